@@ -1,0 +1,1 @@
+"""Least squares on plain arrays, shared by every test."""

@@ -1,0 +1,244 @@
+"""A least-squares fit whose rank and residuals do not depend on the units of the columns.
+
+statsmodels' own fit drops small singular values of the raw design, so a regressor in very large
+or very small units changes its answer. Every test therefore refits here.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import Floats
+from ..errors import NotApplicable
+from . import _rows
+from .blocks import map_blocks, sum_blocks
+from .scaling import unit_factor
+
+# A column is dependent if what is left of it is within rounding: of its stored values, or of
+# the factorisation, which works on the centred values.
+STORAGE_NOISE = 8 * np.finfo(float).eps
+FACTORISATION_NOISE = 1e-12
+# For columns that were themselves computed from a fit.
+DERIVED_NOISE = 1e-9
+# A row whose leverage is within this of 1 is fitted exactly whatever its outcome.
+FULL_LEVERAGE_GAP = 1e-10
+
+
+@dataclass(frozen=True)
+class Fit:
+    """The fit of whitened y on whitened X, each column multiplied by a power of two."""
+
+    block: Floats  # n x (rank + 1): an orthonormal basis Q of X, then the residuals at length 1
+    residual_norm: float  # 0 for an exact fit
+    root_weights: Floats | None  # scaled to at most 1
+    residual_unit: float  # takes residuals back to the user's units
+    constant: int | None  # the design's constant column; if there is one, Q starts with it
+    kept: tuple[int, ...]  # the columns that do not depend on earlier ones
+    factors: Floats  # the power of two for each column, and then for y
+    centres: Floats  # subtracted after the factors
+    slopes: Floats  # of scaled and centred y on the scaled and centred columns
+    coordinates: Floats  # scaled X = Q @ coordinates
+    transform: Floats  # Q = scaled X @ transform
+
+    @property
+    def nobs(self) -> int:
+        return self.block.shape[0]
+
+    @property
+    def rank(self) -> int:
+        return len(self.kept)
+
+    @property
+    def df_resid(self) -> int:
+        return self.nobs - self.rank
+
+    @property
+    def basis(self) -> Floats:
+        return self.block[:, :-1]
+
+    @property
+    def unit_residuals(self) -> Floats:
+        return self.block[:, -1]
+
+    @property
+    def residual_length(self) -> float:
+        """The root of the sum of squared whitened residuals, in the user's units."""
+        return self.residual_norm * self.residual_unit
+
+    @cached_property
+    def leverage(self) -> Floats:
+        return np.einsum("ij,ij->i", self.basis, self.basis)
+
+    @cached_property
+    def variances(self) -> Floats:
+        """Each row's error variance as estimated from its unit residual, e**2 / (1 - h)."""
+        return self.unit_residuals**2 * inverse_gap(self.leverage)
+
+    def residuals(self) -> Floats:
+        """The whitened residuals in the user's units."""
+        return self.unit_residuals * self.residual_length
+
+    def whiten(self, values: Floats) -> Floats:
+        """Weight a vector, or each vector of a stack, as the rows of X were."""
+        return values if self.root_weights is None else values * self.root_weights
+
+    def index(self, design: Floats) -> Floats:
+        """The unweighted fitted values, scaled and centred as y was.
+
+        They are summed column by column, so equal rows get exactly equal values.
+        """
+        total = np.zeros(self.nobs)
+        for j in self.kept:
+            total += self.slopes[j] * (design[:, j] * self.factors[j] - self.centres[j])
+        return total
+
+    def require_residuals(self, degrees_of_freedom: int = 3) -> "Fit":
+        if self.df_resid < degrees_of_freedom:
+            raise NotApplicable(
+                f"Too few rows: {self.nobs} rows for {self.rank} parameters, and the test needs "
+                f"at least {self.rank + degrees_of_freedom}. Add rows or use fewer terms."
+            )
+        if self.residual_norm == 0:
+            raise NotApplicable(
+                "The model is an exact fit: its residuals are rounding error, so there is no "
+                "noise to test against. Check that no regressor is a copy or part of the outcome."
+            )
+        return self
+
+
+def inverse_gap(leverage: Floats) -> Floats:
+    """1 / (1 - leverage), and 0 for rows that are fitted exactly."""
+    gap = 1 - leverage
+    return (gap > FULL_LEVERAGE_GAP) / np.maximum(gap, FULL_LEVERAGE_GAP)
+
+
+def fit_least_squares(
+    outcome: Floats,
+    design: Floats,
+    weights: Floats | None = None,
+    *,
+    noise: float = FACTORISATION_NOISE,
+    centre: bool = True,
+) -> Fit:
+    """Fit finite float64 arrays. Without `centre`, Q follows the columns' order exactly."""
+    nobs, width = design.shape
+    lows, highs = _rows.column_ranges(design)
+    magnitudes = np.append(np.maximum(-lows, highs), max(-outcome.min(), outcome.max()))
+    factors, centres = unit_factor(magnitudes), np.zeros(width + 1)
+    constants = np.flatnonzero((lows == highs) & (highs != 0))
+    constant = int(constants[0]) if centre and len(constants) else None
+    if constant is not None:
+        # Any typical value will do, since the constant absorbs the rest.
+        some = slice(None, None, max(1, nobs // 101))
+        ascending = np.sort(np.column_stack([design[some], outcome[some]]), axis=0)
+        centres = ascending[len(ascending) // 2] * factors
+        centres[constant] = 0
+    heaviest = 1.0 if weights is None else float(weights.max())
+    root_weights = None if weights is None else np.sqrt(weights) / np.sqrt(heaviest)
+
+    def load(rows: slice) -> Floats:
+        loaded = np.empty((width + 1, rows.stop - rows.start))
+        _rows.rescale(design[rows], factors, centres, loaded[:width])
+        _rows.rescale(outcome[rows, None], factors[width:], centres[width:], loaded[width:])
+        if root_weights is not None:
+            loaded *= root_weights[rows]
+        return loaded
+
+    root = _cross_product_root(load, nobs, width + 1)
+    lengths = np.linalg.norm(root, axis=0)
+    uncentre = np.eye(width + 1)
+    if constant is not None:
+        uncentre[constant] += centres / (highs[constant] * factors[constant])
+    rounding = noise * lengths + STORAGE_NOISE * np.linalg.norm(root @ uncentre, axis=0)
+    order = sorted(range(width + 1), key=lambda j: j != constant)
+    independent, recipes = _orthonormalise(root, order, rounding)
+    kept = tuple(j for j in independent if j != width)
+    rank, exact = len(kept), width not in independent
+
+    block, recipes = _apply(load, recipes, nobs, rank + 1)
+    directions = root @ recipes[:, :rank]
+    return Fit(
+        block=block,
+        residual_norm=0.0 if exact else 1 / float(recipes[width, rank]),
+        root_weights=root_weights,
+        residual_unit=heaviest**0.5 / float(factors[width]),
+        constant=constant,
+        kept=kept,
+        factors=factors,
+        centres=centres,
+        slopes=(
+            recipes[:width, :rank] @ (directions.T @ root[:, width])
+            if exact
+            else -recipes[:width, rank] / recipes[width, rank]
+        ),
+        coordinates=_uncentred(directions.T @ root, uncentre, constant)[:, :width],
+        transform=((2 * np.eye(width + 1) - uncentre) @ recipes)[:width, :rank],
+    )
+
+
+def _uncentred(coordinates: Floats, uncentre: Floats, constant: int | None) -> Floats:
+    if constant is not None:
+        coordinates[1:, constant] = 0  # Rounding here would be multiplied by the centres.
+    return coordinates @ uncentre
+
+
+def _cross_product_root(load: Callable[[slice], Floats], nobs: int, width: int) -> Floats:
+    """R with R'R = X'X: by Cholesky if that is accurate enough, else by Householder QR."""
+
+    def cross_product(rows: slice) -> Floats:
+        loaded = load(rows)
+        return loaded @ loaded.T
+
+    gram = sum_blocks(cross_product, nobs, width)
+    lengths = np.sqrt(np.diag(gram))
+    if lengths.min() > 1e-100:
+        cosines = gram / np.outer(lengths, lengths)
+        if np.linalg.eigvalsh(cosines)[0] > 1e-7:
+            return np.linalg.cholesky(cosines).T * lengths
+    roots = map_blocks(lambda rows: np.linalg.qr(load(rows).T, mode="r"), nobs, width)
+    return np.linalg.qr(np.vstack(roots), mode="r")
+
+
+def _orthonormalise(root: Floats, order: list[int], rounding: Floats) -> tuple[list[int], Floats]:
+    """Gram-Schmidt that skips dependent columns: those kept, and T with R T orthonormal."""
+    height, width = root.shape
+    vectors, recipes = np.zeros((width, height)), np.zeros((width, width))
+    kept: list[int] = []
+    for j in order:
+        rank = len(kept)
+        vector, recipe = root[:, j].copy(), np.zeros(width)
+        recipe[j] = 1
+        for _ in range(2):
+            shares = vectors[:rank] @ vector
+            vector -= shares @ vectors[:rank]
+            recipe -= shares @ recipes[:rank]
+        length = np.sqrt(vector @ vector)
+        if length > np.abs(recipe) @ rounding:
+            vectors[rank], recipes[rank] = vector / length, recipe / length
+            kept.append(j)
+    return kept, recipes[: len(kept)].T
+
+
+def _apply(
+    load: Callable[[slice], Floats], recipes: Floats, nobs: int, width: int
+) -> tuple[Floats, Floats]:
+    """X T, padded with zeros to this width, and T; both polished if rounding calls for it."""
+    used = recipes.shape[1]
+    block = np.zeros((nobs, width))
+
+    def fill(rows: slice) -> Floats:
+        part = np.matmul(load(rows).T, recipes, out=block[rows, :used])
+        return part.T @ part
+
+    gram = sum_blocks(fill, nobs, len(recipes))
+    if np.abs(gram - np.eye(used)).max(initial=0) <= 1e-13:
+        return block, recipes
+    polish = np.triu(np.linalg.inv(np.linalg.cholesky(gram).T))
+
+    def correct(rows: slice) -> None:
+        block[rows, :used] = block[rows, :used] @ polish
+
+    map_blocks(correct, nobs, width)
+    return block, recipes @ polish

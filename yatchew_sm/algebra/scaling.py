@@ -1,0 +1,21 @@
+"""Changes of units that keep squares and products from overflowing."""
+
+import numpy as np
+
+from ..arrays import Floats
+
+
+def unit_factor(magnitude: Floats | float) -> Floats:
+    """The power of two, so an exact multiplier, that brings a magnitude to about 1."""
+    return np.ldexp(1.0, np.minimum(-np.frexp(magnitude)[1], 1000))
+
+
+def standardise(column: Floats) -> Floats:
+    """Mean 0 and variance 1; all zeros if the column is constant."""
+    low, high = column.min(), column.max()
+    if low == high:
+        return np.zeros(len(column))
+    values = column * unit_factor(max(-low, high))
+    values -= values.mean()
+    values /= np.sqrt(np.mean(values * values))
+    return values

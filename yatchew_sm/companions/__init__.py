@@ -1,0 +1,1 @@
+"""Companion tests: heteroskedasticity, breaks, nonlinear restrictions, collinearity."""

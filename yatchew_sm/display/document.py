@@ -1,0 +1,165 @@
+"""A few kinds of block, rendered as text, HTML or LaTeX. Every string in a block is plain text."""
+
+import html
+import textwrap
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from statsmodels.iolib.summary import Summary
+from statsmodels.iolib.table import SimpleTable
+
+TEXT_WIDTH = 78
+
+LATEX_ESCAPES = str.maketrans(
+    {character: "\\" + character for character in "&%$#_{}"}
+    | {
+        "\\": r"\textbackslash{}",
+        "~": r"\textasciitilde{}",
+        "^": r"\textasciicircum{}",
+        "<": r"\textless{}",
+        ">": r"\textgreater{}",
+        "|": r"\textbar{}",
+        '"': r"\texttt{\char34}",
+        "`": r"\textasciigrave{}",
+        # After a line break or \item, these would be read as options.
+        "[": "{[}",
+        "]": "{]}",
+        "*": "{*}",
+        "\n": " ",
+    }
+)
+
+
+def latex_escape(text: str) -> str:
+    return text.translate(LATEX_ESCAPES).replace("--", "-{}-")
+
+
+def _wrap(text: str, first: str = "", rest: str = "") -> str:
+    return textwrap.fill(
+        text,
+        TEXT_WIDTH,
+        initial_indent=first,
+        subsequent_indent=rest,
+        break_long_words=False,
+        break_on_hyphens=False,
+    )
+
+
+@dataclass(frozen=True)
+class Heading:
+    text: str
+
+    def as_text(self) -> str:
+        return f"{self.text}\n{'=' * min(len(self.text), TEXT_WIDTH)}"
+
+    def as_html(self) -> str:
+        return f"<h3>{html.escape(self.text)}</h3>"
+
+    def as_latex(self) -> str:
+        return rf"\subsection*{{{latex_escape(self.text)}}}"
+
+
+@dataclass(frozen=True)
+class Paragraph:
+    text: str
+
+    def as_text(self) -> str:
+        return _wrap(self.text)
+
+    def as_html(self) -> str:
+        return f"<p>{html.escape(self.text)}</p>"
+
+    def as_latex(self) -> str:
+        return rf"\noindent {latex_escape(self.text)}\par"
+
+
+@dataclass(frozen=True)
+class Bullets:
+    items: Sequence[str]
+
+    def as_text(self) -> str:
+        return "\n".join(_wrap(item, "- ", "  ") for item in self.items)
+
+    def as_html(self) -> str:
+        return f"<ul>{''.join(f'<li>{html.escape(item)}</li>' for item in self.items)}</ul>"
+
+    def as_latex(self) -> str:
+        items = [rf"\item {latex_escape(item)}" for item in self.items]
+        return "\n".join([r"\begin{itemize}", *items, r"\end{itemize}"])
+
+
+class Table(SimpleTable):
+    """A SimpleTable whose cells stay text. `align` has an l or an r for each column."""
+
+    def __init__(
+        self, rows: Sequence[Sequence[str]], align: str, header: Sequence[str] | None = None
+    ) -> None:
+        self.body, self.align, self.header = [list(row) for row in rows], align, header
+        layout = {"data_aligns": align, "header_align": "r", "colsep": "   "}
+        super().__init__(self.body, headers=header, txt_fmt=layout)
+        if header:  # SimpleTable has one alignment for all headers.
+            for cell, side in zip(self[0], align, strict=True):
+                cell._fmt["align"] = side
+
+    def as_html(self, **_: object) -> str:
+        def line(cells: Sequence[str], tag: str) -> str:
+            sides = ("left" if side == "l" else "right" for side in self.align)
+            parts = (
+                f'<{tag} style="text-align:{side}">{html.escape(cell)}</{tag}>'
+                for cell, side in zip(cells, sides, strict=True)
+            )
+            return f"<tr>{''.join(parts)}</tr>\n"
+
+        head = f"<thead>{line(self.header, 'th')}</thead>" if self.header else ""
+        body = "".join(line(row, "td") for row in self.body)
+        return f'<table class="simpletable">{head}<tbody>\n{body}</tbody></table>'
+
+    def as_latex(self) -> str:
+        def line(cells: Sequence[str]) -> str:
+            return " & ".join(map(latex_escape, cells)) + r" \\"
+
+        head = [line(self.header), r"\hline"] if self.header else []
+        opening = [r"\begin{center}", rf"\begin{{tabular}}{{{self.align}}}", r"\hline"]
+        closing = [r"\hline", r"\end{tabular}", r"\end{center}"]
+        return "\n".join([*opening, *head, *map(line, self.body), *closing])
+
+    def as_latex_tabular(self, *_: object, **__: object) -> str:
+        return self.as_latex()
+
+
+Block = Heading | Paragraph | Bullets | Table
+
+
+def bullets(items: Sequence[str]) -> list[Block]:
+    """A list, or nothing if there are no items."""
+    return [Bullets(items)] if items else []
+
+
+def html_fragment(inner: str) -> str:
+    """The classes stop a notebook's MathJax from typesetting a name such as $x$."""
+    return f'<div class="yatchew-sm tex2jax_ignore mathjax_ignore">\n{inner}\n</div>'
+
+
+class Document(Summary):
+    """A statsmodels Summary of blocks. The base class would pass users' text on as markup."""
+
+    def __init__(self, blocks: Sequence[Block]) -> None:
+        super().__init__()
+        self.blocks = list(blocks)
+        self.tables = [block for block in blocks if isinstance(block, Table)]
+
+    def _all_blocks(self) -> list[Block]:
+        return [*self.blocks, *map(Paragraph, (self.extra_txt or "").splitlines())]
+
+    def as_text(self) -> str:
+        text = "\n\n".join(block.as_text() for block in self._all_blocks())
+        return "\n".join(line.rstrip() for line in text.splitlines())
+
+    def as_html(self) -> str:
+        return html_fragment("\n".join(block.as_html() for block in self._all_blocks()))
+
+    def as_latex(self) -> str:
+        return "\n\n".join(block.as_latex() for block in self._all_blocks())
+
+    def __repr__(self) -> str:
+        return self.as_text()

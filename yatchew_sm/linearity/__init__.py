@@ -1,0 +1,1 @@
+"""Tests of the functional form of the mean."""

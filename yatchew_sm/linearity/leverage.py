@@ -1,0 +1,3 @@
+from ..algebra.least_squares import Fit
+def leverage_cautions(fit: Fit) -> tuple[str, ...]:
+    return ()

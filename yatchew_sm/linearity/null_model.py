@@ -1,0 +1,78 @@
+"""The model that a linearity test takes as its null, and whether it can be wrong at all."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..algebra.least_squares import Fit
+from ..algebra.polynomial import polynomial_basis, term_count
+from ..errors import NotApplicable
+from ..inputs.columns import Columns
+from ..inputs.controls import chosen_variables, control_places
+from ..inputs.sample import Sample
+from ..ordering.stops import Stops
+from ..words import join_names
+
+MAX_ORDER = 20
+MAX_TERMS = 500
+MAX_POLYNOMIAL_VALUES = 200_000_000
+
+
+@dataclass(frozen=True)
+class NullModel:
+    fit: Fit
+    controls: list[int]  # places in the design; empty unless they were needed
+    null: str
+    alternative: str
+
+
+def null_model(
+    sample: Sample, columns: Columns, order: int, *, find_controls: bool = False
+) -> NullModel:
+    subject, names = f"The mean of {sample.outcome_name}", join_names(columns.names)
+    if order == 1:
+        return NullModel(
+            sample.testable_fit(),
+            control_places(sample, columns) if find_controls else [],
+            f"{subject} has the fitted form in {names}.",
+            f"It depends on {names} in some other way.",
+        )
+    _check_polynomial_size(sample.nobs, len(columns.names), order)
+    controls = control_places(sample, columns)
+    if order == 0:  # An interaction with a control would let the mean depend on the columns.
+        variables = chosen_variables(sample, columns)
+        controls = [j for j in controls if not sample.terms[j].variables & variables]
+    design = np.vstack([polynomial_basis(columns.values, order), sample.design[:, controls].T]).T
+    claim = f"is a polynomial of degree {order} in" if order else "does not depend on"
+    given = f", given {join_names([sample.names[j] for j in controls])}" if controls else ""
+    return NullModel(
+        sample.testable_fit(design),
+        controls,
+        f"{subject} {claim} {names}{given}.",
+        f"It depends on {names}{' in some other way' if order else ''}.",
+    )
+
+
+def _check_polynomial_size(nobs: int, width: int, order: int) -> None:
+    terms = term_count(width, order)
+    if terms > MAX_TERMS or terms * nobs > MAX_POLYNOMIAL_VALUES:
+        raise ValueError(
+            f"order={order} in {width} columns makes {terms:,} terms for {nobs:,} rows. The limit "
+            f"is {MAX_TERMS} terms, and {MAX_POLYNOMIAL_VALUES:,} for terms times rows. "
+            "Use a lower order or fewer columns."
+        )
+
+
+def require_something_to_test(fit: Fit, stops: Stops, names: Sequence[str]) -> None:
+    """Refuse a model that spans the indicators of the stops."""
+    if stops.count > fit.rank:
+        return
+    labels, weights = stops.labels(), fit.whiten(np.ones(fit.nobs))
+    explained = sum(np.bincount(labels, weights * vector) ** 2 for vector in fit.basis.T)
+    if np.all(explained >= (1 - 1e-10) * np.bincount(labels, weights**2)):
+        raise NotApplicable(
+            f"There is nothing to test: the model already fits a separate mean to each of the "
+            f"{stops.count} values of {join_names(names)}. Order by a column with more values, "
+            "or test a model with fewer terms."
+        )

@@ -1,0 +1,52 @@
+"""The calibrated ordering of a user's own points."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..arrays import Ints
+from ..inputs.tables import as_frame, numeric_values, require_finite
+from ..ordering.path import calibrated_path
+from ..ordering.stops import check_size, sort_columns
+from ..threads import thread_limit
+
+
+def nearest_neighbor_path(points: Any, *, workers: int | None = None) -> Ints:
+    """The calibrated test's ordering of some points.
+
+    Parameters
+    ----------
+    points : array_like
+        n x K finite numbers; a vector counts as one column.
+    workers : int, optional
+        The most threads to use; by default every core. The path does not depend on it.
+
+    Returns
+    -------
+    ndarray
+        A permutation of ``range(n)``. Identical rows are adjacent, in their input order.
+
+    Notes
+    -----
+    Distances are between ranks, so units and increasing transforms do not matter. Up to 4,096
+    distinct rows this is the exact greedy walk; above that, a walk of about the same length.
+    """
+    if np.ma.is_masked(points):
+        raise ValueError("points has masked (missing) values. Drop or fill those rows.")
+    if not hasattr(points, "columns") and np.ndim(points) not in (1, 2):
+        raise ValueError(f"points must be n x K, not {np.ndim(points)}-dimensional. Reshape it.")
+    is_table = hasattr(points, "columns")
+    frame = as_frame(points) if is_table else pd.DataFrame(np.asarray(points), copy=False)
+    nobs, width = frame.shape
+    if width == 0:
+        raise ValueError("points has no columns. Pass at least one.")
+    check_size(nobs, width)
+    with thread_limit(workers):
+        if nobs == 0:
+            return np.empty(0, np.intp)
+        columns = np.empty((width, nobs))
+        for row, (name, column) in zip(columns, frame.items(), strict=True):
+            row[:] = numeric_values(column, str(name))
+            require_finite(row, str(name))
+        return calibrated_path(sort_columns(columns)).rows.astype(np.intp)

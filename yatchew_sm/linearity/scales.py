@@ -1,0 +1,18 @@
+"""Differencing orders chosen from the design alone; docs/size-and-power.md has the evidence."""
+
+from ..ordering.stops import Stops
+
+
+def max_diff_order(nobs: int) -> int:
+    """Past half the rows, nearly every pair would count as neighbours."""
+    return max(1, nobs // 2)
+
+
+def auto_diff_order(stops: Stops, width: int) -> int:
+    exponent = {1: 0.5, 2: 0.3}.get(width, 0.2)
+    return round(stops.count**exponent)
+
+
+def scan_diff_orders(stops: Stops) -> tuple[int, int]:
+    """The fine and the coarse scale for one regressor."""
+    return max(1, round(stops.count**0.5 / 3)), max(2, len(stops.rows) // 12)

@@ -1,0 +1,112 @@
+"""Stute's Cramér-von Mises test of functional form."""
+
+from typing import Any
+
+import numpy as np
+
+from ..errors import warn
+from ..inputs.columns import Columns, select_columns
+from ..inputs.model import load_sample
+from ..inputs.sample import Sample
+from ..options import check_flag, check_integer
+from ..ordering.stops import alike_groups, sort_column, sort_columns
+from ..arrays import Floats
+from ..resampling import MAX_REPS, Seed, bootstrap_pvalue, generator
+from ..results.hypothesis import BootstrapResult
+from ..words import join_names
+from . import _cusum
+from .null_model import MAX_ORDER, null_model, require_something_to_test
+
+
+def linear_specification_stute(
+    results: Any,
+    exog_col: str | int | None = None,
+    *,
+    data: Any = None,
+    order: int = 1,
+    reps: int = 999,
+    rng: Seed = None,
+    progress: bool = False,
+) -> BootstrapResult:
+    """Stute's test that a regression has the right functional form in one regressor.
+
+    Parameters
+    ----------
+    results : RegressionResults or str
+        A fitted OLS or WLS model, or a formula to fit by OLS on `data`.
+    exog_col : str or int, optional
+        The column to order by. It may be left out if the model has one numeric regressor.
+    data : DataFrame, optional
+        The table for a formula. With a fit, a place to find columns.
+    order : int
+        As in `linear_specification_yatchew`.
+    reps : int
+        The number of bootstrap draws, at most 1,000,000.
+    rng : int or numpy.random.Generator, optional
+        A seed or a generator, for a repeatable p-value.
+    progress : bool
+        Show a progress bar on standard error.
+
+    Returns
+    -------
+    BootstrapResult
+        Unpacks as ``(statistic, pvalue)``.
+
+    Notes
+    -----
+    The statistic is the sum over rows of the squared total of the residuals at or below that
+    row's value, divided by n². Its p-value comes from a wild bootstrap with Mammen's weights, so
+    it is robust to heteroskedasticity. The test is strong against smooth, broad departures and
+    weak against rapid ones.
+
+    References
+    ----------
+    Stute, W. (1997). Nonparametric model checks for regression.
+    """
+    order = check_integer(order, "order", 0, MAX_ORDER)
+    reps = check_integer(reps, "reps", 1, MAX_REPS)
+    progress, random = check_flag(progress, "progress"), generator(rng)
+    sample = load_sample(results, data)
+    column = _one_column(sample, exog_col)
+    model = null_model(sample, column, order)
+    fit, stops = model.fit, sort_column(column.values[0])
+    require_something_to_test(fit, stops, column.names)
+
+    basis, residuals = fit.basis[stops.rows].T.copy(), fit.unit_residuals[stops.rows]
+    counts = np.zeros(fit.nobs)
+    counts[stops.starts[1:] - 1] = stops.sizes  # Tied rows share the total at the last of them.
+
+    def draw(size: int) -> Floats:
+        errors = np.empty((size, fit.nobs))
+        _cusum.mammen_multiply(random.random(errors.shape, np.float32), residuals, errors)
+        errors -= (errors @ basis.T) @ basis
+        return _cusum.cusum_squares(errors, counts)
+
+    observed = float(_cusum.cusum_squares(residuals[None], counts)[0])
+    unit = fit.residual_length / fit.nobs
+    warn(*sample.cautions)
+    return BootstrapResult(
+        title="Stute test of functional form",
+        statistic=unit * observed * unit,
+        pvalue=bootstrap_pvalue(observed, draw, reps, fit.nobs, progress),
+        nobs=fit.nobs,
+        null=model.null,
+        alternative=model.alternative,
+        warnings=sample.cautions,
+        notes=sample.remarks,
+        exog_cols=column.names,
+        reps=reps,
+        errors="wild",
+    )
+
+
+def _one_column(sample: Sample, choice: str | int | None) -> Columns:
+    columns = select_columns(sample, choice, "exog_col")
+    if len(columns.names) == 1:
+        return columns
+    if choice is None and len(alike_groups(sort_columns(columns.values))) == 1:
+        return select_columns(sample, columns.places[0])
+    raise ValueError(
+        f"Stute's test orders by one column, and there are several: {join_names(columns.names)}. "
+        "Name one in exog_col, or use linearity_scan to test them all."
+    )

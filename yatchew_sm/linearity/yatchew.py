@@ -1,0 +1,164 @@
+"""Yatchew's differencing test."""
+
+from collections.abc import Sequence
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from ..arrays import Ints
+from ..errors import warn
+from ..inputs.columns import ColumnChoice, as_keys, select_columns
+from ..inputs.model import load_sample
+from ..inputs.sample import Sample
+from ..inputs.tables import as_frame, find_column, numeric_values, require_finite, unknown_column
+from ..inputs.terms import Term
+from ..options import check_choice, check_flag, check_integer
+from ..ordering.path import calibrated_path
+from ..ordering.stops import check_size, sort_columns
+from ..ordering.subcubes import classic_path
+from ..results.yatchew import YatchewResult
+from ..threads import thread_limit
+from .calibrated import Calibrated, PathFit
+from .classic import Classic, classic_test
+from .leverage import leverage_cautions
+from .null_model import MAX_ORDER, null_model, require_something_to_test
+from .scales import auto_diff_order, max_diff_order
+
+
+def linear_specification_yatchew(
+    results: Any,
+    exog_cols: ColumnChoice = None,
+    het_robust: bool = False,
+    *,
+    data: Any = None,
+    order: int = 1,
+    method: Literal["calibrated", "classic"] = "calibrated",
+    diff_order: int | Literal["auto"] = 1,
+    workers: int | None = None,
+) -> YatchewResult:
+    """Yatchew's differencing test that a regression has the right functional form.
+
+    Parameters
+    ----------
+    results : RegressionResults or str
+        A fitted OLS or WLS model, or a formula to fit by OLS on `data`.
+    exog_cols : str, int or list of them, optional
+        The columns to order the rows by: names in the design or the data, or positions in the
+        design. Other regressors stay in the model as controls. By default, the numeric
+        regressors with more than two values; if there are none, all that vary.
+    het_robust : bool
+        Allow the error variance to differ between rows.
+    data : DataFrame, optional
+        The table for a formula (pandas, Polars or Arrow). With a fit, a place to find columns.
+    order : int
+        1 tests the model as fitted. Any other value up to 20 replaces `exog_cols` in the design
+        by a polynomial of that total degree; 0 tests that the mean does not depend on them.
+    method : {"calibrated", "classic"}
+        "classic" gives the numbers of R's YatchewTest, and warns where they mislead.
+    diff_order : int or "auto"
+        How many places apart along the path two rows still count as neighbours, up to half the
+        number of rows. "auto" chooses from the design and usually has more power than 1.
+        Calibrated method only.
+    workers : int, optional
+        The most threads to use; by default every core. The result does not depend on it.
+
+    Returns
+    -------
+    YatchewResult
+        Unpacks as ``(statistic, pvalue)``. A small p-value rejects the functional form.
+
+    Warns
+    -----
+    SpecificationWarning
+        If there is a reason to distrust the p-value.
+
+    See Also
+    --------
+    linearity_scan : Has more power, and says which regressor is at fault.
+
+    Notes
+    -----
+    If the model is right, the residuals of rows with similar regressors are unrelated. The test
+    puts similar rows side by side and measures how alike their residuals are. Errors must be
+    independent: serial or within-cluster correlation looks like a wrong form.
+
+    References
+    ----------
+    Yatchew, A. (1997). An elementary estimator of the partial linear model.
+
+    de Chaisemartin, C. and D'Haultfoeuille, X. (2024). Two-way fixed effects and
+    difference-in-difference estimators in heterogeneous adoption designs.
+    """
+    with thread_limit(workers):
+        result = run_yatchew(
+            load_sample(results, data), exog_cols, het_robust, order, method, diff_order
+        )
+    warn(*result.warnings)
+    return result
+
+
+def run_yatchew(
+    sample: Sample,
+    exog_cols: ColumnChoice,
+    het_robust: bool,
+    order: int = 1,
+    method: str = "calibrated",
+    diff_order: int | str = 1,
+) -> YatchewResult:
+    het_robust = check_flag(het_robust, "het_robust")
+    order = check_integer(order, "order", 0, MAX_ORDER)
+    classic = check_choice(method, "method", ("calibrated", "classic")) == "classic"
+    reach = None
+    if isinstance(diff_order, str):
+        if diff_order != "auto":
+            raise ValueError(f"diff_order must be an integer or 'auto', not {diff_order!r}.")
+    else:
+        limit = max_diff_order(sample.nobs)
+        reach = check_integer(diff_order, "diff_order (at most half the rows)", 1, limit)
+    if classic and reach != 1:
+        raise ValueError("The classic method has only diff_order=1. Use method='calibrated'.")
+    if classic and sample.weights is not None:
+        raise ValueError("The classic method is not defined for WLS. Use method='calibrated'.")
+
+    columns = select_columns(sample, exog_cols)
+    width = len(columns.names)
+    check_size(sample.nobs, width)
+    model = null_model(sample, columns, order, find_controls=classic)
+    fit = model.fit
+    outcome: Classic | Calibrated
+    if classic:
+        path, ties = classic_path(columns.values, sample.outcome)
+        if ties is not None:
+            require_something_to_test(fit, ties, columns.names)
+        controls = sample.design[:, model.controls]
+        outcome = classic_test(fit, sample.outcome, controls, path, ties, width == 1, het_robust)
+        cautions, divisor = outcome.cautions, fit.nobs - 1
+    else:
+        stops = calibrated_path(sort_columns(columns.values))
+        require_something_to_test(fit, stops, columns.names)
+        reach = reach or auto_diff_order(stops, width)
+        outcome = PathFit(fit, stops).test(reach, het_robust)
+        path, divisor = stops.rows, fit.df_resid
+        cautions = leverage_cautions(fit) if het_robust else ()
+
+    return YatchewResult(
+        title="Yatchew test of functional form",
+        statistic=outcome.statistic,
+        pvalue=outcome.pvalue,
+        nobs=sample.nobs,
+        null=model.null,
+        alternative=model.alternative,
+        warnings=sample.cautions + cautions,
+        notes=sample.remarks,
+        sigma2_lin=fit.residual_length / divisor * fit.residual_length,
+        sigma2_diff=fit.residual_length * outcome.sigma2_diff * fit.residual_length,
+        exog_cols=columns.names,
+        het_robust=het_robust,
+        order=order,
+        method=method,
+        diff_order=reach or 1,
+        path=path.astype(np.intp),
+        _columns=columns.values,
+        _residuals=fit.residuals(),
+    )

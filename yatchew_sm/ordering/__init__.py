@@ -1,0 +1,1 @@
+"""Orderings of the rows: sorts, stops and nearest-neighbour paths."""

@@ -1,0 +1,3 @@
+from ..arrays import Floats, Ints
+
+def split(rows: Ints, cell_size: int, weights: Floats, levels: int = -1) -> Ints: ...

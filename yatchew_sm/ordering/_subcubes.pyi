@@ -1,0 +1,3 @@
+from ..arrays import Floats, Ints
+
+def walk_subcubes(scaled: Floats, path: Ints, bounds: Ints) -> None: ...

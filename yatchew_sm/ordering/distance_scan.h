@@ -1,0 +1,88 @@
+/* The inner loops of the calibrated path: the nearest of many points to one query.
+ *
+ * Each loop is plain C that compilers vectorise. With GCC or Clang on x86-64 it is compiled a
+ * second time for AVX2, and the CPU picks at run time. Both copies do the same arithmetic in the
+ * same order, so they return the same point.
+ *
+ * Points lie in blocks of YS_LANES: coordinate k of slot s is at
+ * (s / YS_LANES * width + k) * YS_LANES + s % YS_LANES.
+ */
+#ifndef YATCHEW_SM_DISTANCE_SCAN_H
+#define YATCHEW_SM_DISTANCE_SCAN_H
+
+#include <stddef.h>
+#include <stdint.h>
+#include <string.h>
+
+#define YS_LANES 32
+
+#if defined(__GNUC__) && defined(__x86_64__) && !defined(_WIN32)
+#define YS_INLINE static inline __attribute__((always_inline))
+#define YS_AVX2 static __attribute__((target("avx2"), unused))
+#define ys_has_avx2() (__builtin_cpu_supports("avx2") != 0)
+#else
+#define YS_INLINE static inline
+#define YS_AVX2 static inline
+#define ys_has_avx2() 0
+#endif
+
+/* Exact squared distances from the query to the first `count` slots, rounded up to a block. */
+YS_INLINE void ys_exact_distances(const int32_t *blocks, ptrdiff_t count, ptrdiff_t width,
+                                  const int32_t *query, int64_t *distances)
+{
+    for (ptrdiff_t first = 0; first < count; first += YS_LANES) {
+        int64_t sums[YS_LANES] = {0};
+        for (ptrdiff_t k = 0; k < width; k++, blocks += YS_LANES) {
+            for (int lane = 0; lane < YS_LANES; lane++) {
+                int32_t gap = blocks[lane] - query[k];
+                sums[lane] += (int64_t)gap * gap;
+            }
+        }
+        memcpy(distances + first, sums, sizeof sums);
+    }
+}
+
+/* The least key: a float32 squared distance with its low bits replaced by the slot's label.
+ * Non-negative floats sort as their bits do, so one integer minimum finds both. */
+YS_INLINE int32_t ys_least_key(const float *blocks, const int32_t *labels, ptrdiff_t count,
+                               ptrdiff_t width, const float *query, int32_t label_mask)
+{
+    int32_t least[YS_LANES], result = INT32_MAX;
+    for (int lane = 0; lane < YS_LANES; lane++)
+        least[lane] = INT32_MAX;
+    for (ptrdiff_t first = 0; first < count; first += YS_LANES) {
+        union { float value[YS_LANES]; int32_t bits[YS_LANES]; } sums;
+        for (int lane = 0; lane < YS_LANES; lane++) {
+            float gap = blocks[lane] - query[0];
+            sums.value[lane] = gap * gap;
+        }
+        blocks += YS_LANES;
+        for (ptrdiff_t k = 1; k < width; k++, blocks += YS_LANES) {
+            for (int lane = 0; lane < YS_LANES; lane++) {
+                float gap = blocks[lane] - query[k];
+                sums.value[lane] += gap * gap;
+            }
+        }
+        for (int lane = 0; lane < YS_LANES; lane++) {
+            int32_t key = (sums.bits[lane] & ~label_mask) | labels[first + lane];
+            least[lane] = key < least[lane] ? key : least[lane];
+        }
+    }
+    for (int lane = 0; lane < YS_LANES; lane++)
+        result = least[lane] < result ? least[lane] : result;
+    return result;
+}
+
+YS_AVX2 void ys_exact_distances_avx2(const int32_t *blocks, ptrdiff_t count, ptrdiff_t width,
+                                     const int32_t *query, int64_t *distances)
+{
+    ys_exact_distances(blocks, count, width, query, distances);
+}
+
+YS_AVX2 int32_t ys_least_key_avx2(const float *blocks, const int32_t *labels, ptrdiff_t count,
+                                  ptrdiff_t width, const float *query, int32_t label_mask)
+{
+    return ys_least_key(blocks, labels, count, width, query, label_mask);
+}
+
+#endif

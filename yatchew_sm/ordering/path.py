@@ -1,0 +1,23 @@
+"""The calibrated path: a nearest-neighbour walk over the stops, in rank space."""
+
+from collections.abc import Sequence
+
+from . import _sorting, _walk
+from .cells import walk_in_cells
+from .stops import Stops, merge_columns
+
+MAX_EXACT_STOPS = 4096
+
+
+def calibrated_path(sorts: Sequence[Stops]) -> Stops:
+    """The stops of the sorted columns, in path order."""
+    if len(sorts) == 1:
+        return sorts[0]
+    stops, points = merge_columns(sorts)
+    if stops.count <= MAX_EXACT_STOPS:
+        visits = _walk.exact_walk(points)
+    else:
+        visits = walk_in_cells(points, tied=any(sort.has_ties for sort in sorts))
+    if not stops.has_ties:
+        return Stops(stops.rows.take(visits), stops.starts)
+    return Stops(*_sorting.lay_out_runs(stops.rows, stops.starts, visits))

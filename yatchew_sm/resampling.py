@@ -1,0 +1,44 @@
+"""What the bootstrap tests share: random numbers, batches, a progress bar and the p-value."""
+
+import sys
+from collections.abc import Callable
+
+import numpy as np
+
+from .arrays import Floats
+
+MAX_REPS = 1_000_000
+# Values in one batch of draws: it stays in cache, and memory does not grow with reps.
+BATCH_VALUES = 2**15
+BAR_WIDTH = 30
+
+Seed = int | np.random.Generator | np.random.SeedSequence | np.random.BitGenerator | None
+
+
+def generator(rng: Seed | np.random.RandomState) -> np.random.Generator:
+    if isinstance(rng, np.random.RandomState):
+        return np.random.default_rng(rng.randint(2**31 - 1, size=4))
+    try:
+        return np.random.default_rng(rng)
+    except (TypeError, ValueError) as error:
+        raise type(error)(
+            f"rng must be None, a non-negative integer or a numpy.random.Generator, not {rng!r}."
+        ) from error
+
+
+def bootstrap_pvalue(
+    observed: float, draw: Callable[[int], Floats], reps: int, nobs: int, progress: bool
+) -> float:
+    """(1 + count) / (1 + reps), where `draw(size)` returns that many simulated statistics."""
+    batch = max(1, BATCH_VALUES // nobs)
+    count, shown = 0, -1
+    for first in range(0, reps, batch):
+        done = min(first + batch, reps)
+        # A draw that equals the statistic but for rounding counts as reaching it.
+        count += int(np.count_nonzero(draw(done - first) >= observed * (1 - 1e-10)))
+        if progress and 100 * done // reps > shown:
+            shown = 100 * done // reps
+            bar = ("#" * (BAR_WIDTH * done // reps)).ljust(BAR_WIDTH)
+            end = "\n" if done == reps else ""
+            print(f"\r[{bar}] {done}/{reps}", end=end, file=sys.stderr, flush=True)
+    return (1 + count) / (1 + reps)

@@ -1,0 +1,1 @@
+"""Result types. Users pickle these, so see CONTRIBUTING.md before changing a field."""

@@ -1,0 +1,115 @@
+"""The result of a single test."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import pandas as pd
+
+from ..display.document import Block, Heading, Table, bullets
+from ..words import degrees, join_names, number, probability
+from .base import Result
+
+LABELS = {
+    "statistic": "Statistic",
+    "pvalue": "P-value",
+    "df": "Degrees of freedom",
+    "nobs": "Observations",
+    "exog_cols": "Columns",
+    "sigma2_lin": "Residual variance",
+    "sigma2_diff": "Differencing variance",
+    "method": "Method",
+    "het_robust": "Heteroskedasticity-robust",
+    "order": "Order",
+    "diff_order": "Differencing order",
+    "reps": "Bootstrap draws",
+    "errors": "Bootstrap errors",
+}
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class HypothesisResult(Result):
+    """The result of a test. It unpacks as ``(statistic, pvalue)``.
+
+    Attributes
+    ----------
+    statistic, pvalue : float
+    df : int, (int, int) or None
+        Degrees of freedom of a chi-square or an F test.
+    nobs : int
+    exog_cols : tuple of str
+        The columns that the test was about, if it chose any.
+    title, null, alternative : str
+        The test and its hypotheses, in words.
+    warnings, notes : tuple of str
+        Reasons to distrust the p-value, and other remarks.
+    """
+
+    title: str
+    statistic: float
+    pvalue: float
+    nobs: int
+    null: str
+    alternative: str
+    df: int | tuple[int, int] | None = None
+    exog_cols: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+
+    def __iter__(self) -> Iterator[float]:
+        return iter((self.statistic, self.pvalue))
+
+    def __getitem__(self, index: int) -> float:
+        return (self.statistic, self.pvalue)[index]
+
+    def __len__(self) -> int:
+        return 2
+
+    def _figures(self) -> dict[str, object]:
+        found = {name: getattr(self, name, None) for name in LABELS}
+        return {name: value for name, value in found.items() if value is not None and value != ()}
+
+    def to_frame(self) -> pd.DataFrame:
+        """The figures and options, as one row."""
+        row = self._figures()
+        if self.exog_cols:
+            row["exog_cols"] = ", ".join(self.exog_cols)
+        return pd.DataFrame([row], index=[self.title])
+
+    def _blocks(self) -> list[Block]:
+        special = {
+            "pvalue": probability(self.pvalue),
+            "df": degrees(self.df),
+            "nobs": f"{self.nobs:,}",
+            "exog_cols": join_names(self.exog_cols, most=4),
+        }
+        rows = [
+            [LABELS[name], special.get(name) or _cell(value)]
+            for name, value in self._figures().items()
+        ]
+        return [Heading(self.title), Table(rows, "lr"), *self._remarks()]
+
+    def _remarks(self) -> list[Block]:
+        hypotheses = [f"Null: {self.null}", f"Alternative: {self.alternative}"]
+        return bullets([*hypotheses, *(f"Warning: {text}" for text in self.warnings), *self.notes])
+
+
+def _cell(value: object) -> str:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    return number(value) if isinstance(value, float) else str(value)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class BootstrapResult(HypothesisResult):
+    """A test whose p-value is (1 + count) / (1 + reps).
+
+    Attributes
+    ----------
+    reps : int
+        The number of draws.
+    errors : str
+        How the errors were drawn.
+    """
+
+    reps: int
+    errors: str

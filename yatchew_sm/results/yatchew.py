@@ -1,0 +1,66 @@
+"""The result of Yatchew's test."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from ..display.figures import panels
+from ..display.plots import draw_path, draw_residuals
+from ..ordering.stops import doubled_ranks, sort_columns
+from ..ordering.subcubes import unit_scale
+from .hypothesis import HypothesisResult
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class YatchewResult(HypothesisResult):
+    """The result of Yatchew's test. It unpacks as ``(statistic, pvalue)``.
+
+    Attributes
+    ----------
+    sigma2_lin, sigma2_diff : float
+        The error variance, estimated from the residuals and from differences along the path.
+    path : ndarray
+        The positions of the fit's rows, in path order.
+    het_robust, order, method, diff_order
+        The options used; `diff_order` is the number that "auto" chose.
+    """
+
+    sigma2_lin: float
+    sigma2_diff: float
+    het_robust: bool
+    order: int
+    method: str
+    diff_order: int
+    path: Ints
+    _columns: Floats
+    _residuals: Floats
+
+    def plot(self, *, ax: Any = None) -> Figure:
+        """Plot the residuals and their local mean against each ordering column.
+
+        `ax` takes one Matplotlib axes for each column.
+        """
+        figure, axes = panels(len(self.exog_cols), ax)
+        draw_residuals(axes, self.exog_cols, self._columns, self._residuals)
+        return figure
+
+    def plot_path(self, *, ax: Any = None) -> Figure:
+        """Plot the path through two ordering columns, scaled as the method scales them."""
+        if len(self.exog_cols) != 2:
+            raise ValueError(
+                f"plot_path needs two ordering columns, and this test has {len(self.exog_cols)}. "
+                "Use plot(), or name two columns in exog_cols."
+            )
+        figure, axes = panels(1, ax)
+        classic = self.method == "classic"
+        columns = self._columns if classic else doubled_ranks(sort_columns(self._columns)) / 2
+        points = np.stack([unit_scale(column)[self.path] for column in columns])
+        draw_path(axes[0], self.exog_cols, points, "scaled" if classic else "scaled rank")
+        return figure

@@ -1,0 +1,32 @@
+"""Names and numbers as they appear in sentences and tables."""
+
+from collections.abc import Sequence
+
+
+def join_names(names: Sequence[str], most: int = 8) -> str:
+    if len(names) > most:
+        return f"{', '.join(names[: most - 1])} and {len(names) - most + 1} more"
+    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
+
+
+def number(value: float | None) -> str:
+    if value is None:
+        return ""
+    return f"{value:,.0f}" if 1e4 <= abs(value) < 1e9 else f"{value:#.4g}".rstrip(".")
+
+
+def probability(value: float | None) -> str:
+    if value is None:
+        return ""
+    if value < 1e-300:
+        return "<1e-300"
+    return f"{value:.4f}" if value >= 1e-3 else f"{value:.1e}"
+
+
+def p_clause(value: float) -> str:
+    text = probability(value)
+    return f"p < {text[1:]}" if text.startswith("<") else f"p = {text}"
+
+
+def degrees(df: int | tuple[int, int] | None) -> str:
+    return "" if df is None else ", ".join(map(str, df)) if isinstance(df, tuple) else str(df)
