@@ -3,11 +3,42 @@
 The names below are the public interface; the submodules are not.
 """
 
+from .companions.chow import chow_test
+from .companions.collinearity import collinearity
+from .companions.wald import wald_test_nonlinear
+from .companions.white import het_white_bootstrap, het_white_fitted
 from .errors import SpecificationWarning
 from .linearity.points import nearest_neighbor_path
 from .linearity.r_interface import yatchew_test
 from .linearity.scan import linearity_scan
 from .linearity.stute import linear_specification_stute
 from .linearity.yatchew import linear_specification_yatchew
+from .report.diagnose import diagnose
+from .results.collinearity import CollinearityResult
+from .results.hypothesis import BootstrapResult, HypothesisResult
+from .results.report import DiagnosticReport
+from .results.scan import ScanResult
+from .results.yatchew import YatchewResult
 
 __version__ = "0.1.0"
+
+__all__ = [
+    "BootstrapResult",
+    "CollinearityResult",
+    "DiagnosticReport",
+    "HypothesisResult",
+    "ScanResult",
+    "SpecificationWarning",
+    "YatchewResult",
+    "chow_test",
+    "collinearity",
+    "diagnose",
+    "het_white_bootstrap",
+    "het_white_fitted",
+    "linear_specification_stute",
+    "linear_specification_yatchew",
+    "linearity_scan",
+    "nearest_neighbor_path",
+    "wald_test_nonlinear",
+    "yatchew_test",
+]

@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from . import _resampling
 from .arrays import Floats
 
 MAX_REPS = 1_000_000
@@ -24,6 +25,13 @@ def generator(rng: Seed | np.random.RandomState) -> np.random.Generator:
         raise type(error)(
             f"rng must be None, a non-negative integer or a numpy.random.Generator, not {rng!r}."
         ) from error
+
+
+def mammen_draws(random: np.random.Generator, values: Floats, size: int) -> Floats:
+    """`size` copies of the values, each entry times a draw of Mammen's two-point variable."""
+    draws = np.empty((size, len(values)))
+    _resampling.mammen_multiply(random.random(draws.shape, np.float32), values, draws)
+    return draws
 
 
 def bootstrap_pvalue(

@@ -20,7 +20,7 @@ def probability(value: float | None) -> str:
         return ""
     if value < 1e-300:
         return "<1e-300"
-    return f"{value:.4f}" if value >= 1e-3 else f"{value:.1e}"
+    return f"{value:.4f}" if value >= 9.5e-4 else f"{value:.1e}"
 
 
 def p_clause(value: float) -> str:

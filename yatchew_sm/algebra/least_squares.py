@@ -76,6 +76,15 @@ class Fit:
         """Each row's error variance as estimated from its unit residual, e**2 / (1 - h)."""
         return self.unit_residuals**2 * inverse_gap(self.leverage)
 
+    @cached_property
+    def spans_constant(self) -> bool:
+        """True with a constant column, and also with a full set of dummies."""
+        if self.constant is not None:
+            return True
+        ones = self.whiten(np.ones(self.nobs))
+        left = ones - self.basis @ (ones @ self.basis)
+        return bool(np.linalg.norm(left) <= DERIVED_NOISE * np.linalg.norm(ones))
+
     def residuals(self) -> Floats:
         """The whitened residuals in the user's units."""
         return self.unit_residuals * self.residual_length
@@ -94,7 +103,7 @@ class Fit:
             total += self.slopes[j] * (design[:, j] * self.factors[j] - self.centres[j])
         return total
 
-    def require_residuals(self, degrees_of_freedom: int = 3) -> "Fit":
+    def require_residuals(self, degrees_of_freedom: int) -> "Fit":
         if self.df_resid < degrees_of_freedom:
             raise NotApplicable(
                 f"Too few rows: {self.nobs} rows for {self.rank} parameters, and the test needs "
@@ -198,7 +207,7 @@ def _cross_product_root(load: Callable[[slice], Floats], nobs: int, width: int) 
         if np.linalg.eigvalsh(cosines)[0] > 1e-7:
             return np.linalg.cholesky(cosines).T * lengths
     roots = map_blocks(lambda rows: np.linalg.qr(load(rows).T, mode="r"), nobs, width)
-    return np.linalg.qr(np.vstack(roots), mode="r")
+    return np.asarray(np.linalg.qr(np.vstack(roots), mode="r"))
 
 
 def _orthonormalise(root: Floats, order: list[int], rounding: Floats) -> tuple[list[int], Floats]:

@@ -32,5 +32,5 @@ def local_means(x: Floats, y: Floats) -> LocalMeans:
     squares = np.bincount(bins, (scaled - means[bins]) ** 2)
     errors = np.sqrt(squares / (divisors * np.maximum(sizes - 1, 1)))
     errors[sizes == 1] = scaled.std()
-    centres = np.bincount(bins, x / divisors[bins])
+    centres = np.asarray(np.bincount(bins, x / divisors[bins]), float)
     return LocalMeans(centres[filled], means[filled] / factor, errors[filled] / factor)

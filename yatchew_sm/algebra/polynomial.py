@@ -32,7 +32,7 @@ def polynomial_basis(columns: Floats, degree: int) -> Floats:
             checkpoint()
             earlier = basis[: len(places)]
             vector = standard[term[-1]] * basis[places[term[:-1]]]
-            length = np.linalg.norm(vector)
+            length = float(np.linalg.norm(vector))
             for _ in range(2):
                 vector -= (earlier @ vector / nobs) @ earlier
             left = np.linalg.norm(vector)

@@ -89,23 +89,32 @@ class Bullets:
 
 
 class Table(SimpleTable):
-    """A SimpleTable whose cells stay text. `align` has an l or an r for each column."""
+    """A SimpleTable whose cells stay text.
+
+    `align` has an l or an r for each column. In HTML, cells equal to `marked` stand out.
+    """
 
     def __init__(
-        self, rows: Sequence[Sequence[str]], align: str, header: Sequence[str] | None = None
+        self,
+        rows: Sequence[Sequence[str]],
+        align: str,
+        header: Sequence[str] | None = None,
+        marked: str | None = None,
     ) -> None:
+        self.marked = marked
         self.body, self.align, self.header = [list(row) for row in rows], align, header
-        layout = {"data_aligns": align, "header_align": "r", "colsep": "   "}
-        super().__init__(self.body, headers=header, txt_fmt=layout)
-        if header:  # SimpleTable has one alignment for all headers.
-            for cell, side in zip(self[0], align, strict=True):
-                cell._fmt["align"] = side
+        super().__init__(self.body, headers=header, txt_fmt={"data_aligns": align, "colsep": "  "})
+        if header:  # SimpleTable would give every header the same alignment.
+            for place, cell in enumerate(self[0]):
+                cell.datatype = place
 
     def as_html(self, **_: object) -> str:
         def line(cells: Sequence[str], tag: str) -> str:
             sides = ("left" if side == "l" else "right" for side in self.align)
             parts = (
-                f'<{tag} style="text-align:{side}">{html.escape(cell)}</{tag}>'
+                f'<{tag} style="text-align:{side}"'
+                + (' class="marked"' if cell == self.marked else "")
+                + f">{html.escape(cell)}</{tag}>"
                 for cell, side in zip(cells, sides, strict=True)
             )
             return f"<tr>{''.join(parts)}</tr>\n"

@@ -32,7 +32,7 @@ def panels(count: int, ax: Any = None, *, managed: bool = True) -> tuple[Figure,
         return cast("Figure", axes[0].figure), axes
     if not has_matplotlib():
         raise ImportError(f"{INSTALL_HINT} (the package's 'plot' extra).")
-    across = 2 if count == 4 else min(count, 3 if count <= 12 else 5)
+    across = math.ceil(count / math.ceil(count / (3 if count in (4, 9) else 4)))
     down = math.ceil(count / across)
     size = (6.0, 4.5) if count == 1 else (3.7 * across, 3.0 * down)
     if managed:

@@ -42,9 +42,7 @@ def _scatter(ax: Axes, x: Floats, y: Floats) -> None:
 
 def _footnote(ax: Axes, text: str) -> None:
     backing = {"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 1}
-    ax.text(
-        0.99, 0.01, text, transform=ax.transAxes, ha="right", va="bottom", size=7, bbox=backing
-    )
+    ax.text(0.99, 0.01, text, transform=ax.transAxes, ha="right", va="bottom", size=7, bbox=backing)
 
 
 def _scatter_with_mean(ax: Axes, x: Floats, y: Floats) -> None:
@@ -57,7 +55,7 @@ def _scatter_with_mean(ax: Axes, x: Floats, y: Floats) -> None:
 def draw_residuals(
     axes: Sequence[Axes],
     names: Sequence[str],
-    columns: Floats,
+    columns: Floats | Sequence[Floats],
     residuals: Floats,
     titles: Sequence[str] | None = None,
 ) -> None:

@@ -31,7 +31,9 @@ def select_columns(sample: Sample, choice: ColumnChoice, argument: str = "exog_c
         str(key) if place is None else sample.names[place]
         for key, place in zip(keys, places, strict=True)
     )
-    identities = [name if place is None else place for name, place in zip(names, places, strict=True)]
+    identities = [
+        name if place is None else place for name, place in zip(names, places, strict=True)
+    ]
     if len(set(identities)) < len(keys):
         raise ValueError(f"{argument} names a column more than once. List each column once.")
     values, varying = np.empty((len(keys), sample.nobs)), sample.varying

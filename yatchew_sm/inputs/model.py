@@ -32,7 +32,7 @@ def load_estimates(results: Any, data: Any) -> tuple[Sample, Floats, Floats]:
     if isinstance(results, str):
         results, data = _formula_model(results, data)[0].fit(), None
     sample = load_sample(results, data)
-    sample.testable_fit()
+    sample.fit.require_residuals(1)
     return sample, np.array(results.params, float), np.array(results.cov_params(), float)
 
 

@@ -61,7 +61,7 @@ class Sample:
     def fit(self) -> Fit:
         return fit_least_squares(self.outcome, self.design, self.weights)
 
-    def testable_fit(self, design: Floats | None = None) -> Fit:
+    def testable_fit(self, design: Floats | None = None, degrees_of_freedom: int = 3) -> Fit:
         """The fit of the model, or of another design, if it leaves residuals to test."""
         if self.outcome.min() == self.outcome.max():
             raise NotApplicable(
@@ -69,7 +69,7 @@ class Sample:
                 "Check the data and any filter applied to it."
             )
         fit = self.fit if design is None else fit_least_squares(self.outcome, design, self.weights)
-        return fit.require_residuals()
+        return fit.require_residuals(degrees_of_freedom)
 
     @property
     def cautions(self) -> tuple[str, ...]:
@@ -86,6 +86,12 @@ class Sample:
     def remarks(self) -> tuple[str, ...]:
         count = len(self.dropped)
         return (f"Rows left out for missing values: {count:,}.",) if count else ()
+
+    def row_label(self, place: int) -> str:
+        """The user's name for a row of the fit: its index label, or its position in the data."""
+        if self.labels is not None:
+            return str(self.labels[place : place + 1].tolist()[0])
+        return str(np.delete(np.arange(self.nobs + len(self.dropped)), self.dropped)[place])
 
     @cached_property
     def _frames(self) -> list[pd.DataFrame]:
@@ -110,7 +116,9 @@ class Sample:
             return values.iloc[self._rows_in(values.index, labelled=self.labels is not None)]
         if np.ndim(values) != 1:
             raise TypeError(f"{argument} must be a column name, or one value for each row.")
-        column = pd.Series(values if isinstance(values, pd.Categorical | list) else np.array(values))
+        column = pd.Series(
+            values if isinstance(values, pd.Categorical | list) else np.array(values)
+        )
         return column.iloc[self._rows_in(column.index, labelled=False)]
 
     def _rows_in(self, index: pd.Index, labelled: bool) -> Ints:

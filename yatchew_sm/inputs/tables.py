@@ -85,6 +85,21 @@ def numeric_values(column: pd.Series, name: str) -> Floats:
     return _to_floats(column)
 
 
+def sort_key(column: pd.Series, name: str) -> Floats:
+    """Numbers that sort as a column of numbers, dates or ordered categories does."""
+    if is_numeric(column):
+        values = numeric_values(column, name)
+        require_finite(values, name)
+        return values
+    dated = types.infer_dtype(column).startswith(("date", "time", "period"))
+    if not (dated or getattr(column.dtype, "ordered", False)):
+        raise TypeError(
+            f"Column {name!r} has no natural order (its dtype is {column.dtype}). "
+            "Convert it to numbers, to an ordered categorical, or with pandas.to_datetime."
+        )
+    return pd.factorize(column, sort=True)[0].astype(np.float64)
+
+
 def require_finite(values: Floats, name: str) -> None:
     if np.isfinite(values).all():
         return

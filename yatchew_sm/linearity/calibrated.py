@@ -114,7 +114,7 @@ class PathFit:
             return products, -4 * dot(q_v, q_v)
 
         parts = map_blocks(weighted_products, self.nobs, width)
-        q_s_q, q_s_v, v_s_v = sum(products for products, _ in parts)
+        q_s_q, q_s_v, v_s_v = np.sum([products for products, _ in parts], axis=0)
 
         def mixed_form(j: int) -> float:
             w_s_v = _apply(band, w_q[j])

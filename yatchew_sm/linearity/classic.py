@@ -24,8 +24,13 @@ class Classic(NamedTuple):
 
 
 def classic_test(
-    fit: Fit, outcome: Floats, controls: Floats, path: Ints, ties: Stops | None,
-    sorted_by_outcome: bool, het_robust: bool,
+    fit: Fit,
+    outcome: Floats,
+    controls: Floats,
+    path: Ints,
+    ties: Stops | None,
+    sorted_by_outcome: bool,
+    het_robust: bool,
 ) -> Classic:
     """`controls` is n x q; `ties` is None if no two rows share all ordering values."""
     nobs = fit.nobs

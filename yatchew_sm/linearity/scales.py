@@ -9,7 +9,8 @@ def max_diff_order(nobs: int) -> int:
 
 
 def auto_diff_order(stops: Stops, width: int) -> int:
-    exponent = {1: 0.5, 2: 0.3}.get(width, 0.2)
+    """Tied rows are neighbours at any order, so it is the number of stops that counts."""
+    exponent = {1: 0.5, 2: 0.3, 3: 0.2}.get(width, 0.15)
     return round(stops.count**exponent)
 
 

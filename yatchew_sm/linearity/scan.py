@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from ..algebra.least_squares import Fit
 from ..arrays import Floats
@@ -71,7 +72,7 @@ def run_scan(sample: Sample, exog_cols: ColumnChoice, het_robust: bool) -> ScanR
     het_robust = check_flag(het_robust, "het_robust")
     columns = select_columns(sample, exog_cols)
     fit = sample.testable_fit()
-    cautions = leverage_cautions(fit) if het_robust else ()
+    cautions = leverage_cautions(fit.leverage, fit.unit_residuals) if het_robust else ()
     all_sorts = sort_columns(columns.values)
     groups = alike_groups(all_sorts)
     leaders = [group[0] for group in groups]
@@ -102,7 +103,7 @@ def run_scan(sample: Sample, exog_cols: ColumnChoice, het_robust: bool) -> ScanR
         rows[place] = replace(rows[place], pvalue=float(adjusted))
     return ScanResult(
         title="Linearity scan",
-        statistic=min(unadjusted),
+        statistic=-float(special.ndtri(np.clip(min(unadjusted), 1e-300, 1 - 1e-15))),
         pvalue=min(rows[place].pvalue for place in tested),
         nobs=fit.nobs,
         null=f"The mean of {sample.outcome_name} has the fitted form in {join_names(names)}.",

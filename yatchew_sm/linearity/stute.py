@@ -4,17 +4,17 @@ from typing import Any
 
 import numpy as np
 
+from .._resampling import cusum_squares
+from ..arrays import Floats
 from ..errors import warn
 from ..inputs.columns import Columns, select_columns
 from ..inputs.model import load_sample
 from ..inputs.sample import Sample
 from ..options import check_flag, check_integer
 from ..ordering.stops import alike_groups, sort_column, sort_columns
-from ..arrays import Floats
-from ..resampling import MAX_REPS, Seed, bootstrap_pvalue, generator
+from ..resampling import MAX_REPS, Seed, bootstrap_pvalue, generator, mammen_draws
 from ..results.hypothesis import BootstrapResult
 from ..words import join_names
-from . import _cusum
 from .null_model import MAX_ORDER, null_model, require_something_to_test
 
 
@@ -77,12 +77,11 @@ def linear_specification_stute(
     counts[stops.starts[1:] - 1] = stops.sizes  # Tied rows share the total at the last of them.
 
     def draw(size: int) -> Floats:
-        errors = np.empty((size, fit.nobs))
-        _cusum.mammen_multiply(random.random(errors.shape, np.float32), residuals, errors)
+        errors = mammen_draws(random, residuals, size)
         errors -= (errors @ basis.T) @ basis
-        return _cusum.cusum_squares(errors, counts)
+        return cusum_squares(errors, counts)
 
-    observed = float(_cusum.cusum_squares(residuals[None], counts)[0])
+    observed = float(cusum_squares(residuals[None], counts)[0])
     unit = fit.residual_length / fit.nobs
     warn(*sample.cautions)
     return BootstrapResult(

@@ -1,18 +1,13 @@
 """Yatchew's differencing test."""
 
-from collections.abc import Sequence
 from typing import Any, Literal
 
 import numpy as np
-import pandas as pd
 
-from ..arrays import Ints
 from ..errors import warn
-from ..inputs.columns import ColumnChoice, as_keys, select_columns
+from ..inputs.columns import ColumnChoice, select_columns
 from ..inputs.model import load_sample
 from ..inputs.sample import Sample
-from ..inputs.tables import as_frame, find_column, numeric_values, require_finite, unknown_column
-from ..inputs.terms import Term
 from ..options import check_choice, check_flag, check_integer
 from ..ordering.path import calibrated_path
 from ..ordering.stops import check_size, sort_columns
@@ -138,9 +133,10 @@ def run_yatchew(
         stops = calibrated_path(sort_columns(columns.values))
         require_something_to_test(fit, stops, columns.names)
         reach = reach or auto_diff_order(stops, width)
-        outcome = PathFit(fit, stops).test(reach, het_robust)
+        path_fit = PathFit(fit, stops)
+        outcome = path_fit.test(reach, het_robust)
         path, divisor = stops.rows, fit.df_resid
-        cautions = leverage_cautions(fit) if het_robust else ()
+        cautions = leverage_cautions(path_fit.leverage, path_fit.residuals) if het_robust else ()
 
     return YatchewResult(
         title="Yatchew test of functional form",

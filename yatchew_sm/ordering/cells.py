@@ -17,11 +17,11 @@ UNCROSS_TRIES = 512
 TASK_LEVELS = 5
 
 
-def walk_in_cells(points: Ints, *, tied: bool, use_avx2: bool = True, size=None) -> Ints:
+def walk_in_cells(points: Ints, *, tied: bool, use_avx2: bool = True) -> Ints:
     """The order in which to visit distinct points; `tied` says if a coordinate has ties."""
     count, width = points.shape
     weights = _axis_weights(points) if tied else np.ones(width)
-    cells = _Cells(points, size or _cell_size(width), weights, use_avx2)
+    cells = _Cells(points, _cell_size(width), weights, use_avx2)
     return cells.chain(np.arange(count, dtype=np.int32)[:, None]) >> 1
 
 

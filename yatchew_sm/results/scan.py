@@ -43,7 +43,7 @@ class ScanResult(HypothesisResult):
     Attributes
     ----------
     statistic : float
-        The smallest of the rows' unadjusted p-values.
+        The smallest of the rows' unadjusted p-values, as a one-sided normal score.
     pvalue : float
         The p-value for the whole model: the smallest adjusted one.
     het_robust : bool
@@ -64,16 +64,16 @@ class ScanResult(HypothesisResult):
     def plot(self, *, ax: Any = None) -> Figure:
         """Plot the residuals against each regressor. `ax` takes one Matplotlib axes for each."""
         figure, axes = panels(len(self._columns), ax)
-        self._draw(axes)
+        self._draw(axes, list(range(len(axes))))
         return figure
 
-    def _draw(self, axes: list[Axes]) -> None:
-        rows = self._rows[: len(self._columns)]
+    def _draw(self, axes: list[Axes], shown: list[int]) -> None:
+        rows, columns = [self._rows[k] for k in shown], [self._columns[k] for k in shown]
         titles = [
             "not tested" if row.pvalue is None else f"adjusted {p_clause(row.pvalue)}"
             for row in rows
         ]
-        draw_residuals(axes, [row.name for row in rows], self._columns, self._residuals, titles)
+        draw_residuals(axes, [row.name for row in rows], columns, self._residuals, titles)
 
     def _finding(self, alpha: float) -> str:
         """What the scan says at this level, and what to try."""

@@ -1,4 +1,4 @@
-"""The two passes of a wild-bootstrap draw of Stute's statistic."""
+"""Passes over a batch of bootstrap draws, one draw a row."""
 
 from libc.math cimport sqrt
 

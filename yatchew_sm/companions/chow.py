@@ -1,0 +1,111 @@
+"""Chow's test of equal coefficients across groups."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..algebra.added_variables import add_variables
+from ..algebra.least_squares import fit_least_squares
+from ..arrays import Flags, Floats
+from ..errors import NotApplicable, warn
+from ..inputs.columns import ColumnChoice, as_keys, complete_column, design_place
+from ..inputs.model import load_sample
+from ..inputs.sample import Sample
+from ..inputs.tables import unknown_column
+from ..options import check_flag
+from ..results.hypothesis import HypothesisResult
+from ..words import join_names
+
+MAX_COEFFICIENTS = 2000
+MAX_VALUES = 200_000_000
+
+
+def chow_test(
+    results: Any,
+    group: Any,
+    *,
+    data: Any = None,
+    exog_cols: ColumnChoice = None,
+    het_robust: bool = False,
+) -> HypothesisResult:
+    """Test that a regression's coefficients are the same in two or more groups.
+
+    Parameters
+    ----------
+    results : RegressionResults or str
+        The pooled OLS or WLS fit, or a formula to fit by OLS on `data`.
+    group : str or array_like
+        A column name, or a label for each row. A Series is matched by its index.
+    data : DataFrame, optional
+        The table for a formula. With a fit, a place to find `group`.
+    exog_cols : str, int or list of them, optional
+        The coefficients that may differ, the rest being common. By default all of them, the
+        constant included. A variable's name selects every design column made from it alone.
+    het_robust : bool
+        Use a chi-square Wald test with the HC3 covariance in place of the F test.
+
+    Returns
+    -------
+    HypothesisResult
+        Its `df` counts only the differences that the data can identify.
+    """
+    het_robust = check_flag(het_robust, "het_robust")
+    sample = load_sample(results, data)
+    labels, name = complete_column(sample, group, "group")
+    codes, levels = pd.factorize(labels)
+    if len(levels) < 2:
+        raise ValueError(f"{name!r} has one value, and the test needs two or more groups.")
+    places = _varying_coefficients(sample, exog_cols)
+    total = len(sample.names) + (len(levels) - 1) * len(places)
+    if total > MAX_COEFFICIENTS or total * sample.nobs > MAX_VALUES:
+        raise ValueError(
+            f"{len(levels):,} groups make {total:,} coefficients. The limit is "
+            f"{MAX_COEFFICIENTS:,}, and {MAX_VALUES:,} for coefficients times rows. "
+            "Use fewer groups or fewer exog_cols."
+        )
+    fit = sample.testable_fit()
+    by_group = [_within(sample, places, codes == code) for code in range(1, len(levels))]
+    added = add_variables(fit, np.vstack(by_group))
+    if added.df == 0:
+        raise NotApplicable(
+            f"There is nothing to test: the model already lets these coefficients differ by "
+            f"{name}. Pass the pooled fit."
+        )
+    outcome = added.hc3_wald_test() if het_robust else added.f_test()
+    names = tuple(sample.names[j] for j in places)
+    which = "All coefficients" if exog_cols is None else f"The coefficients of {join_names(names)}"
+    warn(*sample.cautions)
+    return HypothesisResult(
+        title="Chow test (Wald, HC3)" if het_robust else "Chow test (F)",
+        **outcome._asdict(),
+        nobs=fit.nobs,
+        exog_cols=names,
+        null=f"{which} are the same in the {len(levels)} groups of {name}.",
+        alternative="At least one differs between groups.",
+        warnings=sample.cautions,
+        notes=sample.remarks,
+    )
+
+
+def _varying_coefficients(sample: Sample, choice: ColumnChoice) -> list[int]:
+    if choice is None:
+        return list(range(len(sample.names)))
+    places: list[int] = []
+    for key in as_keys(choice, "exog_cols"):
+        place = design_place(sample, key, "exog_cols")
+        made_from = [j for j, term in enumerate(sample.terms) if term.variables == {key}]
+        if place is None and not made_from:
+            raise unknown_column(key, sample.names)
+        places += made_from if place is None else [place]
+    return list(dict.fromkeys(places))
+
+
+def _within(sample: Sample, places: list[int], member: Flags) -> Floats:
+    """A basis (q x n) of these whitened columns in one group, and zero outside it."""
+    weights = None if sample.weights is None else sample.weights[member]
+    design = sample.design[member][:, places]
+    basis = fit_least_squares(sample.outcome[member], design, weights).basis
+    stack = np.zeros((basis.shape[1], sample.nobs))
+    stack[:, member] = basis.T
+    return stack

@@ -1,0 +1,129 @@
+"""White's test on the fitted values, and its bootstrap."""
+
+import math
+from typing import Any, Literal
+
+import numpy as np
+
+from ..arrays import Floats
+from ..errors import warn
+from ..inputs.model import load_sample
+from ..options import check_choice, check_flag, check_integer
+from ..resampling import MAX_REPS, Seed, bootstrap_pvalue, generator, mammen_draws
+from ..results.hypothesis import BootstrapResult, HypothesisResult
+from .variance import white_fitted, white_fitted_batch
+
+MIN_REPS = 10
+NULL = "The errors have the same variance in every row."
+ALTERNATIVE = "The variance changes with the fitted values."
+
+
+def het_white_fitted(results: Any, *, data: Any = None) -> HypothesisResult:
+    """White's test for heteroskedasticity, in Wooldridge's form with the fitted values.
+
+    Parameters
+    ----------
+    results : RegressionResults or str
+        A fitted OLS or WLS model, or a formula to fit by OLS on `data`.
+    data : DataFrame, optional
+        The table for a formula.
+
+    Returns
+    -------
+    HypothesisResult
+        n R² from regressing the squared residuals on the fitted values and their squares:
+        chi-square with 2 degrees of freedom, or 1 if the fitted values take two values.
+
+    Notes
+    -----
+    For WLS the residuals are weighted, so the test asks whether the weights were right.
+    """
+    sample = load_sample(results, data)
+    fit = sample.testable_fit()
+    outcome = white_fitted(fit, fit.index(sample.design))
+    warn(*sample.cautions)
+    return HypothesisResult(
+        title="White test on the fitted values",
+        **outcome._asdict(),
+        nobs=fit.nobs,
+        null=NULL,
+        alternative=ALTERNATIVE,
+        warnings=sample.cautions,
+        notes=sample.remarks,
+    )
+
+
+def het_white_bootstrap(
+    results: Any,
+    *,
+    data: Any = None,
+    reps: int = 1000,
+    errors: Literal["residuals", "mammen"] = "residuals",
+    rng: Seed = None,
+    progress: bool = False,
+) -> BootstrapResult:
+    """`het_white_fitted` with a bootstrap p-value, for small samples.
+
+    Parameters
+    ----------
+    results : RegressionResults or str
+        A fitted OLS or WLS model, or a formula to fit by OLS on `data`.
+    data : DataFrame, optional
+        The table for a formula.
+    reps : int
+        The number of draws, at most 1,000,000. Fewer than 10 becomes 10, with a warning.
+    errors : {"residuals", "mammen"}
+        Resample the centred and rescaled residuals, or multiply the residual standard error by
+        Mammen's two-point variable as R's whitestrap does. The second rejects too seldom.
+    rng : int or numpy.random.Generator, optional
+        A seed or a generator, for a repeatable p-value.
+    progress : bool
+        Show a progress bar on standard error.
+
+    Returns
+    -------
+    BootstrapResult
+        Unpacks as ``(statistic, pvalue)``.
+
+    Notes
+    -----
+    Each draw adds homoskedastic errors to the fitted values, refits and recomputes the
+    statistic (Jeong and Lee 1999).
+    """
+    asked = check_integer(reps, "reps", 0, MAX_REPS)
+    check_choice(errors, "errors", ("residuals", "mammen"))
+    progress, random = check_flag(progress, "progress"), generator(rng)
+    sample = load_sample(results, data)
+    fit = sample.testable_fit()
+    index, basis = fit.index(sample.design), fit.basis.T.copy()
+    observed = white_fitted(fit, index).statistic
+    sigma = fit.residual_norm / math.sqrt(fit.df_resid)
+    pool = (fit.unit_residuals - fit.unit_residuals.mean()) * (sigma * math.sqrt(fit.nobs))
+
+    def draw(size: int) -> Floats:
+        if errors == "mammen":
+            noise = mammen_draws(random, np.full(fit.nobs, sigma), size)
+        else:
+            noise = pool[random.integers(fit.nobs, size=(size, fit.nobs))]
+        absorbed = (noise @ basis.T) @ basis
+        noise -= absorbed
+        if fit.root_weights is not None:
+            absorbed /= fit.root_weights
+        return white_fitted_batch(noise, index + absorbed)[0]
+
+    reps, cautions = max(asked, MIN_REPS), sample.cautions
+    if asked < MIN_REPS:
+        cautions += (f"reps={asked} is too few, so {MIN_REPS} were drawn. Use 1000 or more.",)
+    warn(*cautions)
+    return BootstrapResult(
+        title="Bootstrap White test on the fitted values",
+        statistic=observed,
+        pvalue=bootstrap_pvalue(observed, draw, reps, fit.nobs, progress),
+        nobs=fit.nobs,
+        null=NULL,
+        alternative=ALTERNATIVE,
+        warnings=cautions,
+        notes=sample.remarks,
+        reps=reps,
+        errors=errors,
+    )
