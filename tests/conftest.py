@@ -1,0 +1,51 @@
+import matplotlib
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.formula.api as smf
+from hypothesis import HealthCheck, settings
+
+matplotlib.use("Agg")
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=150,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(0)
+
+
+@pytest.fixture
+def frame(rng):
+    """A model that is linear in x (continuous), z (tied), d (binary) and g (a category)."""
+    n = 240
+    table = pd.DataFrame(
+        {
+            "x": rng.uniform(1, 3, n),
+            "z": rng.integers(0, 12, n).astype(float),
+            "d": rng.integers(0, 2, n).astype(float),
+            "g": rng.choice(["a", "b", "c"], n),
+            "w": rng.uniform(0.5, 2, n),
+        }
+    )
+    return table.assign(y=1 + table.x + 0.1 * table.z + table.d + rng.normal(size=n))
+
+
+@pytest.fixture
+def fit(frame):
+    return smf.ols("y ~ x + z + d", frame).fit()
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    import matplotlib.pyplot as plt
+
+    plt.close("all")

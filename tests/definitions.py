@@ -1,0 +1,105 @@
+"""docs/method.md written out literally, with dense matrices and brute force."""
+
+import math
+
+import numpy as np
+from scipy import stats
+
+
+def greedy_walk(points):
+    left, visits = list(range(1, len(points))), [0]
+    while left:
+        distances = ((points[left] - points[visits[-1]]) ** 2).sum(axis=1)
+        visits.append(left.pop(int(distances.argmin())))
+    return visits
+
+
+def doubled_ranks(columns):
+    return (2 * stats.rankdata(columns, axis=0)).astype(np.int64)
+
+
+def calibrated_stops(columns):
+    """The rows of each stop, in path order."""
+    points, labels = np.unique(doubled_ranks(columns), axis=0, return_inverse=True)
+    return [np.flatnonzero(labels.ravel() == stop) for stop in greedy_walk(points)]
+
+
+def weight_matrix(stops, reach):
+    n = sum(map(len, stops))
+    gaps = np.abs(np.subtract.outer(np.arange(n), np.arange(n)))
+    near = (gaps > 0) & (gaps <= reach)
+    member = np.repeat(np.eye(len(stops)), [len(stop) for stop in stops], axis=0)
+    pairs = member.T @ (gaps > 0) @ member
+    chance = (member.T @ near @ member) / np.maximum(pairs, 1)
+    rows = np.concatenate(stops)
+    weights = np.empty((n, n))
+    weights[np.ix_(rows, rows)] = member @ chance @ member.T * (gaps > 0)
+    return weights
+
+
+def residual_maker(design):
+    return np.eye(len(design)) - design @ np.linalg.pinv(design, 1e-12)
+
+
+def calibrated(y, design, columns, reach=1, robust=False):
+    """The statistic, p-value, sigma2_lin and sigma2_diff."""
+    W, M = weight_matrix(calibrated_stops(columns), reach), residual_maker(design)
+    e, nu = M @ y, round(np.trace(M))
+    B = M @ W @ M
+    B0 = B - M * np.trace(B) / nu
+    v = 2 * np.trace(B0 @ B0) / (nu * (nu + 2))
+    skew = 8 * np.trace(B0 @ B0 @ B0) / (nu * (nu + 2) * (nu + 4)) / v**1.5
+    T = e @ B0 @ e / (e @ e) / math.sqrt(v)
+    if robust:
+        gap = np.where(np.diag(M) > 1e-10, np.diag(M), np.inf)
+        A, s = W - np.diag(np.diag(B) / gap), e**2 / gap
+        C = M @ A @ M
+        np.fill_diagonal(C, 0)
+        T = e @ A @ e / math.sqrt(2 * s @ C**2 @ s)
+    L = np.diag(W.sum(axis=1)) - W
+    return T, stats.pearson3.sf(T, max(skew, 0)), e @ e / nu, e @ L @ e / np.trace(M @ L)
+
+
+def classic_path(columns, y):
+    n, width = columns.shape
+    if width == 1:
+        return np.lexsort([y, columns[:, 0]]).tolist()
+    scaled = (columns - columns.min(axis=0)) / np.ptp(columns, axis=0)
+    b = 2 * math.ceil(math.log10(n))
+    cuts = np.sort(scaled, axis=0)[[math.ceil(n * (j / b)) - 1 for j in range(1, b + 1)]]
+    bins = 1 + (cuts[:, None, :] < scaled).sum(axis=0)
+    for k in range(1, width):
+        bins[:, k] = np.where(bins[:, k - 1] % 2 == 0, b + 1 - bins[:, k], bins[:, k])
+    cubes = {}
+    for row in range(n):
+        cubes.setdefault(tuple(bins[row]), []).append(row)
+    return [row for cube in sorted(cubes) for row in _walk_subcube(scaled, cubes[cube])]
+
+
+def _walk_subcube(scaled, left):
+    visits = [left.pop(0)]
+    while left:
+        total = np.zeros(len(left), np.float32)
+        for gaps in (scaled[left] - scaled[visits[-1]]).T:
+            total = (total.astype(float) + gaps**2).astype(np.float32)
+        distances = np.sqrt(total)
+        first = max(np.flatnonzero(distances == 0), default=-1) + 1
+        place = first + distances[first:].argmin() if first < len(left) else first - 1
+        visits.append(left.pop(place))
+    return visits
+
+
+def classic(y, design, columns, controls=None, robust=False):
+    """The statistic, p-value, sigma2_lin and sigma2_diff."""
+    n, path = len(y), classic_path(columns, y)
+    e, steps = (residual_maker(design) @ y)[path], np.diff(y[path])
+    if controls is not None:
+        steps = residual_maker(np.diff(controls[path], axis=0)) @ steps
+    lin, diff = e @ e / (n - 1), np.mean(steps**2) / 2
+    scale = math.sqrt(np.mean(e[1:] ** 2 * e[:-1] ** 2)) if robust else diff
+    T = math.sqrt(n) * (lin - diff) / scale
+    return T, stats.norm.sf(T), lin, diff
+
+
+def figures(result):
+    return result.statistic, result.pvalue, result.sigma2_lin, result.sigma2_diff

@@ -1,0 +1,90 @@
+import numpy as np
+import pytest
+import statsmodels.formula.api as smf
+from numpy.testing import assert_allclose
+from scipy import stats
+from statsmodels.stats.multitest import multipletests
+
+from yatchew_sm import linear_specification_yatchew as yatchew
+from yatchew_sm import linearity_scan
+
+from ..datasets import ols
+from ..definitions import residual_maker
+
+
+def robust_score_pvalue(fit, added):
+    M = residual_maker(fit.model.wexog)
+    left, e = M @ added, np.asarray(fit.wresid)
+    score = left.T @ e
+    return stats.chi2.sf(
+        score @ np.linalg.solve(left.T * e**2 / np.diag(M) @ left, score), len(score)
+    )
+
+
+@pytest.mark.parametrize("robust", [False, True])
+def test_each_entry_is_the_documented_test(frame, robust):
+    fit = smf.wls("y ~ x + z + d", frame, weights=frame.w).fit()
+    table = linearity_scan(fit, het_robust=robust).to_frame()
+    for entry, reach in (("fine", 5), ("coarse", 20)):
+        expected = yatchew(fit, "x", robust, diff_order=reach).pvalue
+        assert table.loc["x", entry] == pytest.approx(expected)
+    expected = yatchew(fit, None, robust, diff_order="auto").pvalue
+    assert table.loc["(joint)", "unadjusted"] == pytest.approx(expected)
+
+    for row, terms in (("x", "I(x**2) + I(x**3)"), ("(pairs)", "x:z")):
+        larger = smf.wls(f"y ~ x + z + d + {terms}", frame, weights=frame.w).fit()
+        added = larger.model.wexog[:, 4:]
+        expected = robust_score_pvalue(fit, added) if robust else larger.compare_f_test(fit)[1]
+        assert table.loc[row, "polynomial"] == pytest.approx(expected)
+
+    parts = table.loc["x", ["fine", "coarse", "polynomial"]].to_numpy(float)
+    simes = multipletests(parts, method="fdr_bh")[1].min()
+    assert table.loc["x", "unadjusted"] == pytest.approx(simes)
+    tested = table.dropna(subset="pvalue")
+    assert_allclose(tested.pvalue, multipletests(tested.unadjusted, method="holm")[1])
+
+
+def test_scan_names_the_suspect(frame):
+    frame["y"] += 2 * np.sin(6 * frame.x)
+    result = linearity_scan("y ~ z + x + d", data=frame)
+    assert result.pvalue == result.to_frame().pvalue["x"] < 1e-6
+    assert result.to_frame().pvalue["z"] > 0.05
+    assert "looks wrong in x (" in str(result)
+
+
+def test_scan_names_an_interaction(frame):
+    frame["y"] += 0.4 * frame.x * frame.z
+    assert "in how x and z combine" in str(linearity_scan("y ~ x + z + w", data=frame))
+
+
+def test_scan_does_not_claim_proof(fit):
+    assert "does not prove" in " ".join(str(linearity_scan(fit)).split())
+
+
+def test_columns_that_order_alike_share_a_row(frame):
+    table = linearity_scan("y ~ x + I(x**2) + I(1 / x) + z", data=frame).to_frame()
+    assert list(table.index) == ["x", "z", "(pairs)", "(joint)"]
+    assert "I(x ** 2) and I(1 / x)" in table.note["x"]
+
+
+@pytest.mark.parametrize("columns", [None, ["x", "d"]])
+def test_a_regressor_with_nothing_to_test_is_listed(fit, columns):
+    row = linearity_scan(fit, columns).to_frame().loc["d"]
+    assert np.isnan(row.pvalue)
+    assert "nothing to test" in row.note
+
+
+def test_saturated_rows(frame):
+    table = linearity_scan("y ~ x * z", ["x", "z"], data=frame).to_frame()
+    assert "already has every product" in table.note["(pairs)"]
+    with pytest.raises(ValueError, match="nothing to test"):
+        linearity_scan("y ~ d", data=frame)
+
+
+def test_scan_ignores_threads_and_row_order(rng):
+    x = rng.random((30_000, 3)).round(3)
+    y = x.sum(axis=1) + rng.normal(size=len(x))
+    table = linearity_scan(ols(y, x), workers=1).to_frame()
+    assert table.equals(linearity_scan(ols(y, x), workers=4).to_frame())
+    rows = rng.permutation(len(x))
+    assert_allclose(linearity_scan(ols(y[rows], x[rows])).to_frame().unadjusted, table.unadjusted)

@@ -1,0 +1,97 @@
+"""What released programs and stored results rely on. Add to these; never change them."""
+
+import dataclasses
+import inspect
+import pickle
+
+import pytest
+from statsmodels.iolib.summary import Summary
+
+import yatchew_sm as ys
+
+from .datasets import DATA
+
+SIGNATURES = {
+    "linear_specification_yatchew": "(results, exog_cols=None, het_robust=False, *, data=None, "
+    "order=1, method='calibrated', diff_order=1, workers=None)",
+    "linearity_scan": "(results, exog_cols=None, het_robust=True, *, data=None, workers=None)",
+    "linear_specification_stute": "(results, exog_col=None, *, data=None, order=1, reps=999, "
+    "rng=None, progress=False)",
+    "nearest_neighbor_path": "(points, *, workers=None)",
+    "yatchew_test": "(data, Y, D, het_robust=False, path_plot=False, order=1)",
+    "het_white_fitted": "(results, *, data=None)",
+    "het_white_bootstrap": "(results, *, data=None, reps=1000, errors='residuals', rng=None, "
+    "progress=False)",
+    "chow_test": "(results, group, *, data=None, exog_cols=None, het_robust=False)",
+    "wald_test_nonlinear": "(results, func, value=0, *, data=None)",
+    "collinearity": "(results, *, data=None)",
+    "diagnose": "(results, *, data=None, alpha=0.05, variance_by=None, time_order=None, "
+    "workers=None)",
+}
+TEST = "title statistic pvalue df nobs exog_cols null alternative warnings notes summary to_frame"
+MEMBERS = {
+    "HypothesisResult": TEST,
+    "BootstrapResult": f"{TEST} reps errors",
+    "ScanResult": f"{TEST} het_robust plot",
+    "YatchewResult": f"{TEST} sigma2_lin sigma2_diff het_robust order method diff_order path plot "
+    "plot_path",
+    "CollinearityResult": "vif condition_number exact convention nobs summary to_frame",
+    "DiagnosticReport": "model nobs alpha findings warnings notes scan collinearity influence "
+    "summary to_frame to_html to_latex save plot",
+}
+
+
+def one_of_each(fit):
+    return [
+        ys.het_white_fitted(fit),
+        ys.het_white_bootstrap(fit, rng=0),
+        ys.linearity_scan(fit),
+        ys.linear_specification_yatchew(fit),
+        ys.collinearity(fit),
+        ys.diagnose(fit),
+    ]
+
+
+def test_public_names():
+    assert set(ys.__all__) == {*SIGNATURES, *MEMBERS, "SpecificationWarning"}
+
+
+@pytest.mark.parametrize("name", SIGNATURES)
+def test_signatures(name):
+    parameters = inspect.signature(getattr(ys, name)).parameters.values()
+    bare = inspect.Signature([p.replace(annotation=p.empty) for p in parameters])
+    assert str(bare) == SIGNATURES[name]
+
+
+def test_results_are_frozen_picklable_and_printable(fit):
+    for result, (name, members) in zip(one_of_each(fit), MEMBERS.items(), strict=True):
+        assert type(result) is getattr(ys, name)
+        assert {member for member in dir(result) if member[0] != "_"} == set(members.split())
+        assert isinstance(result.summary(), Summary)
+        with pytest.raises(dataclasses.FrozenInstanceError):
+            result.nobs = 1
+        copy = pickle.loads(pickle.dumps(result))
+        assert str(copy) == str(result) == result.summary().as_text()
+        assert copy.to_frame().equals(result.to_frame())
+
+
+def test_yatchew_result(fit):
+    result = pickle.loads(pickle.dumps(ys.linear_specification_yatchew(fit, diff_order=2)))
+    assert tuple(result) == (result[0], result[1]) == (result.statistic, result.pvalue)
+    row = result.to_frame().iloc[0]
+    assert (row.pvalue, row.exog_cols, row.diff_order) == (result.pvalue, "x, z", 2)
+    assert result.null == "The mean of y has the fitted form in x and z."
+    with pytest.raises(ValueError, match="read-only"):
+        result.path[0] = 1
+
+
+@pytest.mark.parametrize("path", sorted(DATA.glob("results-*.pickle")), ids=lambda path: path.stem)
+def test_results_stored_by_each_release_open_whole(path):
+    for (result, table), members in zip(
+        pickle.loads(path.read_bytes()), MEMBERS.values(), strict=True
+    ):
+        assert all(hasattr(result, member) for member in members.split())
+        assert result.to_frame()[list(table)].astype(object).fillna("").to_dict("list") == table
+        assert "<table" in result._repr_html_()
+        if hasattr(result, "plot"):
+            assert result.plot().axes
