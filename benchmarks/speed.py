@@ -39,7 +39,11 @@ classic = partial(default, method="classic")
 def seconds(call, *arguments):
     """The least of 5 runs; of 2 if they are slow, and of 50 if they are quick."""
     times = []
-    while len(times) < 2 or (len(times) < 5 and sum(times) < 6) or (len(times) < 50 and sum(times) < 0.5):
+    while (
+        len(times) < 2
+        or (len(times) < 5 and sum(times) < 6)
+        or (len(times) < 50 and sum(times) < 0.5)
+    ):
         start = time.perf_counter()
         call(*arguments)
         times.append(time.perf_counter() - start)
@@ -83,7 +87,9 @@ class Problem:
 
 
 def verdict(ratio, target):
-    return f"{ratio:.2f}" if ratio >= 0.1 else f"{ratio:.3f}", f"{target:g}" + (" MISSED" if ratio > target else "")
+    return f"{ratio:.2f}" if ratio >= 0.1 else f"{ratio:.3f}", f"{target:g}" + (
+        " MISSED" if ratio > target else ""
+    )
 
 
 def against_tree():
@@ -145,7 +151,9 @@ def other_tests():
 def bootstrap_by_refitting(fit):
     rng, shares = np.random.default_rng(0), []
     for _ in range(1000):
-        refit = sm.OLS(fit.fittedvalues + rng.choice(fit.resid, len(fit.resid)), fit.model.exog).fit()
+        refit = sm.OLS(
+            fit.fittedvalues + rng.choice(fit.resid, len(fit.resid)), fit.model.exog
+        ).fit()
         shares.append(sm.OLS(refit.resid**2, np.vander(refit.fittedvalues, 3)).fit().rsquared)
     return shares
 
@@ -153,7 +161,11 @@ def bootstrap_by_refitting(fit):
 def interrupts():
     """The longest wait for KeyboardInterrupt, over several moments in the call."""
     wide, narrow = Problem(MILLION, 20), Problem(10 * MILLION, 2)
-    for label, call, problem in (("default", default, wide), ("classic", classic, narrow), ("scan", ys.linearity_scan, narrow)):
+    for label, call, problem in (
+        ("default", default, wide),
+        ("classic", classic, narrow),
+        ("scan", ys.linearity_scan, narrow),
+    ):
         whole, waits = seconds(call, problem.fit), []
         for moment in np.linspace(0.05, 0.7, 6) * whole:
             start = time.perf_counter()
@@ -163,12 +175,27 @@ def interrupts():
                 time.sleep(whole)
             except KeyboardInterrupt:
                 waits.append(time.perf_counter() - start - moment)
-        yield [f"Ctrl-C, {label}, {problem.name}", f"{max(waits) * 1000:,.1f} ms", "", "", "", "about 1 s"]
+        yield [
+            f"Ctrl-C, {label}, {problem.name}",
+            f"{max(waits) * 1000:,.1f} ms",
+            "",
+            "",
+            "",
+            "about 1 s",
+        ]
 
 
 SECTIONS = {
     section.__name__: section
-    for section in (against_tree, one_regressor, growth, awkward_rows, memory, other_tests, interrupts)
+    for section in (
+        against_tree,
+        one_regressor,
+        growth,
+        awkward_rows,
+        memory,
+        other_tests,
+        interrupts,
+    )
 }
 
 

@@ -5,7 +5,19 @@ from libc.stdint cimport int32_t
 
 import numpy as np
 
+cdef extern from *:
+    """
+    #ifdef __GNUC__
+    #define ys_prefetch(address) __builtin_prefetch(address)
+    #else
+    #define ys_prefetch(address) ((void)0)
+    #endif
+    """
+    void ys_prefetch(const void* address) nogil
+
 cdef enum:
+    # A gather waits on memory, so it asks for rows this far ahead.
+    LOOK_AHEAD = 24
     # Rows handled per column before moving on, so that either memory layout stays in cache.
     TILE = 512
 
@@ -52,5 +64,8 @@ def gather(const double[:, ::1] matrix, const int32_t[::1] rows, Py_ssize_t firs
     cdef Py_ssize_t i, k
     with nogil:
         for i in range(first, last):
+            if i + LOOK_AHEAD < last:
+                ys_prefetch(&matrix[rows[i + LOOK_AHEAD], 0])
+                ys_prefetch(&matrix[rows[i + LOOK_AHEAD], matrix.shape[1] - 1])
             for k in range(matrix.shape[1]):
                 out[k, i] = matrix[rows[i], k]

@@ -1,0 +1,236 @@
+"""Size and power of each test. Rewrites docs/simulation-tables.md and docs/power.png.
+
+Every cell has its own seed, so the output does not depend on the number of processes.
+"""
+
+import argparse
+import itertools
+import multiprocessing
+import os
+import warnings
+import zlib
+from pathlib import Path
+
+import designs
+import matplotlib.pyplot as plt
+import numpy as np
+from markdown_tables import table
+from statsmodels.stats.diagnostic import linear_rainbow, linear_reset
+
+import yatchew_sm as ys
+from yatchew_sm.inputs.model import load_sample
+from yatchew_sm.report.checks import reset
+
+SEED = 2718
+SIZE_REPS = {50: 2000, 200: 2000, 1000: 1000, 5000: 500}
+WIDTHS = (1, 2, 3, 5, 10)
+REAL_REPS = POWER_REPS = 1000
+STUTE_DRAWS = 199
+TESTS = (
+    "classic",
+    "calibrated",
+    "auto",
+    "scan",
+    "Stute",
+    "RESET",
+    "RESET HC3",
+    "RESET score",
+    "rainbow",
+)
+
+
+def pvalues(fit, rng, stute_columns):
+    """One p-value for each of TESTS, and whether the leverage warning was given."""
+    scan, sample = ys.linearity_scan(fit), load_sample(fit, None)
+    stute = [
+        ys.linear_specification_stute(fit, j, reps=STUTE_DRAWS, rng=rng).pvalue
+        for j in stute_columns
+    ]
+    return [
+        ys.linear_specification_yatchew(fit, het_robust=True, method="classic").pvalue,
+        ys.linear_specification_yatchew(fit, het_robust=True).pvalue,
+        ys.linear_specification_yatchew(fit, het_robust=True, diff_order="auto").pvalue,
+        scan.pvalue,
+        min(stute) * len(stute),
+        linear_reset(fit).pvalue,
+        linear_reset(fit, cov_type="HC3").pvalue,
+        reset(sample.fit, sample.fit.index(sample.design)).pvalue,
+        linear_rainbow(fit, order_by=np.argsort(fit.model.exog[:, 1], kind="stable"))[1],
+        bool(scan.warnings),
+    ]
+
+
+def simulate(job):
+    cell, reps = job
+    warnings.simplefilter("ignore")
+    rng = np.random.default_rng([SEED, zlib.crc32(repr(cell).encode())])
+    nobs, width, regressors, errors, shape = cell
+    rows = []
+    for _ in range(reps):
+        if regressors in designs.REAL_DESIGNS:
+            x = designs.real_design(regressors)
+            x = x / x.std(axis=0) / 12**0.5  # As spread out as the uniform regressors.
+        else:
+            x = designs.REGRESSORS[regressors](rng, (nobs, width))
+        extra = designs.ERRORS[errors](rng, x[:, 0])
+        if shape:
+            extra += designs.departure(designs.REPORTED_SHAPES[shape], x, designs.DEPARTURE[width])
+        fit = designs.linear_fit(rng, x, extra)
+        rows.append(pvalues(fit, rng, range(1, width + 1) if shape else [1]))
+    return np.array(rows, float)
+
+
+def size_jobs():
+    """Each n and K meets every kind of regressor and of error; the pairing rotates."""
+    errors = list(designs.ERRORS)
+    for (i, nobs), (j, width) in itertools.product(enumerate(SIZE_REPS), enumerate(WIDTHS)):
+        for k, regressors in enumerate(designs.REGRESSORS):
+            yield (nobs, width, regressors, errors[(i + j + k) % 4], None), SIZE_REPS[nobs]
+    for name, kind in itertools.product(designs.REAL_DESIGNS, errors):
+        yield (*designs.real_design(name).shape, name, kind, None), REAL_REPS
+
+
+def power_jobs():
+    for width in designs.DEPARTURE:
+        for shape in designs.shapes_for(designs.REPORTED_SHAPES, width):
+            yield (500, width, "uniform", "normal", shape), POWER_REPS
+
+
+def rates(draws, level=0.05):
+    return (draws[:, :-1] <= level).mean(axis=0)
+
+
+def error_of(rate, reps):
+    return np.sqrt(rate * (1 - rate) / reps)
+
+
+def percents(values):
+    return [f"{100 * value:.1f}" for value in values]
+
+
+def at_known_limit(cell):
+    """The regressor has a long right tail, and the error scale grows with it."""
+    return cell[3] == "heteroskedastic" and cell[2] in ("skewed", "engel", "grunfeld")
+
+
+def size_overview(size, level):
+    groups = {
+        "n >= 200": lambda cell: cell[0] >= 200 and not at_known_limit(cell),
+        "n = 50": lambda cell: cell[0] < 200 and not at_known_limit(cell),
+        "known limit": at_known_limit,
+    }
+    rows = []
+    for name, belongs in groups.items():
+        found = np.array([rates(draws, level) for cell, draws in size.items() if belongs(cell)])
+        for label, summarise in (("least", np.min), ("mean", np.mean), ("most", np.max)):
+            rows.append(
+                [f"{name} ({len(found)} cells)", label, *percents(summarise(found, axis=0))]
+            )
+    return table(["Cells", "", *TESTS], rows)
+
+
+def size_details(size):
+    rows = [
+        [
+            *cell[:4],
+            *percents([error_of(0.05, len(draws)), *rates(draws), *rates(draws, 0.01)[[1, 3]]]),
+            f"{100 * draws[:, -1].mean():.0f}",
+        ]
+        for cell, draws in size.items()
+    ]
+    header = [
+        "n",
+        "K",
+        "Regressors",
+        "Errors",
+        "s.e.",
+        *TESTS,
+        "calibrated, 1%",
+        "scan, 1%",
+        "warned",
+    ]
+    return table(header, rows)
+
+
+def power_table(power):
+    found = np.array([rates(draws) for draws in power.values()])
+    errors = error_of(found, len(next(iter(power.values()))))
+    rows = [
+        [cell[1], cell[4], *(f"{rate:.2f}" for rate in row), f"{error.max():.3f}"]
+        for cell, row, error in zip(power, found, errors, strict=True)
+    ]
+    mean_error = np.linalg.norm(errors, axis=0).max() / len(found)
+    rows.append(
+        ["", "**mean**", *(f"{rate:.3f}" for rate in found.mean(axis=0)), f"{mean_error:.3f}"]
+    )
+    behind = (found[:, [TESTS.index("RESET")]] - found).max(axis=0)
+    rows.append(["", "**most behind RESET**", *(f"{gap:.3f}" for gap in behind), ""])
+    return table(["K", "Shape", *TESTS, "largest s.e."], rows)
+
+
+def draw_power(power, path):
+    shown = {
+        "scan": "o",
+        "auto": "s",
+        "calibrated": "v",
+        "Stute": "D",
+        "RESET": "^",
+        "rainbow": "x",
+        "classic": "+",
+    }
+    shapes = list(designs.REPORTED_SHAPES)
+    figure, axes = plt.subplots(1, 4, figsize=(11, 4.2), sharey=True, layout="constrained")
+    for ax, width in zip(axes, designs.DEPARTURE, strict=True):
+        cells = [cell for cell in power if cell[1] == width]
+        for k, (test, marker) in enumerate(shown.items()):
+            found = [rates(power[cell])[TESTS.index(test)] for cell in cells]
+            heights = np.arange(len(cells)) + (k - 3) / 11
+            ax.plot(found, heights, marker, label=test, markersize=8 if test == "scan" else 4.5)
+        for place in range(0, len(shapes), 2):
+            ax.axhspan(place - 0.5, place + 0.5, color="0.94", zorder=0)
+        ax.set(title=f"K = {width}", xlabel="power at the 5% level", xlim=(-0.04, 1.04))
+    axes[0].set_yticks(range(len(shapes)), shapes)
+    axes[0].set_ylim(len(shapes) - 0.5, -0.5)
+    figure.legend(
+        *axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=7, frameon=False
+    )
+    figure.savefig(path, dpi=100)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--share", type=float, default=1, help="run this share of the replications")
+    parser.add_argument("--out", type=Path, default=Path(__file__).parents[1] / "docs")
+    options = parser.parse_args()
+    jobs = [
+        (cell, max(1, round(reps * options.share))) for cell, reps in (*power_jobs(), *size_jobs())
+    ]
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"  # The processes already fill the cores.
+    with multiprocessing.get_context("spawn").Pool() as pool:
+        results = dict(zip(dict(jobs), pool.map(simulate, jobs, chunksize=1), strict=True))
+    power = {cell: draws for cell, draws in results.items() if cell[4]}
+    size = {cell: draws for cell, draws in results.items() if not cell[4]}
+    parts = [
+        "# Simulation tables",
+        "Written by `make simulations`. [Size and power](size-and-power.md) describes the designs "
+        "and the tests.",
+        "## Power at the 5% level",
+        power_table(power),
+        "## Size at the 5% level, in percent",
+        size_overview(size, 0.05),
+        "## Size at the 1% level, in percent",
+        size_overview(size, 0.01),
+        "## Size by cell, in percent",
+        "The level is 5% unless the column says 1%. *s.e.* is the Monte Carlo standard error of a "
+        "rate of 5%; for a rate of 1% it is 0.46 times that. *Warned* is the share of samples "
+        "that drew the leverage warning.",
+        size_details(size),
+    ]
+    text = "\n\n".join(parts)
+    (options.out / "simulation-tables.md").write_text(text + "\n", encoding="utf-8")
+    draw_power(power, options.out / "power.png")
+    print(text)
+
+
+if __name__ == "__main__":
+    main()
