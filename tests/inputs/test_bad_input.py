@@ -128,6 +128,8 @@ def test_data_that_no_longer_matches_the_fit(frame):
     fit = smf.ols("y ~ np.log(x)", frame).fit()
     with pytest.raises(ValueError, match="cannot be matched"):
         yatchew(fit, "x", data=frame[:100])
+    with pytest.raises(ValueError, match="differs from the one that was fitted"):
+        yatchew(ols(frame.y, frame.x), "z", data=frame[::-1].reset_index(drop=True))
     frame[["x", "y"]] = frame[["x", "y"]].to_numpy()[::-1].copy()
     with pytest.raises(ValueError, match="differs from the one that was fitted"):
         yatchew(fit, "x")

@@ -169,6 +169,17 @@ def test_data_columns_follow_the_rows_that_a_fit_kept(frame):
         assert_same(tuple(yatchew(fit, "z", data=data)), expected)
 
 
+def test_a_transformed_column_may_keep_its_name(frame):
+    fit = ols(frame.y**2, np.log(frame[["x"]]))
+    expected = yatchew("I(y**2) ~ np.log(x)", "z", data=frame)
+    assert_same(tuple(yatchew(fit, "z", data=frame)), tuple(expected))
+
+
+def test_a_control_may_share_its_name_with_the_column(frame):
+    fit = ols(frame.y, frame[["x", "w"]].set_axis(["x", "x"], axis=1))
+    assert_same(tuple(yatchew(fit, 1, order=0)), tuple(yatchew("y ~ w", "x", data=frame)))
+
+
 def test_nothing_of_the_callers_changes(frame):
     data = frame.convert_dtypes()
     untouched = data.copy()

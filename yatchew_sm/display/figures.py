@@ -38,11 +38,12 @@ def panels(count: int, ax: Any = None, *, managed: bool = True) -> tuple[Figure,
     if managed:
         import matplotlib.pyplot as plt
 
-        figure = plt.figure(figsize=size, layout="constrained")
+        figure = plt.figure(figsize=size)
     else:
         from matplotlib.figure import Figure
 
-        figure = Figure(figsize=size, layout="constrained")
+        figure = Figure(figsize=size)
+    figure.set_layout_engine("constrained", hspace=0.07, wspace=0.04)
     axes = [figure.add_subplot(down, across, place + 1) for place in range(count)]
     for panel in axes:
         panel.spines[["top", "right"]].set_visible(False)

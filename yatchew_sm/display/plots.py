@@ -110,8 +110,10 @@ def draw_leverage(
     for row, name in marked:
         point = (leverage[row], studentized[row])
         ax.plot(*point, "o", color=LINE, markersize=4)
-        ax.annotate(name, point, (-4, 3), textcoords="offset points", ha="right", size=8, **LITERAL)
+        side, shift = ("right", -4) if leverage[row] > leverage.max() / 2 else ("left", 4)
+        ax.annotate(name, point, (shift, 3), textcoords="offset points", ha=side, size=8, **LITERAL)
     ax.set_xlim(left=0)
+    ax.locator_params(axis="x", nbins=5)
     ax.set_ylim(ax.get_ylim())
     grid = np.linspace(0, min(ax.get_xlim()[1], 1), 200)[1:]
     contour = np.sqrt(0.5 * rank * (1 - grid) / grid)

@@ -65,7 +65,7 @@ def _formula_model(formula: str, data: Any) -> tuple[OLS, pd.Index]:
         raise ValueError("A formula needs its table: pass data=, as in data=df.")
     if "~" not in formula.strip()[1:]:
         raise ValueError(f"The formula {formula!r} has no outcome. Write it as 'y ~ x'.")
-    frame = with_numpy_dtypes(as_frame(data))
+    frame = with_numpy_dtypes(as_frame(data), formula)
     labels = frame.index
     options = getattr(statsmodels.formula, "options", None)
     if getattr(options, "formula_engine", None) == "formulaic" and not labels.is_unique:
@@ -94,7 +94,8 @@ def _formula_model(formula: str, data: Any) -> tuple[OLS, pd.Index]:
 
 def _sample_of(model: WLS, data: Any, cov_type: str, all_labels: pd.Index | None) -> Sample:
     dropped = np.array(getattr(model.data, "missing_row_idx", ()), dtype=np.intp)
-    names = tuple(map(str, model.exog_names))
+    with np.errstate(all="ignore"):  # To name an array's columns, statsmodels squares them.
+        names = tuple(map(str, model.exog_names))
     outcome = _as_floats(model.endog)
     weights = None if isinstance(model, OLS) else np.resize(_as_floats(model.weights), len(outcome))
     return Sample(
@@ -108,6 +109,7 @@ def _sample_of(model: WLS, data: Any, cov_type: str, all_labels: pd.Index | None
         dropped=dropped,
         tables=tuple(t for t in (data, getattr(model.data, "frame", None)) if t is not None),
         cov_type=cov_type,
+        from_formula=hasattr(model.data, "frame"),
     )
 
 
@@ -123,7 +125,7 @@ def _labels_of(model: WLS) -> pd.Index | None:
 
 
 def _terms_of(model: WLS, names: tuple[str, ...]) -> tuple[Term, ...]:
-    terms = [Term(frozenset([name])) for name in names]
+    terms = [Term(frozenset([name] if names.count(name) == 1 else [])) for name in names]
     stored = vars(model.data)  # statsmodels 0.15 renamed the attribute, and warns on the old one.
     spec = stored.get("model_spec", stored.get("design_info"))
     if spec is None or len(spec.column_names) != len(names):

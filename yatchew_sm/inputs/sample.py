@@ -29,6 +29,7 @@ class Sample:
     dropped: Ints = field(default_factory=lambda: np.empty(0, np.intp))  # places in the data
     tables: tuple[Any, ...] = ()  # where to look up a column that is not in the design
     cov_type: str = "nonrobust"
+    from_formula: bool = False
 
     def __post_init__(self) -> None:
         if self.nobs < 2:
@@ -139,13 +140,18 @@ class Sample:
         )
 
     def _require_same_values(self, frame: pd.DataFrame, rows: Ints) -> None:
-        """statsmodels keeps a reference to the data, which may have been edited since the fit."""
+        """Catch a table that was edited or reordered after the fit."""
         fitted = [(self.outcome_name, self.outcome), *zip(self.names, self.design.T, strict=True)]
         for name, values in fitted:
-            column = find_column(frame, name) if self.labels is not None else None
+            # The names that statsmodels makes up for arrays say nothing about the table.
+            column = None if self.labels is None else find_column(frame, name)
             if column is None or not is_numeric(column):
                 continue
-            if not np.allclose(numeric_values(column, name)[rows], values, rtol=1e-6, atol=0):
+            found = numeric_values(column, name)[rows]
+            if np.allclose(found, values, rtol=1e-6, atol=0):
+                continue
+            # Outside a formula, a transformed column such as np.log(df.wage) keeps its name.
+            if self.from_formula or np.array_equal(np.sort(found), np.sort(values)):
                 raise ValueError(
                     f"Column {name!r} of the data differs from the one that was fitted, so the "
                     "rows cannot be matched. Fit the model again on the data as it is now."

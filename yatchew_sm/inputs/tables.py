@@ -34,11 +34,12 @@ def as_frame(data: Any) -> pd.DataFrame:
     )
 
 
-def with_numpy_dtypes(frame: pd.DataFrame) -> pd.DataFrame:
-    """A view of the table without the nullable and Arrow dtypes that formula engines misread."""
+def with_numpy_dtypes(frame: pd.DataFrame, formula: str) -> pd.DataFrame:
+    """A view in which the formula's columns have no nullable or Arrow dtype for it to misread."""
     plain = frame.copy(deep=False)
-    for place, dtype in enumerate(frame.dtypes):
-        if isinstance(dtype, np.dtype | pd.CategoricalDtype) and dtype != np.dtype(object):
+    for place, (name, dtype) in enumerate(frame.dtypes.items()):
+        readable = isinstance(dtype, np.dtype | pd.CategoricalDtype) and dtype != np.dtype(object)
+        if readable or str(name) not in formula:
             continue
         column = frame.iloc[:, place]
         if types.is_integer_dtype(dtype) and not column.hasnans:
