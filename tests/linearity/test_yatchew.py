@@ -6,8 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
-from yatchew_sm import SpecificationWarning, yatchew_test
+from yatchew_sm import SpecificationWarning, threads, yatchew_test
 from yatchew_sm import linear_specification_yatchew as yatchew
+from yatchew_sm.algebra import blocks
 
 from .. import definitions
 from ..datasets import (
@@ -66,8 +67,30 @@ def test_classic_is_the_dense_definition(seed, n, width, kind, robust, controlle
     assert_allclose(figures(result), expected, rtol=1e-8, atol=1e-10)
 
 
+@ignore_singular_fit
+@pytest.mark.parametrize("terms", ["x + z", "x + z + I(x - z)"])
+def test_many_blocks_on_threads_give_the_dense_definition(frame, monkeypatch, terms):
+    monkeypatch.setattr(blocks, "SMALLEST_BLOCK", 1)
+    monkeypatch.setattr(blocks, "LARGEST_BLOCK", 17)
+    monkeypatch.setattr(threads, "MIN_PARALLEL_ROWS", 0)
+    fit = smf.ols(f"y ~ {terms}", frame).fit()
+    expected = definitions.calibrated(fit.model.endog, fit.model.exog, frame[["z"]].values, 3, True)
+    assert_allclose(figures(yatchew(fit, "z", True, diff_order=3, workers=3)), expected)
+
+
+@ignore_cautions
+@pytest.mark.parametrize("reach", [1, 9])
+@pytest.mark.parametrize("wild", ["x", "y"])
+def test_one_wild_value_costs_no_accuracy(frame, wild, reach):
+    frame.loc[7, wild] = {"x": 1e4, "y": 1e12}[wild]
+    fit = smf.ols("y ~ x", frame).fit()
+    y, design = fit.model.endog, fit.model.exog
+    expected = definitions.calibrated(y, design, design[:, 1:], reach, True)
+    assert_allclose(figures(yatchew(fit, None, True, diff_order=reach)), expected, rtol=1e-6)
+
+
 @pytest.mark.parametrize("robust", [False, True])
-def test_blocks_and_threads_agree_with_sparse_algebra_at_scale(rng, robust):
+def test_large_samples_approach_the_first_order_statistic(rng, robust):
     n = 70_000
     x = rng.normal(size=(n, 2))
     fit = ols(x.sum(axis=1) + 0.1 * x[:, 0] ** 2 + rng.normal(size=n), x)
