@@ -60,24 +60,24 @@ def pvalues(fit, rng, stute_columns):
     ]
 
 
+def draw_fit(rng, nobs, width, regressors, errors, shape):
+    if regressors in designs.REAL_DESIGNS:
+        x = designs.real_design(regressors)
+        x = x / x.std(axis=0) / 12**0.5  # As spread out as the uniform regressors.
+    else:
+        x = designs.REGRESSORS[regressors](rng, (nobs, width))
+    extra = designs.ERRORS[errors](rng, x[:, 0])
+    if shape:
+        extra += designs.departure(designs.REPORTED_SHAPES[shape], x, designs.DEPARTURE[width])
+    return designs.linear_fit(rng, x, extra)
+
+
 def simulate(job):
     cell, reps = job
     warnings.simplefilter("ignore")
     rng = np.random.default_rng([SEED, zlib.crc32(repr(cell).encode())])
-    nobs, width, regressors, errors, shape = cell
-    rows = []
-    for _ in range(reps):
-        if regressors in designs.REAL_DESIGNS:
-            x = designs.real_design(regressors)
-            x = x / x.std(axis=0) / 12**0.5  # As spread out as the uniform regressors.
-        else:
-            x = designs.REGRESSORS[regressors](rng, (nobs, width))
-        extra = designs.ERRORS[errors](rng, x[:, 0])
-        if shape:
-            extra += designs.departure(designs.REPORTED_SHAPES[shape], x, designs.DEPARTURE[width])
-        fit = designs.linear_fit(rng, x, extra)
-        rows.append(pvalues(fit, rng, range(1, width + 1) if shape else [1]))
-    return np.array(rows, float)
+    stute_columns = range(1, cell[1] + 1) if cell[4] else [1]
+    return np.array([pvalues(draw_fit(rng, *cell), rng, stute_columns) for _ in range(reps)], float)
 
 
 def size_jobs():

@@ -37,10 +37,10 @@ classic = partial(default, method="classic")
 
 
 def seconds(call, *arguments):
-    """The least of 5 runs; of 2 if they are slow, and of 50 if they are quick."""
+    """The least of 5 runs; of 3 if they are slow, and of 50 if they are quick."""
     times = []
     while (
-        len(times) < 2
+        len(times) < 3
         or (len(times) < 5 and sum(times) < 6)
         or (len(times) < 50 and sum(times) < 0.5)
     ):
@@ -76,7 +76,9 @@ class Problem:
         return seconds(lambda: cKDTree(self.columns).query(self.columns, k=2))
 
     def row(self, label, call, against, baseline, target):
-        taken = seconds(call, self.fit)
+        return self.timed_row(label, seconds(call, self.fit), against, baseline, target)
+
+    def timed_row(self, label, taken, against, baseline, target):
         return [
             f"{label}, {self.name}",
             f"{taken * 1000:,.1f} ms",
@@ -112,7 +114,10 @@ def one_regressor():
 def growth():
     for n, k in ((MILLION, 2), (100_000, 20)):
         small, large = Problem(n, k), Problem(10 * n, k)
-        yield large.row("Default", default, "a tenth of n", seconds(default, small.fit), 14)
+        # Taking turns keeps a slow spell of the machine from falling on one size only.
+        turns = [[seconds(default, problem.fit) for problem in (small, large)] for _ in range(2)]
+        baseline, taken = np.min(turns, axis=0)
+        yield large.timed_row("Default", taken, "a tenth of n", baseline, 14)
         more = peak_bytes(default, large.fit) / peak_bytes(default, small.fit)
         yield [f"Memory, {large.name}", "", "", "a tenth of n", *verdict(more, 11)]
 

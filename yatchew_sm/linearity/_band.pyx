@@ -4,6 +4,9 @@ from libc.stdint cimport int32_t, int64_t
 
 import numpy as np
 
+cdef enum:
+    TILE = 64
+
 
 cdef inline int64_t triangle(int64_t side) noexcept nogil:
     return side * (side + 1) // 2 if side > 0 else 0
@@ -60,20 +63,48 @@ cdef class Band:
             result += x[i]
         return result
 
-    cdef void window_sums(self, const double* x, double* out) noexcept nogil:
-        """W x as if no rows were tied."""
+    cdef double window_sums(self, const double* x, Py_ssize_t first, Py_ssize_t last,
+                            double window, double* out) noexcept nogil:
+        """Rows first to last of W x, as if no rows were tied.
+
+        The running `window` is returned for the next rows; it starts from 0 at row 0.
+        """
         cdef Py_ssize_t n = self.rows, m = self.reach, i
-        cdef double window = 0
-        if m == 1 and n > 1:
-            out[0], out[n - 1] = x[1], x[n - 2]
-            for i in range(1, n - 1):
-                out[i] = x[i - 1] + x[i + 1]
-            return
-        for i in range(min(m, n)):
-            window += x[i]
-        for i in range(n):
+        if m == 1:
+            for i in range(first, last):
+                out[i - first] = (x[i - 1] if i > 0 else 0) + (x[i + 1] if i + 1 < n else 0)
+            return 0
+        if first == 0:
+            for i in range(min(m, n)):
+                window += x[i]
+        for i in range(first, last):
             window += (x[i + m] if i + m < n else 0) - (x[i - m - 1] if i > m else 0)
-            out[i] = window - x[i]
+            out[i - first] = window - x[i]
+        return window
+
+    def form(self, const double[::1] left, const double[::1] x, const double[::1] scale=None):
+        """left' diag(scale) W x. Without ties it needs no buffer as long as the data."""
+        cdef bint scaled = scale is not None, tied = self.tied.shape[0] > 0
+        if not self.rows == left.shape[0] == x.shape[0] == (scale.shape[0] if scaled else self.rows):
+            raise ValueError("the vectors need one value for each row")
+        cdef double[::1] product = np.empty(self.rows if tied else TILE)
+        cdef Py_ssize_t tile, first, last, i
+        cdef double result = 0, window = 0, part
+        cdef const double* values = &product[0]
+        if tied:
+            self.apply(x, product)
+        with nogil:
+            for tile in range((self.rows + TILE - 1) // TILE):
+                first, last = tile * TILE, min(self.rows, (tile + 1) * TILE)
+                if tied:
+                    values = &product[first]
+                else:
+                    window = self.window_sums(&x[0], first, last, window, &product[0])
+                part = 0
+                for i in range(first, last):
+                    part += left[i] * (scale[i] if scaled else 1) * values[i - first]
+                result += part
+        return result
 
     def apply(self, const double[::1] x, double[::1] out):
         """out = W x.
@@ -84,7 +115,7 @@ cdef class Band:
             raise ValueError("x and out need one value for each row")
         if self.tied.shape[0] == 0:
             with nogil:
-                self.window_sums(&x[0], &out[0])
+                self.window_sums(&x[0], 0, self.rows, 0, &out[0])
             return
         cdef double[::1] means = np.array(x)
         cdef Py_ssize_t index, s, i
@@ -95,7 +126,7 @@ cdef class Band:
                 mean = self.total(&x[0], s) / self.size(s)
                 for i in range(self.starts[s], self.starts[s + 1]):
                     means[i] = mean
-            self.window_sums(&means[0], &out[0])
+            self.window_sums(&means[0], 0, self.rows, 0, &out[0])
             for index in range(self.tied.shape[0]):
                 s = self.tied[index]
                 mean, weight = self.total(&out[0], s) / self.size(s), self.within(s)
@@ -110,16 +141,18 @@ cdef class Band:
         """
         if x.shape[0] != self.rows:
             raise ValueError("x needs one value for each row")
-        cdef double[::1] totals = np.empty(self.stops)
-        cdef Py_ssize_t s, t, i, edge = 0
+        cdef const double[::1] totals = x
+        if self.tied.shape[0]:
+            totals = np.add.reduceat(np.asarray(x), np.asarray(self.starts)[:self.stops])
+        cdef Py_ssize_t index, s, t, i, edge = 0
         cdef double result = 0, running, pairs, weight, ahead, window = 0
         with nogil:
-            for s in range(self.stops):
+            for index in range(self.tied.shape[0]):
+                s = self.tied[index]
                 running = pairs = 0
                 for i in range(self.starts[s], self.starts[s + 1]):
                     pairs += running * x[i]
                     running += x[i]
-                totals[s] = running
                 weight = self.within(s)
                 result += weight * weight * pairs
             for s in range(self.stops):

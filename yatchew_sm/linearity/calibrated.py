@@ -47,12 +47,12 @@ class PathFit:
 
         def cubic_form(j: int) -> float:
             band.apply(self.basis[j], w_q[j])
-            return dot(w_q[j], _apply(band, w_q[j]))
+            return band.form(w_q[j], w_q[j])
 
         (w2, w3), e_w_e, *cubic_forms = run_together(
             self.nobs,
             band.traces,
-            lambda: dot(self.residuals, _apply(band, self.residuals)),
+            partial(band.form, self.residuals, self.residuals),
             *(partial(cubic_form, j) for j in range(self.rank)),
         )
 
@@ -78,9 +78,11 @@ class PathFit:
             statistic = self._robust_statistic(band, w_q, g1, e_w_e)
         else:
             statistic = (e_w_e - mean) / math.sqrt(variance)
-        degrees = _apply(band, np.ones(self.nobs))
-        e_l_e = dot(degrees * self.residuals, self.residuals) - e_w_e
+        degrees = np.empty(self.nobs)
+        band.apply(np.ones(self.nobs), degrees)
         trace_m_l = degrees.sum() - dot(degrees, self.leverage) - b1
+        degrees *= self.residuals
+        e_l_e = dot(degrees, self.residuals) - e_w_e
         pvalue = pearson3_tail(statistic, skewness)
         return Calibrated(float(statistic), pvalue, max(float(e_l_e / trace_m_l), 0.0))
 
@@ -116,15 +118,10 @@ class PathFit:
         parts = map_blocks(weighted_products, self.nobs, width)
         q_s_q, q_s_v, v_s_v = np.sum([products for products, _ in parts], axis=0)
 
-        def mixed_form(j: int) -> float:
-            w_s_v = _apply(band, w_q[j])
-            w_s_v *= s
-            return dot(self.basis[j], w_s_v)
-
         neighbours, *mixed = run_together(
             self.nobs,
             partial(band.squared_form, s),
-            *(partial(mixed_form, j) for j in range(self.rank)),
+            *(partial(band.form, self.basis[j], w_q[j], s) for j in range(self.rank)),
         )
         low_rank = 2 * np.sum(q_s_v * q_s_v.T) + 2 * np.sum(q_s_q * v_s_v)
         pairs = neighbours - 4 * sum(mixed) + low_rank + sum(part for _, part in parts)
@@ -133,13 +130,8 @@ class PathFit:
                 "Too few neighbouring residuals are non-zero to estimate a robust variance. "
                 "Use het_robust=False or a higher diff_order."
             )
-        return (e_w_e - dot(d * self.residuals, self.residuals)) / math.sqrt(2 * pairs)
-
-
-def _apply(band: Band, vector: Floats) -> Floats:
-    result = np.empty(len(vector))
-    band.apply(vector, result)
-    return result
+        d *= self.residuals
+        return (e_w_e - dot(d, self.residuals)) / math.sqrt(2 * pairs)
 
 
 def _columnwise_dot(a: Floats, b: Floats) -> Floats:
