@@ -1,4 +1,4 @@
-"""Mean power by diff_order: the evidence for "auto" and for the scan's two scales.
+"""Mean power by diff_order: the evidence for "auto".
 
 Its shapes and seed are not those of size_and_power.py, which reports on the outcome.
 """
