@@ -41,6 +41,11 @@ def residual_maker(design):
     return np.eye(len(design)) - design @ np.linalg.pinv(design, 1e-12)
 
 
+def pearson3(skew):
+    """Older SciPy takes stats.pearson3's tail as 1 - cdf, which loses small p-values."""
+    return stats.gamma(4 / skew**2, loc=-2 / skew, scale=skew / 2) if skew > 1e-7 else stats.norm
+
+
 def calibrated(y, design, columns, reach=1, robust=False):
     """The statistic, p-value, sigma2_lin and sigma2_diff."""
     W, M = weight_matrix(calibrated_stops(columns), reach), residual_maker(design)
@@ -57,7 +62,7 @@ def calibrated(y, design, columns, reach=1, robust=False):
         np.fill_diagonal(C, 0)
         T = e @ A @ e / math.sqrt(2 * s @ C**2 @ s)
     L = np.diag(W.sum(axis=1)) - W
-    return T, stats.pearson3.sf(T, max(skew, 0)), e @ e / nu, e @ L @ e / np.trace(M @ L)
+    return T, pearson3(skew).sf(T), e @ e / nu, e @ L @ e / np.trace(M @ L)
 
 
 def classic_path(columns, y):
