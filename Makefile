@@ -4,7 +4,7 @@ BIN := $(abspath $(VENV))/bin
 BUILD_INPUTS := pyproject.toml setup.py $(shell find yatchew_sm -name '*.pyx' -o -name '*.h')
 SANITIZERS := -fsanitize=address,undefined
 
-.PHONY: demo test lint sanitize speed path-length simulations clean
+.PHONY: demo test lint sanitize speed path-length simulations groups clean
 
 demo: $(VENV)/demo-ready
 	$(BIN)/python docs/examples/demo.py demo_output
@@ -38,6 +38,9 @@ path-length: $(VENV)/test-ready
 
 simulations: $(VENV)/test-ready
 	$(BIN)/python benchmarks/size_and_power.py
+
+groups: $(VENV)/test-ready
+	$(BIN)/python benchmarks/groups.py
 
 clean:
 	rm -rf $(VENV) build dist demo_output *.egg-info

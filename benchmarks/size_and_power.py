@@ -18,7 +18,7 @@ from markdown_tables import table
 from statsmodels.stats.diagnostic import linear_rainbow, linear_reset
 
 import yatchew_sm as ys
-from yatchew_sm.inputs.model import load_sample
+from yatchew_sm.inputs.adapters import load_sample
 from yatchew_sm.report.checks import reset
 
 SEED = 2718

@@ -2,6 +2,7 @@ import matplotlib
 import numpy as np
 import pandas as pd
 import pytest
+import statsmodels.formula
 import statsmodels.formula.api as smf
 from hypothesis import HealthCheck, settings
 
@@ -15,6 +16,14 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+ENGINES = ["patsy", "formulaic"] if hasattr(statsmodels.formula, "options") else ["patsy"]
+
+
+@pytest.fixture(params=ENGINES)
+def engine(request, monkeypatch):
+    if len(ENGINES) > 1:
+        monkeypatch.setattr(statsmodels.formula.options, "formula_engine", request.param)
+    return request.param
 
 
 @pytest.fixture

@@ -35,7 +35,8 @@ MEMBERS = {
     "ScanResult": f"{TEST} het_robust plot",
     "YatchewResult": f"{TEST} sigma2_lin sigma2_diff het_robust order method diff_order path plot "
     "plot_path",
-    "CollinearityResult": "vif condition_number exact convention nobs summary to_frame",
+    "CollinearityResult": "vif gvif condition_number exact convention nobs warnings summary "
+    "to_frame",
     "DiagnosticReport": "model nobs alpha findings warnings notes scan collinearity influence "
     "summary to_frame to_html to_latex save plot",
 }

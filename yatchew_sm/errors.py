@@ -1,7 +1,11 @@
 """The package's error and warning, and how they find the user's line."""
 
 import inspect
+import sys
 import warnings
+from collections import ChainMap
+from collections.abc import Mapping
+from typing import Any
 
 
 class NotApplicable(ValueError):
@@ -23,6 +27,12 @@ def frames_to_user() -> int:
         frame = frame.f_back
         depth += 1
     return depth
+
+
+def user_names() -> Mapping[str, Any]:
+    """The names that the first frame outside this package can see."""
+    frame = sys._getframe(frames_to_user())
+    return ChainMap(dict(frame.f_locals), frame.f_globals)
 
 
 def warn(*messages: str) -> None:

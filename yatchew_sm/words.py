@@ -12,6 +12,8 @@ def join_names(names: Sequence[str], most: int = 8) -> str:
 def number(value: float | None) -> str:
     if value is None:
         return ""
+    if value == float("inf"):
+        return "infinite"
     return f"{value:,.0f}" if 1e4 <= abs(value) < 1e9 else f"{value:#.4g}".rstrip(".")
 
 

@@ -37,3 +37,26 @@ def test_exact_collinearity_is_named(frame):
     assert np.isinf([*result.vif.drop("w"), result.condition_number]).all()
     assert result.vif["w"] == pytest.approx(collinearity("y ~ x + z + w + d", data=frame).vif["w"])
     assert "x, z and total are exactly collinear" in str(result)
+
+
+def test_gvif_matches_r(engine):
+    """From vif() in R's car 3.1.1; the second model has poly(expr, 2) there."""
+    table = load("stata:griliches76")
+    for terms in ("C(year)", "C(year) - 1"):
+        result = collinearity(f"lw ~ s + expr + iq + {terms}", data=table)
+        expected = {"s": 1.86660352, "expr": 1.28518302, "iq": 1.37604394, "C(year)": 1.71504051}
+        assert result.gvif.to_dict() == pytest.approx(expected)
+    weighted = smf.wls("lw ~ bs(expr, df=2, degree=2) + s + C(year)", table, weights=table.age)
+    assert sorted(collinearity(weighted.fit()).gvif) == pytest.approx(
+        [1.49679804, 1.57308589, 1.92578838]
+    )
+    assert "GVIF" in str(result)
+
+
+@ignore_singular_fit
+def test_gvif_of_a_term_that_is_exactly_collinear(frame):
+    result = collinearity("y ~ x + g + a + C(z)", data=frame.assign(a=1.0 * (frame.g == "a")))
+    assert np.isinf(result.gvif[["g", "a"]]).all()
+    assert result.gvif["C(z)"] == pytest.approx(
+        collinearity("y ~ x + g + C(z)", data=frame).gvif["C(z)"]
+    )

@@ -77,3 +77,61 @@ def test_only_identified_functions_are_tested_under_collinearity(frame):
 def test_wald_refusals(fit, func, value, error, message):
     with pytest.raises(error, match=message):
         wald_test_nonlinear(fit, func, value)
+
+
+@pytest.mark.parametrize("use_t", [False, True])
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"cov_type": "cluster", "cov_kwds": {"groups": np.arange(240) // 40}},
+        {"cov_type": "hac-panel", "cov_kwds": {"groups": np.arange(240) // 40, "maxlags": 2}},
+        {"cov_type": "HC1"},
+    ],
+)
+def test_few_clusters_get_the_fits_own_f_test(fit, options, use_t):
+    fit = fit.model.fit(use_t=use_t, **options)
+    use_f = use_t and options["cov_type"] != "HC1"
+    result = wald_test_nonlinear(fit, lambda b: [b["x"], b["d"]], 1)
+    own = fit.wald_test("x = 1, d = 1", use_f=use_f, scalar=True)
+    assert (*result, result.df) == pytest.approx((own.statistic * (1 + use_f), own.pvalue, 2))
+    assert any("F(2, 5)" in note for note in result.notes) == use_f
+
+
+def estimates(fit, func):
+    return [float(note.split()[1][:-1]) for note in wald_test_nonlinear(fit, func).notes[:-1]]
+
+
+def test_func_sees_an_array_fits_parameters_as_an_array(frame):
+    fit = ols(frame.y.to_numpy(), frame[["x", "z", "d"]].to_numpy())
+    _, x, z, d = fit.params
+    for func, expected in (
+        (lambda b: b[1:3] * b[2:4], [x * z, z * d]),
+        (lambda b: (b[1:3] * b[2:4]).sum() / b["x1"], [z + z * d / x]),
+        (lambda b: b[[1, 2]] @ b[2:], [x * z + z * d]),
+        (lambda b: b[1:].std(), [np.std([x, z, d])]),
+        (lambda b: b.x1 + b.loc["x2"] + b.iloc[3] + np.exp(b)["x1"], [x + z + d + np.exp(x)]),
+    ):
+        assert estimates(fit, func) == pytest.approx(expected, rel=1e-3)
+
+
+def test_integer_labels_are_labels(frame):
+    fit = ols(frame.y, frame[["x", "z", "d"]].set_axis([0, 1, 2], axis=1))
+    _, x, z, d = fit.params
+    for func, expected in (
+        (lambda b: b[1] / b[0] + b["const"], z / x + fit.params["const"]),
+        (lambda b: b["1"], z),
+        (lambda b: b[3] - b[1], d - x),  # There is no label 3, so these are positions.
+    ):
+        assert estimates(fit, func) == pytest.approx([expected], rel=1e-3)
+
+
+@ignore_singular_fit
+def test_a_formula_gives_the_answer_of_its_fit(frame):
+    formula = "y ~ x + I(2 * x) + z"
+    for func in (lambda b: [b["z"] ** 2, b["Intercept"]], lambda b: (b[1] + 2 * b[2]) / b[3]):
+        expected = wald_test_nonlinear(smf.ols(formula, frame).fit(), func)
+        assert tuple(wald_test_nonlinear(formula, func, data=frame)) == pytest.approx(
+            tuple(expected)
+        )
+    with pytest.raises(ValueError, match="not identified"):
+        wald_test_nonlinear(formula, lambda b: b["x"] / b["I(2 * x)"], data=frame)

@@ -4,8 +4,8 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
+from yatchew_sm import diagnose, linearity_scan
 from yatchew_sm import linear_specification_yatchew as yatchew
-from yatchew_sm import linearity_scan
 
 from ..datasets import ignore_cautions, ols
 
@@ -43,3 +43,14 @@ def test_a_panel_for_each_column(fit):
             result.plot(ax=axes[0])
     with pytest.raises(ValueError, match="needs two ordering columns"):
         yatchew(fit, "x").plot_path()
+
+
+@pytest.mark.parametrize("style", ["dark_background", "ggplot", {"savefig.transparent": True}])
+def test_the_page_does_not_depend_on_the_style(fit, style):
+    report = diagnose(fit)
+    expected = report.to_html()
+    with plt.style.context(style):
+        before = dict(plt.rcParams)
+        same = report.to_html() == expected
+        assert dict(plt.rcParams) == before
+    assert same

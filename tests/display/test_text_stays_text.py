@@ -1,8 +1,10 @@
+import csv
 import io
 import shutil
 import subprocess
 from html.parser import HTMLParser
 
+import pandas as pd
 import pytest
 
 import yatchew_sm as ys
@@ -68,3 +70,22 @@ def test_plots(results):
         figure.savefig(io.BytesIO(), format="png")  # Typesetting these names would raise.
         labels = [text for ax in figure.axes for text in (ax.get_xlabel(), ax.get_ylabel())]
         assert any(NAMES[2] in text for text in labels)
+
+
+def test_csv(rng):
+    names = ["=1+1", "a, b", 'say "x"', "@sum", "-x", " +1+x", "two\rlines"]
+    fit = ols(rng.normal(size=1200), pd.DataFrame(rng.normal(size=(1200, 7)), columns=names))
+    for result in (ys.collinearity(fit), ys.linearity_scan(fit), ys.diagnose(fit)):
+        summary = result.summary()
+        for text in (summary.as_csv(), *(table.as_csv() for table in summary.tables)):
+            assert len(set(map(len, csv.reader(io.StringIO(text, newline=""))))) == 1
+        cells = {
+            cell for row in csv.reader(io.StringIO(summary.as_csv(), newline="")) for cell in row
+        }
+        assert {"'=1+1", "a, b", 'say "x"', "'@sum", "'-x", "' +1+x", "two\rlines"} <= cells
+        assert "=1+1" not in cells
+    result = ys.wald_test_nonlinear(fit, lambda b: b[1])
+    rows = dict(csv.reader(io.StringIO(result.summary().as_csv())))
+    assert rows["Observations"] == "1,200"
+    studentized = [row[3] for row in csv.reader(io.StringIO(summary.tables[-1].as_csv()))][1:]
+    assert min(map(float, studentized)) < 0

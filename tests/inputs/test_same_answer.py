@@ -8,7 +8,6 @@ import polars as pl
 import pyarrow as pa
 import pytest
 import statsmodels.api as sm
-import statsmodels.formula
 import statsmodels.formula.api as smf
 from numpy.testing import assert_allclose
 
@@ -18,14 +17,6 @@ from yatchew_sm import linear_specification_yatchew as yatchew
 from ..datasets import ignore_cautions, ignore_singular_fit, ols
 
 pytestmark = ignore_cautions
-ENGINES = ["patsy", "formulaic"] if hasattr(statsmodels.formula, "options") else ["patsy"]
-
-
-@pytest.fixture(params=ENGINES)
-def engine(request, monkeypatch):
-    if len(ENGINES) > 1:
-        monkeypatch.setattr(statsmodels.formula.options, "formula_engine", request.param)
-    return request.param
 
 
 def answers(model, **options):
@@ -143,7 +134,7 @@ def test_a_formula_sees_the_callers_names(frame, engine):
     ("terms", "expected"),
     [
         ("x + d + g + np.log(w)", ("x", "np.log(w)")),
-        ("x + C(z, Poly) + g:w", ("x",)),
+        ("x + C(z, Poly) + g:w", ("x", "w")),
         ("d + I(1.0 * (z > 5))", ("d", "I(1.0 * (z > 5))")),
     ],
 )

@@ -64,9 +64,12 @@ class AddedVariables:
         return chi_square(((self.scores @ vectors) ** 2 / values).sum(), self.df)
 
 
-def add_variables(base: Fit, whitened: Floats) -> AddedVariables:
+def add_variables(base: Fit, whitened: Floats, blur: Floats | float = 0.0) -> AddedVariables:
     """Add a stack (q x n) of whitened variables; those the model already spans count for 0 df."""
+    noise = np.full(base.rank + len(whitened) + 1, DERIVED_NOISE)
+    noise[: base.rank] += base.blur
+    noise[base.rank : -1] += blur
     design = np.empty((base.rank + len(whitened), base.nobs))
     design[: base.rank], design[base.rank :] = base.basis.T, whitened
-    larger = fit_least_squares(base.unit_residuals, design.T, noise=DERIVED_NOISE, centre=False)
+    larger = fit_least_squares(base.unit_residuals, design.T, noise=noise, centre=False)
     return AddedVariables(base, larger, larger.basis[:, base.rank :])

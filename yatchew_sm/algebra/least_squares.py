@@ -10,10 +10,11 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Flags, Floats
 from ..errors import NotApplicable
 from . import _rows
-from .blocks import map_blocks, sum_blocks
+from .blocks import dot, map_blocks, sum_blocks
+from .precision import float32_error
 from .scaling import unit_factor
 
 # A column is dependent if what is left of it is within rounding: of its stored values, or of
@@ -22,6 +23,8 @@ STORAGE_NOISE = 8 * np.finfo(float).eps
 FACTORISATION_NOISE = 1e-12
 # For columns that were themselves computed from a fit.
 DERIVED_NOISE = 1e-9
+# Past this, what the basis has lost to rounding could no longer be told from a real direction.
+MOST_BLUR = 1e-2
 # A row whose leverage is within this of 1 is fitted exactly whatever its outcome.
 FULL_LEVERAGE_GAP = 1e-10
 
@@ -39,8 +42,11 @@ class Fit:
     factors: Floats  # the power of two for each column, and then for y
     centres: Floats  # subtracted after the factors
     slopes: Floats  # of scaled and centred y on the scaled and centred columns
+    scaled_params: Floats  # of scaled y on the scaled columns; 0 for those that are not kept
     coordinates: Floats  # scaled X = Q @ coordinates
     transform: Floats  # Q = scaled X @ transform
+    float32_errors: Floats  # their length in each scaled column, and then in y
+    blur: Floats  # how far the rounding of X's stored values may have moved each column of Q
 
     @property
     def nobs(self) -> int:
@@ -82,8 +88,13 @@ class Fit:
         if self.constant is not None:
             return True
         ones = self.whiten(np.ones(self.nobs))
-        left = ones - self.basis @ (ones @ self.basis)
-        return bool(np.linalg.norm(left) <= DERIVED_NOISE * np.linalg.norm(ones))
+        shares = ones @ self.basis
+        left = np.linalg.norm(ones - self.basis @ shares)
+        return bool(left <= self.tolerance(np.linalg.norm(ones), shares))
+
+    def tolerance(self, lengths: Floats | np.floating, shares: Floats) -> Floats:
+        """The most that is left of vectors that X spans, given their lengths and Q'v."""
+        return DERIVED_NOISE * lengths + np.abs(shares) @ self.blur
 
     def residuals(self) -> Floats:
         """The whitened residuals in the user's units."""
@@ -98,10 +109,14 @@ class Fit:
 
         They are summed column by column, so equal rows get exactly equal values.
         """
-        total = np.zeros(self.nobs)
+        total = np.zeros(len(design))
         for j in self.kept:
             total += self.slopes[j] * (design[:, j] * self.factors[j] - self.centres[j])
         return total
+
+    def predict(self, design: Floats) -> Floats:
+        """The fitted values for these rows, in the user's units."""
+        return (self.index(design) + self.centres[-1]) / self.factors[-1]
 
     def require_residuals(self, degrees_of_freedom: int) -> "Fit":
         if self.df_resid < degrees_of_freedom:
@@ -128,10 +143,15 @@ def fit_least_squares(
     design: Floats,
     weights: Floats | None = None,
     *,
-    noise: float = FACTORISATION_NOISE,
+    noise: float | Floats = FACTORISATION_NOISE,
+    float32: Flags | None = None,
     centre: bool = True,
 ) -> Fit:
-    """Fit finite float64 arrays. Without `centre`, Q follows the columns' order exactly."""
+    """Fit finite float64 arrays. Without `centre`, Q follows the columns' order exactly.
+
+    `noise` is a column's error as a share of its length, and `float32` marks those that were once
+    rounded to that type. As arrays, both have an entry for each column and then one for y.
+    """
     nobs, width = design.shape
     lows, highs = _rows.column_ranges(design)
     magnitudes = np.append(np.maximum(-lows, highs), max(-outcome.min(), outcome.max()))
@@ -160,7 +180,11 @@ def fit_least_squares(
     uncentre = np.eye(width + 1)
     if constant is not None:
         uncentre[constant] += centres / (highs[constant] * factors[constant])
-    rounding = noise * lengths + STORAGE_NOISE * np.linalg.norm(root @ uncentre, axis=0)
+    stored, coarse = STORAGE_NOISE * np.linalg.norm(root @ uncentre, axis=0), np.zeros(width + 1)
+    for j in () if float32 is None else np.flatnonzero(float32):
+        coarse[j] = float32_error((design[:, j] if j < width else outcome) * factors[j])
+    coarse *= np.sqrt(nobs if root_weights is None else dot(root_weights, root_weights))
+    rounding = noise * lengths + stored + coarse
     order = sorted(range(width + 1), key=lambda j: j != constant)
     independent, recipes = _orthonormalise(root, order, rounding)
     kept = tuple(j for j in independent if j != width)
@@ -168,6 +192,12 @@ def fit_least_squares(
 
     block, recipes = _apply(load, recipes, nobs, rank + 1)
     directions = root @ recipes[:, :rank]
+    slopes = (
+        recipes[:width, :rank] @ (directions.T @ root[:, width])
+        if exact
+        else -recipes[:width, rank] / recipes[width, rank]
+    )
+    recentre = 2 * np.eye(width + 1) - uncentre
     return Fit(
         block=block,
         residual_norm=0.0 if exact else 1 / float(recipes[width, rank]),
@@ -177,13 +207,13 @@ def fit_least_squares(
         kept=kept,
         factors=factors,
         centres=centres,
-        slopes=(
-            recipes[:width, :rank] @ (directions.T @ root[:, width])
-            if exact
-            else -recipes[:width, rank] / recipes[width, rank]
-        ),
+        slopes=slopes,
+        scaled_params=-(recentre @ np.append(-slopes, 1))[:width],
         coordinates=_uncentred(directions.T @ root, uncentre, constant)[:, :width],
-        transform=((2 * np.eye(width + 1) - uncentre) @ recipes)[:width, :rank],
+        transform=(recentre @ recipes)[:width, :rank],
+        float32_errors=coarse,
+        # A stored fourth power has four times the error of the column that it was made from.
+        blur=np.minimum((stored / 2 + 4 * coarse) @ np.abs(recipes[:, :rank]), MOST_BLUR),
     )
 
 

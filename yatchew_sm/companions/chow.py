@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from ..algebra.added_variables import add_variables
-from ..algebra.least_squares import fit_least_squares
 from ..arrays import Flags, Floats
 from ..errors import NotApplicable, warn
+from ..inputs.adapters import load_sample
+from ..inputs.cautions import sample_cautions
 from ..inputs.columns import ColumnChoice, as_keys, complete_column, design_place
-from ..inputs.model import load_sample
 from ..inputs.sample import Sample
 from ..inputs.tables import unknown_column
 from ..options import check_flag
@@ -65,8 +65,10 @@ def chow_test(
             "Use fewer groups or fewer exog_cols."
         )
     fit = sample.testable_fit()
-    by_group = [_within(sample, places, codes == code) for code in range(1, len(levels))]
-    added = add_variables(fit, np.vstack(by_group))
+    bases, blurs = zip(
+        *(_within(sample, places, codes == k) for k in range(1, len(levels))), strict=True
+    )
+    added = add_variables(fit, np.vstack(bases), np.concatenate(blurs))
     if added.df == 0:
         raise NotApplicable(
             f"There is nothing to test: the model already lets these coefficients differ by "
@@ -75,7 +77,8 @@ def chow_test(
     outcome = added.hc3_wald_test() if het_robust else added.f_test()
     names = tuple(sample.names[j] for j in places)
     which = "All coefficients" if exog_cols is None else f"The coefficients of {join_names(names)}"
-    warn(*sample.cautions)
+    cautions = sample_cautions(sample)
+    warn(*cautions)
     return HypothesisResult(
         title="Chow test (Wald, HC3)" if het_robust else "Chow test (F)",
         **outcome._asdict(),
@@ -83,7 +86,7 @@ def chow_test(
         exog_cols=names,
         null=f"{which} are the same in the {len(levels)} groups of {name}.",
         alternative="At least one differs between groups.",
-        warnings=sample.cautions,
+        warnings=cautions,
         notes=sample.remarks,
     )
 
@@ -94,18 +97,16 @@ def _varying_coefficients(sample: Sample, choice: ColumnChoice) -> list[int]:
     places: list[int] = []
     for key in as_keys(choice, "exog_cols"):
         place = design_place(sample, key, "exog_cols")
-        made_from = [j for j, term in enumerate(sample.terms) if term.variables == {key}]
+        made_from = [j for j, term in enumerate(sample.terms) if term.is_function_of([key])]
         if place is None and not made_from:
             raise unknown_column(key, sample.names)
         places += made_from if place is None else [place]
     return list(dict.fromkeys(places))
 
 
-def _within(sample: Sample, places: list[int], member: Flags) -> Floats:
-    """A basis (q x n) of these whitened columns in one group, and zero outside it."""
-    weights = None if sample.weights is None else sample.weights[member]
-    design = sample.design[member][:, places]
-    basis = fit_least_squares(sample.outcome[member], design, weights).basis
-    stack = np.zeros((basis.shape[1], sample.nobs))
-    stack[:, member] = basis.T
-    return stack
+def _within(sample: Sample, places: list[int], member: Flags) -> tuple[Floats, Floats]:
+    """A basis (q x n) of these whitened columns in one group, and zero outside it; its blur."""
+    fit = sample.fit_subset(member, places)
+    stack = np.zeros((fit.rank, sample.nobs))
+    stack[:, member] = fit.basis.T
+    return stack, fit.blur

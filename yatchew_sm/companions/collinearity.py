@@ -1,20 +1,25 @@
 """Variance inflation factors, the condition number and exact collinearity."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from ..algebra.least_squares import Fit
 from ..arrays import Flags, Floats
-from ..inputs.model import load_sample
+from ..errors import warn
+from ..inputs.adapters import load_sample
+from ..inputs.cautions import fit_faults
 from ..inputs.sample import Sample
-from ..results.collinearity import CollinearityResult
+from ..results.collinearity import CollinearityResult, TermInflation
 
 CONVENTION = (
     "It is that of the design with each column, any constant included, scaled to length 1 and "
     "not centred. A VIF is 1 / (1 - R^2) from regressing a column on the others, with R^2 "
-    "centred if they span a constant and uncentred if not."
+    "centred if they span a constant and uncentred if not. A GVIF is Fox and Monette's form for "
+    "a whole term, which does not depend on its base level or basis."
 )
+LOG_OF_LARGEST = 700
 
 
 def collinearity(results: Any, *, data: Any = None) -> CollinearityResult:
@@ -30,12 +35,15 @@ def collinearity(results: Any, *, data: Any = None) -> CollinearityResult:
     Returns
     -------
     CollinearityResult
-        With `vif`, `condition_number`, `exact` and the `convention` that they follow.
+        With `vif`, `gvif`, `condition_number`, `exact` and the `convention` that they follow.
     """
-    return measure_collinearity(load_sample(results, data))
+    sample = load_sample(results, data)
+    result = measure_collinearity(sample, fit_faults(sample))
+    warn(*result.warnings)
+    return result
 
 
-def measure_collinearity(sample: Sample) -> CollinearityResult:
+def measure_collinearity(sample: Sample, cautions: tuple[str, ...] = ()) -> CollinearityResult:
     fit, width = sample.fit, len(sample.names)
     lengths = np.linalg.norm(fit.coordinates, axis=0)
     spreads = _spreads(fit, lengths)
@@ -43,10 +51,17 @@ def measure_collinearity(sample: Sample) -> CollinearityResult:
 
     exact = []
     for j in sorted(set(range(width)) - set(fit.kept)):
-        members = _columns_behind(fit, fit.coordinates[:, j], spreads, spreads[j])
+        members = _columns_behind(
+            fit, fit.coordinates[:, j], spreads, spreads[j], fit.float32_errors[j]
+        )
         members[j] = True
         vifs[members] = np.inf
         exact.append(tuple(sample.names[k] for k in np.flatnonzero(members)))
+    by_term = []
+    for term, places in sample.term_places.items():
+        is_plain = len(places) == 1 or np.isinf(vifs[places]).any()
+        gvif = float(vifs[places].max()) if is_plain else generalised_vif(fit, places)
+        by_term.append(TermInflation(name=term.name, df=len(places), gvif=gvif))
     weighted = "" if sample.weights is None else " The rows are weighted as in the fit."
     return CollinearityResult(
         condition_number=np.inf if exact else float(np.linalg.cond(fit.coordinates / lengths)),
@@ -54,25 +69,52 @@ def measure_collinearity(sample: Sample) -> CollinearityResult:
         convention=CONVENTION + weighted,
         nobs=sample.nobs,
         _vif=tuple((sample.names[j], float(vifs[j])) for j in range(width) if j != fit.constant),
+        _terms=tuple(by_term),
+        warnings=cautions,
     )
+
+
+def generalised_vif(fit: Fit, places: Sequence[int]) -> float:
+    """The squared ratio of the columns' volume to what is left of it by the other columns."""
+    columns, usable = fit.coordinates, list(fit.kept)
+    if fit.spans_constant:
+        columns, makes_constant = _centred(fit)
+        # Once centred, the columns that add up to the constant have one too many among them.
+        usable.remove(int(np.flatnonzero(makes_constant)[0]))
+    own = [j for j in usable if j in places]
+    others = [j for j in usable if j not in own]
+    alone, after_others = (
+        np.diagonal(np.asarray(np.linalg.qr(columns[:, order], mode="r")))[-len(own) :]
+        for order in (own, others + own)
+    )
+    return float(np.exp(min(2 * np.log(np.abs(alone / after_others)).sum(), LOG_OF_LARGEST)))
 
 
 def _spreads(fit: Fit, lengths: Floats) -> Floats:
     """Each column's length: about its mean if the other columns span a constant."""
-    if fit.constant is not None:
-        spreads = np.linalg.norm(fit.coordinates[1:], axis=0)
-        spreads[fit.constant] = lengths[fit.constant]
-        return spreads
     if not fit.spans_constant:
         return lengths
-    direction = fit.whiten(np.ones(fit.nobs)) @ fit.basis
-    direction /= np.linalg.norm(direction)
-    centred = fit.coordinates - np.outer(direction, direction @ fit.coordinates)
-    makes_constant = _columns_behind(fit, direction, lengths, 1.0)
+    centred, makes_constant = _centred(fit)
     return np.where(makes_constant, lengths, np.linalg.norm(centred, axis=0))
 
 
-def _columns_behind(fit: Fit, vector: Floats, spreads: Floats, size: float) -> Flags:
+def _centred(fit: Fit) -> tuple[Floats, Flags]:
+    """The coordinates of the columns about their means, and which columns make up the constant."""
+    if fit.constant is not None:
+        return fit.coordinates[1:], np.arange(len(fit.transform)) == fit.constant
+    direction = fit.whiten(np.ones(fit.nobs)) @ fit.basis
+    direction /= np.linalg.norm(direction)
+    centred = fit.coordinates - np.outer(direction, direction @ fit.coordinates)
+    return centred, _columns_behind(fit, direction, np.linalg.norm(fit.coordinates, axis=0), 1.0)
+
+
+def _columns_behind(
+    fit: Fit, vector: Floats, spreads: Floats, size: float, error: float = 0.0
+) -> Flags:
     """Which kept columns make up a vector of the design's span, given in Q's coordinates."""
-    shares = np.abs(fit.transform @ vector) * spreads
-    return shares > 1e-7 * size + 1e-12 * np.linalg.norm(vector)
+    coefficients = np.abs(fit.transform @ vector)
+    # Rounding to float32 leaves a little of the vector for any other column to fit by chance.
+    chance = (error + coefficients @ fit.float32_errors[:-1]) * np.linalg.norm(
+        fit.transform, axis=1
+    )
+    return (coefficients - chance) * spreads > 1e-7 * size + 1e-12 * np.linalg.norm(vector)

@@ -1,4 +1,4 @@
-"""Tests of equal error variances, on arrays. For WLS they test the whitened residuals."""
+"""Tests of equal error variances. For WLS they test the whitened residuals."""
 
 import math
 from itertools import combinations_with_replacement
@@ -11,49 +11,57 @@ from ..algebra.least_squares import DERIVED_NOISE, Fit, fit_least_squares
 from ..algebra.scaling import standardise
 from ..arrays import Floats, Ints
 from ..errors import NotApplicable
+from ..inputs.sample import Sample
+from ..ordering.stops import Stops
 
 MAX_WHITE_TERMS = 500
 MAX_WHITE_VALUES = 100_000_000
 EQUAL_SQUARES = "The squared residuals are all equal, so there is no variation in them to test."
 
 
-def breusch_pagan(fit: Fit, regressors: Floats) -> Outcome:
-    """Koenker's form. `regressors` is from `independent_regressors`."""
-    return _explain_squares(fit, np.vstack([np.ones(fit.nobs), regressors]))
+def unweighted_levels(sample: Sample) -> Fit:
+    """A fit whose basis is a constant and then the rest of the unweighted design's span."""
+    fit = sample.fit
+    if sample.weights is None and fit.constant is not None:
+        return fit
+    design = np.column_stack([np.ones(sample.nobs), sample.design[:, fit.kept]])
+    float32 = np.append(False, sample.float32[[*fit.kept, -1]])
+    return fit_least_squares(sample.outcome, design, float32=float32)
 
 
-def white(fit: Fit, regressors: Floats) -> Outcome:
+def breusch_pagan(fit: Fit, levels: Fit) -> Outcome:
+    """Koenker's form. `levels` is from `unweighted_levels`."""
+    return _explain_squares(fit, levels.basis.T, np.zeros(levels.rank))
+
+
+def white(fit: Fit, levels: Fit) -> Outcome:
     """White's test on all levels, squares and products, with the true rank as its df."""
-    levels = [np.ones(fit.nobs), *regressors]
-    terms = math.comb(len(levels) + 1, 2)
+    pairs = list(combinations_with_replacement(range(levels.rank), 2))
+    terms = len(pairs)
     if terms > MAX_WHITE_TERMS or terms * fit.nobs > MAX_WHITE_VALUES:
         raise NotApplicable(
             f"Skipped: its regression would have {terms:,} terms, and the limit is "
             f"{MAX_WHITE_TERMS} terms and {MAX_WHITE_VALUES:,} for terms times rows. "
             "See white_fitted instead."
         )
-    auxiliary = np.empty((terms, fit.nobs))
-    for row, (a, b) in zip(auxiliary, combinations_with_replacement(levels, 2), strict=True):
-        np.multiply(a, b, out=row)
-        if np.abs(row).max() < DERIVED_NOISE:  # Columns that are never both non-zero.
+    auxiliary, standard = np.empty((terms, fit.nobs)), levels.basis.T.copy()
+    standard *= math.sqrt(fit.nobs)
+    blurs = np.array([levels.blur[a] + levels.blur[b] for a, b in pairs])
+    for row, (a, b), blur in zip(auxiliary, pairs, blurs, strict=True):
+        np.multiply(standard[a], standard[b], out=row)
+        if np.abs(row).max() < DERIVED_NOISE + blur:  # Columns that are never both non-zero.
             row[:] = 0
-    return _explain_squares(fit, auxiliary)
+    return _explain_squares(fit, auxiliary, blurs)
 
 
-def independent_regressors(fit: Fit, design: Floats) -> Floats:
-    """Standardised columns (q x n) that, with a constant, span the unweighted design."""
-    columns = [standardise(design[:, j]) for j in fit.kept if j != fit.constant]
-    auxiliary = np.stack([np.ones(fit.nobs), *columns])
-    return fit_least_squares(fit.unit_residuals, auxiliary.T).basis.T[1:] * math.sqrt(fit.nobs)
-
-
-def _explain_squares(fit: Fit, auxiliary: Floats) -> Outcome:
+def _explain_squares(fit: Fit, auxiliary: Floats, blurs: Floats) -> Outcome:
     """n R² from regressing the squared residuals on a stack that starts with the constant."""
     squares = fit.unit_residuals**2
     if squares.std() <= DERIVED_NOISE * squares.mean():
         raise NotApplicable(EQUAL_SQUARES)
     squares = standardise(squares)
-    explained = fit_least_squares(squares, auxiliary.T, noise=DERIVED_NOISE, centre=False)
+    noise = DERIVED_NOISE + np.append(blurs, 0)
+    explained = fit_least_squares(squares, auxiliary.T, noise=noise, centre=False)
     if explained.rank == 1:
         raise NotApplicable("The model has no regressor for the variance to depend on.")
     if explained.df_resid == 0:
@@ -100,17 +108,15 @@ def _ratio(top: Floats, bottom: Floats) -> Floats:
     return np.divide(top, bottom, out=np.zeros(len(top)), where=bottom > 0)
 
 
-def goldfeld_quandt(
-    outcome: Floats, design: Floats, weights: Floats | None, ascending: Ints
-) -> tuple[Outcome, bool]:
+def goldfeld_quandt(sample: Sample, stops: Stops) -> tuple[Outcome, bool]:
     """The two-sided test on the first and last 3/8 of the rows, and whether the last is noisier."""
-    size = math.ceil(3 * len(outcome) / 8)
-    low, high = (
-        fit_least_squares(outcome[rows], design[rows], None if weights is None else weights[rows])
-        for rows in (ascending[:size], ascending[-size:])
-    )
+    low_rows = _lowest_rows(sample, stops, 1)
+    high_rows = _lowest_rows(sample, stops.reversed(), -1)
+    high_rows = high_rows[: sample.nobs - len(low_rows)]
+    low, high = sample.fit_subset(low_rows), sample.fit_subset(high_rows)
     if min(low.df_resid, high.df_resid) < 1:
-        raise NotApplicable(f"Too few rows: each end has {size}, no more than the parameters.")
+        size = min(low.nobs, high.nobs)
+        raise NotApplicable(f"Too few rows: one end has {size}, no more than the parameters.")
     if min(low.residual_norm, high.residual_norm) == 0:
         raise NotApplicable("The model fits one end exactly, so the variances have no ratio.")
     root_ratio = high.residual_length / low.residual_length
@@ -119,3 +125,18 @@ def goldfeld_quandt(
     df = (high.df_resid, low.df_resid) if rising else (low.df_resid, high.df_resid)
     statistic = max(ratio, 1 / ratio)
     return Outcome(statistic, min(1.0, 2 * float(special.fdtrc(*df, statistic))), df), rising
+
+
+def _lowest_rows(sample: Sample, stops: Stops, sign: int) -> Ints:
+    """About 3/8 of the rows, chosen without regard to the order that they came in."""
+    size = math.ceil(3 * sample.nobs / 8)
+    cut = np.searchsorted(stops.starts, size)
+    first, last = stops.starts[cut - 1], stops.starts[cut]
+    if last > size and last - first <= math.sqrt(size) / 2:
+        # So few tied rows cannot move the test, and splitting them keeps the textbook's df.
+        tied = stops.rows[first:last]
+        ranking = np.lexsort([*sample.design[tied].T, sample.outcome[tied]])[::sign]
+        return np.concatenate([stops.rows[:first], tied[ranking[: size - first]]])
+    too_few = first <= sample.fit.rank and last < sample.nobs
+    takes_the_tie = first == 0 or too_few or (last < sample.nobs and last - size <= size - first)
+    return stops.rows[: last if takes_the_tie else first]

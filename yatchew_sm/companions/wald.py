@@ -1,29 +1,30 @@
 """The delta-method Wald test of nonlinear restrictions."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
-from ..algebra.added_variables import Outcome, chi_square
+from ..algebra.added_variables import chi_square
 from ..algebra.jacobian import jacobian
 from ..algebra.least_squares import Fit
 from ..arrays import Floats
-from ..inputs.model import load_estimates
-from ..inputs.tables import unknown_column
-from ..options import is_integer
+from ..errors import warn
+from ..inputs.adapters import load_sample
+from ..inputs.cautions import fit_faults
 from ..results.hypothesis import HypothesisResult
 from ..words import number
+from .parameters import bind_parameters
 
 
-class Parameters(pd.Series):
-    """A Series that also takes a position, as the parameters of a fit on arrays do."""
+class Spread(NamedTuple):
+    """The standard errors of func's entries, and the principal axes of their correlations."""
 
-    def __getitem__(self, key: Any) -> Any:
-        if isinstance(key, str) and key not in self.index:
-            raise unknown_column(key, self.index)
-        return self.iloc[key] if is_integer(key) else super().__getitem__(key)
+    errors: Floats
+    variances: Floats  # 0 along an axis that is redundant
+    axes: Floats
 
 
 def wald_test_nonlinear(
@@ -36,8 +37,8 @@ def wald_test_nonlinear(
     results : RegressionResults or str
         A fitted OLS or WLS model, or a formula to fit by OLS on `data`.
     func : callable
-        Takes the parameters as a Series, indexed by name or position, and returns one number or
-        several. It must be smooth near the estimates.
+        Takes the parameters, in the form of ``results.params``, and returns one number or
+        several. Names and positions both work. It must be smooth near the estimates.
     value : float or array_like
         Its value under the null.
     data : DataFrame, optional
@@ -46,7 +47,8 @@ def wald_test_nonlinear(
     Returns
     -------
     HypothesisResult
-        A chi-square test. Its notes give each estimate and its standard error.
+        A chi-square test. Its notes give each estimate and its standard error. If the fit has
+        clusters and ``use_t=True``, the p-value is from F with the fit's inference df.
 
     Notes
     -----
@@ -55,11 +57,19 @@ def wald_test_nonlinear(
     """
     if not callable(func):
         raise TypeError("func must be a function of the parameters, such as lambda b: b['x'] ** 2.")
-    sample, params, covariance = load_estimates(results, data)
-    names = pd.Index(sample.names)
+    sample = load_sample(results, data)
+    fit = sample.fit.require_residuals(1)
+    if sample.estimates is None:
+        params, root = _stable_estimates(fit)
+        errors, labels = np.linalg.norm(root, axis=1), pd.Index(sample.names)
+    else:
+        params, covariance = sample.estimates.params, sample.estimates.covariance()
+        errors, labels = np.sqrt(np.abs(np.diag(covariance))), sample.estimates.labels
+    with np.errstate(all="ignore"):
+        call = bind_parameters(func, params, labels, sample.names)
 
     def evaluate(point: Floats) -> Floats:
-        return _real_vector(func(Parameters(point.copy(), index=names)), "func must return")
+        return _real_vector(call(point), "func must return")
 
     with np.errstate(all="ignore"):
         estimates = evaluate(params)
@@ -68,30 +78,43 @@ def wald_test_nonlinear(
         raise ValueError(
             f"func returns {len(estimates)} numbers but value has {len(target)}. Make them match."
         )
-    if not all(np.isfinite(part).all() for part in (estimates, target, covariance)):
+    if not all(np.isfinite(part).all() for part in (estimates, target, errors)):
         raise ValueError(
             "func(params), value and the fit's covariance must all be finite. "
             "Check for a log of a negative number or a division by zero."
         )
-    slopes = jacobian(evaluate, params, np.sqrt(np.abs(np.diag(covariance))))
+    slopes = jacobian(evaluate, params, errors)
     if not np.isfinite(slopes).all():
         raise ValueError("func has no derivative at the estimates. Rewrite it in a smooth form.")
-    _require_identified(sample.fit, slopes)
-    spread = slopes @ covariance @ slopes.T
-    outcome = _wald(estimates - target, spread)
+    _require_identified(fit, slopes)
+    if sample.estimates is None:
+        spread = _spread_from_root(slopes @ root)
+    else:
+        spread = _spread_from_covariance(slopes @ covariance @ slopes.T)
+    statistic, df = _wald(estimates - target, spread)
+    outcome = chi_square(statistic, df)
 
     notes = [
         f"Estimate: {number(estimate)}, with standard error {number(error)}."
-        for estimate, error in zip(estimates, np.sqrt(np.diag(spread)), strict=True)
+        for estimate, error in zip(estimates, spread.errors, strict=True)
     ]
-    if outcome.df != len(estimates):
-        notes.append(f"Only {outcome.df} of the {len(estimates)} restrictions are independent.")
+    if df != len(estimates):
+        notes.append(f"Only {df} of the {len(estimates)} restrictions are independent.")
+    if sample.estimates is not None and (denominator := sample.estimates.inference_df):
+        outcome = outcome._replace(pvalue=float(special.fdtrc(df, denominator, statistic / df)))
+        notes.append(
+            f"As in the fit's own tests, the p-value is that of F({df}, {denominator}), "
+            f"at the statistic divided by {df}."
+        )
+    cautions = fit_faults(sample)
+    warn(*cautions)
     return HypothesisResult(
         title="Wald test of nonlinear restrictions",
         **outcome._asdict(),
         nobs=sample.nobs,
         null=f"func(params) equals {', '.join(f'{entry:g}' for entry in target)}.",
         alternative="It does not.",
+        warnings=cautions,
         notes=(*notes, f"Covariance: {sample.cov_type}.", *sample.remarks),
     )
 
@@ -116,20 +139,47 @@ def _require_identified(fit: Fit, slopes: Floats) -> None:
             )
 
 
-def _wald(gaps: Floats, spread: Floats) -> Outcome:
-    if np.diag(spread).min() <= 0:
+def _stable_estimates(fit: Fit) -> tuple[Floats, Floats]:
+    """The parameters, and R with RR' their covariance. With collinear columns, the shortest."""
+    solution = np.column_stack([fit.scaled_params, fit.transform])
+    dropped = sorted(set(range(len(solution))) - set(fit.kept))
+    if dropped:
+        idle = fit.transform @ fit.coordinates[:, dropped] - np.eye(len(solution))[:, dropped]
+        idle = np.linalg.qr(idle)[0]
+        solution -= idle @ (idle.T @ solution)
+    solution *= fit.factors[:-1, None] / fit.factors[-1]
+    return solution[:, 0], solution[:, 1:] * (fit.residual_norm / np.sqrt(fit.df_resid))
+
+
+def _spread_from_root(root: Floats) -> Spread:
+    """Never forming RR' keeps the digits that a joint test of raw powers needs."""
+    errors = _require_positive(np.linalg.norm(root, axis=1))
+    axes, lengths, _ = np.linalg.svd(root / errors[:, None])
+    lengths = np.append(lengths, np.zeros(len(errors) - len(lengths)))
+    return Spread(errors, np.where(lengths > 1e-9, lengths**2, 0), axes)
+
+
+def _spread_from_covariance(covariance: Floats) -> Spread:
+    errors = np.sqrt(_require_positive(np.diag(covariance)))
+    variances, axes = np.linalg.eigh(covariance / np.outer(errors, errors))
+    return Spread(errors, np.where(variances > 1e-13 * len(errors), variances, 0), axes)
+
+
+def _require_positive(spreads: Floats) -> Floats:
+    if spreads.min() <= 0:
         raise ValueError(
             "An entry of func does not vary with the parameters at the estimates, so the delta "
             "method does not apply. Remove it or rewrite it."
         )
-    errors = np.sqrt(np.diag(spread))
-    values, vectors = np.linalg.eigh(spread / np.outer(errors, errors))
-    scores, independent = (gaps / errors) @ vectors, values > 1e-13 * len(values)
+    return spreads
+
+
+def _wald(gaps: Floats, spread: Spread) -> tuple[float, int]:
+    scores, independent = (gaps / spread.errors) @ spread.axes, spread.variances > 0
     if np.any(np.abs(scores[~independent]) > 1e-6 * max(1.0, np.abs(scores).max())):
         raise ValueError(
             "The restrictions have a singular covariance: they contradict each other, or outnumber "
             "the fit's clusters. Remove some of them."
         )
-    return chi_square(
-        (scores[independent] ** 2 / values[independent]).sum(), int(independent.sum())
-    )
+    statistic = (scores[independent] ** 2 / spread.variances[independent]).sum()
+    return float(statistic), int(independent.sum())

@@ -7,7 +7,8 @@ import numpy as np
 
 from ..arrays import Floats
 from ..errors import warn
-from ..inputs.model import load_sample
+from ..inputs.adapters import load_sample
+from ..inputs.cautions import sample_cautions
 from ..options import check_choice, check_flag, check_integer
 from ..resampling import MAX_REPS, Seed, bootstrap_pvalue, generator, mammen_draws
 from ..results.hypothesis import BootstrapResult, HypothesisResult
@@ -41,14 +42,15 @@ def het_white_fitted(results: Any, *, data: Any = None) -> HypothesisResult:
     sample = load_sample(results, data)
     fit = sample.testable_fit()
     outcome = white_fitted(fit, fit.index(sample.design))
-    warn(*sample.cautions)
+    cautions = sample_cautions(sample)
+    warn(*cautions)
     return HypothesisResult(
         title="White test on the fitted values",
         **outcome._asdict(),
         nobs=fit.nobs,
         null=NULL,
         alternative=ALTERNATIVE,
-        warnings=sample.cautions,
+        warnings=cautions,
         notes=sample.remarks,
     )
 
@@ -111,7 +113,7 @@ def het_white_bootstrap(
             absorbed /= fit.root_weights
         return white_fitted_batch(noise, index + absorbed)[0]
 
-    reps, cautions = max(asked, MIN_REPS), sample.cautions
+    reps, cautions = max(asked, MIN_REPS), sample_cautions(sample)
     if asked < MIN_REPS:
         cautions += (f"reps={asked} is too few, so {MIN_REPS} were drawn. Use 1000 or more.",)
     warn(*cautions)

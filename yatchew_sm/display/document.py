@@ -1,6 +1,9 @@
-"""A few kinds of block, rendered as text, HTML or LaTeX. Every string in a block is plain text."""
+"""A few kinds of block, rendered as text, HTML, LaTeX or CSV. Their strings are plain text."""
 
+import csv
 import html
+import io
+import re
 import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,6 +12,8 @@ from statsmodels.iolib.summary import Summary
 from statsmodels.iolib.table import SimpleTable
 
 TEXT_WIDTH = 78
+# What a spreadsheet takes for a formula, other than a number.
+LIVE_CELL = re.compile(r"(?![-+][\d,.]+(e[-+]?\d+)?\Z)(\s*[-+=@]|[\t\r])")
 
 LATEX_ESCAPES = str.maketrans(
     {character: "\\" + character for character in "&%$#_{}"}
@@ -32,6 +37,17 @@ LATEX_ESCAPES = str.maketrans(
 
 def latex_escape(text: str) -> str:
     return text.translate(LATEX_ESCAPES).replace("--", "-{}-")
+
+
+def csv_text(rows: Sequence[Sequence[str]]) -> str:
+    """Rows padded to one width. An apostrophe keeps a spreadsheet from running a name."""
+    width, lines = max(map(len, rows), default=0), []
+    for row in rows:
+        cells = [f"'{cell}" if LIVE_CELL.match(cell) else cell for cell in row]
+        line = io.StringIO()
+        csv.writer(line).writerow([*cells, *[""] * (width - len(cells))])
+        lines.append(line.getvalue().removesuffix("\r\n"))
+    return "\n".join(lines)
 
 
 def _wrap(text: str, first: str = "", rest: str = "") -> str:
@@ -135,6 +151,12 @@ class Table(SimpleTable):
     def as_latex_tabular(self, *_: object, **__: object) -> str:
         return self.as_latex()
 
+    def lines(self) -> list[Sequence[str]]:
+        return [self.header, *self.body] if self.header else [*self.body]
+
+    def as_csv(self, **_: object) -> str:
+        return csv_text(self.lines())
+
 
 Block = Heading | Paragraph | Bullets | Table
 
@@ -169,6 +191,13 @@ class Document(Summary):
 
     def as_latex(self) -> str:
         return "\n\n".join(block.as_latex() for block in self._all_blocks())
+
+    def as_csv(self) -> str:
+        """The tables, with an empty row between them."""
+        parts = [table.lines() for table in self.tables]
+        if self.extra_txt:
+            parts.append([[line] for line in self.extra_txt.splitlines()])
+        return csv_text([row for part in parts for row in ([], *part)][1:])
 
     def __repr__(self) -> str:
         return self.as_text()

@@ -3,6 +3,9 @@
 from __future__ import annotations
 
 import math
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
@@ -12,7 +15,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 INSTALL_HINT = "Plots need Matplotlib. Install it with: pip install matplotlib"
-POINTS, LINE, GUIDE = "#4c78a8", "#d1495b", "#555555"
+POINTS, LINE, GUIDE = "#4c78a8", "#d1495b", "#777777"
+_STYLE_LOCK = threading.Lock()
 
 
 def has_matplotlib() -> bool:
@@ -21,6 +25,20 @@ def has_matplotlib() -> bool:
     except ImportError:
         return False
     return True
+
+
+@contextmanager
+def page_style() -> Iterator[None]:
+    """Matplotlib's own style, which suits a white page. The user's fonts stay, for their names."""
+    import matplotlib
+    import matplotlib.style
+
+    # The settings are global, so two threads must not save and restore them in turn.
+    with _STYLE_LOCK:
+        fonts = {str(key): value for key, value in matplotlib.rcParams.find_all("^font").items()}
+        del fonts["font.size"]
+        with matplotlib.style.context(["default", fonts]):
+            yield
 
 
 def panels(count: int, ax: Any = None, *, managed: bool = True) -> tuple[Figure, list[Axes]]:

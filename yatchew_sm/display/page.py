@@ -5,21 +5,24 @@ from __future__ import annotations
 import base64
 import html
 import io
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from importlib import resources
 from typing import TYPE_CHECKING
 
 from .document import Block, Heading, Paragraph, html_fragment
-from .figures import INSTALL_HINT
+from .figures import INSTALL_HINT, page_style
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
 def report_body(
-    opening: Sequence[Block], figure: Figure | None, caption: str, details: Sequence[Block]
+    opening: Sequence[Block],
+    draw: Callable[[], Figure] | None,
+    caption: str,
+    details: Sequence[Block],
 ) -> str:
-    picture = Paragraph(INSTALL_HINT).as_html() if figure is None else _embed(figure, caption)
+    picture = Paragraph(INSTALL_HINT).as_html() if draw is None else _embed(draw, caption)
     parts = [
         *(block.as_html() for block in opening),
         f"<section>{Heading('Plots').as_html()}{picture}</section>",
@@ -28,9 +31,10 @@ def report_body(
     return html_fragment("\n".join(parts))
 
 
-def _embed(figure: Figure, caption: str) -> str:
+def _embed(draw: Callable[[], Figure], caption: str) -> str:
     image = io.BytesIO()
-    figure.savefig(image, format="png", dpi=130, facecolor="white", metadata={"Software": None})
+    with page_style():
+        draw().savefig(image, format="png", dpi=130, metadata={"Software": None})
     source = "data:image/png;base64," + base64.b64encode(image.getvalue()).decode("ascii")
     tag = f'<img style="max-width:100%" alt="Diagnostic plots" src="{source}">'
     return tag + Paragraph(caption).as_html()

@@ -41,7 +41,7 @@ def _scatter(ax: Axes, x: Floats, y: Floats) -> None:
 
 
 def _footnote(ax: Axes, text: str) -> None:
-    backing = {"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 1}
+    backing = {"facecolor": ax.get_facecolor(), "edgecolor": "none", "alpha": 0.8, "pad": 1}
     ax.text(0.99, 0.01, text, transform=ax.transAxes, ha="right", va="bottom", size=7, bbox=backing)
 
 

@@ -1,1 +1,1 @@
-"""From a fitted model or a formula to plain arrays with names; all checks on the data."""
+"""From a fitted model or a formula to a Sample; all checks on the data."""

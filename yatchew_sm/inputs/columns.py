@@ -1,7 +1,8 @@
 """Finding the columns that a user names, in the design or in the data."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,39 +11,97 @@ import pandas as pd
 from ..arrays import Floats
 from ..errors import NotApplicable
 from ..options import is_integer
+from .regressors import Regressor, design_column, numeric_regressors
 from .sample import Sample
-from .tables import numeric_values, require_finite, require_varying, unknown_column
-from .terms import variables_in
+from .tables import unknown_column
+from .values import numeric_values, require_finite, require_varying
+from .variables import plain_spelling
 
 ColumnChoice = str | int | Iterable[str | int] | None
 
 
 @dataclass(frozen=True)
 class Columns:
-    names: tuple[str, ...]
-    values: Floats  # K x n, a copy
-    places: tuple[int | None, ...]  # in the design; None for a column of the data only
+    """What a test orders the rows by."""
+
+    regressors: Sequence[Regressor]
+    only_dummies: bool = False  # the default for a model with no numeric regressor
+
+    @cached_property
+    def values(self) -> Floats:
+        """K x n, a copy."""
+        return np.array([regressor.values for regressor in self.regressors])
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(regressor.name for regressor in self.regressors)
+
+    @cached_property
+    def variables(self) -> frozenset[str]:
+        return frozenset().union(*(regressor.variables for regressor in self.regressors))
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(r.note for r in self.regressors if r.note))
+
+    def subjects(self, sample: Sample) -> list[str]:
+        """The names for a sentence, which says C(county) and not its 90 dummies."""
+        return sample.term_names(sample.varying) if self.only_dummies else list(self.names)
 
 
 def select_columns(sample: Sample, choice: ColumnChoice, argument: str = "exog_cols") -> Columns:
-    keys = default_places(sample) if choice is None else as_keys(choice, argument)
-    places = [design_place(sample, key, argument) for key in keys]
-    names = tuple(
-        str(key) if place is None else sample.names[place]
-        for key, place in zip(keys, places, strict=True)
-    )
-    identities = [
-        name if place is None else place for name, place in zip(names, places, strict=True)
-    ]
-    if len(set(identities)) < len(keys):
+    if choice is None:
+        return _default_columns(sample)
+    chosen = [_named_column(sample, key, argument) for key in as_keys(choice, argument)]
+    if len({r.name if r.place is None else r.place for r in chosen}) < len(chosen):
         raise ValueError(f"{argument} names a column more than once. List each column once.")
-    values, varying = np.empty((len(keys), sample.nobs)), sample.varying
-    for row, name, place in zip(values, names, places, strict=True):
-        row[:] = _data_values(sample, name) if place is None else sample.design[:, place]
-        if place not in varying:
-            require_finite(row, name)
-            require_varying(row, name)
-    return Columns(names, values, tuple(places))
+    for regressor in chosen:
+        if regressor.place not in sample.varying:
+            require_finite(regressor.values, regressor.name)
+            require_varying(regressor.values, regressor.name)
+    return Columns(chosen)
+
+
+def _default_columns(sample: Sample) -> Columns:
+    if not sample.varying:
+        raise NotApplicable(
+            "The model has no regressor that varies, so there is nothing to test. "
+            "Add one, or name a column of the data to order by."
+        )
+    regressors = numeric_regressors(sample)
+    if regressors:
+        return Columns(regressors)
+    if sample.date_remarks and len(sample.term_places) == 1:
+        raise NotApplicable(" ".join(["The model has no numeric regressor.", *sample.date_remarks]))
+    return Columns([design_column(sample, j) for j in sample.varying], only_dummies=True)
+
+
+def classic_columns(sample: Sample) -> Columns:
+    """R is given a square as one more column, so the classic default takes each of the design's."""
+    default = _default_columns(sample)
+    if default.only_dummies:
+        return default
+    # A slope that is only nested in a factor has no such column.
+    terms = [sample.terms[j] for j in sample.numeric]
+    others = [r for r in default.regressors if r.place not in sample.numeric]
+    nested = [r for r in others if not any(term.involves(r.variables) for term in terms)]
+    return Columns([*(design_column(sample, j) for j in sample.numeric), *nested])
+
+
+def _named_column(sample: Sample, key: Any, argument: str) -> Regressor:
+    place = design_place(sample, key, argument)
+    if place is not None:
+        return design_column(sample, place)
+    is_outcome = key == sample.outcome_name or sample.outcome_inputs == {key}
+    if is_outcome and not any(term.involves([key]) for term in sample.term_places):
+        raise ValueError(
+            f"{key!r} is the outcome, and ordering by it would reject any model. "
+            "Choose a regressor."
+        )
+    parts = (part for variable in sample.variables.values() for part in variable.parts)
+    variable = next((part.variable for part in parts if part.code == key), key)
+    values = numeric_values(find_column(sample, key, argument), key)
+    return Regressor(key, values, None, frozenset([variable]))
 
 
 def as_keys(choice: Any, argument: str) -> list[Any]:
@@ -52,7 +111,7 @@ def as_keys(choice: Any, argument: str) -> list[Any]:
     keys = list(choice) if several else [choice]
     if not keys:
         raise ValueError(f"{argument} is empty. Name at least one column.")
-    return keys
+    return [str(key) if isinstance(key, str) else key for key in keys]  # NumPy's strings too
 
 
 def design_place(sample: Sample, key: object, argument: str) -> int | None:
@@ -68,65 +127,35 @@ def design_place(sample: Sample, key: object, argument: str) -> int | None:
     if not isinstance(key, str):
         raise TypeError(f"{argument} takes column names or integer positions, not {key!r}.")
     places = [j for j, name in enumerate(sample.names) if name == key]
-    if not places and "(" in key:  # Formula engines respace I(x**2) and change its quotes.
-        places = [j for j, name in enumerate(sample.names) if _plain(name) == _plain(key)]
+    if not places and "(" in key:
+        plain = plain_spelling(key)
+        places = [j for j, name in enumerate(sample.names) if plain_spelling(name) == plain]
     if len(places) > 1:
         raise ValueError(f"The design has {len(places)} columns named {key!r}. Use a position.")
     return places[0] if places else None
 
 
-def _plain(name: str) -> str:
-    return name.replace(" ", "").replace('"', "'")
-
-
-def two_valued(sample: Sample, place: int) -> bool:
-    column, (lows, highs) = sample.design[:, place], sample.ranges
-    # The first rows nearly always settle it.
-    return all(
-        bool(np.all((part == lows[place]) | (part == highs[place])))
-        for part in (column[:100], column)
-    )
-
-
-def default_places(sample: Sample) -> list[int]:
-    varying = sample.varying
-    if not varying:
-        raise NotApplicable(
-            "The model has no regressor that varies, so there is nothing to test. "
-            "Add one, or name a column of the data to order by."
-        )
-    numeric = [j for j in varying if not (sample.terms[j].categorical or two_valued(sample, j))]
-    return numeric or varying
-
-
-def _data_values(sample: Sample, name: str) -> Floats:
-    is_regressor = any(name in term.variables for term in sample.terms)
-    in_outcome = name == sample.outcome_name or variables_in([sample.outcome_name]) == {name}
-    if in_outcome and not is_regressor:
-        raise ValueError(
-            f"{name!r} is the outcome, and ordering by it would reject any model. "
-            "Choose a regressor."
-        )
-    return numeric_values(lookup(sample, name, "exog_cols"), name)
-
-
-def lookup(sample: Sample, choice: Any, argument: str) -> pd.Series:
+def find_column(sample: Sample, choice: Any, argument: str) -> pd.Series:
     """A column of any dtype for the fit's rows, from a name, a position or its own values."""
+    lookup = sample.lookup
     if not (isinstance(choice, str) or is_integer(choice)):
-        return sample.align(choice, argument)
+        return lookup.align(choice, argument)
     place = design_place(sample, choice, argument)
     if place is not None:
         return pd.Series(sample.design[:, place], name=sample.names[place])
-    column = sample.data_column(choice)
+    column = lookup.column(choice)
+    parts = [part for variable in sample.variables.values() for part in variable.parts]
+    if column is None and any(choice in (part.code, part.variable) for part in parts):
+        column = lookup.labels_of(choice)
     if column is None:
-        error = unknown_column(choice, sample.known_names())
-        raise error if sample.tables else ValueError(f"{error} For other columns, pass data=.")
-    return column
+        error = unknown_column(choice, [*sample.names, *lookup.column_names()])
+        raise error if lookup.tables else ValueError(f"{error} For other columns, pass data=.")
+    return column.rename(choice)
 
 
 def complete_column(sample: Sample, choice: Any, argument: str) -> tuple[pd.Series, str]:
-    """As `lookup`, refusing missing values; and a name for the column."""
-    column = lookup(sample, choice, argument)
+    """As `find_column`, refusing missing values; and a name for the column."""
+    column = find_column(sample, choice, argument)
     name = argument if column.name is None else str(column.name)
     if column.hasnans:
         raise ValueError(

@@ -1,18 +1,31 @@
-"""The arrays of a model, checked, with their names and a way back to the user's data."""
+"""A weighted least-squares problem: its checked arrays, and the variables behind them."""
 
-from dataclasses import dataclass, field
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..algebra import _rows
 from ..algebra.least_squares import Fit, fit_least_squares
-from ..arrays import Floats, Ints
+from ..algebra.precision import float32_columns, is_float32
+from ..arrays import Flags, Floats, Ints
 from ..errors import NotApplicable
-from .tables import as_frame, find_column, is_numeric, numeric_values, require_finite
-from .terms import Term
+from .lookup import Lookup
+from .values import require_finite
+from .variables import Part, Term, Variable, variables_of
+
+
+@dataclass(frozen=True)
+class Estimates:
+    """What the user's own fit found."""
+
+    params: Floats
+    labels: pd.Index | None  # None if the fit gives its parameters as an array
+    covariance: Callable[[], Floats]
+    rank: int
+    inference_df: int | None  # set if the fit's tests take their df from its clusters
 
 
 @dataclass(frozen=True)
@@ -23,13 +36,14 @@ class Sample:
     design: Floats
     outcome_name: str
     names: tuple[str, ...]
-    terms: tuple[Term, ...]
+    terms: tuple[Term, ...]  # one for each column
+    lookup: Lookup
+    outcome_inputs: frozenset[str] = frozenset()  # the data columns that the outcome is made from
     weights: Floats | None = None
-    labels: pd.Index | None = None  # of the kept rows
-    dropped: Ints = field(default_factory=lambda: np.empty(0, np.intp))  # places in the data
-    tables: tuple[Any, ...] = ()  # where to look up a column that is not in the design
     cov_type: str = "nonrobust"
-    from_formula: bool = False
+    estimates: Estimates | None = None  # None if nobody has fitted the model
+    formula_faults: tuple[str, ...] = ()  # ways in which the design is not what its formula meant
+    date_remarks: tuple[str, ...] = ()  # about dates that the formula turned into dummies
 
     def __post_init__(self) -> None:
         if self.nobs < 2:
@@ -52,107 +66,96 @@ class Sample:
     def ranges(self) -> tuple[Floats, Floats]:
         return _rows.column_ranges(self.design)
 
-    @property
+    @cached_property
     def varying(self) -> list[int]:
         """The places of the design's non-constant columns."""
         lows, highs = self.ranges
         return [j for j in range(len(lows)) if lows[j] < highs[j]]
 
     @cached_property
-    def fit(self) -> Fit:
-        return fit_least_squares(self.outcome, self.design, self.weights)
+    def numeric(self) -> list[int]:
+        """The places of the columns that involve no factor and take more than two values."""
+        lows, highs = self.ranges
 
-    def testable_fit(self, design: Floats | None = None, degrees_of_freedom: int = 3) -> Fit:
-        """The fit of the model, or of another design, if it leaves residuals to test."""
+        def takes_more(j: int) -> bool:
+            # The first rows nearly always settle it.
+            parts = (self.design[:100, j], self.design[:, j])
+            return any(np.any((part != lows[j]) & (part != highs[j])) for part in parts)
+
+        return [j for j in self.varying if not self.terms[j].categorical and takes_more(j)]
+
+    @cached_property
+    def variables(self) -> dict[str, Variable]:
+        return variables_of(self.terms, self.varying)
+
+    @cached_property
+    def term_places(self) -> dict[Term, list[int]]:
+        """The non-constant columns of each term."""
+        places: dict[Term, list[int]] = {}
+        for j in self.varying:
+            places.setdefault(self.terms[j], []).append(j)
+        return places
+
+    def term_names(self, places: Sequence[int]) -> list[str]:
+        return [term.name for term in dict.fromkeys(self.terms[j] for j in places)]
+
+    def own_places(self, part: Part) -> list[int]:
+        """The columns of the term that is this part and nothing else."""
+        return [j for j in self.variables[part.variable].places if self.terms[j].parts == (part,)]
+
+    @cached_property
+    def float32(self) -> Flags:
+        """For each column, and then for the outcome: whether it has float32's rounding errors."""
+
+        def any_rounded(names: frozenset[str]) -> bool:
+            found = (self.lookup.numbers(name) for name in names)
+            return any(values is not None and is_float32(values[:, 0]) for values in found)
+
+        flags = np.append(float32_columns(self.design, self.varying), is_float32(self.outcome))
+        # A log of a rounded variable hides the rounding, but keeps the error.
+        for variable in self.variables.values():
+            first, *others = variable.places
+            if not others and not variable.is_factor and self.terms[first].computed:
+                flags[first] |= any_rounded(variable.parts[0].inputs)
+        flags[-1] |= any_rounded(self.outcome_inputs - {self.outcome_name})
+        return flags
+
+    @cached_property
+    def fit(self) -> Fit:
+        return fit_least_squares(self.outcome, self.design, self.weights, float32=self.float32)
+
+    def fit_subset(self, rows: Ints | Flags, places: Sequence[int] | None = None) -> Fit:
+        """The fit of some rows with their weights, on all of the design's columns or on some."""
+        design, float32 = self.design[rows], self.float32
+        if places is not None:
+            design, float32 = design[:, places], float32[[*places, -1]]
+        weights = None if self.weights is None else self.weights[rows]
+        return fit_least_squares(self.outcome[rows], design, weights, float32=float32)
+
+    def fit_replacing(self, columns: Floats, keep: Sequence[int]) -> Fit:
+        """The fit on a stack (q x n) of new columns, followed by some of the design's."""
+        design = np.vstack([columns, self.design[:, keep].T]).T
+        float32 = np.append(np.zeros(len(columns), bool), self.float32[[*keep, -1]])
+        return fit_least_squares(self.outcome, design, self.weights, float32=float32)
+
+    def testable_fit(self, fit: Fit | None = None, degrees_of_freedom: int = 3) -> Fit:
+        """The fit of the model, or another of its outcome, if it leaves residuals to test."""
         if self.outcome.min() == self.outcome.max():
             raise NotApplicable(
                 f"The outcome {self.outcome_name!r} is constant, so there is nothing to explain. "
                 "Check the data and any filter applied to it."
             )
-        fit = self.fit if design is None else fit_least_squares(self.outcome, design, self.weights)
-        return fit.require_residuals(degrees_of_freedom)
+        try:
+            return (fit or self.fit).require_residuals(degrees_of_freedom)
+        except NotApplicable as reason:
+            raise NotApplicable(" ".join([str(reason), *self.date_remarks])) from None
 
     @property
-    def cautions(self) -> tuple[str, ...]:
-        """Reasons to distrust any test that assumes independent errors."""
-        if not self.cov_type.lower().startswith(("cluster", "hac", "nw-")):
-            return ()
-        return (
-            f"The fit uses cov_type={self.cov_type!r}, but this test assumes independent errors: "
-            "serial or within-cluster correlation can make it reject a correct model. Test "
-            "cluster means, or add the suspect terms and use the fit's own wald_test.",
-        )
+    def has_dependent_errors(self) -> bool:
+        return self.cov_type.lower().startswith(("cluster", "hac", "nw-"))
 
     @property
     def remarks(self) -> tuple[str, ...]:
-        count = len(self.dropped)
-        return (f"Rows left out for missing values: {count:,}.",) if count else ()
-
-    def row_label(self, place: int) -> str:
-        """The user's name for a row of the fit: its index label, or its position in the data."""
-        if self.labels is not None:
-            return str(self.labels[place : place + 1].tolist()[0])
-        return str(np.delete(np.arange(self.nobs + len(self.dropped)), self.dropped)[place])
-
-    @cached_property
-    def _frames(self) -> list[pd.DataFrame]:
-        return [as_frame(table) for table in self.tables]
-
-    def known_names(self) -> list[object]:
-        return [*self.names, *(label for frame in self._frames for label in frame.columns)]
-
-    def data_column(self, name: str) -> pd.Series | None:
-        """A column of the data, cut to the fit's rows."""
-        for table, frame in zip(self.tables, self._frames, strict=True):
-            column = find_column(frame, name)
-            if column is not None:
-                rows = self._rows_in(frame.index, labelled=isinstance(table, pd.DataFrame))
-                self._require_same_values(frame, rows)
-                return column.iloc[rows]
-        return None
-
-    def align(self, values: Any, argument: str) -> pd.Series:
-        """One value for each of the fit's rows, from a Series or an array."""
-        if isinstance(values, pd.Series):
-            return values.iloc[self._rows_in(values.index, labelled=self.labels is not None)]
-        if np.ndim(values) != 1:
-            raise TypeError(f"{argument} must be a column name, or one value for each row.")
-        column = pd.Series(
-            values if isinstance(values, pd.Categorical | list) else np.array(values)
-        )
-        return column.iloc[self._rows_in(column.index, labelled=False)]
-
-    def _rows_in(self, index: pd.Index, labelled: bool) -> Ints:
-        """The places of the fit's rows in a table, by position if that is possible."""
-        labels = self.labels if labelled else None
-        if len(index) in (self.nobs, self.nobs + len(self.dropped)):
-            rows = np.arange(len(index))
-            rows = rows if len(index) == self.nobs else np.delete(rows, self.dropped)
-            if labels is None or index[rows].equals(labels):
-                return rows
-        if labels is not None and index.is_unique:
-            rows = index.get_indexer(labels)
-            if rows.min() >= 0:
-                return rows
-        raise ValueError(
-            f"The {len(index):,} rows supplied cannot be matched to the {self.nobs:,} rows of "
-            "the fit. Supply the rows that the model was fitted on, in the same order."
-        )
-
-    def _require_same_values(self, frame: pd.DataFrame, rows: Ints) -> None:
-        """Catch a table that was edited or reordered after the fit."""
-        fitted = [(self.outcome_name, self.outcome), *zip(self.names, self.design.T, strict=True)]
-        for name, values in fitted:
-            # The names that statsmodels makes up for arrays say nothing about the table.
-            column = None if self.labels is None else find_column(frame, name)
-            if column is None or not is_numeric(column):
-                continue
-            found = numeric_values(column, name)[rows]
-            if np.allclose(found, values, rtol=1e-6, atol=0):
-                continue
-            # Outside a formula, a transformed column such as np.log(df.wage) keeps its name.
-            if self.from_formula or np.array_equal(np.sort(found), np.sort(values)):
-                raise ValueError(
-                    f"Column {name!r} of the data differs from the one that was fitted, so the "
-                    "rows cannot be matched. Fit the model again on the data as it is now."
-                )
+        count = len(self.lookup.dropped)
+        missing = [f"Rows left out for missing values: {count:,}."] if count else []
+        return (*missing, *self.date_remarks)

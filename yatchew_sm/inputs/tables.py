@@ -1,139 +1,106 @@
-"""Users' tables and columns, of whatever library, as pandas objects and float arrays."""
+"""Users' tables, of whatever library. A column is converted only when it is asked for."""
 
 import difflib
-from collections.abc import Iterable, Mapping
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import reduce
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from pandas.api import types
-
-from ..arrays import Floats
-from ..errors import NotApplicable
-
-NUMERIC_OBJECTS = {"integer", "floating", "mixed-integer-float", "decimal", "boolean"}
 
 
-def as_frame(data: Any) -> pd.DataFrame:
-    """The table as a DataFrame, which may be the caller's own: never write to it."""
+@dataclass(frozen=True)
+class Table:
+    labels: Sequence[Any]  # of the columns
+    index: pd.Index
+    labelled: bool  # whether the index names the rows, or only counts them
+    convert: Callable[[int], pd.Series]
+    _converted: dict[int, pd.Series] = field(default_factory=dict)
+
+    def __contains__(self, name: str) -> bool:
+        return name in map(str, self.labels)
+
+    def column_at(self, place: int) -> pd.Series:
+        """The column may be the caller's own: never write to it."""
+        if place not in self._converted:
+            self._converted[place] = self.convert(place)
+        return self._converted[place]
+
+    def column(self, name: str) -> pd.Series | None:
+        places = [place for place, label in enumerate(self.labels) if str(label) == name]
+        if len(places) > 1:
+            raise ValueError(f"The data has {len(places)} columns named {name!r}. Rename them.")
+        return self.column_at(places[0]) if places else None
+
+
+def as_table(data: Any) -> Table:
     if isinstance(data, pd.DataFrame):
-        return data
-    if hasattr(data, "get_columns"):  # Polars, whose own conversion would need PyArrow
-        return pd.DataFrame({column.name: column.to_numpy() for column in data.get_columns()})
-    if hasattr(data, "to_pandas"):
-        frame = data.to_pandas()
-        if isinstance(frame, pd.DataFrame):
-            return frame
+        return Table(list(data.columns), data.index, True, lambda place: data.iloc[:, place])
+    if hasattr(data, "get_columns"):  # Polars
+        return _unlabelled(data.columns, data, pd.RangeIndex(len(data)))
+    if hasattr(data, "column_names") and hasattr(data, "schema"):
+        return _unlabelled(data.column_names, data, _arrow_index(data))
     if isinstance(data, Mapping):
-        return pd.DataFrame(dict(data))
+        return _unlabelled(list(data), data, _mapping_index(data))
     if isinstance(data, np.ndarray) and data.dtype.names:
-        return pd.DataFrame(data)
+        return _unlabelled(data.dtype.names, data, pd.RangeIndex(len(data)))
+    if hasattr(data, "to_pandas") and isinstance(frame := data.to_pandas(), pd.DataFrame):
+        return _unlabelled(list(frame.columns), frame, frame.index)
     raise TypeError(
         "data must be a pandas or Polars DataFrame, an Arrow table or a dict of columns, "
         f"not {type(data).__name__}. Convert it first (a LazyFrame with .collect())."
     )
 
 
-def with_numpy_dtypes(frame: pd.DataFrame, formula: str) -> pd.DataFrame:
-    """A view in which the formula's columns have no nullable or Arrow dtype for it to misread."""
-    plain = frame.copy(deep=False)
-    for place, (name, dtype) in enumerate(frame.dtypes.items()):
-        readable = isinstance(dtype, np.dtype | pd.CategoricalDtype) and dtype != np.dtype(object)
-        if readable or str(name) not in formula:
-            continue
-        column = frame.iloc[:, place]
-        if types.is_integer_dtype(dtype) and not column.hasnans:
-            plain.isetitem(place, column.to_numpy(np.int64))
-        elif types.is_bool_dtype(dtype) and not column.hasnans:
-            plain.isetitem(place, column.to_numpy(bool))
-        elif _is_quantity(column):
-            plain.isetitem(place, _to_floats(column))
-        else:
-            values = column.to_numpy(object, na_value=None)
-            plain.isetitem(place, pd.Series(values, index=frame.index, dtype=object))
-    return plain
+def _unlabelled(labels: Sequence[Any], data: Any, index: pd.Index) -> Table:
+    def convert(place: int) -> pd.Series:
+        return as_series(data[labels[place]], index).rename(labels[place])
+
+    return Table(labels, index, False, convert)
 
 
-def _is_quantity(column: pd.Series) -> bool:
-    if column.dtype == object:
-        return types.infer_dtype(column) == "decimal"
-    return types.is_numeric_dtype(column.dtype) and not types.is_bool_dtype(column.dtype)
+def _arrow_index(table: Any) -> pd.Index:
+    """The index of the DataFrame that the table was made from, if it kept one."""
+    stored = (table.schema.pandas_metadata or {}).get("index_columns", [])
+    index = table.select([name for name in stored if name in table.column_names]).to_pandas().index
+    return index if len(index) == len(table) else pd.RangeIndex(len(table))
 
 
-def _to_floats(column: pd.Series) -> Floats:
-    if isinstance(column.dtype, np.dtype) and column.dtype != object:
-        return column.to_numpy(np.float64)
-    present = column.notna().to_numpy()
-    values = np.full(len(column), np.nan)
-    values[present] = np.asarray(column[present].to_numpy(), dtype=np.float64)
-    return values
+def _mapping_index(columns: Mapping[Any, Any]) -> pd.Index:
+    indexes = [value.index for value in columns.values() if isinstance(value, pd.Series)]
+    if indexes:
+        return reduce(lambda a, b: a if a.equals(b) else a.union(b), indexes)
+    sized = (v for v in columns.values() if hasattr(v, "__len__") and not isinstance(v, str))
+    lengths = Counter(map(len, sized))
+    return pd.RangeIndex(max(lengths, key=lengths.__getitem__, default=0))
 
 
-def is_numeric(column: pd.Series) -> bool:
-    if column.dtype == object:
-        return types.infer_dtype(column) in NUMERIC_OBJECTS
-    real = types.is_numeric_dtype(column.dtype) and not types.is_complex_dtype(column.dtype)
-    return bool(real or types.is_bool_dtype(column.dtype)) and column.dtype != "category"
+def as_series(values: Any, index: pd.Index | None = None) -> pd.Series:
+    """One column of any library. Its own conversion keeps category orders and time zones."""
+    if not hasattr(values, "to_pandas"):
+        return pd.Series(values, index=index)
+    try:
+        column = values.to_pandas()
+    except ImportError:
+        column = _polars_without_pyarrow(values)
+    return column if index is None else column.set_axis(index)
 
 
-def numeric_values(column: pd.Series, name: str) -> Floats:
-    """The column as float64, with NaN where it is missing."""
-    if not is_numeric(column):
-        raise TypeError(
-            f"Column {name!r} is not numeric (its dtype is {column.dtype}). "
-            "Choose a numeric column, or convert this one to numbers."
-        )
-    return _to_floats(column)
-
-
-def sort_key(column: pd.Series, name: str) -> Floats:
-    """Numbers that sort as a column of numbers, dates or ordered categories does."""
-    if is_numeric(column):
-        values = numeric_values(column, name)
-        require_finite(values, name)
-        return values
-    dated = types.infer_dtype(column).startswith(("date", "time", "period"))
-    if not (dated or getattr(column.dtype, "ordered", False)):
-        raise TypeError(
-            f"Column {name!r} has no natural order (its dtype is {column.dtype}). "
-            "Convert it to numbers, to an ordered categorical, or with pandas.to_datetime."
-        )
-    return pd.factorize(column, sort=True)[0].astype(np.float64)
-
-
-def require_finite(values: Floats, name: str) -> None:
-    if np.isfinite(values).all():
-        return
-    missing = np.count_nonzero(np.isnan(values))
-    if missing:
-        raise ValueError(
-            f"Column {name!r} has {missing} missing values (NaN) among the rows in use. "
-            "Drop or fill those rows and fit again; missing='drop' does so for a model's columns."
-        )
-    raise ValueError(
-        f"Column {name!r} has {np.count_nonzero(np.isinf(values))} infinite values. "
-        "Drop or recode those rows and fit again."
-    )
-
-
-def require_varying(values: Floats, name: str) -> None:
-    if values.min() == values.max():
-        raise NotApplicable(
-            f"Column {name!r} is constant, so it cannot order the rows. Choose one that varies."
-        )
-
-
-def find_column(frame: pd.DataFrame, name: object) -> pd.Series | None:
-    places = [place for place, label in enumerate(frame.columns) if str(label) == str(name)]
-    if len(places) > 1:
-        raise ValueError(f"The data has {len(places)} columns named {name!r}. Rename them.")
-    return frame.iloc[:, places[0]] if places else None
+def _polars_without_pyarrow(values: Any) -> pd.Series:
+    column, kind = pd.Series(values.to_numpy(), name=values.name), type(values.dtype).__name__
+    if kind == "Enum":
+        return column.astype(pd.CategoricalDtype(list(values.dtype.categories), ordered=True))
+    if kind == "Datetime" and values.dtype.time_zone:
+        return column.dt.tz_localize("UTC").dt.tz_convert(values.dtype.time_zone)
+    return column
 
 
 def unknown_column(name: object, known: Iterable[object]) -> ValueError:
     names = list(dict.fromkeys(map(str, known)))
     folded = {candidate.casefold(): candidate for candidate in names}
-    close = difflib.get_close_matches(str(name).casefold(), folded, n=1, cutoff=0.5)
+    close = difflib.get_close_matches(str(name).casefold(), folded, n=1, cutoff=0.55)
     hint = f" Did you mean {folded[close[0]]!r}?" if close else ""
     listed = ", ".join(map(repr, names[:12])) + (", ..." if len(names) > 12 else "")
     return ValueError(f"Unknown column {name!r}.{hint} Choose from {listed}.")

@@ -9,7 +9,7 @@ from ..algebra.least_squares import Fit
 from ..algebra.polynomial import polynomial_basis, term_count
 from ..errors import NotApplicable
 from ..inputs.columns import Columns
-from ..inputs.controls import chosen_variables, control_places
+from ..inputs.controls import control_places
 from ..inputs.sample import Sample
 from ..ordering.stops import Stops
 from ..words import join_names
@@ -30,7 +30,7 @@ class NullModel:
 def null_model(
     sample: Sample, columns: Columns, order: int, *, find_controls: bool = False
 ) -> NullModel:
-    subject, names = f"The mean of {sample.outcome_name}", join_names(columns.names)
+    subject, names = f"The mean of {sample.outcome_name}", join_names(columns.subjects(sample))
     if order == 1:
         return NullModel(
             sample.testable_fit(),
@@ -41,13 +41,12 @@ def null_model(
     _check_polynomial_size(sample.nobs, len(columns.names), order)
     controls = control_places(sample, columns)
     if order == 0:  # An interaction with a control would let the mean depend on the columns.
-        variables = chosen_variables(sample, columns)
-        controls = [j for j in controls if not sample.terms[j].variables & variables]
-    design = np.vstack([polynomial_basis(columns.values, order), sample.design[:, controls].T]).T
+        controls = [j for j in controls if not sample.terms[j].involves(columns.variables)]
+    fit = sample.fit_replacing(polynomial_basis(columns.values, order), controls)
     claim = f"is a polynomial of degree {order} in" if order else "does not depend on"
-    given = f", given {join_names([sample.names[j] for j in controls])}" if controls else ""
+    given = f", given {join_names(sample.term_names(controls))}" if controls else ""
     return NullModel(
-        sample.testable_fit(design),
+        sample.testable_fit(fit),
         controls,
         f"{subject} {claim} {names}{given}.",
         f"It depends on {names}{' in some other way' if order else ''}.",

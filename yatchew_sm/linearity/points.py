@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Ints
-from ..inputs.tables import as_frame, numeric_values, require_finite
+from ..inputs.tables import as_table
+from ..inputs.values import numeric_values, require_finite
 from ..ordering.path import calibrated_path
 from ..ordering.stops import check_size, sort_columns
 from ..threads import thread_limit
@@ -37,8 +38,8 @@ def nearest_neighbor_path(points: Any, *, workers: int | None = None) -> Ints:
     if not hasattr(points, "columns") and np.ndim(points) not in (1, 2):
         raise ValueError(f"points must be n x K, not {np.ndim(points)}-dimensional. Reshape it.")
     is_table = hasattr(points, "columns")
-    frame = as_frame(points) if is_table else pd.DataFrame(np.asarray(points), copy=False)
-    nobs, width = frame.shape
+    table = as_table(points if is_table else pd.DataFrame(np.asarray(points), copy=False))
+    nobs, width = len(table.index), len(table.labels)
     if width == 0:
         raise ValueError("points has no columns. Pass at least one.")
     check_size(nobs, width)
@@ -46,7 +47,7 @@ def nearest_neighbor_path(points: Any, *, workers: int | None = None) -> Ints:
         if nobs == 0:
             return np.empty(0, np.intp)
         columns = np.empty((width, nobs))
-        for row, (name, column) in zip(columns, frame.items(), strict=True):
-            row[:] = numeric_values(column, str(name))
+        for place, (row, name) in enumerate(zip(columns, table.labels, strict=True)):
+            row[:] = numeric_values(table.column_at(place), str(name))
             require_finite(row, str(name))
         return calibrated_path(sort_columns(columns)).rows.astype(np.intp)

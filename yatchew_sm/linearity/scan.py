@@ -1,6 +1,6 @@
 """The linearity scan: many tests of functional form, with one error rate."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -8,23 +8,21 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from ..algebra.least_squares import Fit
-from ..arrays import Floats
 from ..errors import NotApplicable, warn
+from ..inputs.adapters import load_sample
+from ..inputs.cautions import sample_cautions
 from ..inputs.columns import ColumnChoice, select_columns
-from ..inputs.model import load_sample
+from ..inputs.factors import find_factors
 from ..inputs.sample import Sample
 from ..options import check_flag
-from ..ordering.path import calibrated_path
-from ..ordering.stops import Stops, alike_groups, sort_columns
-from ..results.scan import JOINT, PAIRS, ScanResult, ScanRow
+from ..results.scan import GROUPS, JOINT, PAIRS, ScanResult, ScanRow
 from ..threads import run_together, thread_limit
 from ..words import join_names
-from .calibrated import PathFit
+from .axes import by_term, find_axes
+from .groups import MAX_LEVELS
 from .leverage import leverage_cautions
-from .null_model import require_something_to_test
-from .scales import auto_diff_order, scan_diff_orders
-from .smooth_terms import curvature_pvalue, product_pvalues
+from .multiple_tests import holm
+from .scan_rows import dummy_rows, groups_row, joint_row, pairs_row, regressor_row
 
 
 def linearity_scan(
@@ -59,8 +57,9 @@ def linearity_scan(
     -----
     Each regressor is tested alone, with the others as controls: by Yatchew's test at a fine and
     a coarse scale, and by adding its square and cube. With several regressors, one more row
-    tests the product of each pair, and another follows the joint path. Simes' rule combines the
-    tests in a row, and Holm's adjusts across rows.
+    tests the product of each pair, and another follows the joint path. Without `exog_cols`, a
+    further row tests whether slopes and effects differ between the groups of each factor or
+    dummy. Simes' rule combines the tests in a row, and Holm's adjusts across rows.
     """
     with thread_limit(workers):
         result = run_scan(load_sample(results, data), exog_cols, het_robust)
@@ -73,27 +72,23 @@ def run_scan(sample: Sample, exog_cols: ColumnChoice, het_robust: bool) -> ScanR
     columns = select_columns(sample, exog_cols)
     fit = sample.testable_fit()
     cautions = leverage_cautions(fit.leverage, fit.unit_residuals) if het_robust else ()
-    all_sorts = sort_columns(columns.values)
-    groups = alike_groups(all_sorts)
-    leaders = [group[0] for group in groups]
-    names, sorts = [columns.names[k] for k in leaders], [all_sorts[k] for k in leaders]
-    values = columns.values if len(groups) == len(all_sorts) else columns.values[leaders]
+    axes = find_axes(sample, columns)
+    shown = by_term(sample, axes) if columns.only_dummies else axes
 
-    tasks = [
-        partial(_regressor_row, fit, [columns.names[k] for k in group], column, sort, het_robust)
-        for group, column, sort in zip(groups, values, sorts, strict=True)
-    ]
-    labels = list(names)
-    if len(groups) > 1:
-        tasks.append(partial(_pairs_row, fit, names, values, het_robust))
-        labels.append(PAIRS)
-    rows = run_together(
-        fit.nobs, *(partial(_row_or_reason, *job) for job in zip(labels, tasks, strict=True))
-    )
-    if len(groups) > 1:  # This one spreads its own work over the threads.
-        rows.append(_row_or_reason(JOINT, partial(_joint_row, fit, names, sorts, het_robust)))
+    jobs = [(axis.name, partial(regressor_row, fit, axis, het_robust)) for axis in shown]
+    if len(axes) > 1:
+        jobs.append((PAIRS, partial(pairs_row, fit, axes, het_robust)))
     if exog_cols is None:
-        rows[len(groups) : len(groups)] = _left_out_rows(sample, columns.places)
+        numeric = [] if columns.only_dummies else axes
+        factors = [factor for factor in find_factors(sample) if factor.count <= MAX_LEVELS]
+        if factors and len(factors) + len(numeric) > 1:
+            jobs.append((GROUPS, partial(groups_row, fit, factors, numeric, het_robust)))
+    rows = run_together(fit.nobs, *(partial(_row_or_reason, *job) for job in jobs))
+    if len(axes) > 1:  # This one spreads its own work over the threads.
+        rows.append(_row_or_reason(JOINT, partial(joint_row, fit, axes, het_robust)))
+    if exog_cols is None and not columns.only_dummies:
+        rows[len(shown) : len(shown)] = dummy_rows(sample)
+    names = [axis.name for axis in shown]
 
     tested = [place for place, row in enumerate(rows) if row.unadjusted is not None]
     if not tested:
@@ -108,26 +103,14 @@ def run_scan(sample: Sample, exog_cols: ColumnChoice, het_robust: bool) -> ScanR
         nobs=fit.nobs,
         null=f"The mean of {sample.outcome_name} has the fitted form in {join_names(names)}.",
         alternative="The form is wrong in at least one regressor, or in how they combine.",
-        warnings=sample.cautions + cautions,
-        notes=sample.remarks,
+        warnings=sample_cautions(sample) + cautions,
+        notes=sample.remarks + columns.notes,
         exog_cols=columns.names,
         het_robust=het_robust,
         _rows=tuple(rows),
-        _columns=values,
+        _columns=np.array([axis.values for axis in shown]),
         _residuals=fit.residuals(),
     )
-
-
-def simes(pvalues: Sequence[float] | Floats) -> float:
-    ascending = np.sort(pvalues)
-    return float(np.min(ascending * len(ascending) / np.arange(1, len(ascending) + 1)))
-
-
-def holm(pvalues: Sequence[float]) -> Floats:
-    """statsmodels' version runs the garbage collector, which takes longer than a small scan."""
-    order = np.argsort(pvalues)
-    scaled = np.take(pvalues, order) * np.arange(len(order), 0, -1)
-    return np.minimum(np.maximum.accumulate(scaled), 1)[np.argsort(order)]
 
 
 def _row_or_reason(name: str, build: Callable[[], ScanRow]) -> ScanRow:
@@ -135,52 +118,3 @@ def _row_or_reason(name: str, build: Callable[[], ScanRow]) -> ScanRow:
         return build()
     except NotApplicable as reason:
         return ScanRow(name=name, note=str(reason))
-
-
-def _regressor_row(
-    fit: Fit, names: list[str], column: Floats, stops: Stops, het_robust: bool
-) -> ScanRow:
-    require_something_to_test(fit, stops, names[:1])
-    path_fit = PathFit(fit, stops)
-    fine, coarse = (path_fit.test(m, het_robust).pvalue for m in scan_diff_orders(stops))
-    del path_fit
-    curvature = curvature_pvalue(fit, column, het_robust)
-    return ScanRow(
-        name=names[0],
-        unadjusted=simes([p for p in (fine, coarse, curvature) if p is not None]),
-        fine=fine,
-        coarse=coarse,
-        polynomial=curvature,
-        note=f"Also stands for {join_names(names[1:])}." if names[1:] else "",
-    )
-
-
-def _pairs_row(fit: Fit, names: list[str], columns: Floats, het_robust: bool) -> ScanRow:
-    pvalues = product_pvalues(fit, columns, het_robust)
-    if not pvalues:
-        raise NotApplicable("There is nothing to test: the model already has every product.")
-    first, second = min(pvalues, key=pvalues.__getitem__)
-    combined = simes(list(pvalues.values()))
-    return ScanRow(
-        name=PAIRS,
-        unadjusted=combined,
-        polynomial=combined,
-        pair=(names[first], names[second]),
-        note=f"The strongest product is that of {names[first]} and {names[second]}.",
-    )
-
-
-def _joint_row(fit: Fit, names: list[str], sorts: list[Stops], het_robust: bool) -> ScanRow:
-    stops = calibrated_path(sorts)
-    require_something_to_test(fit, stops, names)
-    pvalue = PathFit(fit, stops).test(auto_diff_order(stops, len(sorts)), het_robust).pvalue
-    return ScanRow(name=JOINT, unadjusted=pvalue, fine=pvalue)
-
-
-def _left_out_rows(sample: Sample, chosen: tuple[int | None, ...]) -> list[ScanRow]:
-    """The numeric regressors that the default choice passed over."""
-    return [
-        ScanRow(name=sample.names[j], note="There is nothing to test: it takes only two values.")
-        for j in sample.varying
-        if j not in chosen and not sample.terms[j].categorical
-    ]

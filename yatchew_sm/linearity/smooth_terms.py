@@ -1,11 +1,13 @@
 """Tests of squares, cubes and products, which beat differencing on gentle departures."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy import special
 
 from ..algebra.added_variables import add_variables
 from ..algebra.blocks import sum_blocks
-from ..algebra.least_squares import DERIVED_NOISE, Fit
+from ..algebra.least_squares import Fit
 from ..algebra.scaling import standardise
 from ..arrays import Floats
 
@@ -22,13 +24,17 @@ def curvature_pvalue(fit: Fit, column: Floats, het_robust: bool) -> float | None
     return added.f_test().pvalue if added.larger.residual_norm else 0.0
 
 
-def product_pvalues(fit: Fit, columns: Floats, het_robust: bool) -> dict[tuple[int, int], float]:
+def product_pvalues(
+    fit: Fit, columns: Sequence[Floats], het_robust: bool
+) -> dict[tuple[int, int], float]:
     """Test the product of each pair of columns alone, leaving out those that the model spans."""
     standard = np.stack([standardise(column) for column in columns])
     pvalues = {}
     for first in range(len(columns) - 1):
-        raw, length, score, variance = _product_sums(fit, standard[first], standard[first + 1 :])
-        usable = (length > DERIVED_NOISE**2 * raw) & (variance > 1e-14 * length / fit.nobs)
+        shares, sums = _product_sums(fit, standard[first], standard[first + 1 :])
+        raw, length, score, variance = sums
+        is_new = length > fit.tolerance(np.sqrt(raw), shares) ** 2
+        usable = is_new & (variance > 1e-14 * length / fit.nobs)
         for k in np.flatnonzero(usable):
             if het_robust:
                 pvalue = special.chdtrc(1, score[k] ** 2 / variance[k])
@@ -39,8 +45,8 @@ def product_pvalues(fit: Fit, columns: Floats, het_robust: bool) -> dict[tuple[i
     return pvalues
 
 
-def _product_sums(fit: Fit, column: Floats, others: Floats) -> Floats:
-    """For each product z, and r its residual on the design: z'z, r'r, r'e and r'Sr."""
+def _product_sums(fit: Fit, column: Floats, others: Floats) -> tuple[Floats, Floats]:
+    """For each product z, and r its residual on the design: Q'z; and z'z, r'r, r'e and r'Sr."""
     whitened, variances, width = fit.whiten(column), fit.variances, max(fit.rank, len(others))
     shares = sum_blocks(
         lambda rows: (others[:, rows] * whitened[rows]) @ fit.basis[rows], fit.nobs, width
@@ -59,4 +65,4 @@ def _product_sums(fit: Fit, column: Floats, others: Floats) -> Floats:
             ]
         )
 
-    return sum_blocks(sums, fit.nobs, width)
+    return shares, sum_blocks(sums, fit.nobs, width)

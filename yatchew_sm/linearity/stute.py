@@ -7,8 +7,9 @@ import numpy as np
 from .._resampling import cusum_squares
 from ..arrays import Floats
 from ..errors import warn
+from ..inputs.adapters import load_sample
+from ..inputs.cautions import sample_cautions
 from ..inputs.columns import Columns, select_columns
-from ..inputs.model import load_sample
 from ..inputs.sample import Sample
 from ..options import check_flag, check_integer
 from ..ordering.stops import alike_groups, sort_column, sort_columns
@@ -83,7 +84,8 @@ def linear_specification_stute(
 
     observed = float(cusum_squares(residuals[None], counts)[0])
     unit = fit.residual_length / fit.nobs
-    warn(*sample.cautions)
+    cautions = sample_cautions(sample)
+    warn(*cautions)
     return BootstrapResult(
         title="Stute test of functional form",
         statistic=unit * observed * unit,
@@ -91,8 +93,8 @@ def linear_specification_stute(
         nobs=fit.nobs,
         null=model.null,
         alternative=model.alternative,
-        warnings=sample.cautions,
-        notes=sample.remarks,
+        warnings=cautions,
+        notes=sample.remarks + column.notes,
         exog_cols=column.names,
         reps=reps,
         errors="wild",
@@ -104,8 +106,9 @@ def _one_column(sample: Sample, choice: str | int | None) -> Columns:
     if len(columns.names) == 1:
         return columns
     if choice is None and len(alike_groups(sort_columns(columns.values))) == 1:
-        return select_columns(sample, columns.places[0])
+        return Columns(columns.regressors[:1])
+    names = join_names(columns.subjects(sample))
     raise ValueError(
-        f"Stute's test orders by one column, and there are several: {join_names(columns.names)}. "
+        f"Stute's test orders by one column, and there are several: {names}. "
         "Name one in exog_col, or use linearity_scan to test them all."
     )

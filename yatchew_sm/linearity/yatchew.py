@@ -5,8 +5,9 @@ from typing import Any, Literal
 import numpy as np
 
 from ..errors import warn
-from ..inputs.columns import ColumnChoice, select_columns
-from ..inputs.model import load_sample
+from ..inputs.adapters import load_sample
+from ..inputs.cautions import sample_cautions
+from ..inputs.columns import ColumnChoice, classic_columns, select_columns
 from ..inputs.sample import Sample
 from ..options import check_choice, check_flag, check_integer
 from ..ordering.path import calibrated_path
@@ -40,8 +41,9 @@ def linear_specification_yatchew(
         A fitted OLS or WLS model, or a formula to fit by OLS on `data`.
     exog_cols : str, int or list of them, optional
         The columns to order the rows by: names in the design or the data, or positions in the
-        design. Other regressors stay in the model as controls. By default, the numeric
-        regressors with more than two values; if there are none, all that vary.
+        design. Other regressors stay in the model as controls. By default, one column for each
+        numeric variable with more than two values; if there are none, all columns that vary.
+        The classic method takes each numeric column of the design, as R would be given them.
     het_robust : bool
         Allow the error variance to differ between rows.
     data : DataFrame, optional
@@ -116,7 +118,8 @@ def run_yatchew(
     if classic and sample.weights is not None:
         raise ValueError("The classic method is not defined for WLS. Use method='calibrated'.")
 
-    columns = select_columns(sample, exog_cols)
+    as_in_r = classic and exog_cols is None
+    columns = classic_columns(sample) if as_in_r else select_columns(sample, exog_cols)
     width = len(columns.names)
     check_size(sample.nobs, width)
     model = null_model(sample, columns, order, find_controls=classic)
@@ -125,13 +128,13 @@ def run_yatchew(
     if classic:
         path, ties = classic_path(columns.values, sample.outcome)
         if ties is not None:
-            require_something_to_test(fit, ties, columns.names)
+            require_something_to_test(fit, ties, columns.subjects(sample))
         controls = sample.design[:, model.controls]
         outcome = classic_test(fit, sample.outcome, controls, path, ties, width == 1, het_robust)
         cautions, divisor = outcome.cautions, fit.nobs - 1
     else:
         stops = calibrated_path(sort_columns(columns.values))
-        require_something_to_test(fit, stops, columns.names)
+        require_something_to_test(fit, stops, columns.subjects(sample))
         reach = reach or auto_diff_order(stops, width)
         path_fit = PathFit(fit, stops)
         outcome = path_fit.test(reach, het_robust)
@@ -145,8 +148,8 @@ def run_yatchew(
         nobs=sample.nobs,
         null=model.null,
         alternative=model.alternative,
-        warnings=sample.cautions + cautions,
-        notes=sample.remarks,
+        warnings=sample_cautions(sample) + cautions,
+        notes=sample.remarks + columns.notes,
         sigma2_lin=fit.residual_length / divisor * fit.residual_length,
         sigma2_diff=fit.residual_length * outcome.sigma2_diff * fit.residual_length,
         exog_cols=columns.names,

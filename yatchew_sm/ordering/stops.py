@@ -32,6 +32,9 @@ class Stops:
     def has_ties(self) -> bool:
         return self.count < len(self.rows)
 
+    def reversed(self) -> "Stops":
+        return Stops(self.rows[::-1], len(self.rows) - self.starts[::-1])
+
     def labels(self) -> Ints:
         """The stop of each row, in input order."""
         labels = np.empty(len(self.rows), np.intp)

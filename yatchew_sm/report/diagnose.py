@@ -7,14 +7,15 @@ from typing import Any
 import numpy as np
 
 from ..algebra.added_variables import Outcome
-from ..algebra.least_squares import FULL_LEVERAGE_GAP
 from ..companions import variance
 from ..companions.collinearity import measure_collinearity
 from ..errors import NotApplicable, warn
+from ..inputs.adapters import load_sample
+from ..inputs.cautions import fit_faults, sample_cautions
 from ..inputs.columns import complete_column
-from ..inputs.model import load_sample
+from ..inputs.factors import find_factors
 from ..inputs.sample import Sample
-from ..inputs.tables import sort_key
+from ..inputs.values import sort_key
 from ..linearity.scan import run_scan
 from ..linearity.yatchew import run_yatchew
 from ..ordering.stops import Stops, sort_column
@@ -23,8 +24,9 @@ from ..results.scan import ScanResult
 from ..threads import thread_limit
 from ..words import join_names
 from . import checks
-from .findings import findings
-from .influence import most_influential, studentized_residuals
+from .advice import CovarianceAdvice
+from .findings import collinearity_findings, findings
+from .influence import measure_influence
 
 Check = Callable[[], tuple[Outcome, str]]
 Ordering = tuple[Stops, str]
@@ -91,13 +93,13 @@ def _build(
     fit = sample.testable_fit(degrees_of_freedom=2)
     index = fit.index(sample.design)
     fitted = (index + fit.centres[-1]) / fit.factors[-1]
-    regressors = variance.independent_regressors(fit, sample.design)
+    levels = variance.unweighted_levels(sample)
     scan: ScanResult | None = None
 
     def scan_check() -> tuple[Outcome, str]:
         nonlocal scan
         scan = run_scan(sample, None, True)
-        note = "Robust tests of each regressor, their pairs and the joint path, combined."
+        note = "Robust tests of each regressor, their interactions and the joint path, combined."
         return Outcome(scan.statistic, scan.pvalue), note
 
     tests: dict[str, Check] = {
@@ -108,11 +110,11 @@ def _build(
             "Robust score test of the squared and cubed fitted values.",
         ),
         "breusch_pagan": lambda: (
-            variance.breusch_pagan(fit, regressors),
+            variance.breusch_pagan(fit, levels),
             "Koenker's form: squared residuals on the regressors.",
         ),
         "white": lambda: (
-            variance.white(fit, regressors),
+            variance.white(fit, levels),
             "Squared residuals on the regressors, their squares and products.",
         ),
         "white_fitted": lambda: (
@@ -128,28 +130,41 @@ def _build(
         tests["breusch_godfrey"] = lambda: _serial_correlation(sample, time_order)
     rows = {name: _row(name, check, alpha) for name, check in tests.items()}
 
-    studentized = studentized_residuals(fit)
-    collinearity, influential = measure_collinearity(sample), most_influential(sample, studentized)
+    factors = find_factors(sample)
+    collinearity, influence = measure_collinearity(sample), measure_influence(sample, factors)
+    advice = CovarianceAdvice(
+        sample,
+        has_exact_rows=influence.exactly_fitted > 0,
+        serial=time_order is not None and rows["breusch_godfrey"].verdict == REJECT,
+        unsorted_by=time_order[1] if time_order and not _is_sorted(time_order[0]) else None,
+    )
+    on_collinearity = collinearity_findings(sample, collinearity, factors)
     kind = "OLS" if sample.weights is None else "WLS"
-    terms = join_names([sample.names[j] for j in sample.varying]) or "a constant"
+    terms = join_names(sample.term_names(sample.varying)) or "a constant"
     return DiagnosticReport(
         model=f"{kind} of {sample.outcome_name} on {terms}",
         nobs=sample.nobs,
         alpha=alpha,
-        findings=findings(sample, rows, scan, collinearity, influential, alpha),
-        warnings=sample.cautions if scan is None else scan.warnings,
-        notes=sample.remarks,
+        findings=fit_faults(sample)
+        + findings(sample, rows, scan, alpha, advice, influence, on_collinearity),
+        warnings=sample_cautions(sample) if scan is None else scan.warnings,
+        notes=sample.remarks if scan is None else scan.notes,
         scan=scan,
         collinearity=collinearity,
         _rows=tuple(rows.values()),
-        _influential=influential,
-        _exactly_fitted=int(np.count_nonzero(1 - fit.leverage <= FULL_LEVERAGE_GAP)),
+        _influential=influence.rows,
+        _exactly_fitted=influence.exactly_fitted,
         _rank=fit.rank,
         _fitted=fitted,
         _residuals=fit.residuals() if scan is None else scan._residuals,
-        _studentized=studentized,
+        _studentized=influence.studentized,
         _leverage=fit.leverage,
     )
+
+
+def _is_sorted(stops: Stops) -> bool:
+    """In either direction: a HAC covariance is the same backwards."""
+    return bool(np.all(np.abs(np.diff(stops.rows)) == 1))
 
 
 def _row(name: str, check: Check, alpha: float) -> ReportRow:
@@ -163,7 +178,9 @@ def _row(name: str, check: Check, alpha: float) -> ReportRow:
 
 def _yatchew(sample: Sample) -> tuple[Outcome, str]:
     result = run_yatchew(sample, None, True)
-    note = f"Calibrated and robust, ordered by {join_names(result.exog_cols)}."
+    terms = {name: term.name for name, term in zip(sample.names, sample.terms, strict=True)}
+    names = dict.fromkeys(terms.get(name, name) for name in result.exog_cols)
+    note = f"Calibrated and robust, ordered by {join_names(list(names))}."
     return Outcome(result.statistic, result.pvalue), note
 
 
@@ -171,9 +188,7 @@ def _goldfeld_quandt(sample: Sample, ordering: Ordering) -> tuple[Outcome, str]:
     stops, name = ordering
     if stops.count == 1:
         raise NotApplicable(f"There is no variation in {name} to sort by. Set variance_by.")
-    outcome, rising = variance.goldfeld_quandt(
-        sample.outcome, sample.design, sample.weights, stops.rows
-    )
+    outcome, rising = variance.goldfeld_quandt(sample, stops)
     return outcome, f"Two-sided. The {'high' if rising else 'low'} end of {name} is noisier."
 
 

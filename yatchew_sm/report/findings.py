@@ -1,12 +1,17 @@
 """What the tests say, in plain words, and what to do next."""
 
+import math
 from collections.abc import Mapping, Sequence
 
+from ..companions.collinearity import generalised_vif
+from ..inputs.factors import Factor
 from ..inputs.sample import Sample
 from ..results.collinearity import CollinearityResult
 from ..results.report import REJECT, InfluentialRow, ReportRow
 from ..results.scan import ScanResult
 from ..words import join_names, number
+from .advice import CovarianceAdvice
+from .influence import Influence, SharedValue, most_extreme_column
 
 MEAN_TESTS = ("linearity_scan", "yatchew", "reset")
 VARIANCE_TESTS = ("breusch_pagan", "white", "white_fitted", "goldfeld_quandt")
@@ -20,17 +25,23 @@ def findings(
     sample: Sample,
     rows: Rows,
     scan: ScanResult | None,
-    collinearity: CollinearityResult,
-    influential: Sequence[InfluentialRow],
     alpha: float,
+    advice: CovarianceAdvice,
+    influence: Influence,
+    on_collinearity: Sequence[str],
 ) -> tuple[str, ...]:
+    """What voids the tests comes before what they say."""
+    influential = [row for row in influence.rows if row.cooks_distance > HIGH_COOKS_DISTANCE]
+    leading = [row for row in influential if _dominates(row)]
     return (
-        _mean(rows, scan, alpha),
-        _variance(rows, sample),
-        *_serial_correlation(rows),
+        *(_shared_value(sample, shared) for shared in influence.shared_values),
+        *(_influential(sample, row) for row in leading),
+        _mean(sample, rows, scan, alpha),
+        _variance(rows, sample, advice),
+        *_serial_correlation(rows, advice),
         *_normality(rows, sample.nobs),
-        *_collinearity(collinearity),
-        *_influence(influential),
+        *on_collinearity,
+        *(_influential(sample, row) for row in influential if row not in leading),
     )
 
 
@@ -46,7 +57,7 @@ def _none_ran(rows: Rows, names: Sequence[str]) -> bool:
     return all(rows[name].pvalue is None for name in names)
 
 
-def _mean(rows: Rows, scan: ScanResult | None, alpha: float) -> str:
+def _mean(sample: Sample, rows: Rows, scan: ScanResult | None, alpha: float) -> str:
     rejecting = _rejecting(rows, MEAN_TESTS)
     if _none_ran(rows, MEAN_TESTS):
         return "The functional form could not be tested; the notes on the tests say why."
@@ -54,13 +65,15 @@ def _mean(rows: Rows, scan: ScanResult | None, alpha: float) -> str:
         return scan._finding(alpha)
     if not rejecting:
         return "There is no evidence against the functional form. That does not prove it right."
+    may_log = sample.outcome.min() > 0 and "log" not in sample.outcome_name
     return (
         f"The functional form is in doubt: {_reject(rejecting)} it, but the scan names no "
-        "regressor. Look at the residual plots, and consider an interaction or a log outcome."
+        "regressor. Look at the residual plots, and consider an interaction"
+        + (" or a log outcome." if may_log else ".")
     )
 
 
-def _variance(rows: Rows, sample: Sample) -> str:
+def _variance(rows: Rows, sample: Sample, advice: CovarianceAdvice) -> str:
     rejecting = _rejecting(rows, VARIANCE_TESTS)
     subject = "error variance" if sample.weights is None else "variance of the weighted errors"
     if _none_ran(rows, VARIANCE_TESTS):
@@ -68,28 +81,22 @@ def _variance(rows: Rows, sample: Sample) -> str:
     if not rejecting:
         return (
             f"There is no evidence that the {subject} changes between rows. That does not prove "
-            'it constant; cov_type="HC3" costs little if you are unsure.'
+            f"it constant{advice.if_unsure()}"
         )
-    if sample.cov_type == "nonrobust":
-        advice = 'The usual standard errors are then wrong: fit with cov_type="HC3".'
-    elif sample.cov_type.startswith("fixed"):
-        advice = 'A fixed scale is then wrong: fit with cov_type="HC3".'
-    else:
-        advice = f'The fit already allows for this, with cov_type="{sample.cov_type}".'
     order = ", so repair the form first" if _rejecting(rows, MEAN_TESTS) else ""
     return (
-        f"The {subject} does not look constant ({_reject(rejecting)}). {advice} "
-        f"A wrong mean also trips the variance tests{order}."
+        f"The {subject} does not look constant ({_reject(rejecting)}). "
+        f"{advice.for_unequal_variances()} A wrong mean also trips the variance tests{order}."
     )
 
 
-def _serial_correlation(rows: Rows) -> list[str]:
+def _serial_correlation(rows: Rows, advice: CovarianceAdvice) -> list[str]:
     if "breusch_godfrey" not in rows or _none_ran(rows, ["breusch_godfrey"]):
         return []
     if not _rejecting(rows, ["breusch_godfrey"]):
         return ["There is no evidence of serial correlation. That does not rule it out."]
     return [
-        'The errors look serially correlated. Add lags, or fit with cov_type="HAC". The other '
+        f"The errors look serially correlated. {advice.for_serial_correlation()} The other "
         "tests assume independent errors, so their p-values may be too small."
     ]
 
@@ -104,8 +111,19 @@ def _normality(rows: Rows, nobs: int) -> list[str]:
     ]
 
 
-def _collinearity(result: CollinearityResult) -> list[str]:
-    high = [name for name, vif in result._vif if HIGH_VIF < vif < float("inf")]
+def collinearity_findings(
+    sample: Sample, result: CollinearityResult, factors: Sequence[Factor]
+) -> list[str]:
+    inflation = {term.name: term.per_df for term in result._terms}
+    # Dummies that were made beforehand are separate terms, but one factor.
+    for factor in factors:
+        names = sample.term_names(factor.places)
+        if len(names) > 1 and all(math.isfinite(inflation[name]) for name in names):
+            for name in names:
+                del inflation[name]
+            gvif = generalised_vif(sample.fit, factor.places)
+            inflation[factor.name] = gvif ** (1 / len(names))
+    high = [name for name, value in inflation.items() if HIGH_VIF < value < math.inf]
     inflated = (
         f"The VIF is above {HIGH_VIF} for {join_names(high)}, which widens standard errors but "
         "causes no bias. It is normal for powers and interactions: test those together."
@@ -113,10 +131,28 @@ def _collinearity(result: CollinearityResult) -> list[str]:
     return [*result._exact_sentences(), *([inflated] if high else [])]
 
 
-def _influence(rows: Sequence[InfluentialRow]) -> list[str]:
-    return [
-        f"Row {row.label} moves the fit a great deal (Cook's distance "
-        f"{number(row.cooks_distance)}). Check its values, and compare the fit without it."
-        for row in rows
-        if row.cooks_distance > HIGH_COOKS_DISTANCE
-    ]
+def _dominates(row: InfluentialRow) -> bool:
+    return row.cooks_distance > 1 and row.leverage > 0.5
+
+
+def _influential(sample: Sample, row: InfluentialRow) -> str:
+    if math.isinf(row.cooks_distance):
+        effect = "decides a coefficient alone: without it, there would be no estimate"
+    else:
+        effect = f"moves the fit a great deal (Cook's distance {number(row.cooks_distance)})"
+    column = most_extreme_column(sample, row.place)
+    value = "" if column is None else f"{sample.design[row.place, column]:.10g}"
+    remote = "" if column is None else f" Its {sample.names[column]} is {value}."
+    return f"Row {row.label} {effect}.{remote} Check its values, and compare the fit without it."
+
+
+def _shared_value(sample: Sample, shared: SharedValue) -> str:
+    labels = [sample.lookup.row_label(place) for place in shared.rows[:4].tolist()]
+    if len(shared.rows) > len(labels):
+        labels.append(f"{len(shared.rows) - len(labels):,} more")
+    low, high = shared.others
+    return (
+        f"Rows {join_names(labels)} have {sample.names[shared.column]} = {shared.value:.10g}, far "
+        f"from the other values ({low:.6g} to {high:.6g}), so they decide its slope. If that is a "
+        "code for a missing value, recode it and fit again."
+    )

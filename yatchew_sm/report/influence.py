@@ -1,31 +1,124 @@
-"""How much each row moves the fit, from the leverages: nothing is refitted."""
+"""How much each row moves the fit."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
-from ..algebra.least_squares import Fit, inverse_gap
-from ..arrays import Floats
+from ..algebra.least_squares import FULL_LEVERAGE_GAP, inverse_gap
+from ..arrays import Flags, Floats, Ints
+from ..inputs.factors import Factor
 from ..inputs.sample import Sample
 from ..results.report import InfluentialRow
 
 LISTED = 5
+# A value is far out if its gap to the others is this many times their range.
+FAR_OUT = 10
 
 
-def studentized_residuals(fit: Fit) -> Floats:
-    """Internally studentized; 0 for a row that is fitted exactly."""
-    return fit.unit_residuals * np.sqrt(fit.df_resid * inverse_gap(fit.leverage))
+@dataclass(frozen=True)
+class SharedValue:
+    """Rows that share a far-out value. Each hides the others from Cook's distance."""
+
+    column: int
+    value: float
+    rows: Ints
+    others: tuple[float, float]  # the range of the remaining rows
 
 
-def most_influential(sample: Sample, studentized: Floats) -> tuple[InfluentialRow, ...]:
+@dataclass(frozen=True)
+class Influence:
+    studentized: Floats  # internally; 0 for a row that is fitted exactly
+    rows: tuple[InfluentialRow, ...]
+    exactly_fitted: int
+    shared_values: tuple[SharedValue, ...]
+
+
+def measure_influence(sample: Sample, factors: Sequence[Factor]) -> Influence:
     fit = sample.fit
-    distances = studentized**2 * fit.leverage * inverse_gap(fit.leverage) / max(fit.rank, 1)
+    inverse = inverse_gap(fit.leverage)
+    studentized = fit.unit_residuals * np.sqrt(fit.df_resid * inverse)
+    distances = studentized**2 * fit.leverage * inverse / max(fit.rank, 1)
+    exact = 1 - fit.leverage <= FULL_LEVERAGE_GAP
+    for place in _not_for_lack_of_company(sample, factors, exact)[:LISTED]:
+        distances[place], studentized[place] = _by_refitting(sample, place)
     top = np.argpartition(-distances, min(LISTED, fit.nobs) - 1)[:LISTED]
-    return tuple(
+    rows = tuple(
         InfluentialRow(
             place=place,
-            label=sample.row_label(place),
+            label=sample.lookup.row_label(place),
             cooks_distance=float(distances[place]),
             leverage=float(fit.leverage[place]),
             studentized=float(studentized[place]),
         )
         for place in sorted(top.tolist(), key=lambda place: (-distances[place], place))
     )
+    return Influence(studentized, rows, int(exact.sum()), _shared_values(sample))
+
+
+def _not_for_lack_of_company(sample: Sample, factors: Sequence[Factor], exact: Flags) -> list[int]:
+    """The exactly fitted rows, less those in a level or a cell too small to do otherwise."""
+    if not exact.any():
+        return []
+    lows, highs = sample.ranges
+    # Two values other than 0 and 1 may be a measurement, as in Anscombe's fourth data set.
+    is_grouping = [
+        term.categorical or low == high or (j not in sample.numeric and high - low == 1)
+        for j, (term, low, high) in enumerate(zip(sample.terms, lows, highs, strict=True))
+    ]
+    exact = exact.copy()
+    for factor in factors:
+        if all(is_grouping[j] for j in factor.places):
+            exact &= (np.bincount(factor.codes, 1 - sample.fit.leverage) > 1e-6)[factor.codes]
+    measured = ~np.array(is_grouping)
+    return [
+        place
+        for place in np.flatnonzero(exact).tolist()
+        if _pulls(sample, place)[measured].max(initial=0) > 1e-6
+    ]
+
+
+def _pulls(sample: Sample, place: int) -> Floats:
+    """How far a change in the row's outcome moves each column's part of the fitted values."""
+    fit = sample.fit
+    return np.abs(fit.transform @ fit.basis[place]) * np.linalg.norm(fit.coordinates, axis=0)
+
+
+def most_extreme_column(sample: Sample, place: int) -> int | None:
+    """The column in which the row lies furthest from the other rows, given their range."""
+
+    def remoteness(j: int) -> float:
+        value, others = sample.design[place, j], np.delete(sample.design[:, j], place)
+        gap = max(value - others.max(), others.min() - value)
+        spread = np.ptp(others)
+        # A variable is named before its square, and a dummy's 1 is not remote.
+        remote = gap > spread and not sample.terms[j].categorical
+        return (1 if sample.terms[j].computed else 2) * float(remote)
+
+    best = max(sample.varying, key=remoteness, default=None)
+    return best if best is not None and remoteness(best) else None
+
+
+def _by_refitting(sample: Sample, place: int) -> tuple[float, float]:
+    """Cook's distance and the studentized residual, where 1 - leverage has no digits left."""
+    fit, rest = sample.fit, sample.fit_subset(np.arange(sample.nobs) != place)
+    if rest.rank < fit.rank:
+        return np.inf, 0.0
+    miss = sample.outcome[place] - rest.predict(sample.design[place : place + 1])[0]
+    weight = 1.0 if sample.weights is None else sample.weights[place]
+    distance = fit.df_resid * weight * (miss / fit.residual_length) ** 2 / fit.rank
+    explained = max(1 - (rest.residual_length / fit.residual_length) ** 2, 0.0)
+    return float(distance), float(np.sign(miss) * np.sqrt(fit.df_resid * explained))
+
+
+def _shared_values(sample: Sample) -> tuple[SharedValue, ...]:
+    found = []
+    for j in (j for j in sample.numeric if not sample.terms[j].computed):
+        column = np.ascontiguousarray(sample.design[:, j])
+        for value in (sample.ranges[0][j], sample.ranges[1][j]):
+            shared = column == value
+            if 1 < np.count_nonzero(shared) < sample.nobs / 2:
+                low, high = column[~shared].min(), column[~shared].max()
+                if max(low - value, value - high) > FAR_OUT * (high - low):
+                    found.append(SharedValue(j, value, np.flatnonzero(shared), (low, high)))
+    return tuple(found)

@@ -2,12 +2,23 @@
 
 from dataclasses import dataclass
 
-import numpy as np
 import pandas as pd
 
 from ..display.document import Block, Heading, Paragraph, Table, bullets
 from ..words import join_names, number
 from .base import Result
+
+
+@dataclass(frozen=True, kw_only=True)
+class TermInflation:
+    name: str
+    df: int
+    gvif: float
+
+    @property
+    def per_df(self) -> float:
+        """On the scale of one column's VIF."""
+        return float(self.gvif ** (1 / self.df))
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -18,12 +29,16 @@ class CollinearityResult(Result):
     ----------
     vif : Series
         The variance inflation factor of each regressor; infinite if it is exactly collinear.
+    gvif : Series
+        Fox and Monette's generalised VIF of each term. For a term of one column it is the VIF.
     condition_number : float
     exact : tuple of tuple of str
         The sets of columns that are exactly collinear.
     convention : str
         How the figures are defined.
     nobs : int
+    warnings : tuple of str
+        Faults of the fit that was passed in.
     """
 
     condition_number: float
@@ -31,11 +46,18 @@ class CollinearityResult(Result):
     convention: str
     nobs: int
     _vif: tuple[tuple[str, float], ...]
+    _terms: tuple[TermInflation, ...] = ()
+    warnings: tuple[str, ...] = ()
 
     @property
     def vif(self) -> pd.Series:
         index = pd.Index([name for name, _ in self._vif], name="regressor")
         return pd.Series([value for _, value in self._vif], index=index, name="vif", dtype=float)
+
+    @property
+    def gvif(self) -> pd.Series:
+        index = pd.Index([term.name for term in self._terms], name="term")
+        return pd.Series([term.gvif for term in self._terms], index=index, name="gvif", dtype=float)
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each regressor, with its `vif`."""
@@ -49,15 +71,18 @@ class CollinearityResult(Result):
             for names in self.exact
         ]
 
+    def _table(self) -> list[Block]:
+        if any(term.df > 1 for term in self._terms):
+            rows = [[t.name, str(t.df), number(t.gvif), number(t.per_df)] for t in self._terms]
+            return [Table(rows, "lrrr", ["", "df", "GVIF", "GVIF^(1/df)"])]
+        rows = [[name, number(value)] for name, value in self._vif]
+        return [Table(rows, "lr", ["", "VIF"])] if rows else []
+
     def _blocks(self) -> list[Block]:
-        rows = [[name, _figure(value)] for name, value in self._vif]
+        warnings = [f"Warning: {text}" for text in self.warnings]
         return [
             Heading("Collinearity"),
-            *([Table(rows, "lr", ["", "VIF"])] if rows else []),
-            *bullets(self._exact_sentences()),
-            Paragraph(f"Condition number: {_figure(self.condition_number)}. {self.convention}"),
+            *self._table(),
+            *bullets([*self._exact_sentences(), *warnings]),
+            Paragraph(f"Condition number: {number(self.condition_number)}. {self.convention}"),
         ]
-
-
-def _figure(value: float) -> str:
-    return "infinite" if np.isinf(value) else number(value)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -151,11 +152,11 @@ class DiagnosticReport(Result):
         return sorted(np.argsort(pvalues, kind="stable")[:MAX_REGRESSOR_PANELS].tolist())
 
     def _repr_html_(self) -> str:
-        figure = self._figure(managed=False) if has_matplotlib() else None
+        draw = partial(self._figure, managed=False) if has_matplotlib() else None
         caption = "Residual plots. A local mean that strays from zero shows where the fit fails."
         if self.scan is not None and len(self.scan._columns) > MAX_REGRESSOR_PANELS:
             caption += f" Only the {MAX_REGRESSOR_PANELS} most suspect regressors are drawn."
-        return report_body(self._opening(), figure, caption, self._details())
+        return report_body(self._opening(), draw, caption, self._details())
 
     def _blocks(self) -> list[Block]:
         return [*self._opening(), *self._details()]
@@ -164,11 +165,12 @@ class DiagnosticReport(Result):
         context = (
             f"{self.model}; {self.nobs:,} observations; tests at the {self.alpha * 100:g}% level."
         )
+        others = [text for text in self.warnings if text not in self.findings]
         return [
             Heading(TITLE),
             Paragraph(" ".join([context, *self.notes])),
             Heading("Findings"),
-            *bullets([*self.findings, *(f"Warning: {text}" for text in self.warnings)]),
+            *bullets([*self.findings, *(f"Warning: {text}" for text in others)]),
         ]
 
     def _details(self) -> list[Block]:
@@ -188,8 +190,8 @@ class DiagnosticReport(Result):
             for row in self._influential
         ]
         exact = (
-            f"Rows with leverage 1: {self._exactly_fitted:,}. Each decides a coefficient alone "
-            "and has no Cook's distance; HC3 standard errors fail on such rows."
+            f"Rows with leverage 1: {self._exactly_fitted:,}. Each decides a coefficient alone, "
+            "as does the only row in a level of a factor; HC3 standard errors fail on such rows."
         )
         return [
             Heading("Tests"),

@@ -18,13 +18,13 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-PAIRS, JOINT = "(pairs)", "(joint)"
+PAIRS, GROUPS, JOINT = "(pairs)", "(groups)", "(joint)"
 PVALUE_COLUMNS = ["pvalue", "unadjusted", "fine", "coarse", "polynomial"]
 
 
 @dataclass(frozen=True, kw_only=True)
 class ScanRow:
-    """A regressor, all pairs or the joint path. Tests that were not run are None."""
+    """A regressor, all pairs, all groups or the joint path. Tests that were not run are None."""
 
     name: str
     pvalue: float | None = None
@@ -34,6 +34,7 @@ class ScanRow:
     polynomial: float | None = None
     pair: tuple[str, str] | None = None
     note: str = ""
+    remedies: str = "a log, a square or a spline"  # those that suit the regressor
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -55,7 +56,10 @@ class ScanResult(HypothesisResult):
     _residuals: Floats
 
     def to_frame(self) -> pd.DataFrame:
-        """A row for each regressor, then "(pairs)" and "(joint)". `pvalue` is adjusted."""
+        """A row for each regressor, then "(pairs)", "(groups)" and "(joint)".
+
+        `pvalue` is adjusted for the number of rows.
+        """
         index = pd.Index([row.name for row in self._rows], name="regressor")
         values = [[getattr(row, name) for name in PVALUE_COLUMNS] for row in self._rows]
         frame = pd.DataFrame(values, index=index, columns=PVALUE_COLUMNS, dtype=float)
@@ -85,14 +89,15 @@ class ScanResult(HypothesisResult):
             )
         rejected = [row for row in self._rows if row.pvalue is not None and row.pvalue < alpha]
         rejected.sort(key=lambda row: row.unadjusted or 0.0)
-        suspects = [row.name for row in rejected if row.coarse is not None]
+        curved = [row for row in rejected if row.coarse is not None]
+        suspects = [row.name for row in curved]
         pair = next((join_names(row.pair) for row in rejected if row.pair), None)
         if suspects:
             first = "it" if len(suspects) == 1 else f"{suspects[0]} first"
             also = f" If that is not enough, try the interaction of {pair}." if pair else ""
             return (
                 f"The functional form looks wrong in {join_names(suspects)} ({overall}). "
-                f"Transform {first}, with a log, a square or a spline, and test again.{also}"
+                f"Transform {first}, with {curved[0].remedies}, and test again.{also}"
             )
         if pair:
             return (

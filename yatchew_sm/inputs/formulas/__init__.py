@@ -1,0 +1,1 @@
+"""Reading formulas: their variables, their faults, and the table that they need."""

@@ -1,0 +1,54 @@
+"""What can be told from the text of a formula, before any engine has read it."""
+
+import re
+
+QUOTED = re.compile(r"""'[^']*'|"[^"]*"|`[^`]*`""")
+NAME = r"(?<![\w.])[^\W\d]\w*"
+
+
+def without_quotes(formula: str) -> str:
+    """Quoted names and strings blanked, with everything else left in its place."""
+    return QUOTED.sub(lambda match: "_" * len(match[0]), formula)
+
+
+def outside_calls(formula: str) -> str:
+    """The formula's own algebra: a call such as I(x - z) is blanked, but not (x + z)."""
+    text, kept, depth = without_quotes(formula), [], 0
+    for place, character in enumerate(text):
+        is_call = character == "(" and re.search(r"\w\s*$", text[:place])
+        if is_call or character in "[{" or (depth and character == "("):
+            depth += 1
+        kept.append("#" if depth else character)
+        if depth and character in ")]}":
+            depth -= 1
+    return "".join(kept)
+
+
+def mentions(text: str, name: str) -> bool:
+    return name in text and re.search(rf"(?<!\w){re.escape(name)}(?!\w)", text) is not None
+
+
+def has_dot(formula: str) -> bool:
+    """R's . for all other columns."""
+    return re.search(r"(?<![\w#.])\.(?![\w.])", outside_calls(formula)) is not None
+
+
+def bare_names(formula: str) -> set[str]:
+    """The names that stand as factors of the right-hand side on their own."""
+    return set(re.findall(NAME + r"(?![\w.#])", outside_calls(formula).partition("~")[2]))
+
+
+def powers_of_one_name(formula: str) -> list[tuple[str, str]]:
+    """Each x and its sign in x**2 or x^2 between terms, where they do not mean a power."""
+    return re.findall(rf"({NAME})\s*(\*\*|\^)\s*\d", outside_calls(formula))
+
+
+def with_python_powers(formula: str) -> str:
+    """The formula with ** for ^, inside I() where that is needed."""
+    text, outside = without_quotes(formula), outside_calls(formula)
+    for match in reversed(list(re.finditer(rf"(?:{NAME}\s*)?(\^)(?:\s*[\d.]+)?", text))):
+        (first, last), sign = match.span(), match.start(1)
+        power = formula[first:sign] + "**" + formula[sign + 1 : last]
+        needs_wrapping = outside[sign] == "^" and first < sign
+        formula = formula[:first] + (f"I({power})" if needs_wrapping else power) + formula[last:]
+    return formula

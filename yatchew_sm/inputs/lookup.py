@@ -1,0 +1,109 @@
+"""Finding values in the user's tables, and aligning them with the rows that a fit kept."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..arrays import Floats, Ints
+from .scope import Change, Scope, as_matrix
+from .tables import Table, as_series
+from .values import is_numeric, to_floats
+
+
+@dataclass(frozen=True)
+class Lookup:
+    nobs: int
+    labels: pd.Index | None = None  # of the kept rows
+    dropped: Ints = field(default_factory=lambda: np.empty(0, np.intp))  # places in the data
+    tables: tuple[Table, ...] = ()
+    fitted: tuple[tuple[str, Floats], ...] = ()  # the fit's columns, to check a table against
+    scope: Scope | None = None  # of the formula, if there is one
+
+    def row_label(self, place: int) -> str:
+        """The user's name for a row of the fit: its index label, or its position in the data."""
+        if self.labels is not None:
+            return str(self.labels[place : place + 1].tolist()[0])
+        return str(np.delete(np.arange(self.nobs + len(self.dropped)), self.dropped)[place])
+
+    def column_names(self) -> list[object]:
+        return [label for table in self.tables for label in table.labels]
+
+    def column(self, name: str) -> pd.Series | None:
+        """A column of the data, cut to the fit's rows."""
+        for table in self.tables:
+            column = table.column(name)
+            if column is not None:
+                rows = self._require_rows(table.index, table.labelled)
+                self._require_same_values(table, rows)
+                return column.iloc[rows]
+        return None
+
+    def align(self, values: Any, argument: str) -> pd.Series:
+        """One value for each of the fit's rows, from a Series or an array."""
+        if isinstance(values, pd.Series):
+            return values.iloc[self._require_rows(values.index, labelled=True)]
+        if np.ndim(values) != 1:
+            raise TypeError(f"{argument} must be a column name, or one value for each row.")
+        keeps_its_type = isinstance(values, pd.Categorical | list) or hasattr(values, "to_pandas")
+        column = as_series(values if keeps_its_type else np.array(values))
+        return column.iloc[self._require_rows(column.index, labelled=False)]
+
+    def numbers(self, code: str, change: Change | None = None) -> Floats | None:
+        """A part of the formula for the fit's rows (n x k), if it can be evaluated."""
+        matrix = None if self.scope is None else as_matrix(self.scope.evaluate(code, change))
+        rows = None if matrix is None else self._scope_rows(len(matrix))
+        return None if matrix is None or rows is None else matrix[rows]
+
+    def labels_of(self, code: str) -> pd.Series | None:
+        """As `numbers`, for one column of any type."""
+        if self.scope is None or not self.scope.is_vector(value := self.scope.evaluate(code)):
+            return None
+        rows = self._scope_rows(len(value))
+        return None if rows is None else pd.Series(value).iloc[rows]
+
+    def _scope_rows(self, length: int) -> Ints | None:
+        table = None if self.scope is None else self.scope.table
+        if table is None or len(table.index) != length:
+            return self._rows_in(pd.RangeIndex(length), labelled=False)
+        return self._rows_in(table.index, table.labelled)
+
+    def _rows_in(self, index: pd.Index, labelled: bool) -> Ints | None:
+        """The places of the fit's rows in a table, by position if that is possible."""
+        labels = self.labels if labelled else None
+        if len(index) in (self.nobs, self.nobs + len(self.dropped)):
+            rows = np.arange(len(index))
+            rows = rows if len(index) == self.nobs else np.delete(rows, self.dropped)
+            if labels is None or index[rows].equals(labels):
+                return rows
+        if labels is not None and index.is_unique:
+            rows = index.get_indexer(labels)
+            if rows.min() >= 0:
+                return rows
+        return None
+
+    def _require_rows(self, index: pd.Index, labelled: bool) -> Ints:
+        rows = self._rows_in(index, labelled)
+        if rows is None:
+            raise ValueError(
+                f"The {len(index):,} rows supplied cannot be matched to the {self.nobs:,} rows of "
+                "the fit. Supply the rows that the model was fitted on, in the same order."
+            )
+        return rows
+
+    def _require_same_values(self, table: Table, rows: Ints) -> None:
+        """Catch a table that was edited or reordered after the fit."""
+        for name, values in self.fitted:
+            column = table.column(name)
+            if column is None or not is_numeric(column):
+                continue
+            found = to_floats(column)[rows]
+            if np.allclose(found, values, rtol=1e-6, atol=0):
+                continue
+            # Outside a formula, a transformed column such as np.log(df.wage) keeps its name.
+            if self.scope is not None or np.array_equal(np.sort(found), np.sort(values)):
+                raise ValueError(
+                    f"Column {name!r} of the data differs from the one that was fitted, so the "
+                    "rows cannot be matched. Fit the model again on the data as it is now."
+                )

@@ -1,0 +1,97 @@
+"""The user's variables, and the design columns that each of them feeds.
+
+A term is a product of parts, and each part is a function of one variable:
+
+    term      C(g):np.log(x)      bs(x, df=K)     I((a / b) ** 2)     x.shift(1)
+    parts     C(g), np.log(x)     bs(x, df=K)     I((a / b) ** 2)     x.shift(1)
+    variable  g, x                x               a / b               x.shift(1)
+"""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Part:
+    code: str
+    variable: str
+    inputs: frozenset[str]  # a and b for the variable a / b; otherwise only the variable
+    categorical: bool = False
+    bare: bool = False  # whether it is the variable itself
+    increasing: bool = False  # whether it is that, or plainly keeps its order, as a log does
+
+
+@dataclass(frozen=True)
+class Term:
+    """Shared by the design columns that it makes."""
+
+    name: str
+    parts: tuple[Part, ...]
+    numeric_code: tuple[str, ...] = ()  # the numeric expressions that the formula multiplied
+    code: tuple[str, ...] = ()  # every expression that it evaluated
+
+    @property
+    def categorical(self) -> bool:
+        return any(part.categorical for part in self.parts)
+
+    @property
+    def computed(self) -> bool:
+        """Whether the formula did arithmetic to make it."""
+        return len(self.parts) > 1 or not all(p.bare or p.categorical for p in self.parts)
+
+    def involves(self, variables: Collection[str]) -> bool:
+        return any(
+            name in variables for part in self.parts for name in (part.variable, *part.inputs)
+        )
+
+    def is_function_of(self, variables: Collection[str]) -> bool:
+        return all(
+            part.variable in variables or all(name in variables for name in part.inputs)
+            for part in self.parts
+        )
+
+
+def plain_term(name: str, variable: str | None = None) -> Term:
+    """The term of a column that is a variable in its own right."""
+    variable = variable or name
+    return Term(name, (Part(name, variable, frozenset([variable]), False, True, True),))
+
+
+def plain_terms(names: Sequence[str]) -> tuple[Term, ...]:
+    """Columns that share a name are still different variables."""
+    return tuple(
+        plain_term(name, name if names.count(name) == 1 else f"{name} (column {place})")
+        for place, name in enumerate(names)
+    )
+
+
+@dataclass(frozen=True)
+class Variable:
+    name: str
+    parts: tuple[Part, ...]  # the forms in which the model has it
+    places: tuple[int, ...]  # the design columns that it feeds
+
+    @property
+    def is_factor(self) -> bool:
+        return all(part.categorical for part in self.parts)
+
+
+def variables_of(terms: Sequence[Term], places: Sequence[int]) -> dict[str, Variable]:
+    """The variables behind these design columns, in order of first use."""
+    uses: dict[str, list[tuple[Part, int]]] = {}
+    for place in places:
+        for part in terms[place].parts:
+            uses.setdefault(part.variable, []).append((part, place))
+    return {
+        name: Variable(
+            name,
+            tuple(dict.fromkeys(part for part, _ in found)),
+            tuple(dict.fromkeys(place for _, place in found)),
+        )
+        for name, found in uses.items()
+    }
+
+
+def plain_spelling(name: str) -> str:
+    """Formula engines respace I(x**2) and change its quotes."""
+    return name.replace(" ", "").replace('"', "'")

@@ -1,0 +1,45 @@
+"""The scan's axes: the distinct orders in which the chosen columns put the rows."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from ..arrays import Floats
+from ..inputs.columns import Columns
+from ..inputs.factors import level_codes
+from ..inputs.sample import Sample
+from ..ordering.stops import Stops, alike_groups, sort_column, sort_columns
+
+
+@dataclass(frozen=True)
+class Axis:
+    name: str
+    values: Floats
+    stops: Stops
+    place: int | None  # in the design
+    others: Sequence[str] = ()  # the model's other terms in this variable
+
+
+def find_axes(sample: Sample, columns: Columns) -> list[Axis]:
+    sorts, axes = sort_columns(columns.values), []
+    for first, *alike in alike_groups(sorts):
+        leader, *rest = group = [columns.regressors[k] for k in (first, *alike)]
+        covered = sample.term_names(sorted(j for regressor in group for j in regressor.covers))
+        name, place = leader.name, leader.place
+        if columns.only_dummies and place is not None:
+            name = sample.terms[place].name
+        others = [*covered, *(regressor.name for regressor in rest)]
+        axes.append(Axis(name, columns.values[first], sorts[first], place, others))
+    return axes
+
+
+def by_term(sample: Sample, dummies: Sequence[Axis]) -> list[Axis]:
+    """One axis for all the dummies of a factor, whose values number its levels."""
+    axes = {}
+    for axis in dummies:
+        term = None if axis.place is None else sample.terms[axis.place]
+        if term is None or len(sample.term_places[term]) == 1:
+            axes[axis.place, axis.name] = axis
+        elif (None, axis.name) not in axes:
+            codes = level_codes(sample, sample.term_places[term]).astype(float)
+            axes[None, axis.name] = replace(axis, values=codes, stops=sort_column(codes))
+    return list(axes.values())

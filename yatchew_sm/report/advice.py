@@ -1,0 +1,56 @@
+"""Which covariance to advise, given the one that the fit has."""
+
+from dataclasses import dataclass
+
+from ..inputs.sample import Sample
+
+
+@dataclass(frozen=True)
+class CovarianceAdvice:
+    sample: Sample
+    has_exact_rows: bool  # HC2 and HC3 divide by 1 - leverage.
+    serial: bool  # whether the errors look serially correlated
+    unsorted_by: str | None  # the time column, if the rows are not in its order
+
+    @property
+    def _kind(self) -> str:
+        return self.sample.cov_type.lower()
+
+    @property
+    def _is_robust(self) -> bool:
+        return self._kind.startswith("hc") or self.sample.has_dependent_errors
+
+    @property
+    def _robust(self) -> str:
+        return f'cov_type="{"HC1" if self.has_exact_rows else "HC3"}"'
+
+    def if_unsure(self) -> str:
+        """The end of a sentence, for when no test of equal variances rejects."""
+        if self._is_robust or self.serial:
+            return "."
+        return f"; {self._robust} costs little if you are unsure."
+
+    def for_unequal_variances(self) -> str:
+        if self.sample.has_dependent_errors:
+            name = "clustered" if self._kind.startswith("cluster") else "autocorrelation-robust"
+            return f"The fit already allows for this, with its {name} standard errors."
+        if self.serial:
+            return "The remedy for serial correlation, below, allows for this too."
+        if self._kind in ("hc2", "hc3") and self.has_exact_rows:
+            return f"The fit's robust errors fail on rows of leverage 1: fit with {self._robust}."
+        if self._is_robust:
+            return f'The fit already allows for this, with cov_type="{self.sample.cov_type}".'
+        if self._kind.startswith("fixed"):
+            return f"A fixed scale is then wrong: fit with {self._robust}."
+        return f"The usual standard errors are then wrong: fit with {self._robust}."
+
+    def for_serial_correlation(self) -> str:
+        if self._kind.startswith("cluster"):
+            return "The fit allows for this within its clusters, but not between them."
+        if self.sample.has_dependent_errors:
+            if self.unsorted_by and self._kind == "hac":
+                return f"The fit takes its rows to be in time order: sort by {self.unsorted_by}."
+            return "The fit already allows for this, up to its number of lags."
+        lags = max(1, int(4 * (self.sample.nobs / 100) ** (2 / 9)))  # Newey and West's rule
+        sort = f"sort the rows by {self.unsorted_by} and " if self.unsorted_by else ""
+        return f'Add lags, or {sort}fit with cov_type="HAC", cov_kwds={{"maxlags": {lags}}}.'
