@@ -26,7 +26,7 @@ ERRORS = {
     "last noisy": lambda rng, scale: rng.normal(size=len(scale)) * scale,
     "last quiet": lambda rng, scale: rng.normal(size=len(scale)) / scale,
     "skewed, last noisy": lambda rng, scale: (rng.exponential(size=len(scale)) - 1) * scale,
-    "rare 0/1": lambda rng, scale: 1.0 * (rng.random(len(scale)) < 0.1),
+    "rare 0/1": lambda rng, scale: 1.0 * (rng.permutation(len(scale)) < len(scale) / 10),
 }
 DEPARTURES = {
     "slope differs by 4": lambda x, dummy, last: 4 * x * last,

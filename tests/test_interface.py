@@ -96,3 +96,13 @@ def test_results_stored_by_each_release_open_whole(path):
         assert "<table" in result._repr_html_()
         if hasattr(result, "plot"):
             assert result.plot().axes
+
+
+def test_members_that_a_release_did_not_store():
+    first, second = (
+        pickle.loads((DATA / f"results-{version}.pickle").read_bytes())[4][0]
+        for version in ("0.1.0", "0.2.0")
+    )
+    assert (first.gvif.empty, first.warnings) == (True, ())
+    assert all(name in str(first) for name in first.vif.index)
+    assert second.gvif["z"] == second.vif["z"]

@@ -104,6 +104,8 @@ def test_a_column_named_by_a_python_string(frame):
     chosen = "x"  # noqa: F841 - the formula reads it
     result = yatchew("y ~ Q(chosen)", "x", order=2, data=frame)
     assert tuple(result) == pytest.approx(tuple(yatchew("y ~ x", order=2, data=frame)))
+    numbered = yatchew("y ~ Q(0)", "0", order=2, data=frame.rename(columns={"x": 0}))
+    assert tuple(numbered) == tuple(result)
 
 
 @pytest.mark.parametrize("column", ["t", "naive", "period"])

@@ -91,7 +91,13 @@ def test_a_lagged_outcome_does_not_make_the_outcome_a_regressor(frame):
 def test_data_from_outside_the_table(wavy):
     other, matrix, vector = wavy, wavy[["x", "z"]].to_numpy(), wavy.x.to_numpy()  # noqa: F841
     expected = tuple(ys.linearity_scan("y ~ x + z", data=wavy))
-    for terms in ("other.x + other['z']", "matrix", "matrix[:, 0] + z", "vector + z"):
+    for terms in (
+        "other.x + other['z']",
+        "matrix",
+        "matrix[:, 0] + z",
+        "vector + z",
+        "np.column_stack([x, z])",
+    ):
         assert tuple(ys.linearity_scan(f"y ~ {terms}", data=wavy)) == pytest.approx(expected)
     assert yatchew("y ~ bs(vector, df=4)", data=wavy).exog_cols == ("vector",)
     assert "given matrix[1]" in yatchew("y ~ matrix", "matrix[0]", order=2, data=wavy).null

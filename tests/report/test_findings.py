@@ -41,6 +41,15 @@ def test_rows_that_share_a_code_do_not_hide_each_other(scale):
     assert first.startswith("Rows 7, 30 and 99 have x = -2147483648, far from the other values (1")
 
 
+@pytest.mark.parametrize("rows", [[7], [7, 30]])
+def test_a_code_in_the_outcome_leads_too(scale, rows):
+    scale.loc[rows, ["x", "y"]] = 4, -9999  # At the mean of x, where Cook's distance is least.
+    first = diagnose("y ~ x + w", data=scale.assign(w=scale.w.mask(scale.y < -99, 1.25))).findings[
+        0
+    ]
+    assert re.match(r"Rows? 7 .*y (is|=) -9999", first)
+
+
 def test_anscombes_fourth_set():
     y = [6.58, 5.76, 7.71, 8.84, 8.47, 7.04, 5.25, 12.50, 5.56, 7.91, 6.89]
     report = diagnose("y ~ x", data={"y": y, "x": [8] * 7 + [19] + [8] * 3})

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Floats, Ints
-from .scope import Change, Scope, as_matrix
+from .formulas.scope import Change, Scope, as_matrix
 from .tables import Table, as_series
 from .values import is_numeric, to_floats
 

@@ -85,16 +85,15 @@ def as_series(values: Any, index: pd.Index | None = None) -> pd.Series:
         column = values.to_pandas()
     except ImportError:
         column = _polars_without_pyarrow(values)
+    if type(getattr(values, "dtype", None)).__name__ == "Enum":  # Early Polars drops the order.
+        column = column.astype(pd.CategoricalDtype(list(values.dtype.categories), ordered=True))
     return column if index is None else column.set_axis(index)
 
 
 def _polars_without_pyarrow(values: Any) -> pd.Series:
-    column, kind = pd.Series(values.to_numpy(), name=values.name), type(values.dtype).__name__
-    if kind == "Enum":
-        return column.astype(pd.CategoricalDtype(list(values.dtype.categories), ordered=True))
-    if kind == "Datetime" and values.dtype.time_zone:
-        return column.dt.tz_localize("UTC").dt.tz_convert(values.dtype.time_zone)
-    return column
+    column = pd.Series(values.to_numpy(), name=values.name)
+    zone = getattr(values.dtype, "time_zone", None)
+    return column.dt.tz_localize("UTC").dt.tz_convert(zone) if zone else column
 
 
 def unknown_column(name: object, known: Iterable[object]) -> ValueError:

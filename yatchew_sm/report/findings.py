@@ -11,12 +11,13 @@ from ..results.report import REJECT, InfluentialRow, ReportRow
 from ..results.scan import ScanResult
 from ..words import join_names, number
 from .advice import CovarianceAdvice
-from .influence import Influence, SharedValue, most_extreme_column
+from .influence import Influence, SharedValue, remote_value
 
 MEAN_TESTS = ("linearity_scan", "yatchew", "reset")
 VARIANCE_TESTS = ("breusch_pagan", "white", "white_fitted", "goldfeld_quandt")
 # Common rules of thumb, not tests.
 HIGH_VIF, HIGH_COOKS_DISTANCE = 10, 0.5
+LEAST_OUTLIER = 4
 
 Rows = Mapping[str, ReportRow]
 
@@ -31,8 +32,8 @@ def findings(
     on_collinearity: Sequence[str],
 ) -> tuple[str, ...]:
     """What voids the tests comes before what they say."""
+    leading = [row for row in influence.rows if _dominates(row, sample.fit.df_resid)]
     influential = [row for row in influence.rows if row.cooks_distance > HIGH_COOKS_DISTANCE]
-    leading = [row for row in influential if _dominates(row)]
     return (
         *(_shared_value(sample, shared) for shared in influence.shared_values),
         *(_influential(sample, row) for row in leading),
@@ -131,18 +132,21 @@ def collinearity_findings(
     return [*result._exact_sentences(), *([inflated] if high else [])]
 
 
-def _dominates(row: InfluentialRow) -> bool:
-    return row.cooks_distance > 1 and row.leverage > 0.5
+def _dominates(row: InfluentialRow, df_resid: int) -> bool:
+    """It all but sets a slope, or its residual outweighs all the others."""
+    is_outlier = row.studentized**2 > max(df_resid / 2, LEAST_OUTLIER**2)
+    return is_outlier or (row.cooks_distance > 1 and row.leverage > 0.5)
 
 
 def _influential(sample: Sample, row: InfluentialRow) -> str:
     if math.isinf(row.cooks_distance):
         effect = "decides a coefficient alone: without it, there would be no estimate"
+    elif row.cooks_distance <= HIGH_COOKS_DISTANCE:
+        effect = "has a residual that outweighs all the others together"
     else:
         effect = f"moves the fit a great deal (Cook's distance {number(row.cooks_distance)})"
-    column = most_extreme_column(sample, row.place)
-    value = "" if column is None else f"{sample.design[row.place, column]:.10g}"
-    remote = "" if column is None else f" Its {sample.names[column]} is {value}."
+    found = remote_value(sample, row.place)
+    remote = "" if found is None else " Its {} is {:.10g}.".format(*found)
     return f"Row {row.label} {effect}.{remote} Check its values, and compare the fit without it."
 
 
@@ -152,7 +156,7 @@ def _shared_value(sample: Sample, shared: SharedValue) -> str:
         labels.append(f"{len(shared.rows) - len(labels):,} more")
     low, high = shared.others
     return (
-        f"Rows {join_names(labels)} have {sample.names[shared.column]} = {shared.value:.10g}, far "
-        f"from the other values ({low:.6g} to {high:.6g}), so they decide its slope. If that is a "
+        f"Rows {join_names(labels)} have {shared.name} = {shared.value:.10g}, far "
+        f"from the other values ({low:.6g} to {high:.6g}), so they weigh heavily. If that is a "
         "code for a missing value, recode it and fit again."
     )

@@ -20,7 +20,7 @@ FAR_OUT = 10
 class SharedValue:
     """Rows that share a far-out value. Each hides the others from Cook's distance."""
 
-    column: int
+    name: str
     value: float
     rows: Ints
     others: tuple[float, float]  # the range of the remaining rows
@@ -84,19 +84,16 @@ def _pulls(sample: Sample, place: int) -> Floats:
     return np.abs(fit.transform @ fit.basis[place]) * np.linalg.norm(fit.coordinates, axis=0)
 
 
-def most_extreme_column(sample: Sample, place: int) -> int | None:
-    """The column in which the row lies furthest from the other rows, given their range."""
-
-    def remoteness(j: int) -> float:
-        value, others = sample.design[place, j], np.delete(sample.design[:, j], place)
-        gap = max(value - others.max(), others.min() - value)
-        spread = np.ptp(others)
-        # A variable is named before its square, and a dummy's 1 is not remote.
-        remote = gap > spread and not sample.terms[j].categorical
-        return (1 if sample.terms[j].computed else 2) * float(remote)
-
-    best = max(sample.varying, key=remoteness, default=None)
-    return best if best is not None and remoteness(best) else None
+def remote_value(sample: Sample, place: int) -> tuple[str, float] | None:
+    """A column, and the row's value in it, that lies beyond the others by more than their range."""
+    places = [j for j in sample.varying if not sample.terms[j].categorical]
+    places.sort(key=lambda j: sample.terms[j].computed)  # A variable comes before its square.
+    columns = [(sample.names[j], sample.design[:, j]) for j in places]
+    for name, column in [*columns, (sample.outcome_name, sample.outcome)]:
+        value, others = column[place], np.delete(column, place)
+        if max(value - others.max(), others.min() - value) > np.ptp(others):
+            return name, float(value)
+    return None
 
 
 def _by_refitting(sample: Sample, place: int) -> tuple[float, float]:
@@ -112,13 +109,15 @@ def _by_refitting(sample: Sample, place: int) -> tuple[float, float]:
 
 
 def _shared_values(sample: Sample) -> tuple[SharedValue, ...]:
+    places = [j for j in sample.numeric if not sample.terms[j].computed]
+    columns = [(sample.names[j], sample.design[:, j]) for j in places]
     found = []
-    for j in (j for j in sample.numeric if not sample.terms[j].computed):
-        column = np.ascontiguousarray(sample.design[:, j])
-        for value in (sample.ranges[0][j], sample.ranges[1][j]):
+    for name, strided in [*columns, (sample.outcome_name, sample.outcome)]:
+        column = np.ascontiguousarray(strided)
+        for value in (column.min(), column.max()):
             shared = column == value
             if 1 < np.count_nonzero(shared) < sample.nobs / 2:
                 low, high = column[~shared].min(), column[~shared].max()
-                if max(low - value, value - high) > FAR_OUT * (high - low):
-                    found.append(SharedValue(j, value, np.flatnonzero(shared), (low, high)))
+                if max(low - value, value - high) > FAR_OUT * (high - low) > 0:
+                    found.append(SharedValue(name, value, np.flatnonzero(shared), (low, high)))
     return tuple(found)

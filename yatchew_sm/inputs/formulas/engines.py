@@ -10,10 +10,10 @@ import numpy as np
 import patsy.builtins
 
 from ...errors import user_names
-from ..scope import Scope
 from ..tables import Table
 from ..variables import Term, plain_spelling, plain_terms
 from .expressions import read_parts
+from .scope import Scope
 
 
 class FormulaDesign(NamedTuple):

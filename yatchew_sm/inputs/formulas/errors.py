@@ -11,7 +11,7 @@ from ..tables import Table, unknown_column
 from ..values import is_dated
 from .text import bare_names, has_dot, mentions, with_python_powers, without_quotes
 
-UNKNOWN_NAME = re.compile(r"(?:name|data named) '(.+?)'|`(.+?)` is not present")
+UNKNOWN_NAME = re.compile(r"(?:name|data named) '(.+?)'|`([^`]+)` is not present")
 FROM_R_AND_STATA = {
     "ln": "np.log(x)",
     "factor": "C(x)",
@@ -45,7 +45,9 @@ def explain_failure(
             f"The outcome {formula.partition('~')[0].strip()} is not one column of numbers. "
             "Convert True and False with .astype(int), and text with pandas.to_numeric."
         )
-    awkward = [name for name in frame.columns if _needs_quotes(name) and mentions(text, name)]
+    awkward = [
+        name for name in map(str, frame.columns) if _needs_quotes(name) and mentions(text, name)
+    ]
     awkward = [name for name in awkward if re.search(r"[^\W\d]", name)]
     if awkward:
         name = max(awkward, key=len)
@@ -65,7 +67,7 @@ def explain_failure(
     unknown = UNKNOWN_NAME.search(message)
     if unknown:
         return _unknown_name(unknown[1] or unknown[2], text, table)
-    dates = [date_remedy(name, column) for name, column in frame.items() if is_dated(column)]
+    dates = [date_remedy(str(name), column) for name, column in frame.items() if is_dated(column)]
     if isinstance(error, SyntaxError):
         message = 'It is not valid Python. Quote a name that has spaces or dots, as in Q("my x").'
     return ValueError(" ".join(["The formula cannot be evaluated; correct it.", message, *dates]))
@@ -85,7 +87,7 @@ def _unknown_name(name: str, text: str, table: Table) -> ValueError:
     if name in ("np", "pd"):
         library = {"np": "numpy", "pd": "pandas"}[name]
         return ValueError(f"The formula uses {name}. First run: import {library} as {name}")
-    if name.partition(".")[0] in table:
+    if "." in name and name.partition(".")[0] in table:
         return ValueError(f"The formula engine reads {name} as a name. Write I({name}).")
     if not re.search(rf"(?<![\w.]){re.escape(name)}\s*\(", text):
         return unknown_column(name, table.labels)

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..scope import Scope, as_matrix, as_python
 from ..values import is_numeric
 from ..variables import Part
+from .scope import Scope, as_matrix, as_python
 
 # The formula engines' own functions that treat every row alike.
 TRANSFORMS = {"I", "C", "bs", "cr", "cs", "cc", "te", "poly", "center", "scale", "standardize"}
@@ -18,7 +18,7 @@ OPERATORS = (ast.BinOp, ast.UnaryOp, ast.Compare, ast.BoolOp, ast.IfExp, ast.Tup
 
 
 class Reading(NamedTuple):
-    variable: str = ""  # empty for a constant
+    variable: str = ""  # empty for a constant, and for a matrix of several variables
     inputs: frozenset[str] = frozenset()
 
 
@@ -176,12 +176,14 @@ def _read_by_trial(node: ast.expr, scope: Scope) -> Reading:
         if isinstance(node, ast.Call) and isinstance(node.func, ast.Name):
             return _combine(node, [_read(argument, scope) for argument in node.args])
         return _own_variable(code) if names else Reading()
-    if not (scope.is_vector(value) or getattr(value, "shape", ())[:1] == (scope.nrows,)):
+    is_vector = scope.is_vector(value)
+    may_be_a_basis = len(names) == 1 and getattr(value, "shape", ())[:1] == (scope.nrows,)
+    if not (is_vector or may_be_a_basis):
         return Reading()
     numbers = all(is_numeric(pd.Series(scope.evaluate(name))) for name in names)
     if names and numbers and _follows_a_shuffle(code, value, scope):
         return _combine(node, [_own_variable(name) for name in names])
-    return _own_variable(code)
+    return _own_variable(code) if is_vector else Reading()
 
 
 def _follows_a_shuffle(code: str, value: Any, scope: Scope) -> bool:

@@ -16,9 +16,10 @@ def formula_frame(table: Table, formula: str) -> pd.DataFrame:
     # Q(name) and an escaped quote both read a column that the text does not spell out.
     reads_any = has_dot(formula) or re.search(r"""Q\(\s*[^'"\s]|\\""", formula)
     columns = {}
-    for label in table.labels:
-        if isinstance(label, str) and (reads_any or mentions(formula, label)):
-            column = _readable(table.column(label))
+    for place, label in enumerate(table.labels):
+        is_named = isinstance(label, str) and mentions(formula, label)
+        if is_named or reads_any:
+            column = _readable(table.column(label) if is_named else table.column_at(place))
             columns[label] = column.set_axis(pd.RangeIndex(len(column)))
     frame = pd.DataFrame(columns, index=pd.RangeIndex(len(table.index)))
     frame.index = table.index

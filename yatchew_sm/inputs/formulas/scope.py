@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .tables import Table
+from ..tables import Table
+from .text import mentions
 
 Change = Callable[[Any], Any]
 
@@ -51,7 +52,7 @@ class Scope:
     def values_named_in(self, code: str) -> list[Any]:
         """The columns and Python objects that evaluating the code may look up."""
         columns = [] if self.table is None else map(str, self.table.labels)
-        found = [self.evaluate(name) for name in columns if name in code]
+        found = [self.evaluate(name) for name in columns if mentions(code, name)]
         return found + [self.names.get(word) for word in self._other_words(code)]
 
     def reads_python_names(self, code: str) -> bool:
@@ -69,7 +70,7 @@ class Scope:
         """
 
         def resolve(name: str) -> Any:
-            column = None if self.table is None else self.table.column(name)
+            column = None if self.table is None else self.table.column(str(name))
             if column is None and self.is_column(name):
                 raise NameError(name)
             value = self.names[name] if column is None else column
@@ -95,11 +96,11 @@ def as_matrix(value: Any) -> np.ndarray | None:
     if isinstance(value, Mapping):  # and gives a spline's basis as a dict of columns.
         value = pd.DataFrame({k: v for k, v in value.items() if not str(k).startswith("__")})
     if isinstance(value, pd.Series | pd.DataFrame):
-        frame = pd.DataFrame(value)
-        if not all(dtype.kind in "biuf" for dtype in frame.dtypes):
+        dtypes = [value.dtype] if isinstance(value, pd.Series) else value.dtypes
+        if not all(dtype.kind in "biuf" for dtype in dtypes):
             return None
-        return frame.to_numpy(np.float64, na_value=np.nan)
+        value = value.to_numpy(np.float64, na_value=np.nan)
     matrix = np.asarray(value)
     if matrix.dtype.kind not in "biuf" or matrix.ndim not in (1, 2):
         return None
-    return matrix.astype(np.float64).reshape(len(matrix), -1)
+    return matrix.astype(np.float64, copy=False).reshape(len(matrix), -1)
