@@ -172,6 +172,13 @@ def test_a_sound_fit_is_not(formula):
     assert ys.collinearity(smf.ols(formula, load("statsmodels:macrodata")).fit()).warnings == ()
 
 
+def test_a_stored_cube_that_is_lost_in_float32_is_warned_of(rng):
+    time = rng.uniform(1990, 2020, 200)
+    table = pd.DataFrame({"t": time, "t2": time**2, "t3": time**3, "y": rng.normal(size=200)})
+    with pytest.warns(SpecificationWarning, match="Rounding to float32 .* sets t3 apart"):
+        ys.collinearity("y ~ t + t2 + t3", data=table.astype("float32"))
+
+
 def test_raw_powers_in_float32_are_warned_of():
     table = load("statsmodels:macrodata").astype("float32")
     with pytest.warns(SpecificationWarning) as caught:
@@ -223,6 +230,11 @@ def test_float32_shares_are_exactly_collinear(rounded, dtype):
         result = ys.collinearity(model, data=table)
         assert result.exact == (("Intercept", "a", "b", "c"),)
         assert result.vif["x"] < 1.1
+        wald = ys.wald_test_nonlinear(model, lambda b: b["x"], data=table)
+        source = smf.ols("y ~ a + b + x", table).fit() if isinstance(model, str) else model
+        assert wald.statistic == pytest.approx(source.tvalues["x"] ** 2, rel=1e-5)
+        with pytest.raises(ValueError, match="not identified"):
+            ys.wald_test_nonlinear(model, lambda b: b["a"], data=table)
     without = ys.diagnose("y ~ a + b", data=table).to_frame()
     implicit = ys.diagnose("y ~ a + b + c - 1", data=table).to_frame()
     rows = ["reset", "breusch_pagan", "white"]

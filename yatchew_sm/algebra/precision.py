@@ -45,5 +45,5 @@ def float32_error(column: Floats) -> float:
     if len(sizes) == 0:
         return 0.0
     # Neither one wild value nor a large offset may turn real variation into rounding.
-    most = 1e-3 * min(np.median(sizes), np.ptp(column))
+    most = 1e-3 * min(np.quantile(sizes, 0.75), np.ptp(column))
     return float(min(FLOAT32_NOISE * np.sqrt(np.mean(column * column)), most))

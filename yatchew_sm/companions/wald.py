@@ -132,7 +132,9 @@ def _require_identified(fit: Fit, slopes: Floats) -> None:
     mixing = fit.transform @ fit.coordinates
     for j in sorted(set(range(scaled.shape[1])) - set(fit.kept)):
         size = np.abs(scaled) @ (np.abs(mixing[:, j]) + 1e-3)
-        if np.any(np.abs(scaled @ mixing[:, j] - scaled[:, j]) > 1e-6 * size):
+        rounding = fit.float32_errors[j] + np.abs(mixing[:, j]) @ fit.float32_errors[:-1]
+        chance = rounding * np.linalg.norm(scaled @ fit.transform, axis=1)
+        if np.any(np.abs(scaled @ mixing[:, j] - scaled[:, j]) > 1e-6 * size + chance):
             raise ValueError(
                 "func depends on coefficients that are not identified, because some regressors "
                 "are exactly collinear. Drop one of them (collinearity() names them) and refit."

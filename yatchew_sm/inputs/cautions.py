@@ -116,4 +116,8 @@ def _lost_to_float32(sample: Sample) -> list[str]:
 
 
 def _is_power(sample: Sample, place: int) -> bool:
-    return any("**" in code for code in sample.terms[place].numeric_code)
+    first = sample.design[:FIRST_ROWS, sample.numeric]
+    with np.errstate(over="ignore"):
+        powers = np.hstack([first**exponent for exponent in range(2, 7)])
+    matches = np.isclose(powers, sample.design[:FIRST_ROWS, [place]], rtol=1e-5, atol=0)
+    return bool(matches.all(axis=0).any())
