@@ -72,10 +72,13 @@ def test_rows_alone_in_their_level_are_only_counted(frame, engine, terms):
     assert "Rows with leverage 1: " in str(report)
 
 
-def test_a_wild_value_is_named_beside_rows_that_are_alone(frame):
+@pytest.mark.parametrize("terms", ["z + g", "g / z", "z + I(z**2) + g", "bs(z, df=4) + g"])
+def test_a_wild_value_is_named_beside_rows_that_are_alone(frame, terms):
     frame.loc[:9, "g"] = list("qrstuvwxyz")
     frame.loc[50, "z"] = -2147483648
-    assert diagnose("y ~ z + g", data=frame).findings[0].startswith("Row 50 ")
+    first = diagnose(f"y ~ {terms}", data=frame).findings[0]
+    assert first.startswith("Row 50 ")
+    assert "Its z is -2147483648." in first
 
 
 FITS = {

@@ -11,7 +11,7 @@ from ..results.report import REJECT, InfluentialRow, ReportRow
 from ..results.scan import ScanResult
 from ..words import join_names, number
 from .advice import CovarianceAdvice
-from .influence import Influence, SharedValue, remote_value
+from .influence import Influence, SharedValue
 
 MEAN_TESTS = ("linearity_scan", "yatchew", "reset")
 VARIANCE_TESTS = ("breusch_pagan", "white", "white_fitted", "goldfeld_quandt")
@@ -36,13 +36,13 @@ def findings(
     influential = [row for row in influence.rows if row.cooks_distance > HIGH_COOKS_DISTANCE]
     return (
         *(_shared_value(sample, shared) for shared in influence.shared_values),
-        *(_influential(sample, row) for row in leading),
+        *(_influential(influence, row) for row in leading),
         _mean(sample, rows, scan, alpha),
         _variance(rows, sample, advice),
         *_serial_correlation(rows, advice),
         *_normality(rows, sample.nobs),
         *on_collinearity,
-        *(_influential(sample, row) for row in influential if row not in leading),
+        *(_influential(influence, row) for row in influential if row not in leading),
     )
 
 
@@ -138,14 +138,14 @@ def _dominates(row: InfluentialRow, df_resid: int) -> bool:
     return is_outlier or (row.cooks_distance > 1 and row.leverage > 0.5)
 
 
-def _influential(sample: Sample, row: InfluentialRow) -> str:
+def _influential(influence: Influence, row: InfluentialRow) -> str:
     if math.isinf(row.cooks_distance):
         effect = "decides a coefficient alone: without it, there would be no estimate"
     elif row.cooks_distance <= HIGH_COOKS_DISTANCE:
         effect = "has a residual that outweighs all the others together"
     else:
         effect = f"moves the fit a great deal (Cook's distance {number(row.cooks_distance)})"
-    found = remote_value(sample, row.place)
+    found = influence.remote_value(row.place)
     remote = "" if found is None else " Its {} is {:.10g}.".format(*found)
     return f"Row {row.label} {effect}.{remote} Check its values, and compare the fit without it."
 

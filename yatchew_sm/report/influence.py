@@ -8,12 +8,16 @@ import numpy as np
 from ..algebra.least_squares import FULL_LEVERAGE_GAP, inverse_gap
 from ..arrays import Flags, Floats, Ints
 from ..inputs.factors import Factor
+from ..inputs.regressors import numeric_regressors
 from ..inputs.sample import Sample
+from ..inputs.values import is_two_valued
 from ..results.report import InfluentialRow
 
 LISTED = 5
 # A value is far out if its gap to the others is this many times their range.
 FAR_OUT = 10
+
+Column = tuple[str, Floats]
 
 
 @dataclass(frozen=True)
@@ -31,7 +35,16 @@ class Influence:
     studentized: Floats  # internally; 0 for a row that is fitted exactly
     rows: tuple[InfluentialRow, ...]
     exactly_fitted: int
+    columns: Sequence[Column]  # the numeric variables and the outcome
     shared_values: tuple[SharedValue, ...]
+
+    def remote_value(self, place: int) -> tuple[str, float] | None:
+        """A column, and the row's value in it, that is beyond the others by over their range."""
+        for name, column in self.columns:
+            value, others = column[place], np.delete(column, place)
+            if max(value - others.max(), others.min() - value) > np.ptp(others):
+                return name, float(value)
+        return None
 
 
 def measure_influence(sample: Sample, factors: Sequence[Factor]) -> Influence:
@@ -53,19 +66,16 @@ def measure_influence(sample: Sample, factors: Sequence[Factor]) -> Influence:
         )
         for place in sorted(top.tolist(), key=lambda place: (-distances[place], place))
     )
-    return Influence(studentized, rows, int(exact.sum()), _shared_values(sample))
+    columns = [(regressor.name, regressor.values) for regressor in numeric_regressors(sample)]
+    columns.append((sample.outcome_name, sample.outcome))
+    return Influence(studentized, rows, int(exact.sum()), columns, _shared_values(columns))
 
 
 def _not_for_lack_of_company(sample: Sample, factors: Sequence[Factor], exact: Flags) -> list[int]:
     """The exactly fitted rows, less those in a level or a cell too small to do otherwise."""
     if not exact.any():
         return []
-    lows, highs = sample.ranges
-    # Two values other than 0 and 1 may be a measurement, as in Anscombe's fourth data set.
-    is_grouping = [
-        term.categorical or low == high or (j not in sample.numeric and high - low == 1)
-        for j, (term, low, high) in enumerate(zip(sample.terms, lows, highs, strict=True))
-    ]
+    is_grouping = [_only_groups(sample, j) for j in range(len(sample.names))]
     exact = exact.copy()
     for factor in factors:
         if all(is_grouping[j] for j in factor.places):
@@ -84,16 +94,11 @@ def _pulls(sample: Sample, place: int) -> Floats:
     return np.abs(fit.transform @ fit.basis[place]) * np.linalg.norm(fit.coordinates, axis=0)
 
 
-def remote_value(sample: Sample, place: int) -> tuple[str, float] | None:
-    """A column, and the row's value in it, that lies beyond the others by more than their range."""
-    places = [j for j in sample.varying if not sample.terms[j].categorical]
-    places.sort(key=lambda j: sample.terms[j].computed)  # A variable comes before its square.
-    columns = [(sample.names[j], sample.design[:, j]) for j in places]
-    for name, column in [*columns, (sample.outcome_name, sample.outcome)]:
-        value, others = column[place], np.delete(column, place)
-        if max(value - others.max(), others.min() - value) > np.ptp(others):
-            return name, float(value)
-    return None
+def _only_groups(sample: Sample, place: int) -> bool:
+    """Two values that are not 1 apart may be a measurement, as in Anscombe's fourth data set."""
+    spread = sample.ranges[1][place] - sample.ranges[0][place]
+    is_dummy = spread in (0, 1) and is_two_valued(sample.design[:, place])
+    return is_dummy or all(part.categorical for part in sample.terms[place].parts)
 
 
 def _by_refitting(sample: Sample, place: int) -> tuple[float, float]:
@@ -108,15 +113,13 @@ def _by_refitting(sample: Sample, place: int) -> tuple[float, float]:
     return float(distance), float(np.sign(miss) * np.sqrt(fit.df_resid * explained))
 
 
-def _shared_values(sample: Sample) -> tuple[SharedValue, ...]:
-    places = [j for j in sample.numeric if not sample.terms[j].computed]
-    columns = [(sample.names[j], sample.design[:, j]) for j in places]
+def _shared_values(columns: Sequence[Column]) -> tuple[SharedValue, ...]:
     found = []
-    for name, strided in [*columns, (sample.outcome_name, sample.outcome)]:
+    for name, strided in columns:
         column = np.ascontiguousarray(strided)
         for value in (column.min(), column.max()):
             shared = column == value
-            if 1 < np.count_nonzero(shared) < sample.nobs / 2:
+            if 1 < np.count_nonzero(shared) < len(column) / 2:
                 low, high = column[~shared].min(), column[~shared].max()
                 if max(low - value, value - high) > FAR_OUT * (high - low) > 0:
                     found.append(SharedValue(name, value, np.flatnonzero(shared), (low, high)))
