@@ -137,6 +137,13 @@ def test_a_date_as_a_regressor_is_refused_with_code_that_runs(dated, engine, col
     assert len(ys.linearity_scan(f"y ~ x + {trend}", data=dated).exog_cols) == 2
 
 
+def test_many_nearly_distinct_dates_are_refused_before_their_dummies_are_built(rng):
+    seconds = rng.integers(0, 10**7, 10**6)
+    table = {"y": rng.normal(size=10**6), "t": seconds.astype("datetime64[s]")}
+    with pytest.raises(ValueError, match="convert the date"):
+        yatchew("y ~ t", data=table)
+
+
 def test_a_fit_with_a_dummy_for_every_date(dated):
     with pytest.raises(ValueError, match="convert the date"):
         ys.diagnose(smf.ols("y ~ x + naive", dated).fit())

@@ -12,6 +12,7 @@ from ..values import is_dated
 from .text import bare_names, has_dot, mentions, with_python_powers, without_quotes
 
 UNKNOWN_NAME = re.compile(r"(?:name|data named) '(.+?)'|`([^`]+)` is not present")
+MAX_DATE_DUMMY_VALUES = 200_000_000
 FROM_R_AND_STATA = {
     "ln": "np.log(x)",
     "factor": "C(x)",
@@ -119,8 +120,11 @@ def date_remedy(name: str, column: pd.Series) -> str:
 
 
 def refuse_dates_as_dummies(formula: str, frame: pd.DataFrame) -> None:
-    """Before the engine builds a design with a column for every row."""
+    """Before the engine builds a design with a column for nearly every row."""
     for name in bare_names(formula) & set(frame.columns):
         column = frame[name]
-        if column.dtype.kind != "m" and is_dated(column) and column.nunique() > len(column) - 3:
+        if column.dtype.kind == "m" or not is_dated(column):
+            continue
+        count, nobs = column.nunique(), len(column)
+        if count > nobs - 3 or (count > nobs / 2 and count * nobs > MAX_DATE_DUMMY_VALUES):
             raise ValueError(date_remedy(name, column))
