@@ -87,6 +87,14 @@ def test_other_ways_to_overflow(people, build):
     assert ys.collinearity(build(people.astype({"age": int})).fit()).warnings == ()
 
 
+def test_a_stored_overflow_is_found_in_a_sorted_file(people):
+    people.loc[:99, ["age", "school"]] = 0
+    with pytest.warns(
+        SpecificationWarning, match=r"square is age \* age after an integer overflow"
+    ):
+        ys.collinearity("y ~ age + square + school", data=people.assign(square=people.age**2))
+
+
 def test_formulaic_overflows_in_an_interaction(people, engine):
     fit = smf.ols("y ~ age:school", people).fit()
     overflowed = fit.model.exog[:, 1].min() < 0

@@ -15,7 +15,7 @@ FAR, FAR_AT_LOWER_RANK = 0.05, 1e-4
 # A column's rounding errors matter once they are this share of what sets it apart from the others.
 MATERIAL_BLUR = 0.1
 NARROW_INTEGERS = (np.int8, np.uint8, np.int16, np.uint16, np.int32, np.uint32)
-FIRST_ROWS = 32
+SCREENED_ROWS = 32
 
 
 def sample_cautions(sample: Sample) -> tuple[str, ...]:
@@ -63,12 +63,17 @@ def _is_far(fit: Fit, estimates: Estimates) -> bool:
     return not gap <= limit * fit.residual_norm / np.sqrt(fit.df_resid) + rounding
 
 
+def _some_rows(sample: Sample) -> Floats:
+    """Evenly spaced, since the first rows of a sorted file are often all zero."""
+    return sample.design[:: max(1, sample.nobs // SCREENED_ROWS)]
+
+
 def _stored_overflow(sample: Sample) -> list[str]:
     """Find a power or a product that was computed beforehand, in an integer type too narrow."""
     lows, highs = sample.ranges
-    first = sample.design[:FIRST_ROWS]
-    whole = np.all(first == np.rint(first), axis=0) & (np.maximum(-lows, highs) <= 2**32)
-    heads = {j: first[:, j].astype(np.int64) for j in sample.numeric if whole[j]}
+    some = _some_rows(sample)
+    whole = np.all(some == np.rint(some), axis=0) & (np.maximum(-lows, highs) <= 2**32)
+    heads = {j: some[:, j].astype(np.int64) for j in sample.numeric if whole[j]}
     # Overflow leaves the last byte as it should be.
     by_last_byte = {head.astype(np.uint8).tobytes(): j for j, head in heads.items()}
     products = [
@@ -116,8 +121,8 @@ def _lost_to_float32(sample: Sample) -> list[str]:
 
 
 def _is_power(sample: Sample, place: int) -> bool:
-    first = sample.design[:FIRST_ROWS, sample.numeric]
+    some = _some_rows(sample)
     with np.errstate(over="ignore"):
-        powers = np.hstack([first**exponent for exponent in range(2, 7)])
-    matches = np.isclose(powers, sample.design[:FIRST_ROWS, [place]], rtol=1e-5, atol=0)
+        powers = np.hstack([some[:, sample.numeric] ** exponent for exponent in range(2, 7)])
+    matches = np.isclose(powers, some[:, [place]], rtol=1e-5, atol=0)
     return bool(matches.all(axis=0).any())
