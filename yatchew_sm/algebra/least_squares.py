@@ -14,7 +14,7 @@ from ..arrays import Flags, Floats
 from ..errors import NotApplicable
 from . import _rows
 from .blocks import dot, map_blocks, sum_blocks
-from .precision import float32_error
+from .precision import POWER_NOISE, float32_error
 from .scaling import unit_factor
 
 # A column is dependent if what is left of it is within rounding: of its stored values, or of
@@ -55,6 +55,11 @@ class Fit:
     @property
     def rank(self) -> int:
         return len(self.kept)
+
+    @property
+    def dependent(self) -> list[int]:
+        """The columns that are not kept."""
+        return sorted(set(range(len(self.slopes))) - set(self.kept))
 
     @property
     def df_resid(self) -> int:
@@ -212,8 +217,7 @@ def fit_least_squares(
         coordinates=_uncentred(directions.T @ root, uncentre, constant)[:, :width],
         transform=(recentre @ recipes)[:width, :rank],
         float32_errors=coarse,
-        # A stored fourth power has four times the error of the column that it was made from.
-        blur=np.minimum((stored / 2 + 4 * coarse) @ np.abs(recipes[:, :rank]), MOST_BLUR),
+        blur=np.minimum((stored / 2 + POWER_NOISE * coarse) @ np.abs(recipes[:, :rank]), MOST_BLUR),
     )
 
 

@@ -9,6 +9,8 @@ from ..arrays import Flags, Floats
 
 # About five times the typical error of one rounding, so it allows for a few steps of arithmetic.
 FLOAT32_NOISE = 2.0**-23
+# A stored fourth power has four times the error of its variable, and then its own.
+POWER_NOISE = 4
 LARGEST_EXACT_INTEGER = 2**24
 FIRST_ROWS = 32
 

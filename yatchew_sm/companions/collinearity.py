@@ -50,7 +50,7 @@ def measure_collinearity(sample: Sample, cautions: tuple[str, ...] = ()) -> Coll
     vifs = (spreads * np.linalg.norm(fit.transform, axis=1)) ** 2
 
     exact = []
-    for j in sorted(set(range(width)) - set(fit.kept)):
+    for j in fit.dependent:
         members = _columns_behind(
             fit, fit.coordinates[:, j], spreads, spreads[j], fit.float32_errors[j]
         )

@@ -36,8 +36,7 @@ def breusch_pagan(fit: Fit, levels: Fit) -> Outcome:
 
 def white(fit: Fit, levels: Fit) -> Outcome:
     """White's test on all levels, squares and products, with the true rank as its df."""
-    pairs = list(combinations_with_replacement(range(levels.rank), 2))
-    terms = len(pairs)
+    terms = math.comb(levels.rank + 1, 2)
     if terms > MAX_WHITE_TERMS or terms * fit.nobs > MAX_WHITE_VALUES:
         raise NotApplicable(
             f"Skipped: its regression would have {terms:,} terms, and the limit is "
@@ -46,6 +45,7 @@ def white(fit: Fit, levels: Fit) -> Outcome:
         )
     auxiliary, standard = np.empty((terms, fit.nobs)), levels.basis.T.copy()
     standard *= math.sqrt(fit.nobs)
+    pairs = list(combinations_with_replacement(range(levels.rank), 2))
     blurs = np.array([levels.blur[a] + levels.blur[b] for a, b in pairs])
     for row, (a, b), blur in zip(auxiliary, pairs, blurs, strict=True):
         np.multiply(standard[a], standard[b], out=row)

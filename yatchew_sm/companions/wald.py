@@ -130,7 +130,7 @@ def _require_identified(fit: Fit, slopes: Floats) -> None:
     """With collinear columns, func must not change along directions that leave the fit alone."""
     scaled = slopes * fit.factors[:-1]
     mixing = fit.transform @ fit.coordinates
-    for j in sorted(set(range(scaled.shape[1])) - set(fit.kept)):
+    for j in fit.dependent:
         size = np.abs(scaled) @ (np.abs(mixing[:, j]) + 1e-3)
         rounding = fit.float32_errors[j] + np.abs(mixing[:, j]) @ fit.float32_errors[:-1]
         chance = rounding * np.linalg.norm(scaled @ fit.transform, axis=1)
@@ -144,7 +144,7 @@ def _require_identified(fit: Fit, slopes: Floats) -> None:
 def _stable_estimates(fit: Fit) -> tuple[Floats, Floats]:
     """The parameters, and R with RR' their covariance. With collinear columns, the shortest."""
     solution = np.column_stack([fit.scaled_params, fit.transform])
-    dropped = sorted(set(range(len(solution))) - set(fit.kept))
+    dropped = fit.dependent
     if dropped:
         idle = fit.transform @ fit.coordinates[:, dropped] - np.eye(len(solution))[:, dropped]
         idle = np.linalg.qr(idle)[0]

@@ -98,8 +98,7 @@ def _named_column(sample: Sample, key: Any, argument: str) -> Regressor:
             f"{key!r} is the outcome, and ordering by it would reject any model. "
             "Choose a regressor."
         )
-    parts = (part for variable in sample.variables.values() for part in variable.parts)
-    variable = next((part.variable for part in parts if part.code == key), key)
+    variable = next((part.variable for part in sample.parts if part.code == key), key)
     values = numeric_values(find_column(sample, key, argument), key)
     return Regressor(key, values, None, frozenset([variable]))
 
@@ -144,8 +143,7 @@ def find_column(sample: Sample, choice: Any, argument: str) -> pd.Series:
     if place is not None:
         return pd.Series(sample.design[:, place], name=sample.names[place])
     column = lookup.column(choice)
-    parts = [part for variable in sample.variables.values() for part in variable.parts]
-    if column is None and any(choice in (part.code, part.variable) for part in parts):
+    if column is None and any(choice in (part.code, part.variable) for part in sample.parts):
         column = lookup.labels_of(choice)
     if column is None:
         error = unknown_column(choice, [*sample.names, *lookup.column_names()])

@@ -6,13 +6,11 @@ import numpy as np
 
 from ..algebra.least_squares import fit_least_squares
 from ..algebra.polynomial import polynomial_basis, term_count
-from ..algebra.precision import FLOAT32_NOISE, float32_error
+from ..algebra.precision import FLOAT32_NOISE, POWER_NOISE, float32_error
 from ..algebra.scaling import unit_factor
 from ..arrays import Floats
 
 SCREENED_ROWS = 24
-# A stored fourth power has four times the error of its variable, and then its own.
-POWER_NOISE = 4
 
 
 def are_derived(

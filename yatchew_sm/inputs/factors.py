@@ -1,6 +1,7 @@
 """The ways in which a model sorts its rows into groups."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -17,7 +18,7 @@ class Factor:
     codes: Ints  # each row's level, from 0
     places: tuple[int, ...]  # its own columns in the design; none if it is only in interactions
 
-    @property
+    @cached_property
     def count(self) -> int:
         return int(self.codes.max()) + 1
 
@@ -25,7 +26,7 @@ class Factor:
 def find_factors(sample: Sample) -> list[Factor]:
     """Factors and dummies. Dummies that are never 1 together are the levels of one factor."""
     factors, dummies = [], []
-    for part in (part for variable in sample.variables.values() for part in variable.parts):
+    for part in sample.parts:
         places = sample.own_places(part)
         if part.categorical and places:
             factors.append(Factor(part.code, level_codes(sample, places), tuple(places)))

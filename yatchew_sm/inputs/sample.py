@@ -13,7 +13,7 @@ from ..algebra.precision import float32_columns, is_float32
 from ..arrays import Flags, Floats, Ints
 from ..errors import NotApplicable
 from .lookup import Lookup
-from .values import require_finite
+from .values import is_two_valued, require_finite
 from .variables import Part, Term, Variable, variables_of
 
 
@@ -75,18 +75,17 @@ class Sample:
     @cached_property
     def numeric(self) -> list[int]:
         """The places of the columns that involve no factor and take more than two values."""
-        lows, highs = self.ranges
-
-        def takes_more(j: int) -> bool:
-            # The first rows nearly always settle it.
-            parts = (self.design[:100, j], self.design[:, j])
-            return any(np.any((part != lows[j]) & (part != highs[j])) for part in parts)
-
-        return [j for j in self.varying if not self.terms[j].categorical and takes_more(j)]
+        plain = (j for j in self.varying if not self.terms[j].categorical)
+        return [j for j in plain if not is_two_valued(self.design[:, j])]
 
     @cached_property
     def variables(self) -> dict[str, Variable]:
         return variables_of(self.terms, self.varying)
+
+    @property
+    def parts(self) -> list[Part]:
+        """Every form in which the model has a variable."""
+        return [part for variable in self.variables.values() for part in variable.parts]
 
     @cached_property
     def term_places(self) -> dict[Term, list[int]]:

@@ -9,7 +9,7 @@ from scipy import special
 
 from ..algebra.least_squares import Fit
 from ..algebra.scaling import standardise
-from ..arrays import Floats, Ints
+from ..arrays import Floats
 from ..inputs.factors import Factor
 from ..threads import checkpoint
 
@@ -49,7 +49,7 @@ def interaction_pvalues(
     pvalues = {}
     for k, factor in enumerate(factors[: total - 1]):
         start = edges[k + 1]
-        sums, contrasts = _level_sums(fit, factor.codes, centred[:, start:]), _contrasts(factor)
+        sums, contrasts = _level_sums(fit, factor, centred[:, start:]), _contrasts(factor)
         for other in range(k + 1, total):
             part = slice(edges[other] - start, edges[other + 1] - start)
             pvalue = _pvalue(fit, sums, part, contrasts, q_s_q, het_robust)
@@ -64,12 +64,12 @@ def _contrasts(factor: Factor) -> Floats:
     return (np.eye(factor.count) - shares[:, None])[1:]
 
 
-def _level_sums(fit: Fit, codes: Ints, others: Floats) -> LevelSums:
+def _level_sums(fit: Fit, factor: Factor, others: Floats) -> LevelSums:
     """The products themselves are never formed: two factors can have 361 of them."""
-    count, width = int(codes.max()) + 1, others.shape[1]
+    count, width = factor.count, others.shape[1]
     sums = LevelSums(*(np.zeros((count, width, k)) for k in (fit.rank + 1, fit.rank, width, width)))
     for level in range(count):
-        members = np.flatnonzero(codes == level)
+        members = np.flatnonzero(factor.codes == level)
         for first in range(0, len(members), BLOCK_ROWS):
             checkpoint()
             rows = members[first : first + BLOCK_ROWS]

@@ -10,7 +10,7 @@ from statsmodels.regression.linear_model import OLS
 from ...errors import frames_to_user
 from ..formulas.errors import explain_failure, power_sign_error, refuse_dates_as_dummies
 from ..formulas.expressions import misuses_power_sign, names_in
-from ..formulas.faults import overflowing
+from ..formulas.faults import expressions_of, overflowing
 from ..formulas.frames import as_floats, dates_as_categories, formula_frame
 from ..formulas.text import powers_of_one_name
 from ..sample import Sample
@@ -37,12 +37,14 @@ def load(formula: str, data: Any) -> Sample:
     scope = sample.lookup.scope
     if not sample.formula_faults or scope is None:
         return sample
-    codes = [sample.outcome_name, *(code for t in sample.term_places for code in t.code)]
+    codes = expressions_of(sample.outcome_name, sample.term_places)
     if any(misuses_power_sign(code, scope) for code in codes):
         raise power_sign_error(formula)
     # Floats only where even 64 bits overflow, since they would rename C(year)[T.1990].
-    too_large = overflowing(sample.outcome_name, sample.terms, sample.lookup)
+    too_large = overflowing(expressions_of(sample.outcome_name, sample.terms), sample.lookup)
     names = {name for code in too_large for name in names_in(code, scope)}
+    if not names:
+        return sample
     return _sample_of(_build(formula, as_floats(model.data.frame, names), table), table)
 
 

@@ -1,6 +1,6 @@
 """Formulas that run, but do not compute what their author meant."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -18,10 +18,15 @@ from .text import powers_of_one_name, with_python_powers
 LARGEST_EXACT_INTEGER = 2**53
 
 
+def expressions_of(outcome: str, terms: Iterable[Term]) -> list[str]:
+    """Everything that the formula evaluated, once each."""
+    return list(dict.fromkeys([outcome, *(code for term in terms for code in term.code)]))
+
+
 def formula_faults(
     formula: object, outcome: str, design: FormulaDesign, lookup: Lookup
 ) -> tuple[str, ...]:
-    codes = dict.fromkeys([outcome, *(code for term in design.terms for code in term.code)])
+    codes = expressions_of(outcome, design.terms)
     misread = [code for code in codes if misuses_power_sign(code, design.scope)]
     faults = [
         f"In {code}, ^ is Python's exclusive or and not a power, so the model is not the one you "
@@ -34,7 +39,7 @@ def formula_faults(
                 f"Between a formula's terms, {sign} is not a power, so {name}{sign}2 is just "
                 f"{name}. Write I({name}**2) for the square."
             )
-    for code in overflowing(outcome, design.terms, lookup):
+    for code in overflowing(codes, lookup):
         names = join_names(sorted(names_in(code, design.scope))) or "its variables"
         is_coarse = getattr(design.scope.evaluate(code), "dtype", None) == np.float16
         cause = "was rounded to three digits" if is_coarse else "has an overflow"
@@ -45,13 +50,13 @@ def formula_faults(
     return tuple(faults)
 
 
-def overflowing(outcome: str, terms: Sequence[Term], lookup: Lookup) -> list[str]:
+def overflowing(codes: Iterable[str], lookup: Lookup) -> list[str]:
     """The expressions that come out differently when their integers are floats."""
     scope = lookup.scope
     if scope is None:
         return []
     found = []
-    for code in dict.fromkeys([outcome, *(code for term in terms for code in term.code)]):
+    for code in codes:
         if scope.is_column(code) or not any(map(_widens, scope.values_named_in(code))):
             continue
         stored, wide = lookup.numbers(code), lookup.numbers(code, _as_floats)
