@@ -2,6 +2,7 @@
 
 In data/values.json, `classic` is from R's YatchewTest 1.1.1, `white_fitted` from whitestrap 0.0.1,
 `breusch_pagan` from lmtest, and `calibrated` from the definition evaluated with dense matrices.
+So are all the values in data/extensions.json.
 """
 
 import json
@@ -17,6 +18,7 @@ from hypothesis import strategies as st
 
 DATA = Path(__file__).parent / "data"
 CASES = json.loads((DATA / "values.json").read_text())
+EXTENSIONS = json.loads((DATA / "extensions.json").read_text())
 STATA_FILES = {
     "macrodata": "datasets/macrodata/macrodata.dta",
     "griliches76": "sandbox/regression/tests/griliches76.dta",
@@ -52,6 +54,26 @@ def fit_case(case):
 
 def ols(y, regressors):
     return sm.OLS(y, sm.add_constant(regressors)).fit()
+
+
+def panel(rng, units=30, periods=6, share=0.85):
+    """An unbalanced panel, linear in x and z, with random effects. `group` crosses the units."""
+    unit, period = np.divmod(np.arange(units * periods), periods)
+    n = len(unit)
+    table = pd.DataFrame(
+        {
+            "unit": unit,
+            "period": period,
+            "x": rng.normal(size=units)[unit] + rng.normal(size=n),
+            "z": rng.integers(0, 8, n).astype(float),
+            "fixed": rng.normal(size=units)[unit],
+            "group": rng.choice(["a", "b", "c"], n),
+            "w": rng.uniform(0.5, 2, n),
+        }
+    )
+    errors = rng.normal(size=units)[unit] + rng.normal(size=n)
+    table["y"] = table.x + 0.2 * table.z + 0.1 * period + errors
+    return table[rng.random(n) < share].reset_index(drop=True)
 
 
 COLUMN_KINDS = {

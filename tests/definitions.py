@@ -65,6 +65,47 @@ def calibrated(y, design, columns, reach=1, robust=False):
     return T, pearson3(skew).sf(T), e @ e / nu, e @ L @ e / np.trace(M @ L)
 
 
+def cluster_matrix(e, M, labels):
+    """F: column g holds the CR2 residuals of cluster g."""
+    F = np.zeros((len(e), len(np.unique(labels))))
+    for g, label in enumerate(np.unique(labels)):
+        rows = np.flatnonzero(labels == label)
+        values, vectors = np.linalg.eigh(M[np.ix_(rows, rows)])
+        vectors, values = vectors[:, values > 1e-10], values[values > 1e-10]
+        F[rows, g] = vectors @ (vectors.T @ e[rows] / np.sqrt(values))
+    return F
+
+
+def time_blocks(times):
+    distinct, ranks = np.unique(times, return_inverse=True)
+    return ranks * min(20, len(distinct)) // len(distinct)
+
+
+def clustered(y, design, columns, labels, reach=1, serial=False):
+    """The statistic, p-value, sigma2_lin and sigma2_diff. For time blocks, `labels` are theirs."""
+    W, M = weight_matrix(calibrated_stops(columns), reach), residual_maker(design)
+    A, e = W * (np.abs(np.subtract.outer(labels, labels)) > serial), M @ y
+    MF = M @ cluster_matrix(e, M, labels)
+    K = MF.T @ A @ MF
+    K0 = K - np.diag(np.diag(K))
+    variance = 2 * np.trace(K0 @ K0)
+    if variance < 1e-20 * (e @ e) ** 2:
+        return None
+    T = (e @ A @ e - np.trace(K)) / math.sqrt(variance)
+    skew = 8 * np.trace(K0 @ K0 @ K0) / variance**1.5
+    L = np.diag(A.sum(axis=1)) - A
+    return T, pearson3(skew).sf(T), e @ e / round(np.trace(M)), e @ L @ e / np.trace(M @ L)
+
+
+def clustered_score(y, design, added, labels):
+    """The statistic and p-value for added columns that the design does not span."""
+    M = residual_maker(design)
+    e = M @ y
+    S, g = cluster_matrix(e, M, labels).T @ M @ added, added.T @ e
+    statistic = g @ np.linalg.solve(S.T @ S, g)
+    return statistic, stats.chi2.sf(statistic, len(g))
+
+
 def classic_path(columns, y):
     n, width = columns.shape
     if width == 1:

@@ -13,22 +13,28 @@ from .datasets import DATA
 
 SIGNATURES = {
     "linear_specification_yatchew": "(results, exog_cols=None, het_robust=False, *, data=None, "
-    "order=1, method='calibrated', diff_order=1, workers=None)",
-    "linearity_scan": "(results, exog_cols=None, het_robust=True, *, data=None, workers=None)",
+    "order=1, method='calibrated', diff_order=1, workers=None, cluster=None, time_order=None, "
+    "absorb=None)",
+    "linearity_scan": "(results, exog_cols=None, het_robust=True, *, data=None, workers=None, "
+    "cluster=None, time_order=None, absorb=None)",
     "linear_specification_stute": "(results, exog_col=None, *, data=None, order=1, reps=999, "
-    "rng=None, progress=False)",
+    "rng=None, progress=False, cluster=None, absorb=None)",
     "nearest_neighbor_path": "(points, *, workers=None)",
     "yatchew_test": "(data, Y, D, het_robust=False, path_plot=False, order=1)",
     "het_white_fitted": "(results, *, data=None)",
     "het_white_bootstrap": "(results, *, data=None, reps=1000, errors='residuals', rng=None, "
     "progress=False)",
-    "chow_test": "(results, group, *, data=None, exog_cols=None, het_robust=False)",
+    "chow_test": "(results, group, *, data=None, exog_cols=None, het_robust=False, "
+    "cluster=None, absorb=None)",
     "wald_test_nonlinear": "(results, func, value=0, *, data=None)",
     "collinearity": "(results, *, data=None)",
     "diagnose": "(results, *, data=None, alpha=0.05, variance_by=None, time_order=None, "
-    "workers=None)",
+    "workers=None, cluster=None, absorb=None)",
 }
-TEST = "title statistic pvalue df nobs exog_cols null alternative warnings notes summary to_frame"
+TEST = (
+    "title statistic pvalue df nobs exog_cols null alternative warnings notes summary to_frame "
+    "cluster n_clusters"
+)
 MEMBERS = {
     "HypothesisResult": TEST,
     "BootstrapResult": f"{TEST} reps errors",
@@ -38,7 +44,7 @@ MEMBERS = {
     "CollinearityResult": "vif gvif condition_number exact convention nobs warnings summary "
     "to_frame",
     "DiagnosticReport": "model nobs alpha findings warnings notes scan collinearity influence "
-    "summary to_frame to_html to_latex save plot",
+    "summary to_frame to_html to_latex save plot cluster n_clusters",
 }
 
 

@@ -15,6 +15,10 @@ class NotApplicable(ValueError):
     """
 
 
+class UnusableClusters(NotApplicable):
+    """The clusters leave this one statistic nothing to work with, though others may run."""
+
+
 class SpecificationWarning(UserWarning):
     """A test ran, but there is a reason to distrust its p-value."""
 

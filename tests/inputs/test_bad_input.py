@@ -141,12 +141,17 @@ def test_ambiguous_name(frame):
         yatchew(fit, "x")
 
 
-@every_test
-@pytest.mark.parametrize("cov_type", ["cluster", "HAC"])
-def test_dependent_errors_are_warned_of(frame, test, cov_type):
+@pytest.mark.parametrize(
+    ("name", "cov_type"),
+    [
+        *((name, "cluster") for name in ("classic", "white", "bootstrap")),
+        *((name, "HAC") for name in ("classic", "white", "bootstrap", "stute", "chow")),
+    ],
+)
+def test_dependent_errors_are_warned_of_where_they_are_not_allowed_for(frame, name, cov_type):
     settings = {"groups": np.arange(240) // 8} if cov_type == "cluster" else {"maxlags": 2}
     fit = smf.ols("y ~ z", frame).fit(cov_type=cov_type, cov_kwds=settings)
     with pytest.warns(ys.SpecificationWarning) as caught:
-        result = test(fit)
+        result = TESTS[name](fit)
     assert "assumes independent errors" in str(caught[0].message)
     assert str(caught[0].message) in result.warnings

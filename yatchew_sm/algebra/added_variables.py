@@ -69,6 +69,11 @@ def add_variables(base: Fit, whitened: Floats, blur: Floats | float = 0.0) -> Ad
     noise = np.full(base.rank + len(whitened) + 1, DERIVED_NOISE)
     noise[: base.rank] += base.blur
     noise[base.rank : -1] += blur
+    if base.sweep.rank:  # What the effects leave keeps the errors of the whole.
+        lengths, whitened = np.linalg.norm(whitened, axis=1), base.sweep(whitened)
+        errors = (noise[base.rank : -1] + base.sweep.noise) * lengths
+        left = np.maximum(np.linalg.norm(whitened, axis=1), errors / 2 + 1e-300)
+        noise[base.rank : -1] = errors / left
     design = np.empty((base.rank + len(whitened), base.nobs))
     design[: base.rank], design[base.rank :] = base.basis.T, whitened
     larger = fit_least_squares(base.unit_residuals, design.T, noise=noise, centre=False)

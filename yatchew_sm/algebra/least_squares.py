@@ -5,7 +5,7 @@ or very small units changes its answer. Every test therefore refits here.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -16,6 +16,7 @@ from . import _rows
 from .blocks import dot, map_blocks, sum_blocks
 from .precision import POWER_NOISE, float32_error
 from .scaling import unit_factor
+from .sweeps import Sweep
 
 # A column is dependent if what is left of it is within rounding: of its stored values, or of
 # the factorisation, which works on the centred values.
@@ -47,6 +48,9 @@ class Fit:
     transform: Floats  # Q = scaled X @ transform
     float32_errors: Floats  # their length in each scaled column, and then in y
     blur: Floats  # how far the rounding of X's stored values may have moved each column of Q
+    # With absorbed effects, X and y above are what those leave. Some are in Q, and the rest here.
+    sweep: Sweep = field(default_factory=Sweep)
+    has_effects: bool = False
 
     @property
     def nobs(self) -> int:
@@ -54,7 +58,12 @@ class Fit:
 
     @property
     def rank(self) -> int:
-        return len(self.kept)
+        """The number of columns in Q."""
+        return self.block.shape[1] - 1
+
+    @property
+    def parameters(self) -> int:
+        return self.rank + self.sweep.rank
 
     @property
     def dependent(self) -> list[int]:
@@ -63,7 +72,7 @@ class Fit:
 
     @property
     def df_resid(self) -> int:
-        return self.nobs - self.rank
+        return self.nobs - self.parameters
 
     @property
     def basis(self) -> Floats:
@@ -80,7 +89,7 @@ class Fit:
 
     @cached_property
     def leverage(self) -> Floats:
-        return np.einsum("ij,ij->i", self.basis, self.basis)
+        return np.einsum("ij,ij->i", self.basis, self.basis) + self.sweep.leverage
 
     @cached_property
     def variances(self) -> Floats:
@@ -90,7 +99,7 @@ class Fit:
     @cached_property
     def spans_constant(self) -> bool:
         """True with a constant column, and also with a full set of dummies."""
-        if self.constant is not None:
+        if self.constant is not None or self.has_effects:
             return True
         ones = self.whiten(np.ones(self.nobs))
         shares = ones @ self.basis
@@ -99,11 +108,23 @@ class Fit:
 
     def tolerance(self, lengths: Floats | np.floating, shares: Floats) -> Floats:
         """The most that is left of vectors that X spans, given their lengths and Q'v."""
-        return DERIVED_NOISE * lengths + np.abs(shares) @ self.blur
+        return (DERIVED_NOISE + self.sweep.noise) * lengths + np.abs(shares) @ self.blur
+
+    def residualise(self, stack: Floats, *, roughly: bool = False) -> Floats:
+        """M times each whitened vector of a stack."""
+        swept = self.sweep(stack, roughly=roughly)
+        shares = swept @ self.block
+        shares[:, -1] = 0  # The whole block is contiguous, and its basis alone is not.
+        return swept - shares @ self.block.T
 
     def residuals(self) -> Floats:
         """The whitened residuals in the user's units."""
         return self.unit_residuals * self.residual_length
+
+    def plain_residuals(self) -> Floats:
+        """The unweighted residuals in the user's units."""
+        residuals = self.unit_residuals * (self.residual_norm / self.factors[-1])
+        return residuals if self.root_weights is None else residuals / self.root_weights
 
     def whiten(self, values: Floats) -> Floats:
         """Weight a vector, or each vector of a stack, as the rows of X were."""
@@ -126,8 +147,9 @@ class Fit:
     def require_residuals(self, degrees_of_freedom: int) -> "Fit":
         if self.df_resid < degrees_of_freedom:
             raise NotApplicable(
-                f"Too few rows: {self.nobs} rows for {self.rank} parameters, and the test needs "
-                f"at least {self.rank + degrees_of_freedom}. Add rows or use fewer terms."
+                f"Too few rows: {self.nobs} rows for {self.parameters} parameters, and the test "
+                f"needs at least {self.parameters + degrees_of_freedom}. "
+                "Add rows or use fewer terms."
             )
         if self.residual_norm == 0:
             raise NotApplicable(

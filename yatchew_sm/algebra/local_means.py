@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Floats, Ints
 from .scaling import unit_factor
 
 
@@ -14,7 +14,7 @@ class LocalMeans(NamedTuple):
     errors: Floats  # standard errors
 
 
-def local_means(x: Floats, y: Floats) -> LocalMeans:
+def local_means(x: Floats, y: Floats, clusters: Ints | None = None) -> LocalMeans:
     """Means of y in bins of x with about equal counts. Equal values of x share a bin."""
     nobs = len(x)
     count = int(np.clip(nobs**0.4, 2, 60))
@@ -29,8 +29,13 @@ def local_means(x: Floats, y: Floats) -> LocalMeans:
     factor = unit_factor(np.abs(y).max())
     scaled = y * factor
     means = np.bincount(bins, scaled) / divisors
-    squares = np.bincount(bins, (scaled - means[bins]) ** 2)
-    errors = np.sqrt(squares / (divisors * np.maximum(sizes - 1, 1)))
-    errors[sizes == 1] = scaled.std()
+    deviations, homes = scaled - means[bins], bins
+    if clusters is not None:  # A cluster's rows in a bin count as one draw.
+        cells, places = np.unique(clusters * len(sizes) + bins, return_inverse=True)
+        deviations, homes = np.asarray(np.bincount(places, deviations), float), cells % len(sizes)
+    draws = np.bincount(homes)
+    squares = np.bincount(homes, deviations**2)
+    errors = np.sqrt(squares * draws / np.maximum(draws - 1, 1)) / divisors
+    errors[draws == 1] = scaled.std()
     centres = np.asarray(np.bincount(bins, x / divisors[bins]), float)
     return LocalMeans(centres[filled], means[filled] / factor, errors[filled] / factor)

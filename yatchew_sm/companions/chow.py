@@ -11,8 +11,10 @@ from ..errors import NotApplicable, warn
 from ..inputs.adapters import load_sample
 from ..inputs.cautions import sample_cautions
 from ..inputs.columns import ColumnChoice, as_keys, complete_column, design_place
+from ..inputs.dependence import run_or_fall_back, with_dependence
 from ..inputs.sample import Sample
 from ..inputs.tables import unknown_column
+from ..linearity.error_models import errors_of
 from ..options import check_flag
 from ..results.hypothesis import HypothesisResult
 from ..words import join_names
@@ -28,13 +30,15 @@ def chow_test(
     data: Any = None,
     exog_cols: ColumnChoice = None,
     het_robust: bool = False,
+    cluster: Any = None,
+    absorb: Any = None,
 ) -> HypothesisResult:
     """Test that a regression's coefficients are the same in two or more groups.
 
     Parameters
     ----------
-    results : RegressionResults or str
-        The pooled OLS or WLS fit, or a formula to fit by OLS on `data`.
+    results : a fit or str
+        The pooled least-squares fit, or a formula to fit by OLS on `data`.
     group : str or array_like
         A column name, or a label for each row. A Series is matched by its index.
     data : DataFrame, optional
@@ -44,6 +48,10 @@ def chow_test(
         constant included. A variable's name selects every design column made from it alone.
     het_robust : bool
         Use a chi-square Wald test with the HC3 covariance in place of the F test.
+    cluster, absorb : optional
+        Clusters and fixed effects, as in `linear_specification_yatchew`. By default they are the
+        fit's own. With clusters it is a chi-square score test, whatever `het_robust` is.
+        Absorbed effects are common to the groups.
 
     Returns
     -------
@@ -51,7 +59,15 @@ def chow_test(
         Its `df` counts only the differences that the data can identify.
     """
     het_robust = check_flag(het_robust, "het_robust")
-    sample = load_sample(results, data)
+    sample = with_dependence(load_sample(results, data, absorb), cluster, in_time=False)
+    result = run_or_fall_back(sample, lambda used: _run_chow(used, group, exog_cols, het_robust))
+    warn(*result.warnings)
+    return result
+
+
+def _run_chow(
+    sample: Sample, group: Any, exog_cols: ColumnChoice, het_robust: bool
+) -> HypothesisResult:
     labels, name = complete_column(sample, group, "group")
     codes, levels = pd.factorize(labels)
     if len(levels) < 2:
@@ -65,29 +81,37 @@ def chow_test(
             "Use fewer groups or fewer exog_cols."
         )
     fit = sample.testable_fit()
-    bases, blurs = zip(
-        *(_within(sample, places, codes == k) for k in range(1, len(levels))), strict=True
-    )
+    members = [codes == k for k in range(1, len(levels))]
+    bases, blurs = zip(*(_within(sample, places, member) for member in members), strict=True)
+    if sample.effects and exog_cols is None:  # The constant may be among the effects alone.
+        bases, blurs = (
+            (*bases, fit.whiten(np.array(members, float))),
+            (*blurs, np.zeros(len(members))),
+        )
     added = add_variables(fit, np.vstack(bases), np.concatenate(blurs))
     if added.df == 0:
         raise NotApplicable(
             f"There is nothing to test: the model already lets these coefficients differ by "
             f"{name}. Pass the pooled fit."
         )
-    outcome = added.hc3_wald_test() if het_robust else added.f_test()
+    if sample.dependence.clusters is not None:
+        form, outcome = "score, clustered", errors_of(sample, fit, True).added_test(added)
+    elif het_robust:
+        form, outcome = "Wald, HC3", added.hc3_wald_test()
+    else:
+        form, outcome = "F", added.f_test()
     names = tuple(sample.names[j] for j in places)
     which = "All coefficients" if exog_cols is None else f"The coefficients of {join_names(names)}"
-    cautions = sample_cautions(sample)
-    warn(*cautions)
     return HypothesisResult(
-        title="Chow test (Wald, HC3)" if het_robust else "Chow test (F)",
+        title=f"Chow test ({form})",
         **outcome._asdict(),
         nobs=fit.nobs,
         exog_cols=names,
         null=f"{which} are the same in the {len(levels)} groups of {name}.",
         alternative="At least one differs between groups.",
-        warnings=cautions,
+        warnings=sample_cautions(sample),
         notes=sample.remarks,
+        **sample.dependence.fields,
     )
 
 

@@ -50,7 +50,8 @@ def measure_collinearity(sample: Sample, cautions: tuple[str, ...] = ()) -> Coll
     vifs = (spreads * np.linalg.norm(fit.transform, axis=1)) ** 2
 
     exact = []
-    for j in fit.dependent:
+    absorbed = sample.absorbed_places
+    for j in (j for j in fit.dependent if j not in absorbed):
         members = _columns_behind(
             fit, fit.coordinates[:, j], spreads, spreads[j], fit.float32_errors[j]
         )
@@ -58,17 +59,24 @@ def measure_collinearity(sample: Sample, cautions: tuple[str, ...] = ()) -> Coll
         vifs[members] = np.inf
         exact.append(tuple(sample.names[k] for k in np.flatnonzero(members)))
     by_term = []
-    for term, places in sample.term_places.items():
+    for term, all_places in sample.term_places.items():
+        if not (places := [j for j in all_places if j not in absorbed]):
+            continue
         is_plain = len(places) == 1 or np.isinf(vifs[places]).any()
         gvif = float(vifs[places].max()) if is_plain else generalised_vif(fit, places)
         by_term.append(TermInflation(name=term.name, df=len(places), gvif=gvif))
     weighted = "" if sample.weights is None else " The rows are weighted as in the fit."
+    within = " The columns are what the absorbed effects leave of them." if sample.effects else ""
+    left = [j for j in range(width) if j not in absorbed]
+    condition = np.inf if exact else 1.0
+    if left and not exact:
+        condition = float(np.linalg.cond(fit.coordinates[:, left] / lengths[left]))
     return CollinearityResult(
-        condition_number=np.inf if exact else float(np.linalg.cond(fit.coordinates / lengths)),
+        condition_number=condition,
         exact=tuple(exact),
-        convention=CONVENTION + weighted,
+        convention=CONVENTION + weighted + within,
         nobs=sample.nobs,
-        _vif=tuple((sample.names[j], float(vifs[j])) for j in range(width) if j != fit.constant),
+        _vif=tuple((sample.names[j], float(vifs[j])) for j in left if j != fit.constant),
         _terms=tuple(by_term),
         warnings=cautions,
     )
@@ -77,7 +85,7 @@ def measure_collinearity(sample: Sample, cautions: tuple[str, ...] = ()) -> Coll
 def generalised_vif(fit: Fit, places: Sequence[int]) -> float:
     """The squared ratio of the columns' volume to what is left of it by the other columns."""
     columns, usable = fit.coordinates, list(fit.kept)
-    if fit.spans_constant:
+    if fit.spans_constant and not fit.has_effects:
         columns, makes_constant = _centred(fit)
         # Once centred, the columns that add up to the constant have one too many among them.
         usable.remove(int(np.flatnonzero(makes_constant)[0]))
@@ -92,7 +100,7 @@ def generalised_vif(fit: Fit, places: Sequence[int]) -> float:
 
 def _spreads(fit: Fit, lengths: Floats) -> Floats:
     """Each column's length: about its mean if the other columns span a constant."""
-    if not fit.spans_constant:
+    if not fit.spans_constant or fit.has_effects:
         return lengths
     centred, makes_constant = _centred(fit)
     return np.where(makes_constant, lengths, np.linalg.norm(centred, axis=0))

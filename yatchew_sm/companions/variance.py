@@ -71,7 +71,7 @@ def _explain_squares(fit: Fit, auxiliary: Floats, blurs: Floats) -> Outcome:
 
 
 def white_fitted(fit: Fit, index: Floats) -> Outcome:
-    """Wooldridge's form of White's test; `index` is `fit.index(design)`."""
+    """Wooldridge's form of White's test; `index` is `sample.index`."""
     if index.std() <= 1e-12 * max(np.abs(index).max(), fit.residual_norm / math.sqrt(fit.nobs)):
         raise NotApplicable(
             "The fitted values are constant, so the variance cannot depend on them. "

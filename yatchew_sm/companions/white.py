@@ -41,7 +41,7 @@ def het_white_fitted(results: Any, *, data: Any = None) -> HypothesisResult:
     """
     sample = load_sample(results, data)
     fit = sample.testable_fit()
-    outcome = white_fitted(fit, fit.index(sample.design))
+    outcome = white_fitted(fit, sample.index)
     cautions = sample_cautions(sample)
     warn(*cautions)
     return HypothesisResult(
@@ -97,7 +97,7 @@ def het_white_bootstrap(
     progress, random = check_flag(progress, "progress"), generator(rng)
     sample = load_sample(results, data)
     fit = sample.testable_fit()
-    index, basis = fit.index(sample.design), fit.basis.T.copy()
+    index, basis = sample.index, fit.basis.T.copy()
     observed = white_fitted(fit, index).statistic
     sigma = fit.residual_norm / math.sqrt(fit.df_resid)
     pool = (fit.unit_residuals - fit.unit_residuals.mean()) * (sigma * math.sqrt(fit.nobs))
@@ -108,6 +108,8 @@ def het_white_bootstrap(
         else:
             noise = pool[random.integers(fit.nobs, size=(size, fit.nobs))]
         absorbed = (noise @ basis.T) @ basis
+        if fit.sweep.rank:
+            absorbed += noise - fit.sweep(noise, roughly=True)
         noise -= absorbed
         if fit.root_weights is not None:
             absorbed /= fit.root_weights

@@ -45,11 +45,12 @@ def _footnote(ax: Axes, text: str) -> None:
     ax.text(0.99, 0.01, text, transform=ax.transAxes, ha="right", va="bottom", size=7, bbox=backing)
 
 
-def _scatter_with_mean(ax: Axes, x: Floats, y: Floats) -> None:
+def _scatter_with_mean(ax: Axes, x: Floats, y: Floats, clusters: Ints | None) -> None:
     _scatter(ax, x, y)
-    centres, means, errors = local_means(x, y)
+    centres, means, errors = local_means(x, y, clusters)
     ax.fill_between(centres, means - 2 * errors, means + 2 * errors, color=LINE, alpha=0.2, lw=0)
-    ax.plot(centres, means, color=LINE, marker="o", markersize=3, label="local mean ± 2 s.e.")
+    legend = f"local mean ± 2 {'' if clusters is None else 'clustered '}s.e."
+    ax.plot(centres, means, color=LINE, marker="o", markersize=3, label=legend)
 
 
 def draw_residuals(
@@ -57,11 +58,12 @@ def draw_residuals(
     names: Sequence[str],
     columns: Floats | Sequence[Floats],
     residuals: Floats,
+    clusters: Ints | None,
     titles: Sequence[str] | None = None,
 ) -> None:
     for k, ax in enumerate(axes):
         ax.axhline(0, color=GUIDE, linewidth=0.8)
-        _scatter_with_mean(ax, columns[k], residuals)
+        _scatter_with_mean(ax, columns[k], residuals, clusters)
         label(ax, names[k], "residual", titles[k] if titles else "")
     axes[0].legend(loc="upper left", fontsize=8, framealpha=0.7)
 
@@ -82,14 +84,16 @@ def draw_path(ax: Axes, names: Sequence[str], points: Floats, scale: str) -> Non
     ax.set_title("Path through the rows", loc="left", fontsize=10)
 
 
-def draw_fitted(ax: Axes, fitted: Floats, residuals: Floats) -> None:
+def draw_fitted(ax: Axes, fitted: Floats, residuals: Floats, clusters: Ints | None) -> None:
     ax.axhline(0, color=GUIDE, linewidth=0.8)
-    _scatter_with_mean(ax, fitted, residuals)
+    _scatter_with_mean(ax, fitted, residuals, clusters)
     label(ax, "fitted value", "residual", "Residuals: should scatter about zero")
 
 
-def draw_scale_location(ax: Axes, fitted: Floats, studentized: Floats) -> None:
-    _scatter_with_mean(ax, fitted, np.sqrt(np.abs(studentized)))
+def draw_scale_location(
+    ax: Axes, fitted: Floats, studentized: Floats, clusters: Ints | None
+) -> None:
+    _scatter_with_mean(ax, fitted, np.sqrt(np.abs(studentized)), clusters)
     label(ax, "fitted value", "√|studentized residual|", "Scale-location: should be flat")
 
 

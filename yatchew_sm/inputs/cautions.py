@@ -7,7 +7,8 @@ import numpy as np
 from ..algebra.least_squares import Fit
 from ..arrays import Floats
 from ..words import join_names
-from .sample import Estimates, Sample
+from .estimates import Estimates
+from .sample import Sample
 
 # Distances from the least-squares estimate, in standard errors. The second is for a fit that has
 # lost rank, whose standard errors are wrong even if its estimate happens to be near.
@@ -19,13 +20,16 @@ SCREENED_ROWS = 32
 
 
 def sample_cautions(sample: Sample) -> tuple[str, ...]:
-    """For the tests that assume independent errors."""
-    dependence = (
+    """For the tests that take errors to be independent, or clustered."""
+    dependence = sample.dependence
+    if dependence.clusters or dependence.chosen or not sample.has_dependent_errors:
+        return (*fit_faults(sample), *dependence.warnings)
+    ignored = (
         f"The fit uses cov_type={sample.cov_type!r}, but this test assumes independent errors: "
         "serial or within-cluster correlation can make it reject a correct model. Test "
         "cluster means, or add the suspect terms and use the fit's own wald_test."
     )
-    return (*fit_faults(sample), *([dependence] if sample.has_dependent_errors else []))
+    return (*fit_faults(sample), f"{ignored} {dependence.obstacle}".strip())
 
 
 def fit_faults(sample: Sample) -> tuple[str, ...]:
@@ -54,6 +58,8 @@ def _not_least_squares(sample: Sample) -> list[str]:
 
 def _is_far(fit: Fit, estimates: Estimates) -> bool:
     if fit.residual_norm == 0 or fit.df_resid == 0:
+        return False
+    if estimates.residuals is not None:  # The fit was checked against them as it was made.
         return False
     theirs = estimates.params * fit.factors[-1] / fit.factors[:-1]
     ours = fit.scaled_params

@@ -1,11 +1,11 @@
 """The ways in which a model sorts its rows into groups."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
+from ..algebra.groupings import Grouping
 from ..arrays import Flags, Floats, Ints
 from .sample import Sample
 from .values import is_two_valued
@@ -13,14 +13,8 @@ from .variables import Part
 
 
 @dataclass(frozen=True)
-class Factor:
-    name: str
-    codes: Ints  # each row's level, from 0
+class Factor(Grouping):
     places: tuple[int, ...]  # its own columns in the design; none if it is only in interactions
-
-    @cached_property
-    def count(self) -> int:
-        return int(self.codes.max()) + 1
 
 
 def find_factors(sample: Sample) -> list[Factor]:

@@ -20,6 +20,7 @@ class Lookup:
     tables: tuple[Table, ...] = ()
     fitted: tuple[tuple[str, Floats], ...] = ()  # the fit's columns, to check a table against
     scope: Scope | None = None  # of the formula, if there is one
+    why_dropped: str = "missing values"
 
     def row_label(self, place: int) -> str:
         """The user's name for a row of the fit: its index label, or its position in the data."""
@@ -47,7 +48,9 @@ class Lookup:
         if np.ndim(values) != 1:
             raise TypeError(f"{argument} must be a column name, or one value for each row.")
         keeps_its_type = isinstance(values, pd.Categorical | list) or hasattr(values, "to_pandas")
-        column = as_series(values if keeps_its_type else np.array(values))
+        return self.by_position(as_series(values if keeps_its_type else np.array(values)))
+
+    def by_position(self, column: pd.Series) -> pd.Series:
         return column.iloc[self._require_rows(column.index, labelled=False)]
 
     def numbers(self, code: str, change: Change | None = None) -> Floats | None:

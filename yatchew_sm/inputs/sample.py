@@ -1,31 +1,25 @@
 """A weighted least-squares problem: its checked arrays, and the variables behind them."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
-import pandas as pd
 
 from ..algebra import _rows
+from ..algebra.absorption import Absorber, all_as_dummies, split_effects
+from ..algebra.groupings import Grouping
 from ..algebra.least_squares import Fit, fit_least_squares
 from ..algebra.precision import float32_columns, is_float32
+from ..algebra.scaling import unit_factor
 from ..arrays import Flags, Floats, Ints
 from ..errors import NotApplicable
+from ..words import join_names
+from .clustering import Dependence, Stated
+from .estimates import Estimates, require_same_residuals
 from .lookup import Lookup
 from .values import is_two_valued, require_finite
 from .variables import Part, Term, Variable, variables_of
-
-
-@dataclass(frozen=True)
-class Estimates:
-    """What the user's own fit found."""
-
-    params: Floats
-    labels: pd.Index | None  # None if the fit gives its parameters as an array
-    covariance: Callable[[], Floats]
-    rank: int
-    inference_df: int | None  # set if the fit's tests take their df from its clusters
 
 
 @dataclass(frozen=True)
@@ -44,6 +38,10 @@ class Sample:
     estimates: Estimates | None = None  # None if nobody has fitted the model
     formula_faults: tuple[str, ...] = ()  # ways in which the design is not what its formula meant
     date_remarks: tuple[str, ...] = ()  # about dates that the formula turned into dummies
+    effects: tuple[Grouping, ...] = ()  # absorbed: they have no columns in the design
+    lost_to_effects: tuple[str, ...] = ()  # regressors that the fit's library removed for that
+    stated: Stated = field(default_factory=Stated)
+    dependence: Dependence = field(default_factory=Dependence)
 
     def __post_init__(self) -> None:
         if self.nobs < 2:
@@ -119,23 +117,69 @@ class Sample:
         flags[-1] |= any_rounded(self.outcome_inputs - {self.outcome_name})
         return flags
 
+    def _absorber(self) -> Absorber:
+        """Not kept, since a fit has its own copy of the dummies' basis."""
+        if self.dependence.independent:
+            return Absorber((), all_as_dummies(self.effects), self.weights)
+        return Absorber(*split_effects(self.effects, self.dependence.clusters), self.weights)
+
+    def _fit(self, design: Floats, float32: Flags) -> Fit:
+        if self.effects:
+            return self._absorber().fit(self.outcome, design, float32)
+        return fit_least_squares(self.outcome, design, self.weights, float32=float32)
+
     @cached_property
     def fit(self) -> Fit:
-        return fit_least_squares(self.outcome, self.design, self.weights, float32=self.float32)
+        fit = self._fit(self.design, self.float32)
+        if self.estimates is not None and self.estimates.residuals is not None:
+            require_same_residuals(fit, self.estimates.residuals, self.outcome)
+        return fit
+
+    @cached_property
+    def index(self) -> Floats:
+        """The unweighted fitted values with any effects, scaled and centred as the fit's y was."""
+        fit = self.fit
+        if not self.effects:
+            return fit.index(self.design)
+        index = (self.outcome - self.outcome.mean() - fit.plain_residuals()) * fit.factors[-1]
+        step = 2.0**-36 / unit_factor(np.abs(index).max())
+        return np.rint(index / step) * step  # Equal rows must get equal values.
+
+    @property
+    def fitted(self) -> Floats:
+        centre = self.outcome.mean() if self.effects else 0.0
+        return (self.index + self.fit.centres[-1]) / self.fit.factors[-1] + centre
+
+    @cached_property
+    def absorbed_places(self) -> list[int]:
+        """The columns that the effects span, a constant included."""
+        return np.flatnonzero(~self.fit.coordinates.any(axis=0)).tolist() if self.effects else []
 
     def fit_subset(self, rows: Ints | Flags, places: Sequence[int] | None = None) -> Fit:
-        """The fit of some rows with their weights, on all of the design's columns or on some."""
+        """The fit of some rows with their weights: the whole model, or some columns alone."""
         design, float32 = self.design[rows], self.float32
         if places is not None:
             design, float32 = design[:, places], float32[[*places, -1]]
+        elif self.effects:
+            return self._absorber().subset(rows).fit(self.outcome[rows], design, float32)
         weights = None if self.weights is None else self.weights[rows]
         return fit_least_squares(self.outcome[rows], design, weights, float32=float32)
+
+    def miss(self, rest: Fit, place: int) -> float:
+        """A row's outcome, less what the fit of all the other rows predicts for it."""
+        if not self.effects:
+            return float(self.outcome[place] - rest.predict(self.design[place : place + 1])[0])
+        # A dummy for the row takes it out of the effects' estimates, and measures its miss.
+        left = self.outcome - rest.predict(self.design)
+        dummy = (np.arange(self.nobs) == place)[:, None].astype(float)
+        alone = self._absorber().fit(left, dummy, np.zeros(2, bool))
+        return float(alone.predict(np.ones((1, 1)))[0])
 
     def fit_replacing(self, columns: Floats, keep: Sequence[int]) -> Fit:
         """The fit on a stack (q x n) of new columns, followed by some of the design's."""
         design = np.vstack([columns, self.design[:, keep].T]).T
         float32 = np.append(np.zeros(len(columns), bool), self.float32[[*keep, -1]])
-        return fit_least_squares(self.outcome, design, self.weights, float32=float32)
+        return self._fit(design, float32)
 
     def testable_fit(self, fit: Fit | None = None, degrees_of_freedom: int = 3) -> Fit:
         """The fit of the model, or another of its outcome, if it leaves residuals to test."""
@@ -156,5 +200,14 @@ class Sample:
     @property
     def remarks(self) -> tuple[str, ...]:
         count = len(self.lookup.dropped)
-        missing = [f"Rows left out for missing values: {count:,}."] if count else []
-        return (*missing, *self.date_remarks)
+        missing = [f"Rows left out for {self.lookup.why_dropped}: {count:,}."] if count else []
+        return (*missing, *self.date_remarks, *self._effect_remarks(), *self.dependence.notes)
+
+    def _effect_remarks(self) -> list[str]:
+        if not self.effects:
+            return []
+        factors = [f"{effect.name} ({effect.count:,} levels)" for effect in self.effects]
+        lost = [self.names[j] for j in self.absorbed_places if j in self.varying]
+        lost += self.lost_to_effects
+        also = f" They absorb {join_names(lost)}." if lost else ""
+        return [f"Absorbed effects: {join_names(factors)}.{also}"]

@@ -2,14 +2,12 @@
 
 from libc.stdint cimport int32_t, int64_t
 
+from ._pair_counts cimport pairs_between, share_within
+
 import numpy as np
 
 cdef enum:
     TILE = 64
-
-
-cdef inline int64_t triangle(int64_t side) noexcept nogil:
-    return side * (side + 1) // 2 if side > 0 else 0
 
 
 cdef class Band:
@@ -34,17 +32,13 @@ cdef class Band:
 
     cdef inline double within(self, Py_ssize_t s) noexcept nogil:
         """W for two rows of stop s."""
-        cdef int64_t gaps = self.starts[s + 1] - self.starts[s] - 1
-        if gaps <= self.reach:
-            return 1
-        return <double>(triangle(gaps) - triangle(gaps - self.reach)) / triangle(gaps)
+        return share_within(self.starts[s + 1] - self.starts[s], self.reach)
 
     cdef inline double near_pairs(self, Py_ssize_t s, Py_ssize_t end,
                                   Py_ssize_t t) noexcept nogil:
         """How many pairs within reach have one place in stops [s, end) and one in t >= end."""
         cdef int64_t a = self.starts[end] - self.starts[s], b = self.starts[t + 1] - self.starts[t]
-        cdef int64_t slack = self.reach - (self.starts[t] - self.starts[end])
-        return triangle(slack) - triangle(slack - a) - triangle(slack - b) + triangle(slack - a - b)
+        return pairs_between(a, b, self.reach - (self.starts[t] - self.starts[end]))
 
     cdef inline double between(self, Py_ssize_t s, Py_ssize_t t) noexcept nogil:
         """W for a row of stop s and a row of stop t > s."""

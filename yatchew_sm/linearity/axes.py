@@ -17,6 +17,7 @@ class Axis:
     stops: Stops
     place: int | None  # in the design
     others: Sequence[str] = ()  # the model's other terms in this variable
+    absorbed: bool = False  # whether the effects span its column
 
 
 def find_axes(sample: Sample, columns: Columns) -> list[Axis]:
@@ -28,7 +29,8 @@ def find_axes(sample: Sample, columns: Columns) -> list[Axis]:
         if columns.only_dummies and place is not None:
             name = sample.terms[place].name
         others = [*covered, *(regressor.name for regressor in rest)]
-        axes.append(Axis(name, columns.values[first], sorts[first], place, others))
+        absorbed = place in sample.absorbed_places
+        axes.append(Axis(name, columns.values[first], sorts[first], place, others, absorbed))
     return axes
 
 

@@ -29,7 +29,10 @@ class Calibrated(NamedTuple):
 class PathFit:
     """A fit's basis and residuals laid out along a path, ready for any differencing order."""
 
-    def __init__(self, fit: Fit, stops: Stops) -> None:
+    uses_threads = True
+
+    def __init__(self, fit: Fit, stops: Stops, het_robust: bool) -> None:
+        self.het_robust = het_robust
         self.starts, self.nobs, self.rank = stops.starts, fit.nobs, fit.rank
         self.vectors = np.empty((fit.rank + 1, fit.nobs))
         self.basis, self.residuals = self.vectors[:-1], self.vectors[-1]
@@ -41,7 +44,10 @@ class PathFit:
 
         map_blocks(gather, self.nobs, self.rank + 1)
 
-    def test(self, diff_order: int, het_robust: bool) -> Calibrated:
+    def pvalue(self, diff_order: int) -> float:
+        return self.test(diff_order).pvalue
+
+    def test(self, diff_order: int) -> Calibrated:
         band, df_resid = Band(self.starts, diff_order), self.nobs - self.rank
         w_q = np.empty_like(self.basis)
 
@@ -74,7 +80,7 @@ class PathFit:
         variance = 2 * centred2 / (df_resid * (df_resid + 2))
         skewness = 8 * centred3 / (df_resid * (df_resid + 2) * (df_resid + 4)) / variance**1.5
 
-        if het_robust:
+        if self.het_robust:
             statistic = self._robust_statistic(band, w_q, g1, e_w_e)
         else:
             statistic = (e_w_e - mean) / math.sqrt(variance)

@@ -65,13 +65,19 @@ def _check_polynomial_size(nobs: int, width: int, order: int) -> None:
 
 def require_something_to_test(fit: Fit, stops: Stops, names: Sequence[str]) -> None:
     """Refuse a model that spans the indicators of the stops."""
-    if stops.count > fit.rank:
-        return
-    labels, weights = stops.labels(), fit.whiten(np.ones(fit.nobs))
-    explained = sum(np.bincount(labels, weights * vector) ** 2 for vector in fit.basis.T)
-    if np.all(explained >= (1 - 1e-10) * np.bincount(labels, weights**2)):
+    if stops.count <= fit.parameters and _spans_stops(fit, stops):
+        model = "the model, with the effects it absorbs," if fit.has_effects else "the model"
         raise NotApplicable(
-            f"There is nothing to test: the model already fits a separate mean to each of the "
+            f"There is nothing to test: {model} already fits a separate mean to each of the "
             f"{stops.count} values of {join_names(names)}. Order by a column with more values, "
             "or test a model with fewer terms."
         )
+
+
+def _spans_stops(fit: Fit, stops: Stops) -> bool:
+    labels, weights = stops.labels(), fit.whiten(np.ones(fit.nobs))
+    if fit.sweep.rank:  # A random function of the stop is spanned only if all of them are.
+        probe = weights * np.random.default_rng(0).normal(size=stops.count)[labels]
+        return bool(np.linalg.norm(fit.residualise(probe[None])) <= 1e-7 * np.linalg.norm(probe))
+    explained = sum(np.bincount(labels, weights * vector) ** 2 for vector in fit.basis.T)
+    return bool(np.all(explained >= (1 - 1e-10) * np.bincount(labels, weights**2)))

@@ -8,10 +8,12 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from ..algebra.groupings import Grouping
 from ..errors import NotApplicable, warn
 from ..inputs.adapters import load_sample
 from ..inputs.cautions import sample_cautions
 from ..inputs.columns import ColumnChoice, select_columns
+from ..inputs.dependence import run_or_fall_back, with_dependence
 from ..inputs.factors import find_factors
 from ..inputs.sample import Sample
 from ..options import check_flag
@@ -19,8 +21,8 @@ from ..results.scan import GROUPS, JOINT, PAIRS, ScanResult, ScanRow
 from ..threads import run_together, thread_limit
 from ..words import join_names
 from .axes import by_term, find_axes
+from .error_models import errors_of
 from .groups import MAX_LEVELS
-from .leverage import leverage_cautions
 from .multiple_tests import holm
 from .scan_rows import dummy_rows, groups_row, joint_row, pairs_row, regressor_row
 
@@ -32,13 +34,17 @@ def linearity_scan(
     *,
     data: Any = None,
     workers: int | None = None,
+    cluster: Any = None,
+    time_order: Any = None,
+    absorb: Any = None,
 ) -> ScanResult:
     """Test a regression's functional form, and say which regressor is at fault.
 
     Parameters
     ----------
-    results : RegressionResults or str
-        A fitted OLS or WLS model, or a formula to fit by OLS on `data`.
+    results : a fit or str
+        A least-squares fit from statsmodels, pyfixest or linearmodels, or a formula to fit by
+        OLS on `data`.
     exog_cols : str, int or list of them, optional
         The columns to examine, as in `linear_specification_yatchew`.
     het_robust : bool
@@ -47,6 +53,9 @@ def linearity_scan(
         The table for a formula. With a fit, a place to find columns.
     workers : int, optional
         The most threads to use; by default every core. The result does not depend on it.
+    cluster, time_order, absorb : optional
+        Clusters, times and fixed effects, as in `linear_specification_yatchew`. By default they
+        are the fit's own.
 
     Returns
     -------
@@ -62,7 +71,8 @@ def linearity_scan(
     dummy. Simes' rule combines the tests in a row, and Holm's adjusts across rows.
     """
     with thread_limit(workers):
-        result = run_scan(load_sample(results, data), exog_cols, het_robust)
+        sample = with_dependence(load_sample(results, data, absorb), cluster, time_order)
+        result = run_or_fall_back(sample, lambda used: run_scan(used, exog_cols, het_robust))
     warn(*result.warnings)
     return result
 
@@ -71,21 +81,21 @@ def run_scan(sample: Sample, exog_cols: ColumnChoice, het_robust: bool) -> ScanR
     het_robust = check_flag(het_robust, "het_robust")
     columns = select_columns(sample, exog_cols)
     fit = sample.testable_fit()
-    cautions = leverage_cautions(fit.leverage, fit.unit_residuals) if het_robust else ()
+    errors = errors_of(sample, fit, het_robust)
     axes = find_axes(sample, columns)
     shown = by_term(sample, axes) if columns.only_dummies else axes
 
-    jobs = [(axis.name, partial(regressor_row, fit, axis, het_robust)) for axis in shown]
+    jobs = [(axis.name, partial(regressor_row, errors, axis)) for axis in shown]
     if len(axes) > 1:
-        jobs.append((PAIRS, partial(pairs_row, fit, axes, het_robust)))
+        jobs.append((PAIRS, partial(pairs_row, errors, axes)))
     if exog_cols is None:
         numeric = [] if columns.only_dummies else axes
-        factors = [factor for factor in find_factors(sample) if factor.count <= MAX_LEVELS]
+        factors = _factors_to_cross(sample)
         if factors and len(factors) + len(numeric) > 1:
-            jobs.append((GROUPS, partial(groups_row, fit, factors, numeric, het_robust)))
+            jobs.append((GROUPS, partial(groups_row, errors, factors, numeric)))
     rows = run_together(fit.nobs, *(partial(_row_or_reason, *job) for job in jobs))
     if len(axes) > 1:  # This one spreads its own work over the threads.
-        rows.append(_row_or_reason(JOINT, partial(joint_row, fit, axes, het_robust)))
+        rows.append(_row_or_reason(JOINT, partial(joint_row, errors, axes)))
     if exog_cols is None and not columns.only_dummies:
         rows[len(shown) : len(shown)] = dummy_rows(sample)
     names = [axis.name for axis in shown]
@@ -103,14 +113,26 @@ def run_scan(sample: Sample, exog_cols: ColumnChoice, het_robust: bool) -> ScanR
         nobs=fit.nobs,
         null=f"The mean of {sample.outcome_name} has the fitted form in {join_names(names)}.",
         alternative="The form is wrong in at least one regressor, or in how they combine.",
-        warnings=sample_cautions(sample) + cautions,
+        warnings=sample_cautions(sample) + errors.cautions,
         notes=sample.remarks + columns.notes,
         exog_cols=columns.names,
-        het_robust=het_robust,
+        het_robust=errors.robust,
         _rows=tuple(rows),
         _columns=np.array([axis.values for axis in shown]),
         _residuals=fit.residuals(),
+        _clusters=sample.dependence.codes,
+        **sample.dependence.fields,
     )
+
+
+def _factors_to_cross(sample: Sample) -> list[Grouping]:
+    """A slope of a cluster's own is part of its errors, so factors within clusters are left out."""
+    clusters = sample.dependence.clusters
+    return [
+        factor
+        for factor in (*find_factors(sample), *sample.effects)
+        if 1 < factor.count <= MAX_LEVELS and not (clusters and factor.nests_in(clusters))
+    ]
 
 
 def _row_or_reason(name: str, build: Callable[[], ScanRow]) -> ScanRow:

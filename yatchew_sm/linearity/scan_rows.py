@@ -1,39 +1,60 @@
 """Each kind of row in the scan's table, before the adjustment across rows."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 
-from ..algebra.least_squares import Fit
-from ..errors import NotApplicable
-from ..inputs.factors import Factor
+from ..algebra.groupings import Grouping
+from ..errors import NotApplicable, UnusableClusters
 from ..inputs.sample import Sample
 from ..ordering.path import calibrated_path
 from ..results.scan import GROUPS, JOINT, PAIRS, ScanRow
+from ..threads import run_together
 from ..words import join_names
 from .axes import Axis
-from .calibrated import PathFit
+from .error_models import Errors
 from .groups import interaction_pvalues
 from .multiple_tests import simes
 from .null_model import require_something_to_test
 from .scales import auto_diff_order, scan_diff_orders
 from .smooth_terms import curvature_pvalue, product_pvalues
 
+ABSORBED = "There is nothing to test: the effects absorb it."
 
-def regressor_row(fit: Fit, axis: Axis, het_robust: bool) -> ScanRow:
-    require_something_to_test(fit, axis.stops, [axis.name])
-    path_fit = PathFit(fit, axis.stops)
-    fine, coarse = (path_fit.test(m, het_robust).pvalue for m in scan_diff_orders(axis.stops))
-    del path_fit
-    curvature = curvature_pvalue(fit, axis.values, het_robust)
+
+def regressor_row(errors: Errors, axis: Axis) -> ScanRow:
+    try:
+        require_something_to_test(errors.fit, axis.stops, [axis.name])
+    except NotApplicable as reason:
+        raise NotApplicable(ABSORBED if axis.absorbed else str(reason)) from None
+    path = errors.along(axis.stops)
+    scales = [partial(_if_usable, partial(path.pvalue, m)) for m in scan_diff_orders(axis.stops)]
+    fine, coarse = run_together(0 if path.uses_threads else errors.fit.nobs, *scales)
+    del path, scales
+    curvature = _if_usable(partial(curvature_pvalue, errors, axis.values))
+    if fine is None and coarse is None and curvature is None:
+        raise NotApplicable("There is nothing to test: too few clusters bear on it.")
+    notes = {
+        f"Also stands for {join_names(axis.others)}.": axis.others,
+        "The effects absorb its slope, but not a curve in it.": axis.absorbed,
+        "A blank scale compares no rows whose errors are independent.": None in (fine, coarse),
+    }
     return ScanRow(
         name=axis.name,
         unadjusted=simes([p for p in (fine, coarse, curvature) if p is not None]),
         fine=fine,
         coarse=coarse,
         polynomial=curvature,
-        note=f"Also stands for {join_names(axis.others)}." if axis.others else "",
+        note=" ".join(note for note, applies in notes.items() if applies),
         remedies=_remedies(axis),
     )
+
+
+def _if_usable(test: Callable[[], float | None]) -> float | None:
+    try:
+        return test()
+    except UnusableClusters:
+        return None
 
 
 def _remedies(axis: Axis) -> str:
@@ -45,22 +66,21 @@ def _remedies(axis: Axis) -> str:
     return ScanRow.remedies
 
 
-def pairs_row(fit: Fit, axes: Sequence[Axis], het_robust: bool) -> ScanRow:
-    pvalues = product_pvalues(fit, [axis.values for axis in axes], het_robust)
+def pairs_row(errors: Errors, axes: Sequence[Axis]) -> ScanRow:
+    pvalues = product_pvalues(errors, [axis.values for axis in axes])
     if not pvalues:
         raise NotApplicable("There is nothing to test: the model already has every product.")
     names = [(axes[first].name, axes[second].name) for first, second in pvalues]
     return _strongest_pair(PAIRS, "product", names, list(pvalues.values()))
 
 
-def groups_row(
-    fit: Fit, factors: Sequence[Factor], axes: Sequence[Axis], het_robust: bool
-) -> ScanRow:
-    pvalues = interaction_pvalues(fit, factors, [axis.values for axis in axes], het_robust)
+def groups_row(errors: Errors, factors: Sequence[Grouping], axes: Sequence[Axis]) -> ScanRow:
+    pvalues = interaction_pvalues(errors, factors, [axis.values for axis in axes])
     if not pvalues:
+        units = "rows" if errors.clusters is None else errors.clusters.noun
         raise NotApplicable(
             "There is nothing to test: the model already lets each effect differ between groups, "
-            "or there are too few rows to let it."
+            f"or there are too few {units} to let it."
         )
     labels = [*(factor.name for factor in factors), *(axis.name for axis in axes)]
     names = [(labels[first], labels[second]) for first, second in pvalues]
@@ -75,17 +95,18 @@ def _strongest_pair(
     return ScanRow(name=name, unadjusted=combined, polynomial=combined, pair=pair, note=note)
 
 
-def joint_row(fit: Fit, axes: Sequence[Axis], het_robust: bool) -> ScanRow:
+def joint_row(errors: Errors, axes: Sequence[Axis]) -> ScanRow:
     stops = calibrated_path([axis.stops for axis in axes])
-    require_something_to_test(fit, stops, list(dict.fromkeys(axis.name for axis in axes)))
-    pvalue = PathFit(fit, stops).test(auto_diff_order(stops, len(axes)), het_robust).pvalue
+    require_something_to_test(errors.fit, stops, list(dict.fromkeys(axis.name for axis in axes)))
+    pvalue = errors.along(stops).pvalue(auto_diff_order(stops, len(axes)))
     return ScanRow(name=JOINT, unadjusted=pvalue, fine=pvalue)
 
 
 def dummy_rows(sample: Sample) -> list[ScanRow]:
     """The regressors that the default choice passed over, other than factors."""
+    two_valued = "There is nothing to test: it takes only two values."
     return [
-        ScanRow(name=sample.names[j], note="There is nothing to test: it takes only two values.")
+        ScanRow(name=sample.names[j], note=ABSORBED if j in sample.absorbed_places else two_valued)
         for j in sample.varying
         if j not in sample.numeric and not sample.terms[j].categorical
-    ]
+    ] + [ScanRow(name=name, note=ABSORBED) for name in sample.lost_to_effects]

@@ -1,22 +1,29 @@
 """Stute's Cramér-von Mises test of functional form."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from .._resampling import cusum_squares
-from ..arrays import Floats
+from ..algebra.least_squares import Fit
+from ..arrays import Floats, Ints
 from ..errors import warn
 from ..inputs.adapters import load_sample
 from ..inputs.cautions import sample_cautions
+from ..inputs.cluster_order import rank_clusters
 from ..inputs.columns import Columns, select_columns
+from ..inputs.dependence import with_dependence
 from ..inputs.sample import Sample
 from ..options import check_flag, check_integer
-from ..ordering.stops import alike_groups, sort_column, sort_columns
+from ..ordering.stops import Stops, alike_groups, sort_column, sort_columns
 from ..resampling import MAX_REPS, Seed, bootstrap_pvalue, generator, mammen_draws
 from ..results.hypothesis import BootstrapResult
 from ..words import join_names
 from .null_model import MAX_ORDER, null_model, require_something_to_test
+
+# Makes a number of draws of the refitted residuals, one a row, in the order of the column.
+Resample = Callable[[int], Floats]
 
 
 def linear_specification_stute(
@@ -28,13 +35,16 @@ def linear_specification_stute(
     reps: int = 999,
     rng: Seed = None,
     progress: bool = False,
+    cluster: Any = None,
+    absorb: Any = None,
 ) -> BootstrapResult:
     """Stute's test that a regression has the right functional form in one regressor.
 
     Parameters
     ----------
-    results : RegressionResults or str
-        A fitted OLS or WLS model, or a formula to fit by OLS on `data`.
+    results : a fit or str
+        A least-squares fit from statsmodels, pyfixest or linearmodels, or a formula to fit by
+        OLS on `data`.
     exog_col : str or int, optional
         The column to order by. It may be left out if the model has one numeric regressor.
     data : DataFrame, optional
@@ -47,6 +57,9 @@ def linear_specification_stute(
         A seed or a generator, for a repeatable p-value.
     progress : bool
         Show a progress bar on standard error.
+    cluster, absorb : optional
+        Clusters and fixed effects, as in `linear_specification_yatchew`. By default they are the
+        fit's own. The bootstrap draws one multiplier for each cluster.
 
     Returns
     -------
@@ -67,20 +80,23 @@ def linear_specification_stute(
     order = check_integer(order, "order", 0, MAX_ORDER)
     reps = check_integer(reps, "reps", 1, MAX_REPS)
     progress, random = check_flag(progress, "progress"), generator(rng)
-    sample = load_sample(results, data)
+    sample = with_dependence(load_sample(results, data, absorb), cluster, in_time=False)
     column = _one_column(sample, exog_col)
     model = null_model(sample, column, order)
     fit, stops = model.fit, sort_column(column.values[0])
     require_something_to_test(fit, stops, column.names)
 
-    basis, residuals = fit.basis[stops.rows].T.copy(), fit.unit_residuals[stops.rows]
+    clusters, residuals = sample.dependence.clusters, fit.unit_residuals[stops.rows]
     counts = np.zeros(fit.nobs)
     counts[stops.starts[1:] - 1] = stops.sizes  # Tied rows share the total at the last of them.
 
+    if clusters is None:
+        resample = _by_row(fit, stops, random)
+    else:
+        resample = _by_cluster(fit, stops, random, rank_clusters(sample, clusters)[clusters.codes])
+
     def draw(size: int) -> Floats:
-        errors = mammen_draws(random, residuals, size)
-        errors -= (errors @ basis.T) @ basis
-        return cusum_squares(errors, counts)
+        return cusum_squares(resample(size), counts)
 
     observed = float(cusum_squares(residuals[None], counts)[0])
     unit = fit.residual_length / fit.nobs
@@ -97,8 +113,30 @@ def linear_specification_stute(
         notes=sample.remarks + column.notes,
         exog_cols=column.names,
         reps=reps,
-        errors="wild",
+        errors="wild" if clusters is None else "wild cluster",
+        **sample.dependence.fields,
     )
+
+
+def _by_row(fit: Fit, stops: Stops, random: np.random.Generator) -> Resample:
+    basis, residuals = fit.basis[stops.rows].T.copy(), fit.unit_residuals[stops.rows]
+
+    def resample(size: int) -> Floats:
+        errors = mammen_draws(random, residuals, size)
+        errors -= (errors @ basis.T) @ basis
+        return errors
+
+    return resample
+
+
+def _by_cluster(fit: Fit, stops: Stops, random: np.random.Generator, codes: Ints) -> Resample:
+    ones = np.ones(codes.max() + 1)
+
+    def resample(size: int) -> Floats:
+        errors = mammen_draws(random, ones, size).take(codes, axis=1) * fit.unit_residuals
+        return fit.residualise(errors, roughly=True).take(stops.rows, axis=1)
+
+    return resample
 
 
 def _one_column(sample: Sample, choice: str | int | None) -> Columns:

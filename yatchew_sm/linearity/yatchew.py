@@ -8,6 +8,7 @@ from ..errors import warn
 from ..inputs.adapters import load_sample
 from ..inputs.cautions import sample_cautions
 from ..inputs.columns import ColumnChoice, classic_columns, select_columns
+from ..inputs.dependence import is_given, run_or_fall_back, with_dependence
 from ..inputs.sample import Sample
 from ..options import check_choice, check_flag, check_integer
 from ..ordering.path import calibrated_path
@@ -15,9 +16,9 @@ from ..ordering.stops import check_size, sort_columns
 from ..ordering.subcubes import classic_path
 from ..results.yatchew import YatchewResult
 from ..threads import thread_limit
-from .calibrated import Calibrated, PathFit
+from .calibrated import Calibrated
 from .classic import Classic, classic_test
-from .leverage import leverage_cautions
+from .error_models import errors_of
 from .null_model import MAX_ORDER, null_model, require_something_to_test
 from .scales import auto_diff_order, max_diff_order
 
@@ -32,13 +33,17 @@ def linear_specification_yatchew(
     method: Literal["calibrated", "classic"] = "calibrated",
     diff_order: int | Literal["auto"] = 1,
     workers: int | None = None,
+    cluster: Any = None,
+    time_order: Any = None,
+    absorb: Any = None,
 ) -> YatchewResult:
     """Yatchew's differencing test that a regression has the right functional form.
 
     Parameters
     ----------
-    results : RegressionResults or str
-        A fitted OLS or WLS model, or a formula to fit by OLS on `data`.
+    results : a fit or str
+        A least-squares fit from statsmodels, pyfixest or linearmodels, or a formula to fit by
+        OLS on `data`.
     exog_cols : str, int or list of them, optional
         The columns to order the rows by: names in the design or the data, or positions in the
         design. Other regressors stay in the model as controls. By default, one column for each
@@ -59,6 +64,15 @@ def linear_specification_yatchew(
         Calibrated method only.
     workers : int, optional
         The most threads to use; by default every core. The result does not depend on it.
+    cluster : str, array_like or False, optional
+        A column name, or a label for each row: errors may be related in any way within a
+        cluster, and `het_robust` then makes no difference. By default the fit's own clusters, or
+        else its largest absorbed factor if that has over 20 levels. False ignores them.
+    time_order : str, array_like or False, optional
+        A column name, or a time for each row: errors may be serially correlated. By default the
+        times of a HAC fit. False ignores them.
+    absorb : str, array_like or list of them, optional
+        With a formula, factors whose fixed effects are in the model.
 
     Returns
     -------
@@ -77,8 +91,8 @@ def linear_specification_yatchew(
     Notes
     -----
     If the model is right, the residuals of rows with similar regressors are unrelated. The test
-    puts similar rows side by side and measures how alike their residuals are. Errors must be
-    independent: serial or within-cluster correlation looks like a wrong form.
+    puts similar rows side by side and measures how alike their residuals are. Correlated errors
+    look like a wrong form, so declare them in the fit or with `cluster` or `time_order`.
 
     References
     ----------
@@ -88,11 +102,26 @@ def linear_specification_yatchew(
     difference-in-difference estimators in heterogeneous adoption designs.
     """
     with thread_limit(workers):
-        result = run_yatchew(
-            load_sample(results, data), exog_cols, het_robust, order, method, diff_order
+        sample = load_sample(results, data, absorb)
+        if method == "classic":
+            sample = _for_classic(sample, cluster, time_order)
+        else:
+            sample = with_dependence(sample, cluster, time_order)
+        result = run_or_fall_back(
+            sample, lambda used: run_yatchew(used, exog_cols, het_robust, order, method, diff_order)
         )
     warn(*result.warnings)
     return result
+
+
+def _for_classic(sample: Sample, cluster: Any, time_order: Any) -> Sample:
+    if is_given(cluster) or is_given(time_order) or sample.effects:
+        raise ValueError(
+            "The classic method has no form for clusters, time series or absorbed effects. "
+            "Use method='calibrated'."
+        )
+    declined = cluster is not None or time_order is not None
+    return with_dependence(sample, False) if declined else sample
 
 
 def run_yatchew(
@@ -136,10 +165,9 @@ def run_yatchew(
         stops = calibrated_path(sort_columns(columns.values))
         require_something_to_test(fit, stops, columns.subjects(sample))
         reach = reach or auto_diff_order(stops, width)
-        path_fit = PathFit(fit, stops)
-        outcome = path_fit.test(reach, het_robust)
-        path, divisor = stops.rows, fit.df_resid
-        cautions = leverage_cautions(path_fit.leverage, path_fit.residuals) if het_robust else ()
+        errors = errors_of(sample, fit, het_robust)
+        outcome, het_robust = errors.along(stops).test(reach), errors.robust
+        path, divisor, cautions = stops.rows, fit.df_resid, errors.cautions
 
     return YatchewResult(
         title="Yatchew test of functional form",
@@ -160,4 +188,6 @@ def run_yatchew(
         path=path.astype(np.intp),
         _columns=columns.values,
         _residuals=fit.residuals(),
+        _clusters=sample.dependence.codes,
+        **sample.dependence.fields,
     )

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from ..inputs.clustering import ROW_ORDER
 from ..inputs.sample import Sample
 
 
@@ -17,11 +18,18 @@ class CovarianceAdvice:
         return self.sample.cov_type.lower()
 
     @property
+    def _in_row_order(self) -> bool:
+        times = self.sample.stated.times
+        return times is not None and times.name == ROW_ORDER
+
+    @property
     def _is_robust(self) -> bool:
-        return self._kind.startswith("hc") or self.sample.has_dependent_errors
+        return self._kind.startswith(("hc", "hetero")) or self.sample.has_dependent_errors
 
     @property
     def _robust(self) -> str:
+        if self.sample.estimates is not None and self.sample.estimates.robust_option:
+            return self.sample.estimates.robust_option
         return f'cov_type="{"HC1" if self.has_exact_rows else "HC3"}"'
 
     def if_unsure(self) -> str:
@@ -29,6 +37,15 @@ class CovarianceAdvice:
         if self._is_robust or self.serial:
             return "."
         return f"; {self._robust} costs little if you are unsure."
+
+    def for_dependence(self) -> str:
+        """The end of a sentence, for when the tests of form allow for clusters or time."""
+        clusters = self.sample.dependence.clusters
+        if clusters is None or clusters.serial or self.sample.has_dependent_errors:
+            return "."
+        if self.sample.estimates is None:
+            return f"; when you fit the model, cluster its standard errors by {clusters.name}."
+        return f", but the fit's standard errors do not: cluster them by {clusters.name}."
 
     def for_unequal_variances(self) -> str:
         if self.sample.has_dependent_errors:
@@ -38,6 +55,8 @@ class CovarianceAdvice:
             return "The remedy for serial correlation, below, allows for this too."
         if self._kind in ("hc2", "hc3") and self.has_exact_rows:
             return f"The fit's robust errors fail on rows of leverage 1: fit with {self._robust}."
+        if self._kind.startswith("hetero"):
+            return "The fit already allows for this, with its robust standard errors."
         if self._is_robust:
             return f'The fit already allows for this, with cov_type="{self.sample.cov_type}".'
         if self._kind.startswith("fixed"):
@@ -48,9 +67,11 @@ class CovarianceAdvice:
         if self._kind.startswith("cluster"):
             return "The fit allows for this within its clusters, but not between them."
         if self.sample.has_dependent_errors:
-            if self.unsorted_by and self._kind == "hac":
+            if self.unsorted_by and self._in_row_order:
                 return f"The fit takes its rows to be in time order: sort by {self.unsorted_by}."
             return "The fit already allows for this, up to its number of lags."
         lags = max(1, int(4 * (self.sample.nobs / 100) ** (2 / 9)))  # Newey and West's rule
         sort = f"sort the rows by {self.unsorted_by} and " if self.unsorted_by else ""
-        return f'Add lags, or {sort}fit with cov_type="HAC", cov_kwds={{"maxlags": {lags}}}.'
+        theirs = self.sample.estimates and self.sample.estimates.serial_option
+        option = theirs or f'cov_type="HAC", cov_kwds={{"maxlags": {lags}}}'
+        return f"Add lags, or {sort}fit with {option}."

@@ -8,12 +8,16 @@ from statsmodels.stats.stattools import durbin_watson, jarque_bera
 from ..algebra.added_variables import Outcome, add_variables, chi_square
 from ..algebra.least_squares import DERIVED_NOISE, Fit
 from ..algebra.scaling import standardise
-from ..arrays import Floats, Ints
+from ..arrays import Ints
 from ..errors import NotApplicable
+from ..inputs.sample import Sample
+from ..linearity.error_models import errors_of
 
 
-def reset(fit: Fit, fitted: Floats) -> Outcome:
-    """Ramsey's test of the squared and cubed fitted values, robust to heteroskedasticity."""
+def reset(sample: Sample) -> Outcome:
+    """Ramsey's test of the squared and cubed fitted values, robust as the sample's errors need."""
+    fit = sample.fit
+    fitted = sample.fitted if fit.constant is None and not fit.has_effects else sample.index
     # Without a constant, centring would change the span of the powers.
     x = standardise(fitted) if fit.spans_constant else fitted / (np.abs(fitted).max() or 1.0)
     added = add_variables(fit, fit.whiten(np.stack([x * x, x * x * x])))
@@ -21,7 +25,7 @@ def reset(fit: Fit, fitted: Floats) -> Outcome:
         raise NotApplicable(
             "There is nothing to test: the model already spans the powers of its fitted values."
         )
-    return added.robust_score_test()
+    return errors_of(sample, fit, het_robust=True).added_test(added)
 
 
 def normality(fit: Fit) -> tuple[Outcome, str]:

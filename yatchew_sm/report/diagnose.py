@@ -1,10 +1,13 @@
 """The whole post-estimation check in one call."""
 
 from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 from numbers import Real
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ..algebra.added_variables import Outcome
 from ..companions import variance
@@ -13,6 +16,7 @@ from ..errors import NotApplicable, warn
 from ..inputs.adapters import load_sample
 from ..inputs.cautions import fit_faults, sample_cautions
 from ..inputs.columns import complete_column
+from ..inputs.dependence import FEWEST_CLUSTERS, in_blocks, refuse_both, with_dependence
 from ..inputs.factors import find_factors
 from ..inputs.sample import Sample
 from ..inputs.values import sort_key
@@ -40,13 +44,16 @@ def diagnose(
     variance_by: Any = None,
     time_order: Any = None,
     workers: int | None = None,
+    cluster: Any = None,
+    absorb: Any = None,
 ) -> DiagnosticReport:
     """Check a regression's form, error variance, normality, collinearity and influential rows.
 
     Parameters
     ----------
-    results : RegressionResults or str
-        A fitted OLS or WLS model, or a formula to fit by OLS on `data`.
+    results : a fit or str
+        A least-squares fit from statsmodels, pyfixest or linearmodels, or a formula to fit by
+        OLS on `data`.
     data : DataFrame, optional
         The table for a formula. With a fit, a place to find columns.
     alpha : float
@@ -54,9 +61,13 @@ def diagnose(
     variance_by : str or array_like, optional
         The column that Goldfeld-Quandt sorts by; by default the fitted values.
     time_order : str or array_like, optional
-        A column of times, one row for each. If given, serial correlation is tested.
+        A column of times, one row for each. If given, serial correlation is tested, and if it is
+        found the tests of form allow for it.
     workers : int, optional
         The most threads to use; by default every core. The result does not depend on it.
+    cluster, absorb : optional
+        Clusters and fixed effects, as in `linear_specification_yatchew`. By default they are the
+        fit's own. Only the tests of form allow for clusters.
 
     Returns
     -------
@@ -69,7 +80,8 @@ def diagnose(
     if not 0 < alpha < 1:
         raise ValueError(f"alpha must lie between 0 and 1, such as 0.05, not {alpha!r}.")
     with thread_limit(workers):
-        sample = load_sample(results, data)
+        refuse_both(cluster, time_order)
+        sample = with_dependence(load_sample(results, data, absorb), cluster)
         report = _build(
             sample,
             float(alpha),
@@ -90,9 +102,12 @@ def _ordering(sample: Sample, choice: Any, argument: str) -> Ordering | None:
 def _build(
     sample: Sample, alpha: float, variance_by: Ordering | None, time_order: Ordering | None
 ) -> DiagnosticReport:
-    fit = sample.testable_fit(degrees_of_freedom=2)
-    index = fit.index(sample.design)
-    fitted = (index + fit.centres[-1]) / fit.factors[-1]
+    sample.testable_fit(degrees_of_freedom=2)
+    serial_rows: dict[str, ReportRow] = {}
+    if time_order is not None:
+        row = _row("breusch_godfrey", partial(_serial_correlation, sample, time_order), alpha)
+        sample, serial_rows = _in_time(sample, time_order, row), {row.name: row}
+    fit, index = sample.fit, sample.index
     levels = variance.unweighted_levels(sample)
     scan: ScanResult | None = None
 
@@ -102,13 +117,15 @@ def _build(
         note = "Robust tests of each regressor, their interactions and the joint path, combined."
         return Outcome(scan.statistic, scan.pvalue), note
 
-    tests: dict[str, Check] = {
+    of_form: dict[str, Check] = {
         "yatchew": lambda: _yatchew(sample),
         "linearity_scan": scan_check,
         "reset": lambda: (
-            checks.reset(fit, index if fit.constant is not None else fitted),
+            checks.reset(sample),
             "Robust score test of the squared and cubed fitted values.",
         ),
+    }
+    of_errors: dict[str, Check] = {
         "breusch_pagan": lambda: (
             variance.breusch_pagan(fit, levels),
             "Koenker's form: squared residuals on the regressors.",
@@ -126,9 +143,10 @@ def _build(
         ),
         "jarque_bera": lambda: checks.normality(fit),
     }
-    if time_order is not None:
-        tests["breusch_godfrey"] = lambda: _serial_correlation(sample, time_order)
-    rows = {name: _row(name, check, alpha) for name, check in tests.items()}
+    rows = {name: _row(name, check, alpha) for name, check in (of_form | of_errors).items()}
+    if sample.dependence.clusters is not None:
+        rows |= {name: _if_independent(rows[name]) for name in of_errors}
+    rows |= serial_rows
 
     factors = find_factors(sample)
     collinearity, influence = measure_collinearity(sample), measure_influence(sample, factors)
@@ -154,12 +172,30 @@ def _build(
         _rows=tuple(rows.values()),
         _influential=influence.rows,
         _exactly_fitted=influence.exactly_fitted,
-        _rank=fit.rank,
-        _fitted=fitted,
+        _rank=fit.parameters,
+        _fitted=sample.fitted,
         _residuals=fit.residuals() if scan is None else scan._residuals,
         _studentized=influence.studentized,
         _leverage=fit.leverage,
+        _clusters=sample.dependence.codes,
+        **sample.dependence.fields,
     )
+
+
+def _in_time(sample: Sample, time_order: Ordering, serial: ReportRow) -> Sample:
+    """Blocks of these times, if the errors look serially correlated or the fit says they are."""
+    stops, name = time_order
+    clusters = sample.dependence.clusters
+    wanted = serial.verdict == REJECT or (clusters is not None and clusters.serial)
+    if not wanted or stops.count < FEWEST_CLUSTERS:
+        return sample
+    return replace(sample, dependence=in_blocks(pd.Series(stops.labels(), name=name)))
+
+
+def _if_independent(row: ReportRow) -> ReportRow:
+    if row.pvalue is None:
+        return row
+    return replace(row, if_independent=True, note=f"{row.note} Assumes independent errors.")
 
 
 def _is_sorted(stops: Stops) -> bool:

@@ -34,13 +34,14 @@ def findings(
     """What voids the tests comes before what they say."""
     leading = [row for row in influence.rows if _dominates(row, sample.fit.df_resid)]
     influential = [row for row in influence.rows if row.cooks_distance > HIGH_COOKS_DISTANCE]
+    dependent = sample.dependence.clusters is not None
     return (
         *(_shared_value(sample, shared) for shared in influence.shared_values),
         *(_influential(influence, row) for row in leading),
         _mean(sample, rows, scan, alpha),
-        _variance(rows, sample, advice),
+        _dependence(advice) if dependent else _variance(rows, sample, advice),
         *_serial_correlation(rows, advice),
-        *_normality(rows, sample.nobs),
+        *([] if dependent else _normality(rows, sample.nobs)),
         *on_collinearity,
         *(_influential(influence, row) for row in influential if row not in leading),
     )
@@ -97,9 +98,16 @@ def _serial_correlation(rows: Rows, advice: CovarianceAdvice) -> list[str]:
     if not _rejecting(rows, ["breusch_godfrey"]):
         return ["There is no evidence of serial correlation. That does not rule it out."]
     return [
-        f"The errors look serially correlated. {advice.for_serial_correlation()} The other "
-        "tests assume independent errors, so their p-values may be too small."
+        f"The errors look serially correlated. {advice.for_serial_correlation()} A wrong form "
+        "in a trending regressor also looks like this."
     ]
+
+
+def _dependence(advice: CovarianceAdvice) -> str:
+    return (
+        f"The tests of form allow for dependent errors{advice.for_dependence()} The tests of "
+        "variance and normality assume independent errors, so no finding rests on them."
+    )
 
 
 def _normality(rows: Rows, nobs: int) -> list[str]:

@@ -51,7 +51,7 @@ def measure_influence(sample: Sample, factors: Sequence[Factor]) -> Influence:
     fit = sample.fit
     inverse = inverse_gap(fit.leverage)
     studentized = fit.unit_residuals * np.sqrt(fit.df_resid * inverse)
-    distances = studentized**2 * fit.leverage * inverse / max(fit.rank, 1)
+    distances = studentized**2 * fit.leverage * inverse / max(fit.parameters, 1)
     exact = 1 - fit.leverage <= FULL_LEVERAGE_GAP
     for place in _not_for_lack_of_company(sample, factors, exact)[:LISTED]:
         distances[place], studentized[place] = _by_refitting(sample, place)
@@ -104,11 +104,11 @@ def _only_groups(sample: Sample, place: int) -> bool:
 def _by_refitting(sample: Sample, place: int) -> tuple[float, float]:
     """Cook's distance and the studentized residual, where 1 - leverage has no digits left."""
     fit, rest = sample.fit, sample.fit_subset(np.arange(sample.nobs) != place)
-    if rest.rank < fit.rank:
+    if rest.parameters < fit.parameters:
         return np.inf, 0.0
-    miss = sample.outcome[place] - rest.predict(sample.design[place : place + 1])[0]
+    miss = sample.miss(rest, place)
     weight = 1.0 if sample.weights is None else sample.weights[place]
-    distance = fit.df_resid * weight * (miss / fit.residual_length) ** 2 / fit.rank
+    distance = fit.df_resid * weight * (miss / fit.residual_length) ** 2 / fit.parameters
     explained = max(1 - (rest.residual_length / fit.residual_length) ** 2, 0.0)
     return float(distance), float(np.sign(miss) * np.sqrt(fit.df_resid * explained))
 

@@ -14,6 +14,8 @@ LABELS = {
     "pvalue": "P-value",
     "df": "Degrees of freedom",
     "nobs": "Observations",
+    "cluster": "Clustered by",
+    "n_clusters": "Clusters",
     "exog_cols": "Columns",
     "sigma2_lin": "Residual variance",
     "sigma2_diff": "Differencing variance",
@@ -38,6 +40,10 @@ class HypothesisResult(Result):
     nobs : int
     exog_cols : tuple of str
         The columns that the test was about, if it chose any.
+    cluster : str or None
+        What the errors were clustered by; "time blocks of ..." for a time series.
+    n_clusters : int or None
+        The number of clusters or time blocks.
     title, null, alternative : str
         The test and its hypotheses, in words.
     warnings, notes : tuple of str
@@ -54,6 +60,8 @@ class HypothesisResult(Result):
     exog_cols: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
+    cluster: str | None = None
+    n_clusters: int | None = None
 
     def __iter__(self) -> Iterator[float]:
         return iter((self.statistic, self.pvalue))
@@ -80,6 +88,7 @@ class HypothesisResult(Result):
             "pvalue": probability(self.pvalue),
             "df": degrees(self.df),
             "nobs": f"{self.nobs:,}",
+            "n_clusters": f"{self.n_clusters or 0:,}",
             "exog_cols": join_names(self.exog_cols, most=4),
         }
         rows = [

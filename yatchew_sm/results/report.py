@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from ..arrays import Floats
+from ..arrays import Floats, Ints
 from ..display import plots
 from ..display.document import Block, Heading, Paragraph, Table, bullets
 from ..display.figures import has_matplotlib, panels
@@ -44,6 +44,7 @@ class ReportRow:
     pvalue: float | None = None
     verdict: str
     note: str
+    if_independent: bool = False  # It assumes independent errors, and the report does not.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -72,6 +73,9 @@ class DiagnosticReport(Result):
         The model, in words.
     nobs : int
     alpha : float
+    cluster : str or None
+        What the tests of form clustered the errors by.
+    n_clusters : int or None
     warnings, notes : tuple of str
     """
 
@@ -91,6 +95,9 @@ class DiagnosticReport(Result):
     _residuals: Floats
     _studentized: Floats
     _leverage: Floats
+    cluster: str | None = None
+    n_clusters: int | None = None
+    _clusters: Ints | None = None
 
     @property
     def influence(self) -> pd.DataFrame:
@@ -138,8 +145,8 @@ class DiagnosticReport(Result):
         if self.scan is not None:
             self.scan._draw(axes[:-4], shown)
         fitted, spread, quantiles, leverage = axes[-4:]
-        plots.draw_fitted(fitted, self._fitted, self._residuals)
-        plots.draw_scale_location(spread, self._fitted, self._studentized)
+        plots.draw_fitted(fitted, self._fitted, self._residuals, self._clusters)
+        plots.draw_scale_location(spread, self._fitted, self._studentized, self._clusters)
         plots.draw_quantiles(quantiles, self._studentized)
         marked = [(row.place, row.label) for row in self._influential[:3]]
         plots.draw_leverage(leverage, self._leverage, self._studentized, self._rank, marked)
@@ -154,6 +161,8 @@ class DiagnosticReport(Result):
     def _repr_html_(self) -> str:
         draw = partial(self._figure, managed=False) if has_matplotlib() else None
         caption = "Residual plots. A local mean that strays from zero shows where the fit fails."
+        if self.cluster is not None:
+            caption += f" Its band is clustered by {self.cluster}."
         if self.scan is not None and len(self.scan._columns) > MAX_REGRESSOR_PANELS:
             caption += f" Only the {MAX_REGRESSOR_PANELS} most suspect regressors are drawn."
         return report_body(self._opening(), draw, caption, self._details())
@@ -181,7 +190,7 @@ class DiagnosticReport(Result):
                 number(row.statistic),
                 degrees(row.df),
                 probability(row.pvalue),
-                row.verdict,
+                f"{row.verdict}, if independent" if row.if_independent else row.verdict,
             ]
             for row in self._rows
         ]

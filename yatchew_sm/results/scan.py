@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from ..arrays import Floats
+from ..arrays import Floats, Ints
 from ..display.document import Block, Heading, Paragraph, Table, bullets
 from ..display.figures import panels
 from ..display.plots import draw_residuals
@@ -54,6 +54,7 @@ class ScanResult(HypothesisResult):
     _rows: tuple[ScanRow, ...]  # They start with one for each of the columns.
     _columns: Floats
     _residuals: Floats
+    _clusters: Ints | None = None
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each regressor, then "(pairs)", "(groups)" and "(joint)".
@@ -77,7 +78,8 @@ class ScanResult(HypothesisResult):
             "not tested" if row.pvalue is None else f"adjusted {p_clause(row.pvalue)}"
             for row in rows
         ]
-        draw_residuals(axes, [row.name for row in rows], columns, self._residuals, titles)
+        names = [row.name for row in rows]
+        draw_residuals(axes, names, columns, self._residuals, self._clusters, titles)
 
     def _finding(self, alpha: float) -> str:
         """What the scan says at this level, and what to try."""
@@ -89,7 +91,7 @@ class ScanResult(HypothesisResult):
             )
         rejected = [row for row in self._rows if row.pvalue is not None and row.pvalue < alpha]
         rejected.sort(key=lambda row: row.unadjusted or 0.0)
-        curved = [row for row in rejected if row.coarse is not None]
+        curved = [row for row in rejected if row in self._rows[: len(self._columns)]]
         suspects = [row.name for row in curved]
         pair = next((join_names(row.pair) for row in rejected if row.pair), None)
         if suspects:
@@ -120,6 +122,8 @@ class ScanResult(HypothesisResult):
 
     def _blocks(self) -> list[Block]:
         errors = "robust to heteroskedasticity" if self.het_robust else "assuming equal variances"
+        if self.cluster is not None:
+            errors = f"clustered by {self.cluster}"
         return [
             Heading(self.title),
             Paragraph(self._finding(0.05)),

@@ -41,6 +41,7 @@ class YatchewResult(HypothesisResult):
     path: Ints
     _columns: Floats
     _residuals: Floats
+    _clusters: Ints | None = None
 
     def plot(self, *, ax: Any = None) -> Figure:
         """Plot the residuals and their local mean against each ordering column.
@@ -48,7 +49,7 @@ class YatchewResult(HypothesisResult):
         `ax` takes one Matplotlib axes for each column.
         """
         figure, axes = panels(len(self.exog_cols), ax)
-        draw_residuals(axes, self.exog_cols, self._columns, self._residuals)
+        draw_residuals(axes, self.exog_cols, self._columns, self._residuals, self._clusters)
         return figure
 
     def plot_path(self, *, ax: Any = None) -> Figure:

@@ -4,10 +4,19 @@ from typing import Any
 
 from ..sample import Sample
 from ..tables import as_table
-from . import formula, statsmodels_linear
+from . import formula, linearmodels_fits, pyfixest_fits, statsmodels_linear
+
+# By the package of the fit's class, so that none has to be imported to recognise it.
+LOADERS = {"pyfixest": pyfixest_fits.load, "linearmodels": linearmodels_fits.load}
 
 
-def load_sample(results: Any, data: Any) -> Sample:
+def load_sample(results: Any, data: Any, absorb: Any = None) -> Sample:
     if isinstance(results, str):
-        return formula.load(results, data)
-    return statsmodels_linear.load(results, None if data is None else as_table(data))
+        return formula.load(results, data, absorb)
+    if absorb is not None:
+        raise ValueError(
+            "absorb= goes with a formula and data=, since a fit has its effects already. "
+            "Pass the formula, or fit the effects with pyfixest or linearmodels."
+        )
+    load = LOADERS.get(type(results).__module__.partition(".")[0], statsmodels_linear.load)
+    return load(results, None if data is None else as_table(data))

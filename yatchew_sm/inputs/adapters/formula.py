@@ -1,6 +1,7 @@
 """A formula and a table. statsmodels builds the design, and the fit is our own."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -13,12 +14,21 @@ from ..formulas.expressions import misuses_power_sign, names_in
 from ..formulas.faults import expressions_of, overflowing
 from ..formulas.frames import as_floats, dates_as_categories, formula_frame
 from ..formulas.text import powers_of_one_name
+from ..labels import grouping_of, label_columns
 from ..sample import Sample
 from ..tables import Table, as_table
 from .statsmodels_linear import sample_of
 
 
-def load(formula: str, data: Any) -> Sample:
+def load(formula: str, data: Any, absorb: Any = None) -> Sample:
+    sample = _load(formula, data)
+    if absorb is None:
+        return sample
+    columns = label_columns(sample, absorb, "absorb")
+    return replace(sample, effects=tuple(grouping_of(column, "absorb") for column in columns))
+
+
+def _load(formula: str, data: Any) -> Sample:
     if data is None:
         raise ValueError("A formula needs its table: pass data=, as in data=df.")
     if "~" not in formula.strip()[1:]:

@@ -7,13 +7,16 @@ import pandas as pd
 from statsmodels.regression.linear_model import OLS, WLS, RegressionResults
 
 from ...arrays import Floats
+from ..clustering import Stated, row_order
+from ..estimates import Estimates
 from ..formulas.engines import FormulaDesign, read_spec
 from ..formulas.expressions import names_in
 from ..formulas.faults import date_remarks, formula_faults
 from ..lookup import Lookup
-from ..sample import Estimates, Sample
+from ..sample import Sample
 from ..tables import Table, as_table
 from ..variables import plain_terms
+from . import refusals
 
 
 def load(results: Any, table: Table | None) -> Sample:
@@ -31,13 +34,44 @@ def load(results: Any, table: Table | None) -> Sample:
         inference_df=int(clustered_df) if clustered_df and results.use_t else None,
     )
     tables = tuple(found for found in (table, own_table) if found is not None)
-    return sample_of(model, tables, own_table or table, None, results.cov_type, estimates)
+    stated = _stated_by(results, len(model.endog))
+    return sample_of(model, tables, own_table or table, None, results.cov_type, estimates, stated)
+
+
+def _stated_by(results: Any, nobs: int) -> Stated:
+    kind, options = results.cov_type.lower(), getattr(results, "cov_kwds", None) or {}
+    groups, times = options.get("groups"), options.get("time")
+    if kind == "hac":
+        return Stated(times=row_order(nobs))
+    if kind.endswith("-panel") and groups is None and times is not None:
+        steps = np.asarray(times)  # A new unit starts wherever time runs backwards.
+        groups = pd.Series(np.cumsum(np.append(0, steps[1:] < steps[:-1])), name="panel unit")
+    if groups is not None and len(groups) == nobs:
+        return Stated(clusters=_named_columns(groups, "the fit's groups"))
+    if kind.endswith("-groupsum") and times is not None and len(times) == nobs:
+        return Stated(times=_named_columns(times, "the fit's times")[0])
+    return Stated()
+
+
+def _named_columns(values: Any, name: str) -> list[pd.Series]:
+    if isinstance(values, pd.Series | pd.DataFrame):
+        columns = [column for _, column in pd.DataFrame(values).items()]
+    else:
+        columns = list(map(pd.Series, np.asarray(values).reshape(len(values), -1).T))
+    return [
+        column
+        if isinstance(column.name, str)
+        else column.rename(f"column {k} of {name}" if len(columns) > 1 else name)
+        for k, column in enumerate(columns)
+    ]
 
 
 def _model_of(results: Any) -> WLS:
     if isinstance(results, WLS):
         raise TypeError("results is a model that has not been fitted. Pass model.fit().")
     model = getattr(results, "model", None)
+    if type(model).__name__.startswith("IV"):
+        raise refusals.instrumental_variables()
     if not isinstance(model, WLS):
         found = type(results).__name__ if model is None else f"a {type(model).__name__} fit"
         raise TypeError(
@@ -64,6 +98,7 @@ def sample_of(
     all_labels: pd.Index | None,
     cov_type: str = "nonrobust",
     estimates: Estimates | None = None,
+    stated: Stated | None = None,
 ) -> Sample:
     """`tables` are for looking up columns; the formula, if any, read `formula_table`."""
     outcome, design = _as_floats(model.endog), _as_floats(model.exog)
@@ -99,6 +134,7 @@ def sample_of(
         if formula is None
         else formula_faults(text, outcome_name, formula, lookup),
         date_remarks=() if formula is None else date_remarks(formula),
+        stated=stated or Stated(),
     )
 
 

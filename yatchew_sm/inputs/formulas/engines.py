@@ -3,7 +3,7 @@
 import ast
 import builtins
 from collections import ChainMap
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,8 +12,9 @@ import patsy.builtins
 from ...errors import user_names
 from ..tables import Table
 from ..variables import Term, plain_spelling, plain_terms
-from .expressions import read_parts
+from .expressions import read_parts, value_names
 from .scope import Scope
+from .text import split_product, without_level
 
 
 class FormulaDesign(NamedTuple):
@@ -40,9 +41,49 @@ def read_spec(
         if is_patsy
         else _formulaic_scope(spec, table, nrows, just_built)
     )
+    terms = _patsy_terms(spec) if is_patsy else _formulaic_terms(spec)
+    return _describe(names, terms, scope, multiplies_as_stored=not is_patsy)
+
+
+def read_column_names(names: Sequence[str], table: Table) -> FormulaDesign:
+    """For a formulaic design that has lost its description, from names such as C(g)[T.a]:x."""
+    from formulaic.transforms import TRANSFORMS
+
+    by_factors: dict[tuple[tuple[str, bool], ...], list[str]] = {}
+    for name in names:
+        if name != "Intercept":
+            factors = tuple(map(_factor_named, split_product(name)))
+            by_factors.setdefault(factors, []).append(name)
+    codes = {code for factors in by_factors for code, _ in factors}
+    read = {name for code in codes for name in value_names(code)}
+    python_names = _python_names(user_names(), TRANSFORMS)
+    columns = {n for n in read if n in table or not np.isscalar(python_names.get(n))}
+    scope = Scope(table, python_names, len(table.index), columns, as_fitted=False)
+    terms = (
+        EngineTerm(":".join(code for code, _ in factors), found, factors)
+        for factors, found in by_factors.items()
+    )
+    return _describe(names, terms, scope, multiplies_as_stored=False)
+
+
+def _factor_named(name: str) -> tuple[str, bool]:
+    """Its code, and whether it is categorical: brackets hold a level, or a place in a basis."""
+    code = without_level(name)
+    is_basis = (
+        code.endswith(")") and not code.startswith("C(") and name[len(code) + 1 : -1].isdigit()
+    )
+    return code, code != name and not is_basis
+
+
+def _describe(
+    names: Sequence[str],
+    found_terms: Iterable[EngineTerm],
+    scope: Scope,
+    multiplies_as_stored: bool,
+) -> FormulaDesign:
     by_column: dict[str, Term] = {}
-    for found in _patsy_terms(spec) if is_patsy else _formulaic_terms(spec):
-        term = _term_of(found, scope, multiplies_as_stored=not is_patsy)
+    for found in found_terms:
+        term = _term_of(found, scope, multiplies_as_stored)
         if term is not None:
             by_column |= dict.fromkeys([*map(plain_spelling, found.columns)], term)
     terms = (by_column.get(plain_spelling(term.name), term) for term in plain_terms(names))

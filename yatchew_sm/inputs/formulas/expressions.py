@@ -61,6 +61,17 @@ def names_in(code: str, scope: Scope) -> set[str]:
         return set()
 
 
+def value_names(code: str) -> set[str]:
+    """The names that the code uses as values: x and k in np.log(x + k), but not np."""
+    try:
+        nodes = list(ast.walk(parse(code)))
+    except SyntaxError:
+        return {code}
+    called = (node.func for node in nodes if isinstance(node, ast.Call))
+    others = {id(part) for function in called for part in ast.walk(function)}
+    return {node.id for node in nodes if isinstance(node, ast.Name) and id(node) not in others}
+
+
 def misuses_power_sign(code: str, scope: Scope) -> bool:
     """Whether ^, which is Python's exclusive or, stands beside a number."""
 

@@ -1,6 +1,7 @@
 """What can be told from the text of a formula, before any engine has read it."""
 
 import re
+from itertools import pairwise
 
 QUOTED = re.compile(r"""'[^']*'|"[^"]*"|`[^`]*`""")
 NAME = r"(?<![\w.])[^\W\d]\w*"
@@ -36,6 +37,19 @@ def has_dot(formula: str) -> bool:
 def bare_names(formula: str) -> set[str]:
     """The names that stand as factors of the right-hand side on their own."""
     return set(re.findall(NAME + r"(?![\w.#])", outside_calls(formula).partition("~")[2]))
+
+
+def split_product(name: str) -> list[str]:
+    """The factors in the name of a design column."""
+    cuts = [-1, *(match.start() for match in re.finditer(":", outside_calls(name))), len(name)]
+    return [name[first + 1 : last] for first, last in pairwise(cuts)]
+
+
+def without_level(name: str) -> str:
+    """C(g) for C(g)[T.a]."""
+    brackets = (match.start() for match in re.finditer(r"\[", name))
+    first = next((k for k in brackets if name.count("(", 0, k) == name.count(")", 0, k)), None)
+    return name[:first] if first and name.endswith("]") else name
 
 
 def powers_of_one_name(formula: str) -> list[tuple[str, str]]:

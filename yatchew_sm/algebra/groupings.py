@@ -1,0 +1,41 @@
+"""Ways of sorting the rows into groups: absorbed factors, clusters and blocks of time."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from ..arrays import Floats, Ints
+
+
+@dataclass(frozen=True)
+class Grouping:
+    name: str
+    codes: Ints  # each row's group, from 0
+
+    @cached_property
+    def count(self) -> int:
+        return int(self.codes.max()) + 1
+
+    def nests_in(self, other: "Grouping") -> bool:
+        """Whether each group lies wholly in one of the other's."""
+        homes = np.empty(self.count, other.codes.dtype)
+        homes[self.codes] = other.codes
+        return bool(np.array_equal(homes[self.codes], other.codes))
+
+    def totals(self, weights: Floats) -> sparse.csc_array:
+        """The groups x rows matrix that takes weighted totals by group."""
+        nobs = len(self.codes)
+        return sparse.csc_array((weights, self.codes, np.arange(nobs + 1)), (self.count, nobs))
+
+
+@dataclass(frozen=True)
+class Clusters(Grouping):
+    """Errors may be related in any way within a cluster."""
+
+    serial: bool = False  # blocks of time, numbered in order, whose neighbours are related too
+
+    @property
+    def noun(self) -> str:
+        return "time blocks" if self.serial else "clusters"

@@ -1,0 +1,143 @@
+"""pyfixest's feols. It keeps only demeaned regressors, so the design is built again."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...algebra.groupings import Grouping
+from ..clustering import Stated
+from ..estimates import Estimates
+from ..formulas.engines import read_spec
+from ..formulas.expressions import names_in
+from ..formulas.faults import formula_faults
+from ..lookup import Lookup
+from ..sample import Sample
+from ..tables import Table, as_table
+from ..variables import plain_terms
+from . import refusals
+
+EFFECT_PREFIX = "__fixed_effect__("
+COV_TYPES = {"iid": "nonrobust", "hetero": "heteroskedasticity-robust", "CRV": "cluster"}
+
+
+def load(results: Any, table: Table | None) -> Sample:
+    _require_feols(results)
+    try:
+        return _sample_of(results, table)
+    except AttributeError as error:
+        raise TypeError(
+            f"This version of pyfixest stores its fits in an unknown way ({error}). "
+            "Pass the formula with data= and absorb= instead."
+        ) from error
+
+
+def _require_feols(results: Any) -> None:
+    kind = type(results).__name__
+    if kind == "FixestMulti":
+        raise TypeError("results holds several fits. Pass one of them, from its to_list().")
+    if getattr(results, "_is_iv", False):
+        raise refusals.instrumental_variables()
+    if kind != "Feols" or results._method == "did2s":
+        raise refusals.unsupported(f"pyfixest's {getattr(results, '_method', kind)}")
+    if not hasattr(results, "_data"):
+        raise ValueError(
+            "The fit has dropped its data. Fit it again without lean=True or store_data=False."
+        )
+    if results._has_weights and results._weights_type == "fweights":
+        raise ValueError(
+            "Rows with frequency weights are not separate draws, so they cannot be differenced. "
+            "Repeat each row as often as its weight, and fit again."
+        )
+
+
+def _sample_of(results: Any, table: Table | None) -> Sample:
+    frame, spec = results._data, results._model_spec.second_stage.rhs
+    own_table, matrix = as_table(frame), _design_of(results, spec)
+    names, outcome_name = tuple(matrix.columns), str(results._depvar)
+    design, outcome = matrix.to_numpy(float), results._Y_untransformed.to_numpy(float).ravel()
+    formula = read_spec(spec, names, own_table, len(frame), just_built=False)
+    # pyfixest numbers the rows afresh, so the user's own can only be matched by position.
+    lookup = Lookup(
+        nobs=len(outcome),
+        dropped=np.array(sorted(results._na_index), np.intp),
+        tables=(own_table,) if table is None else (own_table, table),
+        fitted=((outcome_name, outcome), *zip(names, design.T, strict=True)),
+        scope=None if formula is None else formula.scope,
+        why_dropped="missing values or as singletons" if results._has_fixef else "missing values",
+    )
+    return Sample(
+        outcome=outcome,
+        design=design,
+        outcome_name=outcome_name,
+        names=names,
+        terms=plain_terms(names) if formula is None else formula.terms,
+        lookup=lookup,
+        outcome_inputs=frozenset(() if formula is None else names_in(outcome_name, formula.scope)),
+        weights=np.array(results._weights, float).ravel() if results._has_weights else None,
+        cov_type=COV_TYPES.get(results._vcov_type, results._vcov_type),
+        estimates=_estimates_of(results, names),
+        formula_faults=()
+        if formula is None
+        else formula_faults(results.FixestFormula.second_stage, outcome_name, formula, lookup),
+        effects=_effects_of(results),
+        stated=_stated_by(results),
+    )
+
+
+def _design_of(results: Any, spec: Any) -> pd.DataFrame:
+    from pyfixest.estimation.formula.factor_interaction import factor_interaction
+
+    context = {"log": np.log, "i": factor_interaction, **results._context}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # The fit has already given them.
+        matrix = spec.get_model_matrix(results._data, context=context)
+    if len(matrix) != len(results._data):
+        raise ValueError(
+            "A term of the formula, such as a lag, depends on rows that the fit dropped. "
+            "Store it as a column of the data, and fit again."
+        )
+    fitted = {*results._coefnames, *getattr(results, "_collin_vars", ())}
+    return pd.DataFrame(matrix)[[name for name in matrix.columns if name in fitted]]
+
+
+def _estimates_of(results: Any, names: tuple[str, ...]) -> Estimates:
+    """A column that pyfixest dropped as collinear gets 0."""
+    kept, labels = list(results._coefnames), pd.Index(names)
+
+    def covariance() -> np.ndarray:
+        known = pd.DataFrame(results._vcov, index=kept, columns=kept)
+        return known.reindex(index=labels, columns=labels, fill_value=0.0).to_numpy()
+
+    return Estimates(
+        params=pd.Series(results._beta_hat, kept).reindex(labels, fill_value=0.0).to_numpy(),
+        labels=labels,
+        covariance=covariance,
+        rank=len(kept),
+        inference_df=int(results._df_t) if results._is_clustered else None,
+        residuals=np.asarray(results.resid(), float),
+        robust_option='vcov="hetero"',
+        serial_option='vcov="NW"',
+    )
+
+
+def _effects_of(results: Any) -> tuple[Grouping, ...]:
+    if not results._has_fixef:
+        return ()
+    # In the formula's order, and as it spells them: pyfixest shuffles them and writes a^b as a_b.
+    spelt = [name.strip() for name in results._fixef.split("+")]
+    columns = (results._fe[f"{EFFECT_PREFIX}{name.replace('^', '_')})"] for name in spelt)
+    return tuple(
+        Grouping(name, pd.factorize(column)[0]) for name, column in zip(spelt, columns, strict=True)
+    )
+
+
+def _stated_by(results: Any) -> Stated:
+    if results._is_clustered:
+        return Stated(clusters=[results._cluster_df[name] for name in results._clustervar])
+    if results._vcov_type != "HAC":
+        return Stated()
+    if results._vcov_type_detail == "NW" and results._panel_id is not None:
+        return Stated(clusters=[results._data[results._panel_id]])
+    return Stated(times=results._data[results._time_id])

@@ -1,0 +1,75 @@
+"""How a fit's errors relate to one another, as the tests see it.
+
+Each kind gives the test along a path, and the tests of added terms.
+"""
+
+from functools import partial
+
+import numpy as np
+from scipy import special
+
+from ..algebra.added_variables import AddedVariables, Outcome
+from ..algebra.least_squares import Fit
+from ..arrays import Floats
+from ..inputs.cluster_order import rank_clusters
+from ..inputs.sample import Sample
+from ..ordering.stops import Stops
+from .calibrated import PathFit
+from .clustered import ClusteredErrors
+from .crossed import CrossedErrors
+from .leverage import leverage_cautions
+
+
+class EqualErrors:
+    robust = False
+    clusters = None
+
+    def __init__(self, fit: Fit) -> None:
+        self.fit = fit
+
+    @property
+    def cautions(self) -> tuple[str, ...]:
+        return ()
+
+    def along(self, stops: Stops) -> PathFit:
+        return PathFit(self.fit, stops, self.robust)
+
+    def added_test(self, added: AddedVariables) -> Outcome:
+        if added.larger.df_resid and not added.larger.residual_norm:
+            return Outcome(np.inf, 0.0, (added.df, added.larger.df_resid))
+        return added.f_test()
+
+    def score_variances(self, stack: Floats) -> Floats:
+        """The robust variance of r'e, for each vector r of a stack that is orthogonal to Q."""
+        return np.einsum("ki,ki,i->k", stack, stack, self.fit.variances)
+
+    def single_pvalues(self, scores: Floats, lengths: Floats, variances: Floats) -> Floats:
+        """For terms added one at a time, from r'e, r'r and `score_variances`: here, t tests."""
+        unexplained = np.maximum(1 - scores**2 / lengths, 0.0)
+        return np.asarray(special.betainc((self.fit.df_resid - 1) / 2, 0.5, unexplained))
+
+
+class UnequalErrors(EqualErrors):
+    robust = True
+
+    @property
+    def cautions(self) -> tuple[str, ...]:
+        return leverage_cautions(self.fit.leverage, self.fit.unit_residuals)
+
+    def added_test(self, added: AddedVariables) -> Outcome:
+        return added.robust_score_test()
+
+    def single_pvalues(self, scores: Floats, lengths: Floats, variances: Floats) -> Floats:
+        return np.asarray(special.chdtrc(1, scores**2 / variances))
+
+
+Errors = EqualErrors | ClusteredErrors
+
+
+def errors_of(sample: Sample, fit: Fit, het_robust: bool) -> Errors:
+    clusters = sample.dependence.clusters
+    if clusters is None:
+        return UnequalErrors(fit) if het_robust else EqualErrors(fit)
+    nested = all(factor.nests_in(clusters) for factor in fit.sweep.factors)
+    kind = ClusteredErrors if nested else CrossedErrors
+    return kind(fit, clusters, partial(rank_clusters, sample, clusters))
