@@ -4,7 +4,7 @@ BIN := $(abspath $(VENV))/bin
 BUILD_INPUTS := pyproject.toml setup.py $(shell find yatchew_sm -name '*.pyx' -o -name '*.pxd' -o -name '*.h')
 SANITIZERS := -fsanitize=address,undefined
 
-.PHONY: demo test lint sanitize speed path-length simulations groups clean
+.PHONY: demo test lint sanitize speed path-length simulations groups dependence dependence-speed clean
 
 demo: $(VENV)/demo-ready
 	$(BIN)/python docs/examples/demo.py demo_output
@@ -28,7 +28,8 @@ sanitize: $(VENV)/test-ready
 	cp -R tests pyproject.toml build/sanitize/site
 	cd build/sanitize/site && PYTHONMALLOC=malloc ASAN_OPTIONS=detect_leaks=0 \
 	  LD_PRELOAD="$$(gcc -print-file-name=libasan.so) $$(gcc -print-file-name=libstdc++.so.6)" \
-	  $(BIN)/python -m pytest --capture=sys tests/ordering tests/linearity/test_yatchew.py
+	  $(BIN)/python -m pytest --capture=sys tests/ordering tests/linearity/test_yatchew.py \
+	  tests/dependence/test_definition.py
 
 speed: $(VENV)/test-ready
 	$(BIN)/python benchmarks/speed.py
@@ -41,6 +42,13 @@ simulations: $(VENV)/test-ready
 
 groups: $(VENV)/test-ready
 	$(BIN)/python benchmarks/groups.py
+
+dependence: $(VENV)/test-ready
+	$(BIN)/python -m pip install --quiet binsreg
+	$(BIN)/python benchmarks/dependence.py
+
+dependence-speed: $(VENV)/test-ready
+	$(BIN)/python benchmarks/dependence_speed.py
 
 clean:
 	rm -rf $(VENV) build dist demo_output *.egg-info

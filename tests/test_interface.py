@@ -112,3 +112,14 @@ def test_members_that_a_release_did_not_store():
     assert (first.gvif.empty, first.warnings) == (True, ())
     assert all(name in str(first) for name in first.vif.index)
     assert second.gvif["z"] == second.vif["z"]
+
+
+def test_clusters_are_stored_from_0_3():
+    before, after = (
+        pickle.loads((DATA / f"results-{version}.pickle").read_bytes())[5][0]
+        for version in ("0.2.0", "0.3.0")
+    )
+    assert (before.cluster, before.scan.n_clusters) == (None, None)
+    assert (after.cluster, after.scan.n_clusters) == ("unit", 14)
+    assert "if independent" in str(after)
+    assert "if independent" not in str(before)

@@ -22,26 +22,28 @@ SPANNED = 1e-10
 
 
 def _level_limit(nobs: int, most: int = MOST_LEVELS) -> int:
-    return nobs if nobs <= EXACT_ROWS else int(np.clip(MOST_DUMMY_VALUES // nobs, FEW_LEVELS, most))
+    return (
+        2 * nobs
+        if nobs <= EXACT_ROWS
+        else int(np.clip(MOST_DUMMY_VALUES // nobs, FEW_LEVELS, most))
+    )
 
 
 def split_effects(
     effects: Sequence[Grouping], clusters: Grouping | None
 ) -> tuple[list[Grouping], list[Grouping]]:
     """The factors to sweep out, and those that join the basis as dummies."""
-    needed = _without_repeats(effects)
-    nested = [factor for factor in needed if clusters is None or factor.nests_in(clusters)]
-    swept, joined = nested[:1], []
-    room = _level_limit(len(effects[0].codes))
+    needed, room = _without_repeats(effects), _level_limit(len(effects[0].codes))
+    nested: list[Grouping] = []
+    crossed: list[Grouping] = []
     for factor in reversed(needed):
-        if swept and factor is swept[0]:
-            continue
-        if factor.count <= room:
-            joined.append(factor)
-            room -= factor.count
-        else:
-            swept.append(factor)
-    return sorted(swept, key=lambda factor: -factor.count), joined
+        (nested if clusters is None or factor.nests_in(clusters) else crossed).append(factor)
+    # Crossed dummies keep the test exact, and sweeping the largest nested factor costs nothing.
+    is_exact = sum(factor.count for factor in crossed) <= room
+    candidates = [*crossed, *nested[:-1]] if is_exact else needed[::-1]
+    totals = np.cumsum([factor.count for factor in candidates])
+    joined = candidates[: np.count_nonzero(totals <= room)]
+    return [factor for factor in needed if not any(factor is one for one in joined)], joined
 
 
 def all_as_dummies(effects: Sequence[Grouping]) -> list[Grouping]:

@@ -30,6 +30,14 @@ class Grouping:
         return sparse.csc_array((weights, self.codes, np.arange(nobs + 1)), (self.count, nobs))
 
 
+def cells_of(*groupings: Grouping) -> Grouping:
+    """The rows that share a group in every one of them."""
+    codes = groupings[0].codes.astype(np.int64)
+    for other in groupings[1:]:
+        codes = np.unique(codes * other.count + other.codes, return_inverse=True)[1]
+    return Grouping(" and ".join(grouping.name for grouping in groupings), codes)
+
+
 @dataclass(frozen=True)
 class Clusters(Grouping):
     """Errors may be related in any way within a cluster."""

@@ -40,8 +40,10 @@ def with_dependence(
         ignored = sample.has_dependent_errors or _largest_effect(sample) is not None
         notes = ("Errors are taken to be independent, as asked.",) if ignored else ()
         dependence = Dependence(independent=True, notes=notes)
-    else:
+    elif sample.effects or sample.has_dependent_errors:
         return replace(sample, dependence=_by_default(sample, in_time))
+    else:
+        return sample
     return replace(sample, dependence=replace(dependence, chosen=True))
 
 

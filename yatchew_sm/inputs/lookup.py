@@ -89,9 +89,11 @@ class Lookup:
     def _require_rows(self, index: pd.Index, labelled: bool) -> Ints:
         rows = self._rows_in(index, labelled)
         if rows is None:
+            by_label = labelled and self.labels is not None
             raise ValueError(
                 f"The {len(index):,} rows supplied cannot be matched to the {self.nobs:,} rows of "
                 "the fit. Supply the rows that the model was fitted on, in the same order."
+                + (" A Series or DataFrame must also have the same index." if by_label else "")
             )
         return rows
 

@@ -143,6 +143,12 @@ def _column_by_column(sample: Sample, variable: Variable) -> list[Regressor]:
         f"The data no longer gives {variable.name} as it was fitted, so its columns are taken one "
         "by one. Fit the formula again, or name it in exog_cols with data=."
     )
+    scope = sample.lookup.scope
+    if scope is not None and not scope.as_fitted and scope.evaluate(variable.name) is None:
+        note = (
+            f"The fit did not keep {variable.name}, so its columns are taken one by one. "
+            "Pass the table that has it as data=."
+        )
     return [replace(design_column(sample, j), note=note if places[1:] else "") for j in places]
 
 

@@ -18,6 +18,7 @@ from ..errors import NotApplicable
 from ..ordering.stops import Stops
 from ..threads import run_together
 from ._band import Band
+from .leverage import leverage_cautions
 
 
 class Calibrated(NamedTuple):
@@ -43,6 +44,10 @@ class PathFit:
             self.leverage[rows] = _columnwise_dot(self.basis[:, rows], self.basis[:, rows])
 
         map_blocks(gather, self.nobs, self.rank + 1)
+
+    @property
+    def cautions(self) -> tuple[str, ...]:
+        return leverage_cautions(self.leverage, self.residuals) if self.het_robust else ()
 
     def pvalue(self, diff_order: int) -> float:
         return self.test(diff_order).pvalue

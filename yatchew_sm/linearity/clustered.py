@@ -80,6 +80,7 @@ class ClusteredErrors:
 
 class ClusteredPath:
     uses_threads = False
+    cautions: tuple[str, ...] = ()
 
     def __init__(self, errors: ClusteredErrors, stops: Stops) -> None:
         self.errors, self.stops = errors, stops

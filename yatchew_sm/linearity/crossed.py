@@ -11,6 +11,9 @@ from functools import cached_property
 import numpy as np
 
 from ..algebra.cluster_residuals import cr2_residuals
+from ..algebra.groupings import cells_of
+from ..algebra.least_squares import FULL_LEVERAGE_GAP, inverse_gap
+from ..algebra.sweeps import OneFactor
 from ..algebra.traces import exact_traces, fixed_signs
 from ..arrays import Floats, Ints
 from ..ordering.stops import Stops
@@ -20,7 +23,7 @@ from .neighbours import chunks
 FEWEST_BUCKETS, MOST_BUCKETS = 128, 512
 BUCKET_VALUES = 2**23
 # Sampling error must not blow up a cluster that the effects all but fit.
-LEAST_SHARE_KEPT = 0.1
+LEAST_SHARE_KEPT = 0.05
 
 
 class CrossedErrors(ClusteredErrors):
@@ -34,17 +37,36 @@ class CrossedErrors(ClusteredErrors):
         return min(self.clusters.count, int(affordable))
 
     def _adjusted_residuals(self) -> Floats:
-        """CR2 for the basis; then a scale for each cluster, so that M f_g is as long as e_g."""
-        codes, count = self.clusters.codes, self._bucket_count
-        partly, returned = cr2_residuals(self.fit, self.clusters), np.empty(self.fit.nobs)
+        """CR2 for the basis, and then nearly so for the effects.
+
+        The effects shrink only the means of cells: rows that share a cluster and every level.
+        So that part alone is scaled, until M leaves it as long as it is in e, as CR2 would.
+        """
+        fit, codes, count = self.fit, self.clusters.codes, self._bucket_count
+        roots = fit.whiten(np.ones(fit.nobs))
+        within_cells = OneFactor(cells_of(self.clusters, *fit.sweep.factors), roots)
+        both = np.stack([cr2_residuals(fit, self.clusters), fit.unit_residuals])
+        within = within_cells(both)
+        between, unadjusted = both - within
+        between *= np.sqrt(inverse_gap(self._level_shares(roots**2)))
+
+        signed, returned = self._signed(between), np.empty(fit.nobs)
         count = count if count == self.clusters.count else count // 4
-        signed = self._signed(partly)
         for _, rows, places, left in self._projected(signed, count):
             returned[rows] = left[places, rows]
-        kept = np.bincount(codes, signed * returned)
-        wanted = np.bincount(codes, self.fit.unit_residuals**2)
-        kept = np.maximum(kept, LEAST_SHARE_KEPT * wanted)
-        return partly * np.sqrt(np.divide(wanted, kept, where=kept > 0, out=0 * kept))[codes]
+        wanted, whole = np.bincount(codes, unadjusted**2), np.bincount(codes, between**2)
+        kept = np.maximum(np.bincount(codes, signed * returned), LEAST_SHARE_KEPT * whole)
+        return within[0] + between * np.sqrt(wanted / (kept + 1e-300))[codes]
+
+    def _level_shares(self, weights: Floats) -> Floats:
+        """For each row, the largest share that its cluster has of one of its crossed levels."""
+        shares = np.zeros(len(weights))
+        for factor in self.fit.sweep.factors:
+            if not factor.nests_in(self.clusters):
+                cells, levels = cells_of(self.clusters, factor).codes, factor.codes
+                own = np.bincount(cells, weights)[cells] / np.bincount(levels, weights)[levels]
+                np.maximum(shares, own * (own < 1 - FULL_LEVERAGE_GAP), out=shares)
+        return shares
 
     def _signed(self, values: Floats) -> Floats:
         return values * fixed_signs(self._ranks, 1)[self.clusters.codes, 0]

@@ -21,7 +21,7 @@ from ..results.scan import GROUPS, JOINT, PAIRS, ScanResult, ScanRow
 from ..threads import run_together, thread_limit
 from ..words import join_names
 from .axes import by_term, find_axes
-from .error_models import errors_of
+from .error_models import Errors, errors_of
 from .groups import MAX_LEVELS
 from .multiple_tests import holm
 from .scan_rows import dummy_rows, groups_row, joint_row, pairs_row, regressor_row
@@ -77,11 +77,14 @@ def linearity_scan(
     return result
 
 
-def run_scan(sample: Sample, exog_cols: ColumnChoice, het_robust: bool) -> ScanResult:
+def run_scan(
+    sample: Sample, exog_cols: ColumnChoice, het_robust: bool, errors: Errors | None = None
+) -> ScanResult:
+    """`errors` are those of the sample's fit, if the caller has them already."""
     het_robust = check_flag(het_robust, "het_robust")
     columns = select_columns(sample, exog_cols)
     fit = sample.testable_fit()
-    errors = errors_of(sample, fit, het_robust)
+    errors = errors or errors_of(sample, fit, het_robust)
     axes = find_axes(sample, columns)
     shown = by_term(sample, axes) if columns.only_dummies else axes
 

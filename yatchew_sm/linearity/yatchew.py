@@ -18,7 +18,7 @@ from ..results.yatchew import YatchewResult
 from ..threads import thread_limit
 from .calibrated import Calibrated
 from .classic import Classic, classic_test
-from .error_models import errors_of
+from .error_models import Errors, errors_of
 from .null_model import MAX_ORDER, null_model, require_something_to_test
 from .scales import auto_diff_order, max_diff_order
 
@@ -131,7 +131,9 @@ def run_yatchew(
     order: int = 1,
     method: str = "calibrated",
     diff_order: int | str = 1,
+    errors: Errors | None = None,
 ) -> YatchewResult:
+    """`errors` are those of the null model's fit, if the caller has them already."""
     het_robust = check_flag(het_robust, "het_robust")
     order = check_integer(order, "order", 0, MAX_ORDER)
     classic = check_choice(method, "method", ("calibrated", "classic")) == "classic"
@@ -165,9 +167,10 @@ def run_yatchew(
         stops = calibrated_path(sort_columns(columns.values))
         require_something_to_test(fit, stops, columns.subjects(sample))
         reach = reach or auto_diff_order(stops, width)
-        errors = errors_of(sample, fit, het_robust)
-        outcome, het_robust = errors.along(stops).test(reach), errors.robust
-        path, divisor, cautions = stops.rows, fit.df_resid, errors.cautions
+        errors = errors or errors_of(sample, fit, het_robust)
+        along = errors.along(stops)
+        outcome, het_robust = along.test(reach), errors.robust
+        path, divisor, cautions = stops.rows, fit.df_resid, along.cautions
 
     return YatchewResult(
         title="Yatchew test of functional form",

@@ -11,11 +11,11 @@ from ..algebra.scaling import standardise
 from ..arrays import Ints
 from ..errors import NotApplicable
 from ..inputs.sample import Sample
-from ..linearity.error_models import errors_of
+from ..linearity.error_models import Errors
 
 
-def reset(sample: Sample) -> Outcome:
-    """Ramsey's test of the squared and cubed fitted values, robust as the sample's errors need."""
+def reset(sample: Sample, errors: Errors) -> Outcome:
+    """Ramsey's test of the squared and cubed fitted values."""
     fit = sample.fit
     fitted = sample.fitted if fit.constant is None and not fit.has_effects else sample.index
     # Without a constant, centring would change the span of the powers.
@@ -25,7 +25,7 @@ def reset(sample: Sample) -> Outcome:
         raise NotApplicable(
             "There is nothing to test: the model already spans the powers of its fitted values."
         )
-    return errors_of(sample, fit, het_robust=True).added_test(added)
+    return errors.added_test(added)
 
 
 def normality(fit: Fit) -> tuple[Outcome, str]:

@@ -20,6 +20,7 @@ from ..inputs.dependence import FEWEST_CLUSTERS, in_blocks, refuse_both, with_de
 from ..inputs.factors import find_factors
 from ..inputs.sample import Sample
 from ..inputs.values import sort_key
+from ..linearity.error_models import Errors, errors_of
 from ..linearity.scan import run_scan
 from ..linearity.yatchew import run_yatchew
 from ..ordering.stops import Stops, sort_column
@@ -108,20 +109,21 @@ def _build(
         row = _row("breusch_godfrey", partial(_serial_correlation, sample, time_order), alpha)
         sample, serial_rows = _in_time(sample, time_order, row), {row.name: row}
     fit, index = sample.fit, sample.index
+    errors = errors_of(sample, fit, het_robust=True)
     levels = variance.unweighted_levels(sample)
     scan: ScanResult | None = None
 
     def scan_check() -> tuple[Outcome, str]:
         nonlocal scan
-        scan = run_scan(sample, None, True)
+        scan = run_scan(sample, None, True, errors)
         note = "Robust tests of each regressor, their interactions and the joint path, combined."
         return Outcome(scan.statistic, scan.pvalue), note
 
     of_form: dict[str, Check] = {
-        "yatchew": lambda: _yatchew(sample),
+        "yatchew": lambda: _yatchew(sample, errors),
         "linearity_scan": scan_check,
         "reset": lambda: (
-            checks.reset(sample),
+            checks.reset(sample, errors),
             "Robust score test of the squared and cubed fitted values.",
         ),
     }
@@ -212,8 +214,8 @@ def _row(name: str, check: Check, alpha: float) -> ReportRow:
     return ReportRow(name=name, **outcome._asdict(), verdict=verdict, note=note)
 
 
-def _yatchew(sample: Sample) -> tuple[Outcome, str]:
-    result = run_yatchew(sample, None, True)
+def _yatchew(sample: Sample, errors: Errors) -> tuple[Outcome, str]:
+    result = run_yatchew(sample, None, True, errors=errors)
     terms = {name: term.name for name, term in zip(sample.names, sample.terms, strict=True)}
     names = dict.fromkeys(terms.get(name, name) for name in result.exog_cols)
     note = f"Calibrated and robust, ordered by {join_names(list(names))}."

@@ -9,10 +9,14 @@ from statsmodels.tools.sm_exceptions import MissingDataError
 
 from ..tables import Table, unknown_column
 from ..values import is_dated
-from .text import bare_names, has_dot, mentions, with_python_powers, without_quotes
+from .text import bare_names, has_dot, mentions, outside_calls, with_python_powers, without_quotes
 
 UNKNOWN_NAME = re.compile(r"(?:name|data named) '(.+?)'|`([^`]+)` is not present")
 MAX_DATE_DUMMY_VALUES = 200_000_000
+BAR_REMEDY = (
+    "In this formula | is Python's bitwise or, and does not introduce fixed effects. "
+    "Write C(firm) for dummies, or pass the formula with absorb='firm'."
+)
 FROM_R_AND_STATA = {
     "ln": "np.log(x)",
     "factor": "C(x)",
@@ -57,6 +61,8 @@ def explain_failure(
         )
     if re.search(r"\^[\s(+-]*[\d.]|\d\s*\^", text):
         return power_sign_error(formula)
+    if "|" in outside_calls(formula):
+        return ValueError(f"The formula cannot be evaluated. {BAR_REMEDY}")
     if has_dot(formula):
         outcome = formula.partition("~")[0]
         others = [_quoted(str(name)) for name in table.labels if not mentions(outcome, str(name))]

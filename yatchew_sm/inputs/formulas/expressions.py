@@ -34,6 +34,8 @@ def read_parts(code: str, categorical: bool, scope: Scope) -> tuple[Part, ...]:
         node = parse(code)
     except SyntaxError:  # formulaic quotes the name of a column that is no longer there.
         return ()
+    if isinstance(node, ast.Call) and _called(node) == "i" and 0 < len(node.args) < 3:
+        return _fixest_interaction(node, scope)
     readings = [(node, _read(node, scope))]
     if not categorical:
         readings = _multiplicands(node, scope) or readings
@@ -49,6 +51,15 @@ def read_parts(code: str, categorical: bool, scope: Scope) -> tuple[Part, ...]:
         for side, reading in readings
         if reading.variable
     )
+
+
+def _fixest_interaction(call: ast.Call, scope: Scope) -> tuple[Part, ...]:
+    """pyfixest's i(g, x) is C(g):x."""
+    factor, *others = map(ast.unparse, call.args)
+    parts = read_parts(factor, True, scope)
+    for code in others:
+        parts += read_parts(code, as_matrix(scope.evaluate(code)) is None, scope)
+    return parts
 
 
 def names_in(code: str, scope: Scope) -> set[str]:

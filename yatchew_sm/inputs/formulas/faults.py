@@ -11,9 +11,9 @@ from ..lookup import Lookup
 from ..values import is_dated
 from ..variables import Term
 from .engines import FormulaDesign
-from .errors import date_remedy
+from .errors import BAR_REMEDY, date_remedy
 from .expressions import misuses_power_sign, names_in
-from .text import powers_of_one_name, with_python_powers
+from .text import outside_calls, powers_of_one_name, with_python_powers
 
 LARGEST_EXACT_INTEGER = 2**53
 
@@ -39,6 +39,9 @@ def formula_faults(
                 f"Between a formula's terms, {sign} is not a power, so {name}{sign}2 is just "
                 f"{name}. Write I({name}**2) for the square."
             )
+    barred = (lookup.numbers(code) for code in codes if _has_bar(code, design))
+    if any(values is not None and values.max() > 1 for values in barred):
+        faults.append(BAR_REMEDY)
     for code in overflowing(codes, lookup):
         names = join_names(sorted(names_in(code, design.scope))) or "its variables"
         is_coarse = getattr(design.scope.evaluate(code), "dtype", None) == np.float16
@@ -48,6 +51,10 @@ def formula_faults(
             f"the one you meant. Convert {names} with .astype(float) and fit again."
         )
     return tuple(faults)
+
+
+def _has_bar(code: str, design: FormulaDesign) -> bool:
+    return "|" in outside_calls(code) and not design.scope.is_column(code)
 
 
 def overflowing(codes: Iterable[str], lookup: Lookup) -> list[str]:
