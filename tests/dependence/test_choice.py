@@ -250,3 +250,15 @@ def test_size_and_power(rng, serial):
     assert rejected[:, 0].mean() < 0.08
     assert rejected[:50, 1].mean() > 0.2
     assert rejected[:50, 2].mean() > 0.9
+
+
+def test_levels_of_the_index_serve_as_columns(table):
+    options = {"absorb": ["unit", "period"], "cluster": "unit"}
+    by_index = yatchew("y ~ x", data=table.set_index(["unit", "period"]), **options)
+    assert tuple(by_index) == tuple(yatchew("y ~ x", data=table, **options))
+
+
+def test_chow_says_when_its_clusters_are_few(model, table):
+    assert "are few" not in str(ys.chow_test(model.fit(), "group", cluster="unit"))
+    coarse = ys.chow_test(model.fit(), "group", cluster=table.unit // 2)
+    assert "15 clusters are few for 6 differences" in coarse.notes[-1]

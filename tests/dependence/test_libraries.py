@@ -287,3 +287,16 @@ def test_no_library_is_imported_unasked():
 def test_a_variable_that_linearmodels_did_not_keep(table):
     fit = lm.PanelOLS.from_formula("y ~ bs(x, df=4) + EntityEffects", indexed(table)).fit()
     assert "did not keep x" in ys.linearity_scan(fit).notes[-1]
+
+
+@pytest.mark.parametrize("kind", [bool, float])
+def test_an_event_study(table, kind):
+    table = table.assign(treated=(table.unit < 15).astype(kind))
+    table.loc[table.index[5], "y"] = np.nan
+    fit = pf.feols("y ~ i(period, treated, ref=2) + bs(x, df=4) | unit + period", table, UNIT)
+    expected = ys.linear_specification_yatchew(
+        "y ~ C(period):treated + bs(x, df=4)", data=table, absorb=["unit", "period"]
+    )
+    found = ys.linear_specification_yatchew(fit)
+    assert found.exog_cols == ("x",)
+    assert_allclose(tuple(found), tuple(expected), rtol=1e-7)

@@ -21,6 +21,8 @@ from ..words import join_names
 
 MAX_COEFFICIENTS = 2000
 MAX_VALUES = 200_000_000
+# A clustered score statistic is at most about the number of clusters.
+CLUSTERS_PER_TERM = 4
 
 
 def chow_test(
@@ -94,8 +96,14 @@ def _run_chow(
             f"There is nothing to test: the model already lets these coefficients differ by "
             f"{name}. Pass the pooled fit."
         )
-    if sample.dependence.clusters is not None:
+    clusters, notes = sample.dependence.clusters, sample.remarks
+    if clusters is not None:
         form, outcome = "score, clustered", errors_of(sample, fit, True).added_test(added)
+        if clusters.count < CLUSTERS_PER_TERM * added.df:
+            notes += (
+                f"{clusters.count:,} clusters are few for {added.df:,} differences, so the test "
+                "can miss a large one. Name fewer coefficients in exog_cols.",
+            )
     elif het_robust:
         form, outcome = "Wald, HC3", added.hc3_wald_test()
     else:
@@ -110,7 +118,7 @@ def _run_chow(
         null=f"{which} are the same in the {len(levels)} groups of {name}.",
         alternative="At least one differs between groups.",
         warnings=sample_cautions(sample),
-        notes=sample.remarks,
+        notes=notes,
         **sample.dependence.fields,
     )
 

@@ -32,13 +32,15 @@ class Lookup:
         return [label for table in self.tables for label in table.labels]
 
     def column(self, name: str) -> pd.Series | None:
-        """A column of the data, cut to the fit's rows."""
+        """A column of the data or a level of its index, cut to the fit's rows."""
         for table in self.tables:
             column = table.column(name)
             if column is not None:
                 rows = self._require_rows(table.index, table.labelled)
                 self._require_same_values(table, rows)
                 return column.iloc[rows]
+        if self.labels is not None and name in self.labels.names:
+            return pd.Series(self.labels.get_level_values(name))
         return None
 
     def align(self, values: Any, argument: str) -> pd.Series:

@@ -5,14 +5,15 @@ buckets with fixed signs, and M is applied to one vector a bucket. Sums over pai
 unbiased for those over pairs of clusters, and equal them if each cluster has its own bucket.
 """
 
-from collections.abc import Iterator
+import threading
+from collections.abc import Callable, Iterator
 from functools import cached_property
 
 import numpy as np
 
 from ..algebra.cluster_residuals import cr2_residuals
-from ..algebra.groupings import cells_of
-from ..algebra.least_squares import FULL_LEVERAGE_GAP, inverse_gap
+from ..algebra.groupings import Clusters, cells_of
+from ..algebra.least_squares import FULL_LEVERAGE_GAP, Fit, inverse_gap
 from ..algebra.sweeps import OneFactor
 from ..algebra.traces import exact_traces, fixed_signs
 from ..arrays import Floats, Ints
@@ -27,9 +28,9 @@ LEAST_SHARE_KEPT = 0.05
 
 
 class CrossedErrors(ClusteredErrors):
-    @cached_property
-    def _ranks(self) -> Ints:
-        return self._rank_clusters()
+    def __init__(self, fit: Fit, clusters: Clusters, rank_clusters: Callable[[], Ints]) -> None:
+        self._ranks, self._lock = rank_clusters(), threading.Lock()
+        super().__init__(fit, clusters, rank_clusters)
 
     @property
     def _bucket_count(self) -> int:
@@ -84,7 +85,7 @@ class CrossedErrors(ClusteredErrors):
             yield part, rows, places, self.fit.residualise(stack, roughly=True)
 
     @cached_property
-    def sketch(self) -> Floats:
+    def _sketch(self) -> Floats:
         """n x buckets: MF times the signs."""
         count = self._bucket_count
         sketch = np.empty((self.fit.nobs, count))
@@ -102,14 +103,20 @@ class CrossedErrors(ClusteredErrors):
         return 1 - float(sizes @ (sizes - 1)) / (count * (count - 1))
 
     def along(self, stops: Stops) -> ClusteredPath:
-        return CrossedPath(self, stops)
+        with self._lock:  # The scan's threads must not each make a sketch.
+            sketch = self._sketch
+        return CrossedPath(self, stops, sketch)
 
 
 class CrossedPath(ClusteredPath):
     errors: CrossedErrors
 
+    def __init__(self, errors: CrossedErrors, stops: Stops, sketch: Floats) -> None:
+        super().__init__(errors, stops)
+        self.sketch = sketch
+
     def _moments(self, reach: int) -> Moments:
-        sketch, residuals = self.errors.sketch, self.errors.fit.block[:, -1:]
+        sketch, residuals = self.sketch, self.errors.fit.block[:, -1:]
         matrix = np.hstack(
             [
                 sketch.T @ self.neighbours.apply(reach, sketch[:, part])

@@ -47,7 +47,7 @@ def load(results: Any, table: Table | None) -> Sample:
     outcome, design = parts.outcome.to_numpy(float), parts.design.to_numpy(float)
     outcome_name, names = str(parts.outcome.name), tuple(map(str, parts.design.columns))
     labels, formula = parts.design.index, getattr(results.model, "formula", None) or ""
-    own_table = as_table(_with_index(parts))
+    own_table = as_table(_kept_columns(parts))
     table = None if table is None else _indexed_like(table, labels)
     # linearmodels keeps neither the data nor the formula's terms, only the design's names.
     described = read_column_names(names, table or own_table) if formula else None
@@ -158,12 +158,10 @@ def _clustered(codes: Any, known: list[pd.Series]) -> tuple[str, Stated]:
     return "cluster", Stated(clusters=columns)
 
 
-def _with_index(parts: Parts) -> pd.DataFrame:
-    """What the fit knows of the data: its regressors, the index's levels and the effects."""
-    index = parts.design.index
-    levels = {name: index.get_level_values(name) for name in index.names if name is not None}
-    columns = {str(one.name): one.array for one in parts.effects} | levels
-    return pd.DataFrame(columns | {n: v.array for n, v in parts.design.items()}, index=index)
+def _kept_columns(parts: Parts) -> pd.DataFrame:
+    """What the fit knows of the data: its effects and its regressors."""
+    columns = {str(one.name): one.array for one in (*parts.effects, *dict(parts.design).values())}
+    return pd.DataFrame(columns, index=parts.design.index)
 
 
 def _indexed_like(table: Table, labels: pd.Index) -> Table:

@@ -1,5 +1,6 @@
 """pyfixest's feols. It keeps only demeaned regressors, so the design is built again."""
 
+import copy
 import warnings
 from typing import Any
 
@@ -18,7 +19,6 @@ from ..tables import Table, as_table
 from ..variables import plain_terms
 from . import refusals
 
-EFFECT_PREFIX = "__fixed_effect__("
 COV_TYPES = {"iid": "nonrobust", "hetero": "heteroskedasticity-robust", "CRV": "cluster"}
 
 
@@ -92,7 +92,12 @@ def _design_of(results: Any, spec: Any) -> pd.DataFrame:
     context = {"log": np.log, "i": factor_interaction, **results._context}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # The fit has already given them.
-        matrix = spec.get_model_matrix(results._data, context=context)
+        spec = copy.deepcopy(spec)  # Encoding writes to its state.
+        try:
+            matrix = spec.get_model_matrix(results._data, context=context)
+        except ValueError:  # i(f, x, ref=) cannot read the levels that it stored.
+            afresh = spec.update(encoder_state={}, structure=None)
+            matrix = afresh.get_model_matrix(results._data, context=context)
     if len(matrix) != len(results._data):
         raise ValueError(
             "A term of the formula, such as a lag, depends on rows that the fit dropped. "
@@ -125,12 +130,13 @@ def _estimates_of(results: Any, names: tuple[str, ...]) -> Estimates:
 def _effects_of(results: Any) -> tuple[Grouping, ...]:
     if not results._has_fixef:
         return ()
-    # In the formula's order, and as it spells them: pyfixest shuffles them and writes a^b as a_b.
-    spelt = [name.strip() for name in results._fixef.split("+")]
-    columns = (results._fe[f"{EFFECT_PREFIX}{name.replace('^', '_')})"] for name in spelt)
-    return tuple(
-        Grouping(name, pd.factorize(column)[0]) for name, column in zip(spelt, columns, strict=True)
-    )
+    # pyfixest shuffles them, and writes a^b as a_b.
+    spelt = {name.strip().replace("^", "_"): name.strip() for name in results._fixef.split("+")}
+    effects = []
+    for label, column in results._fe.items():
+        name = label.removeprefix("__fixed_effect__(").removesuffix(")")
+        effects.append(Grouping(spelt.get(name, name), pd.factorize(column)[0]))
+    return tuple(sorted(effects, key=lambda effect: (-effect.count, effect.name)))
 
 
 def _stated_by(results: Any) -> Stated:
