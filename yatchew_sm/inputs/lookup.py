@@ -21,6 +21,7 @@ class Lookup:
     fitted: tuple[tuple[str, Floats], ...] = ()  # the fit's columns, to check a table against
     scope: Scope | None = None  # of the formula, if there is one
     why_dropped: str = "missing values"
+    made_the_design: bool = False  # Its scope cannot have changed since, as we built it just now.
 
     def row_label(self, place: int) -> str:
         """The user's name for a row of the fit: its index label, or its position in the data."""

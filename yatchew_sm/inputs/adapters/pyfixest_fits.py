@@ -66,6 +66,7 @@ def _sample_of(results: Any, table: Table | None) -> Sample:
         fitted=((outcome_name, outcome), *zip(names, design.T, strict=True)),
         scope=None if formula is None else formula.scope,
         why_dropped="missing values or as singletons" if results._has_fixef else "missing values",
+        made_the_design=True,
     )
     return Sample(
         outcome=outcome,
