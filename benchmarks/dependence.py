@@ -45,7 +45,7 @@ def form_pvalues(frame, absorb=None, cluster="unit", time_order=None):
         run_yatchew(sample, None, True, errors=errors).pvalue,
         scan._rows[-1].unadjusted,  # The joint row is the test with diff_order="auto".
         scan.pvalue,
-        reset(sample, errors).pvalue,
+        reset(sample, errors, [])[0].pvalue,
     ]
 
 

@@ -118,11 +118,17 @@ def test_added_terms(rng):
         return definitions.clustered_score(y, design, np.column_stack(added), table.unit.to_numpy())
 
     report = ys.diagnose(fit, cluster="unit")
-    scan, fitted = report.scan.to_frame()["polynomial"], fit.fittedvalues
+    scan, fitted = report.scan.to_frame()["polynomial"], fit.params["x"] * x + fit.params["z"] * z
     assert_allclose(scan["x"], score(x**2, x**3)[1])
     assert_allclose(scan["(pairs)"], score(x * z)[1])
     reset = report.to_frame().loc["reset"]
     assert_allclose((reset.statistic, reset.pvalue), score(fitted**2, fitted**3))
+    pooled = smf.ols("y ~ x + z + C(group)", table).fit()
+    powers = np.vander(pooled.fittedvalues, 4)[:, :2]
+    assert_allclose(
+        ys.diagnose(pooled, cluster="unit").to_frame().pvalue["reset"],
+        definitions.clustered_score(y, pooled.model.exog, powers, table.unit.to_numpy())[1],
+    )
 
     b, c = (table.group == "b").to_numpy(), (table.group == "c").to_numpy()
     chow = ys.chow_test(fit, "group", exog_cols=["x", "z"], cluster="unit")

@@ -201,3 +201,12 @@ def test_a_bar_is_not_taken_for_effects(table):
         yatchew("y ~ x | unit", data=table)
     with pytest.warns(ys.SpecificationWarning, match="bitwise or"):
         yatchew("y ~ x + period | unit", data=table)
+
+
+def test_reset_is_not_misled_by_estimated_effects(rng):
+    """With random slopes, a short unit's estimated effect predicts its residuals."""
+    table = panel(rng, units=8000, periods=2, share=1)
+    table["y"] = table.x * (1 + rng.normal(size=8000)[table.unit]) + rng.normal(size=len(table))
+    assert ys.diagnose("y ~ x", data=table, absorb="unit").to_frame().pvalue["reset"] > 0.01
+    table["y"] += 0.1 * table.x**2
+    assert ys.diagnose("y ~ x", data=table, absorb="unit").to_frame().pvalue["reset"] < 1e-4

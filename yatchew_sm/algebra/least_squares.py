@@ -4,7 +4,7 @@ statsmodels' own fit drops small singular values of the raw design, so a regress
 or very small units changes its answer. Every test therefore refits here.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -130,13 +130,13 @@ class Fit:
         """Weight a vector, or each vector of a stack, as the rows of X were."""
         return values if self.root_weights is None else values * self.root_weights
 
-    def index(self, design: Floats) -> Floats:
-        """The unweighted fitted values, scaled and centred as y was.
+    def index(self, design: Floats, places: Sequence[int] | None = None) -> Floats:
+        """The unweighted fitted values, or some columns' part of them, scaled and centred as y was.
 
         They are summed column by column, so equal rows get exactly equal values.
         """
         total = np.zeros(len(design))
-        for j in self.kept:
+        for j in self.kept if places is None else places:
             total += self.slopes[j] * (design[:, j] * self.factors[j] - self.centres[j])
         return total
 

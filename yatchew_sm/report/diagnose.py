@@ -109,7 +109,7 @@ def _build(
         row = _row("breusch_godfrey", partial(_serial_correlation, sample, time_order), alpha)
         sample, serial_rows = _in_time(sample, time_order, row), {row.name: row}
     fit, index = sample.fit, sample.index
-    errors = errors_of(sample, fit, het_robust=True)
+    errors, factors = errors_of(sample, fit, het_robust=True), find_factors(sample)
     levels = variance.unweighted_levels(sample)
     scan: ScanResult | None = None
 
@@ -122,10 +122,7 @@ def _build(
     of_form: dict[str, Check] = {
         "yatchew": lambda: _yatchew(sample, errors),
         "linearity_scan": scan_check,
-        "reset": lambda: (
-            checks.reset(sample, errors),
-            "Robust score test of the squared and cubed fitted values.",
-        ),
+        "reset": lambda: checks.reset(sample, errors, factors),
     }
     of_errors: dict[str, Check] = {
         "breusch_pagan": lambda: (
@@ -150,7 +147,6 @@ def _build(
         rows |= {name: _if_independent(rows[name]) for name in of_errors}
     rows |= serial_rows
 
-    factors = find_factors(sample)
     collinearity, influence = measure_collinearity(sample), measure_influence(sample, factors)
     advice = CovarianceAdvice(
         sample,
