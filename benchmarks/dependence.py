@@ -1,4 +1,4 @@
-"""Size and power with dependent errors. Prints the tables in docs/size-and-power.md."""
+"""Size and power with dependent errors. Prints the tables in docs/panel-simulations.md."""
 
 import argparse
 import contextlib

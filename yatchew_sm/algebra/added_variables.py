@@ -24,7 +24,7 @@ def chi_square(statistic: float, df: int) -> Outcome:
 @dataclass(frozen=True)
 class AddedVariables:
     base: Fit
-    larger: Fit  # of the base's unit residuals
+    larger: Fit  # of the base's unit residuals; with swept effects, on the directions alone
     directions: Floats  # n x df: orthonormal, and orthogonal to the base
 
     @property
@@ -66,15 +66,24 @@ class AddedVariables:
 
 def add_variables(base: Fit, whitened: Floats, blur: Floats | float = 0.0) -> AddedVariables:
     """Add a stack (q x n) of whitened variables; those the model already spans count for 0 df."""
+    if base.sweep.rank:
+        return _add_after_projecting(base, whitened, blur)
     noise = np.full(base.rank + len(whitened) + 1, DERIVED_NOISE)
     noise[: base.rank] += base.blur
     noise[base.rank : -1] += blur
-    if base.sweep.rank:  # What the effects leave keeps the errors of the whole.
-        lengths, whitened = np.linalg.norm(whitened, axis=1), base.sweep(whitened)
-        errors = (noise[base.rank : -1] + base.sweep.noise) * lengths
-        left = np.maximum(np.linalg.norm(whitened, axis=1), errors / 2 + 1e-300)
-        noise[base.rank : -1] = errors / left
     design = np.empty((base.rank + len(whitened), base.nobs))
     design[: base.rank], design[base.rank :] = base.basis.T, whitened
     larger = fit_least_squares(base.unit_residuals, design.T, noise=noise, centre=False)
     return AddedVariables(base, larger, larger.basis[:, base.rank :])
+
+
+def _add_after_projecting(base: Fit, whitened: Floats, blur: Floats | float) -> AddedVariables:
+    """Enough for the score tests, which are all that a fit with swept effects is given."""
+    lengths = np.linalg.norm(whitened, axis=1)
+    # What the model leaves of a variable keeps the rounding errors of the whole.
+    errors = base.tolerance(lengths, (whitened @ base.block)[:, :-1]) + blur * lengths
+    left = base.residualise(whitened)
+    noise = errors / np.maximum(np.linalg.norm(left, axis=1), errors / 2 + 1e-300)
+    noise = np.append(noise, DERIVED_NOISE)
+    alone = fit_least_squares(base.unit_residuals, left.T, noise=noise, centre=False)
+    return AddedVariables(base, alone, alone.basis)
