@@ -291,6 +291,8 @@ def test_a_variable_that_linearmodels_did_not_keep(table):
 
 @pytest.mark.parametrize("kind", [bool, float])
 def test_an_event_study(table, kind):
+    if kind is bool and np.lib.NumpyVersion(np.__version__) < "2.1.0":
+        pytest.skip("pyfixest needs NumPy 2.1 to cross two factors")
     table = table.assign(treated=(table.unit < 15).astype(kind))
     table.loc[table.index[5], "y"] = np.nan
     fit = pf.feols("y ~ i(period, treated, ref=2) + bs(x, df=4) | unit + period", table, UNIT)
