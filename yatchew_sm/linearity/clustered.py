@@ -36,6 +36,7 @@ class Moments(NamedTuple):
     trace: float  # of K
     squares: float  # tr(K0^2)
     cubes: float
+    basis_trace: float = 0.0  # of Q'AQ, where it was formed
 
 
 class ClusteredErrors:
@@ -94,7 +95,7 @@ class ClusteredPath:
         statistic, pvalue = self._standardised(moments, diff_order)
         degrees = self.neighbours.apply(diff_order, np.ones((fit.nobs, 1)))[:, 0]
         e_l_e = dot(degrees, fit.unit_residuals**2) - moments.observed
-        return Calibrated(statistic, pvalue, max(e_l_e / self._trace_m_l(diff_order, degrees), 0.0))
+        return Calibrated(statistic, pvalue, max(e_l_e / self._trace_m_l(moments, degrees), 0.0))
 
     def _standardised(self, moments: Moments, reach: int) -> tuple[float, float]:
         spread, clusters = math.sqrt(2 * moments.squares), self.errors.clusters
@@ -107,15 +108,8 @@ class ClusteredPath:
         statistic = (moments.observed - moments.trace) / spread
         return statistic, pearson3_tail(statistic, 8 * moments.cubes / spread**3)
 
-    def _trace_m_l(self, reach: int, degrees: Floats) -> float:
-        fit = self.errors.fit
-        q_a_q = sum(
-            np.einsum(
-                "ij,ij->", fit.basis[:, part], self.neighbours.apply(reach, fit.basis[:, part])
-            )
-            for part in chunks(fit.nobs, fit.rank)
-        )
-        return dot(degrees, 1 - fit.leverage) + float(q_a_q)
+    def _trace_m_l(self, moments: Moments, degrees: Floats) -> float:
+        return dot(degrees, 1 - self.errors.fit.leverage) + moments.basis_trace
 
     def _moments(self, reach: int) -> Moments:
         """With U = F'Q and Y = F'AQ - U(Q'AQ)/2, K = F'AF - UY' - YU'."""
@@ -131,7 +125,8 @@ class ClusteredPath:
             traces = exact_traces(self._off_diagonal(reach, u, y))
         else:
             traces = estimated_traces(self._multiplier(reach, u, y, diagonal), errors.signs)
-        return Moments(float(forms[-1, -1]), float(diagonal.sum()), *traces)
+        basis_trace = float(np.trace(forms[:-1, :-1]))
+        return Moments(float(forms[-1, -1]), float(diagonal.sum()), *traces, basis_trace)
 
     @cached_property
     def _values(self) -> Floats:

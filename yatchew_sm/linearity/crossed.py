@@ -129,6 +129,6 @@ class CrossedPath(ClusteredPath):
         squares, cubes = exact_traces(matrix)
         return Moments(float(observed), trace, squares / apart, cubes / apart**3)
 
-    def _trace_m_l(self, reach: int, degrees: Floats) -> float:
+    def _trace_m_l(self, moments: Moments, degrees: Floats) -> float:
         """Roughly: it serves only the differencing variance, which the test does not use."""
         return float(degrees.mean()) * self.errors.fit.df_resid

@@ -40,10 +40,7 @@ def load(results: Any, table: Table | None) -> Sample:
     try:
         parts = _panel_parts(results) if kind in PANEL_MODELS else _absorbing_parts(results)
     except AttributeError as error:
-        raise TypeError(
-            f"This version of linearmodels stores its fits in an unknown way ({error}). "
-            "Pass the formula with data= and absorb= instead."
-        ) from error
+        raise refusals.unknown_version("linearmodels", error) from error
     outcome, design = parts.outcome.to_numpy(float), parts.design.to_numpy(float)
     outcome_name, names = str(parts.outcome.name), tuple(map(str, parts.design.columns))
     labels, formula = parts.design.index, getattr(results.model, "formula", None) or ""
@@ -79,7 +76,7 @@ def load(results: Any, table: Table | None) -> Sample:
 
 def _supported_kind(results: Any) -> str:
     if hasattr(results, "fit"):
-        raise TypeError("results is a model that has not been fitted. Pass model.fit().")
+        raise refusals.not_fitted()
     kind = type(getattr(results, "model", results)).__name__
     if kind in TRANSFORMED:
         raise TypeError(

@@ -27,10 +27,7 @@ def load(results: Any, table: Table | None) -> Sample:
     try:
         return _sample_of(results, table)
     except AttributeError as error:
-        raise TypeError(
-            f"This version of pyfixest stores its fits in an unknown way ({error}). "
-            "Pass the formula with data= and absorb= instead."
-        ) from error
+        raise refusals.unknown_version("pyfixest", error) from error
 
 
 def _require_feols(results: Any) -> None:

@@ -15,3 +15,14 @@ def instrumental_variables() -> TypeError:
 
 def unsupported(found: str) -> TypeError:
     return TypeError(f"results must be a least-squares fit, not {found}. Use one of {SUPPORTED}.")
+
+
+def not_fitted() -> TypeError:
+    return TypeError("results is a model that has not been fitted. Pass model.fit().")
+
+
+def unknown_version(library: str, error: AttributeError) -> TypeError:
+    return TypeError(
+        f"This version of {library} stores its fits in an unknown way ({error}). "
+        "Pass the formula with data= and absorb= instead."
+    )

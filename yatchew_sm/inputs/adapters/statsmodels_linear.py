@@ -68,7 +68,7 @@ def _named_columns(values: Any, name: str) -> list[pd.Series]:
 
 def _model_of(results: Any) -> WLS:
     if isinstance(results, WLS):
-        raise TypeError("results is a model that has not been fitted. Pass model.fit().")
+        raise refusals.not_fitted()
     model = getattr(results, "model", None)
     if type(model).__name__.startswith("IV"):
         raise refusals.instrumental_variables()
