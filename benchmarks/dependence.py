@@ -25,9 +25,9 @@ from yatchew_sm.inputs.labels import grouping_of
 from yatchew_sm.inputs.tables import as_table
 from yatchew_sm.linearity import clustered, crossed
 from yatchew_sm.linearity.error_models import errors_of
+from yatchew_sm.linearity.reset import reset
 from yatchew_sm.linearity.scan import run_scan
 from yatchew_sm.linearity.yatchew import run_yatchew
-from yatchew_sm.report.checks import reset
 
 SEED, FORMULA = 2718, "y ~ x + z"
 ROWS = {10: 300, 20: 400, 40: 600, 150: 900, 1000: 3000}

@@ -19,7 +19,7 @@ from statsmodels.stats.diagnostic import linear_rainbow, linear_reset
 
 import yatchew_sm as ys
 from yatchew_sm.inputs.adapters import load_sample
-from yatchew_sm.report.checks import reset
+from yatchew_sm.linearity.reset import reset
 
 SEED = 2718
 SIZE_REPS = {50: 2000, 200: 2000, 1000: 1000, 5000: 500}

@@ -42,7 +42,8 @@ def fit_faults(sample: Sample) -> tuple[str, ...]:
 
 
 def _not_least_squares(sample: Sample) -> list[str]:
-    if sample.estimates is None or not _is_far(sample.fit, sample.estimates):
+    is_linear = sample.glm is None  # A GLM's adapter has refused a fit that is far off.
+    if sample.estimates is None or not is_linear or not _is_far(sample.fit, sample.estimates):
         return []
     lows, highs = sample.ranges
     decades = {j: abs(np.log10(max(-lows[j], highs[j]))) for j in sample.varying}

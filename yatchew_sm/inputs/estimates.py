@@ -18,7 +18,8 @@ class Estimates:
     rank: int
     inference_df: int | None  # set if the fit's tests take their df from its clusters
     residuals: Floats | None = None  # unweighted; given if the design had to be rebuilt
-    # How to ask its library for such standard errors, if that is not statsmodels.
+    extra_names: tuple[str, ...] = ()  # of parameters that follow the design's
+    # How to ask its library for such standard errors, if not as for statsmodels' OLS.
     robust_option: str = ""
     serial_option: str = ""
 

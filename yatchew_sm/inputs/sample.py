@@ -1,7 +1,7 @@
 """A weighted least-squares problem: its checked arrays, and the variables behind them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -17,6 +17,7 @@ from ..errors import NotApplicable
 from ..words import join_names
 from .clustering import Dependence, Stated
 from .estimates import Estimates, require_same_residuals
+from .glm import Glm
 from .lookup import Lookup
 from .values import is_two_valued, require_finite
 from .variables import Part, Term, Variable, variables_of
@@ -24,7 +25,10 @@ from .variables import Part, Term, Variable, variables_of
 
 @dataclass(frozen=True)
 class Sample:
-    """The rows that a fit kept. The arrays are unweighted, and may be the caller's own."""
+    """The rows that a fit kept. The arrays are unweighted, and may be the caller's own.
+
+    For a GLM, `outcome` and `weights` are the working ones.
+    """
 
     outcome: Floats
     design: Floats
@@ -42,6 +46,7 @@ class Sample:
     lost_to_effects: tuple[str, ...] = ()  # regressors that the fit's library removed for that
     stated: Stated = field(default_factory=Stated)
     dependence: Dependence = field(default_factory=Dependence)
+    glm: Glm | None = None
 
     def __post_init__(self) -> None:
         if self.nobs < 2:
@@ -55,6 +60,41 @@ class Sample:
             raise ValueError(
                 "The weights must be positive and finite. Drop the other rows and fit again."
             )
+
+    def at(self, glm: Glm) -> "Sample":
+        """The same rows and design, as the working problem of a GLM."""
+        if not glm.is_in_range:
+            raise ValueError(
+                "Some fitted means are on or outside the bounds of the GLM's family, so their "
+                "variance is not defined. Use a link that keeps them inside, such as the logit "
+                "for shares or the log for positive outcomes."
+            )
+        return replace(self, outcome=glm.outcome, weights=glm.weights, glm=glm)
+
+    @property
+    def observed(self) -> Floats:
+        return self.outcome if self.glm is None else self.glm.observed
+
+    @property
+    def scale(self) -> str | None:
+        """What a GLM's linear predictor measures, such as "log-odds"."""
+        return None if self.glm is None else self.glm.family.scale
+
+    @property
+    def subject(self) -> str:
+        return f"The {self.scale or 'mean'} of {self.outcome_name}"
+
+    def shown_residuals(self, fit: Fit) -> Floats:
+        """Whitened, and positive where the outcome is above its mean: for a GLM, Pearson's."""
+        return fit.residuals() if self.glm is None or self.glm.working.rising else -fit.residuals()
+
+    def require_least_squares(self, test: str, alternative: str) -> "Sample":
+        if self.glm is not None:
+            raise TypeError(
+                f"{test} is defined for least squares (OLS or WLS) only, and this fit is a GLM: "
+                f"{self.glm.name}. {alternative}"
+            )
+        return self
 
     @property
     def nobs(self) -> int:
@@ -114,7 +154,7 @@ class Sample:
             first, *others = variable.places
             if not others and not variable.is_factor and self.terms[first].computed:
                 flags[first] |= any_rounded(variable.parts[0].inputs)
-        flags[-1] |= any_rounded(self.outcome_inputs - {self.outcome_name})
+        flags[-1] |= self.glm is None and any_rounded(self.outcome_inputs - {self.outcome_name})
         return flags
 
     def _absorber(self) -> Absorber:
@@ -181,13 +221,16 @@ class Sample:
         float32 = np.append(np.zeros(len(columns), bool), self.float32[[*keep, -1]])
         return self._fit(design, float32)
 
-    def testable_fit(self, fit: Fit | None = None, degrees_of_freedom: int = 3) -> Fit:
-        """The fit of the model, or another of its outcome, if it leaves residuals to test."""
-        if self.outcome.min() == self.outcome.max():
+    def require_varying_outcome(self) -> None:
+        if self.observed.min() == self.observed.max():
             raise NotApplicable(
                 f"The outcome {self.outcome_name!r} is constant, so there is nothing to explain. "
                 "Check the data and any filter applied to it."
             )
+
+    def testable_fit(self, fit: Fit | None = None, degrees_of_freedom: int = 3) -> Fit:
+        """The fit of the model, or another of its outcome, if it leaves residuals to test."""
+        self.require_varying_outcome()
         try:
             return (fit or self.fit).require_residuals(degrees_of_freedom)
         except NotApplicable as reason:

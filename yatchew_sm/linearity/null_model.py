@@ -11,6 +11,7 @@ from ..errors import NotApplicable
 from ..inputs.columns import Columns
 from ..inputs.controls import control_places
 from ..inputs.sample import Sample
+from ..inputs.scoring import refit
 from ..ordering.stops import Stops
 from ..words import join_names
 
@@ -30,7 +31,7 @@ class NullModel:
 def null_model(
     sample: Sample, columns: Columns, order: int, *, find_controls: bool = False
 ) -> NullModel:
-    subject, names = f"The mean of {sample.outcome_name}", join_names(columns.subjects(sample))
+    subject, names = sample.subject, join_names(columns.subjects(sample))
     if order == 1:
         return NullModel(
             sample.testable_fit(),
@@ -42,7 +43,7 @@ def null_model(
     controls = control_places(sample, columns)
     if order == 0:  # An interaction with a control would let the mean depend on the columns.
         controls = [j for j in controls if not sample.terms[j].involves(columns.variables)]
-    fit = sample.fit_replacing(polynomial_basis(columns.values, order), controls)
+    fit = refit(sample, polynomial_basis(columns.values, order), controls)
     claim = f"is a polynomial of degree {order} in" if order else "does not depend on"
     given = f", given {join_names(sample.term_names(controls))}" if controls else ""
     return NullModel(

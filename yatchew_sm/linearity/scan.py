@@ -17,14 +17,14 @@ from ..inputs.dependence import run_or_fall_back, with_dependence
 from ..inputs.factors import find_factors
 from ..inputs.sample import Sample
 from ..options import check_flag
-from ..results.scan import GROUPS, JOINT, PAIRS, ScanResult, ScanRow
+from ..results.scan import GROUPS, JOINT, LINK, PAIRS, ScanResult, ScanRow
 from ..threads import run_together, thread_limit
 from ..words import join_names
 from .axes import by_term, find_axes
 from .error_models import Errors, errors_of
 from .groups import MAX_LEVELS
 from .multiple_tests import holm
-from .scan_rows import dummy_rows, groups_row, joint_row, pairs_row, regressor_row
+from .scan_rows import dummy_rows, groups_row, joint_row, link_row, pairs_row, regressor_row
 
 
 def linearity_scan(
@@ -99,6 +99,11 @@ def run_scan(
     rows = run_together(fit.nobs, *(partial(_row_or_reason, *job) for job in jobs))
     if len(axes) > 1:  # This one spreads its own work over the threads.
         rows.append(_row_or_reason(JOINT, partial(joint_row, errors, axes)))
+    alternative = "The form is wrong in at least one regressor, or in how they combine"
+    if sample.glm is not None:
+        robust = errors if errors.robust else errors_of(sample, fit, het_robust=True)
+        rows.append(_row_or_reason(LINK, partial(link_row, sample, robust)))
+        alternative += ", or the link is wrong"
     if exog_cols is None and not columns.only_dummies:
         rows[len(shown) : len(shown)] = dummy_rows(sample)
     names = [axis.name for axis in shown]
@@ -114,15 +119,16 @@ def run_scan(
         statistic=-float(special.ndtri(np.clip(min(unadjusted), 1e-300, 1 - 1e-15))),
         pvalue=min(rows[place].pvalue for place in tested),
         nobs=fit.nobs,
-        null=f"The mean of {sample.outcome_name} has the fitted form in {join_names(names)}.",
-        alternative="The form is wrong in at least one regressor, or in how they combine.",
+        null=f"{sample.subject} has the fitted form in {join_names(names)}.",
+        alternative=f"{alternative}.",
         warnings=sample_cautions(sample) + errors.cautions,
         notes=sample.remarks + columns.notes,
         exog_cols=columns.names,
         het_robust=errors.robust,
         _rows=tuple(rows),
         _columns=np.array([axis.values for axis in shown]),
-        _residuals=fit.residuals(),
+        _residuals=sample.shown_residuals(fit),
+        _scale=sample.scale,
         _clusters=sample.dependence.codes,
         **sample.dependence.fields,
     )

@@ -6,9 +6,10 @@ from functools import partial
 
 from ..algebra.groupings import Grouping
 from ..errors import NotApplicable, UnusableClusters
+from ..inputs.factors import find_factors
 from ..inputs.sample import Sample
 from ..ordering.path import calibrated_path
-from ..results.scan import GROUPS, JOINT, PAIRS, ScanRow
+from ..results.scan import GROUPS, JOINT, LINK, PAIRS, ScanRow
 from ..threads import run_together
 from ..words import join_names
 from .axes import Axis
@@ -16,6 +17,7 @@ from .error_models import Errors
 from .groups import interaction_pvalues
 from .multiple_tests import simes
 from .null_model import require_something_to_test
+from .reset import reset
 from .scales import auto_diff_order, scan_diff_orders
 from .smooth_terms import curvature_pvalue, product_pvalues
 
@@ -100,6 +102,11 @@ def joint_row(errors: Errors, axes: Sequence[Axis]) -> ScanRow:
     require_something_to_test(errors.fit, stops, list(dict.fromkeys(axis.name for axis in axes)))
     pvalue = errors.along(stops).pvalue(auto_diff_order(stops, len(axes)))
     return ScanRow(name=JOINT, unadjusted=pvalue, fine=pvalue)
+
+
+def link_row(sample: Sample, errors: Errors) -> ScanRow:
+    pvalue = reset(sample, errors, find_factors(sample))[0].pvalue
+    return ScanRow(name=LINK, unadjusted=pvalue, polynomial=pvalue)
 
 
 def dummy_rows(sample: Sample) -> list[ScanRow]:

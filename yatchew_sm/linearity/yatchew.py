@@ -115,6 +115,7 @@ def linear_specification_yatchew(
 
 
 def _for_classic(sample: Sample, cluster: Any, time_order: Any) -> Sample:
+    sample.require_least_squares("The classic method", "Use method='calibrated'.")
     if is_given(cluster) or is_given(time_order) or sample.effects:
         raise ValueError(
             "The classic method has no form for clusters, time series or absorbed effects. "
@@ -190,7 +191,8 @@ def run_yatchew(
         diff_order=reach or 1,
         path=path.astype(np.intp),
         _columns=columns.values,
-        _residuals=fit.residuals(),
+        _residuals=sample.shown_residuals(fit),
+        _scale=sample.scale,
         _clusters=sample.dependence.codes,
         **sample.dependence.fields,
     )

@@ -21,6 +21,7 @@ from ..inputs.factors import find_factors
 from ..inputs.sample import Sample
 from ..inputs.values import sort_key
 from ..linearity.error_models import Errors, errors_of
+from ..linearity.reset import reset
 from ..linearity.scan import run_scan
 from ..linearity.yatchew import run_yatchew
 from ..ordering.stops import Stops, sort_column
@@ -122,7 +123,7 @@ def _build(
     of_form: dict[str, Check] = {
         "yatchew": lambda: _yatchew(sample, errors),
         "linearity_scan": scan_check,
-        "reset": lambda: checks.reset(sample, errors, factors),
+        "reset": lambda: reset(sample, errors, factors),
     }
     of_errors: dict[str, Check] = {
         "breusch_pagan": lambda: (

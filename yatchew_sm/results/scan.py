@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-PAIRS, GROUPS, JOINT = "(pairs)", "(groups)", "(joint)"
+PAIRS, GROUPS, JOINT, LINK = "(pairs)", "(groups)", "(joint)", "(link)"
 PVALUE_COLUMNS = ["pvalue", "unadjusted", "fine", "coarse", "polynomial"]
 
 
@@ -55,6 +55,7 @@ class ScanResult(HypothesisResult):
     _columns: Floats
     _residuals: Floats
     _clusters: Ints | None = None
+    _scale: str | None = None  # of a GLM's linear predictor
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each regressor, then "(pairs)", "(groups)" and "(joint)".

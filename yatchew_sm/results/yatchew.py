@@ -42,6 +42,7 @@ class YatchewResult(HypothesisResult):
     _columns: Floats
     _residuals: Floats
     _clusters: Ints | None = None
+    _scale: str | None = None  # of a GLM's linear predictor
 
     def plot(self, *, ax: Any = None) -> Figure:
         """Plot the residuals and their local mean against each ordering column.

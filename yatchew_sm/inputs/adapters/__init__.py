@@ -4,7 +4,7 @@ from typing import Any
 
 from ..sample import Sample
 from ..tables import as_table
-from . import formula, linearmodels_fits, pyfixest_fits, statsmodels_linear
+from . import formula, linearmodels_fits, pyfixest_fits, statsmodels_fits
 
 # By the package of the fit's class, so that none has to be imported to recognise it.
 LOADERS = {"pyfixest": pyfixest_fits.load, "linearmodels": linearmodels_fits.load}
@@ -18,5 +18,5 @@ def load_sample(results: Any, data: Any, absorb: Any = None) -> Sample:
             "absorb= goes with a formula and data=, since a fit has its effects already. "
             "Pass the formula, or fit the effects with pyfixest or linearmodels."
         )
-    load = LOADERS.get(type(results).__module__.partition(".")[0], statsmodels_linear.load)
+    load = LOADERS.get(type(results).__module__.partition(".")[0], statsmodels_fits.load)
     return load(results, None if data is None else as_table(data))

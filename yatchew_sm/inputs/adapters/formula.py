@@ -17,7 +17,7 @@ from ..formulas.text import powers_of_one_name
 from ..labels import grouping_of, label_columns
 from ..sample import Sample
 from ..tables import Table, as_table
-from .statsmodels_linear import sample_of
+from .statsmodels_models import sample_of
 
 
 def load(formula: str, data: Any, absorb: Any = None) -> Sample:

@@ -1,4 +1,4 @@
-"""pyfixest's feols. It keeps only demeaned regressors, so the design is built again."""
+"""pyfixest's feols and fepois. It keeps only demeaned regressors, so the design is built again."""
 
 import copy
 import warnings
@@ -6,82 +6,100 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from statsmodels.genmod.families import Poisson
 
+from ...algebra.families import Family
 from ...algebra.groupings import Grouping
 from ..clustering import Stated
 from ..estimates import Estimates
 from ..formulas.engines import read_spec
-from ..formulas.expressions import names_in
-from ..formulas.faults import formula_faults
+from ..glm import Glm
 from ..lookup import Lookup
 from ..sample import Sample
+from ..scoring import require_maximum
 from ..tables import Table, as_table
-from ..variables import plain_terms
 from . import refusals
+from .formula_fields import formula_fields
 
 COV_TYPES = {"iid": "nonrobust", "hetero": "heteroskedasticity-robust", "CRV": "cluster"}
 
 
 def load(results: Any, table: Table | None) -> Sample:
-    _require_feols(results)
+    _require_supported(results)
     try:
-        return _sample_of(results, table)
+        sample = _sample_of(results, table)
+        return _as_poisson(results, sample) if _is_poisson(results) else sample
     except AttributeError as error:
         raise refusals.unknown_version("pyfixest", error) from error
 
 
-def _require_feols(results: Any) -> None:
+def _is_poisson(results: Any) -> bool:
+    return type(results).__name__ == "Fepois"
+
+
+def _require_supported(results: Any) -> None:
     kind = type(results).__name__
     if kind == "FixestMulti":
         raise TypeError("results holds several fits. Pass one of them, from its to_list().")
     if getattr(results, "_is_iv", False):
         raise refusals.instrumental_variables()
-    if kind != "Feols" or results._method == "did2s":
+    if kind not in ("Feols", "Fepois") or results._method == "did2s":
         raise refusals.unsupported(f"pyfixest's {getattr(results, '_method', kind)}")
     if not hasattr(results, "_data"):
         raise ValueError(
             "The fit has dropped its data. Fit it again without lean=True or store_data=False."
         )
     if results._has_weights and results._weights_type == "fweights":
-        raise ValueError(
-            "Rows with frequency weights are not separate draws, so they cannot be differenced. "
-            "Repeat each row as often as its weight, and fit again."
-        )
+        raise refusals.frequency_weights()
 
 
 def _sample_of(results: Any, table: Table | None) -> Sample:
     frame, spec = results._data, results._model_spec.second_stage.rhs
     own_table, matrix = as_table(frame), _design_of(results, spec)
     names, outcome_name = tuple(matrix.columns), str(results._depvar)
-    design, outcome = matrix.to_numpy(float), results._Y_untransformed.to_numpy(float).ravel()
+    # fepois drops the groups whose outcome is always 0 from its data, but not from this copy.
+    outcomes = results._Y_untransformed
+    design, outcome = matrix.to_numpy(float), outcomes.loc[frame.index].to_numpy(float).ravel()
+    dropped = sorted({*results._na_index, *outcomes.index.difference(frame.index)})
+    why = "missing values or as singletons" if results._has_fixef else "missing values"
+    if len(outcomes) > len(frame):
+        why = "missing values, as singletons or for separation"
     formula = read_spec(spec, names, own_table, len(frame), just_built=False)
     # pyfixest numbers the rows afresh, so the user's own can only be matched by position.
     lookup = Lookup(
         nobs=len(outcome),
-        dropped=np.array(sorted(results._na_index), np.intp),
+        dropped=np.array(dropped, np.intp),
         tables=(own_table,) if table is None else (own_table, table),
         fitted=((outcome_name, outcome), *zip(names, design.T, strict=True)),
         scope=None if formula is None else formula.scope,
-        why_dropped="missing values or as singletons" if results._has_fixef else "missing values",
+        why_dropped=why,
         made_the_design=True,
     )
     return Sample(
         outcome=outcome,
         design=design,
-        outcome_name=outcome_name,
-        names=names,
-        terms=plain_terms(names) if formula is None else formula.terms,
         lookup=lookup,
-        outcome_inputs=frozenset(() if formula is None else names_in(outcome_name, formula.scope)),
-        weights=np.array(results._weights, float).ravel() if results._has_weights else None,
+        weights=results._weights_df.to_numpy(float).ravel() if results._has_weights else None,
         cov_type=COV_TYPES.get(results._vcov_type, results._vcov_type),
         estimates=_estimates_of(results, names),
-        formula_faults=()
-        if formula is None
-        else formula_faults(results.FixestFormula.second_stage, outcome_name, formula, lookup),
         effects=_effects_of(results),
         stated=_stated_by(results),
+        **formula_fields(formula, results.FixestFormula.second_stage, outcome_name, names, lookup),
     )
+
+
+def _as_poisson(results: Any, sample: Sample) -> Sample:
+    glm = Glm(
+        name="Poisson regression",
+        family=Family(Poisson()),
+        observed=sample.outcome,
+        predictor=np.array(results._Y_hat_link, float),
+        offset=np.array(results._offset, float).ravel(),
+        prior=1.0 if sample.weights is None else sample.weights,
+    )
+    sample = sample.at(glm)
+    require_maximum(sample, glm, results.convergence)
+    return sample
 
 
 def _design_of(results: Any, spec: Any) -> pd.DataFrame:
@@ -119,7 +137,7 @@ def _estimates_of(results: Any, names: tuple[str, ...]) -> Estimates:
         covariance=covariance,
         rank=len(kept),
         inference_df=int(results._df_t) if results._is_clustered else None,
-        residuals=np.asarray(results.resid(), float),
+        residuals=None if _is_poisson(results) else np.asarray(results.resid(), float),
         robust_option='vcov="hetero"',
         serial_option='vcov="NW"',
     )

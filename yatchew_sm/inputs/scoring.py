@@ -1,0 +1,158 @@
+"""Fisher scoring: to fit a GLM on other columns, and to see whether its estimate exists."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy import optimize, stats
+from statsmodels.genmod import families
+
+from ..algebra.blocks import dot
+from ..algebra.families import Family
+from ..algebra.least_squares import Fit
+from ..arrays import Flags, Floats
+from ..threads import checkpoint
+from ..words import join_names
+from .glm import Glm
+from .sample import Sample
+from .variables import plain_terms
+
+MOST_STEPS, MOST_HALVINGS = 100, 40
+# Lengths of the next step, in standard errors. The tests take that step themselves, so the
+# user's fit need only be near.
+SETTLED, NEAR = 1e-7, 0.5
+# Distances between a fitted mean and its outcome of 0 or 1.
+PINNED, WEIGHTLESS = 1e-8, 1e-14
+
+
+def require_maximum(sample: Sample, glm: Glm, converged: bool) -> None:
+    """Refuse a fit that is not at a finite maximum of its likelihood."""
+    sample.require_varying_outcome()
+    _refuse_separation(sample, glm, "The model")
+    if not converged:
+        raise not_converged()
+    # NB1's estimate does not solve a GLM's equations. The second term allows for demeaning.
+    if glm.alpha_form != "nb1" and _step_length(sample, glm) > NEAR + 1e-3 * sample.nobs**0.5:
+        raise ValueError(
+            "The fit reports that it converged, but its estimates are not the maximum of the "
+            "likelihood on its data. Centre and rescale columns that differ vastly in size, and "
+            "fit again, by IRLS or Newton's method, with no penalty."
+        )
+
+
+def not_converged() -> ValueError:
+    return ValueError(
+        "The fit did not converge, so its residuals cannot be tested. Fit again with a higher "
+        "maxiter or another method; centring and rescaling the regressors often helps."
+    )
+
+
+def refit(sample: Sample, columns: Floats, keep: Sequence[int]) -> Fit:
+    """The same kind of model on a stack (q x n) of new columns, and then some of the design's."""
+    if sample.glm is None:
+        return sample.fit_replacing(columns, keep)
+    names = [*["the polynomial"] * len(columns), *(sample.names[j] for j in keep)]
+    design = np.vstack([columns, sample.design[:, keep].T]).T
+    sample, glm = (
+        replace(sample, design=design, names=tuple(names), terms=plain_terms(names)),
+        sample.glm,
+    )
+    glm = replace(glm, predictor=glm.family.start(glm.observed))
+    if glm.is_in_range:  # The start is outside the model, so the first step cannot be shortened.
+        glm = replace(glm, predictor=sample.at(glm).fitted + glm.offset)
+    if glm.is_in_range:
+        _refuse_separation(sample.at(glm), glm, "The polynomial of this order")
+        for _ in range(MOST_STEPS):
+            glm = _with_best_alpha(glm) if glm.alpha_form == "nb2" else glm
+            sample = sample.at(glm)
+            if _step_length(sample, glm) <= SETTLED + 1e-9 * sample.nobs**0.5:
+                return sample.fit
+            glm = _advance(sample, glm)
+    raise ValueError(
+        "The GLM did not converge with a polynomial of this order. Use a lower order, or fit the "
+        "polynomial yourself and test that fit."
+    )
+
+
+def _step(sample: Sample, glm: Glm) -> Floats:
+    return sample.fitted + glm.offset - glm.predictor
+
+
+def _step_length(sample: Sample, glm: Glm) -> float:
+    fit, step = sample.fit, _step(sample, glm)
+    if fit.residual_norm == 0:
+        return 0.0
+    return float(np.sqrt(dot(glm.weights * step, step) * fit.df_resid) / fit.residual_length)
+
+
+def _advance(sample: Sample, glm: Glm) -> Glm:
+    """One step, halved while it leaves the family's range or goes far past the maximum."""
+    checkpoint()
+    step = _step(sample, glm)
+    for _ in range(MOST_HALVINGS):
+        moved = replace(glm, predictor=glm.predictor + step)
+        if moved.is_in_range:
+            before, after = (dot(at.weights * at.working.residuals, step) for at in (glm, moved))
+            if after >= -abs(before) / 2:
+                return moved
+        step /= 2
+    return glm
+
+
+def _with_best_alpha(glm: Glm) -> Glm:
+    def loss(log_alpha: float) -> float:
+        size = np.exp(-log_alpha)
+        return -float(stats.nbinom.logpmf(counts, size, size / (size + glm.working.mean)).sum())
+
+    counts = np.rint(glm.observed)
+    best = optimize.minimize_scalar(loss, bounds=(-14, 10), options={"xatol": 1e-7}).x
+    if abs(best - np.log(glm.family.source.alpha)) < 1e-5:  # Rounding would never let it settle.
+        return glm
+    return replace(glm, family=Family(families.NegativeBinomial(alpha=float(np.exp(best)))))
+
+
+def _refuse_separation(sample: Sample, glm: Glm, subject: str) -> None:
+    """Score on until the estimate plainly exists, or only rows at a bound determine part of it.
+
+    It exists if a step leaves every 0 and 1 a residual of its own sign, by Stiemke's lemma.
+    """
+    at_bound = glm.family.at_a_bound(glm.observed)
+    if not at_bound.any():
+        return
+    unit = 1.0 if glm.family.is_binomial else float(np.abs(glm.observed).mean())
+    for _ in range(MOST_STEPS):
+        gaps = np.abs(glm.observed - glm.working.mean) / unit
+        pinned = at_bound & (gaps < PINNED)
+        if pinned.any() and (culprits := _determined_only_by(sample, pinned)):
+            raise _separation(subject, sample, pinned, culprits)
+        running = _step(sample, glm) / np.where(at_bound, glm.working.residuals, np.inf) > 0.5
+        if not np.any(running & (gaps > WEIGHTLESS)):
+            return
+        glm = _advance(sample, glm)
+        sample = sample.at(glm)
+
+
+def _determined_only_by(sample: Sample, rows: Flags) -> list[str]:
+    """The columns that have no estimate without these rows."""
+    plain = replace(sample, weights=None)
+    if (np.count_nonzero(~rows) < plain.fit.rank and not sample.effects) or rows.all():
+        return sample.term_names(sample.varying) or ["the constant"]
+    rest = plain.fit_subset(~rows)
+    if rest.parameters >= plain.fit.parameters:
+        return []
+    lost = [sample.names[j] for j in rest.dependent if j in plain.fit.kept]
+    return list(dict.fromkeys(lost)) or ["the absorbed effects"]
+
+
+def _separation(subject: str, sample: Sample, rows: Flags, culprits: Sequence[str]) -> ValueError:
+    count = np.count_nonzero(rows)
+    kind, which = (
+        ("perfect", "every row")
+        if rows.all()
+        else ("quasi-complete", f"{count:,} of {len(rows):,} rows")
+    )
+    return ValueError(
+        f"{subject} has {kind} separation: it predicts {sample.outcome_name} exactly in {which}, "
+        f"so the estimates for {join_names(culprits)} run to infinity. Drop those terms, merge "
+        "rare levels, or drop the groups whose outcome never varies, and fit again."
+    )

@@ -1,0 +1,41 @@
+"""Ramsey's RESET, which for a GLM is a test of the link."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..algebra.added_variables import Outcome, add_variables
+from ..algebra.scaling import standardise
+from ..errors import NotApplicable
+from ..inputs.dependence import ORDINARY_LEVELS
+from ..inputs.factors import Factor
+from ..inputs.sample import Sample
+from .error_models import Errors
+
+
+def reset(sample: Sample, errors: Errors, factors: Sequence[Factor]) -> tuple[Outcome, str]:
+    """The test of the squared and cubed fitted values; for a GLM, without any offset."""
+    fit, subject = sample.fit, "fitted values" if sample.glm is None else "linear predictor"
+    if _has_noisy_effects(sample, factors):
+        dummies = {j for factor in factors for j in factor.places}
+        fitted = fit.index(sample.design, [j for j in fit.kept if j not in dummies])
+        subject += ", less the effects and dummies"
+    else:
+        fitted = sample.fitted if fit.constant is None and not fit.has_effects else sample.index
+    # Without a constant, centring would change the span of the powers.
+    x = standardise(fitted) if fit.spans_constant else fitted / (np.abs(fitted).max() or 1.0)
+    added = add_variables(fit, fit.whiten(np.stack([x * x, x * x * x])))
+    if added.df == 0:
+        raise NotApplicable(
+            f"There is nothing to test: the model already spans the powers of its {subject}."
+        )
+    return errors.added_test(added), f"Robust score test of the squared and cubed {subject}."
+
+
+def _has_noisy_effects(sample: Sample, factors: Sequence[Factor]) -> bool:
+    """A unit's estimated effect holds its own errors, so its powers would predict its residuals."""
+    clusters = sample.dependence.clusters
+    return (clusters is not None or sample.glm is not None) and any(
+        factor.count > ORDINARY_LEVELS or (clusters is not None and factor.nests_in(clusters))
+        for factor in (*factors, *sample.effects)
+    )
