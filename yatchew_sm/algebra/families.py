@@ -72,6 +72,17 @@ class Family:
     source: Any  # one of statsmodels' families
 
     @property
+    def name(self) -> str:
+        return type(self.source).__name__
+
+    @property
+    def alpha(self) -> float:
+        """A negative binomial's; otherwise 0."""
+        return (
+            float(self.source.alpha) if isinstance(self.source, families.NegativeBinomial) else 0.0
+        )
+
+    @property
     def link_name(self) -> str:
         return type(self.source.link).__name__.lower().replace("_", "")
 
@@ -111,17 +122,20 @@ class Family:
     def working(self, observed: Floats, predictor: Floats) -> Working:
         with np.errstate(all="ignore"):
             mean, rest, slope = self._tails(predictor)
+            variance: Floats
             if self.is_binomial:
                 gaps, variance = observed * rest - (1 - observed) * mean, mean * rest
             else:
                 gaps, variance = observed - mean, self._variance(mean)
-            residuals, weights = gaps / slope, (slope / np.sqrt(variance)) ** 2
+            residuals: Floats = gaps / slope
+            weights: Floats = (slope / np.sqrt(variance)) ** 2
             if not self._is_signed:
                 weights[mean <= 0] = np.nan
             if self._flattens and not self._is_signed:
                 # The product, which is the row's part in the score, stays as it is.
                 excess = np.maximum(np.abs(residuals) / LARGEST_RESIDUAL, 1)
-                residuals, weights = residuals / excess, weights * excess
+                residuals /= excess
+                weights *= excess
         return Working(mean, residuals, weights, bool(slope[0] > 0))
 
     def _tails(self, predictor: Floats) -> Tails:
@@ -137,6 +151,6 @@ class Family:
         return np.maximum(mean, TINY), rest, np.maximum(slope, TINY)
 
     def _variance(self, mean: Floats) -> Floats:
-        if isinstance(self.source, families.NegativeBinomial):
-            return np.asarray(mean * (1 + self.source.alpha * mean))
+        if self.alpha:
+            return mean * (1 + self.alpha * mean)
         return np.asarray(self.source.variance(mean), float)

@@ -12,6 +12,7 @@ class LocalMeans(NamedTuple):
     centres: Floats
     means: Floats
     errors: Floats  # standard errors
+    sizes: Ints
 
 
 def local_means(x: Floats, y: Floats, clusters: Ints | None = None) -> LocalMeans:
@@ -38,4 +39,6 @@ def local_means(x: Floats, y: Floats, clusters: Ints | None = None) -> LocalMean
     errors = np.sqrt(squares * draws / np.maximum(draws - 1, 1)) / divisors
     errors[draws == 1] = scaled.std()
     centres = np.asarray(np.bincount(bins, x / divisors[bins]), float)
-    return LocalMeans(centres[filled], means[filled] / factor, errors[filled] / factor)
+    return LocalMeans(
+        centres[filled], means[filled] / factor, errors[filled] / factor, sizes[filled]
+    )

@@ -61,7 +61,12 @@ def chow_test(
         Its `df` counts only the differences that the data can identify.
     """
     het_robust = check_flag(het_robust, "het_robust")
-    sample = with_dependence(load_sample(results, data, absorb), cluster, in_time=False)
+    sample = load_sample(results, data, absorb).require_least_squares(
+        "Chow's test",
+        "Add the group's interactions and use the fit's own wald_test, or add the group and read "
+        "the (groups) row of linearity_scan.",
+    )
+    sample = with_dependence(sample, cluster, in_time=False)
     result = run_or_fall_back(sample, lambda used: _run_chow(used, group, exog_cols, het_robust))
     warn(*result.warnings)
     return result

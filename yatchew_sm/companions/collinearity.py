@@ -27,8 +27,9 @@ def collinearity(results: Any, *, data: Any = None) -> CollinearityResult:
 
     Parameters
     ----------
-    results : RegressionResults or str
-        A fitted OLS or WLS model, or a formula with `data`. For WLS the columns are weighted.
+    results : a fit or str
+        A least-squares or GLM fit, or a formula with `data`. The columns are weighted as in the
+        fit: for a GLM, by its working weights.
     data : DataFrame, optional
         The table for a formula.
 
@@ -66,6 +67,8 @@ def measure_collinearity(sample: Sample, cautions: tuple[str, ...] = ()) -> Coll
         gvif = float(vifs[places].max()) if is_plain else generalised_vif(fit, places)
         by_term.append(TermInflation(name=term.name, df=len(places), gvif=gvif))
     weighted = "" if sample.weights is None else " The rows are weighted as in the fit."
+    if sample.glm is not None:
+        weighted = " The rows are weighted by the GLM's working weights."
     within = " The columns are what the absorbed effects leave of them." if sample.effects else ""
     left = [j for j in range(width) if j not in absorbed]
     condition = np.inf if exact else 1.0

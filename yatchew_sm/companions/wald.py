@@ -34,8 +34,8 @@ def wald_test_nonlinear(
 
     Parameters
     ----------
-    results : RegressionResults or str
-        A fitted OLS or WLS model, or a formula to fit by OLS on `data`.
+    results : a fit or str
+        A least-squares or GLM fit, or a formula to fit by OLS on `data`.
     func : callable
         Takes the parameters, in the form of ``results.params``, and returns one number or
         several. Names and positions both work. It must be smooth near the estimates.
@@ -58,15 +58,18 @@ def wald_test_nonlinear(
     if not callable(func):
         raise TypeError("func must be a function of the parameters, such as lambda b: b['x'] ** 2.")
     sample = load_sample(results, data)
-    fit = sample.fit.require_residuals(1)
+    # A saturated logit or Poisson model still has a covariance.
+    has_known_scale = sample.glm is not None and sample.glm.dispersion is None
+    fit = sample.fit if has_known_scale else sample.fit.require_residuals(1)
     if sample.estimates is None:
         params, root = _stable_estimates(fit)
         errors, labels = np.linalg.norm(root, axis=1), pd.Index(sample.names)
     else:
         params, covariance = sample.estimates.params, sample.estimates.covariance()
         errors, labels = np.sqrt(np.abs(np.diag(covariance))), sample.estimates.labels
+    names = (*sample.names, *(sample.estimates.extra_names if sample.estimates else ()))
     with np.errstate(all="ignore"):
-        call = bind_parameters(func, params, labels, sample.names)
+        call = bind_parameters(func, params, labels, names)
 
     def evaluate(point: Floats) -> Floats:
         return _real_vector(call(point), "func must return")
@@ -86,7 +89,7 @@ def wald_test_nonlinear(
     slopes = jacobian(evaluate, params, errors)
     if not np.isfinite(slopes).all():
         raise ValueError("func has no derivative at the estimates. Rewrite it in a smooth form.")
-    _require_identified(fit, slopes)
+    _require_identified(fit, slopes[:, : len(sample.names)])
     if sample.estimates is None:
         spread = _spread_from_root(slopes @ root)
     else:

@@ -9,6 +9,7 @@ from ..arrays import Floats
 from ..errors import warn
 from ..inputs.adapters import load_sample
 from ..inputs.cautions import sample_cautions
+from ..inputs.sample import Sample
 from ..options import check_choice, check_flag, check_integer
 from ..resampling import MAX_REPS, Seed, bootstrap_pvalue, generator, mammen_draws
 from ..results.hypothesis import BootstrapResult, HypothesisResult
@@ -39,7 +40,7 @@ def het_white_fitted(results: Any, *, data: Any = None) -> HypothesisResult:
     -----
     For WLS the residuals are weighted, so the test asks whether the weights were right.
     """
-    sample = load_sample(results, data)
+    sample = _least_squares_sample(results, data)
     fit = sample.testable_fit()
     outcome = white_fitted(fit, sample.index)
     cautions = sample_cautions(sample)
@@ -95,7 +96,7 @@ def het_white_bootstrap(
     asked = check_integer(reps, "reps", 0, MAX_REPS)
     check_choice(errors, "errors", ("residuals", "mammen"))
     progress, random = check_flag(progress, "progress"), generator(rng)
-    sample = load_sample(results, data)
+    sample = _least_squares_sample(results, data)
     fit = sample.testable_fit()
     index, basis = sample.index, fit.basis.T.copy()
     observed = white_fitted(fit, index).statistic
@@ -130,4 +131,12 @@ def het_white_bootstrap(
         notes=sample.remarks,
         reps=reps,
         errors=errors,
+    )
+
+
+def _least_squares_sample(results: Any, data: Any) -> Sample:
+    return load_sample(results, data).require_least_squares(
+        "White's test",
+        "A GLM's variance is meant to change with its mean: see the dispersion row of diagnose, "
+        "or fit with robust standard errors.",
     )

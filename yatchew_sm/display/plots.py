@@ -11,6 +11,7 @@ from scipy import special
 from ..algebra.local_means import local_means
 from ..arrays import Floats, Ints
 from .figures import GUIDE, LINE, LITERAL, POINTS, label
+from .glm_plots import draw_binned
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -47,10 +48,15 @@ def _footnote(ax: Axes, text: str) -> None:
 
 def _scatter_with_mean(ax: Axes, x: Floats, y: Floats, clusters: Ints | None) -> None:
     _scatter(ax, x, y)
-    centres, means, errors = local_means(x, y, clusters)
+    centres, means, errors, _ = local_means(x, y, clusters)
     ax.fill_between(centres, means - 2 * errors, means + 2 * errors, color=LINE, alpha=0.2, lw=0)
     legend = f"local mean ± 2 {'' if clusters is None else 'clustered '}s.e."
     ax.plot(centres, means, color=LINE, marker="o", markersize=3, label=legend)
+
+
+def _around_zero(ax: Axes, x: Floats, residuals: Floats, clusters: Ints | None) -> None:
+    ax.axhline(0, color=GUIDE, linewidth=0.8)
+    _scatter_with_mean(ax, x, residuals, clusters)
 
 
 def draw_residuals(
@@ -60,11 +66,13 @@ def draw_residuals(
     residuals: Floats,
     clusters: Ints | None,
     titles: Sequence[str] | None = None,
+    *,
+    binned: bool = False,
 ) -> None:
+    draw, height = (draw_binned, "mean Pearson residual") if binned else (_around_zero, "residual")
     for k, ax in enumerate(axes):
-        ax.axhline(0, color=GUIDE, linewidth=0.8)
-        _scatter_with_mean(ax, columns[k], residuals, clusters)
-        label(ax, names[k], "residual", titles[k] if titles else "")
+        draw(ax, columns[k], residuals, clusters)
+        label(ax, names[k], height, titles[k] if titles else "")
     axes[0].legend(loc="upper left", fontsize=8, framealpha=0.7)
 
 
@@ -85,8 +93,7 @@ def draw_path(ax: Axes, names: Sequence[str], points: Floats, scale: str) -> Non
 
 
 def draw_fitted(ax: Axes, fitted: Floats, residuals: Floats, clusters: Ints | None) -> None:
-    ax.axhline(0, color=GUIDE, linewidth=0.8)
-    _scatter_with_mean(ax, fitted, residuals, clusters)
+    _around_zero(ax, fitted, residuals, clusters)
     label(ax, "fitted value", "residual", "Residuals: should scatter about zero")
 
 
@@ -97,12 +104,12 @@ def draw_scale_location(
     label(ax, "fitted value", "√|studentized residual|", "Scale-location: should be flat")
 
 
-def draw_quantiles(ax: Axes, studentized: Floats) -> None:
-    nobs = len(studentized)
+def draw_quantiles(ax: Axes, residuals: Floats, kind: str = "studentized") -> None:
+    nobs = len(residuals)
     normal = special.ndtri((np.arange(nobs) + 0.5) / nobs)
-    _scatter(ax, normal, np.sort(studentized))
+    _scatter(ax, normal, np.sort(residuals))
     ax.plot(normal[[0, -1]], normal[[0, -1]], color=LINE, linewidth=1)
-    label(ax, "normal quantile", "studentized residual", "Normal Q-Q: should follow the line")
+    label(ax, "normal quantile", f"{kind} residual", "Normal Q-Q: should follow the line")
 
 
 def draw_leverage(

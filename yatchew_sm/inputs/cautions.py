@@ -8,6 +8,7 @@ from ..algebra.least_squares import Fit
 from ..arrays import Floats
 from ..words import join_names
 from .estimates import Estimates
+from .factors import find_factors
 from .sample import Sample
 
 # Distances from the least-squares estimate, in standard errors. The second is for a fit that has
@@ -17,6 +18,10 @@ FAR, FAR_AT_LOWER_RANK = 0.05, 1e-4
 MATERIAL_BLUR = 0.1
 NARROW_INTEGERS = (np.int8, np.uint8, np.int16, np.uint16, np.int32, np.uint32)
 SCREENED_ROWS = 32
+# A logit's bias is about 1 / (the size of the groups), so 5% at this size.
+MANY_GROUPS, SMALL_GROUP = 20, 20
+# The odds against any of the rows being so far from its mean.
+IMPOSSIBLE = 50
 
 
 def sample_cautions(sample: Sample) -> tuple[str, ...]:
@@ -38,6 +43,8 @@ def fit_faults(sample: Sample) -> tuple[str, ...]:
         *_not_least_squares(sample),
         *(sample.formula_faults or _stored_overflow(sample)),
         *_lost_to_float32(sample),
+        *_small_groups(sample),
+        *_impossible_rows(sample),
     )
 
 
@@ -68,6 +75,40 @@ def _is_far(fit: Fit, estimates: Estimates) -> bool:
     rounding = 1e-14 * np.linalg.norm(np.abs(fit.coordinates) @ np.abs(ours))
     limit = FAR_AT_LOWER_RANK if estimates.rank < fit.rank else FAR
     return not gap <= limit * fit.residual_norm / np.sqrt(fit.df_resid) + rounding
+
+
+def _small_groups(sample: Sample) -> list[str]:
+    """The incidental parameters problem. Least squares and Poisson are free of it."""
+    if sample.glm is None or not sample.glm.family.is_binomial:
+        return []
+    trials = float(np.sum(sample.glm.prior)) if sample.glm.has_trials else sample.nobs
+    if len(sample.names) < MANY_GROUPS - 1:
+        return []
+    return [
+        f"{factor.name} gives each of {factor.count:,} groups its own effect, from "
+        f"{trials / factor.count:.1f} outcomes on average. In a binary model that biases every "
+        "estimate away from zero, and the tests rest on them. Use a conditional logit, or a linear "
+        "model with the effects absorbed."
+        for factor in find_factors(sample)
+        if MANY_GROUPS <= factor.count <= len(factor.places) + 1
+        and trials < SMALL_GROUP * factor.count
+    ]
+
+
+def _impossible_rows(sample: Sample) -> list[str]:
+    if sample.glm is None or not sample.glm.family.at_a_bound(np.zeros(1)).any():
+        return []
+    sizes = np.abs(sample.glm.working.residuals)
+    if sizes.max() < IMPOSSIBLE * sample.nobs:
+        return []
+    row = int(np.argmax(np.abs(sample.fit.unit_residuals)))
+    if sample.fit.unit_residuals[row] ** 2 < 0.5:
+        return []
+    return [
+        f"The model gives the outcome of row {sample.lookup.row_label(row)} almost no chance. Its "
+        "residual outweighs all the others, and can hide a wrong form from the tests. Check its "
+        "values, and test again without it."
+    ]
 
 
 def _some_rows(sample: Sample) -> Floats:

@@ -18,6 +18,7 @@ class Glm:
     predictor: Floats  # with the offset
     offset: Floats | float = 0.0
     prior: Floats | float = 1.0  # variance weights, times any trials
+    has_trials: bool = False  # whether some row has several, given as successes and failures
     dispersion: float | None = None  # the fit's own, if it is not fixed at 1
     # Set if the fit estimated a negative binomial's alpha. The family then has the estimate,
     # except in NB1, whose variance is a multiple of Poisson's.
@@ -42,4 +43,5 @@ class Glm:
 
     @cached_property
     def is_binary(self) -> bool:
-        return self.family.is_binomial and bool(np.all((self.observed == 0) | (self.observed == 1)))
+        is_single = self.family.is_binomial and not self.has_trials
+        return is_single and bool(np.all((self.observed == 0) | (self.observed == 1)))

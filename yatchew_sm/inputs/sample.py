@@ -84,9 +84,10 @@ class Sample:
     def subject(self) -> str:
         return f"The {self.scale or 'mean'} of {self.outcome_name}"
 
-    def shown_residuals(self, fit: Fit) -> Floats:
-        """Whitened, and positive where the outcome is above its mean: for a GLM, Pearson's."""
-        return fit.residuals() if self.glm is None or self.glm.working.rising else -fit.residuals()
+    @property
+    def direction(self) -> int:
+        """-1 under a falling link, where a working residual is positive below the mean."""
+        return 1 if self.glm is None or self.glm.working.rising else -1
 
     def require_least_squares(self, test: str, alternative: str) -> "Sample":
         if self.glm is not None:

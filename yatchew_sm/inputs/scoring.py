@@ -4,10 +4,11 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy import optimize, stats
+from scipy import optimize
 from statsmodels.genmod import families
 
 from ..algebra.blocks import dot
+from ..algebra.distributions import negative_binomial
 from ..algebra.families import Family
 from ..algebra.least_squares import Fit
 from ..arrays import Flags, Floats
@@ -49,14 +50,12 @@ def not_converged() -> ValueError:
 
 def refit(sample: Sample, columns: Floats, keep: Sequence[int]) -> Fit:
     """The same kind of model on a stack (q x n) of new columns, and then some of the design's."""
-    if sample.glm is None:
+    glm = sample.glm
+    if glm is None:
         return sample.fit_replacing(columns, keep)
-    names = [*["the polynomial"] * len(columns), *(sample.names[j] for j in keep)]
+    names = (*["the polynomial"] * len(columns), *(sample.names[j] for j in keep))
     design = np.vstack([columns, sample.design[:, keep].T]).T
-    sample, glm = (
-        replace(sample, design=design, names=tuple(names), terms=plain_terms(names)),
-        sample.glm,
-    )
+    sample = replace(sample, design=design, names=names, terms=plain_terms(names))
     glm = replace(glm, predictor=glm.family.start(glm.observed))
     if glm.is_in_range:  # The start is outside the model, so the first step cannot be shortened.
         glm = replace(glm, predictor=sample.at(glm).fitted + glm.offset)
@@ -101,12 +100,11 @@ def _advance(sample: Sample, glm: Glm) -> Glm:
 
 def _with_best_alpha(glm: Glm) -> Glm:
     def loss(log_alpha: float) -> float:
-        size = np.exp(-log_alpha)
-        return -float(stats.nbinom.logpmf(counts, size, size / (size + glm.working.mean)).sum())
+        return -float(negative_binomial(glm.working.mean, np.exp(log_alpha)).logpmf(counts).sum())
 
     counts = np.rint(glm.observed)
     best = optimize.minimize_scalar(loss, bounds=(-14, 10), options={"xatol": 1e-7}).x
-    if abs(best - np.log(glm.family.source.alpha)) < 1e-5:  # Rounding would never let it settle.
+    if abs(best - np.log(glm.family.alpha)) < 1e-5:  # Rounding would never let it settle.
         return glm
     return replace(glm, family=Family(families.NegativeBinomial(alpha=float(np.exp(best)))))
 
@@ -135,7 +133,7 @@ def _refuse_separation(sample: Sample, glm: Glm, subject: str) -> None:
 def _determined_only_by(sample: Sample, rows: Flags) -> list[str]:
     """The columns that have no estimate without these rows."""
     plain = replace(sample, weights=None)
-    if (np.count_nonzero(~rows) < plain.fit.rank and not sample.effects) or rows.all():
+    if rows.all():
         return sample.term_names(sample.varying) or ["the constant"]
     rest = plain.fit_subset(~rows)
     if rest.parameters >= plain.fit.parameters:

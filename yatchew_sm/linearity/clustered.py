@@ -9,7 +9,6 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
 from ..algebra.absorption import EXACT_ROWS
 from ..algebra.added_variables import AddedVariables, Outcome, chi_square
@@ -25,6 +24,7 @@ from ..threads import checkpoint
 from ._cluster_band import cluster_product
 from .calibrated import Calibrated, pearson3_tail
 from .neighbours import Neighbours, chunks
+from .rare_outcomes import Guard
 
 # With this few clusters, K itself costs little more than an estimate of its traces.
 EXACT_CLUSTERS = 256
@@ -45,7 +45,10 @@ class ClusteredErrors:
     robust = True
     cautions: tuple[str, ...] = ()
 
-    def __init__(self, fit: Fit, clusters: Clusters, rank_clusters: Callable[[], Ints]) -> None:
+    def __init__(
+        self, fit: Fit, clusters: Clusters, rank_clusters: Callable[[], Ints], guard: Guard
+    ) -> None:
+        self.guard = guard
         self.fit, self.clusters, self._rank_clusters = fit, clusters, rank_clusters
         self.adjusted = self._adjusted_residuals()
         self.totals = clusters.totals(self.adjusted)  # F'
@@ -70,13 +73,14 @@ class ClusteredErrors:
                 f"Too few of the {self.clusters.count:,} {self.clusters.noun} bear on the "
                 f"{added.df:,} added terms to estimate their covariance. Test fewer terms."
             )
-        return chi_square(((added.scores @ vectors) ** 2 / values).sum(), added.df)
+        robust = chi_square(((added.scores @ vectors) ** 2 / values).sum(), added.df)
+        return self.guard.added_test(robust, added)
 
     def score_variances(self, stack: Floats) -> Floats:
         return np.array([np.sum((self.totals @ vector) ** 2) for vector in stack])
 
     def single_pvalues(self, scores: Floats, lengths: Floats, variances: Floats) -> Floats:
-        return np.asarray(special.chdtrc(1, scores**2 / variances))
+        return self.guard.single_pvalues(self.fit, scores, lengths, variances)
 
 
 class ClusteredPath:

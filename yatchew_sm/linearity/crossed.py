@@ -20,6 +20,7 @@ from ..arrays import Floats, Ints
 from ..ordering.stops import Stops
 from .clustered import ClusteredErrors, ClusteredPath, Moments
 from .neighbours import chunks
+from .rare_outcomes import Guard
 
 FEWEST_BUCKETS, MOST_BUCKETS = 128, 512
 BUCKET_VALUES = 2**23
@@ -28,9 +29,11 @@ LEAST_SHARE_KEPT = 0.05
 
 
 class CrossedErrors(ClusteredErrors):
-    def __init__(self, fit: Fit, clusters: Clusters, rank_clusters: Callable[[], Ints]) -> None:
+    def __init__(
+        self, fit: Fit, clusters: Clusters, rank_clusters: Callable[[], Ints], guard: Guard
+    ) -> None:
         self._ranks, self._lock = rank_clusters(), threading.Lock()
-        super().__init__(fit, clusters, rank_clusters)
+        super().__init__(fit, clusters, rank_clusters, guard)
 
     @property
     def _bucket_count(self) -> int:

@@ -18,14 +18,15 @@ from .calibrated import PathFit
 from .clustered import ClusteredErrors
 from .crossed import CrossedErrors
 from .leverage import leverage_cautions
+from .rare_outcomes import Guard, guard_for
 
 
 class EqualErrors:
     robust = False
     clusters = None
 
-    def __init__(self, fit: Fit) -> None:
-        self.fit = fit
+    def __init__(self, fit: Fit, guard: Guard) -> None:
+        self.fit, self.guard = fit, guard
 
     @property
     def cautions(self) -> tuple[str, ...]:
@@ -57,19 +58,19 @@ class UnequalErrors(EqualErrors):
         return leverage_cautions(self.fit.leverage, self.fit.unit_residuals)
 
     def added_test(self, added: AddedVariables) -> Outcome:
-        return added.robust_score_test()
+        return self.guard.added_test(added.robust_score_test(), added)
 
     def single_pvalues(self, scores: Floats, lengths: Floats, variances: Floats) -> Floats:
-        return np.asarray(special.chdtrc(1, scores**2 / variances))
+        return self.guard.single_pvalues(self.fit, scores, lengths, variances)
 
 
 Errors = EqualErrors | ClusteredErrors
 
 
 def errors_of(sample: Sample, fit: Fit, het_robust: bool) -> Errors:
-    clusters = sample.dependence.clusters
+    clusters, guard = sample.dependence.clusters, guard_for(sample)
     if clusters is None:
-        return UnequalErrors(fit) if het_robust else EqualErrors(fit)
+        return UnequalErrors(fit, guard) if het_robust else EqualErrors(fit, guard)
     nested = all(factor.nests_in(clusters) for factor in fit.sweep.factors)
     kind = ClusteredErrors if nested else CrossedErrors
-    return kind(fit, clusters, partial(rank_clusters, sample, clusters))
+    return kind(fit, clusters, partial(rank_clusters, sample, clusters), guard)

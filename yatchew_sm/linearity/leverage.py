@@ -28,5 +28,6 @@ def leverage_cautions(leverage: Floats, residuals: Floats) -> tuple[str, ...]:
     return (
         f"Extreme leverage meets extreme variance: {count:,} of {len(leverage):,} rows, those of "
         f"highest leverage, hold {share:.0%} of the residual variance. The robust test then "
-        "rejects a correct model too often. Take logs of skewed variables, or use WLS.",
+        "rejects a correct model too often. Take logs of skewed variables, or model the variance, "
+        "as WLS does.",
     )

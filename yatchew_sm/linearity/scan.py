@@ -24,6 +24,7 @@ from .axes import by_term, find_axes
 from .error_models import Errors, errors_of
 from .groups import MAX_LEVELS
 from .multiple_tests import holm
+from .rare_outcomes import pooling_cautions
 from .scan_rows import dummy_rows, groups_row, joint_row, link_row, pairs_row, regressor_row
 
 
@@ -43,8 +44,8 @@ def linearity_scan(
     Parameters
     ----------
     results : a fit or str
-        A least-squares fit from statsmodels, pyfixest or linearmodels, or a formula to fit by
-        OLS on `data`.
+        A least-squares or GLM fit from statsmodels, pyfixest or linearmodels, or a formula to
+        fit by OLS on `data`.
     exog_cols : str, int or list of them, optional
         The columns to examine, as in `linear_specification_yatchew`.
     het_robust : bool
@@ -68,7 +69,8 @@ def linearity_scan(
     a coarse scale, and by adding its square and cube. With several regressors, one more row
     tests the product of each pair, and another follows the joint path. Without `exog_cols`, a
     further row tests whether slopes and effects differ between the groups of each factor or
-    dummy. Simes' rule combines the tests in a row, and Holm's adjusts across rows.
+    dummy. For a GLM, a last row tests the link. Simes' rule combines the tests in a row, and
+    Holm's adjusts across rows.
     """
     with thread_limit(workers):
         sample = with_dependence(load_sample(results, data, absorb), cluster, time_order)
@@ -121,13 +123,15 @@ def run_scan(
         nobs=fit.nobs,
         null=f"{sample.subject} has the fitted form in {join_names(names)}.",
         alternative=f"{alternative}.",
-        warnings=sample_cautions(sample) + errors.cautions,
+        warnings=sample_cautions(sample)
+        + errors.cautions
+        + pooling_cautions(sample, fit, errors.robust),
         notes=sample.remarks + columns.notes,
         exog_cols=columns.names,
         het_robust=errors.robust,
         _rows=tuple(rows),
         _columns=np.array([axis.values for axis in shown]),
-        _residuals=sample.shown_residuals(fit),
+        _residuals=fit.residuals() * sample.direction,
         _scale=sample.scale,
         _clusters=sample.dependence.codes,
         **sample.dependence.fields,

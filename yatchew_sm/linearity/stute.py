@@ -80,7 +80,10 @@ def linear_specification_stute(
     order = check_integer(order, "order", 0, MAX_ORDER)
     reps = check_integer(reps, "reps", 1, MAX_REPS)
     progress, random = check_flag(progress, "progress"), generator(rng)
-    sample = with_dependence(load_sample(results, data, absorb), cluster, in_time=False)
+    sample = load_sample(results, data, absorb).require_least_squares(
+        "Stute's test", "Use linearity_scan or linear_specification_yatchew."
+    )
+    sample = with_dependence(sample, cluster, in_time=False)
     column = _one_column(sample, exog_col)
     model = null_model(sample, column, order)
     fit, stops = model.fit, sort_column(column.values[0])

@@ -20,6 +20,7 @@ from .calibrated import Calibrated
 from .classic import Classic, classic_test
 from .error_models import Errors, errors_of
 from .null_model import MAX_ORDER, null_model, require_something_to_test
+from .rare_outcomes import pooling_cautions
 from .scales import auto_diff_order, max_diff_order
 
 
@@ -42,20 +43,21 @@ def linear_specification_yatchew(
     Parameters
     ----------
     results : a fit or str
-        A least-squares fit from statsmodels, pyfixest or linearmodels, or a formula to fit by
-        OLS on `data`.
+        A least-squares or GLM fit from statsmodels, pyfixest or linearmodels, or a formula to
+        fit by OLS on `data`.
     exog_cols : str, int or list of them, optional
         The columns to order the rows by: names in the design or the data, or positions in the
         design. Other regressors stay in the model as controls. By default, one column for each
         numeric variable with more than two values; if there are none, all columns that vary.
         The classic method takes each numeric column of the design, as R would be given them.
     het_robust : bool
-        Allow the error variance to differ between rows.
+        Allow the error variance to differ between rows; for a GLM, from what its family implies.
     data : DataFrame, optional
         The table for a formula (pandas, Polars or Arrow). With a fit, a place to find columns.
     order : int
         1 tests the model as fitted. Any other value up to 20 replaces `exog_cols` in the design
         by a polynomial of that total degree; 0 tests that the mean does not depend on them.
+        A GLM is fitted again for it.
     method : {"calibrated", "classic"}
         "classic" gives the numbers of R's YatchewTest, and warns where they mislead.
     diff_order : int or "auto"
@@ -172,6 +174,7 @@ def run_yatchew(
         along = errors.along(stops)
         outcome, het_robust = along.test(reach), errors.robust
         path, divisor, cautions = stops.rows, fit.df_resid, along.cautions
+        cautions += pooling_cautions(sample, fit, het_robust)
 
     return YatchewResult(
         title="Yatchew test of functional form",
@@ -191,7 +194,7 @@ def run_yatchew(
         diff_order=reach or 1,
         path=path.astype(np.intp),
         _columns=columns.values,
-        _residuals=sample.shown_residuals(fit),
+        _residuals=fit.residuals() * sample.direction,
         _scale=sample.scale,
         _clusters=sample.dependence.codes,
         **sample.dependence.fields,

@@ -63,6 +63,15 @@ class CovarianceAdvice:
             return f"A fixed scale is then wrong: fit with {self._robust}."
         return f"The usual standard errors are then wrong: fit with {self._robust}."
 
+    def for_unknown_variance(self) -> str:
+        """For a GLM whose family may have the variance wrong."""
+        glm = self.sample.glm
+        if glm is not None and glm.dispersion is not None and not self._is_robust:
+            return f"The fit's scale allows for a constant ratio; {self._robust} allows for any."
+        if self._is_robust or self.serial:
+            return self.for_unequal_variances()
+        return f"That biases no estimate, but the standard errors need {self._robust}."
+
     def for_serial_correlation(self) -> str:
         if self._kind.startswith("cluster"):
             return "The fit allows for this within its clusters, but not between them."

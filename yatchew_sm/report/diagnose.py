@@ -1,6 +1,5 @@
 """The whole post-estimation check in one call."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from numbers import Real
@@ -10,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 from ..algebra.added_variables import Outcome
-from ..companions import variance
 from ..companions.collinearity import measure_collinearity
 from ..errors import NotApplicable, warn
 from ..inputs.adapters import load_sample
@@ -25,17 +23,17 @@ from ..linearity.reset import reset
 from ..linearity.scan import run_scan
 from ..linearity.yatchew import run_yatchew
 from ..ordering.stops import Stops, sort_column
-from ..results.report import NO_EVIDENCE, NOT_APPLICABLE, REJECT, DiagnosticReport, ReportRow
+from ..results.report import REJECT, DiagnosticReport, ReportRow
 from ..results.scan import ScanResult
 from ..threads import thread_limit
 from ..words import join_names
 from . import checks
 from .advice import CovarianceAdvice
-from .findings import collinearity_findings, findings
+from .findings import Model, collinearity_findings, findings
+from .generalized_model import GeneralizedModel
 from .influence import measure_influence
-
-Check = Callable[[], tuple[Outcome, str]]
-Ordering = tuple[Stops, str]
+from .linear_model import LinearModel
+from .rows import Check, Ordering, run_row
 
 
 def diagnose(
@@ -51,17 +49,20 @@ def diagnose(
 ) -> DiagnosticReport:
     """Check a regression's form, error variance, normality, collinearity and influential rows.
 
+    A GLM gets tests of its link, dispersion, zeros or calibration in place of those of variance
+    and normality.
+
     Parameters
     ----------
     results : a fit or str
-        A least-squares fit from statsmodels, pyfixest or linearmodels, or a formula to fit by
-        OLS on `data`.
+        A least-squares or GLM fit from statsmodels, pyfixest or linearmodels, or a formula to
+        fit by OLS on `data`.
     data : DataFrame, optional
         The table for a formula. With a fit, a place to find columns.
     alpha : float
         The level of each test. There is no adjustment across the report's rows.
     variance_by : str or array_like, optional
-        The column that Goldfeld-Quandt sorts by; by default the fitted values.
+        The column that Goldfeld-Quandt sorts by; by default the fitted values. Not for a GLM.
     time_order : str or array_like, optional
         A column of times, one row for each. If given, serial correlation is tested, and if it is
         found the tests of form allow for it.
@@ -107,11 +108,10 @@ def _build(
     sample.testable_fit(degrees_of_freedom=2)
     serial_rows: dict[str, ReportRow] = {}
     if time_order is not None:
-        row = _row("breusch_godfrey", partial(_serial_correlation, sample, time_order), alpha)
+        row = run_row("breusch_godfrey", partial(_serial_correlation, sample, time_order), alpha)
         sample, serial_rows = _in_time(sample, time_order, row), {row.name: row}
-    fit, index = sample.fit, sample.index
+    fit, model = sample.fit, _model_of(sample, variance_by)
     errors, factors = errors_of(sample, fit, het_robust=True), find_factors(sample)
-    levels = variance.unweighted_levels(sample)
     scan: ScanResult | None = None
 
     def scan_check() -> tuple[Outcome, str]:
@@ -123,32 +123,18 @@ def _build(
     of_form: dict[str, Check] = {
         "yatchew": lambda: _yatchew(sample, errors),
         "linearity_scan": scan_check,
-        "reset": lambda: reset(sample, errors, factors),
+        model.powers_row: lambda: reset(sample, errors, factors),
     }
-    of_errors: dict[str, Check] = {
-        "breusch_pagan": lambda: (
-            variance.breusch_pagan(fit, levels),
-            "Koenker's form: squared residuals on the regressors.",
-        ),
-        "white": lambda: (
-            variance.white(fit, levels),
-            "Squared residuals on the regressors, their squares and products.",
-        ),
-        "white_fitted": lambda: (
-            variance.white_fitted(fit, index),
-            "Squared residuals on the fitted values and their squares.",
-        ),
-        "goldfeld_quandt": lambda: _goldfeld_quandt(
-            sample, variance_by or (sort_column(index), "the fitted values")
-        ),
-        "jarque_bera": lambda: checks.normality(fit),
-    }
-    rows = {name: _row(name, check, alpha) for name, check in (of_form | of_errors).items()}
+    of_errors = model.checks()
+    rows = {name: run_row(name, check, alpha) for name, check in (of_form | of_errors).items()}
     if sample.dependence.clusters is not None:
         rows |= {name: _if_independent(rows[name]) for name in of_errors}
     rows |= serial_rows
 
-    collinearity, influence = measure_collinearity(sample), measure_influence(sample, factors)
+    collinearity, influence = (
+        measure_collinearity(sample),
+        measure_influence(sample, factors, model.dispersion),
+    )
     advice = CovarianceAdvice(
         sample,
         has_exact_rows=influence.exactly_fitted > 0,
@@ -156,14 +142,13 @@ def _build(
         unsorted_by=time_order[1] if time_order and not _is_sorted(time_order[0]) else None,
     )
     on_collinearity = collinearity_findings(sample, collinearity, factors)
-    kind = "OLS" if sample.weights is None else "WLS"
     terms = join_names(sample.term_names(sample.varying)) or "a constant"
     return DiagnosticReport(
-        model=f"{kind} of {sample.outcome_name} on {terms}",
+        model=f"{model.name} of {sample.outcome_name} on {terms}",
         nobs=sample.nobs,
         alpha=alpha,
         findings=fit_faults(sample)
-        + findings(sample, rows, scan, alpha, advice, influence, on_collinearity),
+        + findings(model, rows, scan, alpha, advice, influence, on_collinearity),
         warnings=sample_cautions(sample) if scan is None else scan.warnings,
         notes=sample.remarks if scan is None else scan.notes,
         scan=scan,
@@ -172,13 +157,24 @@ def _build(
         _influential=influence.rows,
         _exactly_fitted=influence.exactly_fitted,
         _rank=fit.parameters,
-        _fitted=sample.fitted,
-        _residuals=fit.residuals() if scan is None else scan._residuals,
+        _residuals=fit.residuals() * sample.direction if scan is None else scan._residuals,
         _studentized=influence.studentized,
         _leverage=fit.leverage,
         _clusters=sample.dependence.codes,
         **sample.dependence.fields,
+        **model.plotted(),
     )
+
+
+def _model_of(sample: Sample, variance_by: Ordering | None) -> Model:
+    if sample.glm is None:
+        return LinearModel(sample, variance_by)
+    if variance_by is not None:
+        raise ValueError(
+            "variance_by is for the Goldfeld-Quandt test, which is defined for least squares "
+            "only. Leave it out for a GLM."
+        )
+    return GeneralizedModel(sample, sample.glm)
 
 
 def _in_time(sample: Sample, time_order: Ordering, serial: ReportRow) -> Sample:
@@ -202,29 +198,12 @@ def _is_sorted(stops: Stops) -> bool:
     return bool(np.all(np.abs(np.diff(stops.rows)) == 1))
 
 
-def _row(name: str, check: Check, alpha: float) -> ReportRow:
-    try:
-        outcome, note = check()
-    except NotApplicable as reason:
-        return ReportRow(name=name, verdict=NOT_APPLICABLE, note=str(reason))
-    verdict = REJECT if outcome.pvalue < alpha else NO_EVIDENCE
-    return ReportRow(name=name, **outcome._asdict(), verdict=verdict, note=note)
-
-
 def _yatchew(sample: Sample, errors: Errors) -> tuple[Outcome, str]:
     result = run_yatchew(sample, None, True, errors=errors)
     terms = {name: term.name for name, term in zip(sample.names, sample.terms, strict=True)}
     names = dict.fromkeys(terms.get(name, name) for name in result.exog_cols)
     note = f"Calibrated and robust, ordered by {join_names(list(names))}."
     return Outcome(result.statistic, result.pvalue), note
-
-
-def _goldfeld_quandt(sample: Sample, ordering: Ordering) -> tuple[Outcome, str]:
-    stops, name = ordering
-    if stops.count == 1:
-        raise NotApplicable(f"There is no variation in {name} to sort by. Set variance_by.")
-    outcome, rising = variance.goldfeld_quandt(sample, stops)
-    return outcome, f"Two-sided. The {'high' if rising else 'low'} end of {name} is noisier."
 
 
 def _serial_correlation(sample: Sample, ordering: Ordering) -> tuple[Outcome, str]:

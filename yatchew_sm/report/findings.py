@@ -1,29 +1,30 @@
 """What the tests say, in plain words, and what to do next."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 from ..companions.collinearity import generalised_vif
 from ..inputs.factors import Factor
 from ..inputs.sample import Sample
 from ..results.collinearity import CollinearityResult
-from ..results.report import REJECT, InfluentialRow, ReportRow
+from ..results.report import InfluentialRow
 from ..results.scan import ScanResult
 from ..words import join_names, number
 from .advice import CovarianceAdvice
+from .generalized_model import GeneralizedModel
 from .influence import Influence, SharedValue
+from .linear_model import LinearModel
+from .rows import FORM_TESTS, Rows, none_ran, reject, rejecting
 
-MEAN_TESTS = ("linearity_scan", "yatchew", "reset")
-VARIANCE_TESTS = ("breusch_pagan", "white", "white_fitted", "goldfeld_quandt")
 # Common rules of thumb, not tests.
 HIGH_VIF, HIGH_COOKS_DISTANCE = 10, 0.5
 LEAST_OUTLIER = 4
 
-Rows = Mapping[str, ReportRow]
+Model = LinearModel | GeneralizedModel
 
 
 def findings(
-    sample: Sample,
+    model: Model,
     rows: Rows,
     scan: ScanResult | None,
     alpha: float,
@@ -32,70 +33,41 @@ def findings(
     on_collinearity: Sequence[str],
 ) -> tuple[str, ...]:
     """What voids the tests comes before what they say."""
-    leading = [row for row in influence.rows if _dominates(row, sample.fit.df_resid)]
-    influential = [row for row in influence.rows if row.cooks_distance > HIGH_COOKS_DISTANCE]
-    dependent = sample.dependence.clusters is not None
+    sample, serial = model.sample, _serial_correlation(rows, advice)
+    leading = [row for row in influence.rows if _dominates(influence, row, sample.fit.df_resid)]
+    influential = [row for row in influence.rows if _moves_the_fit(influence, row)]
+    if sample.dependence.clusters is None:
+        on_errors = model.findings(rows, advice, serial)
+    else:
+        on_errors = [_dependence(model, advice), *serial]
     return (
         *(_shared_value(sample, shared) for shared in influence.shared_values),
         *(_influential(influence, row) for row in leading),
-        _mean(sample, rows, scan, alpha),
-        _dependence(advice) if dependent else _variance(rows, sample, advice),
-        *_serial_correlation(rows, advice),
-        *([] if dependent else _normality(rows, sample.nobs)),
+        _form(model, rows, scan, alpha),
+        *on_errors,
         *on_collinearity,
         *(_influential(influence, row) for row in influential if row not in leading),
     )
 
 
-def _rejecting(rows: Rows, names: Sequence[str]) -> list[str]:
-    return [name for name in names if name in rows and rows[name].verdict == REJECT]
-
-
-def _reject(names: Sequence[str]) -> str:
-    return f"{join_names(names)} reject{'s' if len(names) == 1 else ''}"
-
-
-def _none_ran(rows: Rows, names: Sequence[str]) -> bool:
-    return all(rows[name].pvalue is None for name in names)
-
-
-def _mean(sample: Sample, rows: Rows, scan: ScanResult | None, alpha: float) -> str:
-    rejecting = _rejecting(rows, MEAN_TESTS)
-    if _none_ran(rows, MEAN_TESTS):
+def _form(model: Model, rows: Rows, scan: ScanResult | None, alpha: float) -> str:
+    names = rejecting(rows, FORM_TESTS)
+    if none_ran(rows, FORM_TESTS):
         return "The functional form could not be tested; the notes on the tests say why."
-    if scan is not None and (scan.pvalue < alpha or not rejecting):
+    if scan is not None and (scan.pvalue < alpha or not names):
         return scan._finding(alpha)
-    if not rejecting:
+    if not names:
         return "There is no evidence against the functional form. That does not prove it right."
-    may_log = sample.outcome.min() > 0 and "log" not in sample.outcome_name
     return (
-        f"The functional form is in doubt: {_reject(rejecting)} it, but the scan names no "
-        "regressor. Look at the residual plots, and consider an interaction"
-        + (" or a log outcome." if may_log else ".")
-    )
-
-
-def _variance(rows: Rows, sample: Sample, advice: CovarianceAdvice) -> str:
-    rejecting = _rejecting(rows, VARIANCE_TESTS)
-    subject = "error variance" if sample.weights is None else "variance of the weighted errors"
-    if _none_ran(rows, VARIANCE_TESTS):
-        return f"The {subject} could not be tested; the notes on the tests say why."
-    if not rejecting:
-        return (
-            f"There is no evidence that the {subject} changes between rows. That does not prove "
-            f"it constant{advice.if_unsure()}"
-        )
-    order = ", so repair the form first" if _rejecting(rows, MEAN_TESTS) else ""
-    return (
-        f"The {subject} does not look constant ({_reject(rejecting)}). "
-        f"{advice.for_unequal_variances()} A wrong mean also trips the variance tests{order}."
+        f"The functional form is in doubt: {reject(names)} it, but the scan names no "
+        f"regressor. Look at the residual plots, and consider {model.last_resort}."
     )
 
 
 def _serial_correlation(rows: Rows, advice: CovarianceAdvice) -> list[str]:
-    if "breusch_godfrey" not in rows or _none_ran(rows, ["breusch_godfrey"]):
+    if none_ran(rows, ["breusch_godfrey"]):
         return []
-    if not _rejecting(rows, ["breusch_godfrey"]):
+    if not rejecting(rows, ["breusch_godfrey"]):
         return ["There is no evidence of serial correlation. That does not rule it out."]
     return [
         f"The errors look serially correlated. {advice.for_serial_correlation()} A wrong form "
@@ -103,21 +75,14 @@ def _serial_correlation(rows: Rows, advice: CovarianceAdvice) -> list[str]:
     ]
 
 
-def _dependence(advice: CovarianceAdvice) -> str:
+def _dependence(model: Model, advice: CovarianceAdvice) -> str:
+    text = f"The tests of form allow for dependent errors{advice.for_dependence()}"
+    if not model.other_tests:
+        return text
     return (
-        f"The tests of form allow for dependent errors{advice.for_dependence()} The tests of "
-        "variance and normality assume independent errors, so no finding rests on them."
+        f"{text} The tests of {model.other_tests} assume independent errors, so no finding rests "
+        "on them."
     )
-
-
-def _normality(rows: Rows, nobs: int) -> list[str]:
-    if not _rejecting(rows, ["jarque_bera"]):
-        return []
-    affected = "prediction intervals" if nobs >= 100 else "prediction intervals and t and F tests"
-    return [
-        f"The residuals do not look normal. With {nobs:,} rows that mainly affects {affected}, "
-        "and it can trip goldfeld_quandt. Check the Q-Q plot for outliers."
-    ]
 
 
 def collinearity_findings(
@@ -140,16 +105,20 @@ def collinearity_findings(
     return [*result._exact_sentences(), *([inflated] if high else [])]
 
 
-def _dominates(row: InfluentialRow, df_resid: int) -> bool:
+def _moves_the_fit(influence: Influence, row: InfluentialRow) -> bool:
+    return row.cooks_distance > HIGH_COOKS_DISTANCE * influence.overdispersion
+
+
+def _dominates(influence: Influence, row: InfluentialRow, df_resid: int) -> bool:
     """It all but sets a slope, or its residual outweighs all the others."""
-    is_outlier = row.studentized**2 > max(df_resid / 2, LEAST_OUTLIER**2)
-    return is_outlier or (row.cooks_distance > 1 and row.leverage > 0.5)
+    is_outlier = row.studentized**2 > max(df_resid / 2, LEAST_OUTLIER**2) * influence.overdispersion
+    return is_outlier or (row.cooks_distance > influence.overdispersion and row.leverage > 0.5)
 
 
 def _influential(influence: Influence, row: InfluentialRow) -> str:
     if math.isinf(row.cooks_distance):
         effect = "decides a coefficient alone: without it, there would be no estimate"
-    elif row.cooks_distance <= HIGH_COOKS_DISTANCE:
+    elif not _moves_the_fit(influence, row):
         effect = "has a residual that outweighs all the others together"
     else:
         effect = f"moves the fit a great deal (Cook's distance {number(row.cooks_distance)})"

@@ -37,6 +37,7 @@ class Influence:
     exactly_fitted: int
     columns: Sequence[Column]  # the numeric variables and the outcome
     shared_values: tuple[SharedValue, ...]
+    overdispersion: float  # how many times too large the distances are, if a GLM's variance is low
 
     def remote_value(self, place: int) -> tuple[str, float] | None:
         """A column, and the row's value in it, that is beyond the others by over their range."""
@@ -47,7 +48,10 @@ class Influence:
         return None
 
 
-def measure_influence(sample: Sample, factors: Sequence[Factor]) -> Influence:
+def measure_influence(
+    sample: Sample, factors: Sequence[Factor], dispersion: float | None
+) -> Influence:
+    """A GLM has its own `dispersion`, and its distances are those of one scoring step."""
     fit = sample.fit
     inverse = inverse_gap(fit.leverage)
     studentized = fit.unit_residuals * np.sqrt(fit.df_resid * inverse)
@@ -55,6 +59,8 @@ def measure_influence(sample: Sample, factors: Sequence[Factor]) -> Influence:
     exact = 1 - fit.leverage <= FULL_LEVERAGE_GAP
     for place in _not_for_lack_of_company(sample, factors, exact)[:LISTED]:
         distances[place], studentized[place] = _by_refitting(sample, place)
+    ratio = 1.0 if dispersion is None else fit.residual_length**2 / fit.df_resid / dispersion
+    distances, studentized = distances * ratio, studentized * ratio**0.5 * sample.direction
     top = np.argpartition(-distances, min(LISTED, fit.nobs) - 1)[:LISTED]
     rows = tuple(
         InfluentialRow(
@@ -67,8 +73,10 @@ def measure_influence(sample: Sample, factors: Sequence[Factor]) -> Influence:
         for place in sorted(top.tolist(), key=lambda place: (-distances[place], place))
     )
     columns = [(regressor.name, regressor.values) for regressor in numeric_regressors(sample)]
-    columns.append((sample.outcome_name, sample.outcome))
-    return Influence(studentized, rows, int(exact.sum()), columns, _shared_values(columns))
+    columns.append((sample.outcome_name, sample.observed))
+    return Influence(
+        studentized, rows, int(exact.sum()), columns, _shared_values(columns), max(ratio, 1.0)
+    )
 
 
 def _not_for_lack_of_company(sample: Sample, factors: Sequence[Factor], exact: Flags) -> list[int]:

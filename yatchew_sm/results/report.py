@@ -6,13 +6,13 @@ import os
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from ..arrays import Floats, Ints
-from ..display import plots
+from ..display import glm_plots, plots
 from ..display.document import Block, Heading, Paragraph, Table, bullets
 from ..display.figures import has_matplotlib, panels
 from ..display.page import report_body, standalone_page
@@ -31,6 +31,10 @@ NULLS = {
     "yatchew": "right form",
     "linearity_scan": "right form",
     "reset": "right form",
+    "link": "right link",
+    "calibration": "calibrated",
+    "dispersion": "family's variance",
+    "excess_zeros": "no extra zeros",
     "jarque_bera": "normal errors",
     "breusch_godfrey": "uncorrelated",
 }
@@ -54,6 +58,18 @@ class InfluentialRow:
     cooks_distance: float
     leverage: float
     studentized: float
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class GlmPlots:
+    """What a GLM's plots need, beyond its fitted means and Pearson residuals."""
+
+    scale: str
+    is_share: bool
+    predictor: Floats  # without any offset
+    observed: Floats
+    weights: Floats | None
+    quantile_residuals: Floats | None  # None if the model implies no distribution
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -98,6 +114,7 @@ class DiagnosticReport(Result):
     cluster: str | None = None
     n_clusters: int | None = None
     _clusters: Ints | None = None
+    _glm: GlmPlots | None = None
 
     @property
     def influence(self) -> pd.DataFrame:
@@ -136,21 +153,41 @@ class DiagnosticReport(Result):
         target.write_text(writers[target.suffix.lower()]() + "\n", encoding="utf-8")
 
     def plot(self) -> Figure:
-        """Residuals by regressor, then the fitted-value, scale-location, Q-Q and leverage plots."""
+        """Residuals by regressor, then the fitted-value, scale-location, Q-Q and leverage plots.
+
+        For a GLM the residuals are binned, the first two plots are of the link and calibration,
+        and the Q-Q plot is of quantile residuals.
+        """
         return self._figure(managed=True)
 
     def _figure(self, managed: bool) -> Figure:
-        shown = self._plotted_regressors()
-        figure, axes = panels(len(shown) + 4, managed=managed)
+        shown, drawings = self._plotted_regressors(), self._model_plots()
+        figure, axes = panels(len(shown) + len(drawings), managed=managed)
         if self.scan is not None:
-            self.scan._draw(axes[:-4], shown)
-        fitted, spread, quantiles, leverage = axes[-4:]
-        plots.draw_fitted(fitted, self._fitted, self._residuals, self._clusters)
-        plots.draw_scale_location(spread, self._fitted, self._studentized, self._clusters)
-        plots.draw_quantiles(quantiles, self._studentized)
-        marked = [(row.place, row.label) for row in self._influential[:3]]
-        plots.draw_leverage(leverage, self._leverage, self._studentized, self._rank, marked)
+            self.scan._draw(axes[: len(shown)], shown)
+        for ax, (draw, *arguments) in zip(axes[len(shown) :], drawings, strict=True):
+            draw(ax, *arguments)
         return figure
+
+    def _model_plots(self) -> list[tuple[Any, ...]]:
+        """Each is a function, and what it takes after the axes."""
+        glm, fitted, clusters = self._glm, self._fitted, self._clusters
+        marked = [(row.place, row.label) for row in self._influential[:3]]
+        leverage = plots.draw_leverage, self._leverage, self._studentized, self._rank, marked
+        if glm is None:
+            return [
+                (plots.draw_fitted, fitted, self._residuals, clusters),
+                (plots.draw_scale_location, fitted, self._studentized, clusters),
+                (plots.draw_quantiles, self._studentized),
+                leverage,
+            ]
+        quantiles = plots.draw_quantiles, glm.quantile_residuals, "quantile"
+        return [
+            (glm_plots.draw_link, glm.predictor, self._residuals, clusters, glm.scale),
+            (glm_plots.draw_calibration, fitted, glm.observed, glm.weights, clusters, glm.is_share),
+            *([] if glm.quantile_residuals is None else [quantiles]),
+            leverage,
+        ]
 
     def _plotted_regressors(self) -> list[int]:
         if self.scan is None:
@@ -161,8 +198,13 @@ class DiagnosticReport(Result):
     def _repr_html_(self) -> str:
         draw = partial(self._figure, managed=False) if has_matplotlib() else None
         caption = "Residual plots. A local mean that strays from zero shows where the fit fails."
+        if self._glm is not None:
+            caption = (
+                "Each point is the mean of a bin of rows. If the model is right, about 1 in 20 "
+                "falls outside its grey band, and neighbours form no pattern."
+            )
         if self.cluster is not None:
-            caption += f" Its band is clustered by {self.cluster}."
+            caption += f" The bands are clustered by {self.cluster}."
         if self.scan is not None and len(self.scan._columns) > MAX_REGRESSOR_PANELS:
             caption += f" Only the {MAX_REGRESSOR_PANELS} most suspect regressors are drawn."
         return report_body(self._opening(), draw, caption, self._details())
@@ -208,7 +250,8 @@ class DiagnosticReport(Result):
             *bullets([f"{row.name}: {row.note}" for row in self._rows]),
             Paragraph(
                 '"No evidence" is not proof that the null holds. The levels are not adjusted for '
-                "running several tests, and a wrong mean also trips the variance tests."
+                "running several tests, and a wrong mean also trips the "
+                f"{'other' if self._glm else 'variance'} tests."
             ),
             *([Heading("Functional form by regressor"), *self.scan._table()] if self.scan else []),
             *self.collinearity._blocks(),

@@ -58,7 +58,7 @@ class ScanResult(HypothesisResult):
     _scale: str | None = None  # of a GLM's linear predictor
 
     def to_frame(self) -> pd.DataFrame:
-        """A row for each regressor, then "(pairs)", "(groups)" and "(joint)".
+        """A row for each regressor, then "(pairs)", "(groups)", "(joint)" and a GLM's "(link)".
 
         `pvalue` is adjusted for the number of rows.
         """
@@ -80,7 +80,15 @@ class ScanResult(HypothesisResult):
             for row in rows
         ]
         names = [row.name for row in rows]
-        draw_residuals(axes, names, columns, self._residuals, self._clusters, titles)
+        draw_residuals(
+            axes,
+            names,
+            columns,
+            self._residuals,
+            self._clusters,
+            titles,
+            binned=self._scale is not None,
+        )
 
     def _finding(self, alpha: float) -> str:
         """What the scan says at this level, and what to try."""
@@ -95,20 +103,30 @@ class ScanResult(HypothesisResult):
         curved = [row for row in rejected if row in self._rows[: len(self._columns)]]
         suspects = [row.name for row in curved]
         pair = next((join_names(row.pair) for row in rejected if row.pair), None)
+        form = f"form of the {self._scale}" if self._scale else "functional form"
+        link = next((row for row in rejected if row.name == LINK), None)
+        also_link = ""
+        if link is rejected[0]:
+            also_link = " The link's test rejects most strongly, so another link may be the cure."
         if suspects:
             first = "it" if len(suspects) == 1 else f"{suspects[0]} first"
             also = f" If that is not enough, try the interaction of {pair}." if pair else ""
             return (
-                f"The functional form looks wrong in {join_names(suspects)} ({overall}). "
-                f"Transform {first}, with {curved[0].remedies}, and test again.{also}"
+                f"The {form} looks wrong in {join_names(suspects)} ({overall}). "
+                f"Transform {first}, with {curved[0].remedies}, and test again.{also}{also_link}"
             )
         if pair:
             return (
-                f"The functional form looks wrong in how {pair} combine ({overall}). "
-                "Add their interaction and test again."
+                f"The {form} looks wrong in how {pair} combine ({overall}). "
+                f"Add their interaction and test again.{also_link}"
+            )
+        if link:
+            return (
+                f"The link looks wrong ({overall}): the {self._scale} bends as it rises, but in no "
+                "one regressor. Try another link, or interactions, and test again."
             )
         return (
-            f"The functional form looks wrong ({overall}), but no one regressor stands out. "
+            f"The {form} looks wrong ({overall}), but no one regressor stands out. "
             "Look for interactions, or for an omitted variable that similar rows share."
         )
 

@@ -47,10 +47,17 @@ class YatchewResult(HypothesisResult):
     def plot(self, *, ax: Any = None) -> Figure:
         """Plot the residuals and their local mean against each ordering column.
 
-        `ax` takes one Matplotlib axes for each column.
+        For a GLM it draws binned Pearson residuals. `ax` takes one Matplotlib axes for each column.
         """
         figure, axes = panels(len(self.exog_cols), ax)
-        draw_residuals(axes, self.exog_cols, self._columns, self._residuals, self._clusters)
+        draw_residuals(
+            axes,
+            self.exog_cols,
+            self._columns,
+            self._residuals,
+            self._clusters,
+            binned=self._scale is not None,
+        )
         return figure
 
     def plot_path(self, *, ax: Any = None) -> Figure:

@@ -149,7 +149,7 @@ def _effects_of(results: Any) -> tuple[Grouping, ...]:
     # pyfixest shuffles them, and writes a^b as a_b.
     spelt = {name.strip().replace("^", "_"): name.strip() for name in results._fixef.split("+")}
     effects = []
-    for label, column in results._fe.items():
+    for label, column in zip(results._k_fe.index, np.asarray(results._fe).T, strict=True):
         name = label.removeprefix("__fixed_effect__(").removesuffix(")")
         effects.append(Grouping(spelt.get(name, name), pd.factorize(column)[0]))
     return tuple(sorted(effects, key=lambda effect: (-effect.count, effect.name)))

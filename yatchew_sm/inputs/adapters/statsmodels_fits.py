@@ -42,7 +42,7 @@ def load(results: Any, table: Table | None) -> Sample:
 def _model_of(results: Any) -> Any:
     if isinstance(results, (WLS, *statsmodels_glm.MODELS)):
         raise refusals.not_fitted()
-    model = getattr(results, "model", None)
+    model: Any = getattr(results, "model", None)
     if type(model).__name__.startswith(("IV", "LinearIV", "NonlinearIV")):
         raise refusals.instrumental_variables()
     if isinstance(model, WLS):

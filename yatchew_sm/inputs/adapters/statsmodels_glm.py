@@ -59,7 +59,7 @@ def glm_of(results: Any, params: Floats) -> Glm:
             f"{observed.min():g} to {observed.max():g}. Recode it as 0 and 1, or give successes "
             "and failures as two columns."
         )
-    kind = "NegativeBinomial" if "alpha_form" in fields else type(family.source).__name__
+    kind = "NegativeBinomial" if "alpha_form" in fields else family.name
     return Glm(
         name=TITLES.get((kind, family.link_name), f"{kind} GLM ({family.link_name} link)"),
         family=family,
@@ -77,6 +77,7 @@ def _glm_fields(results: Any) -> dict[str, Any]:
     return {
         "family": model.family,
         "prior": as_floats(model.var_weights) * as_floats(model.n_trials),
+        "has_trials": bool(np.any(model.n_trials != 1)),
         "dispersion": None if results.scale == 1 else float(results.scale),
     }
 
