@@ -1,12 +1,7 @@
 """Size and power with dependent errors. Prints the tables in docs/panel-simulations.md."""
 
-import argparse
 import contextlib
 import io
-import multiprocessing
-import os
-import warnings
-import zlib
 from dataclasses import replace
 from itertools import product
 from unittest import mock
@@ -16,6 +11,7 @@ import numpy as np
 import statsmodels.api as sm
 from designs import REPORTED_SHAPES, departure
 from markdown_tables import table
+from simulation import SEED, by_margins, main
 
 import yatchew_sm as ys
 from yatchew_sm.algebra import absorption
@@ -29,7 +25,7 @@ from yatchew_sm.linearity.reset import reset
 from yatchew_sm.linearity.scan import run_scan
 from yatchew_sm.linearity.yatchew import run_yatchew
 
-SEED, FORMULA = 2718, "y ~ x + z"
+FORMULA = "y ~ x + z"
 ROWS = {10: 300, 20: 400, 40: 600, 150: 900, 1000: 3000}
 TESTS = ["Yatchew", "Yatchew, auto", "Scan", "RESET"]
 
@@ -100,33 +96,6 @@ def power(rng, shape, regressors):
         float(wald.f_test(np.eye(5)[3:]).pvalue),
         float(np.squeeze(bins.testpoly.pval)),
     ]
-
-
-def simulate(job):
-    draw, cell, reps = job
-    warnings.simplefilter("ignore")
-    rng = np.random.default_rng([SEED, zlib.crc32(repr((draw.__name__, cell)).encode())])
-    pvalues = np.array([draw(rng, *cell) for _ in range(reps)])
-    return np.array([(pvalues <= level).mean(axis=0) for level in (0.05, 0.01)])
-
-
-def size_row(label, rates):
-    """The mean rate at 5%, the highest of any design, and the mean rate at 1%."""
-    mean, most = 100 * np.mean(rates, axis=0), 100 * np.max(rates, axis=0)
-    cells = zip(mean[0], most[0], mean[1], strict=True)
-    return [label, len(rates), *("{:.1f} ({:.1f}) / {:.1f}".format(*cell) for cell in cells)]
-
-
-def by_margins(cells, rates, labels, tests):
-    """`labels` has a format for each place of a cell that gets rows."""
-    rows = [
-        size_row(
-            label(value), [r for cell, r in zip(cells, rates, strict=True) if cell[k] == value]
-        )
-        for k, label in labels.items()
-        for value in dict.fromkeys(cell[k] for cell in cells)
-    ]
-    return table(["", "Designs", *tests], rows)
 
 
 def panels_section(run):
@@ -251,30 +220,5 @@ SECTIONS = {
 }
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("sections", nargs="*", help=f"{', '.join(SECTIONS)}, approximations")
-    parser.add_argument("--share", type=float, default=1, help="the share of the draws to make")
-    parser.add_argument("--cells", action="store_true", help="also print each design's rates")
-    arguments = parser.parse_args()
-    # The processes already fill the cores.
-    os.environ["OPENBLAS_NUM_THREADS"] = os.environ["RAYON_NUM_THREADS"] = "1"
-    with multiprocessing.get_context("spawn").Pool() as pool:
-
-        def run(draw, cells, reps):
-            jobs = [(draw, cell, max(1, round(reps * arguments.share))) for cell in cells]
-            return pool.map(simulate, jobs, chunksize=1)
-
-        for name in arguments.sections or [*SECTIONS, "approximations"]:
-            if name == "approximations":
-                print(approximations_table(pool, arguments.share), end="\n\n", flush=True)
-                continue
-            text, cells, rates = SECTIONS[name](run)
-            print(text, end="\n\n", flush=True)
-            if arguments.cells:
-                for cell, rate in zip(cells, rates, strict=True):
-                    print(cell, (100 * rate).round(1).tolist(), flush=True)
-
-
 if __name__ == "__main__":
-    main()
+    main(__doc__, SECTIONS, {"approximations": approximations_table})

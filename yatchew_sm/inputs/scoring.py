@@ -29,15 +29,17 @@ PINNED, WEIGHTLESS = 1e-8, 1e-14
 def require_maximum(sample: Sample, glm: Glm, converged: bool) -> None:
     """Refuse a fit that is not at a finite maximum of its likelihood."""
     sample.require_varying_outcome()
-    _refuse_separation(sample, glm, "The model")
+    settled = _past_the_bounds(sample, glm, "The model")
     if not converged:
         raise not_converged()
-    # NB1's estimate does not solve a GLM's equations. The second term allows for demeaning.
-    if glm.alpha_form != "nb1" and _step_length(sample, glm) > NEAR + 1e-3 * sample.nobs**0.5:
+    if glm.alpha_form == "nb1":  # Its estimate does not solve a GLM's equations.
+        return
+    distance = _length(settled, settled.fitted + glm.offset - glm.predictor)
+    if distance > NEAR + 1e-3 * sample.nobs**0.5:  # The second term allows for demeaning.
         raise ValueError(
             "The fit reports that it converged, but its estimates are not the maximum of the "
-            "likelihood on its data. Centre and rescale columns that differ vastly in size, and "
-            "fit again, by IRLS or Newton's method, with no penalty."
+            "likelihood on its data. Look for missing-value codes, centre and rescale columns "
+            "that differ vastly in size, and fit again by IRLS or Newton's method."
         )
 
 
@@ -60,11 +62,11 @@ def refit(sample: Sample, columns: Floats, keep: Sequence[int]) -> Fit:
     if glm.is_in_range:  # The start is outside the model, so the first step cannot be shortened.
         glm = replace(glm, predictor=sample.at(glm).fitted + glm.offset)
     if glm.is_in_range:
-        _refuse_separation(sample.at(glm), glm, "The polynomial of this order")
+        _past_the_bounds(sample.at(glm), glm, "The polynomial of this order")
         for _ in range(MOST_STEPS):
             glm = _with_best_alpha(glm) if glm.alpha_form == "nb2" else glm
             sample = sample.at(glm)
-            if _step_length(sample, glm) <= SETTLED + 1e-9 * sample.nobs**0.5:
+            if _length(sample, _step(sample, glm)) <= SETTLED + 1e-9 * sample.nobs**0.5:
                 return sample.fit
             glm = _advance(sample, glm)
     raise ValueError(
@@ -77,24 +79,26 @@ def _step(sample: Sample, glm: Glm) -> Floats:
     return sample.fitted + glm.offset - glm.predictor
 
 
-def _step_length(sample: Sample, glm: Glm) -> float:
-    fit, step = sample.fit, _step(sample, glm)
+def _length(sample: Sample, step: Floats) -> float:
+    """Of a change in the linear predictor, in standard errors."""
+    fit = sample.fit
     if fit.residual_norm == 0:
         return 0.0
-    return float(np.sqrt(dot(glm.weights * step, step) * fit.df_resid) / fit.residual_length)
+    length = np.linalg.norm(fit.whiten(step * fit.factors[-1]))
+    return float(length / fit.residual_norm * np.sqrt(fit.df_resid))
 
 
 def _advance(sample: Sample, glm: Glm) -> Glm:
     """One step, halved while it leaves the family's range or goes far past the maximum."""
     checkpoint()
     step = _step(sample, glm)
-    for _ in range(MOST_HALVINGS):
-        moved = replace(glm, predictor=glm.predictor + step)
+    promised = dot(glm.weights * step, step)  # the fall in the score along it
+    for share in 0.5 ** np.arange(MOST_HALVINGS):
+        moved = replace(glm, predictor=glm.predictor + share * step)
         if moved.is_in_range:
-            before, after = (dot(at.weights * at.working.residuals, step) for at in (glm, moved))
-            if after >= -abs(before) / 2:
+            before, after = (at.weights * at.working.residuals for at in (glm, moved))
+            if dot(before - after, step) <= 1.5 * promised:
                 return moved
-        step /= 2
     return glm
 
 
@@ -109,48 +113,49 @@ def _with_best_alpha(glm: Glm) -> Glm:
     return replace(glm, family=Family(families.NegativeBinomial(alpha=float(np.exp(best)))))
 
 
-def _refuse_separation(sample: Sample, glm: Glm, subject: str) -> None:
-    """Score on until the estimate plainly exists, or only rows at a bound determine part of it.
+def _past_the_bounds(sample: Sample, glm: Glm, subject: str) -> Sample:
+    """Score on while any row runs towards a fitted 0 or 1, and refuse a model with no estimate.
 
-    It exists if a step leaves every 0 and 1 a residual of its own sign, by Stiemke's lemma.
+    One exists if a step leaves every such row a residual of its own sign, by Stiemke's lemma.
     """
     at_bound = glm.family.at_a_bound(glm.observed)
     if not at_bound.any():
-        return
+        return sample
     unit = 1.0 if glm.family.is_binomial else float(np.abs(glm.observed).mean())
     for _ in range(MOST_STEPS):
         gaps = np.abs(glm.observed - glm.working.mean) / unit
         pinned = at_bound & (gaps < PINNED)
         if pinned.any() and (culprits := _determined_only_by(sample, pinned)):
-            raise _separation(subject, sample, pinned, culprits)
+            rows = np.flatnonzero(pinned)
+            raise ValueError(
+                f"{subject} has perfect or quasi-complete separation, so the estimates for "
+                f"{join_names(culprits)} run to infinity. It predicts {sample.outcome_name} "
+                f"exactly in at least {len(rows):,} of {sample.nobs:,} rows, the first being row "
+                f"{sample.lookup.row_label(rows[0])}. Drop those terms, merge rare levels, or drop "
+                "the groups whose outcome never varies, and fit again."
+            )
         running = _step(sample, glm) / np.where(at_bound, glm.working.residuals, np.inf) > 0.5
-        if not np.any(running & (gaps > WEIGHTLESS)):
-            return
+        # A row far out in x can hold a slope near zero with next to no weight.
+        if not running.any() or not np.any(
+            running & ((gaps > WEIGHTLESS) | (sample.fit.leverage > 0.01))
+        ):
+            break
         glm = _advance(sample, glm)
         sample = sample.at(glm)
+    return sample
 
 
 def _determined_only_by(sample: Sample, rows: Flags) -> list[str]:
-    """The columns that have no estimate without these rows."""
-    plain = replace(sample, weights=None)
-    if rows.all():
-        return sample.term_names(sample.varying) or ["the constant"]
-    rest = plain.fit_subset(~rows)
-    if rest.parameters >= plain.fit.parameters:
-        return []
-    lost = [sample.names[j] for j in rest.dependent if j in plain.fit.kept]
-    return list(dict.fromkeys(lost)) or ["the absorbed effects"]
-
-
-def _separation(subject: str, sample: Sample, rows: Flags, culprits: Sequence[str]) -> ValueError:
-    count = np.count_nonzero(rows)
-    kind, which = (
-        ("perfect", "every row")
-        if rows.all()
-        else ("quasi-complete", f"{count:,} of {len(rows):,} rows")
-    )
-    return ValueError(
-        f"{subject} has {kind} separation: it predicts {sample.outcome_name} exactly in {which}, "
-        f"so the estimates for {join_names(culprits)} run to infinity. Drop those terms, merge "
-        "rare levels, or drop the groups whose outcome never varies, and fit again."
-    )
+    """The terms that have no estimate without these rows."""
+    places = sample.varying
+    if not rows.all():
+        plain = replace(sample, weights=None)
+        rest = plain.fit_subset(~rows)
+        if rest.parameters >= plain.fit.parameters:
+            return []
+        # A column may have been lost to others, as the last dummy is with the base level's rows.
+        lost = [j for j in rest.dependent if j in plain.fit.kept]
+        shares = np.abs(rest.transform @ rest.coordinates[:, lost]).sum(axis=1)
+        places = [j for j in places if j in lost or shares[j] > 1e-6]
+    names = list(dict.fromkeys(sample.term_names(places)))
+    return names or ["the absorbed effects" if sample.effects else "the constant"]

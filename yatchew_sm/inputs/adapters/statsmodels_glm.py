@@ -61,7 +61,9 @@ def glm_of(results: Any, params: Floats) -> Glm:
         )
     kind = "NegativeBinomial" if "alpha_form" in fields else family.name
     return Glm(
-        name=TITLES.get((kind, family.link_name), f"{kind} GLM ({family.link_name} link)"),
+        name=TITLES.get(
+            (kind, family.link_name), f"{kind} GLM ({type(family.source.link).__name__} link)"
+        ),
         family=family,
         observed=observed,
         predictor=design @ params[: design.shape[1]] + offset,
