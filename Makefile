@@ -4,7 +4,8 @@ BIN := $(abspath $(VENV))/bin
 BUILD_INPUTS := pyproject.toml setup.py $(shell find yatchew_sm -name '*.pyx' -o -name '*.pxd' -o -name '*.h')
 SANITIZERS := -fsanitize=address,undefined
 
-.PHONY: demo test lint sanitize speed path-length simulations groups dependence dependence-speed clean
+.PHONY: demo test lint sanitize speed path-length simulations groups dependence dependence-speed \
+  glm glm-speed clean
 
 demo: $(VENV)/demo-ready
 	$(BIN)/python docs/examples/demo.py demo_output
@@ -49,6 +50,12 @@ dependence: $(VENV)/test-ready
 
 dependence-speed: $(VENV)/test-ready
 	$(BIN)/python benchmarks/dependence_speed.py
+
+glm: $(VENV)/test-ready
+	$(BIN)/python benchmarks/glm.py
+
+glm-speed: $(VENV)/test-ready
+	$(BIN)/python benchmarks/glm_speed.py
 
 clean:
 	rm -rf $(VENV) build dist demo_output *.egg-info

@@ -123,3 +123,13 @@ def test_clusters_are_stored_from_0_3():
     assert (after.cluster, after.scan.n_clusters) == ("unit", 14)
     assert "if independent" in str(after)
     assert "if independent" not in str(before)
+
+
+def test_glm_reports_are_stored_from_0_4():
+    linear, logit = (
+        pickle.loads((DATA / f"results-{version}.pickle").read_bytes())[5][0]
+        for version in ("0.3.0", "0.4.0")
+    )
+    assert linear.plot().axes[-2].get_ylabel() == "studentized residual"
+    assert logit.plot().axes[-2].get_ylabel() == "quantile residual"
+    assert logit.scan.plot().axes[0].get_ylabel() == "mean Pearson residual"

@@ -20,7 +20,7 @@ from .results.report import DiagnosticReport
 from .results.scan import ScanResult
 from .results.yatchew import YatchewResult
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 __all__ = [
     "BootstrapResult",

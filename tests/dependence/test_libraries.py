@@ -247,7 +247,6 @@ REFUSED = {
     "dropped its data": lambda t: pf.feols("y ~ x | unit", t, lean=True),
     "store_data": lambda t: pf.feols("y ~ x | unit", t, store_data=False),
     "several fits": lambda t: pf.feols("y ~ sw(x, z) | unit", t),
-    "not pyfixest's fepois": lambda t: pf.fepois("z ~ x", t),
     "frequency weights": lambda t: pf.feols(
         "y ~ x", t.assign(n=t.period + 1), weights="n", weights_type="fweights"
     ),

@@ -67,8 +67,6 @@ def without_data(frame):
 
 
 BAD_MODELS = {
-    "GLM": (lambda f: smf.glm("y ~ x", f).fit(), TypeError, "OLS or WLS.*GLM"),
-    "logit": (lambda f: smf.logit("d ~ x", f).fit(disp=0), TypeError, "OLS or WLS.*Logit"),
     "GLS": (lambda f: smf.gls("y ~ x", f).fit(), TypeError, "OLS or WLS.*GLS"),
     "lasso": (lambda f: smf.ols("y ~ x", f).fit_regularized(alpha=0.1), TypeError, "regularized"),
     "refitted lasso": (

@@ -108,9 +108,13 @@ class Family:
     def _is_signed(self) -> bool:
         return isinstance(self.source, families.Gaussian)
 
+    @property
+    def has_bound(self) -> bool:
+        """Whether an outcome can lie where only an infinite predictor would fit it."""
+        return self._flattens and not self._is_signed
+
     def at_a_bound(self, observed: Floats) -> Flags:
-        """The rows that only an infinite predictor would fit exactly."""
-        if self._is_signed or not self._flattens:
+        if not self.has_bound:
             return np.zeros(len(observed), bool)
         has_ceiling = self.is_binomial and self.link_name != "log"
         return (observed == 0) | ((observed == 1) & has_ceiling)
@@ -131,7 +135,7 @@ class Family:
             weights: Floats = (slope / np.sqrt(variance)) ** 2
             if not self._is_signed:
                 weights[mean <= 0] = np.nan
-            if self._flattens and not self._is_signed:
+            if self.has_bound:
                 # The product, which is the row's part in the score, stays as it is.
                 excess = np.maximum(np.abs(residuals) / LARGEST_RESIDUAL, 1)
                 residuals /= excess

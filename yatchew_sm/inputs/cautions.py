@@ -81,7 +81,7 @@ def _small_groups(sample: Sample) -> list[str]:
     """The incidental parameters problem. Least squares and Poisson are free of it."""
     if sample.glm is None or not sample.glm.family.is_binomial:
         return []
-    trials = float(np.sum(sample.glm.prior)) if sample.glm.has_trials else sample.nobs
+    trials = sample.nobs * (1.0 if sample.glm.is_binary else float(np.mean(sample.glm.prior)))
     if len(sample.names) < MANY_GROUPS - 1:
         return []
     return [
@@ -96,7 +96,7 @@ def _small_groups(sample: Sample) -> list[str]:
 
 
 def _impossible_rows(sample: Sample) -> list[str]:
-    if sample.glm is None or not sample.glm.family.at_a_bound(np.zeros(1)).any():
+    if sample.glm is None or not sample.glm.family.has_bound:
         return []
     sizes = np.abs(sample.glm.working.residuals)
     if sizes.max() < IMPOSSIBLE * sample.nobs:

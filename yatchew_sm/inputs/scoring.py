@@ -9,7 +9,7 @@ from statsmodels.genmod import families
 
 from ..algebra.blocks import dot
 from ..algebra.distributions import negative_binomial
-from ..algebra.families import Family
+from ..algebra.families import LARGEST_RESIDUAL, Family
 from ..algebra.least_squares import Fit
 from ..arrays import Flags, Floats
 from ..threads import checkpoint
@@ -32,15 +32,23 @@ def require_maximum(sample: Sample, glm: Glm, converged: bool) -> None:
     settled = _past_the_bounds(sample, glm, "The model")
     if not converged:
         raise not_converged()
-    if glm.alpha_form == "nb1":  # Its estimate does not solve a GLM's equations.
-        return
-    distance = _length(settled, settled.fitted + glm.offset - glm.predictor)
-    if distance > NEAR + 1e-3 * sample.nobs**0.5:  # The second term allows for demeaning.
+    # NB1's estimate does not solve a GLM's equations.
+    if glm.alpha_form != "nb1" and _is_far(sample, glm, settled):
         raise ValueError(
             "The fit reports that it converged, but its estimates are not the maximum of the "
             "likelihood on its data. Look for missing-value codes, centre and rescale columns "
             "that differ vastly in size, and fit again by IRLS or Newton's method."
         )
+
+
+def _is_far(sample: Sample, glm: Glm, settled: Sample) -> bool:
+    distance = _length(settled, settled.fitted + glm.offset - glm.predictor)
+    limit = NEAR + 1e-3 * sample.nobs**0.5  # The second term allows for a library's demeaning.
+    vast = np.abs(glm.working.residuals) > LARGEST_RESIDUAL / 2
+    if glm.family.has_bound and vast.any():
+        # A fit that has run away would otherwise excuse itself by vast standard errors.
+        return bool(distance >= limit * np.linalg.norm(sample.fit.unit_residuals[~vast]))
+    return bool(distance > limit)
 
 
 def not_converged() -> ValueError:

@@ -76,7 +76,10 @@ class GeneralizedModel:
         if self.glm.alpha_form is not None:
             return ""
         if row.statistic is None:
-            return f"The dispersion could not be tested. {row.note} {advice.for_unknown_variance()}"
+            return (
+                f"The dispersion could not be tested. {row.note} The outcome may vary more or less "
+                f"than the family implies. {advice.for_unknown_variance()}"
+            )
         if not rejecting(rows, ["dispersion"]):
             return (
                 "There is no evidence that the outcome varies more or less than the model implies."

@@ -200,8 +200,8 @@ class DiagnosticReport(Result):
         caption = "Residual plots. A local mean that strays from zero shows where the fit fails."
         if self._glm is not None:
             caption = (
-                "Each point is the mean of a bin of rows. If the model is right, about 1 in 20 "
-                "falls outside its grey band, and neighbours form no pattern."
+                "A point on a grey band is the mean of a bin of rows. If the model is right, about "
+                "1 in 20 falls outside its band, and neighbours form no pattern."
             )
         if self.cluster is not None:
             caption += f" The bands are clustered by {self.cluster}."
