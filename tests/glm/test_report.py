@@ -7,6 +7,7 @@ import statsmodels.formula.api as smf
 from numpy.testing import assert_allclose
 from scipy import special, stats
 from statsmodels.stats.diagnostic_gen import test_chisquare_binning as hosmer_lemeshow
+from statsmodels.tools.numdiff import approx_fprime
 
 import yatchew_sm as ys
 
@@ -99,6 +100,24 @@ def test_zeros_under_an_estimated_alpha(rng, form):
     assert plain.to_frame().verdict["dispersion"] == "not applicable"
     assert inflated.to_frame().pvalue["excess_zeros"] < 1e-6
     assert "hurdle or zero-inflated" in " ".join(inflated.findings)
+
+
+@pytest.mark.parametrize("form", ["nb1", "nb2"])
+def test_zeros_allow_for_the_information_in_alpha(table, form):
+    """The variance is what the scores leave of the zeros, summed over every possible count."""
+    fit = smf.negativebinomial("claims ~ x + z", table, loglike_method=form).fit(disp=0)
+    variance, moments = 0.0, 0.0
+    for count in range(150):
+        model = sm.NegativeBinomial(np.full(len(table), count), fit.model.exog, form)
+        model._transparams = False
+        chances = np.exp(model.loglikeobs(fit.params.to_numpy()))
+        scores = approx_fprime(fit.params.to_numpy(), model.loglikeobs, centered=True)
+        moments += (scores.T * chances) @ scores
+        if count == 0:
+            gap = np.sum(table.claims == 0) - chances.sum()
+            variance, slopes = chances @ (1 - chances), chances @ scores
+    expected = gap / np.sqrt(variance - slopes @ np.linalg.solve(moments, slopes))
+    assert row(fit, "excess_zeros").statistic == pytest.approx(expected, rel=1e-4)
 
 
 def test_one_zero_among_large_counts_has_its_exact_chance(table, rng):

@@ -8,7 +8,7 @@ from statsmodels.stats.diagnostic_gen import test_chisquare_binning
 
 from ..algebra.added_variables import Outcome
 from ..algebra.blocks import dot
-from ..algebra.distributions import negative_binomial
+from ..algebra.distributions import negative_binomial_information
 from ..algebra.least_squares import Fit
 from ..arrays import Floats, Ints
 from ..errors import NotApplicable
@@ -53,17 +53,18 @@ def dispersion(fit: Fit, glm: Glm) -> tuple[Outcome, str]:
 def excess_zeros(fit: Fit, glm: Glm) -> tuple[Outcome, str]:
     """The number of zeros against its expectation, allowing for the estimates."""
     counts = counts_of(glm)
-    chances, is_zero = counts.law.distribution.pmf(0), counts.values == 0
-    observed, expected = np.count_nonzero(is_zero), float(chances.sum())
+    chances = counts.law.distribution.pmf(0)
+    observed, expected = np.count_nonzero(counts.values == 0), float(chances.sum())
     note = f"One-sided. The outcome has {observed:,} zeros, and the model expects {expected:,.1f}."
     if observed == 0:
         raise NotApplicable("The outcome has no zeros.")
     if glm.alpha_form is None:
         covariances = chances * np.sqrt(counts.means / (1 + counts.alpha * counts.means))
         left = fit.residualise(covariances[None])[0]
-        variance = dot(chances, 1 - chances) - dot(covariances, covariances) + dot(left, left)
+        explained = dot(covariances, covariances) - dot(left, left)
     else:
-        variance = _variance_given_alpha(fit, counts, glm.alpha_form, is_zero - chances)
+        explained = _explained_with_alpha(fit, counts, glm.alpha_form)
+    variance = dot(chances, 1 - chances) - explained
     statistic = (observed - expected) / math.sqrt(max(variance, 1e-12))
     pvalue = float(special.ndtr(-statistic))
     if expected < FEW_EXPECTED:
@@ -71,22 +72,18 @@ def excess_zeros(fit: Fit, glm: Glm) -> tuple[Outcome, str]:
     return Outcome(statistic, pvalue), note
 
 
-def _variance_given_alpha(fit: Fit, counts: Counts, form: str, gaps: Floats) -> float:
-    """What the scores of the coefficients and of alpha leave of each row's gap, squared."""
-
-    def score(in_mean: float, in_alpha: float) -> Floats:
-        laws = (
-            negative_binomial(
-                counts.means * math.exp(h * in_mean), counts.alpha * math.exp(h * in_alpha)
-            )
-            for h in (1e-4, -1e-4)
-        )
-        return np.asarray(np.subtract(*(law.logpmf(counts.values) for law in laws)) / 2e-4)
-
-    by_predictor = score(1, -1 if form == "nb1" else 0) / fit.whiten(np.ones(fit.nobs))
-    scores = np.column_stack([fit.basis * by_predictor[:, None], score(0, 1)])
-    left = gaps - scores @ np.linalg.lstsq(scores, gaps, rcond=None)[0]
-    return dot(left, left)
+def _explained_with_alpha(fit: Fit, counts: Counts, form: str) -> float:
+    """The part of the zeros' variance that the scores of the coefficients and alpha account for."""
+    power = -1 if form == "nb1" else 0
+    alpha = float(np.mean(counts.alpha / counts.means**power))
+    zero_slopes, information = negative_binomial_information(counts.means, alpha, power)
+    design = fit.basis / fit.whiten(np.ones(fit.nobs))[:, None]
+    mixed = information[1] @ design
+    total = np.block(
+        [[(design.T * information[0]) @ design, mixed[:, None]], [mixed, information[2].sum()]]
+    )
+    slopes = np.append(zero_slopes[0] @ design, zero_slopes[1].sum())
+    return float(slopes @ np.linalg.lstsq(total, slopes, rcond=None)[0])
 
 
 def calibration(sample: Sample, glm: Glm) -> tuple[Outcome, str]:
