@@ -17,7 +17,7 @@ import yatchew_sm as ys
 from yatchew_sm.errors import NotApplicable
 from yatchew_sm.inputs.adapters import load_sample
 from yatchew_sm.inputs.dependence import with_dependence
-from yatchew_sm.linearity import rare_outcomes
+from yatchew_sm.linearity import noisy_effects, rare_outcomes
 from yatchew_sm.linearity.scan import run_scan
 from yatchew_sm.linearity.yatchew import run_yatchew
 from yatchew_sm.report.generalized_model import GeneralizedModel
@@ -36,23 +36,29 @@ def sample_of(make):
     raise refusal
 
 
-def form_pvalues(make):
-    sample = sample_of(make)
+def form_pvalues(sample):
     return [run_yatchew(sample, None, True).pvalue, run_scan(sample, None, True).pvalue]
 
 
 def generated(rng, *cell):
-    return form_pvalues(partial(designs.generated, rng, *cell))
+    return form_pvalues(sample_of(partial(designs.generated, rng, *cell)))
 
 
 def real(rng, *cell):
-    return form_pvalues(partial(designs.real, rng, *cell))
+    return form_pvalues(sample_of(partial(designs.real, rng, *cell)))
 
 
 def clustered(rng, outcome, clusters, regressors):
     if outcome == "`fepois`":
-        return form_pvalues(partial(designs.with_effects, rng, clusters, regressors))
-    return form_pvalues(partial(designs.clustered, rng, outcome, clusters, regressors))
+        return form_pvalues(sample_of(partial(designs.with_effects, rng, clusters, regressors)))
+    return form_pvalues(sample_of(partial(designs.clustered, rng, outcome, clusters, regressors)))
+
+
+def multiplicative(rng, *cell):
+    sample = sample_of(partial(designs.multiplicative, rng, *cell))
+    pvalues = form_pvalues(sample)
+    with mock.patch.object(noisy_effects, "MATERIAL_SHIFT", np.inf):
+        return [*pvalues, run_scan(sample, None, True).pvalue]
 
 
 def variants(rng, *cell):
@@ -149,6 +155,14 @@ def variants_section(run):
     return percentages(header, labels, [rate[0] for rate in rates]), cells, rates
 
 
+def multiplicative_section(run):
+    cells = list(product(("Gravity", "Panel"), (0.5, 1.5), (0, 0.7)))
+    rates = run(multiplicative, cells, 500)
+    header = ["Layout; spread of the effects; their part in x", *TESTS, "Scan, not reweighted"]
+    labels = ["{}; {}; {}".format(*cell) for cell in cells]
+    return percentages(header, labels, [rate[0] for rate in rates]), cells, rates
+
+
 def report_section(run):
     outcomes = [
         name for name in designs.OUTCOMES if "overdispersed" not in name and name != "Gamma"
@@ -178,6 +192,7 @@ SECTIONS = {
     "power": power_section,
     "report": report_section,
     "clusters": clusters_section,
+    "multiplicative": multiplicative_section,
     "variants": variants_section,
     "real": real_section,
     "generated": generated_section,

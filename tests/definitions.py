@@ -81,10 +81,11 @@ def time_blocks(times):
     return ranks * min(20, len(distinct)) // len(distinct)
 
 
-def clustered(y, design, columns, labels, reach=1, serial=False):
+def clustered(y, design, columns, labels, reach=1, serial=False, scales=1.0):
     """The statistic, p-value, sigma2_lin and sigma2_diff. For time blocks, `labels` are theirs."""
     W, M = weight_matrix(calibrated_stops(columns), reach), residual_maker(design)
     A, e = W * (np.abs(np.subtract.outer(labels, labels)) > serial), M @ y
+    A = A * np.outer(scales, scales)
     MF = M @ cluster_matrix(e, M, labels)
     K = MF.T @ A @ MF
     K0 = K - np.diag(np.diag(K))

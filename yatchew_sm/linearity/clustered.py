@@ -44,6 +44,8 @@ class ClusteredErrors:
 
     robust = True
     cautions: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+    row_scales: Floats | None = None  # of the residuals, in the tests along a path
 
     def __init__(
         self, fit: Fit, clusters: Clusters, rank_clusters: Callable[[], Ints], guard: Guard
@@ -89,7 +91,7 @@ class ClusteredPath:
 
     def __init__(self, errors: ClusteredErrors, stops: Stops) -> None:
         self.errors, self.stops = errors, stops
-        self.neighbours = Neighbours(stops, errors.clusters)
+        self.neighbours = Neighbours(stops, errors.clusters, errors.row_scales)
 
     def pvalue(self, diff_order: int) -> float:
         return self._standardised(self._moments(diff_order), diff_order)[1]
@@ -134,7 +136,7 @@ class ClusteredPath:
 
     @cached_property
     def _values(self) -> Floats:
-        return self.errors.adjusted[self.stops.rows]
+        return self.neighbours.scaled(self.errors.adjusted[:, None])[self.stops.rows, 0]
 
     def _f_w_f(self, reach: int, probes: Floats) -> Floats:
         checkpoint()

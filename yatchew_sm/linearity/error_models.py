@@ -9,6 +9,7 @@ import numpy as np
 from scipy import special
 
 from ..algebra.added_variables import AddedVariables, Outcome
+from ..algebra.groupings import Clusters
 from ..algebra.least_squares import Fit
 from ..arrays import Floats
 from ..inputs.cluster_order import rank_clusters
@@ -18,12 +19,14 @@ from .calibrated import PathFit
 from .clustered import ClusteredErrors
 from .crossed import CrossedErrors
 from .leverage import leverage_cautions
+from .noisy_effects import REWEIGHTED, unbiasing_scales
 from .rare_outcomes import Guard, guard_for
 
 
 class EqualErrors:
     robust = False
     clusters = None
+    notes: tuple[str, ...] = ()
 
     def __init__(self, fit: Fit, guard: Guard) -> None:
         self.fit, self.guard = fit, guard
@@ -68,9 +71,24 @@ Errors = EqualErrors | ClusteredErrors
 
 
 def errors_of(sample: Sample, fit: Fit, het_robust: bool) -> Errors:
-    clusters, guard = sample.dependence.clusters, guard_for(sample)
-    if clusters is None:
-        return UnequalErrors(fit, guard) if het_robust else EqualErrors(fit, guard)
+    clusters = sample.dependence.clusters
+    if clusters is None and not het_robust:
+        return EqualErrors(fit, guard_for(sample))
+    errors = (
+        UnequalErrors(fit, guard_for(sample))
+        if clusters is None
+        else _clustered(sample, fit, clusters)
+    )
+    scales = unbiasing_scales(sample, fit, errors.score_variances)
+    if scales is None:
+        return errors
+    if not isinstance(errors, ClusteredErrors):  # Only the clustered kernels take scales.
+        errors = _clustered(sample, fit, Clusters("row", np.arange(fit.nobs)))
+    errors.row_scales, errors.notes = scales, (REWEIGHTED,)
+    return errors
+
+
+def _clustered(sample: Sample, fit: Fit, clusters: Clusters) -> ClusteredErrors:
     nested = all(factor.nests_in(clusters) for factor in fit.sweep.factors)
     kind = ClusteredErrors if nested else CrossedErrors
-    return kind(fit, clusters, partial(rank_clusters, sample, clusters), guard)
+    return kind(fit, clusters, partial(rank_clusters, sample, clusters), guard_for(sample))

@@ -13,7 +13,10 @@ LEAST_CHUNK = 8
 
 
 class Neighbours:
-    def __init__(self, stops: Stops, clusters: Clusters) -> None:
+    """With `scales`, one for each row, A is multiplied by them on both sides."""
+
+    def __init__(self, stops: Stops, clusters: Clusters, scales: Floats | None = None) -> None:
+        self._scales = scales
         self.codes = clusters.codes[stops.rows].astype(np.int32)  # in path order
 
         def band(groups: np.ndarray) -> GroupedBand:
@@ -30,17 +33,20 @@ class Neighbours:
 
     def apply(self, reach: int, columns: Floats) -> Floats:
         """A times an n x k matrix."""
-        product = np.zeros(columns.shape)
+        product, columns = np.zeros(columns.shape), self.scaled(columns)
         for sign, band in self._terms:
             checkpoint()
             band.add_product(reach, sign, columns, product)
-        return product
+        return self.scaled(product)
+
+    def scaled(self, columns: Floats) -> Floats:
+        return columns if self._scales is None else columns * self._scales[:, None]
 
     def within_clusters(self, reach: int, vector: Floats) -> Floats:
         """W times a vector, counting only pairs in the same cluster."""
         product = np.zeros((len(vector), 1))
-        self._same.add_product(reach, 1, vector[:, None], product)
-        return product[:, 0]
+        self._same.add_product(reach, 1, self.scaled(vector[:, None]), product)
+        return self.scaled(product)[:, 0]
 
 
 def chunks(nobs: int, width: int) -> list[slice]:

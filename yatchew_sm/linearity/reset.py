@@ -7,18 +7,17 @@ import numpy as np
 from ..algebra.added_variables import Outcome, add_variables
 from ..algebra.scaling import standardise
 from ..errors import NotApplicable
-from ..inputs.dependence import ORDINARY_LEVELS
 from ..inputs.factors import Factor
 from ..inputs.sample import Sample
 from .error_models import Errors
+from .noisy_effects import has_noisy_effects, index_without_effects
 
 
 def reset(sample: Sample, errors: Errors, factors: Sequence[Factor]) -> tuple[Outcome, str]:
     """The test of the squared and cubed fitted values; for a GLM, without any offset."""
     fit, subject = sample.fit, "fitted values" if sample.glm is None else "linear predictor"
-    if _has_noisy_effects(sample, factors):
-        dummies = {j for factor in factors for j in factor.places}
-        fitted = fit.index(sample.design, [j for j in fit.kept if j not in dummies])
+    if has_noisy_effects(sample, factors):  # Their powers would predict the residuals.
+        fitted = index_without_effects(sample, factors)
         subject += ", less the effects and dummies"
     else:
         fitted = sample.fitted if fit.constant is None and not fit.has_effects else sample.index
@@ -30,12 +29,3 @@ def reset(sample: Sample, errors: Errors, factors: Sequence[Factor]) -> tuple[Ou
             f"There is nothing to test: the model already spans the powers of its {subject}."
         )
     return errors.added_test(added), f"Robust score test of the squared and cubed {subject}."
-
-
-def _has_noisy_effects(sample: Sample, factors: Sequence[Factor]) -> bool:
-    """A unit's estimated effect holds its own errors, so its powers would predict its residuals."""
-    clusters = sample.dependence.clusters
-    return (clusters is not None or sample.glm is not None) and any(
-        factor.count > ORDINARY_LEVELS or (clusters is not None and factor.nests_in(clusters))
-        for factor in (*factors, *sample.effects)
-    )

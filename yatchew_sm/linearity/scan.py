@@ -126,7 +126,7 @@ def run_scan(
         warnings=sample_cautions(sample)
         + errors.cautions
         + pooling_cautions(sample, fit, errors.robust),
-        notes=sample.remarks + columns.notes,
+        notes=sample.remarks + columns.notes + errors.notes,
         exog_cols=columns.names,
         het_robust=errors.robust,
         _rows=tuple(rows),

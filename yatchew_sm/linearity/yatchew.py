@@ -159,6 +159,7 @@ def run_yatchew(
     model = null_model(sample, columns, order, find_controls=classic)
     fit = model.fit
     outcome: Classic | Calibrated
+    notes = sample.remarks + columns.notes
     if classic:
         path, ties = classic_path(columns.values, sample.outcome)
         if ties is not None:
@@ -175,6 +176,7 @@ def run_yatchew(
         outcome, het_robust = along.test(reach), errors.robust
         path, divisor, cautions = stops.rows, fit.df_resid, along.cautions
         cautions += pooling_cautions(sample, fit, het_robust)
+        notes += errors.notes
 
     return YatchewResult(
         title="Yatchew test of functional form",
@@ -184,7 +186,7 @@ def run_yatchew(
         null=model.null,
         alternative=model.alternative,
         warnings=sample_cautions(sample) + cautions,
-        notes=sample.remarks + columns.notes,
+        notes=notes,
         sigma2_lin=fit.residual_length / divisor * fit.residual_length,
         sigma2_diff=fit.residual_length * outcome.sigma2_diff * fit.residual_length,
         exog_cols=columns.names,

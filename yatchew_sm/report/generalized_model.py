@@ -101,7 +101,7 @@ class GeneralizedModel:
             return ""
         is_over = rejecting(rows, ["dispersion"]) and (rows["dispersion"].statistic or 0) > 0
         remedy = (
-            "Overdispersion alone can do that: see whether a negative binomial accounts for them."
+            "Overdispersion alone can do that: see whether they remain under NegativeBinomial."
             if is_over
             else "If the zeros matter in themselves, fit a hurdle or zero-inflated model."
         )
