@@ -24,7 +24,7 @@ def chi_square(statistic: float, df: int) -> Outcome:
 @dataclass(frozen=True)
 class AddedVariables:
     base: Fit
-    larger: Fit  # of the base's unit residuals; with swept effects, on the directions alone
+    larger: Fit  # of the base's unit residuals; for scores only, on the directions alone
     directions: Floats  # n x df: orthonormal, and orthogonal to the base
 
     @property
@@ -64,9 +64,11 @@ class AddedVariables:
         return chi_square(((self.scores @ vectors) ** 2 / values).sum(), self.df)
 
 
-def add_variables(base: Fit, whitened: Floats, blur: Floats | float = 0.0) -> AddedVariables:
+def add_variables(
+    base: Fit, whitened: Floats, blur: Floats | float = 0.0, *, scores_only: bool = False
+) -> AddedVariables:
     """Add a stack (q x n) of whitened variables; those the model already spans count for 0 df."""
-    if base.sweep.rank:
+    if scores_only or base.sweep.rank:
         return _add_after_projecting(base, whitened, blur)
     noise = np.full(base.rank + len(whitened) + 1, DERIVED_NOISE)
     noise[: base.rank] += base.blur

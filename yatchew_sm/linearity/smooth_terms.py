@@ -16,7 +16,9 @@ def curvature_pvalue(errors: Errors, column: Floats) -> float | None:
     """Test the column's first three powers; None if the model has them, or they exhaust it."""
     fit, x = errors.fit, standardise(column)
     square = x * x
-    added = add_variables(fit, fit.whiten(np.stack([x, square, square * x])))
+    added = add_variables(
+        fit, fit.whiten(np.stack([x, square, square * x])), scores_only=errors.robust
+    )
     if added.df in (0, fit.df_resid):
         return None
     return errors.added_test(added).pvalue
