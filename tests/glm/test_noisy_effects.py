@@ -11,7 +11,7 @@ import yatchew_sm as ys
 from yatchew_sm.linearity import clustered, noisy_effects
 
 from .. import definitions
-from .models import FAMILY, quiet_libraries, working_problem
+from .models import FAMILY, glm, quiet_libraries, working_problem
 
 pytestmark = quiet_libraries
 
@@ -53,3 +53,12 @@ def test_only_a_wrong_form_is_rejected(rng, monkeypatch):
     assert ys.linearity_scan(wrong).pvalue < 1e-4
     monkeypatch.setattr(noisy_effects, "MATERIAL_SHIFT", np.inf)
     assert ys.linearity_scan(right).pvalue < 1e-4
+
+
+def test_few_effects_and_plain_logits_are_never_reweighted(table, monkeypatch):
+    monkeypatch.setattr(noisy_effects, "MATERIAL_SHIFT", 0)
+    treated = glm("poisson", table.assign(treated=table.unit % 2), "x + treated + g")
+    many = glm("logit", table.assign(part=table.unit // 2), "x + C(part) + C(period)")
+    assert noisy_effects.REWEIGHTED not in ys.linearity_scan(treated, cluster="unit").notes
+    assert noisy_effects.REWEIGHTED not in ys.linearity_scan(many).notes
+    assert noisy_effects.REWEIGHTED in ys.linearity_scan(many, cluster="unit").notes

@@ -23,8 +23,13 @@ def has_noisy_effects(sample: Sample, factors: Sequence[Factor]) -> bool:
     if clusters is not None and any(factor.nests_in(clusters) for factor in groupings):
         return True
     if sample.glm is not None:
-        return sum(factor.count for factor in groupings if factor.count > 2) > ORDINARY_LEVELS
+        return _has_many_levels(sample, factors)
     return clusters is not None and any(factor.count > ORDINARY_LEVELS for factor in groupings)
+
+
+def _has_many_levels(sample: Sample, factors: Sequence[Factor]) -> bool:
+    counts = [factor.count for factor in (*factors, *sample.effects)]
+    return sum(count for count in counts if count > 2) > ORDINARY_LEVELS
 
 
 def index_without_effects(sample: Sample, factors: Sequence[Factor]) -> Floats:
@@ -44,8 +49,10 @@ def unbiasing_scales(
     glm = sample.glm
     if glm is None or not glm.family.has_bound:
         return None
+    if glm.is_binary and np.all(glm.prior == 1) and sample.dependence.clusters is None:
+        return None  # Its variance cannot be wrong.
     factors = find_factors(sample)
-    if not has_noisy_effects(sample, factors):
+    if not _has_many_levels(sample, factors):
         return None
     spread = np.sqrt(score_variances(fit.residualise(np.ones((1, fit.nobs))))[0])
     if abs(fit.unit_residuals.sum()) <= MATERIAL_SHIFT * spread + 1e-8:

@@ -131,10 +131,8 @@ def _build(
         rows |= {name: _if_independent(rows[name]) for name in of_errors}
     rows |= serial_rows
 
-    collinearity, influence = (
-        measure_collinearity(sample),
-        measure_influence(sample, factors, model.dispersion),
-    )
+    collinearity = measure_collinearity(sample)
+    influence = measure_influence(sample, factors, model.dispersion)
     advice = CovarianceAdvice(
         sample,
         has_exact_rows=influence.exactly_fitted > 0,
