@@ -87,6 +87,11 @@ class Fit:
         """The root of the sum of squared whitened residuals, in the user's units."""
         return self.residual_norm * self.residual_unit
 
+    @property
+    def mean_square(self) -> float:
+        """Of the whitened residuals: for a GLM, Pearson's chi-square over its df."""
+        return self.residual_length**2 / self.df_resid
+
     @cached_property
     def leverage(self) -> Floats:
         return np.einsum("ij,ij->i", self.basis, self.basis) + self.sweep.leverage

@@ -12,7 +12,7 @@ from ..arrays import Floats
 
 @dataclass(frozen=True)
 class Glm:
-    name: str  # as a title: "Logit", "Gamma GLM with the log link"
+    name: str  # as a title: "Logit", "Gamma GLM (Log link)"
     family: Family
     observed: Floats  # for a binomial, the share of successes
     predictor: Floats  # with the offset

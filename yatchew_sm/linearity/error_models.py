@@ -71,24 +71,24 @@ Errors = EqualErrors | ClusteredErrors
 
 
 def errors_of(sample: Sample, fit: Fit, het_robust: bool) -> Errors:
-    clusters = sample.dependence.clusters
-    if clusters is None and not het_robust:
-        return EqualErrors(fit, guard_for(sample))
-    errors = (
-        UnequalErrors(fit, guard_for(sample))
-        if clusters is None
-        else _clustered(sample, fit, clusters)
-    )
+    clusters, guard = sample.dependence.clusters, guard_for(sample)
+    errors: Errors
+    if clusters is not None:
+        errors = _clustered(sample, fit, clusters, guard)
+    elif het_robust:
+        errors = UnequalErrors(fit, guard)
+    else:
+        return EqualErrors(fit, guard)
     scales = unbiasing_scales(sample, fit, errors.score_variances)
     if scales is None:
         return errors
     if not isinstance(errors, ClusteredErrors):  # Only the clustered kernels take scales.
-        errors = _clustered(sample, fit, Clusters("row", np.arange(fit.nobs)))
+        errors = _clustered(sample, fit, Clusters("row", np.arange(fit.nobs)), guard)
     errors.row_scales, errors.notes = scales, (REWEIGHTED,)
     return errors
 
 
-def _clustered(sample: Sample, fit: Fit, clusters: Clusters) -> ClusteredErrors:
+def _clustered(sample: Sample, fit: Fit, clusters: Clusters, guard: Guard) -> ClusteredErrors:
     nested = all(factor.nests_in(clusters) for factor in fit.sweep.factors)
     kind = ClusteredErrors if nested else CrossedErrors
-    return kind(fit, clusters, partial(rank_clusters, sample, clusters), guard_for(sample))
+    return kind(fit, clusters, partial(rank_clusters, sample, clusters), guard)

@@ -1,6 +1,7 @@
 """An effect estimated from a few rows holds their errors, and so does what is made of it."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -59,8 +60,8 @@ def unbiasing_scales(
         return None
     predictor = index_without_effects(sample, factors) / sample.fit.factors[-1] + glm.offset
     predictor += np.average(glm.predictor - predictor, weights=glm.weights)
-    plain = glm.prior * glm.family.working(glm.observed, predictor).weights
-    if not np.all((plain > 0) & (plain < np.inf)):
+    plain = replace(glm, predictor=predictor)
+    if not plain.is_in_range:
         return None
-    scales = fit.whiten(1 / np.sqrt(plain))
+    scales = fit.whiten(1 / np.sqrt(plain.weights))
     return scales / np.linalg.norm(scales * fit.unit_residuals)

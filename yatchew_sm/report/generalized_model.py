@@ -85,7 +85,7 @@ class GeneralizedModel:
                 "There is no evidence that the outcome varies more or less than the model implies."
             )
         is_over = row.statistic > 0
-        ratio = number(glm_checks.pearson_ratio(self.sample.fit))
+        ratio = number(self.sample.fit.mean_square)
         text = (
             f"The outcome looks {'over' if is_over else 'under'}dispersed: it varies "
             f"{'more' if is_over else 'less'} than the model implies (Pearson's chi-square is "

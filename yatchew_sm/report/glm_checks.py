@@ -22,13 +22,9 @@ RISK_GROUPS = 10
 FEW_EXPECTED = 5
 
 
-def pearson_ratio(fit: Fit) -> float:
-    return fit.residual_length**2 / fit.df_resid
-
-
 def dispersion(fit: Fit, glm: Glm) -> tuple[Outcome, str]:
     """Dean's score test for a random effect in each row, allowing for the fit's leverages."""
-    ratio = f"Pearson's chi-square is {number(pearson_ratio(fit))} times its df."
+    ratio = f"Pearson's chi-square is {number(fit.mean_square)} times its df."
     if glm.alpha_form is not None:
         raise NotApplicable("The model estimates its own dispersion, alpha.")
     try:
