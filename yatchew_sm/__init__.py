@@ -13,11 +13,13 @@ from .linearity.r_interface import yatchew_test
 from .linearity.scan import linearity_scan
 from .linearity.stute import linear_specification_stute
 from .linearity.yatchew import linear_specification_yatchew
+from .repair.suggest import suggest_form
 from .report.diagnose import diagnose
 from .results.collinearity import CollinearityResult
 from .results.hypothesis import BootstrapResult, HypothesisResult
 from .results.report import DiagnosticReport
 from .results.scan import ScanResult
+from .results.suggestion import FormSuggestion
 from .results.yatchew import YatchewResult
 
 __version__ = "0.4.0"
@@ -26,6 +28,7 @@ __all__ = [
     "BootstrapResult",
     "CollinearityResult",
     "DiagnosticReport",
+    "FormSuggestion",
     "HypothesisResult",
     "ScanResult",
     "SpecificationWarning",
@@ -39,6 +42,7 @@ __all__ = [
     "linear_specification_yatchew",
     "linearity_scan",
     "nearest_neighbor_path",
+    "suggest_form",
     "wald_test_nonlinear",
     "yatchew_test",
 ]

@@ -19,6 +19,10 @@ class UnusableClusters(NotApplicable):
     """The clusters leave this one statistic nothing to work with, though others may run."""
 
 
+class NoEstimate(ValueError):
+    """A GLM's likelihood has no finite maximum that Fisher scoring can reach."""
+
+
 class SpecificationWarning(UserWarning):
     """A test ran, but there is a reason to distrust its p-value."""
 

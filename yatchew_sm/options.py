@@ -1,7 +1,7 @@
 """Checks on scalar options."""
 
 from collections.abc import Sequence
-from numbers import Integral
+from numbers import Integral, Real
 
 import numpy as np
 
@@ -24,6 +24,14 @@ def check_integer(value: int, name: str, lowest: int, highest: int | None = None
     if value < lowest or (highest is not None and value > highest):
         raise ValueError(message)
     return int(value)
+
+
+def check_level(alpha: float) -> float:
+    if not isinstance(alpha, Real):
+        raise TypeError(f"alpha must be a number such as 0.05, not {alpha!r}.")
+    if not 0 < alpha < 1:
+        raise ValueError(f"alpha must lie between 0 and 1, such as 0.05, not {alpha!r}.")
+    return float(alpha)
 
 
 def check_choice(value: object, name: str, choices: Sequence[str]) -> str:

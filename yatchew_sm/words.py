@@ -25,6 +25,16 @@ def probability(value: float | None) -> str:
     return f"{value:.4f}" if value >= 9.5e-4 else f"{value:.1e}"
 
 
+def percent(share: float | None) -> str:
+    return "" if share is None else f"{share:.2%}" if share < 0.00995 else f"{share:.1%}"
+
+
+def rough_percent(share: float) -> str:
+    if share < 0.001:
+        return "under 0.1%"
+    return f"about {share:.1%}" if share < 0.0195 else f"about {share:.0%}"
+
+
 def p_clause(value: float) -> str:
     text = probability(value)
     return f"p < {text[1:]}" if text.startswith("<") else f"p = {text}"

@@ -84,7 +84,7 @@ def test_page_is_self_contained(fit):
 
     page = diagnose(fit).to_html()
     assert page.startswith("<!DOCTYPE html>")
-    assert re.findall(r'(?:src|href)="(.{14})', page) == ["data:image/png"]
+    assert set(re.findall(r'(?:src|href)="(.{14})', page)) == {"data:image/png"}
     assert not plt.get_fignums()
 
 

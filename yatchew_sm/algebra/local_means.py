@@ -12,33 +12,38 @@ class LocalMeans(NamedTuple):
     centres: Floats
     means: Floats
     errors: Floats  # standard errors
-    sizes: Ints
+    sizes: Floats  # counts of rows, or sums of their weights
 
 
-def local_means(x: Floats, y: Floats, clusters: Ints | None = None) -> LocalMeans:
+def local_means(
+    x: Floats, y: Floats, clusters: Ints | None = None, weights: Floats | None = None
+) -> LocalMeans:
     """Means of y in bins of x with about equal counts. Equal values of x share a bin."""
-    nobs = len(x)
-    count = int(np.clip(nobs**0.4, 2, 60))
-    ascending = np.sort(x)
-    cuts = ascending[np.arange(1, count) * nobs // count]
-    # A value that spans several cuts gets a bin to itself.
-    repeated = cuts[1:][cuts[1:] == cuts[:-1]]
-    edges = np.unique(np.concatenate([cuts, np.nextafter(repeated, np.inf)]))
-    bins = np.searchsorted(edges, x, side="right")
-    sizes = np.bincount(bins)
-    filled, divisors = sizes > 0, np.maximum(sizes, 1)
+    bins = _bins(x)
+    weights = np.ones(len(x)) if weights is None else weights
+    sizes = np.asarray(np.bincount(bins, weights), float)
+    shares = weights / sizes[bins]
     factor = unit_factor(np.abs(y).max())
     scaled = y * factor
-    means = np.bincount(bins, scaled) / divisors
-    deviations, homes = scaled - means[bins], bins
+    means = np.bincount(bins, scaled * shares)
+    deviations, homes = (scaled - means[bins]) * shares, bins
     if clusters is not None:  # A cluster's rows in a bin count as one draw.
         cells, places = np.unique(clusters * len(sizes) + bins, return_inverse=True)
         deviations, homes = np.asarray(np.bincount(places, deviations), float), cells % len(sizes)
     draws = np.bincount(homes)
-    squares = np.bincount(homes, deviations**2)
-    errors = np.sqrt(squares * draws / np.maximum(draws - 1, 1)) / divisors
+    errors = np.sqrt(np.bincount(homes, deviations**2) * draws / np.maximum(draws - 1, 1))
     errors[draws == 1] = scaled.std()
-    centres = np.asarray(np.bincount(bins, x / divisors[bins]), float)
+    centres, filled = np.asarray(np.bincount(bins, x * shares), float), draws > 0
     return LocalMeans(
         centres[filled], means[filled] / factor, errors[filled] / factor, sizes[filled]
     )
+
+
+def _bins(x: Floats) -> Ints:
+    nobs = len(x)
+    count = int(np.clip(nobs**0.4, 2, 60))
+    cuts = np.sort(x)[np.arange(1, count) * nobs // count]
+    # A value that spans several cuts gets a bin to itself.
+    repeated = cuts[1:][cuts[1:] == cuts[:-1]]
+    edges = np.unique(np.concatenate([cuts, np.nextafter(repeated, np.inf)]))
+    return np.searchsorted(edges, x, side="right")

@@ -41,7 +41,7 @@ def white(fit: Fit, levels: Fit) -> Outcome:
         raise NotApplicable(
             f"Skipped: its regression would have {terms:,} terms, and the limit is "
             f"{MAX_WHITE_TERMS} terms and {MAX_WHITE_VALUES:,} for terms times rows. "
-            "See white_fitted instead."
+            "See White's test on the fitted values instead."
         )
     auxiliary, standard = np.empty((terms, fit.nobs)), levels.basis.T.copy()
     standard *= math.sqrt(fit.nobs)

@@ -90,6 +90,22 @@ class Paragraph:
 
 
 @dataclass(frozen=True)
+class Code:
+    """Text to copy, so plain text does not break its line."""
+
+    text: str
+
+    def as_text(self) -> str:
+        return f"    {self.text}"
+
+    def as_html(self) -> str:
+        return f'<pre style="white-space:pre-wrap">{html.escape(self.text)}</pre>'
+
+    def as_latex(self) -> str:
+        return rf"\begin{{flushleft}}\ttfamily {latex_escape(self.text)}\end{{flushleft}}"
+
+
+@dataclass(frozen=True)
 class Bullets:
     items: Sequence[str]
 
@@ -158,7 +174,7 @@ class Table(SimpleTable):
         return csv_text(self.lines())
 
 
-Block = Heading | Paragraph | Bullets | Table
+Block = Heading | Paragraph | Code | Bullets | Table
 
 
 def bullets(items: Sequence[str]) -> list[Block]:

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import math
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
 import numpy as np
 
@@ -41,18 +41,23 @@ def page_style() -> Iterator[None]:
             yield
 
 
-def panels(count: int, ax: Any = None, *, managed: bool = True) -> tuple[Figure, list[Axes]]:
-    """The caller's axes, or a new grid of them. Only a managed figure is known to pyplot."""
-    if ax is not None:
-        axes = list(np.ravel(ax))
-        if len(axes) != count:
-            raise ValueError(f"This plot has {count} panels. Pass {count} axes in ax, or none.")
-        return cast("Figure", axes[0].figure), axes
+class Drawing(NamedTuple):
+    """One panel."""
+
+    description: str
+    draw: Callable[[Axes], None]
+
+
+def row_lengths(count: int, most: int) -> list[int]:
+    """Rows of panels that differ by at most one, the shorter first."""
+    rows = math.ceil(count / most)
+    return [(count + row) // rows for row in range(rows)]
+
+
+def new_figure(size: tuple[float, float], *, managed: bool = True) -> Figure:
+    """Only a managed figure is known to pyplot."""
     if not has_matplotlib():
         raise ImportError(f"{INSTALL_HINT} (the package's 'plot' extra).")
-    across = math.ceil(count / math.ceil(count / (3 if count in (4, 9) else 4)))
-    down = math.ceil(count / across)
-    size = (6.0, 4.5) if count == 1 else (3.7 * across, 3.0 * down)
     if managed:
         import matplotlib.pyplot as plt
 
@@ -62,10 +67,38 @@ def panels(count: int, ax: Any = None, *, managed: bool = True) -> tuple[Figure,
 
         figure = Figure(figsize=size)
     figure.set_layout_engine("constrained", hspace=0.07, wspace=0.04)
-    axes = [figure.add_subplot(down, across, place + 1) for place in range(count)]
+    return figure
+
+
+def add_panels(figure: Figure, lengths: Sequence[int]) -> list[Axes]:
+    """Every row fills the figure's width."""
+    rows = figure.add_gridspec(len(lengths), 1)
+    axes = []
+    for row, length in enumerate(lengths):
+        cells = rows[row].subgridspec(1, length)
+        axes += [figure.add_subplot(cells[0, k]) for k in range(length)]
     for panel in axes:
         panel.spines[["top", "right"]].set_visible(False)
-    return figure, axes
+    return axes
+
+
+def panels(count: int, ax: Any = None) -> tuple[Figure, list[Axes]]:
+    """The caller's axes, or a new grid of them."""
+    if ax is not None:
+        axes = list(np.ravel(ax))
+        if len(axes) != count:
+            raise ValueError(f"This plot has {count} panels. Pass {count} axes in ax, or none.")
+        return cast("Figure", axes[0].figure), axes
+    lengths = row_lengths(count, 3 if count <= 9 else 4)
+    figure = new_figure((6.0, 4.5) if count == 1 else (4.2 * lengths[-1], 3.3 * len(lengths)))
+    return figure, add_panels(figure, lengths)
+
+
+def draw_all(drawings: Sequence[Drawing], ax: Any = None) -> Figure:
+    figure, axes = panels(len(drawings), ax)
+    for drawing, panel in zip(drawings, axes, strict=True):
+        drawing.draw(panel)
+    return figure
 
 
 # Keeps a name such as $x$ from being typeset.
@@ -76,3 +109,24 @@ def label(ax: Axes, x: str, y: str, title: str = "") -> None:
     ax.set_xlabel(x, **LITERAL)
     ax.set_ylabel(y, **LITERAL)
     ax.set_title(title, fontsize=10, **LITERAL)
+
+
+def band_name(clustered: bool) -> str:
+    return f"± 2 {'clustered ' if clustered else ''}s.e."
+
+
+def legend_above(ax: Axes) -> None:
+    """In room that is made for it, so that it hides nothing."""
+    low, high = ax.get_ylim()
+    ax.set_ylim(low, high + 0.14 * (high - low))
+    ax.legend(
+        loc="upper center",
+        ncols=3,
+        fontsize=8,
+        framealpha=0.85,
+        edgecolor="none",
+        borderaxespad=0.1,
+        columnspacing=1.0,
+        handlelength=1.6,
+        handletextpad=0.4,
+    )

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..algebra.local_means import local_means
 from ..arrays import Floats, Ints
-from .figures import GUIDE, LINE, POINTS, label
+from .figures import GUIDE, LINE, POINTS, band_name, label
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -26,7 +26,7 @@ def _draw_bins(
     errors: Floats,
     clusters: Ints | None,
 ) -> None:
-    legend = f"± 2 {'' if clusters is None else 'clustered '}s.e."
+    legend = band_name(clusters is not None)
     low, high = expected - 2 * errors, expected + 2 * errors
     ax.vlines(centres, low, high, color=BAND, linewidth=5, label=legend, zorder=1)
     colours = [LINE if outside else POINTS for outside in (means < low) | (means > high)]
@@ -39,15 +39,13 @@ def draw_binned(ax: Axes, x: Floats, residuals: Floats, clusters: Ints | None) -
     # A bin with no event would otherwise claim to have almost no error.
     errors = np.maximum(errors, residuals.std() / np.sqrt(sizes))
     _draw_bins(ax, centres, means, np.zeros(len(means)), errors, clusters)
-    low, high = ax.get_ylim()
-    ax.set_ylim(low, high + 0.14 * (high - low))  # Room for a legend, which would hide a bin.
 
 
 def draw_link(
     ax: Axes, predictor: Floats, residuals: Floats, clusters: Ints | None, scale: str
 ) -> None:
     draw_binned(ax, predictor, residuals, clusters)
-    label(ax, f"fitted {scale}", "mean Pearson residual", "Link: should scatter about zero")
+    label(ax, f"fitted {scale}", "mean Pearson residual", "Link: should centre on zero")
 
 
 def draw_calibration(
@@ -58,12 +56,10 @@ def draw_calibration(
     clusters: Ints | None,
     is_share: bool,
 ) -> None:
-    weights = np.ones(len(fitted)) if weights is None else weights
-    totals = local_means(fitted, weights).means
-    centres = local_means(fitted, weights * fitted).means / totals
-    _, gaps, errors, sizes = local_means(fitted, weights * (observed - fitted), clusters)
-    means, errors = centres + gaps / totals, errors / totals
+    centres, gaps, errors, _ = local_means(fitted, observed - fitted, clusters, weights)
+    means = centres + gaps
     if is_share and np.all((observed == 0) | (observed == 1)):
+        sizes = local_means(fitted, observed).sizes
         errors = np.maximum(errors, np.sqrt(np.abs(centres * (1 - centres)) / sizes))
     ax.plot(centres[[0, -1]], centres[[0, -1]], color=GUIDE, linewidth=0.8)
     _draw_bins(ax, centres, means, centres, errors, clusters)
@@ -71,4 +67,4 @@ def draw_calibration(
     if not is_share and lowest > 0 and centres[-1] > WIDE_RANGE * centres[0]:
         ax.set(xscale="log", yscale="log", ylim=(lowest / 2, None))
     names = ("probability", "share") if is_share else ("mean", "mean")
-    label(ax, f"fitted {names[0]}", f"observed {names[1]}", "Calibration: should follow the line")
+    label(ax, f"fitted {names[0]}", f"observed {names[1]}", "Calibration: should be diagonal")

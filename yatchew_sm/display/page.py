@@ -1,43 +1,81 @@
 """The report as a self-contained web page."""
 
-from __future__ import annotations
-
 import base64
 import html
 import io
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from dataclasses import dataclass
 from importlib import resources
-from typing import TYPE_CHECKING
 
 from .document import Block, Heading, Paragraph, html_fragment
-from .figures import INSTALL_HINT, page_style
+from .figures import (
+    INSTALL_HINT,
+    Drawing,
+    add_panels,
+    has_matplotlib,
+    new_figure,
+    page_style,
+    row_lengths,
+)
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-
-def report_body(
-    opening: Sequence[Block],
-    draw: Callable[[], Figure] | None,
-    caption: str,
-    details: Sequence[Block],
-) -> str:
-    picture = Paragraph(INSTALL_HINT).as_html() if draw is None else _embed(draw, caption)
-    parts = [
-        *(block.as_html() for block in opening),
-        f"<section>{Heading('Plots').as_html()}{picture}</section>",
-        *(block.as_html() for block in details),
-    ]
-    return html_fragment("\n".join(parts))
+# In inches: the width of a row of panels, and their height, by the most that a row may have.
+ROW_SIZES = {2: (8.8, 3.5), 3: (10.2, 2.8)}
+LONE_SHARE = 0.72  # of the page's width
 
 
-def _embed(draw: Callable[[], Figure], caption: str) -> str:
-    image = io.BytesIO()
+@dataclass(frozen=True)
+class Gallery:
+    """Each panel is an image of its own, so that a narrow screen can stack them."""
+
+    drawings: Sequence[Drawing]
+    caption: str
+    across: int
+
+    def as_html(self) -> str:
+        if not has_matplotlib():
+            return Paragraph(INSTALL_HINT).as_html()
+        waiting = iter(self.drawings)
+        rows = [
+            '<div class="panels" style="display:flex;justify-content:center;align-items:start">'
+            f"{''.join(_image(next(waiting), length, self.across) for _ in range(length))}</div>"
+            for length in row_lengths(len(self.drawings), self.across)
+        ]
+        return "\n".join([*rows, f'<p class="caption">{html.escape(self.caption)}</p>'])
+
+
+def _image(drawing: Drawing, row_length: int, across: int) -> str:
+    (width, height), image = ROW_SIZES[across], io.BytesIO()
+    share = min(1 / row_length, LONE_SHARE)
     with page_style():
-        draw().savefig(image, format="png", dpi=130, metadata={"Software": None})
+        figure = new_figure((share * width, height), managed=False)
+        drawing.draw(add_panels(figure, [1])[0])
+        figure.savefig(image, format="png", dpi=160, metadata={"Software": None})
     source = "data:image/png;base64," + base64.b64encode(image.getvalue()).decode("ascii")
-    tag = f'<img style="max-width:100%" alt="Diagnostic plots" src="{source}">'
-    return tag + Paragraph(caption).as_html()
+    description = html.escape(drawing.description)
+    return f'<img style="width:{share:.1%}" alt="{description}" src="{source}">'
+
+
+@dataclass(frozen=True)
+class Section:
+    """Only the page has the gallery."""
+
+    title: str
+    blocks: Sequence[Block] = ()
+    gallery: Gallery | None = None
+    style: str = "plain"  # a class in page.css
+
+    def without_pictures(self) -> list[Block]:
+        return [Heading(self.title), *self.blocks] if self.blocks else []
+
+    def as_html(self) -> str:
+        galleries = [self.gallery] if self.gallery and self.gallery.drawings else []
+        parts = [part.as_html() for part in (*self.blocks, *galleries)]
+        inner = "\n".join([Heading(self.title).as_html(), *parts])
+        return f'<section class="{self.style}">\n{inner}\n</section>' if parts else ""
+
+
+def report_body(sections: Sequence[Section]) -> str:
+    return html_fragment("\n".join(filter(None, (section.as_html() for section in sections))))
 
 
 def standalone_page(title: str, body: str) -> str:

@@ -17,6 +17,7 @@ from ..errors import NotApplicable
 from ..words import join_names
 from .clustering import Dependence, Stated
 from .estimates import Estimates, require_same_residuals
+from .formulas.source import Source
 from .glm import Glm
 from .lookup import Lookup
 from .values import is_two_valued, require_finite
@@ -47,6 +48,7 @@ class Sample:
     stated: Stated = field(default_factory=Stated)
     dependence: Dependence = field(default_factory=Dependence)
     glm: Glm | None = None
+    source: Source = field(default_factory=Source)
 
     def __post_init__(self) -> None:
         if self.nobs < 2:
@@ -221,6 +223,9 @@ class Sample:
         design = np.vstack([columns, self.design[:, keep].T]).T
         float32 = np.append(np.zeros(len(columns), bool), self.float32[[*keep, -1]])
         return self._fit(design, float32)
+
+    def fit_columns(self, keep: Sequence[int]) -> Fit:
+        return self.fit_replacing(np.empty((0, self.nobs)), keep)
 
     def require_varying_outcome(self) -> None:
         if self.observed.min() == self.observed.max():

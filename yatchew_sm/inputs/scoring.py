@@ -12,6 +12,7 @@ from ..algebra.distributions import negative_binomial
 from ..algebra.families import LARGEST_RESIDUAL, Family
 from ..algebra.least_squares import Fit
 from ..arrays import Flags, Floats
+from ..errors import NoEstimate
 from ..threads import checkpoint
 from ..words import join_names
 from .glm import Glm
@@ -60,27 +61,32 @@ def not_converged() -> ValueError:
 
 def refit(sample: Sample, columns: Floats, keep: Sequence[int]) -> Fit:
     """The same kind of model on a stack (q x n) of new columns, and then some of the design's."""
-    glm = sample.glm
-    if glm is None:
+    if sample.glm is None:
         return sample.fit_replacing(columns, keep)
     names = (*["the polynomial"] * len(columns), *(sample.names[j] for j in keep))
     design = np.vstack([columns, sample.design[:, keep].T]).T
     sample = replace(sample, design=design, names=names, terms=plain_terms(names))
+    remedy = " Use a lower order, or fit the polynomial yourself and test that fit."
+    return estimated(sample, "The polynomial of this order", remedy).fit
+
+
+def estimated(sample: Sample, subject: str, remedy: str = "") -> Sample:
+    """A sample whose design has changed, at its own estimate. Least squares is there already."""
+    glm = sample.glm
+    if glm is None:
+        return sample
     glm = replace(glm, predictor=glm.family.start(glm.observed))
     if glm.is_in_range:  # The start is outside the model, so the first step cannot be shortened.
         glm = replace(glm, predictor=sample.at(glm).fitted + glm.offset)
     if glm.is_in_range:
-        _past_the_bounds(sample.at(glm), glm, "The polynomial of this order")
+        _past_the_bounds(sample.at(glm), glm, subject)
         for _ in range(MOST_STEPS):
             glm = _with_best_alpha(glm) if glm.alpha_form == "nb2" else glm
             sample = sample.at(glm)
             if _length(sample, _step(sample, glm)) <= SETTLED + 1e-9 * sample.nobs**0.5:
-                return sample.fit
+                return sample
             glm = _advance(sample, glm)
-    raise ValueError(
-        "The GLM did not converge with a polynomial of this order. Use a lower order, or fit the "
-        "polynomial yourself and test that fit."
-    )
+    raise NoEstimate(f"{subject} gives a GLM that did not converge.{remedy}")
 
 
 def _step(sample: Sample, glm: Glm) -> Floats:
@@ -135,7 +141,7 @@ def _past_the_bounds(sample: Sample, glm: Glm, subject: str) -> Sample:
         pinned = at_bound & (gaps < PINNED)
         if pinned.any() and (culprits := _determined_only_by(sample, pinned)):
             rows = np.flatnonzero(pinned)
-            raise ValueError(
+            raise NoEstimate(
                 f"{subject} has perfect or quasi-complete separation, so the estimates for "
                 f"{join_names(culprits)} run to infinity. It predicts {sample.outcome_name} "
                 f"exactly in at least {len(rows):,} of {sample.nobs:,} rows, the first being row "

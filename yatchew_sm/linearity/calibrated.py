@@ -18,6 +18,7 @@ from ..errors import NotApplicable
 from ..ordering.stops import Stops
 from ..threads import run_together
 from ._band import Band
+from .evidence import Evidence, neighbour_share
 from .leverage import leverage_cautions
 
 
@@ -25,6 +26,7 @@ class Calibrated(NamedTuple):
     statistic: float
     pvalue: float
     sigma2_diff: float  # for residuals of length 1
+    share: float
 
 
 class PathFit:
@@ -49,8 +51,9 @@ class PathFit:
     def cautions(self) -> tuple[str, ...]:
         return leverage_cautions(self.leverage, self.residuals) if self.het_robust else ()
 
-    def pvalue(self, diff_order: int) -> float:
-        return self.test(diff_order).pvalue
+    def evidence(self, diff_order: int) -> Evidence:
+        found = self.test(diff_order)
+        return Evidence(found.pvalue, found.share)
 
     def test(self, diff_order: int) -> Calibrated:
         band, df_resid = Band(self.starts, diff_order), self.nobs - self.rank
@@ -86,19 +89,23 @@ class PathFit:
         skewness = 8 * centred3 / (df_resid * (df_resid + 2) * (df_resid + 4)) / variance**1.5
 
         if self.het_robust:
-            statistic = self._robust_statistic(band, w_q, g1, e_w_e)
+            centred, error = self._robust_form(band, w_q, g1, e_w_e)
         else:
-            statistic = (e_w_e - mean) / math.sqrt(variance)
+            centred, error = e_w_e - mean, math.sqrt(variance)
+        statistic = centred / error
         degrees = np.empty(self.nobs)
         band.apply(np.ones(self.nobs), degrees)
         trace_m_l = degrees.sum() - dot(degrees, self.leverage) - b1
+        share = neighbour_share(centred, degrees)
         degrees *= self.residuals
         e_l_e = dot(degrees, self.residuals) - e_w_e
         pvalue = pearson3_tail(statistic, skewness)
-        return Calibrated(float(statistic), pvalue, max(float(e_l_e / trace_m_l), 0.0))
+        return Calibrated(float(statistic), pvalue, max(float(e_l_e / trace_m_l), 0.0), share)
 
-    def _robust_statistic(self, band: Band, w_q: Floats, g1: Floats, e_w_e: float) -> float:
-        """e'Ae over its standard error. Overwrites `w_q`.
+    def _robust_form(
+        self, band: Band, w_q: Floats, g1: Floats, e_w_e: float
+    ) -> tuple[float, float]:
+        """e'Ae and its standard error. Overwrites `w_q`.
 
         With V = AQ - Q(Q'AQ)/2, C = A - QV' - VQ', and the sum of C_ij² s_i s_j over all pairs is
         tr(ASAS) - 4 tr(Q'SASV) + 2 tr((Q'SV)²) + 2 tr(Q'SQ V'SV).
@@ -142,7 +149,7 @@ class PathFit:
                 "Use het_robust=False or a higher diff_order."
             )
         d *= self.residuals
-        return (e_w_e - dot(d, self.residuals)) / math.sqrt(2 * pairs)
+        return e_w_e - dot(d, self.residuals), math.sqrt(2 * pairs)
 
 
 def _columnwise_dot(a: Floats, b: Floats) -> Floats:

@@ -23,6 +23,7 @@ from ..ordering.stops import Stops
 from ..threads import checkpoint
 from ._cluster_band import cluster_product
 from .calibrated import Calibrated, pearson3_tail
+from .evidence import Evidence, neighbour_share
 from .neighbours import Neighbours, chunks
 from .rare_outcomes import Guard
 
@@ -93,15 +94,18 @@ class ClusteredPath:
         self.errors, self.stops = errors, stops
         self.neighbours = Neighbours(stops, errors.clusters, errors.row_scales)
 
-    def pvalue(self, diff_order: int) -> float:
-        return self._standardised(self._moments(diff_order), diff_order)[1]
+    def evidence(self, diff_order: int) -> Evidence:
+        found = self.test(diff_order)
+        return Evidence(found.pvalue, found.share)
 
     def test(self, diff_order: int) -> Calibrated:
         moments, fit = self._moments(diff_order), self.errors.fit
         statistic, pvalue = self._standardised(moments, diff_order)
         degrees = self.neighbours.apply(diff_order, np.ones((fit.nobs, 1)))[:, 0]
         e_l_e = dot(degrees, fit.unit_residuals**2) - moments.observed
-        return Calibrated(statistic, pvalue, max(e_l_e / self._trace_m_l(moments, degrees), 0.0))
+        sigma2_diff = max(e_l_e / self._trace_m_l(moments, degrees), 0.0)
+        share = neighbour_share(moments.observed - moments.trace, degrees)
+        return Calibrated(statistic, pvalue, sigma2_diff, share)
 
     def _standardised(self, moments: Moments, reach: int) -> tuple[float, float]:
         spread, clusters = math.sqrt(2 * moments.squares), self.errors.clusters

@@ -8,6 +8,7 @@ from scipy import special
 from ..algebra.groupings import Grouping
 from ..arrays import Floats
 from .error_models import Errors
+from .evidence import Evidence
 from .interaction_sums import InteractionSums, sums_by_cell, sums_by_level
 
 MAX_LEVELS = 20
@@ -15,9 +16,9 @@ MAX_LEVELS = 20
 SPANNED = 1e-9
 
 
-def interaction_pvalues(
+def group_interactions(
     errors: Errors, factors: Sequence[Grouping], columns: Sequence[Floats]
-) -> dict[tuple[int, int], float]:
+) -> dict[tuple[int, int], Evidence]:
     """Test each factor with each column and each other factor, leaving out what the model spans.
 
     The keys count the factors, and then the columns.
@@ -26,15 +27,15 @@ def interaction_pvalues(
         pairs = sums_by_level(errors.fit, factors, columns)
     else:
         pairs = sums_by_cell(errors, factors, columns)
-    pvalues = {}
+    found = {}
     for k, other, sums in pairs:
-        pvalue = _pvalue(errors, sums)
-        if pvalue is not None:
-            pvalues[(k, other) if other < len(factors) else (other, k)] = pvalue
-    return pvalues
+        evidence = _test(errors, sums)
+        if evidence is not None:
+            found[(k, other) if other < len(factors) else (other, k)] = evidence
+    return found
 
 
-def _pvalue(errors: Errors, sums: InteractionSums) -> float | None:
+def _test(errors: Errors, sums: InteractionSums) -> Evidence | None:
     fit, lengths = errors.fit, sums.lengths
     z_q, z_e = sums.z_block[:, :-1], sums.z_block[:, -1]
     left, vectors = np.linalg.eigh((sums.z_z - z_q @ z_q.T) / np.outer(lengths, lengths))
@@ -47,11 +48,12 @@ def _pvalue(errors: Errors, sums: InteractionSums) -> float | None:
     scores = recipes @ z_e
     unexplained = max(1 - float(scores @ scores), 0.0)
     pooled = float(special.betainc((fit.df_resid - df) / 2, df / 2, unexplained))
-    if not errors.robust:
-        return pooled
-
     variances, axes = np.linalg.eigh(recipes @ sums.spread @ recipes.T)
+    share = float(scores @ scores - variances.sum())
+    if not errors.robust:
+        return Evidence(pooled, share)
+
     known = variances > SPANNED / fit.nobs
     statistic = np.sum((scores @ axes)[known] ** 2 / variances[known])
     # Alone, the robust test is misled by a small group whose residuals happen to be small.
-    return max(float(special.chdtrc(df, statistic)), pooled)
+    return Evidence(max(float(special.chdtrc(df, statistic)), pooled), share)

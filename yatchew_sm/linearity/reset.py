@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..algebra.added_variables import Outcome, add_variables
+from ..algebra.added_variables import AddedVariables, Outcome, add_variables
 from ..algebra.scaling import standardise
 from ..errors import NotApplicable
 from ..inputs.factors import Factor
@@ -14,7 +14,12 @@ from .noisy_effects import has_noisy_effects, index_without_effects
 
 
 def reset(sample: Sample, errors: Errors, factors: Sequence[Factor]) -> tuple[Outcome, str]:
-    """The test of the squared and cubed fitted values; for a GLM, without any offset."""
+    added, subject = fitted_powers(sample, factors)
+    return errors.added_test(added), f"Robust score test of the squared and cubed {subject}."
+
+
+def fitted_powers(sample: Sample, factors: Sequence[Factor]) -> tuple[AddedVariables, str]:
+    """The squared and cubed fitted values, for a GLM without any offset; and what they are of."""
     fit, subject = sample.fit, "fitted values" if sample.glm is None else "linear predictor"
     if has_noisy_effects(sample, factors):  # Their powers would predict the residuals.
         fitted = index_without_effects(sample, factors)
@@ -28,4 +33,4 @@ def reset(sample: Sample, errors: Errors, factors: Sequence[Factor]) -> tuple[Ou
         raise NotApplicable(
             f"There is nothing to test: the model already spans the powers of its {subject}."
         )
-    return errors.added_test(added), f"Robust score test of the squared and cubed {subject}."
+    return added, subject

@@ -17,7 +17,8 @@ from ..inputs.dependence import run_or_fall_back, with_dependence
 from ..inputs.factors import find_factors
 from ..inputs.sample import Sample
 from ..options import check_flag
-from ..results.scan import GROUPS, JOINT, LINK, PAIRS, ScanResult, ScanRow
+from ..results.scan import ScanResult, ScanRow
+from ..results.scan_findings import GROUPS, JOINT, LINK, PAIRS
 from ..threads import run_together, thread_limit
 from ..words import join_names
 from .axes import by_term, find_axes
@@ -61,7 +62,8 @@ def linearity_scan(
     Returns
     -------
     ScanResult
-        Its `pvalue` is for the whole model, and `to_frame()` has one for each regressor.
+        Its `pvalue` is for the whole model, and `to_frame()` has one for each regressor, with the
+        `share` of the residual variance that its wrong form accounts for.
 
     Notes
     -----

@@ -9,17 +9,19 @@ from ..errors import NotApplicable, UnusableClusters
 from ..inputs.factors import find_factors
 from ..inputs.sample import Sample
 from ..ordering.path import calibrated_path
-from ..results.scan import GROUPS, JOINT, LINK, PAIRS, ScanRow
+from ..results.scan import ScanRow
+from ..results.scan_findings import GROUPS, JOINT, LINK, PAIRS
 from ..threads import run_together
 from ..words import join_names
 from .axes import Axis
 from .error_models import Errors
-from .groups import interaction_pvalues
+from .evidence import Evidence
+from .groups import group_interactions
 from .multiple_tests import simes
 from .null_model import require_something_to_test
-from .reset import reset
+from .reset import fitted_powers
 from .scales import auto_diff_order, scan_diff_orders
-from .smooth_terms import curvature_pvalue, product_pvalues
+from .smooth_terms import added_evidence, curvature, pair_products
 
 ABSORBED = "There is nothing to test: the effects absorb it."
 
@@ -30,11 +32,12 @@ def regressor_row(errors: Errors, axis: Axis) -> ScanRow:
     except NotApplicable as reason:
         raise NotApplicable(ABSORBED if axis.absorbed else str(reason)) from None
     path = errors.along(axis.stops)
-    scales = [partial(_if_usable, partial(path.pvalue, m)) for m in scan_diff_orders(axis.stops)]
+    scales = [partial(_if_usable, partial(path.evidence, m)) for m in scan_diff_orders(axis.stops)]
     fine, coarse = run_together(0 if path.uses_threads else errors.fit.nobs, *scales)
     del path, scales
-    curvature = _if_usable(partial(curvature_pvalue, errors, axis.values))
-    if fine is None and coarse is None and curvature is None:
+    powers = _if_usable(partial(curvature, errors, axis.values))
+    tests = [test for test in (fine, coarse, powers) if test is not None]
+    if not tests:
         raise NotApplicable("There is nothing to test: too few clusters bear on it.")
     notes = {
         f"Also stands for {join_names(axis.others)}.": axis.others,
@@ -43,16 +46,22 @@ def regressor_row(errors: Errors, axis: Axis) -> ScanRow:
     }
     return ScanRow(
         name=axis.name,
-        unadjusted=simes([p for p in (fine, coarse, curvature) if p is not None]),
-        fine=fine,
-        coarse=coarse,
-        polynomial=curvature,
+        unadjusted=simes([test.pvalue for test in tests]),
+        fine=None if fine is None else fine.pvalue,
+        coarse=None if coarse is None else coarse.pvalue,
+        polynomial=None if powers is None else powers.pvalue,
+        share=_share(*tests),
         note=" ".join(note for note, applies in notes.items() if applies),
         remedies=_remedies(axis),
     )
 
 
-def _if_usable(test: Callable[[], float | None]) -> float | None:
+def _share(*tests: Evidence) -> float:
+    """Each test sees only part of a departure, so the largest estimate is the nearest."""
+    return min(max(0.0, *(test.share for test in tests)), 1.0)
+
+
+def _if_usable(test: Callable[[], Evidence | None]) -> Evidence | None:
     try:
         return test()
     except UnusableClusters:
@@ -69,44 +78,53 @@ def _remedies(axis: Axis) -> str:
 
 
 def pairs_row(errors: Errors, axes: Sequence[Axis]) -> ScanRow:
-    pvalues = product_pvalues(errors, [axis.values for axis in axes])
-    if not pvalues:
+    tests = pair_products(errors, [axis.values for axis in axes])
+    if not tests:
         raise NotApplicable("There is nothing to test: the model already has every product.")
-    names = [(axes[first].name, axes[second].name) for first, second in pvalues]
-    return _strongest_pair(PAIRS, "product", names, list(pvalues.values()))
+    names = [(axes[first].name, axes[second].name) for first, second in tests]
+    return _strongest_pair(PAIRS, "product", names, list(tests.values()))
 
 
 def groups_row(errors: Errors, factors: Sequence[Grouping], axes: Sequence[Axis]) -> ScanRow:
-    pvalues = interaction_pvalues(errors, factors, [axis.values for axis in axes])
-    if not pvalues:
+    tests = group_interactions(errors, factors, [axis.values for axis in axes])
+    if not tests:
         units = "rows" if errors.clusters is None else errors.clusters.noun
         raise NotApplicable(
             "There is nothing to test: the model already lets each effect differ between groups, "
             f"or there are too few {units} to let it."
         )
     labels = [*(factor.name for factor in factors), *(axis.name for axis in axes)]
-    names = [(labels[first], labels[second]) for first, second in pvalues]
-    return _strongest_pair(GROUPS, "interaction", names, list(pvalues.values()))
+    names = [(labels[first], labels[second]) for first, second in tests]
+    return _strongest_pair(GROUPS, "interaction", names, list(tests.values()))
 
 
 def _strongest_pair(
-    name: str, kind: str, pairs: Sequence[tuple[str, str]], pvalues: Sequence[float]
+    name: str, kind: str, pairs: Sequence[tuple[str, str]], tests: Sequence[Evidence]
 ) -> ScanRow:
-    pair, combined = pairs[pvalues.index(min(pvalues))], simes(pvalues)
+    # P-values that are too small to tell apart leave it to the sizes.
+    pair, best = min(zip(pairs, tests, strict=True), key=lambda one: (one[1].pvalue, -one[1].share))
+    combined = simes([test.pvalue for test in tests])
     note = f"The strongest {kind} is that of {join_names(pair)}."
-    return ScanRow(name=name, unadjusted=combined, polynomial=combined, pair=pair, note=note)
+    return ScanRow(
+        name=name,
+        unadjusted=combined,
+        polynomial=combined,
+        share=_share(best),
+        pair=pair,
+        note=note,
+    )
 
 
 def joint_row(errors: Errors, axes: Sequence[Axis]) -> ScanRow:
     stops = calibrated_path([axis.stops for axis in axes])
     require_something_to_test(errors.fit, stops, list(dict.fromkeys(axis.name for axis in axes)))
-    pvalue = errors.along(stops).pvalue(auto_diff_order(stops, len(axes)))
-    return ScanRow(name=JOINT, unadjusted=pvalue, fine=pvalue)
+    test = errors.along(stops).evidence(auto_diff_order(stops, len(axes)))
+    return ScanRow(name=JOINT, unadjusted=test.pvalue, fine=test.pvalue, share=_share(test))
 
 
 def link_row(sample: Sample, errors: Errors) -> ScanRow:
-    pvalue = reset(sample, errors, find_factors(sample))[0].pvalue
-    return ScanRow(name=LINK, unadjusted=pvalue, polynomial=pvalue)
+    test = added_evidence(errors, fitted_powers(sample, find_factors(sample))[0])
+    return ScanRow(name=LINK, unadjusted=test.pvalue, polynomial=test.pvalue, share=_share(test))
 
 
 def dummy_rows(sample: Sample) -> list[ScanRow]:

@@ -4,15 +4,16 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..algebra.added_variables import add_variables
+from ..algebra.added_variables import AddedVariables, add_variables
 from ..algebra.blocks import map_blocks, sum_blocks
 from ..algebra.least_squares import Fit
 from ..algebra.scaling import standardise
 from ..arrays import Floats
 from .error_models import Errors
+from .evidence import Evidence, explained_share
 
 
-def curvature_pvalue(errors: Errors, column: Floats) -> float | None:
+def curvature(errors: Errors, column: Floats) -> Evidence | None:
     """Test the column's first three powers; None if the model has them, or they exhaust it."""
     fit, x = errors.fit, standardise(column)
     square = x * x
@@ -21,13 +22,18 @@ def curvature_pvalue(errors: Errors, column: Floats) -> float | None:
     )
     if added.df in (0, fit.df_resid):
         return None
-    return errors.added_test(added).pvalue
+    return added_evidence(errors, added)
 
 
-def product_pvalues(errors: Errors, columns: Sequence[Floats]) -> dict[tuple[int, int], float]:
+def added_evidence(errors: Errors, added: AddedVariables) -> Evidence:
+    share = explained_share(added, errors.score_variances(added.directions.T))
+    return Evidence(errors.added_test(added).pvalue, share)
+
+
+def pair_products(errors: Errors, columns: Sequence[Floats]) -> dict[tuple[int, int], Evidence]:
     """Test the product of each pair of columns alone, leaving out those that the model spans."""
     fit, standard = errors.fit, np.stack([standardise(column) for column in columns])
-    pvalues: dict[tuple[int, int], float] = {}
+    found: dict[tuple[int, int], Evidence] = {}
     for first in range(len(columns) - 1):
         products = standard[first + 1 :] * fit.whiten(standard[first])
         raw = np.sqrt(np.einsum("ki,ki->k", products, products))
@@ -37,11 +43,11 @@ def product_pvalues(errors: Errors, columns: Sequence[Floats]) -> dict[tuple[int
         scores = np.einsum("ki,i->k", left, fit.unit_residuals)
         is_new = lengths > fit.tolerance(raw, shares) ** 2
         usable = np.flatnonzero(is_new & (variances > 1e-14 * lengths / fit.nobs))
-        found = errors.single_pvalues(scores[usable], lengths[usable], variances[usable])
-        pvalues |= {
-            (first, first + 1 + int(k)): float(p) for k, p in zip(usable, found, strict=True)
-        }
-    return pvalues
+        pvalues = errors.single_pvalues(scores[usable], lengths[usable], variances[usable])
+        for k, pvalue in zip(usable.tolist(), pvalues, strict=True):
+            share = (scores[k] ** 2 - variances[k]) / lengths[k]
+            found[first, first + 1 + k] = Evidence(float(pvalue), float(share))
+    return found
 
 
 def _remove_basis(fit: Fit, stack: Floats) -> Floats:

@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 from functools import partial
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -12,7 +11,7 @@ from ..algebra.added_variables import Outcome
 from ..companions.collinearity import measure_collinearity
 from ..errors import NotApplicable, warn
 from ..inputs.adapters import load_sample
-from ..inputs.cautions import fit_faults, sample_cautions
+from ..inputs.cautions import sample_cautions
 from ..inputs.columns import complete_column
 from ..inputs.dependence import FEWEST_CLUSTERS, in_blocks, refuse_both, with_dependence
 from ..inputs.factors import find_factors
@@ -22,18 +21,20 @@ from ..linearity.error_models import Errors, errors_of
 from ..linearity.reset import reset
 from ..linearity.scan import run_scan
 from ..linearity.yatchew import run_yatchew
+from ..options import check_level
 from ..ordering.stops import Stops, sort_column
+from ..repair.suggest import run_suggestion
 from ..results.report import REJECT, DiagnosticReport, ReportRow
 from ..results.scan import ScanResult
 from ..threads import thread_limit
 from ..words import join_names
 from . import checks
 from .advice import CovarianceAdvice
-from .findings import Model, collinearity_findings, findings
+from .findings import Model, collinearity_findings, findings, form_finding
 from .generalized_model import GeneralizedModel
 from .influence import measure_influence
 from .linear_model import LinearModel
-from .rows import Check, Ordering, run_row
+from .rows import Check, Ordering, run_row, with_disagreement_explained
 
 
 def diagnose(
@@ -50,7 +51,7 @@ def diagnose(
     """Check a regression's form, error variance, normality, collinearity and influential rows.
 
     A GLM gets tests of its link, dispersion, zeros or calibration in place of those of variance
-    and normality.
+    and normality. If the scan rejects the form, the report has the repair from `suggest_form`.
 
     Parameters
     ----------
@@ -78,16 +79,13 @@ def diagnose(
         Print it, show it in a notebook, or ``save("report.html")``. A test that does not apply
         to the model has the reason in its row.
     """
-    if not isinstance(alpha, Real):
-        raise TypeError(f"alpha must be a number such as 0.05, not {alpha!r}.")
-    if not 0 < alpha < 1:
-        raise ValueError(f"alpha must lie between 0 and 1, such as 0.05, not {alpha!r}.")
+    alpha = check_level(alpha)
     with thread_limit(workers):
         refuse_both(cluster, time_order)
         sample = with_dependence(load_sample(results, data, absorb), cluster)
         report = _build(
             sample,
-            float(alpha),
+            alpha,
             _ordering(sample, variance_by, "variance_by"),
             _ordering(sample, time_order, "time_order"),
         )
@@ -129,7 +127,10 @@ def _build(
     rows = {name: run_row(name, check, alpha) for name, check in (of_form | of_errors).items()}
     if sample.dependence.clusters is not None:
         rows |= {name: _if_independent(rows[name]) for name in of_errors}
-    rows |= serial_rows
+    rows |= serial_rows | {"yatchew": with_disagreement_explained(rows)}
+    suggestion = None
+    if scan is not None and scan.pvalue < alpha:
+        suggestion = run_suggestion(sample, scan, alpha)
 
     collinearity = measure_collinearity(sample)
     influence = measure_influence(sample, factors, model.dispersion)
@@ -140,17 +141,20 @@ def _build(
         unsorted_by=time_order[1] if time_order and not _is_sorted(time_order[0]) else None,
     )
     on_collinearity = collinearity_findings(sample, collinearity, factors)
+    on_form = form_finding(model, rows, scan, suggestion, alpha)
+    found = findings(model, rows, on_form, advice, influence, on_collinearity)
     terms = join_names(sample.term_names(sample.varying)) or "a constant"
     return DiagnosticReport(
         model=f"{model.name} of {sample.outcome_name} on {terms}",
         nobs=sample.nobs,
         alpha=alpha,
-        findings=fit_faults(sample)
-        + findings(model, rows, scan, alpha, advice, influence, on_collinearity),
+        findings=found.verdict + found.others,
         warnings=sample_cautions(sample) if scan is None else scan.warnings,
         notes=sample.remarks if scan is None else scan.notes,
         scan=scan,
+        suggestion=suggestion,
         collinearity=collinearity,
+        _verdict_length=len(found.verdict),
         _rows=tuple(rows.values()),
         _influential=influence.rows,
         _exactly_fitted=influence.exactly_fitted,

@@ -2,13 +2,16 @@
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from ..companions.collinearity import generalised_vif
+from ..inputs.cautions import fit_faults
 from ..inputs.factors import Factor
 from ..inputs.sample import Sample
 from ..results.collinearity import CollinearityResult
 from ..results.report import InfluentialRow
 from ..results.scan import ScanResult
+from ..results.suggestion import FormSuggestion
 from ..words import join_names, number
 from .advice import CovarianceAdvice
 from .generalized_model import GeneralizedModel
@@ -23,16 +26,19 @@ LEAST_OUTLIER = 4
 Model = LinearModel | GeneralizedModel
 
 
+class Findings(NamedTuple):
+    verdict: tuple[str, ...]  # What voids the tests comes first, and then the form.
+    others: tuple[str, ...]
+
+
 def findings(
     model: Model,
     rows: Rows,
-    scan: ScanResult | None,
-    alpha: float,
+    on_form: str,
     advice: CovarianceAdvice,
     influence: Influence,
     on_collinearity: Sequence[str],
-) -> tuple[str, ...]:
-    """What voids the tests comes before what they say."""
+) -> Findings:
     sample, serial = model.sample, _serial_correlation(rows, advice)
     leading = [row for row in influence.rows if _dominates(influence, row, sample.fit.df_resid)]
     influential = [row for row in influence.rows if _moves_the_fit(influence, row)]
@@ -40,22 +46,30 @@ def findings(
         on_errors = model.findings(rows, advice, serial)
     else:
         on_errors = [_dependence(model, advice), *serial]
-    return (
+    verdict = (
+        *fit_faults(sample),
         *(_shared_value(sample, shared) for shared in influence.shared_values),
         *(_influential(influence, row) for row in leading),
-        _form(model, rows, scan, alpha),
-        *on_errors,
-        *on_collinearity,
-        *(_influential(influence, row) for row in influential if row not in leading),
+        on_form,
     )
+    later = (_influential(influence, row) for row in influential if row not in leading)
+    return Findings(verdict, (*on_errors, *on_collinearity, *later))
 
 
-def _form(model: Model, rows: Rows, scan: ScanResult | None, alpha: float) -> str:
+def form_finding(
+    model: Model,
+    rows: Rows,
+    scan: ScanResult | None,
+    suggestion: FormSuggestion | None,
+    alpha: float,
+) -> str:
     names = rejecting(rows, FORM_TESTS)
     if none_ran(rows, FORM_TESTS):
         return "The functional form could not be tested; the notes on the tests say why."
-    if scan is not None and (scan.pvalue < alpha or not names):
-        return scan._finding(alpha)
+    if suggestion is not None:
+        return suggestion._finding()
+    if scan is not None and not names:
+        return scan._finding(alpha).text()
     if not names:
         return "There is no evidence against the functional form. That does not prove it right."
     return (

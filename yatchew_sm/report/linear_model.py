@@ -86,7 +86,7 @@ class LinearModel:
         affected = "prediction intervals" + ("" if nobs >= 100 else " and t and F tests")
         return [
             f"The residuals do not look normal. With {nobs:,} rows that mainly affects {affected}, "
-            "and it can trip goldfeld_quandt. Check the Q-Q plot for outliers."
+            "and it can trip Goldfeld-Quandt. Check the Q-Q plot for outliers."
         ]
 
     def plotted(self) -> dict[str, Any]:

@@ -1,14 +1,29 @@
 """Running a check into a row of the report, and reading the rows back."""
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 
 from ..algebra.added_variables import Outcome
 from ..errors import NotApplicable
 from ..ordering.stops import Stops
 from ..results.report import NO_EVIDENCE, NOT_APPLICABLE, REJECT, ReportRow
+from ..results.row_names import ROW_NAMES
 from ..words import join_names
 
 FORM_TESTS = ("linearity_scan", "yatchew", "reset", "link")
+# By the verdicts of Yatchew's test and of the scan.
+DISAGREEMENTS = {
+    (NO_EVIDENCE, REJECT): (
+        "It disagrees with the scan because it compares each row only with the next on one path, "
+        "and so often misses a gentle curve. The scan also compares rows further apart, one "
+        "regressor at a time. Trust the scan."
+    ),
+    (REJECT, NO_EVIDENCE): (
+        "It disagrees with the scan, which looks at wider scales and adjusts for its many tests. "
+        "That is chance, or else the very nearest rows share errors, as duplicates or the members "
+        "of a cluster do."
+    ),
+}
 
 Check = Callable[[], tuple[Outcome, str]]
 Ordering = tuple[Stops, str]
@@ -37,4 +52,12 @@ def none_ran(rows: Rows, names: Sequence[str]) -> bool:
 
 
 def reject(names: Sequence[str]) -> str:
-    return f"{join_names(names)} reject{'s' if len(names) == 1 else ''}"
+    tests = join_names([ROW_NAMES[name].in_prose for name in names])
+    return f"{tests} reject{'s' if len(names) == 1 else ''}"
+
+
+def with_disagreement_explained(rows: Rows) -> ReportRow:
+    """The row of Yatchew's test, with a reason if its verdict is not the scan's."""
+    row = rows["yatchew"]
+    reason = DISAGREEMENTS.get((row.verdict, rows["linearity_scan"].verdict))
+    return row if reason is None else replace(row, note=f"{row.note} {reason}")

@@ -79,9 +79,11 @@ class CollinearityResult(Result):
         return [Table(rows, "lr", ["", "VIF"])] if rows else []
 
     def _blocks(self) -> list[Block]:
+        return [Heading("Collinearity"), *self._body()]
+
+    def _body(self) -> list[Block]:
         warnings = [f"Warning: {text}" for text in self.warnings]
         return [
-            Heading("Collinearity"),
             *self._table(),
             *bullets([*self._exact_sentences(), *warnings]),
             Paragraph(f"Condition number: {number(self.condition_number)}. {self.convention}"),

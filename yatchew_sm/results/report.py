@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -13,13 +13,15 @@ import pandas as pd
 
 from ..arrays import Floats, Ints
 from ..display import glm_plots, plots
-from ..display.document import Block, Heading, Paragraph, Table, bullets
-from ..display.figures import has_matplotlib, panels
-from ..display.page import report_body, standalone_page
+from ..display.document import Block, Paragraph, Table, bullets
+from ..display.figures import Drawing, draw_all
+from ..display.page import Gallery, Section, report_body, standalone_page
 from ..words import degrees, number, probability
 from .base import Result
 from .collinearity import CollinearityResult
+from .row_names import ROW_NAMES
 from .scan import ScanResult
+from .suggestion import FormSuggestion
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -27,17 +29,6 @@ if TYPE_CHECKING:
 REJECT, NO_EVIDENCE, NOT_APPLICABLE = "reject", "no evidence", "not applicable"
 TITLE = "Regression diagnostics"
 MAX_REGRESSOR_PANELS = 12
-NULLS = {
-    "yatchew": "right form",
-    "linearity_scan": "right form",
-    "reset": "right form",
-    "link": "right link",
-    "calibration": "calibrated",
-    "dispersion": "family's variance",
-    "excess_zeros": "no extra zeros",
-    "jarque_bera": "normal errors",
-    "breusch_godfrey": "uncorrelated",
-}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -82,6 +73,8 @@ class DiagnosticReport(Result):
         What the tests say and what to do next.
     scan : ScanResult or None
         The linearity scan, if it applies.
+    suggestion : FormSuggestion or None
+        What `suggest_form` gives, if the scan rejects.
     collinearity : CollinearityResult
     influence : DataFrame
         The five rows with the largest Cook's distance.
@@ -115,6 +108,8 @@ class DiagnosticReport(Result):
     n_clusters: int | None = None
     _clusters: Ints | None = None
     _glm: GlmPlots | None = None
+    suggestion: FormSuggestion | None = None
+    _verdict_length: int | None = None  # how many findings it takes to reach that on the form
 
     @property
     def influence(self) -> pd.DataFrame:
@@ -158,46 +153,47 @@ class DiagnosticReport(Result):
         For a GLM the residuals are binned, the first two plots are of the link and calibration,
         and the Q-Q plot is of quantile residuals.
         """
-        return self._figure(managed=True)
+        by_regressor = self._regressor_drawings().values()
+        return draw_all([*by_regressor, *self._model_drawings()])
 
-    def _figure(self, managed: bool) -> Figure:
-        shown, drawings = self._plotted_regressors(), self._model_plots()
-        figure, axes = panels(len(shown) + len(drawings), managed=managed)
-        if self.scan is not None:
-            self.scan._draw(axes[: len(shown)], shown)
-        for ax, (draw, *arguments) in zip(axes[len(shown) :], drawings, strict=True):
-            draw(ax, *arguments)
-        return figure
+    def _regressor_drawings(self) -> dict[int, Drawing]:
+        """The most suspect, by their rows in the scan."""
+        if self.scan is None:
+            return {}
+        drawings = self.scan._drawings(self.alpha)
+        pvalues = self.scan.to_frame()["unadjusted"].to_numpy()[: len(drawings)]
+        shown = np.argsort(pvalues, kind="stable")[:MAX_REGRESSOR_PANELS].tolist()
+        return {k: drawings[k] for k in sorted(shown)}
 
-    def _model_plots(self) -> list[tuple[Any, ...]]:
-        """Each is a function, and what it takes after the axes."""
+    def _model_drawings(self) -> list[Drawing]:
+        def drawing(description: str, draw: Callable[..., None], *arguments: Any) -> Drawing:
+            return Drawing(description, lambda ax: draw(ax, *arguments))
+
         glm, fitted, clusters = self._glm, self._fitted, self._clusters
+        residuals, studentized = self._residuals, self._studentized
         marked = [(row.place, row.label) for row in self._influential[:3]]
-        leverage = plots.draw_leverage, self._leverage, self._studentized, self._rank, marked
+        leverage = drawing(
+            "Leverage", plots.draw_leverage, self._leverage, studentized, self._rank, marked
+        )
         if glm is None:
             return [
-                (plots.draw_fitted, fitted, self._residuals, clusters),
-                (plots.draw_scale_location, fitted, self._studentized, clusters),
-                (plots.draw_quantiles, self._studentized),
+                drawing("Fitted values", plots.draw_fitted, fitted, residuals, clusters),
+                drawing("Scale-location", plots.draw_scale_location, fitted, studentized, clusters),
+                drawing("Q-Q plot", plots.draw_quantiles, studentized),
                 leverage,
             ]
-        quantiles = plots.draw_quantiles, glm.quantile_residuals, "quantile"
+        observed = fitted, glm.observed, glm.weights, clusters, glm.is_share
+        quantiles = drawing("Q-Q plot", plots.draw_quantiles, glm.quantile_residuals, "quantile")
         return [
-            (glm_plots.draw_link, glm.predictor, self._residuals, clusters, glm.scale),
-            (glm_plots.draw_calibration, fitted, glm.observed, glm.weights, clusters, glm.is_share),
+            drawing("Link", glm_plots.draw_link, glm.predictor, residuals, clusters, glm.scale),
+            drawing("Calibration", glm_plots.draw_calibration, *observed),
             *([] if glm.quantile_residuals is None else [quantiles]),
             leverage,
         ]
 
-    def _plotted_regressors(self) -> list[int]:
-        if self.scan is None:
-            return []
-        pvalues = self.scan.to_frame()["unadjusted"].to_numpy()[: len(self.scan._columns)]
-        return sorted(np.argsort(pvalues, kind="stable")[:MAX_REGRESSOR_PANELS].tolist())
-
-    def _repr_html_(self) -> str:
-        draw = partial(self._figure, managed=False) if has_matplotlib() else None
-        caption = "Residual plots. A local mean that strays from zero shows where the fit fails."
+    def _galleries(self) -> tuple[Gallery, Gallery]:
+        """The suspects, strongest first, and everything else."""
+        caption = "If the form is right, the band around the local means mostly covers zero."
         if self._glm is not None:
             caption = (
                 "A point on a grey band is the mean of a bin of rows. If the model is right, about "
@@ -205,30 +201,54 @@ class DiagnosticReport(Result):
             )
         if self.cluster is not None:
             caption += f" The bands are clustered by {self.cluster}."
-        if self.scan is not None and len(self.scan._columns) > MAX_REGRESSOR_PANELS:
-            caption += f" Only the {MAX_REGRESSOR_PANELS} most suspect regressors are drawn."
-        return report_body(self._opening(), draw, caption, self._details())
+        drawings, suspects, cut = self._regressor_drawings(), [], ""
+        if self.scan is not None:
+            places = map(self.scan._rows.index, self.scan._finding(self.alpha).curved)
+            suspects = [drawings.pop(k) for k in places if k in drawings]
+            if len(self.scan._columns) > MAX_REGRESSOR_PANELS:
+                cut = f" Only the {MAX_REGRESSOR_PANELS} most suspect regressors are drawn."
+        others = [*drawings.values(), *self._model_drawings()]
+        on_quantiles = " The Q-Q band is for each point alone, under independent errors."
+        return Gallery(suspects, caption, 2), Gallery(others, caption + on_quantiles + cut, 3)
+
+    def _repr_html_(self) -> str:
+        return report_body(self._sections())
 
     def _blocks(self) -> list[Block]:
-        return [*self._opening(), *self._details()]
+        return [block for section in self._sections() for block in section.without_pictures()]
 
-    def _opening(self) -> list[Block]:
+    def _sections(self) -> list[Section]:
         context = (
             f"{self.model}; {self.nobs:,} observations; tests at the {self.alpha * 100:g}% level."
         )
-        others = [text for text in self.warnings if text not in self.findings]
+        verdict = self.findings[: self._verdict_length]
+        warnings = [f"Warning: {text}" for text in self.warnings if text not in self.findings]
+        is_wrong = self.scan is not None and self.scan.pvalue < self.alpha
+        suspects, others = self._galleries()
         return [
-            Heading(TITLE),
-            Paragraph(" ".join([context, *self.notes])),
-            Heading("Findings"),
-            *bullets([*self.findings, *(f"Warning: {text}" for text in others)]),
+            Section(TITLE, [Paragraph(" ".join([context, *self.notes]))], style="title"),
+            Section(
+                "Verdict", bullets([*verdict, *warnings]), style="verdict" + " wrong" * is_wrong
+            ),
+            *([] if self.suggestion is None else [self.suggestion._section(self.notes)]),
+            Section("Where the form fails", gallery=suspects),
+            Section("Other findings", bullets(self.findings[len(verdict) :])),
+            Section("Other plots" if is_wrong else "Plots", gallery=others),
+            Section("Tests", self._tests(), style="first detail"),
+            Section(
+                "Functional form by regressor",
+                self.scan._table() if self.scan else [],
+                style="detail",
+            ),
+            Section("Collinearity", self.collinearity._body(), style="detail"),
+            Section("Most influential rows", self._influence(), style="detail"),
         ]
 
-    def _details(self) -> list[Block]:
+    def _tests(self) -> list[Block]:
         tests = [
             [
-                row.name,
-                NULLS.get(row.name, "equal variance"),
+                ROW_NAMES[row.name].title,
+                ROW_NAMES[row.name].null,
                 number(row.statistic),
                 degrees(row.df),
                 probability(row.pvalue),
@@ -236,7 +256,18 @@ class DiagnosticReport(Result):
             ]
             for row in self._rows
         ]
-        influential = [
+        return [
+            Table(tests, "llrrrl", ["", "null", "statistic", "df", "p-value", "verdict"], REJECT),
+            *bullets([f"{ROW_NAMES[row.name].title}: {row.note}" for row in self._rows]),
+            Paragraph(
+                '"No evidence" is not proof that the null holds. The levels are not adjusted for '
+                "running several tests, and a wrong mean also trips the "
+                f"{'other' if self._glm else 'variance'} tests."
+            ),
+        ]
+
+    def _influence(self) -> list[Block]:
+        rows = [
             [row.label, *map(number, (row.cooks_distance, row.leverage, row.studentized))]
             for row in self._influential
         ]
@@ -245,17 +276,6 @@ class DiagnosticReport(Result):
             "as does the only row in a level of a factor; HC3 standard errors fail on such rows."
         )
         return [
-            Heading("Tests"),
-            Table(tests, "llrrrl", ["", "null", "statistic", "df", "p-value", "verdict"], REJECT),
-            *bullets([f"{row.name}: {row.note}" for row in self._rows]),
-            Paragraph(
-                '"No evidence" is not proof that the null holds. The levels are not adjusted for '
-                "running several tests, and a wrong mean also trips the "
-                f"{'other' if self._glm else 'variance'} tests."
-            ),
-            *([Heading("Functional form by regressor"), *self.scan._table()] if self.scan else []),
-            *self.collinearity._blocks(),
-            Heading("Most influential rows"),
-            Table(influential, "lrrr", ["row", "Cook's distance", "leverage", "studentized"]),
+            Table(rows, "lrrr", ["row", "Cook's distance", "leverage", "studentized"]),
             *([Paragraph(exact)] if self._exactly_fitted else []),
         ]

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..arrays import Floats, Ints
-from ..display.figures import panels
-from ..display.plots import draw_path, draw_residuals
+from ..display.figures import draw_all, panels
+from ..display.plots import draw_path, residual_drawing
 from ..ordering.stops import doubled_ranks, sort_columns
 from ..ordering.subcubes import unit_scale
 from .hypothesis import HypothesisResult
@@ -49,16 +49,12 @@ class YatchewResult(HypothesisResult):
 
         For a GLM it draws binned Pearson residuals. `ax` takes one Matplotlib axes for each column.
         """
-        figure, axes = panels(len(self.exog_cols), ax)
-        draw_residuals(
-            axes,
-            self.exog_cols,
-            self._columns,
-            self._residuals,
-            self._clusters,
-            binned=self._scale is not None,
-        )
-        return figure
+        kind = {"binned": self._scale is not None, "suspect": self.pvalue < 0.05}
+        drawings = [
+            residual_drawing(name, column, self._residuals, self._clusters, "", **kind)
+            for name, column in zip(self.exog_cols, self._columns, strict=True)
+        ]
+        return draw_all(drawings, ax)
 
     def plot_path(self, *, ax: Any = None) -> Figure:
         """Plot the path through two ordering columns, scaled as the method scales them."""

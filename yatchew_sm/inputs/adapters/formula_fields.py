@@ -5,23 +5,24 @@ from typing import Any
 from ..formulas.engines import FormulaDesign
 from ..formulas.expressions import names_in
 from ..formulas.faults import formula_faults
+from ..formulas.source import Source
 from ..lookup import Lookup
 from ..variables import plain_terms
 
 
 def formula_fields(
     formula: FormulaDesign | None,
-    text: str,
+    source: Source,
     outcome_name: str,
     names: tuple[str, ...],
     lookup: Lookup,
 ) -> dict[str, Any]:
-    named = {"outcome_name": outcome_name, "names": names}
+    named = {"outcome_name": outcome_name, "names": names, "source": source}
     if formula is None:
         return {**named, "terms": plain_terms(names)}
     return {
         **named,
         "terms": formula.terms,
         "outcome_inputs": frozenset(names_in(outcome_name, formula.scope)),
-        "formula_faults": formula_faults(text, outcome_name, formula, lookup),
+        "formula_faults": formula_faults(source.terms, outcome_name, formula, lookup),
     }

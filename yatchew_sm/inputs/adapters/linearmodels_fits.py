@@ -9,6 +9,7 @@ from ...algebra.groupings import Grouping
 from ..clustering import Stated, row_order
 from ..estimates import Estimates
 from ..formulas.engines import read_column_names
+from ..formulas.source import Source
 from ..formulas.text import bare_names, mentions
 from ..lookup import Lookup
 from ..sample import Sample
@@ -22,7 +23,8 @@ TRANSFORMED = {
     "RandomEffects": "A random-effects",
     "BetweenOLS": "A between",
 }
-EFFECT_WORDS = {"EntityEffects", "FixedEffects", "TimeEffects"}
+EFFECT_TERMS = {"entity_effects": "EntityEffects", "time_effects": "TimeEffects"}
+EFFECT_WORDS = {*EFFECT_TERMS.values(), "FixedEffects"}
 
 
 class Parts(NamedTuple):
@@ -71,6 +73,15 @@ def load(results: Any, table: Table | None) -> Sample:
         effects=tuple(Grouping(str(one.name), pd.factorize(one)[0]) for one in parts.effects),
         lost_to_effects=tuple(sorted(x for x in lost if not any(mentions(n, x) for n in names))),
         stated=parts.stated,
+        source=Source(
+            formula if isinstance(formula, str) else "",
+            effect_terms=tuple(
+                term for flag, term in EFFECT_TERMS.items() if getattr(results.model, flag, False)
+            ),
+            backticks=True,
+            implies_constant=False,
+            keeps_types=False,
+        ),
     )
 
 

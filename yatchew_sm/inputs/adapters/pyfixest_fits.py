@@ -13,6 +13,7 @@ from ...algebra.groupings import Grouping
 from ..clustering import Stated
 from ..estimates import Estimates
 from ..formulas.engines import read_spec
+from ..formulas.source import Source
 from ..glm import Glm
 from ..lookup import Lookup
 from ..sample import Sample
@@ -75,6 +76,7 @@ def _sample_of(results: Any, table: Table | None) -> Sample:
         why_dropped=why,
         made_the_design=True,
     )
+    source = Source(results._fml, backticks=True, has_bar=True)
     return Sample(
         outcome=outcome,
         design=design,
@@ -84,7 +86,7 @@ def _sample_of(results: Any, table: Table | None) -> Sample:
         estimates=_estimates_of(results, names),
         effects=_effects_of(results),
         stated=_stated_by(results),
-        **formula_fields(formula, results.FixestFormula.second_stage, outcome_name, names, lookup),
+        **formula_fields(formula, source, outcome_name, names, lookup),
     )
 
 

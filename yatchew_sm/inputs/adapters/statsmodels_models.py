@@ -8,6 +8,7 @@ import pandas as pd
 from ...arrays import Floats
 from ..formulas.engines import FormulaDesign, read_spec
 from ..formulas.faults import date_remarks
+from ..formulas.source import Source
 from ..lookup import Lookup
 from ..sample import Sample
 from ..tables import Table
@@ -42,12 +43,14 @@ def sample_of(
         fitted=columns if labels is not None and is_fitted else (),
         scope=None if formula is None else formula.scope,
     )
+    text = getattr(model, "formula", None)
+    source = Source(text if isinstance(text, str) else "", outcomes=tuple(outcome_names))
     return Sample(
         outcome=outcome,
         design=design,
         lookup=lookup,
         date_remarks=() if formula is None else date_remarks(formula),
-        **formula_fields(formula, getattr(model, "formula", ""), outcome_names[0], names, lookup),
+        **formula_fields(formula, source, outcome_names[0], names, lookup),
         **fields,
     )
 

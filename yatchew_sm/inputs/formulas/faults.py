@@ -24,7 +24,7 @@ def expressions_of(outcome: str, terms: Iterable[Term]) -> list[str]:
 
 
 def formula_faults(
-    formula: object, outcome: str, design: FormulaDesign, lookup: Lookup
+    formula: str, outcome: str, design: FormulaDesign, lookup: Lookup
 ) -> tuple[str, ...]:
     codes = expressions_of(outcome, design.terms)
     misread = [code for code in codes if misuses_power_sign(code, design.scope)]
@@ -33,7 +33,7 @@ def formula_faults(
         f"meant. Write {with_python_powers(code)} and fit again."
         for code in misread
     ]
-    for name, sign in powers_of_one_name(formula) if isinstance(formula, str) else ():
+    for name, sign in powers_of_one_name(formula):
         if not any(code.replace(" ", "").startswith(name + sign) for code in misread):
             faults.append(
                 f"Between a formula's terms, {sign} is not a power, so {name}{sign}2 is just "

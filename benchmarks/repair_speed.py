@@ -1,0 +1,46 @@
+"""The time of suggest_form on a million rows, as a multiple of the scan's."""
+
+import warnings
+
+import numpy as np
+import statsmodels.api as sm
+from markdown_tables import table
+from scipy import special
+from speed import MILLION, seconds
+
+import yatchew_sm as ys
+
+FAULTS = {
+    "None": lambda x: 0,
+    "Square": lambda x: 4 * (x[:, 0] - 1) ** 2,
+    "Log": lambda x: 10 * np.log(x[:, 0]),
+    "Step": lambda x: 1.5 * (x[:, 0] > 1.2),
+    "Wave": lambda x: np.sin(12 * x[:, 0]) / 2,
+    "Interaction": lambda x: 4 * x[:, 0] * x[:, 1],
+}
+
+
+def row(label, fit):
+    scan, suggestion = seconds(ys.linearity_scan, fit), seconds(ys.suggest_form, fit)
+    shapes = ", ".join(ys.suggest_form(fit).changes["shape"]) or "none"
+    return [label, shapes, f"{scan:.1f} s", f"{suggestion:.1f} s", f"{suggestion / scan:.1f}"]
+
+
+def rows():
+    rng = np.random.default_rng(0)
+    x = rng.uniform(0.5, 1.5, (MILLION, 5))
+    design, linear, errors = sm.add_constant(x), x.sum(axis=1) - 5, rng.normal(size=MILLION)
+    for name, fault in FAULTS.items():
+        yield row(name, sm.OLS(linear + fault(x) + errors, design).fit())
+    index = linear + FAULTS["Square"](x)
+    yield row("Square, positive outcome", sm.OLS(20 + index + errors, design).fit())
+    groups = {"groups": np.arange(MILLION) // 100}
+    clustered = sm.OLS(index + errors, design).fit(cov_type="cluster", cov_kwds=groups)
+    yield row("Square, 10,000 clusters", clustered)
+    events = 1.0 * (rng.random(MILLION) < special.expit(index))
+    yield row("Square, logit", sm.Logit(events, design).fit(disp=0))
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")
+    print(table(["Fault", "Found", "Scan", "`suggest_form`", "Ratio"], list(rows())))

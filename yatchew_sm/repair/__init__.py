@@ -1,0 +1,1 @@
+"""What to fit instead: candidate shapes, the search among them, and writing the formula."""

@@ -1,0 +1,90 @@
+"""What a repair's plot shows: binned partial residuals, the old line and the new curve."""
+
+from collections.abc import Collection
+from dataclasses import replace
+
+import numpy as np
+
+from ..algebra.least_squares import Fit
+from ..algebra.local_means import local_means
+from ..arrays import Floats, Ints
+from ..inputs.sample import Sample
+from ..linearity.rare_outcomes import guard_for
+from ..results.suggestion import Curve
+from .changes import Change
+from .operands import Operand
+
+CURVE_POINTS = 300
+TRIMMED = 0.005  # of the rows at each end, which would set the axis
+
+
+def variable_curve(before: Sample, after: Sample, x: Operand, change: Change) -> Curve:
+    terms = {piece.term for piece in change.pieces}
+    old_places = {
+        j for j in before.varying if before.terms[j].is_function_of(x.regressor.variables)
+    }
+    old_places |= {j for j in (x.regressor.place, *x.regressor.covers) if j is not None}
+    new_places = old_places | {j for j, term in enumerate(after.terms) if term in terms}
+    old, _ = _component(before, x, old_places)
+    new, fit = _component(after, x, new_places)
+    return _curve(after, x.name, x.values, old, new, fit.plain_residuals())
+
+
+def _component(sample: Sample, x: Operand, own: Collection[int]) -> tuple[Floats, Fit]:
+    """x's part of the fit. Its interactions are left out, so that its slope is their average."""
+    crossed = {
+        j
+        for j in sample.varying
+        if j not in own and sample.terms[j].involves(x.regressor.variables)
+    }
+    fit, design, places = sample.fit, sample.design, sorted(own)
+    if crossed:
+        others = [j for j in range(len(sample.names)) if j not in crossed and j not in own]
+        # A slope that the model had only within groups still needs a line.
+        columns = design[:, places].T if own else x.values[None]
+        fit, design = sample.fit_replacing(columns, others), columns.T
+        places = list(range(len(columns)))
+    return fit.index(design, places) / fit.factors[-1], fit
+
+
+def interaction_curve(after: Sample, without: Fit, change: Change) -> Curve:
+    """An added-variable plot: the other terms cannot follow what is on the horizontal axis."""
+    residuals = after.fit.plain_residuals()
+    added = without.plain_residuals() - residuals
+    step = np.abs(added).max() * 2.0**-30 or 1.0
+    added = np.rint(added / step) * step  # Equal rows must share a bin.
+    label = f"what {change.name} adds to the fit"
+    curve = _curve(after, label, added, np.zeros(len(added)), added, residuals)
+    return replace(curve, is_connected=False)
+
+
+def _curve(
+    sample: Sample, label: str, x: Floats, old: Floats, new: Floats, residuals: Floats
+) -> Curve:
+    weights = sample.weights
+    old, new = (values - np.average(values, weights=weights) for values in (old, new))
+    bins = local_means(x, new + residuals, sample.dependence.codes, weights)
+    errors = bins.errors
+    if guard_for(sample).is_needed:  # A bin with no event would claim to have almost no error.
+        errors = np.maximum(errors, np.sqrt(sample.fit.mean_square / bins.sizes))
+    rows = _rows_along(x, bins.centres)
+    return Curve(
+        label=label,
+        centres=bins.centres,
+        means=bins.means,
+        errors=errors,
+        grid=x[rows],
+        old=old[rows],
+        new=new[rows],
+    )
+
+
+def _rows_along(x: Floats, centres: Floats) -> Ints:
+    """In order of x, spread evenly both by rank and by value, and spanning the bins."""
+    order = np.argsort(x)
+    ascending, trimmed = x[order], int(TRIMMED * len(x))
+    first = min(trimmed, max(int(np.searchsorted(ascending, centres[0])) - 1, 0))
+    last = max(len(x) - 1 - trimmed, min(int(np.searchsorted(ascending, centres[-1])), len(x) - 1))
+    by_rank = np.linspace(first, last, CURVE_POINTS).astype(np.intp)
+    by_value = np.linspace(ascending[first], ascending[last], CURVE_POINTS)
+    return order[np.union1d(by_rank, np.searchsorted(ascending, by_value[:-1]))]

@@ -1,0 +1,24 @@
+"""What a shape costs, counted in coefficients. The constants were set by simulation."""
+
+from .changes import Change
+
+# Searching for a knot gains something by chance, and more for a jump than for a bend.
+BEND, JUMP = 0.4, 1.0
+# A transform in place of x adds no coefficient. Beside x, it is less plain than a square.
+SWAP, BESIDE = 0.5, 0.3
+# BIC tells shapes apart, but it would leave a spline far too stiff.
+FULL_PRICE_ARCS, FURTHER_ARC = 3, 0.4
+
+
+def arcs_price(count: int) -> float:
+    return BEND + min(count, FULL_PRICE_ARCS) + FURTHER_ARC * max(count - FULL_PRICE_ARCS, 0)
+
+
+def price_of(change: Change, df: int) -> float:
+    if change.replaces is not None:
+        return SWAP
+    if change.shape in ("log", "sqrt", "inverse"):
+        return df + BESIDE
+    if change.shape == "spline" and not change.knots:
+        return arcs_price(df)
+    return df + change.knots * (JUMP if change.shape == "step" else BEND)

@@ -1,0 +1,239 @@
+"""The result of the search for a better functional form."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from ..arrays import Floats
+from ..display.document import Block, Code, Heading, Paragraph, Table, bullets
+from ..display.figures import Drawing, draw_all
+from ..display.page import Gallery, Section
+from ..display.repair_plots import draw_repair
+from ..words import join_names, number, p_clause, percent
+from .base import Result
+from .scan import ScanResult
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+# In standard errors.
+MOVES = 1
+MOST_COEFFICIENTS = 10
+OPTIMISTIC = (
+    "The form was chosen on these data, so p-values from the repaired model are optimistic, "
+    "the scan's included."
+)
+PHRASES = {
+    "log": "the log of",
+    "sqrt": "the square root of",
+    "inverse": "the inverse of",
+    "interaction": "the interaction of",
+}
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Curve:
+    label: str
+    centres: Floats  # of the bins
+    means: Floats
+    errors: Floats
+    grid: Floats
+    old: Floats  # on the grid
+    new: Floats
+    is_connected: bool = True  # False where the bins may lie in clumps
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ChangeRow:
+    subjects: tuple[str, ...]
+    shape: str
+    term: str
+    gain: float
+    replaces: bool
+    curve: Curve
+
+    @property
+    def regressor(self) -> str:
+        return ":".join(self.subjects)
+
+    @property
+    def phrase(self) -> str:
+        return f"{PHRASES.get(self.shape, f'a {self.shape} in')} {join_names(self.subjects)}"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Coefficient:
+    name: str
+    before: float
+    after: float
+    error: float | None  # None if the fit has no usable one
+
+    @property
+    def shift(self) -> float | None:
+        return None if self.error is None else (self.after - self.before) / self.error
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class FormSuggestion(Result):
+    """The result of `suggest_form`.
+
+    Attributes
+    ----------
+    formula : str
+        The repaired model, or the user's own if nothing changed.
+    changes : DataFrame
+        A row for each changed variable or pair: `regressor`, `shape`, `term`, and `gain`, the
+        share of the original residual variance that the change removes, given the others.
+    coefficients : DataFrame
+        Each untouched coefficient `before` and `after`, its standard error `se` in the original
+        fit, and the `shift` in those standard errors.
+    scan : ScanResult or None
+        The scan of the repaired model; None if that leaves nothing to test.
+    nobs : int
+    alpha : float
+    warnings, notes : tuple of str
+    """
+
+    formula: str
+    scan: ScanResult | None
+    nobs: int
+    alpha: float
+    warnings: tuple[str, ...]
+    notes: tuple[str, ...]
+    _diagnosis: str  # of the original model
+    _changes: tuple[ChangeRow, ...]
+    _coefficients: tuple[Coefficient, ...]
+    _errors: str  # the kind of standard errors
+    _untestable: str
+    _scale: str | None  # of a GLM's linear predictor
+    _cluster: str | None
+
+    @property
+    def changes(self) -> pd.DataFrame:
+        rows = [(row.regressor, row.shape, row.term, row.gain) for row in self._changes]
+        frame = pd.DataFrame(rows, columns=["regressor", "shape", "term", "gain"])
+        return frame.astype({"gain": float})
+
+    @property
+    def coefficients(self) -> pd.DataFrame:
+        rows = [(row.before, row.after, row.error, row.shift) for row in self._coefficients]
+        index = pd.Index([row.name for row in self._coefficients], name="regressor")
+        return pd.DataFrame(rows, index, ["before", "after", "se", "shift"], dtype=float)
+
+    def to_frame(self) -> pd.DataFrame:
+        """The same as `changes`."""
+        return self.changes
+
+    def plot(self, *, ax: Any = None) -> Figure:
+        """Binned partial residuals for each change, under the old line and the new curve.
+
+        If nothing changed, it is the scan's plot. `ax` takes one Matplotlib axes for each panel.
+        """
+        if not self._changes and self.scan is not None:
+            return self.scan.plot(ax=ax)
+        return draw_all(self._drawings(), ax)
+
+    def _drawings(self) -> list[Drawing]:
+        def drawing(row: ChangeRow) -> Drawing:
+            title = f"{row.phrase[0].upper()}{row.phrase[1:]}"
+            return Drawing(
+                title,
+                lambda ax: draw_repair(
+                    ax, row.curve, title, self._scale, self._cluster is not None
+                ),
+            )
+
+        return [drawing(row) for row in self._changes]
+
+    def _outcome(self) -> str:
+        """What was changed, and whether that was enough."""
+        changed = join_names([row.phrase for row in self._changes], most=5)
+        if self.scan is None:
+            reason = self._untestable.partition(". ")[0].partition(": ")[2]
+            return f"With {changed}, the scan has nothing left to test: {reason}."
+        finding = self.scan._finding(self.alpha)
+        if not finding.rejected:
+            passes = f"With {changed}, the model passes the scan ({p_clause(self.scan.pvalue)})."
+            return passes if changed else ""
+        if not changed:
+            return (
+                "None of the shapes that were tried repairs it, so the formula is unchanged and "
+                f"the scan still rejects it. {finding.advice(after_search=True)}"
+            )
+        return (
+            f"The best repair found is {changed}, but the scan still rejects the repaired model. "
+            f"{finding.remainder()} {finding.advice(after_search=True)}"
+        )
+
+    def _moved(self) -> list[Coefficient]:
+        moved = (row for row in self._coefficients if abs(row.shift or 0) >= MOVES)
+        return sorted(moved, key=lambda row: -abs(row.shift or 0))
+
+    def _repair(self, *, only_moved: bool) -> list[Block]:
+        cells = [[row.regressor, row.shape, percent(row.gain)] for row in self._changes]
+        return [
+            Code(self.formula),
+            Table(cells, "llr", ["changed", "shape", "residual variance removed"]),
+            *self._survival(only_moved),
+        ]
+
+    def _survival(self, only_moved: bool) -> list[Block]:
+        rows, moved = list(self._coefficients), self._moved()
+        if not rows:
+            return []
+        if len(rows) > MOST_COEFFICIENTS:
+            rows.sort(key=lambda row: -abs(row.shift or 0))
+        shown = (moved if only_moved else rows)[:MOST_COEFFICIENTS]
+        if moved:
+            names = join_names([row.name for row in moved], most=5)
+            subject = (
+                f"coefficients of {names} move" if moved[1:] else f"coefficient of {names} moves"
+            )
+            text = f"The {subject} by more than a standard error."
+        elif any(row.error for row in rows):
+            text = "No other coefficient moves by as much as a standard error."
+        else:
+            text = "The other coefficients are shown without their shifts."
+        if not all(row.error for row in rows):
+            text += " The fit gives no usable standard error where a shift is blank."
+        if len(shown) == MOST_COEFFICIENTS < len(rows):
+            text += f" The {len(shown)} that move most, of {len(rows):,}, are shown."
+        cells = [
+            [
+                row.name,
+                *map(number, (row.before, row.after, row.error)),
+                "" if row.shift is None else f"{np.round(row.shift, 1) + 0:+.1f}",
+            ]
+            for row in shown
+        ]
+        table = Table(cells, "lrrrr", ["", "before", "after", "s.e.", "shift in s.e."])
+        return [
+            Paragraph(f"{text} Standard errors are {self._errors}."),
+            *([table] if cells else []),
+        ]
+
+    def _finding(self) -> str:
+        return f"{self._diagnosis} {self._outcome()}".strip()
+
+    def _section(self, said: Collection[str]) -> Section:
+        """For the report, which gives the finding and these notes elsewhere."""
+        notes = [note for note in self.notes if note not in said]
+        if not self._changes:
+            return Section("Suggested repair", bullets(notes))
+        blocks = [*self._repair(only_moved=True), *bullets([OPTIMISTIC, *notes])]
+        caption = "The points are the data, net of the other terms, and should follow the new fit."
+        return Section("Suggested repair", blocks, Gallery(self._drawings(), caption, 2), "repair")
+
+    def _blocks(self) -> list[Block]:
+        remarks = [*(f"Warning: {text}" for text in self.warnings), *self.notes]
+        return [
+            Heading("Suggested form"),
+            Paragraph(self._finding()),
+            *(self._repair(only_moved=False) if self._changes else [Code(self.formula)]),
+            *bullets([OPTIMISTIC, *remarks] if self._changes else remarks),
+        ]
