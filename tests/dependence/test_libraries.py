@@ -150,6 +150,13 @@ def test_pyfixest_syntax_and_subsamples(table):
     assert_allclose(tuple(ys.linearity_scan(part)), tuple(expected))
 
 
+@pytest.mark.parametrize("term", ["i(group)", "i(group, ref='b')"])
+def test_pyfixest_dummies(table, term):
+    fit = pf.feols(f"y ~ x + {term} | unit", table, fixef_rm="none")
+    expected = ys.linear_specification_yatchew("y ~ x + C(group)", data=table, absorb="unit")
+    assert_allclose(tuple(ys.linear_specification_yatchew(fit)), tuple(expected))
+
+
 def test_other_effects_and_other_columns(table):
     long = indexed(table)
     fit = lm.PanelOLS(long.y, long[["x"]], entity_effects=True, other_effects=long[["z"]]).fit()

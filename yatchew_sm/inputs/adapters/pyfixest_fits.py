@@ -111,11 +111,10 @@ def _design_of(results: Any, spec: Any) -> pd.DataFrame:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # The fit has already given them.
         spec = copy.deepcopy(spec)  # Encoding writes to its state.
-        try:
-            matrix = spec.get_model_matrix(results._data, context=context)
-        except ValueError:  # i(f, x, ref=) cannot read the levels that it stored.
-            afresh = spec.update(encoder_state={}, structure=None)
-            matrix = afresh.get_model_matrix(results._data, context=context)
+        if any(f.expr.startswith("i(") for term in spec.terms for f in term.factors):
+            # i() misreads the levels that it stored.
+            spec = spec.update(encoder_state={}, structure=None)
+        matrix = spec.get_model_matrix(results._data, context=context)
     if len(matrix) != len(results._data):
         raise ValueError(
             "A term of the formula, such as a lag, depends on rows that the fit dropped. "
