@@ -5,7 +5,7 @@ BUILD_INPUTS := pyproject.toml setup.py $(shell find yatchew_sm -name '*.pyx' -o
 SANITIZERS := -fsanitize=address,undefined
 
 .PHONY: demo test lint sanitize speed path-length simulations groups dependence dependence-speed \
-  glm glm-speed clean
+  glm glm-speed repair repair-speed clean
 
 demo: $(VENV)/demo-ready
 	$(BIN)/python docs/examples/demo.py demo_output
@@ -56,6 +56,12 @@ glm: $(VENV)/test-ready
 
 glm-speed: $(VENV)/test-ready
 	$(BIN)/python benchmarks/glm_speed.py
+
+repair: $(VENV)/test-ready
+	$(BIN)/python benchmarks/repair.py shapes settings real
+
+repair-speed: $(VENV)/test-ready
+	$(BIN)/python benchmarks/repair_speed.py
 
 clean:
 	rm -rf $(VENV) build dist demo_output *.egg-info

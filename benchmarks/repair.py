@@ -2,7 +2,8 @@
 
 import warnings
 import zlib
-from functools import partial
+from functools import cache, partial
+from itertools import product
 
 import numpy as np
 from markdown_tables import table
@@ -48,6 +49,7 @@ def run_cell(job):
     return np.mean([outcome(rng, suite, *cell) for _ in range(reps)], axis=0)
 
 
+@cache  # Both tables have the cells with one fault.
 def run_cells(pool, tuning, cells, reps):
     jobs = [(tuning, cell, max(1, round(reps))) for cell in cells]
     return dict(zip(cells, pool.map(run_cell, jobs, chunksize=1), strict=True))
@@ -62,7 +64,7 @@ def figures(results):
 
 def by_shape(pool, share, *, tuning):
     laws, shapes = TUNING if tuning else REPORTED
-    cells = [("plain", law, name) for law in laws for name in shapes]
+    cells = tuple(product(["plain"], laws, shapes))
     found = run_cells(pool, tuning, cells, 200 * share)
     rows = []
     for name in [*shapes, "All"]:
@@ -80,12 +82,12 @@ def by_setting(pool, share, *, tuning):
     rows = []
     for setting, title in SETTINGS.items():
         names = TRANSFORMS if setting == "alone" else shapes
-        cells = [(setting, law, name) for law in laws for name in names]
+        cells = tuple(product([setting], laws, names))
         reps = 200 if setting in ("plain", "alone") else 50
         wrong = run_cells(pool, tuning, cells, reps * share)
         unchanged = ""
         if setting not in ("alone", "two faults"):
-            cells = [(setting, law, "none") for law in laws]
+            cells = tuple(product([setting], laws, ["none"]))
             correct = run_cells(pool, tuning, cells, 1000 * share).values()
             unchanged = f"{100 - 100 * np.mean([result[-1] for result in correct]):.1f}"
         rows.append([title, *figures(wrong.values()), unchanged])

@@ -21,8 +21,10 @@ FAULTS = {
 
 
 def row(label, fit):
-    scan, suggestion = seconds(ys.linearity_scan, fit), seconds(ys.suggest_form, fit)
-    shapes = ", ".join(ys.suggest_form(fit).changes["shape"]) or "none"
+    found = []
+    scan = seconds(ys.linearity_scan, fit)
+    suggestion = seconds(lambda: found.append(ys.suggest_form(fit).changes["shape"]))
+    shapes = ", ".join(found[0]) or "none"
     return [label, shapes, f"{scan:.1f} s", f"{suggestion:.1f} s", f"{suggestion / scan:.1f}"]
 
 

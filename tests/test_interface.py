@@ -30,6 +30,8 @@ SIGNATURES = {
     "collinearity": "(results, *, data=None)",
     "diagnose": "(results, *, data=None, alpha=0.05, variance_by=None, time_order=None, "
     "workers=None, cluster=None, absorb=None)",
+    "suggest_form": "(results, exog_cols=None, *, data=None, cluster=None, alpha=0.05, "
+    "workers=None)",
 }
 TEST = (
     "title statistic pvalue df nobs exog_cols null alternative warnings notes summary to_frame "
@@ -44,7 +46,9 @@ MEMBERS = {
     "CollinearityResult": "vif gvif condition_number exact convention nobs warnings summary "
     "to_frame",
     "DiagnosticReport": "model nobs alpha findings warnings notes scan collinearity influence "
-    "summary to_frame to_html to_latex save plot cluster n_clusters",
+    "summary to_frame to_html to_latex save plot cluster n_clusters suggestion",
+    "FormSuggestion": "formula changes coefficients scan nobs alpha warnings notes summary "
+    "to_frame plot",
 }
 
 
@@ -56,6 +60,7 @@ def one_of_each(fit):
         ys.linear_specification_yatchew(fit),
         ys.collinearity(fit),
         ys.diagnose(fit),
+        ys.suggest_form(fit),
     ]
 
 
@@ -94,9 +99,8 @@ def test_yatchew_result(fit):
 
 @pytest.mark.parametrize("path", sorted(DATA.glob("results-*.pickle")), ids=lambda path: path.stem)
 def test_results_stored_by_each_release_open_whole(path):
-    for (result, table), members in zip(
-        pickle.loads(path.read_bytes()), MEMBERS.values(), strict=True
-    ):
+    for result, table in pickle.loads(path.read_bytes()):
+        members = MEMBERS[type(result).__name__]
         assert all(hasattr(result, member) for member in members.split())
         assert result.to_frame()[list(table)].astype(object).fillna("").to_dict("list") == table
         assert "<table" in result._repr_html_()
@@ -133,3 +137,16 @@ def test_glm_reports_are_stored_from_0_4():
     assert linear.plot().axes[-2].get_ylabel() == "studentized residual"
     assert logit.plot().axes[-2].get_ylabel() == "quantile residual"
     assert logit.scan.plot().axes[0].get_ylabel() == "mean Pearson residual"
+
+
+def test_shares_and_suggestions_are_stored_from_0_5():
+    before, after = (
+        pickle.loads((DATA / f"results-{version}.pickle").read_bytes())[5][0]
+        for version in ("0.4.0", "0.5.0")
+    )
+    assert before.suggestion is None
+    assert before.scan.to_frame().share.isna().all()
+    assert all(finding.split()[0] in str(before) for finding in before.findings)
+    assert after.scan.to_frame().share["x"] > 0.1
+    assert after.suggestion.formula == "y ~ x + z + I(x ** 2)"
+    assert after.suggestion.coefficients.index.tolist() == ["z"]

@@ -17,11 +17,13 @@ NAMES = ["<b>", "a_b & 5%", r"$\nope{x$", "[é]^~#"]
 @pytest.fixture
 def results(frame):
     regressors = frame[["x", "z", "w", "d"]].set_axis(NAMES, axis=1).rename("${}^$".format)
+    frame["y"] += frame.z**2 / 5 + 20 * (frame.w - 1) ** 2
     fit = ols(frame.y.rename("</title><i>").rename("${}^$".format), regressors)
     return [
         ys.linear_specification_yatchew(fit, NAMES[1:3]),
         ys.linearity_scan(fit),
         ys.diagnose(fit),
+        ys.suggest_form(fit),
         ys.chow_test(fit, NAMES[3], exog_cols=NAMES[:3]),
         ys.collinearity(fit),
     ]
@@ -66,7 +68,7 @@ def test_latex_compiles_with_no_packages(results, tmp_path):
 
 
 def test_plots(results):
-    for figure in (results[0].plot_path(), *(result.plot() for result in results[:3])):
+    for figure in (results[0].plot_path(), *(result.plot() for result in results[:4])):
         figure.savefig(io.BytesIO(), format="png")  # Typesetting these names would raise.
         labels = [text for ax in figure.axes for text in (ax.get_xlabel(), ax.get_ylabel())]
         assert any(NAMES[2] in text for text in labels)

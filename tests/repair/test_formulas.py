@@ -164,6 +164,18 @@ def test_pyfixest(shape):
     assert np.isfinite(refit.predict(table[:3].assign(**{"my x": 9.0}))).all()
 
 
+def test_a_slope_that_differs_between_absorbed_groups():
+    pf, lm = pytest.importorskip("pyfixest"), pytest.importorskip("linearmodels")
+    table = table_with(None).assign(y=lambda t: t.y + t.z * (t.period > 2))
+    suggestion = ys.suggest_form(pf.feols("y ~ x + z + d | period", table), alpha=0.01)
+    assert suggestion.changes.term.tolist() == ["z:C(period)"]
+    refit = pf.feols(suggestion.formula, table)
+    assert_agrees(suggestion, refit.coef(), refit)
+    panel = table.set_index(["unit", "period"])
+    suggestion = ys.suggest_form(lm.PanelOLS.from_formula("y ~ x + z + TimeEffects", panel).fit())
+    assert "interaction of z and period could not be written" in suggestion.notes[0]
+
+
 def test_fepois(rng):
     pf = pytest.importorskip("pyfixest")
     table = table_with(None)

@@ -161,7 +161,7 @@ def test_a_repair_may_leave_nothing_to_test(rng):
     for suggestion in (ys.suggest_form("y ~ dose", data=table), ys.suggest_form(ols(x**2, x))):
         assert list(suggestion.changes["shape"]) == ["square"]
         assert suggestion.scan is None
-        assert "nothing left to test" in prose(suggestion)
+        assert re.search("cannot be run again.*(separate mean|exact fit)", prose(suggestion))
         assert suggestion.plot().axes
 
 
@@ -169,6 +169,13 @@ def test_an_omitted_variable_is_not_repaired():
     suggestion = ys.suggest_form("y ~ x", ["z"], data=table_with(None))
     assert suggestion.formula == "y ~ x"
     assert "No term was tried for z" in prose(suggestion)
+
+
+def test_fixed_effects_do_not_crowd_the_summary():
+    suggestion = ys.suggest_form("y ~ x + z + d + C(unit)", data=table_with("square"))
+    assert len(suggestion.coefficients) == 101
+    assert re.search(r"coefficients? of d\b", prose(suggestion))
+    assert "[T." not in prose(suggestion)
 
 
 def test_rows_threads_and_units_do_not_matter():

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..algebra.least_squares import Fit
 from ..arrays import Floats
+from ..inputs.dependence import ORDINARY_LEVELS
 from ..inputs.sample import Sample
 from ..results.suggestion import Coefficient
 
@@ -33,6 +34,7 @@ def compare_coefficients(
             before=float(old[j]),
             after=float(new[j]),
             error=float(errors[j]) if 0 < errors[j] < np.inf else None,
+            is_one_of_many=len(before.term_places[before.terms[j]]) >= ORDINARY_LEVELS,
         )
         for j in places
     )

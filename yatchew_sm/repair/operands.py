@@ -44,7 +44,8 @@ class Operand:
 
 def find_operands(sample: Sample, columns: Columns, writer: Writer) -> dict[str, Operand]:
     """Those of the scan's columns that are in the model, and that a formula can name."""
-    found = (_operand(sample, regressor, writer) for regressor in columns.regressors)
+    named = (one for one in columns.regressors if columns.names.count(one.name) == 1)
+    found = (_operand(sample, regressor, writer) for regressor in named)
     return {operand.name: operand for operand in found if operand is not None}
 
 
@@ -117,3 +118,14 @@ def factor_pieces(sample: Sample, writer: Writer) -> dict[str, tuple[Piece, ...]
         if pieces and (sample.lookup.scope is None or sample.terms[places[0]].code):
             found[factor.name] = tuple(pieces)
     return found
+
+
+def effect_pieces(sample: Sample, writer: Writer, name: str) -> tuple[Piece, ...]:
+    """The dummies of an absorbed factor, if it is a column that a formula could name."""
+    effect = next((effect for effect in sample.effects if effect.name == name), None)
+    is_column = not sample.source.effect_terms and name in sample.lookup.column_names()
+    if effect is None or not is_column:
+        return ()
+    code = f"C({writer.quote(name)})"
+    part = Part(code, name, frozenset([name]), categorical=True)
+    return (Piece(Term(code, (part,)), np.eye(effect.count)[1:, effect.codes]),)

@@ -17,7 +17,7 @@ from ..inputs.values import is_two_valued
 from ..linearity.scan import run_scan
 from ..results.scan import ScanResult
 from .changes import Change, Piece, with_changes
-from .operands import factor_pieces, find_operands
+from .operands import effect_pieces, factor_pieces, find_operands
 from .shapes import curves, interaction, replacements
 from .trials import Judge, Trial
 from .writing import Writer
@@ -51,6 +51,7 @@ class Search:
         self.unwritable = [
             name for name in columns.names if name not in self.operands and not columns.only_dummies
         ]
+        self.unwritable_pairs: set[Subjects] = set()
         self._factors = factor_pieces(original, self.writer)
         self._unfittable: set[str] = set()  # terms that leave a GLM no estimate
         self.outliers: dict[Subjects, int] = {}  # a row that alone would have bought a change
@@ -174,7 +175,12 @@ class Search:
                 del sides[change.name]
                 sides[change.code] = change.pieces
         sides |= self._factors
-        if not all(name in sides for name in pair):
+        for name, other in (pair, pair[::-1]):
+            # Without its own columns, a factor times another would repeat the effects.
+            if name not in sides and other in sides and not sides[other][0].term.categorical:
+                sides[name] = effect_pieces(self.original, self.writer, name)
+        if not all(sides.get(name) for name in pair):
+            self.unwritable_pairs.add(pair)
             return []
         numbers = [self.operands.get(name) for name in pair if name not in self._factors]
         may_overflow = sum(x is not None and x.is_narrow for x in numbers) == 2

@@ -170,12 +170,17 @@ def _obstacles(search: Search, model: Model) -> list[str]:
         "added for it. Check its values, and try again without it."
         for row in rows
     ]
-    if unwritable := [name for name in search.unwritable if (name,) in left]:
+    if unwritable := [name for name in dict.fromkeys(search.unwritable) if (name,) in left]:
         notes.append(
             f"No term was tried for {join_names(unwritable)}. To be repaired, a variable must be "
             "in the model as a number, and in the data under its own name."
         )
-    return notes
+    return notes + [
+        f"The interaction of {join_names(pair)} could not be written, so it was not tried. "
+        "Store it as columns of the data, and add those."
+        for pair in left
+        if pair in search.unwritable_pairs
+    ]
 
 
 def _if_logging_would_do(search: Search, scan: ScanResult) -> list[str]:

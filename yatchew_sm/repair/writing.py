@@ -35,15 +35,18 @@ class Writer:
     def spell(self, name: str) -> str:
         """Python code for a variable, or for one factor of a term."""
         text = self._source.text
-        if name.isidentifier() and not keyword.iskeyword(name):
-            return name
         if f"`{name}`" in text:
             return f"`{name}`"
         is_quoted = f"'{name}'" in text or f'"{name}"' in text
-        if self._scope is not None and not is_quoted:
+        if self._scope is not None and not is_quoted and not name.isidentifier():
             is_written = plain_spelling(name) in plain_spelling(text)
             if is_written or not self._scope.is_column(name):
                 return name
+        return self.quote(name)
+
+    def quote(self, name: str) -> str:
+        if name.isidentifier() and not keyword.iskeyword(name):
+            return name
         return f"`{name}`" if self._source.backticks else f"Q({name!r})"
 
     def spell_column(self, place: int) -> list[str]:

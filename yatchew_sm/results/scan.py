@@ -105,9 +105,11 @@ class ScanResult(HypothesisResult):
         errors = "robust to heteroskedasticity" if self.het_robust else "assuming equal variances"
         if self.cluster is not None:
             errors = f"clustered by {self.cluster}"
+        finding = self._finding(0.05)
+        pointer = " suggest_form searches for a repair." if finding.rejected else ""
         return [
             Heading(self.title),
-            Paragraph(self._finding(0.05).text()),
+            Paragraph(finding.text() + pointer),
             *self._table(),
             Paragraph(f"{self.nobs:,} observations; {errors}; suspects named at the 5% level."),
             *self._remarks(),

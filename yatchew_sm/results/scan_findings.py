@@ -54,38 +54,38 @@ class ScanFinding:
     def text(self) -> str:
         return " ".join(filter(None, [self.diagnosis(), self.advice()]))
 
-    def diagnosis(self) -> str:
+    def diagnosis(self, *, after_repair: bool = False) -> str:
         """What is wrong, and how much."""
         if not self.rejected:
             return (
                 f"The scan found no evidence against the functional form ({p_clause(self.pvalue)})."
                 " That does not prove it right: a small departure can go unseen."
             )
-        sentences = [self._fault(), self._size(), self._if_negligible()]
+        sentences = [
+            self._fault("still looks" if after_repair else "looks"),
+            self._size(),
+            self._if_negligible(),
+        ]
         if self.rejected[0].name == LINK and (self.curved or self._pair):
             sentences.append(
                 "The link's test rejects most strongly, so another link may be the cure."
             )
         return " ".join(filter(None, sentences))
 
-    def remainder(self) -> str:
-        """The diagnosis of a model that has had its repair."""
-        return self.diagnosis().replace(" looks wrong", " still looks wrong", 1)
-
-    def _fault(self) -> str:
+    def _fault(self, looks: str) -> str:
         overall = p_clause(self.pvalue)
         form = f"form of the {self.scale}" if self.scale else "functional form"
         if self.curved:
             names = join_names([row.name for row in self.curved])
-            return f"The {form} looks wrong in {names} ({overall})."
+            return f"The {form} {looks} wrong in {names} ({overall})."
         if self._pair:
-            return f"The {form} looks wrong in how {self._pair} combine ({overall})."
+            return f"The {form} {looks} wrong in how {self._pair} combine ({overall})."
         if self._link_rejects:
             return (
-                f"The link looks wrong ({overall}): the {self.scale} bends as it rises, but in no "
-                "one regressor."
+                f"The link {looks} wrong ({overall}): the {self.scale} bends as it rises, but in "
+                "no one regressor."
             )
-        return f"The {form} looks wrong ({overall}), but no one regressor stands out."
+        return f"The {form} {looks} wrong ({overall}), but no one regressor stands out."
 
     def _size(self) -> str:
         named = self.curved or [row for row in self.rejected if row.pair][:1] or self.rejected[:1]

@@ -72,6 +72,7 @@ class Coefficient:
     before: float
     after: float
     error: float | None  # None if the fit has no usable one
+    is_one_of_many: bool  # as a fixed effect is, which would crowd the others out of a summary
 
     @property
     def shift(self) -> float | None:
@@ -154,8 +155,8 @@ class FormSuggestion(Result):
         """What was changed, and whether that was enough."""
         changed = join_names([row.phrase for row in self._changes], most=5)
         if self.scan is None:
-            reason = self._untestable.partition(". ")[0].partition(": ")[2]
-            return f"With {changed}, the scan has nothing left to test: {reason}."
+            reason = self._untestable.partition(". ")[0].rstrip(".")
+            return f"With {changed}, the scan cannot be run again. {reason}."
         finding = self.scan._finding(self.alpha)
         if not finding.rejected:
             passes = f"With {changed}, the model passes the scan ({p_clause(self.scan.pvalue)})."
@@ -167,12 +168,8 @@ class FormSuggestion(Result):
             )
         return (
             f"The best repair found is {changed}, but the scan still rejects the repaired model. "
-            f"{finding.remainder()} {finding.advice(after_search=True)}"
+            f"{finding.diagnosis(after_repair=True)} {finding.advice(after_search=True)}"
         )
-
-    def _moved(self) -> list[Coefficient]:
-        moved = (row for row in self._coefficients if abs(row.shift or 0) >= MOVES)
-        return sorted(moved, key=lambda row: -abs(row.shift or 0))
 
     def _repair(self, *, only_moved: bool) -> list[Block]:
         cells = [[row.regressor, row.shape, percent(row.gain)] for row in self._changes]
@@ -183,11 +180,12 @@ class FormSuggestion(Result):
         ]
 
     def _survival(self, only_moved: bool) -> list[Block]:
-        rows, moved = list(self._coefficients), self._moved()
+        rows = [row for row in self._coefficients if not row.is_one_of_many]
         if not rows:
             return []
-        if len(rows) > MOST_COEFFICIENTS:
-            rows.sort(key=lambda row: -abs(row.shift or 0))
+        by_shift = sorted(rows, key=lambda row: -abs(row.shift or 0))
+        moved = [row for row in by_shift if abs(row.shift or 0) >= MOVES]
+        rows = by_shift if len(rows) > MOST_COEFFICIENTS else rows
         shown = (moved if only_moved else rows)[:MOST_COEFFICIENTS]
         if moved:
             names = join_names([row.name for row in moved], most=5)
@@ -203,6 +201,8 @@ class FormSuggestion(Result):
             text += " The fit gives no usable standard error where a shift is blank."
         if len(shown) == MOST_COEFFICIENTS < len(rows):
             text += f" The {len(shown)} that move most, of {len(rows):,}, are shown."
+        if len(rows) < len(self._coefficients):
+            text += " The dummies of large factors are left out."
         cells = [
             [
                 row.name,
