@@ -47,6 +47,16 @@ def test_knots_are_round_and_a_transform_replaces_its_variable():
     }
 
 
+def test_an_inverse_does_not_run_into_its_pole():
+    table = table_with("inverse")
+    formula = ys.suggest_form(FORMULA, data=table, alpha=0.01).formula
+    assert formula == "y ~ I(1 / np.maximum(x, 0.1)) + z + d + g"
+    predicted = (
+        smf.ols(formula, table).fit().predict(table[:1].iloc[[0] * 3].assign(x=[-1, 0, 0.1]))
+    )
+    assert np.ptp(predicted) == 0
+
+
 def test_knots_match_a_search_of_every_value():
     table = table_with("kink", n=300).assign(x=lambda t: t.x.round(1))
     knots = find_knots(load_sample("y ~ x + z", table, "unit").fit, table.x.to_numpy())

@@ -195,7 +195,7 @@ class Grid:
 
     def _price(self, gain: float) -> float:
         """BIC's, of one coefficient."""
-        return max(1 - gain, 0) / self._fit.df_resid * math.log(self._fit.nobs)
+        return max(1 - gain, 0) / self._fit.df_resid * prices.coefficient_price(self._fit.nobs)
 
     def smooth_finalists(self) -> list[Chosen]:
         """Of quadratic splines with straight tails, whose knots are even by rank or by value."""

@@ -1,5 +1,7 @@
 """What a shape costs, counted in coefficients. The constants were set by simulation."""
 
+import math
+
 from .changes import Change
 
 # Searching for a knot gains something by chance, and more for a jump than for a bend.
@@ -8,6 +10,13 @@ BEND, JUMP = 0.4, 1.0
 SWAP, BESIDE = 0.5, 0.3
 # BIC tells shapes apart, but it would leave a spline far too stiff.
 FULL_PRICE_ARCS, FURTHER_ARC = 3, 0.4
+# On fewer rows, BIC's own price bought terms that predicted worse on public data.
+FEWEST_ROWS = 1000
+
+
+def coefficient_price(nobs: int) -> float:
+    """In error variances."""
+    return math.log(max(nobs, FEWEST_ROWS))
 
 
 def arcs_price(count: int) -> float:

@@ -62,7 +62,9 @@ def _transforms(x: Operand, *, alone: bool = False) -> Iterator[tuple[str, Piece
     yield "sqrt", x.piece(f"np.sqrt({inner})", np.sqrt(x.values), increasing=plain)
     if x.lowest > 1e-300:
         unit = _unit(float(x.values.min()), -1)
-        code = f"{x.identity}({literal(unit)} / {_bracketed(x)})"
+        # Flat below the data, since a new row a little nearer to zero would be predicted wildly.
+        floor = roundest(0.95 * x.lowest, 0.05 * x.lowest * (1 + 1e-12))
+        code = f"{x.identity}({literal(unit)} / np.maximum({x.code}, {literal(floor)}))"
         yield "inverse", x.piece(code, unit / x.values, increasing=alone)
 
 

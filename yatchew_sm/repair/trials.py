@@ -1,6 +1,5 @@
 """What a change is worth: a BIC that allows for unequal and clustered errors, and for outliers."""
 
-import math
 from dataclasses import replace
 from functools import cached_property
 from itertools import accumulate
@@ -16,7 +15,7 @@ from ..arrays import Floats
 from ..inputs.sample import Sample
 from ..threads import checkpoint
 from .changes import Change
-from .prices import price_of
+from .prices import coefficient_price, price_of
 
 # Keeps the simpler of two exact fits ahead.
 LEAST_NOISE = 1e-12
@@ -82,7 +81,7 @@ class Judge:
         now, then = self._now, Deletions.of(residuals, leverage)
         pooled = max(then.total / (base.df_resid - added.df), LEAST_NOISE)
         noise = max(pooled, self._noise(added, then))
-        price = math.log(base.nobs) * price_of(change, added.df)
+        price = coefficient_price(base.nobs) * price_of(change, added.df)
 
         gain, gains = now.total - then.total, now.without - then.without
         row = int(gains.argmin())
@@ -103,7 +102,7 @@ class Judge:
         scores = scores[is_new] / lengths[is_new]
         solved, _, df, _ = np.linalg.lstsq(cosines, scores, rcond=1e-14)
         total = (1 - scores @ solved) * (base.residual_length / self.fit.residual_length) ** 2
-        price = math.log(base.nobs) * price_of(change, int(df))
+        price = coefficient_price(base.nobs) * price_of(change, int(df))
         return float(1 - total - price * total / base.df_resid) if df else -np.inf
 
     def _noise(self, added: AddedVariables, then: Deletions) -> float:

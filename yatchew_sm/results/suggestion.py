@@ -163,8 +163,8 @@ class FormSuggestion(Result):
             return passes if changed else ""
         if not changed:
             return (
-                "None of the shapes that were tried repairs it, so the formula is unchanged and "
-                f"the scan still rejects it. {finding.advice(after_search=True)}"
+                "No shape that was tried gains enough to be trusted, so the formula is unchanged, "
+                f"and the scan still rejects it. {finding.advice(after_search=True)}"
             )
         return (
             f"The best repair found is {changed}, but the scan still rejects the repaired model. "
