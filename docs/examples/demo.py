@@ -11,7 +11,7 @@ import matplotlib
 import statsmodels.api as sm
 import statsmodels.formula.api as smf
 
-from yatchew_sm import diagnose, linear_specification_yatchew
+from yatchew_sm import diagnose, linear_specification_yatchew, suggest_form
 
 matplotlib.use("Agg")
 folder = Path(sys.argv[1] if len(sys.argv) > 1 else "demo_output")
@@ -19,7 +19,7 @@ folder.mkdir(parents=True, exist_ok=True)
 
 fit = smf.ols("income ~ age + educ", sm.datasets.anes96.load_pandas().data).fit()
 result = linear_specification_yatchew(fit, het_robust=True)
-print(result.summary())
+print(result, suggest_form(fit), sep="\n\n")
 
 result.plot().savefig(folder / "residuals.png", dpi=130)
 result.plot_path().savefig(folder / "path.png", dpi=130)

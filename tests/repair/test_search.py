@@ -9,7 +9,8 @@ from numpy.testing import assert_allclose
 
 import yatchew_sm as ys
 from yatchew_sm.inputs.adapters import load_sample
-from yatchew_sm.repair.knots import find_knots, roundest
+from yatchew_sm.repair.knots import find_knots
+from yatchew_sm.repair.rounding import roundest
 
 from ..datasets import ignore_cautions, load, ols
 from .cases import SHAPES, assert_agrees, shapes_of, table_with
@@ -68,6 +69,17 @@ def test_knots_match_a_search_of_every_value():
     for (found,), shape in ((knots.bends[0], np.maximum), (knots.jumps[0], np.greater)):
         least = min(loss(shape(table.x, knot)) for knot in np.unique(table.x)[2:-3])
         assert loss(shape(table.x, found)) <= least * (1 + 1 / 190)
+
+
+@pytest.mark.parametrize("values", [np.arange(8) + 0.5, np.arange(1, 9, dtype=np.float32) / 10])
+def test_every_shared_value_can_be_a_knot(values, rng):
+    x = rng.choice(values, 800).astype(float)
+    for knot in values[1:-1].astype(float):
+        noise = rng.normal(size=800) / 100
+        jumps = find_knots(load_sample(ols((x > knot) + noise, x), None).fit, x).jumps
+        assert np.array_equal(x > jumps[0][0], x > knot)
+        bends = find_knots(load_sample(ols(10 * abs(x - knot) + noise, x), None).fit, x).bends
+        assert bends[0] == (round(knot, 1),)
 
 
 def test_roundest():

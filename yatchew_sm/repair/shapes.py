@@ -11,8 +11,9 @@ from ..algebra.least_squares import Fit
 from ..arrays import Floats
 from ..inputs.variables import Term
 from .changes import Change, Piece
-from .knots import find_knots, roundest
+from .knots import find_knots
 from .operands import Operand
+from .rounding import roundest
 from .writing import is_atom, literal
 
 # Columns far outside these sizes are lost to statsmodels' or pyfixest's own rank test.

@@ -58,7 +58,7 @@ def suggest_form(
     Notes
     -----
     Each suspect variable is offered a log, a square root, an inverse, a square, a cubic, a kink,
-    a step and a linear spline, and each suspect pair an interaction. BIC chooses among them, on
+    a step and a spline, and each suspect pair an interaction. BIC chooses among them, on
     a gain that no single row accounts for. The form is chosen on the data at hand, so p-values
     from the repaired model are optimistic.
     """

@@ -19,6 +19,7 @@ from .prices import coefficient_price, price_of
 
 # Keeps the simpler of two exact fits ahead.
 LEAST_NOISE = 1e-12
+# The share of its length that rounding may leave of a column that the model spans.
 SPANNED = 1e-9
 
 
