@@ -68,6 +68,6 @@ def _edges(ascending: Floats, ranks: Floats, least: int) -> Floats:
     lacking = np.flatnonzero((is_tied & (edges < values))[:-1])
     gaps = gaps[lacking + 1]
     between = map(roundest, (values[lacking] + gaps / 2).tolist(), (gaps / 4).tolist())
-    edges = np.union1d(edges, list(between))
+    edges = np.union1d(edges[values < ascending[-1]], list(between))
     below = np.searchsorted(ascending, edges, side="right")
     return edges[(below >= least) & (below <= nobs - least)]
