@@ -45,6 +45,11 @@ def test_coefficients_that_move_are_shown():
     assert f"{report.suggestion.coefficients.after['educ']:.3f}" in str(report)
 
 
+def test_the_summarys_tables_keep_their_places(report):
+    firsts = [table.data[1][0] for table in report.summary().tables]
+    assert firsts == ["Yatchew", "educ", "educ", report.influence.index[0]]
+
+
 def test_a_model_that_passes_has_no_repair(fit):
     report = ys.diagnose(fit, alpha=1e-6)
     assert report.suggestion is None

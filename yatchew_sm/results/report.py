@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+from statsmodels.iolib.summary import Summary
 
 from ..arrays import Floats, Ints
 from ..display import glm_plots, plots
@@ -124,6 +125,14 @@ class DiagnosticReport(Result):
         )
         frame = frame.set_index("name").rename_axis("test")
         return frame[["statistic", "df", "pvalue", "verdict", "note"]]
+
+    def summary(self) -> Summary:
+        """A statsmodels Summary. Its `tables` leave out the repair's, so the tests' is first."""
+        summary = super().summary()
+        if self.suggestion is not None:
+            repair = self.suggestion._section(self.notes).blocks
+            del summary.tables[: sum(isinstance(block, Table) for block in repair)]
+        return summary
 
     def to_html(self) -> str:
         """A complete page, plots included, that needs no other file and no network."""

@@ -94,10 +94,10 @@ class ScanResult(HypothesisResult):
 
     def _table(self) -> list[Block]:
         cells = [
-            [row.name, percent(row.share), *(probability(getattr(row, p)) for p in PVALUE_COLUMNS)]
+            [row.name, *(probability(getattr(row, p)) for p in PVALUE_COLUMNS), percent(row.share)]
             for row in self._rows
         ]
-        header = ["", "share", "adjusted p", *PVALUE_COLUMNS[1:]]
+        header = ["", "adjusted p", *PVALUE_COLUMNS[1:], "share"]
         notes = [f"{row.name}: {row.note}" for row in self._rows if row.note]
         return [Table(cells, "lrrrrrr", header), *bullets([*notes, SHARE_NOTE])]
 
