@@ -56,7 +56,7 @@ def replacements(x: Operand) -> Iterator[Change]:
 def _transforms(x: Operand, *, alone: bool = False) -> Iterator[tuple[str, Piece]]:
     if x.lowest < 0 or re.search(r"\blog\w*\(", x.code):
         return
-    inner = f"1.0 * {_bracketed(x)}" if x.is_narrow else x.code
+    inner = _shifted(x, 0)
     plain = alone or x.itself.term.parts[0].bare
     log = np.log if x.lowest > 0 else np.log1p
     yield "log", x.piece(f"np.{log.__name__}({inner})", log(x.values), increasing=plain)
@@ -100,8 +100,9 @@ def _bracketed(x: Operand) -> str:
 
 
 def _shifted(x: Operand, by: float) -> str:
+    """Code for x less a number, in floats if its integers could overflow."""
     if by == 0:
-        return x.code
+        return f"1.0 * {_bracketed(x)}" if x.is_narrow else x.code
     return f"{_bracketed(x)} {'-' if by > 0 else '+'} {literal(abs(by), x.is_narrow)}"
 
 
