@@ -28,6 +28,8 @@ DERIVED_NOISE = 1e-9
 MOST_BLUR = 1e-2
 # A row whose leverage is within this of 1 is fitted exactly whatever its outcome.
 FULL_LEVERAGE_GAP = 1e-10
+# The part that a column, scaled to about 1, must take in a dependency to count.
+INVOLVED = 1e-6
 
 
 @dataclass(frozen=True)
@@ -148,6 +150,11 @@ class Fit:
     def predict(self, design: Floats) -> Floats:
         """The fitted values for these rows, in the user's units."""
         return (self.index(design) + self.centres[-1]) / self.factors[-1]
+
+    def entangled_with(self, dependent: Sequence[int]) -> set[int]:
+        """These dependent columns, and the kept ones that they are made of."""
+        shares = np.abs(self.transform @ self.coordinates[:, dependent]).sum(axis=1)
+        return {*dependent, *np.flatnonzero(shares > INVOLVED).tolist()}
 
     def require_residuals(self, degrees_of_freedom: int) -> "Fit":
         if self.df_resid < degrees_of_freedom:

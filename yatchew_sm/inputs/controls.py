@@ -7,7 +7,7 @@ from .sample import Sample
 
 def control_places(sample: Sample, columns: Columns) -> list[int]:
     """The design's columns that are neither constant nor functions of the chosen ones."""
-    chosen = {j for regressor in columns.regressors for j in (regressor.place, *regressor.covers)}
+    chosen = {j for regressor in columns.regressors for j in regressor.places}
     candidates = [
         j
         for j in sample.varying

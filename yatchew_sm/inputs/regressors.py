@@ -21,6 +21,11 @@ class Regressor:
     covers: tuple[int, ...] = ()  # other columns that are made from it alone
     note: str = ""
 
+    @property
+    def places(self) -> tuple[int, ...]:
+        """Its own column, if it has one, and those that it covers."""
+        return self.covers if self.place is None else (self.place, *self.covers)
+
 
 def design_column(sample: Sample, place: int) -> Regressor:
     """np.log(x) stands for x, but x:z for neither of its variables."""
@@ -161,7 +166,7 @@ def _absorb_derived(sample: Sample, regressors: list[Regressor]) -> list[Regress
     for k, regressor in enumerate(regressors):
         if k not in parents:
             children = [regressors[child] for child, parent in parents.items() if parent == k]
-            more = [j for child in children for j in (child.place, *child.covers) if j is not None]
+            more = [j for child in children for j in child.places]
             kept.append(
                 replace(
                     regressor,

@@ -168,8 +168,7 @@ def _determined_only_by(sample: Sample, rows: Flags) -> list[str]:
         if rest.parameters >= plain.fit.parameters:
             return []
         # A column may have been lost to others, as the last dummy is with the base level's rows.
-        lost = [j for j in rest.dependent if j in plain.fit.kept]
-        shares = np.abs(rest.transform @ rest.coordinates[:, lost]).sum(axis=1)
-        places = [j for j in places if j in lost or shares[j] > 1e-6]
+        lost = rest.entangled_with([j for j in rest.dependent if j in plain.fit.kept])
+        places = [j for j in places if j in lost]
     names = list(dict.fromkeys(sample.term_names(places)))
     return names or ["the absorbed effects" if sample.effects else "the constant"]

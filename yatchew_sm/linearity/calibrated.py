@@ -18,7 +18,7 @@ from ..errors import NotApplicable
 from ..ordering.stops import Stops
 from ..threads import run_together
 from ._band import Band
-from .evidence import Evidence, neighbour_share
+from .evidence import neighbour_share
 from .leverage import leverage_cautions
 
 
@@ -50,10 +50,6 @@ class PathFit:
     @property
     def cautions(self) -> tuple[str, ...]:
         return leverage_cautions(self.leverage, self.residuals) if self.het_robust else ()
-
-    def evidence(self, diff_order: int) -> Evidence:
-        found = self.test(diff_order)
-        return Evidence(found.pvalue, found.share)
 
     def test(self, diff_order: int) -> Calibrated:
         band, df_resid = Band(self.starts, diff_order), self.nobs - self.rank

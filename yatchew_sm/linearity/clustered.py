@@ -23,7 +23,7 @@ from ..ordering.stops import Stops
 from ..threads import checkpoint
 from ._cluster_band import cluster_product
 from .calibrated import Calibrated, pearson3_tail
-from .evidence import Evidence, neighbour_share
+from .evidence import neighbour_share
 from .neighbours import Neighbours, chunks
 from .rare_outcomes import Guard
 
@@ -93,10 +93,6 @@ class ClusteredPath:
     def __init__(self, errors: ClusteredErrors, stops: Stops) -> None:
         self.errors, self.stops = errors, stops
         self.neighbours = Neighbours(stops, errors.clusters, errors.row_scales)
-
-    def evidence(self, diff_order: int) -> Evidence:
-        found = self.test(diff_order)
-        return Evidence(found.pvalue, found.share)
 
     def test(self, diff_order: int) -> Calibrated:
         moments, fit = self._moments(diff_order), self.errors.fit

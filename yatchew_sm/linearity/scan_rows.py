@@ -1,12 +1,13 @@
 """Each kind of row in the scan's table, before the adjustment across rows."""
 
-import re
 from collections.abc import Callable, Sequence
 from functools import partial
+from typing import TypeVar
 
 from ..algebra.groupings import Grouping
 from ..errors import NotApplicable, UnusableClusters
 from ..inputs.factors import find_factors
+from ..inputs.formulas.text import has_log
 from ..inputs.sample import Sample
 from ..ordering.path import calibrated_path
 from ..results.scan import ScanRow
@@ -14,6 +15,7 @@ from ..results.scan_findings import GROUPS, JOINT, LINK, PAIRS
 from ..threads import run_together
 from ..words import join_names
 from .axes import Axis
+from .calibrated import Calibrated
 from .error_models import Errors
 from .evidence import Evidence
 from .groups import group_interactions
@@ -22,6 +24,8 @@ from .null_model import require_something_to_test
 from .reset import fitted_powers
 from .scales import auto_diff_order, scan_diff_orders
 from .smooth_terms import added_evidence, curvature, pair_products
+
+Found = TypeVar("Found")
 
 ABSORBED = "There is nothing to test: the effects absorb it."
 
@@ -32,7 +36,7 @@ def regressor_row(errors: Errors, axis: Axis) -> ScanRow:
     except NotApplicable as reason:
         raise NotApplicable(ABSORBED if axis.absorbed else str(reason)) from None
     path = errors.along(axis.stops)
-    scales = [partial(_if_usable, partial(path.evidence, m)) for m in scan_diff_orders(axis.stops)]
+    scales = [partial(_if_usable, partial(path.test, m)) for m in scan_diff_orders(axis.stops)]
     fine, coarse = run_together(0 if path.uses_threads else errors.fit.nobs, *scales)
     del path, scales
     powers = _if_usable(partial(curvature, errors, axis.values))
@@ -56,12 +60,12 @@ def regressor_row(errors: Errors, axis: Axis) -> ScanRow:
     )
 
 
-def _share(*tests: Evidence) -> float:
+def _share(*tests: Evidence | Calibrated) -> float:
     """Each test sees only part of a departure, so the largest estimate is the nearest."""
     return min(max(0.0, *(test.share for test in tests)), 1.0)
 
 
-def _if_usable(test: Callable[[], Evidence | None]) -> Evidence | None:
+def _if_usable(test: Callable[[], Found]) -> Found | None:
     try:
         return test()
     except UnusableClusters:
@@ -72,7 +76,7 @@ def _remedies(axis: Axis) -> str:
     """Never a term that the model has, or a log of zero."""
     if axis.others:
         return "a spline that is more flexible than its present terms"
-    if axis.values.min() <= 0 or re.search(r"\blog\w*\(", axis.name):
+    if axis.values.min() <= 0 or has_log(axis.name):
         return "a square or a spline"
     return ScanRow.remedies
 
@@ -118,7 +122,7 @@ def _strongest_pair(
 def joint_row(errors: Errors, axes: Sequence[Axis]) -> ScanRow:
     stops = calibrated_path([axis.stops for axis in axes])
     require_something_to_test(errors.fit, stops, list(dict.fromkeys(axis.name for axis in axes)))
-    test = errors.along(stops).evidence(auto_diff_order(stops, len(axes)))
+    test = errors.along(stops).test(auto_diff_order(stops, len(axes)))
     return ScanRow(name=JOINT, unadjusted=test.pvalue, fine=test.pvalue, share=_share(test))
 
 

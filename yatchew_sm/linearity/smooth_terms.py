@@ -10,7 +10,7 @@ from ..algebra.least_squares import Fit
 from ..algebra.scaling import standardise
 from ..arrays import Floats
 from .error_models import Errors
-from .evidence import Evidence, explained_share
+from .evidence import Evidence
 
 
 def curvature(errors: Errors, column: Floats) -> Evidence | None:
@@ -26,7 +26,7 @@ def curvature(errors: Errors, column: Floats) -> Evidence | None:
 
 
 def added_evidence(errors: Errors, added: AddedVariables) -> Evidence:
-    share = explained_share(added, errors.score_variances(added.directions.T))
+    share = float(np.sum(added.scores**2) - errors.score_variances(added.directions.T).sum())
     return Evidence(errors.added_test(added).pvalue, share)
 
 

@@ -4,21 +4,19 @@ from collections.abc import Collection
 
 import numpy as np
 
-from ..algebra.least_squares import Fit
+from ..algebra.least_squares import INVOLVED, Fit
 from ..arrays import Floats
 from ..inputs.dependence import ORDINARY_LEVELS
 from ..inputs.sample import Sample
 from ..results.suggestion import Coefficient
 
-# The part that a column, scaled to about 1, takes in a dependency.
-INVOLVED = 1e-6
-
 
 def compare_coefficients(
     before: Sample, after: Sample, touched: Collection[int]
 ) -> tuple[Coefficient, ...]:
-    left_out = {*touched, *_unidentified(before.fit), *_unidentified(after.fit)}
-    left_out |= _carrying_the_constant(before.fit)
+    left_out = {*touched, *_carrying_the_constant(before.fit)}
+    for fit in (before.fit, after.fit):
+        left_out |= fit.entangled_with(fit.dependent)
     places = [j for j in before.varying if j not in left_out]
     if not places:
         return ()
@@ -49,11 +47,6 @@ def kind_of_errors(sample: Sample) -> str:
 
 def _params(fit: Fit) -> Floats:
     return fit.scaled_params * fit.factors[:-1] / fit.factors[-1]
-
-
-def _unidentified(fit: Fit) -> set[int]:
-    shares = np.abs(fit.transform @ fit.coordinates[:, fit.dependent]).sum(axis=1)
-    return {*fit.dependent, *np.flatnonzero(shares > INVOLVED).tolist()}
 
 
 def _carrying_the_constant(fit: Fit) -> set[int]:

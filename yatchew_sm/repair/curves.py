@@ -23,7 +23,7 @@ def variable_curve(before: Sample, after: Sample, x: Operand, change: Change) ->
     old_places = {
         j for j in before.varying if before.terms[j].is_function_of(x.regressor.variables)
     }
-    old_places |= {j for j in (x.regressor.place, *x.regressor.covers) if j is not None}
+    old_places |= set(x.regressor.places)
     new_places = old_places | {j for j, term in enumerate(after.terms) if term in terms}
     old, _ = _component(before, x, old_places)
     new, fit = _component(after, x, new_places)

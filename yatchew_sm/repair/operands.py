@@ -1,12 +1,13 @@
 """The model's regressors and factors, as things that a new term can be made from."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..arrays import Floats
 from ..inputs.columns import Columns
-from ..inputs.factors import find_factors
+from ..inputs.factors import Factor
 from ..inputs.formulas.scope import as_matrix
 from ..inputs.regressors import Regressor
 from ..inputs.sample import Sample
@@ -105,10 +106,12 @@ def _is_narrow(sample: Sample, parts: tuple[Part, ...], values: Floats) -> bool:
     return False
 
 
-def factor_pieces(sample: Sample, writer: Writer) -> dict[str, tuple[Piece, ...]]:
+def factor_pieces(
+    sample: Sample, factors: Sequence[Factor], writer: Writer
+) -> dict[str, tuple[Piece, ...]]:
     """The factors and dummies that have columns, under the names that the scan gives them."""
     found = {}
-    for factor in find_factors(sample):
+    for factor in factors:
         places = list(factor.places[len(factor.places) == factor.count :])  # One is the base.
         pieces = []
         for term in dict.fromkeys(sample.terms[j] for j in places):

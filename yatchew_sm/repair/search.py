@@ -52,12 +52,10 @@ class Search:
             name for name in columns.names if name not in self.operands and not columns.only_dummies
         ]
         self.unwritable_pairs: set[Subjects] = set()
-        self._factors = factor_pieces(original, self.writer)
+        self.factors = find_factors(original)
+        self._factor_pieces = factor_pieces(original, self.factors, self.writer)
         self._unfittable: set[str] = set()  # terms that leave a GLM no estimate
         self.outliers: dict[Subjects, int] = {}  # a row that alone would have bought a change
-
-    def factor_places(self, names: Subjects) -> set[int]:
-        return {j for f in find_factors(self.original) if f.name in names for j in f.places}
 
     def unchanged_fit(self, latest: Sample) -> Fit:
         """The original design at the latest weights, which only a GLM changes."""
@@ -105,8 +103,8 @@ class Search:
         assert model.scan is not None
         batches: list[list[Subjects]] = []
         for rows in model.scan._finding(self.alpha).suspects():
-            found = dict.fromkeys(row.pair or (row.name,) for row in rows)
-            new: list[Subjects] = [subjects for subjects in found if subjects not in model.changes]
+            found = dict.fromkeys(row.subjects for row in rows)
+            new = [subjects for subjects in found if subjects not in model.changes]
             batches += [new[k : k + MOST_SUSPECTS] for k in range(0, len(new), MOST_SUSPECTS)]
         return batches
 
@@ -174,7 +172,7 @@ class Search:
             if change.replaces is not None:
                 del sides[change.name]
                 sides[change.code] = change.pieces
-        sides |= self._factors
+        sides |= self._factor_pieces
         for name, other in (pair, pair[::-1]):
             # Without its own columns, a factor times another would repeat the effects.
             if name not in sides and other in sides and not sides[other][0].term.categorical:
@@ -182,7 +180,7 @@ class Search:
         if not all(sides.get(name) for name in pair):
             self.unwritable_pairs.add(pair)
             return []
-        numbers = [self.operands.get(name) for name in pair if name not in self._factors]
+        numbers = [self.operands.get(name) for name in pair if name not in self._factor_pieces]
         may_overflow = sum(x is not None and x.is_narrow for x in numbers) == 2
         identity = self.writer.identity if may_overflow else None
         return [interaction(pair, [sides[name] for name in pair], identity)]

@@ -1,7 +1,6 @@
 """The candidate shapes for one variable or one pair, the simplest first."""
 
 import math
-import re
 from collections.abc import Iterator, Sequence
 from itertools import pairwise, product
 
@@ -9,6 +8,7 @@ import numpy as np
 
 from ..algebra.least_squares import Fit
 from ..arrays import Floats
+from ..inputs.formulas.text import has_log
 from ..inputs.variables import Term
 from .changes import Change, Piece
 from .knots import find_knots
@@ -54,7 +54,7 @@ def replacements(x: Operand) -> Iterator[Change]:
 
 
 def _transforms(x: Operand, *, alone: bool = False) -> Iterator[tuple[str, Piece]]:
-    if x.lowest < 0 or re.search(r"\blog\w*\(", x.code):
+    if x.lowest < 0 or has_log(x.code):
         return
     inner = _shifted(x, 0)
     plain = alone or x.itself.term.parts[0].bare

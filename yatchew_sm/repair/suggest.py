@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ..algebra.least_squares import Fit
 from ..errors import NotApplicable, warn
 from ..inputs.adapters import load_sample
 from ..inputs.columns import ColumnChoice, select_columns
@@ -86,6 +87,7 @@ def run_suggestion(
     search = Search(sample, exog_cols, alpha)
     model = search.run(scan)
     changes = list(model.changes.values())
+    unchanged = search.unchanged_fit(model.sample)
     touched = {j for change in changes for j in _touched(search, change)}
     warnings = scan.warnings if model.scan is None else scan.warnings + model.scan.warnings
     notes = [
@@ -102,7 +104,7 @@ def run_suggestion(
         warnings=tuple(dict.fromkeys(warnings)),
         notes=tuple(notes),
         _diagnosis=scan._finding(alpha).diagnosis(),
-        _changes=tuple(_describe(search, model, change) for change in changes),
+        _changes=tuple(_describe(search, model, change, unchanged) for change in changes),
         _coefficients=compare_coefficients(sample, model.sample, touched),
         _errors=kind_of_errors(sample),
         _untestable=model.untestable,
@@ -118,16 +120,14 @@ def _touched(search: Search, change: Change) -> set[int]:
     places = {j for j in sample.varying if sample.terms[j].involves(variables)}
     for name in change.subjects:
         if name in search.operands:
-            regressor = search.operands[name].regressor
-            places |= {j for j in (regressor.place, *regressor.covers) if j is not None}
-    return places | search.factor_places(change.subjects)
+            places.update(search.operands[name].regressor.places)
+    return places.union(*(f.places for f in search.factors if f.name in change.subjects))
 
 
-def _describe(search: Search, model: Model, change: Change) -> ChangeRow:
+def _describe(search: Search, model: Model, change: Change, unchanged: Fit) -> ChangeRow:
     """Sums of squares are compared at one set of weights: for a GLM, those of the new fit."""
     original, after = search.original, model.sample
     others = [other for other in model.changes.values() if other is not change]
-    unchanged = search.unchanged_fit(after)
     without = with_changes(original, others, after).fit if others else unchanged
     lengths = np.array([without.residual_length, after.fit.residual_length])
     before, left = (lengths / unchanged.residual_length) ** 2
@@ -140,7 +140,6 @@ def _describe(search: Search, model: Model, change: Change) -> ChangeRow:
         shape=change.shape,
         term=change.code,
         gain=float(before - left),
-        replaces=change.replaces is not None,
         curve=curve,
     )
 
@@ -163,7 +162,7 @@ def _obstacles(search: Search, model: Model) -> list[str]:
     if model.scan is None:
         return []
     rejected = model.scan._finding(search.alpha).rejected
-    left = [key for row in rejected if (key := row.pair or (row.name,)) not in model.changes]
+    left = [row.subjects for row in rejected if row.subjects not in model.changes]
     rows = dict.fromkeys(search.outliers[key] for key in left if key in search.outliers)
     notes = [
         f"Row {search.original.lookup.row_label(row)} alone would buy a new term, so none was "

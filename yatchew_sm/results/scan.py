@@ -37,6 +37,10 @@ class ScanRow:
     remedies: str = "a log, a square or a spline"  # those that suit the regressor
     share: float | None = None
 
+    @property
+    def subjects(self) -> tuple[str, ...]:
+        return self.pair or (self.name,)
+
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class ScanResult(HypothesisResult):

@@ -54,7 +54,6 @@ class ChangeRow:
     shape: str
     term: str
     gain: float
-    replaces: bool
     curve: Curve
 
     @property

@@ -29,6 +29,10 @@ def mentions(text: str, name: str) -> bool:
     return name in text and re.search(rf"(?<!\w){re.escape(name)}(?!\w)", text) is not None
 
 
+def has_log(code: str) -> bool:
+    return re.search(r"\blog\w*\(", code) is not None
+
+
 def has_dot(formula: str) -> bool:
     """R's . for all other columns."""
     return re.search(r"(?<![\w#.])\.(?![\w.])", outside_calls(formula)) is not None
