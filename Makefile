@@ -2,16 +2,27 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
 BUILD_INPUTS := pyproject.toml setup.py $(shell find yatchew_sm -name '*.pyx' -o -name '*.pxd' -o -name '*.h')
+# One process for each core, so BLAS needs no threads of its own.
+PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n auto
 SANITIZERS := -fsanitize=address,undefined
+COMMA := ,
 
-.PHONY: demo test lint sanitize speed path-length simulations groups dependence dependence-speed \
-  glm glm-speed repair repair-speed clean
+define install
+@echo "Compiling the C kernels, then installing the dependencies into $(VENV): a few minutes."
+$(BIN)/python -m pip install --editable ".[$(1)]"
+endef
+
+.PHONY: demo test test-slow lint sanitize speed path-length simulations size groups dependence \
+  dependence-speed glm glm-speed repair repair-speed clean
 
 demo: $(VENV)/demo-ready
 	$(BIN)/python docs/examples/demo.py demo_output
 
 test: $(VENV)/test-ready
-	$(BIN)/python -m pytest
+	$(PYTEST) -m "not slow"
+
+test-slow: $(VENV)/peers-ready
+	$(PYTEST) -m slow
 
 lint: $(VENV)/test-ready
 	$(BIN)/ruff check .
@@ -30,9 +41,9 @@ sanitize: $(VENV)/test-ready
 	cd build/sanitize/site && PYTHONMALLOC=malloc ASAN_OPTIONS=detect_leaks=0 \
 	  LD_PRELOAD="$$(gcc -print-file-name=libasan.so) $$(gcc -print-file-name=libstdc++.so.6)" \
 	  $(BIN)/python -m pytest --capture=sys tests/ordering tests/linearity/test_yatchew.py \
-	  tests/dependence/test_definition.py
+	  tests/linearity/test_wide_designs.py tests/dependence/test_definition.py
 
-speed: $(VENV)/test-ready
+speed: $(VENV)/peers-ready
 	$(BIN)/python benchmarks/speed.py
 
 path-length: $(VENV)/test-ready
@@ -41,23 +52,26 @@ path-length: $(VENV)/test-ready
 simulations: $(VENV)/test-ready
 	$(BIN)/python benchmarks/size_and_power.py
 
+size: $(VENV)/test-ready
+	$(BIN)/python benchmarks/size.py
+
 groups: $(VENV)/test-ready
 	$(BIN)/python benchmarks/groups.py
 
-dependence: $(VENV)/test-ready
+dependence: $(VENV)/peers-ready
 	$(BIN)/python -m pip install --quiet binsreg
 	$(BIN)/python benchmarks/dependence.py
 
-dependence-speed: $(VENV)/test-ready
+dependence-speed: $(VENV)/peers-ready
 	$(BIN)/python benchmarks/dependence_speed.py
 
-glm: $(VENV)/test-ready
+glm: $(VENV)/peers-ready
 	$(BIN)/python benchmarks/glm.py
 
 glm-speed: $(VENV)/test-ready
 	$(BIN)/python benchmarks/glm_speed.py
 
-repair: $(VENV)/test-ready
+repair: $(VENV)/peers-ready
 	$(BIN)/python benchmarks/repair.py shapes settings real
 
 repair-speed: $(VENV)/test-ready
@@ -70,10 +84,15 @@ clean:
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
+# Each extra holds the one before, so its install marks the earlier ones ready too.
 $(VENV)/demo-ready: $(BUILD_INPUTS) | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable ".[plot]"
-	touch $@
+	$(call install,plot)
+	@touch $@
 
 $(VENV)/test-ready: $(BUILD_INPUTS) | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable ".[test,lint]"
-	touch $@ $(VENV)/demo-ready
+	$(call install,test-quick$(COMMA)lint)
+	@touch $@ $(VENV)/demo-ready
+
+$(VENV)/peers-ready: $(BUILD_INPUTS) | $(BIN)/python
+	$(call install,test$(COMMA)lint)
+	@touch $@ $(VENV)/test-ready $(VENV)/demo-ready

@@ -10,20 +10,28 @@ from setuptools.command.build_ext import build_ext
 # `make sanitize` sets this to turn Cython's bounds checks on.
 CHECKED = os.environ.get("YATCHEW_SM_CHECKED") == "1"
 HEADERS = [path.as_posix() for path in Path("yatchew_sm").rglob("*.h")]
+# Cython's memoryview code, compiled once for all the kernels.
+SHARED = "yatchew_sm._cyutility"
 
 
 class BuildKernels(build_ext):
     def build_extensions(self) -> None:
-        # A fused multiply-add rounds differently, which would make paths depend on the CPU.
-        msvc = self.compiler.compiler_type == "msvc"
-        flags = ["/O2", "/fp:precise"] if msvc else ["-O3", "-ffp-contract=off"]
-        if not (msvc or CHECKED):
-            flags.append("-g0")
+        self.parallel = self.parallel or True  # on every core, unless -j says otherwise
+        print(f"Compiling {len(self.extensions)} C modules.", flush=True)
         for extension in self.extensions:
-            extension.extra_compile_args = flags
+            extension.extra_compile_args = self._flags(extension)
         super().build_extensions()
 
+    def _flags(self, extension: Extension) -> list[str]:
+        # A fused multiply-add rounds differently, which would make paths depend on the CPU.
+        if self.compiler.compiler_type == "msvc":
+            return ["/O2", "/fp:precise"]
+        level = "-O1" if extension.name == SHARED or CHECKED else "-O3"
+        return [level, "-ffp-contract=off", "-g" if CHECKED else "-g0"]
 
+
+# The largest go first, so that the cores finish together.
+sources = sorted(Path("yatchew_sm").rglob("*.pyx"), key=lambda path: -path.stat().st_size)
 kernels = [
     Extension(
         ".".join(source.with_suffix("").parts),
@@ -31,13 +39,14 @@ kernels = [
         include_dirs=[source.parent.as_posix()],
         depends=HEADERS,
     )
-    for source in sorted(Path("yatchew_sm").rglob("*.pyx"))
+    for source in sources
 ]
 
 setup(
     cmdclass={"build_ext": BuildKernels},
     ext_modules=cythonize(
-        kernels,
+        [Extension(SHARED, [SHARED.replace(".", "/") + ".c"]), *kernels],
+        shared_utility_qualified_name=SHARED,
         build_dir="build/checked" if CHECKED else "build/cython",
         compiler_directives={
             "language_level": 3,
@@ -46,6 +55,7 @@ setup(
             "wraparound": False,
             "cdivision": True,
             "auto_pickle": False,
+            "binding": False,
         },
     ),
 )

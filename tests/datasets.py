@@ -47,6 +47,11 @@ def load(source):
     return getattr(sm.datasets, name).load_pandas().data
 
 
+def pyfixest():
+    """Slow to import, so tests that call this are marked slow."""
+    return pytest.importorskip("pyfixest")
+
+
 def fit_case(case):
     table = load(case["data"])
     return sm.OLS(table[case["y"]], sm.add_constant(table[case["exog_cols"]]), missing="drop").fit()

@@ -20,7 +20,11 @@ def lines(text):
 
 @pytest.mark.parametrize(
     "page",
-    [page for page in PAGES if "```python" in page.read_text(encoding="utf-8")],
+    [
+        pytest.param(page, marks=[pytest.mark.slow] * ("import pyfixest" in text))
+        for page in PAGES
+        if "```python" in (text := page.read_text(encoding="utf-8"))
+    ],
     ids=lambda page: page.name,
 )
 def test_examples_print_what_the_page_says(page, tmp_path, monkeypatch, capsys):
@@ -36,6 +40,7 @@ def test_api_page_covers_every_public_name():
     assert [name for name in yatchew_sm.__all__ if f"`{name}" not in page] == []
 
 
+@pytest.mark.slow
 def test_demo(tmp_path, monkeypatch, capsys):
     monkeypatch.setattr(sys, "argv", ["demo.py", str(tmp_path)])
     runpy.run_path(str(ROOT / "docs" / "examples" / "demo.py"))

@@ -16,7 +16,7 @@ SIGNATURES = {
     "order=1, method='calibrated', diff_order=1, workers=None, cluster=None, time_order=None, "
     "absorb=None)",
     "linearity_scan": "(results, exog_cols=None, het_robust=True, *, data=None, workers=None, "
-    "cluster=None, time_order=None, absorb=None)",
+    "cluster=None, time_order=None, absorb=None, progress=False)",
     "linear_specification_stute": "(results, exog_col=None, *, data=None, order=1, reps=999, "
     "rng=None, progress=False, cluster=None, absorb=None)",
     "nearest_neighbor_path": "(points, *, workers=None)",
@@ -29,9 +29,9 @@ SIGNATURES = {
     "wald_test_nonlinear": "(results, func, value=0, *, data=None)",
     "collinearity": "(results, *, data=None)",
     "diagnose": "(results, *, data=None, alpha=0.05, variance_by=None, time_order=None, "
-    "workers=None, cluster=None, absorb=None)",
+    "workers=None, cluster=None, absorb=None, progress=False)",
     "suggest_form": "(results, exog_cols=None, *, data=None, cluster=None, alpha=0.05, "
-    "workers=None)",
+    "workers=None, progress=False)",
 }
 TEST = (
     "title statistic pvalue df nobs exog_cols null alternative warnings notes summary to_frame "

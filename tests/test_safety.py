@@ -6,6 +6,7 @@ import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import yatchew_sm as ys
 from yatchew_sm.threads import parallel_map, thread_limit
@@ -52,11 +53,87 @@ def test_workers_caps_the_threads():
     assert [threads_used(workers) for workers in (1, 3)] == [1, 3]
 
 
+def blas_threads():
+    return {
+        library["num_threads"] for library in threadpool_info() if library["user_api"] == "blas"
+    }
+
+
+@pytest.fixture
+def three_blas_threads():
+    """Set by a thread that has ended, as an environment variable would have set it."""
+    before = max(blas_threads())
+    with ThreadPoolExecutor(1) as pool:
+        pool.submit(threadpool_limits, 3, "blas").result()
+    assert blas_threads() == {3}
+    yield
+    with ThreadPoolExecutor(1) as pool:
+        pool.submit(threadpool_limits, before, "blas").result()
+
+
+def test_blas_has_one_thread_within_a_call(three_blas_threads):
+    with thread_limit(2):
+        assert [blas_threads(), *parallel_map(lambda _: blas_threads(), range(2), 10**6)] == [
+            {1}
+        ] * 3
+    with pytest.raises(ZeroDivisionError), thread_limit(1):
+        raise ZeroDivisionError
+    assert blas_threads() == {3}
+
+
+def test_the_users_own_limit_survives_a_call(fit):
+    with threadpool_limits(3, "blas"):
+        with thread_limit(1):
+            assert blas_threads() == {1}
+        ys.diagnose(fit)
+        assert blas_threads() == {3}
+
+
+@pytest.mark.parametrize("first_to_leave", [0, 1])
+def test_overlapping_calls_restore_blas(three_blas_threads, first_to_leave):
+    calls = [thread_limit(2), thread_limit(2)]
+    with ThreadPoolExecutor(1) as one, ThreadPoolExecutor(1) as other:
+        turns = list(zip((one, other), calls, strict=True))
+        for thread, call in turns:
+            thread.submit(call.__enter__).result()
+        seen = []
+        for thread, call in (turns[first_to_leave], turns[1 - first_to_leave]):
+            seen.append(thread.submit(blas_threads).result())
+            thread.submit(call.__exit__, None, None, None).result()
+        assert [*seen, blas_threads()] == [{1}, {1}, {3}]
+
+
+def test_idle_threads_help_a_nested_call():
+    barrier = threading.Barrier(3, timeout=60)
+
+    def outer(count):
+        return sorted(parallel_map(lambda _: barrier.wait(), range(count), 10**6))
+
+    with thread_limit(3):
+        assert parallel_map(outer, [3, 0], 10**6) == [[0, 1, 2], []]
+
+
+@pytest.mark.parametrize("spare", [0, 2])
+def test_a_call_goes_on_when_the_system_has_no_more_threads(monkeypatch, spare):
+    start, allowed = threading.Thread.start, [True] * spare
+
+    def start_if_allowed(thread):
+        if not allowed:
+            raise RuntimeError("can't start new thread")
+        allowed.pop()
+        start(thread)
+
+    monkeypatch.setattr(threading.Thread, "start", start_if_allowed)
+    with thread_limit(3):
+        assert parallel_map(abs, range(-9, 0), 10**6) == list(range(9, 0, -1))
+
+
 def test_a_failure_in_a_thread_reaches_the_caller():
     with thread_limit(3), pytest.raises(ZeroDivisionError):
         parallel_map(lambda k: 1 / (k - 7), range(20), 10**6)
 
 
+@pytest.mark.slow
 @on_linux
 @pytest.mark.parametrize(
     "call",
@@ -83,7 +160,7 @@ try:
     threading.Timer(0.5, os.kill, [os.getpid(), signal.SIGINT]).start()
     {call}
 except KeyboardInterrupt:
-    print("stopped", sum(t.name == "yatchew_sm" for t in threading.enumerate()))
+    print("stopped", sum(t.name.startswith("yatchew_sm") for t in threading.enumerate()))
 """
     assert run(script) == ["stopped", "0"]
 
@@ -109,6 +186,7 @@ def attempt(megabytes, call):
 """
 
 
+@pytest.mark.slow
 @on_linux
 def test_failed_allocation_raises_memory_error():
     outcomes = run(
@@ -121,6 +199,7 @@ for megabytes in (0, 5, 15, 25, 35, 45, 60, 80, 2000):
     assert (outcomes[0], outcomes[-1], set(outcomes)) == ("memory", "ran", {"memory", "ran"})
 
 
+@pytest.mark.slow
 @on_linux
 def test_limits_are_refused_under_a_memory_cap():
     outcomes = run(

@@ -1,17 +1,16 @@
-"""What the bootstrap tests share: random numbers, batches, a progress bar and the p-value."""
+"""What the bootstrap tests share: random numbers, batches and the p-value."""
 
-import sys
 from collections.abc import Callable
 
 import numpy as np
 
 from . import _resampling
 from .arrays import Floats
+from .progress import progress_bar
 
 MAX_REPS = 1_000_000
 # Values in one batch of draws: it stays in cache, and memory does not grow with reps.
 BATCH_VALUES = 2**15
-BAR_WIDTH = 30
 
 Seed = int | np.random.Generator | np.random.SeedSequence | np.random.BitGenerator | None
 
@@ -39,14 +38,11 @@ def bootstrap_pvalue(
 ) -> float:
     """(1 + count) / (1 + reps), where `draw(size)` returns that many simulated statistics."""
     batch = max(1, BATCH_VALUES // nobs)
-    count, shown = 0, -1
-    for first in range(0, reps, batch):
-        done = min(first + batch, reps)
-        # A draw that equals the statistic but for rounding counts as reaching it.
-        count += int(np.count_nonzero(draw(done - first) >= observed * (1 - 1e-10)))
-        if progress and 100 * done // reps > shown:
-            shown = 100 * done // reps
-            bar = ("#" * (BAR_WIDTH * done // reps)).ljust(BAR_WIDTH)
-            end = "\n" if done == reps else ""
-            print(f"\r[{bar}] {done}/{reps}", end=end, file=sys.stderr, flush=True)
+    count = 0
+    with progress_bar("Bootstrap", reps, progress) as advance:
+        for first in range(0, reps, batch):
+            size = min(batch, reps - first)
+            # A draw that equals the statistic but for rounding counts as reaching it.
+            count += int(np.count_nonzero(draw(size) >= observed * (1 - 1e-10)))
+            advance(size)
     return (1 + count) / (1 + reps)

@@ -1,4 +1,4 @@
-"""Plain threads over kernels that release the GIL.
+"""One pool of threads for each call, over kernels that release the GIL.
 
 Work is always cut into the same pieces whatever the thread count, so results never depend on it.
 """
@@ -6,22 +6,54 @@ Work is always cut into the same pieces whatever the thread count, so results ne
 import os
 import threading
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import CancelledError
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
+from functools import partial
 from typing import Any, TypeVar
 
+from .blas_threads import limit_this_thread, serial_blas
 from .options import check_integer, is_integer
 
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
 
-# Below this many rows, starting a thread costs more than it saves.
+# Below this many rows, handing work to a thread costs more than it saves.
 MIN_PARALLEL_ROWS = 20_000
 
 
+class _Pool:
+    def __init__(self, size: int) -> None:
+        self.size, self.abandoned, self._is_started = size, threading.Event(), False
+        self.executor = ThreadPoolExecutor(size, "yatchew_sm", self._enrol)
+
+    def _enrol(self) -> None:
+        _state.pool, _state.is_worker = self, True
+        limit_this_thread()
+
+    def _start(self) -> None:
+        """All threads at once: a later failure to start one would lose track of its job."""
+        self._is_started, gate = True, threading.Event()
+        try:
+            for _ in range(self.size):
+                self.executor.submit(gate.wait)
+        except RuntimeError:
+            self.executor.shutdown(wait=False)
+        finally:
+            gate.set()
+
+    def offer(self, task: Callable[[], Any]) -> Future[Any] | None:
+        """None if the system has no threads to spare, or Python is shutting down."""
+        if not self._is_started:
+            self._start()
+        try:
+            return self.executor.submit(task)
+        except RuntimeError:
+            return None
+
+
 class _ThreadState(threading.local):
-    limit: int | None = None
-    cancelled: threading.Event | None = None
+    pool: _Pool | None = None
+    is_worker = False
 
 
 _state = _ThreadState()
@@ -35,82 +67,67 @@ def _available_cores() -> int:
 
 @contextmanager
 def thread_limit(workers: int | None) -> Iterator[None]:
-    """Cap the threads of `parallel_map` within the block; None or -1 means every core."""
-    unlimited = workers is None or (is_integer(workers) and workers == -1)
-    limit = None if workers is None or unlimited else check_integer(workers, "workers", 1)
-    previous, _state.limit = _state.limit, limit
-    try:
-        yield
-    finally:
-        _state.limit = previous
+    """Cap the busy threads within the block, BLAS's included; None or -1 means every core."""
+    if workers is None or (is_integer(workers) and workers == -1):
+        workers = _available_cores()
+    pool, previous = _Pool(check_integer(workers, "workers", 1)), _state.pool
+    with serial_blas():
+        try:
+            _state.pool = pool
+            yield
+        finally:
+            _state.pool = previous
+            pool.abandoned.set()
+            pool.executor.shutdown(cancel_futures=True)
 
 
 def checkpoint() -> None:
     """Called by long kernels: lets Python deliver Ctrl-C, and stops abandoned work."""
-    if _state.cancelled is not None and _state.cancelled.is_set():
+    if _state.pool is not None and _state.pool.abandoned.is_set():
         raise CancelledError
 
 
 def parallel_map(
     function: Callable[[Item], Outcome], items: Iterable[Item], rows: int
 ) -> list[Outcome]:
-    """`map` on several threads if a job of this many rows is worth it. Nested calls are serial."""
-    jobs = list(items)
-    if rows >= MIN_PARALLEL_ROWS and _state.cancelled is None:
-        count = min(len(jobs), _state.limit or _available_cores())
-        if count > 1:
-            return _run_on_threads(function, jobs, count)
-    outcomes = []
-    for job in jobs:
-        checkpoint()
-        outcomes.append(function(job))
-    return outcomes
+    """`map`, on several threads if a job of this many rows is worth it.
+
+    A nested call does its own jobs, except for those that idle threads take first.
+    """
+    jobs, pool = list(items), _state.pool
+    if rows < MIN_PARALLEL_ROWS or len(jobs) < 2 or (pool is not None and pool.size == 1):
+        return [_checked(function, job) for job in jobs]
+    if pool is None:
+        with thread_limit(None):
+            return parallel_map(function, jobs, rows)
+    tasks = {place: partial(_checked, function, job) for place, job in enumerate(jobs)}
+
+    def run(place: int) -> Outcome:
+        return tasks.pop(place)()  # A cancelled future stays queued, and must hold no arrays.
+
+    futures = [pool.offer(partial(run, place)) for place in range(len(jobs))]
+    try:
+        own = {
+            place: run(place)
+            for place, future in enumerate(futures)
+            if future is None or (_state.is_worker and future.cancel())
+        }
+        return [own[k] if k in own else _result(future) for k, future in enumerate(futures)]
+    except Exception:  # The caller may catch it and go on, so no job may still be running.
+        wait([future for future in futures if future is not None and not future.cancel()])
+        raise
+
+
+def _checked(function: Callable[[Item], Outcome], job: Item) -> Outcome:
+    checkpoint()
+    return function(job)
+
+
+def _result(future: Any) -> Any:
+    while not future.done():
+        wait([future], 0.1)  # An untimed wait ignores Ctrl-C on Windows.
+    return future.result()
 
 
 def run_together(rows: int, *tasks: Callable[[], Any]) -> list[Any]:
     return parallel_map(lambda task: task(), tasks, rows)
-
-
-def _run_on_threads(
-    function: Callable[[Item], Outcome], jobs: list[Item], count: int
-) -> list[Outcome]:
-    outcomes: list[Any] = [None] * len(jobs)
-    waiting = list(enumerate(jobs))[::-1]
-    failures: list[BaseException] = []
-    cancelled, lock = threading.Event(), threading.Lock()
-
-    def work() -> None:
-        _state.cancelled = cancelled
-        try:
-            while not cancelled.is_set():
-                with lock:
-                    if not waiting:
-                        return
-                    position, job = waiting.pop()
-                outcomes[position] = function(job)
-        except BaseException as error:  # noqa: BLE001 - raised again in the calling thread
-            failures.append(error)
-            cancelled.set()
-        finally:
-            _state.cancelled = None
-
-    helpers = []
-    try:
-        for _ in range(count - 1):
-            helper = threading.Thread(target=work, name="yatchew_sm")
-            try:
-                helper.start()
-            except RuntimeError:  # The system has no thread to spare: go on with fewer.
-                break
-            helpers.append(helper)
-        work()
-        for helper in helpers:
-            while helper.is_alive():
-                helper.join(0.1)  # An untimed wait ignores Ctrl-C on Windows.
-    finally:
-        cancelled.set()
-        for helper in helpers:
-            helper.join()
-    if failures:
-        raise failures[0]
-    return outcomes

@@ -57,6 +57,7 @@ def test_bootstrap_is_a_loop_of_refits(frame, errors):
     assert result.pvalue == (1 + count) / 78
 
 
+@pytest.mark.slow
 def test_bootstrap_size_in_small_samples(rng):
     fits = (ols(rng.normal(size=20), rng.normal(size=(20, 2))) for _ in range(1000))
     rate = np.mean([het_white_bootstrap(fit, reps=99, rng=rng).pvalue <= 0.05 for fit in fits])

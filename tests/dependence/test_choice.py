@@ -232,6 +232,7 @@ def test_no_finding_rests_on_rows_that_assume_independence(table):
     assert "clustered s.e." in report.plot().axes[0].get_legend().get_texts()[0].get_text()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("serial", [False, True])
 @ignore_cautions
 def test_size_and_power(rng, serial):

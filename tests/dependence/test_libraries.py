@@ -4,20 +4,20 @@ import pickle
 import subprocess
 import sys
 
-import linearmodels as lm
 import numpy as np
 import pandas as pd
-import pyfixest as pf
 import pytest
 import statsmodels.formula.api as smf
-from linearmodels.iv.absorbing import AbsorbingLS
 from numpy.testing import assert_allclose
 
 import yatchew_sm as ys
 
 from ..datasets import ignore_cautions, panel
 
-pytestmark = pytest.mark.filterwarnings(
+lm, pf = pytest.importorskip("linearmodels"), pytest.importorskip("pyfixest")
+AbsorbingLS = lm.iv.AbsorbingLS
+
+ignore_their_warnings = pytest.mark.filterwarnings(
     r"ignore:\s*\d+ (singleton|variables dropped)",
     "ignore:The inplace keyword",
     r"ignore:\s*(Inputs contain missing|Variables have been fully absorbed)",
@@ -25,6 +25,7 @@ pytestmark = pytest.mark.filterwarnings(
     # The libraries' own calls of pandas.
     "ignore::DeprecationWarning:(linearmodels|pyfixest|formulaic|pyhdfe)",
 )
+pytestmark = [ignore_their_warnings, pytest.mark.slow]
 UNIT = {"CRV1": "unit"}
 
 

@@ -45,6 +45,7 @@ def test_a_panel_for_each_column(fit):
         yatchew(fit, "x").plot_path()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("style", ["dark_background", "ggplot", {"savefig.transparent": True}])
 def test_the_page_does_not_depend_on_the_style(fit, style):
     report = diagnose(fit)

@@ -1,7 +1,6 @@
 """Fits that cannot be tested, and those that can but only with care."""
 
 import numpy as np
-import pyfixest as pf
 import pytest
 import statsmodels.api as sm
 import statsmodels.formula.api as smf
@@ -13,6 +12,7 @@ from statsmodels.sandbox.regression.gmm import IV2SLS
 
 import yatchew_sm as ys
 
+from ..datasets import pyfixest
 from .models import FAMILY, LINK, glm, quiet_libraries, scan_pvalues
 
 pytestmark = quiet_libraries
@@ -39,7 +39,7 @@ UNSUPPORTED = {
     "GEE": lambda t: smf.gee(FORMULA, "unit", t, family=FAMILY.Binomial()).fit(),
     "GLMGam": lambda t: GLMGam(t.cost, t[["z"]], BSplines(t.x, 5, 3), alpha=1).fit(),
     "instrumental": lambda t: IV2SLS(t.cost, t[["x"]], t[["z"]]).fit(),
-    "feglm": lambda t: pf.feglm(FORMULA, t, family="logit"),
+    "feglm": lambda t: pyfixest().feglm(FORMULA, t, family="logit"),
     "regularized": lambda t: smf.logit(FORMULA, t).fit_regularized(alpha=1, disp=0),
     "A regularized": lambda t: binomial(t).fit_regularized(alpha=0.01, refit=True),
     "constrained": lambda t: binomial(t).fit_constrained("z = 0"),
@@ -48,14 +48,14 @@ UNSUPPORTED = {
 FAULTY = {
     "did not converge": lambda t: logit(t, maxiter=1),
     "fit did not converge": lambda t: binomial(t).fit(maxiter=2),
-    "The fit did not converge": lambda t: pf.fepois("visits ~ x | unit", t, iwls_maxiter=2),
+    "The fit did not converge": lambda t: pyfixest().fepois("visits ~ x | unit", t, iwls_maxiter=2),
     "not the maximum": lambda t: logit(t, method="bfgs", gtol=0.2),
     "missing-value codes": lambda t: logit(with_a_code(t, 1e9), maxiter=200),
     "separation": lambda t: logit(t.assign(event=1 * (t.x > 0))),
     "separation, so the estimates for g run": lambda t: glm(
         "poisson", t.assign(visits=t.visits * (t.g != "a")), "x + g"
     ),
-    "separation, so the estimates for rare run": lambda t: pf.fepois(
+    "separation, so the estimates for rare run": lambda t: pyfixest().fepois(
         "visits ~ x + rare | unit", t.assign(rare=1.0 * (t.visits + t.period == 0))
     ),
     "freq_weights": lambda t: binomial(t, freq_weights=t.trials).fit(),
@@ -65,14 +65,19 @@ FAULTY = {
 }
 
 
-@pytest.mark.parametrize("message", UNSUPPORTED)
+def cases(fits):
+    slow = {message for message, fit in fits.items() if "pyfixest" in fit.__code__.co_names}
+    return [pytest.param(message, marks=[pytest.mark.slow] * (message in slow)) for message in fits]
+
+
+@pytest.mark.parametrize("message", cases(UNSUPPORTED))
 def test_other_models_are_told_what_is_supported(table, message):
     fit = UNSUPPORTED[message](table)
     with pytest.raises(TypeError, match=f"{message}.*Logit, Probit, Poisson and NegativeBinomial"):
         ys.linearity_scan(fit)
 
 
-@pytest.mark.parametrize("message", FAULTY)
+@pytest.mark.parametrize("message", cases(FAULTY))
 def test_faulty_fits(table, message):
     fit = FAULTY[message](table)
     for test in (ys.linear_specification_yatchew, ys.diagnose, ys.collinearity):

@@ -4,7 +4,6 @@ import pickle
 
 import numpy as np
 import pandas as pd
-import pyfixest as pf
 import pytest
 import statsmodels.api as sm
 import statsmodels.formula.api as smf
@@ -15,7 +14,7 @@ from scipy import special, stats
 import yatchew_sm as ys
 
 from .. import definitions
-from ..datasets import EXTENSIONS, load
+from ..datasets import EXTENSIONS, load, pyfixest
 from .models import FAMILY, GLMS, glm, quiet_libraries, scan_pvalues, working_problem
 
 pytestmark = quiet_libraries
@@ -144,11 +143,12 @@ def test_order_estimates_alpha_again(table):
     assert_allclose(definitions.figures(refitted), definitions.figures(expected), rtol=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("weights", [None, "time"])
 def test_fepois_is_poisson_with_dummies(table, weights):
     table = table.assign(visits=table.visits * (table.unit != 4), shift=table.z / 4)
     table.loc[3, "x"] = np.nan
-    fit = pf.fepois(
+    fit = pyfixest().fepois(
         "visits ~ x + np.log(z) | unit + period",
         table,
         {"CRV1": "unit"},
@@ -213,6 +213,7 @@ def test_collinearity_is_that_of_the_estimates(table):
     assert_allclose(ys.collinearity(fit).vif, expected, rtol=1e-6)
 
 
+@pytest.mark.slow
 def test_size_with_strong_predictors_and_grouped_outcomes(rng):
     rejected = []
     for _ in range(100):

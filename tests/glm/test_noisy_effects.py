@@ -2,7 +2,6 @@
 
 import numpy as np
 import pandas as pd
-import pyfixest as pf
 import pytest
 import statsmodels.formula.api as smf
 from numpy.testing import assert_allclose
@@ -11,6 +10,7 @@ import yatchew_sm as ys
 from yatchew_sm.linearity import clustered, noisy_effects
 
 from .. import definitions
+from ..datasets import pyfixest
 from .models import FAMILY, glm, quiet_libraries, working_problem
 
 pytestmark = quiet_libraries
@@ -23,6 +23,7 @@ def flows(rng, units, bend=0.0):
     return pd.DataFrame({"y": mean * rng.gamma(0.5, 2, len(x)), "x": x, "unit": unit})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cluster", ["unit", None])
 def test_dense_definition(rng, cluster, monkeypatch):
     monkeypatch.setattr(noisy_effects, "MATERIAL_SHIFT", 0)
@@ -35,7 +36,7 @@ def test_dense_definition(rng, cluster, monkeypatch):
         outcome, design, table[["x"]].to_numpy(), labels, 9, scales=scales
     )
     options = {"het_robust": True, "diff_order": 9, "cluster": cluster or False}
-    absorbed = pf.fepois("y ~ x | unit", table, iwls_tol=1e-13)
+    absorbed = pyfixest().fepois("y ~ x | unit", table, iwls_tol=1e-13)
     for model in (fit, absorbed):
         result = ys.linear_specification_yatchew(model, **options)
         assert (result.notes[-1], result.cluster) == (noisy_effects.REWEIGHTED, cluster)
@@ -47,8 +48,9 @@ def test_dense_definition(rng, cluster, monkeypatch):
     assert estimated.statistic == pytest.approx(expected[0], abs=0.15)
 
 
+@pytest.mark.slow
 def test_only_a_wrong_form_is_rejected(rng, monkeypatch):
-    right, wrong = (pf.fepois("y ~ x | unit", flows(rng, 3000, bend)) for bend in (0, 0.3))
+    right, wrong = (pyfixest().fepois("y ~ x | unit", flows(rng, 3000, bend)) for bend in (0, 0.3))
     assert ys.linearity_scan(right).pvalue > 0.01
     assert ys.linearity_scan(wrong).pvalue < 1e-4
     monkeypatch.setattr(noisy_effects, "MATERIAL_SHIFT", np.inf)

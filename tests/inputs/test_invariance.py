@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pyarrow as pa
+import pytest
 import statsmodels.formula.api as smf
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -13,7 +14,7 @@ import yatchew_sm as ys
 
 from ..datasets import ignore_cautions, ignore_singular_fit, seeds
 
-pytestmark = [ignore_cautions, ignore_singular_fit]
+pytestmark = [ignore_cautions, ignore_singular_fit, pytest.mark.slow]
 few = settings(max_examples=25)
 
 # Each list spells one model in several ways.

@@ -49,6 +49,7 @@ TABLES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", TABLES)
 def test_tables_with_missing_rows(frame, engine, form):
     holes = frame.iloc[:3].copy()

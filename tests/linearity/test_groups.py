@@ -82,6 +82,7 @@ def rejections(rng, sizes, mean, noise, reps):
     return count / reps
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("sizes", "scales"),
     [([280, 20], [1, 5]), ([288, 4, 8], [1, 6, 0.1]), ([15] * 20, np.geomspace(0.2, 5, 20))],

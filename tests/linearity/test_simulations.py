@@ -8,7 +8,7 @@ from yatchew_sm import linear_specification_yatchew as yatchew
 
 from ..datasets import COLUMN_KINDS, ignore_cautions, load, ols
 
-pytestmark = ignore_cautions
+pytestmark = [ignore_cautions, pytest.mark.slow]
 REPS = 600
 MARGIN = 3.5 * np.sqrt(0.05 * 0.95 / REPS)
 

@@ -1,4 +1,3 @@
-import diff_diff
 import numpy as np
 import pytest
 
@@ -8,8 +7,10 @@ from ..datasets import ols
 from ..definitions import residual_maker
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("column", ["x", "z"])
 def test_stute_matches_diff_diff(frame, column):
+    diff_diff = pytest.importorskip("diff_diff")
     theirs = diff_diff.stute_test(frame[column].to_numpy(), frame.y.to_numpy(), 0.05, 4999, 1)
     ours = stute(f"y ~ {column}", data=frame, reps=4999, rng=2)
     assert ours.statistic == pytest.approx(theirs.cvm_stat, rel=1e-10)
@@ -43,13 +44,6 @@ def test_rng_forms(fit):
     assert len({stute(fit, "x", rng=seed).pvalue for seed in range(5)}) > 1
     with pytest.raises(TypeError, match="rng must be"):
         stute(fit, "x", rng="five")
-
-
-def test_progress_bar_only_on_request(fit, capsys):
-    quiet = stute(fit, "x", rng=0)
-    assert capsys.readouterr().err == ""
-    assert stute(fit, "x", rng=0, progress=True).pvalue == quiet.pvalue
-    assert capsys.readouterr().err.endswith("999/999\n")
 
 
 @pytest.mark.parametrize(

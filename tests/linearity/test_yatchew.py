@@ -71,7 +71,7 @@ def test_classic_is_the_dense_definition(seed, n, width, kind, robust, controlle
 @pytest.mark.parametrize("terms", ["x + z", "x + z + I(x - z)"])
 def test_many_blocks_on_threads_give_the_dense_definition(frame, monkeypatch, terms):
     monkeypatch.setattr(blocks, "SMALLEST_BLOCK", 1)
-    monkeypatch.setattr(blocks, "LARGEST_BLOCK", 17)
+    monkeypatch.setattr(blocks, "BLOCK_VALUES", 68)
     monkeypatch.setattr(threads, "MIN_PARALLEL_ROWS", 0)
     fit = smf.ols(f"y ~ {terms}", frame).fit()
     expected = definitions.calibrated(fit.model.endog, fit.model.exog, frame[["z"]].values, 3, True)

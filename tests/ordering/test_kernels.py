@@ -108,7 +108,7 @@ def test_exact_walk_on_the_largest_ranks(rng):
 @given(
     seeds,
     st.lists(st.integers(1, 3) | st.integers(1, 25), min_size=1, max_size=25)
-    | st.integers(1, 200).map(lambda n: [1] * n),
+    | st.integers(1, 600).map(lambda n: [1] * n),
     st.integers(1, 6) | st.integers(1, 90),
 )
 def test_band_is_the_dense_weight_matrix(seed, sizes, reach):
@@ -120,6 +120,7 @@ def test_band_is_the_dense_weight_matrix(seed, sizes, reach):
     assert_allclose(product, W @ x, rtol=1e-11, atol=1e-12)
     assert_allclose(band.form(x**2, x), x**2 @ W @ x, rtol=1e-11)
     assert_allclose(band.form(x, x, x**2), x**3 @ W @ x, rtol=1e-11)
+    assert_allclose(band.row_sums(), W.sum(axis=1), rtol=1e-11)
     assert_allclose(band.squared_form(x), x @ W**2 @ x, rtol=1e-11)
     assert_allclose(band.traces(), [np.trace(W @ W), np.trace(W @ W @ W)], rtol=1e-11)
 

@@ -35,6 +35,7 @@ def test_path_is_exact_at_4096_stops(rng):
     assert_array_equal(nearest_neighbor_path(points), expected)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", LARGE)
 def test_large_path_is_within_15_percent_and_ignores_row_order(rng, kind):
     points = LARGE[kind](rng)

@@ -28,6 +28,7 @@ def check(formula, table, **options):
     return suggestion
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shape", ["log", "spline"])
 @pytest.mark.parametrize(
     "formula",
@@ -56,6 +57,7 @@ def test_terms_that_the_model_has_already(formula, shape, engine):
     assert not any("x" in name for name in suggestion.coefficients.index)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shape", ["inverse", "cubic", "kink", "step", "spline", "interaction"])
 @pytest.mark.parametrize(
     "store",
@@ -161,6 +163,7 @@ def test_a_term_that_would_separate_the_outcome_is_passed_over(rng):
     assert_allclose(suggestion.coefficients.after["z"], refit.params.z, rtol=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shape", ["log", "step", "spline", "interaction"])
 def test_pyfixest(shape):
     pf = pytest.importorskip("pyfixest")
@@ -175,6 +178,7 @@ def test_pyfixest(shape):
     assert np.isfinite(refit.predict(table[:3].assign(**{"my x": 9.0}))).all()
 
 
+@pytest.mark.slow
 def test_a_slope_that_differs_between_absorbed_groups():
     pf, lm = pytest.importorskip("pyfixest"), pytest.importorskip("linearmodels")
     table = table_with(None).assign(y=lambda t: t.y + t.z * (t.period > 2))
@@ -187,6 +191,7 @@ def test_a_slope_that_differs_between_absorbed_groups():
     assert "interaction of z and period could not be written" in suggestion.notes[0]
 
 
+@pytest.mark.slow
 def test_fepois(rng):
     pf = pytest.importorskip("pyfixest")
     table = table_with(None)
@@ -197,6 +202,7 @@ def test_fepois(rng):
     assert_agrees(suggestion, refit.coef(), refit, rtol=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shape", ["log", "step", "spline", "interaction"])
 def test_linearmodels(shape):
     panel = pytest.importorskip("linearmodels").PanelOLS
@@ -211,6 +217,7 @@ def test_linearmodels(shape):
     assert_agrees(suggestion, refit.params, refit, data=table)
 
 
+@pytest.mark.slow
 def test_absorbing_ls_is_told_to_keep_its_effects():
     model = pytest.importorskip("linearmodels").iv.AbsorbingLS
     table = table_with("square")

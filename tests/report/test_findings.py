@@ -20,6 +20,7 @@ def scale(rng):
     return pd.DataFrame({"x": x, "y": x + rng.normal(size=200), "w": rng.uniform(0.5, 2, 200)})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("code", [99, -9999, 9_999_999, -2147483648])
 def test_a_missing_value_code_leads_the_findings(scale, code):
     scale.loc[7, "x"] = code

@@ -97,6 +97,7 @@ def test_without_matplotlib(fit, monkeypatch):
         report.plot()
 
 
+@pytest.mark.slow
 def test_save_chooses_the_format(fit, tmp_path):
     report = diagnose(fit)
     for name, text in (

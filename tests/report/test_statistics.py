@@ -150,6 +150,7 @@ def test_goldfeld_quandt_on_a_dummy_compares_its_two_groups(rng, share):
     assert (result.statistic, sum(result.df)) == pytest.approx((high / low, 198))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("values", [2, 5, 60])
 def test_goldfeld_quandt_size_on_a_file_sorted_by_the_outcome(rng, values):
     def pvalue():

@@ -69,3 +69,23 @@ def gather(const double[:, ::1] matrix, const int32_t[::1] rows, Py_ssize_t firs
                 ys_prefetch(&matrix[rows[i + LOOK_AHEAD], matrix.shape[1] - 1])
             for k in range(matrix.shape[1]):
                 out[k, i] = matrix[rows[i], k]
+
+
+def times_dummies(const double[:, ::1] matrix, const int32_t[::1] codes, const double[::1] values,
+                  double[:, ::1] out):
+    """out = matrix Z', where row i of Z has values[i] in column codes[i] and is otherwise 0."""
+    cdef Py_ssize_t i, k
+    with nogil:
+        for k in range(out.shape[0]):
+            for i in range(out.shape[1]):
+                out[k, i] = matrix[k, codes[i]] * values[i]
+
+
+def add_by_level(const double[:, :] stack, const int32_t[::1] codes, const double[::1] values,
+                 double[:, ::1] out):
+    """out += stack Z, for the same Z."""
+    cdef Py_ssize_t i, k
+    with nogil:
+        for k in range(stack.shape[0]):
+            for i in range(stack.shape[1]):
+                out[k, codes[i]] += stack[k, i] * values[i]

@@ -1,6 +1,7 @@
 """Tests that variables added to a fitted model have zero coefficients."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +9,18 @@ from scipy import special
 
 from ..arrays import Floats
 from ..errors import NotApplicable
-from .least_squares import DERIVED_NOISE, FULL_LEVERAGE_GAP, Fit, fit_least_squares, inverse_gap
+from .blocks import row_squares, sum_blocks
+from .least_squares import (
+    DERIVED_NOISE,
+    FULL_LEVERAGE_GAP,
+    Fit,
+    fit_least_squares,
+    inverse_gap,
+    weighted_gram,
+)
+
+# If a recipe for the directions cancels this much, their rounding errors are projected off again.
+MOST_CANCELLATION = 1e4
 
 
 class Outcome(NamedTuple):
@@ -24,38 +36,62 @@ def chi_square(statistic: float, df: int) -> Outcome:
 @dataclass(frozen=True)
 class AddedVariables:
     base: Fit
-    larger: Fit  # of the base's unit residuals; for scores only, on the directions alone
-    directions: Floats  # n x df: orthonormal, and orthogonal to the base
+    extra: Fit  # of the base's unit residuals on what the base leaves of the new variables
+    kept: tuple[int, ...]  # those of them that add something
+
+    @property
+    def directions(self) -> Floats:
+        """n x df: orthonormal, and orthogonal to the base."""
+        return self.extra.basis
 
     @property
     def df(self) -> int:
-        return self.directions.shape[1]
+        return self.extra.rank
 
     @property
+    def df_resid(self) -> int:
+        return self.base.df_resid - self.df
+
+    @property
+    def leverage(self) -> Floats:
+        return self.base.leverage + self.extra.leverage
+
+    @cached_property
     def scores(self) -> Floats:
-        return np.einsum("ij,i->j", self.directions, self.base.unit_residuals)
+        z, e = self.directions, self.base.unit_residuals
+        return sum_blocks(lambda rows: e[rows] @ z[rows], *z.shape)
+
+    @cached_property
+    def sandwich(self) -> Floats:
+        """The scores' covariance, from the base model's leverage-corrected residuals."""
+        return weighted_gram(self.directions, self.base.variances)
+
+    def _require_residuals(self) -> None:
+        self.extra.require_residuals(1, self.base.parameters)
 
     def f_test(self) -> Outcome:
-        df_resid = self.larger.require_residuals(1).df_resid
-        ratio = (self.scores**2).sum() / self.df / (self.larger.residual_length**2 / df_resid)
-        pvalue = special.fdtrc(self.df, df_resid, ratio)
-        return Outcome(float(ratio), float(pvalue), (self.df, df_resid))
+        self._require_residuals()
+        ratio = (self.scores**2).sum() / self.df / (self.extra.residual_length**2 / self.df_resid)
+        pvalue = special.fdtrc(self.df, self.df_resid, ratio)
+        return Outcome(float(ratio), float(pvalue), (self.df, self.df_resid))
 
     def robust_score_test(self) -> Outcome:
-        """Wooldridge's LM test, with the base model's leverage-corrected residuals."""
-        return self._sandwich_test(self.base.variances)
+        """Wooldridge's LM test."""
+        return self._sandwich_test(self.sandwich, self.base.variances)
 
     def hc3_wald_test(self) -> Outcome:
-        leverage = self.larger.require_residuals(1).leverage
-        if np.any((1 - leverage <= FULL_LEVERAGE_GAP) & (leverage - self.base.leverage > 1e-8)):
+        self._require_residuals()
+        leverage = self.leverage
+        if np.any((1 - leverage <= FULL_LEVERAGE_GAP) & (self.extra.leverage > 1e-8)):
             raise NotApplicable(
                 "The added terms fit some rows exactly, so a robust covariance cannot be "
                 "estimated. Use larger groups or fewer terms, or het_robust=False."
             )
-        return self._sandwich_test((self.larger.residuals() * inverse_gap(leverage)) ** 2)
+        variances = (self.extra.residuals() * inverse_gap(leverage)) ** 2
+        return self._sandwich_test(weighted_gram(self.directions, variances), variances)
 
-    def _sandwich_test(self, variances: Floats) -> Outcome:
-        values, vectors = np.linalg.eigh((self.directions.T * variances) @ self.directions)
+    def _sandwich_test(self, sandwich: Floats, variances: Floats) -> Outcome:
+        values, vectors = np.linalg.eigh(sandwich)
         if values[0] <= 1e-14 * max(values[-1], variances.mean()):
             raise NotApplicable(
                 "The residuals are zero where the added terms vary, so a robust covariance "
@@ -64,28 +100,18 @@ class AddedVariables:
         return chi_square(((self.scores @ vectors) ** 2 / values).sum(), self.df)
 
 
-def add_variables(
-    base: Fit, whitened: Floats, blur: Floats | float = 0.0, *, scores_only: bool = False
-) -> AddedVariables:
+def add_variables(base: Fit, whitened: Floats, blur: Floats | float = 0.0) -> AddedVariables:
     """Add a stack (q x n) of whitened variables; those the model already spans count for 0 df."""
-    if scores_only or base.sweep.rank:
-        return _add_after_projecting(base, whitened, blur)
-    noise = np.full(base.rank + len(whitened) + 1, DERIVED_NOISE)
-    noise[: base.rank] += base.blur
-    noise[base.rank : -1] += blur
-    design = np.empty((base.rank + len(whitened), base.nobs))
-    design[: base.rank], design[base.rank :] = base.basis.T, whitened
-    larger = fit_least_squares(base.unit_residuals, design.T, noise=noise, centre=False)
-    return AddedVariables(base, larger, larger.basis[:, base.rank :])
-
-
-def _add_after_projecting(base: Fit, whitened: Floats, blur: Floats | float) -> AddedVariables:
-    """Enough for the score tests, which are all that a fit with swept effects is given."""
-    lengths = np.linalg.norm(whitened, axis=1)
+    lengths, (shares, left) = np.sqrt(row_squares(whitened)), base.split(whitened)
     # What the model leaves of a variable keeps the rounding errors of the whole.
-    errors = base.tolerance(lengths, (whitened @ base.block)[:, :-1]) + blur * lengths
-    left = base.residualise(whitened)
-    noise = errors / np.maximum(np.linalg.norm(left, axis=1), errors / 2 + 1e-300)
-    noise = np.append(noise, DERIVED_NOISE)
-    alone = fit_least_squares(base.unit_residuals, left.T, noise=noise, centre=False)
-    return AddedVariables(base, alone, alone.basis)
+    errors = base.tolerance(lengths, shares) + blur * lengths
+    remainders = np.sqrt(row_squares(left))
+    new = np.flatnonzero(remainders > errors)
+    noise = np.append(errors[new] / remainders[new], DERIVED_NOISE)
+    left = left if len(new) == len(left) else left[new]
+    extra = fit_least_squares(base.unit_residuals, left.T, noise=noise, centre=False)
+    cancelled = (lengths[new] * extra.factors[:-1]) @ np.abs(extra.transform)
+    if np.any(cancelled > MOST_CANCELLATION) and not base.sweep.rank:
+        mended, new = base.residualise(extra.basis.T), new[list(extra.kept)]
+        extra = fit_least_squares(base.unit_residuals, mended.T, noise=DERIVED_NOISE, centre=False)
+    return AddedVariables(base, extra, tuple(new[list(extra.kept)].tolist()))

@@ -1,35 +1,76 @@
 """Passes over the rows in blocks that stay in cache, spread over threads."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import TypeVar
 
 import numpy as np
 
 from ..arrays import Floats
-from ..threads import parallel_map
+from ..threads import checkpoint, parallel_map
 
 Outcome = TypeVar("Outcome")
 
-# Up to this many rows * width**2, BLAS does not start threads that would fight with ours.
-SERIAL_BLAS_WORK = 2**18
-SMALLEST_BLOCK, LARGEST_BLOCK = 2048, 32768
+BLOCK_VALUES = 2**15
+# Fewer rows would not repay a pass over a wide fit's p x p matrices.
+SMALLEST_BLOCK = 1024
+# A thread takes a run of blocks at a time. The number of runs must not depend on the threads.
+MOST_RUNS = 16
+# A design up to this wide is about as much work as its rows suggest.
+NARROW = 8
 
 
-def map_blocks(function: Callable[[slice], Outcome], nobs: int, width: int) -> list[Outcome]:
-    size = min(SERIAL_BLAS_WORK // width**2, LARGEST_BLOCK)
-    blas_is_serial = size >= SMALLEST_BLOCK
-    if not blas_is_serial:
-        size = max(4 * SMALLEST_BLOCK, 16 * width)
+def _runs(nobs: int, width: int, tallness: int = 2) -> list[list[slice]]:
+    size = max(BLOCK_VALUES // max(width, 1), SMALLEST_BLOCK, tallness * width)
     blocks = [slice(first, min(first + size, nobs)) for first in range(0, nobs, size)]
-    return parallel_map(function, blocks, nobs if blas_is_serial else 0)
+    step = -(-len(blocks) // MOST_RUNS)
+    return [blocks[first : first + step] for first in range(0, len(blocks), step)]
+
+
+def workload(nobs: int, width: int) -> int:
+    """The rows of a narrow design that would take as long, for `parallel_map`."""
+    return nobs * max(width // NARROW, 1)
+
+
+def _each(function: Callable[[slice], Outcome], run: list[slice]) -> Iterable[Outcome]:
+    for rows in run:
+        checkpoint()
+        yield function(rows)
+
+
+def map_blocks(
+    function: Callable[[slice], Outcome], nobs: int, width: int, *, tallness: int = 2
+) -> list[Outcome]:
+    """A whole block has at least `tallness` times as many rows as columns."""
+    if nobs <= SMALLEST_BLOCK:
+        return [function(slice(0, nobs))]
+    runs, work = _runs(nobs, width, tallness), workload(nobs, width)
+    outcomes = parallel_map(lambda run: list(_each(function, run)), runs, work)
+    return [outcome for run in outcomes for outcome in run]
 
 
 def sum_blocks(function: Callable[[slice], Floats], nobs: int, width: int) -> Floats:
-    """The sum of the blocks' results, added in a fixed order."""
-    first, *rest = map_blocks(function, nobs, width)
-    return sum(rest, first)
+    """The sum of the blocks' new arrays, added in a fixed order."""
+    if nobs <= SMALLEST_BLOCK:
+        return function(slice(0, nobs))
+    runs, work = _runs(nobs, width), workload(nobs, width)
+    return _total(parallel_map(lambda run: _total(_each(function, run)), runs, work))
+
+
+def _total(parts: Iterable[Floats]) -> Floats:
+    remaining = iter(parts)
+    total = next(remaining)
+    for part in remaining:
+        total += part
+    return total
 
 
 def dot(a: Floats, b: Floats) -> float:
-    """An inner product that leaves BLAS's threads asleep."""
+    """An inner product that rounds the same whatever BLAS's threads are set to."""
     return float(np.einsum("i,i->", a, b))
+
+
+def row_squares(stack: Floats, weights: Floats | None = None) -> Floats:
+    """The sum of squares of each vector of a stack (q x n)."""
+    if weights is None:
+        return np.asarray(np.einsum("ki,ki->k", stack, stack))
+    return sum_blocks(lambda rows: stack[:, rows] ** 2 @ weights[rows], len(weights), len(stack))

@@ -7,6 +7,7 @@ or very small units changes its answer. Every test therefore refits here.
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Literal
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from .blocks import dot, map_blocks, sum_blocks
 from .precision import POWER_NOISE, float32_error
 from .scaling import unit_factor
 from .sweeps import Sweep
+from .triangles import FEW, gram, lower_products, mirrored
 
 # A column is dependent if what is left of it is within rounding: of its stored values, or of
 # the factorisation, which works on the centred values.
@@ -80,9 +82,10 @@ class Fit:
     def basis(self) -> Floats:
         return self.block[:, :-1]
 
-    @property
+    @cached_property
     def unit_residuals(self) -> Floats:
-        return self.block[:, -1]
+        """A copy, since a pass down the block's last column would read all of the block."""
+        return self.block[:, -1].copy()
 
     @property
     def residual_length(self) -> float:
@@ -96,12 +99,26 @@ class Fit:
 
     @cached_property
     def leverage(self) -> Floats:
-        return np.einsum("ij,ij->i", self.basis, self.basis) + self.sweep.leverage
+        q, own = self.basis, np.empty(self.nobs)
+        self._each_block(lambda rows: np.einsum("ij,ij->i", q[rows], q[rows], out=own[rows]))
+        return own + self.sweep.leverage if self.sweep.rank else own
 
     @cached_property
     def variances(self) -> Floats:
         """Each row's error variance as estimated from its unit residual, e**2 / (1 - h)."""
-        return self.unit_residuals**2 * inverse_gap(self.leverage)
+        e, leverage, found = self.unit_residuals, self.leverage, np.empty(self.nobs)
+        self._each_block(
+            lambda rows: np.multiply(e[rows] ** 2, inverse_gap(leverage[rows]), out=found[rows])
+        )
+        return found
+
+    @cached_property
+    def sandwich(self) -> Floats:
+        """Q' diag(variances) Q."""
+        return weighted_gram(self.basis, self.variances)
+
+    def _each_block(self, function: Callable[[slice], object]) -> None:
+        map_blocks(function, self.nobs, self.rank + 1)
 
     @cached_property
     def spans_constant(self) -> bool:
@@ -119,10 +136,19 @@ class Fit:
 
     def residualise(self, stack: Floats, *, roughly: bool = False) -> Floats:
         """M times each whitened vector of a stack."""
-        swept = self.sweep(stack, roughly=roughly)
-        shares = swept @ self.block
-        shares[:, -1] = 0  # The whole block is contiguous, and its basis alone is not.
-        return swept - shares @ self.block.T
+        return self.split(stack, roughly=roughly)[1]
+
+    def split(self, stack: Floats, *, roughly: bool = False) -> tuple[Floats, Floats]:
+        """Q' times each whitened vector of a stack, and M times it."""
+        swept, q, left = self.sweep(stack, roughly=roughly), self.basis, np.empty(stack.shape)
+        width = max(self.rank, len(stack))
+        shares = sum_blocks(lambda rows: swept[:, rows] @ q[rows], self.nobs, width)
+
+        def subtract(rows: slice) -> None:
+            np.subtract(swept[:, rows], shares @ q[rows].T, out=left[:, rows])
+
+        map_blocks(subtract, self.nobs, width)
+        return shares, left
 
     def residuals(self) -> Floats:
         """The whitened residuals in the user's units."""
@@ -156,11 +182,12 @@ class Fit:
         shares = np.abs(self.transform @ self.coordinates[:, dependent]).sum(axis=1)
         return {*dependent, *np.flatnonzero(shares > INVOLVED).tolist()}
 
-    def require_residuals(self, degrees_of_freedom: int) -> "Fit":
-        if self.df_resid < degrees_of_freedom:
+    def require_residuals(self, degrees_of_freedom: int, partialled_out: int = 0) -> "Fit":
+        parameters = self.parameters + partialled_out
+        if self.nobs - parameters < degrees_of_freedom:
             raise NotApplicable(
-                f"Too few rows: {self.nobs} rows for {self.parameters} parameters, and the test "
-                f"needs at least {self.parameters + degrees_of_freedom}. "
+                f"Too few rows: {self.nobs} rows for {parameters} parameters, and the test "
+                f"needs at least {parameters + degrees_of_freedom}. "
                 "Add rows or use fewer terms."
             )
         if self.residual_norm == 0:
@@ -169,6 +196,19 @@ class Fit:
                 "noise to test against. Check that no regressor is a copy or part of the outcome."
             )
         return self
+
+
+def weighted_gram(columns: Floats, weights: Floats) -> Floats:
+    """columns' diag(weights) columns."""
+
+    order: Literal["C", "K"] = "C" if columns.shape[1] < FEW else "K"  # Short loops are slow.
+
+    def products(rows: slice) -> Floats:
+        return lower_products(
+            np.multiply(columns[rows].T, weights[rows], order=order), columns[rows].T
+        )
+
+    return mirrored(sum_blocks(products, *columns.shape))
 
 
 def inverse_gap(leverage: Floats) -> Floats:
@@ -255,6 +295,19 @@ def fit_least_squares(
     )
 
 
+def explained_squares(
+    load: Callable[[slice], Floats], nobs: int, noise: Floats
+) -> tuple[float, int]:
+    """The explained sum of squares and the rank of a regression that is never held whole.
+
+    `load` gives a stack of some rows of its variables, the outcome last, each of size about 1.
+    """
+    root = _cross_product_root(load, nobs, len(noise))
+    rounding = (noise + STORAGE_NOISE) * np.linalg.norm(root, axis=0)
+    kept, recipes = _orthonormalise(root, list(range(len(noise) - 1)), rounding)
+    return float(np.sum((root[:, -1] @ root @ recipes) ** 2)), len(kept)
+
+
 def _uncentred(coordinates: Floats, uncentre: Floats, constant: int | None) -> Floats:
     if constant is not None:
         coordinates[1:, constant] = 0  # Rounding here would be multiplied by the centres.
@@ -263,18 +316,13 @@ def _uncentred(coordinates: Floats, uncentre: Floats, constant: int | None) -> F
 
 def _cross_product_root(load: Callable[[slice], Floats], nobs: int, width: int) -> Floats:
     """R with R'R = X'X: by Cholesky if that is accurate enough, else by Householder QR."""
-
-    def cross_product(rows: slice) -> Floats:
-        loaded = load(rows)
-        return loaded @ loaded.T
-
-    gram = sum_blocks(cross_product, nobs, width)
-    lengths = np.sqrt(np.diag(gram))
+    products = sum_blocks(lambda rows: gram(load(rows)), nobs, width)
+    lengths = np.sqrt(np.diag(products))
     if lengths.min() > 1e-100:
-        cosines = gram / np.outer(lengths, lengths)
+        cosines = products / np.outer(lengths, lengths)
         if np.linalg.eigvalsh(cosines)[0] > 1e-7:
             return np.linalg.cholesky(cosines).T * lengths
-    roots = map_blocks(lambda rows: np.linalg.qr(load(rows).T, mode="r"), nobs, width)
+    roots = map_blocks(lambda rows: np.linalg.qr(load(rows).T, mode="r"), nobs, width, tallness=16)
     return np.asarray(np.linalg.qr(np.vstack(roots), mode="r"))
 
 
@@ -307,12 +355,12 @@ def _apply(
 
     def fill(rows: slice) -> Floats:
         part = np.matmul(load(rows).T, recipes, out=block[rows, :used])
-        return part.T @ part
+        return gram(part.T)
 
-    gram = sum_blocks(fill, nobs, len(recipes))
-    if np.abs(gram - np.eye(used)).max(initial=0) <= 1e-13:
+    products = sum_blocks(fill, nobs, len(recipes))
+    if np.abs(products - np.eye(used)).max(initial=0) <= 1e-13:
         return block, recipes
-    polish = np.triu(np.linalg.inv(np.linalg.cholesky(gram).T))
+    polish = np.triu(np.linalg.inv(np.linalg.cholesky(products).T))
 
     def correct(rows: slice) -> None:
         block[rows, :used] = block[rows, :used] @ polish

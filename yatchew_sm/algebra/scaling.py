@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..arrays import Floats
+from .blocks import dot
 
 
 def unit_factor(magnitude: Floats | float) -> Floats:
@@ -17,5 +18,5 @@ def standardise(column: Floats) -> Floats:
         return np.zeros(len(column))
     values = column * unit_factor(max(-low, high))
     values -= values.mean()
-    values /= np.sqrt(np.mean(values * values))
+    values /= np.sqrt(dot(values, values) / len(values))
     return values

@@ -1,13 +1,14 @@
 """Tests of equal error variances. For WLS they test the whitened residuals."""
 
 import math
-from itertools import combinations_with_replacement
+from collections.abc import Callable
 
 import numpy as np
 from scipy import special
 
 from ..algebra.added_variables import Outcome, chi_square
-from ..algebra.least_squares import DERIVED_NOISE, Fit, fit_least_squares
+from ..algebra.blocks import map_blocks
+from ..algebra.least_squares import DERIVED_NOISE, Fit, explained_squares, fit_least_squares
 from ..algebra.scaling import standardise
 from ..arrays import Floats, Ints
 from ..errors import NotApplicable
@@ -31,7 +32,9 @@ def unweighted_levels(sample: Sample) -> Fit:
 
 def breusch_pagan(fit: Fit, levels: Fit) -> Outcome:
     """Koenker's form. `levels` is from `unweighted_levels`."""
-    return _explain_squares(fit, levels.basis.T, np.zeros(levels.rank))
+    return _explain_squares(
+        fit, lambda rows, out: np.copyto(out, levels.basis[rows].T), np.zeros(levels.rank)
+    )
 
 
 def white(fit: Fit, levels: Fit) -> Outcome:
@@ -43,31 +46,52 @@ def white(fit: Fit, levels: Fit) -> Outcome:
             f"{MAX_WHITE_TERMS} terms and {MAX_WHITE_VALUES:,} for terms times rows. "
             "See White's test on the fitted values instead."
         )
-    auxiliary, standard = np.empty((terms, fit.nobs)), levels.basis.T.copy()
-    standard *= math.sqrt(fit.nobs)
-    pairs = list(combinations_with_replacement(range(levels.rank), 2))
-    blurs = np.array([levels.blur[a] + levels.blur[b] for a, b in pairs])
-    for row, (a, b), blur in zip(auxiliary, pairs, blurs, strict=True):
-        np.multiply(standard[a], standard[b], out=row)
-        if np.abs(row).max() < DERIVED_NOISE + blur:  # Columns that are never both non-zero.
-            row[:] = 0
-    return _explain_squares(fit, auxiliary, blurs)
+    firsts, seconds = np.triu_indices(levels.rank)
+    blurs = levels.blur[firsts] + levels.blur[seconds]
+
+    def products(rows: slice, out: Floats) -> Floats:
+        standard = np.multiply(levels.basis[rows].T, math.sqrt(fit.nobs), order="C")
+        for a, first in enumerate(np.flatnonzero(firsts == seconds)):
+            np.multiply(standard[a], standard[a:], out=out[first : first + levels.rank - a])
+        return out
+
+    def sizes(rows: slice) -> Floats:
+        return np.abs(products(rows, np.empty((terms, rows.stop - rows.start)))).max(axis=1)
+
+    # Columns that are never both non-zero leave only rounding. The first rows nearly always tell.
+    vanishes = sizes(slice(0, min(fit.nobs, 1000))) < DERIVED_NOISE + blurs
+    if vanishes.any():
+        vanishes = np.max(map_blocks(sizes, fit.nobs, terms), axis=0) < DERIVED_NOISE + blurs
+
+    def fill(rows: slice, out: Floats) -> None:
+        products(rows, out)[vanishes] = 0
+
+    return _explain_squares(fit, fill, blurs)
 
 
-def _explain_squares(fit: Fit, auxiliary: Floats, blurs: Floats) -> Outcome:
-    """n R² from regressing the squared residuals on a stack that starts with the constant."""
+def _explain_squares(fit: Fit, fill: Callable[[slice, Floats], object], blurs: Floats) -> Outcome:
+    """n R² from regressing the squared residuals on a stack that starts with the constant.
+
+    `fill` writes some rows of that stack.
+    """
     squares = fit.unit_residuals**2
     if squares.std() <= DERIVED_NOISE * squares.mean():
         raise NotApplicable(EQUAL_SQUARES)
     squares = standardise(squares)
-    noise = DERIVED_NOISE + np.append(blurs, 0)
-    explained = fit_least_squares(squares, auxiliary.T, noise=noise, centre=False)
-    if explained.rank == 1:
+
+    def load(rows: slice) -> Floats:
+        stack = np.empty((len(blurs) + 1, rows.stop - rows.start))
+        fill(rows, stack[:-1])
+        stack[-1] = squares[rows]
+        return stack
+
+    explained, rank = explained_squares(load, fit.nobs, DERIVED_NOISE + np.append(blurs, 0))
+    if rank == 1:
         raise NotApplicable("The model has no regressor for the variance to depend on.")
-    if explained.df_resid == 0:
+    if rank == fit.nobs:
         raise NotApplicable(f"Too few rows: its regression has as many terms as rows, {fit.nobs}.")
     # The squares have variance 1, so n R² is the explained sum of squares.
-    return chi_square(np.sum((squares @ explained.basis) ** 2), explained.rank - 1)
+    return chi_square(explained, rank - 1)
 
 
 def white_fitted(fit: Fit, index: Floats) -> Outcome:

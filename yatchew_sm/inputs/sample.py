@@ -8,6 +8,7 @@ import numpy as np
 
 from ..algebra import _rows
 from ..algebra.absorption import Absorber, all_as_dummies, split_effects
+from ..algebra.blocks import map_blocks
 from ..algebra.groupings import Grouping
 from ..algebra.least_squares import Fit, fit_least_squares
 from ..algebra.precision import float32_columns, is_float32
@@ -20,7 +21,7 @@ from .estimates import Estimates, require_same_residuals
 from .formulas.source import Source
 from .glm import Glm
 from .lookup import Lookup
-from .values import is_two_valued, require_finite
+from .values import require_finite
 from .variables import Part, Term, Variable, variables_of
 
 
@@ -116,8 +117,21 @@ class Sample:
     @cached_property
     def numeric(self) -> list[int]:
         """The places of the columns that involve no factor and take more than two values."""
-        plain = (j for j in self.varying if not self.terms[j].categorical)
-        return [j for j in plain if not is_two_valued(self.design[:, j])]
+        plain = [j for j in self.varying if not self.terms[j].categorical]
+        return [j for j in plain if not self._two_valued[j]]
+
+    @cached_property
+    def _two_valued(self) -> Flags:
+        """By rows, as a pass down each of many dummies would miss the cache at every value."""
+        lows, highs = self.ranges
+
+        def at_an_end(rows: slice) -> Flags:
+            return np.all((self.design[rows] == lows) | (self.design[rows] == highs), axis=0)
+
+        flags = at_an_end(slice(100))  # The first rows nearly always settle it.
+        if np.any(flags & (lows < highs)):
+            flags = np.all(map_blocks(at_an_end, *self.design.shape), axis=0)
+        return flags
 
     @cached_property
     def variables(self) -> dict[str, Variable]:
@@ -151,7 +165,9 @@ class Sample:
             found = (self.lookup.numbers(name) for name in names)
             return any(values is not None and is_float32(values[:, 0]) for values in found)
 
-        flags = np.append(float32_columns(self.design, self.varying), is_float32(self.outcome))
+        is_dummy = self._two_valued & (self.ranges[0] == 0) & (self.ranges[1] == 1)
+        others = [j for j in self.varying if not is_dummy[j]]
+        flags = np.append(float32_columns(self.design, others), is_float32(self.outcome))
         # A log of a rounded variable hides the rounding, but keeps the error.
         for variable in self.variables.values():
             first, *others = variable.places

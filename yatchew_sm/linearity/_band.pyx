@@ -7,7 +7,31 @@ from ._pair_counts cimport pairs_between, share_within
 import numpy as np
 
 cdef enum:
-    TILE = 64
+    TILE = 512
+    LANES = 8
+
+
+cdef inline double scaled_dot(const double* a, const double* scale, const double* b,
+                              Py_ssize_t size) noexcept nogil:
+    """`scale` may be NULL. Separate sums let the additions overlap."""
+    cdef double[LANES] sums
+    cdef Py_ssize_t i = 0, lane
+    cdef double total = 0
+    for lane in range(LANES):
+        sums[lane] = 0
+    while i + LANES <= size:
+        if scale == NULL:
+            for lane in range(LANES):
+                sums[lane] += a[i + lane] * b[i + lane]
+        else:
+            for lane in range(LANES):
+                sums[lane] += a[i + lane] * scale[i + lane] * b[i + lane]
+        i += LANES
+    for i in range(i, size):
+        total += a[i] * (1 if scale == NULL else scale[i]) * b[i]
+    for lane in range(LANES):
+        total += sums[lane]
+    return total
 
 
 cdef class Band:
@@ -64,6 +88,7 @@ cdef class Band:
         The running `window` is returned for the next rows; it starts from 0 at row 0.
         """
         cdef Py_ssize_t n = self.rows, m = self.reach, i
+        cdef double one, two, three, four
         if m == 1:
             for i in range(first, last):
                 out[i - first] = (x[i - 1] if i > 0 else 0) + (x[i + 1] if i + 1 < n else 0)
@@ -71,9 +96,24 @@ cdef class Band:
         if first == 0:
             for i in range(min(m, n)):
                 window += x[i]
-        for i in range(first, last):
-            window += (x[i + m] if i + m < n else 0) - (x[i - m - 1] if i > m else 0)
-            out[i - first] = window - x[i]
+        i = first
+        while i < last:
+            if m < i and i + 3 < min(last, n - m):
+                # Four rows at a time, so that only one addition waits for the last.
+                one = x[i + m] - x[i - m - 1]
+                two = one + (x[i + m + 1] - x[i - m])
+                three = two + (x[i + m + 2] - x[i - m + 1])
+                four = three + (x[i + m + 3] - x[i - m + 2])
+                out[i - first] = window + one - x[i]
+                out[i - first + 1] = window + two - x[i + 1]
+                out[i - first + 2] = window + three - x[i + 2]
+                window += four
+                out[i - first + 3] = window - x[i + 3]
+                i += 4
+            else:
+                window += (x[i + m] if i + m < n else 0) - (x[i - m - 1] if i > m else 0)
+                out[i - first] = window - x[i]
+                i += 1
         return window
 
     def form(self, const double[::1] left, const double[::1] x, const double[::1] scale=None):
@@ -82,8 +122,8 @@ cdef class Band:
         if not self.rows == left.shape[0] == x.shape[0] == (scale.shape[0] if scaled else self.rows):
             raise ValueError("the vectors need one value for each row")
         cdef double[::1] product = np.empty(self.rows if tied else TILE)
-        cdef Py_ssize_t tile, first, last, i
-        cdef double result = 0, window = 0, part
+        cdef Py_ssize_t tile, first, last
+        cdef double result = 0, window = 0
         cdef const double* values = &product[0]
         if tied:
             self.apply(x, product)
@@ -94,10 +134,8 @@ cdef class Band:
                     values = &product[first]
                 else:
                     window = self.window_sums(&x[0], first, last, window, &product[0])
-                part = 0
-                for i in range(first, last):
-                    part += left[i] * (scale[i] if scaled else 1) * values[i - first]
-                result += part
+                result += scaled_dot(
+                    &left[first], &scale[first] if scaled else NULL, values, last - first)
         return result
 
     def apply(self, const double[::1] x, double[::1] out):
@@ -127,6 +165,19 @@ cdef class Band:
                 for i in range(self.starts[s], self.starts[s + 1]):
                     out[i] = mean - weight * (x[i] - means[i])
 
+    def row_sums(self):
+        """W 1."""
+        cdef Py_ssize_t i
+        sum_array = np.empty(self.rows)
+        cdef double[::1] sums = sum_array
+        if self.tied.shape[0]:
+            self.apply(np.ones(self.rows), sums)
+            return sum_array
+        with nogil:
+            for i in range(self.rows):
+                sums[i] = min(i, self.reach) + min(self.rows - 1 - i, self.reach)
+        return sum_array
+
     def squared_form(self, const double[::1] x):
         """The sum of W[i, j]**2 * x[i] * x[j].
 
@@ -135,9 +186,9 @@ cdef class Band:
         """
         if x.shape[0] != self.rows:
             raise ValueError("x needs one value for each row")
-        cdef const double[::1] totals = x
-        if self.tied.shape[0]:
-            totals = np.add.reduceat(np.asarray(x), np.asarray(self.starts)[:self.stops])
+        if self.tied.shape[0] == 0:
+            return self.form(x, x)
+        cdef const double[::1] totals = np.add.reduceat(x, np.asarray(self.starts)[:self.stops])
         cdef Py_ssize_t index, s, t, i, edge = 0
         cdef double result = 0, running, pairs, weight, ahead, window = 0
         with nogil:
@@ -175,6 +226,11 @@ cdef class Band:
         cdef int64_t size_squares = 0  # over the stops between s and edge
         cdef double squares = 0, cubes = 0, n, own, weight, mass
         cdef double mass_sum, mass_squares, to_last, linked, linked_pairs
+        if self.tied.shape[0] == 0:
+            for t in range(1, min(self.reach, self.rows) + 1):  # the gap between the outer rows
+                squares += self.rows - t
+                cubes += <double>(self.rows - t) * (t - 1)
+            return 2 * squares, 6 * cubes
         with nogil:
             for s in range(self.stops):
                 n, own = self.size(s), self.within(s)

@@ -4,15 +4,16 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from ..arrays import Floats
-from ..inputs.columns import Columns
 from ..inputs.factors import level_codes
 from ..inputs.sample import Sample
-from ..ordering.stops import Stops, alike_groups, sort_column, sort_columns
+from ..ordering.stops import Stops, alike_groups, sort_column
+from .paths import Paths
 
 
 @dataclass(frozen=True)
 class Axis:
     name: str
+    number: int  # among the chosen columns
     values: Floats
     stops: Stops
     place: int | None  # in the design
@@ -20,8 +21,8 @@ class Axis:
     absorbed: bool = False  # whether the effects span its column
 
 
-def find_axes(sample: Sample, columns: Columns) -> list[Axis]:
-    sorts, axes = sort_columns(columns.values), []
+def find_axes(sample: Sample, paths: Paths) -> list[Axis]:
+    columns, sorts, axes = paths.columns, paths.sorts, []
     for first, *alike in alike_groups(sorts):
         leader, *rest = group = [columns.regressors[k] for k in (first, *alike)]
         covered = sample.term_names(sorted(j for regressor in group for j in regressor.covers))
@@ -30,7 +31,7 @@ def find_axes(sample: Sample, columns: Columns) -> list[Axis]:
             name = sample.terms[place].name
         others = [*covered, *(regressor.name for regressor in rest)]
         absorbed = place in sample.absorbed_places
-        axes.append(Axis(name, columns.values[first], sorts[first], place, others, absorbed))
+        axes.append(Axis(name, first, columns.values[first], sorts[first], place, others, absorbed))
     return axes
 
 

@@ -4,22 +4,24 @@ Stacks of vectors are held one vector a row, so Q here is p x n.
 """
 
 import math
-from functools import partial
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
 
-from ..algebra import _rows
-from ..algebra.blocks import dot, map_blocks, sum_blocks
-from ..algebra.least_squares import Fit, inverse_gap
+from ..algebra.blocks import dot, map_blocks, row_squares, sum_blocks, workload
+from ..algebra.least_squares import inverse_gap
+from ..algebra.triangles import lower_half, mirrored
 from ..arrays import Floats
 from ..errors import NotApplicable
 from ..ordering.stops import Stops
-from ..threads import run_together
+from ..threads import parallel_map
+from . import _low_rank
 from ._band import Band
 from .evidence import neighbour_share
 from .leverage import leverage_cautions
+from .path_basis import DenseBasis
 
 
 class Calibrated(NamedTuple):
@@ -34,16 +36,19 @@ class PathFit:
 
     uses_threads = True
 
-    def __init__(self, fit: Fit, stops: Stops, het_robust: bool) -> None:
-        self.het_robust = het_robust
-        self.starts, self.nobs, self.rank = stops.starts, fit.nobs, fit.rank
-        self.vectors = np.empty((fit.rank + 1, fit.nobs))
-        self.basis, self.residuals = self.vectors[:-1], self.vectors[-1]
-        self.leverage = np.empty(fit.nobs)
+    def __init__(self, basis: DenseBasis, stops: Stops, het_robust: bool) -> None:
+        self.basis, self.residuals, self.het_robust = basis, basis.residuals, het_robust
+        self.starts, (self.rank, self.nobs) = stops.starts, basis.q.shape
+        self.leverage = np.empty(self.nobs)
+        self.inverse_gaps, self.s = np.empty((2, self.nobs if het_robust else 0))
 
         def gather(rows: slice) -> None:
-            _rows.gather(fit.block, stops.rows, rows.start, rows.stop, self.vectors)
-            self.leverage[rows] = _columnwise_dot(self.basis[:, rows], self.basis[:, rows])
+            basis.load(rows)
+            q = basis.q[:, rows]
+            np.einsum("ki,ki->i", q, q, out=self.leverage[rows])
+            if het_robust:
+                self.inverse_gaps[rows] = inverse_gap(self.leverage[rows])
+                self.s[rows] = self.residuals[rows] ** 2 * self.inverse_gaps[rows]
 
         map_blocks(gather, self.nobs, self.rank + 1)
 
@@ -52,27 +57,28 @@ class PathFit:
         return leverage_cautions(self.leverage, self.residuals) if self.het_robust else ()
 
     def test(self, diff_order: int) -> Calibrated:
+        """With G = Q'WQ = L + L' and V = WQ - QL', B = W - QV' - VQ'. L is triangular."""
         band, df_resid = Band(self.starts, diff_order), self.nobs - self.rank
-        w_q = np.empty_like(self.basis)
+        basis, q, v = self.basis, self.basis.q, np.empty_like(self.basis.q)
+        self._by_vector(lambda k: band.apply(q[k], v[k]))
+        g = mirrored(self._sum(lambda rows: basis.lower_products(v[:, rows], rows)))
+        half, d = lower_half(g), np.empty(self.nobs if self.het_robust else 0)
 
-        def cubic_form(j: int) -> float:
-            band.apply(self.basis[j], w_q[j])
-            return band.form(w_q[j], w_q[j])
+        def correct(rows: slice) -> Floats:
+            step = basis.times(half, rows)
+            if not self.het_robust:
+                v[:, rows] -= step
+                return np.zeros(0)
+            _low_rank.subtract_step(q, v, rows.start, step, self.inverse_gaps, d)
+            return basis.lower_overlaps(step, q[:, rows])
 
-        (w2, w3), e_w_e, *cubic_forms = run_together(
-            self.nobs,
-            band.traces,
-            partial(band.form, self.residuals, self.residuals),
-            *(partial(cubic_form, j) for j in range(self.rank)),
-        )
-
-        def cross_products(rows: slice) -> Floats:
-            return np.stack([self.basis[:, rows] @ w_q[:, rows].T, w_q[:, rows] @ w_q[:, rows].T])
-
-        g1, g2 = sum_blocks(cross_products, self.nobs, self.rank + 1)  # Q'WQ and Q'W²Q
-        b1 = -np.trace(g1)
-        b2 = w2 - 2 * np.trace(g2) + np.sum(g1 * g1)
-        b3 = w3 - 3 * sum(cubic_forms) + np.sum(g1 * (3 * g2 - g1 @ g1))
+        q_d_q = self._sum(correct)
+        forms = self._by_vector(lambda k: (band.form(v[k], v[k]), dot(v[k], v[k])))
+        v_w_v, v_v = np.reshape(forms, (-1, 2)).sum(axis=0)
+        (w2, w3), e_w_e = band.traces(), band.form(self.residuals, self.residuals)
+        b1 = -np.trace(g)
+        b2 = w2 - 2 * v_v - np.sum(np.diag(g) ** 2) / 2
+        b3 = w3 - 3 * (v_w_v - np.sum(half @ g * half)) - np.sum(g @ g * g)
         mean = b1 / df_resid
         centred2 = b2 - mean * b1
         centred3 = b3 - 3 * mean * b2 + 2 * mean**2 * b1
@@ -85,71 +91,52 @@ class PathFit:
         skewness = 8 * centred3 / (df_resid * (df_resid + 2) * (df_resid + 4)) / variance**1.5
 
         if self.het_robust:
-            centred, error = self._robust_form(band, w_q, g1, e_w_e)
+            centred = e_w_e - self._weighted_squares(d)
+            error = self._robust_error(band, v, d, q_d_q)
         else:
             centred, error = e_w_e - mean, math.sqrt(variance)
-        statistic = centred / error
-        degrees = np.empty(self.nobs)
-        band.apply(np.ones(self.nobs), degrees)
+        statistic, degrees = centred / error, band.row_sums()
         trace_m_l = degrees.sum() - dot(degrees, self.leverage) - b1
-        share = neighbour_share(centred, degrees)
-        degrees *= self.residuals
-        e_l_e = dot(degrees, self.residuals) - e_w_e
+        sigma2_diff = max(float((self._weighted_squares(degrees) - e_w_e) / trace_m_l), 0.0)
         pvalue = pearson3_tail(statistic, skewness)
-        return Calibrated(float(statistic), pvalue, max(float(e_l_e / trace_m_l), 0.0), share)
+        return Calibrated(float(statistic), pvalue, sigma2_diff, neighbour_share(centred, degrees))
 
-    def _robust_form(
-        self, band: Band, w_q: Floats, g1: Floats, e_w_e: float
-    ) -> tuple[float, float]:
-        """e'Ae and its standard error. Overwrites `w_q`.
+    def _robust_error(self, band: Band, v: Floats, d: Floats, q_d_q: Floats) -> float:
+        """The standard error of e'Ae. Overwrites `v`.
 
-        With V = AQ - Q(Q'AQ)/2, C = A - QV' - VQ', and the sum of C_ij² s_i s_j over all pairs is
-        tr(ASAS) - 4 tr(Q'SASV) + 2 tr((Q'SV)²) + 2 tr(Q'SQ V'SV).
+        V becomes that for A, so that C = A - QV' - VQ'. The sum of C_ij² s_i s_j over all pairs is
+        then tr(ASAS) - 4 tr(Q'SASV) + 2 tr((Q'SV)²) + 2 tr(Q'SQ V'SV).
         """
-        d, s = np.empty((2, self.nobs))
-        width = self.rank + 1
+        basis, q, s, half = self.basis, self.basis.q, self.s, lower_half(q_d_q)
 
-        def diagonals(rows: slice) -> Floats:
-            q, inverse = self.basis[:, rows], inverse_gap(self.leverage[rows])
-            b_ii = _columnwise_dot(q, g1 @ q) - 2 * _columnwise_dot(q, w_q[:, rows])
-            d[rows], s[rows] = b_ii * inverse, self.residuals[rows] ** 2 * inverse
-            d_q = q * d[rows]
-            w_q[:, rows] -= d_q  # now AQ
-            return d_q @ q.T
+        def weighted_products(rows: slice) -> Floats:
+            step, own = basis.times(half, rows), np.zeros(rows.stop - rows.start)
+            _low_rank.add_step(q, v, rows.start, step, d, s, own)  # Now step is V, and v is SV.
+            products = basis.products(v[:, rows], rows), basis.lower_overlaps(step, v[:, rows])
+            return np.concatenate([*products, [own @ own]], axis=None)
 
-        half_q_a_q = (g1 - sum_blocks(diagonals, self.nobs, width)) / 2
-
-        def weighted_products(rows: slice) -> tuple[Floats, float]:
-            q, v, s_rows = self.basis[:, rows], w_q[:, rows], s[rows]
-            v -= half_q_a_q @ q
-            q_v = _columnwise_dot(q, v) * s_rows
-            s_q, s_v = q * s_rows, v * s_rows
-            products = np.stack([s_q @ q.T, s_q @ v.T, s_v @ v.T])
-            v[:] = s_v  # now SV
-            # diag(d)'s part of the two traces, less the sum of C_ii² s_i², comes to this.
-            return products, -4 * dot(q_v, q_v)
-
-        parts = map_blocks(weighted_products, self.nobs, width)
-        q_s_q, q_s_v, v_s_v = np.sum([products for products, _ in parts], axis=0)
-
-        neighbours, *mixed = run_together(
-            self.nobs,
-            partial(band.squared_form, s),
-            *(partial(band.form, self.basis[j], w_q[j], s) for j in range(self.rank)),
-        )
-        low_rank = 2 * np.sum(q_s_v * q_s_v.T) + 2 * np.sum(q_s_q * v_s_v)
-        pairs = neighbours - 4 * sum(mixed) + low_rank + sum(part for _, part in parts)
+        sums = self._sum(weighted_products)
+        v_s_q, v_s_v = sums[:-1].reshape(2, self.rank, self.rank)
+        low_rank = 2 * np.sum(v_s_q * v_s_q.T) + 2 * np.sum(basis.sandwich * mirrored(v_s_v))
+        neighbours = band.squared_form(s)
+        mixed = sum(self._by_vector(lambda k: band.form(q[k], v[k], s)))
+        # diag(d)'s part of the first two traces, less the sum of C_ii² s_i², is the last term.
+        pairs = neighbours - 4 * mixed + low_rank - 4 * sums[-1]
         if pairs <= 1e-12 * (neighbours + abs(low_rank)) + 1e-24 * dot(s, s):
             raise NotApplicable(
                 "Too few neighbouring residuals are non-zero to estimate a robust variance. "
                 "Use het_robust=False or a higher diff_order."
             )
-        d *= self.residuals
-        return e_w_e - dot(d, self.residuals), math.sqrt(2 * pairs)
+        return math.sqrt(2 * pairs)
 
+    def _weighted_squares(self, weights: Floats) -> float:
+        return float(row_squares(self.residuals[None], weights)[0])
 
-def _columnwise_dot(a: Floats, b: Floats) -> Floats:
-    return np.einsum("ki,ki->i", a, b)
+    def _by_vector(self, function: Callable[[int], Any]) -> list[Any]:
+        return parallel_map(function, range(self.rank), workload(self.nobs, self.rank))
+
+    def _sum(self, function: Callable[[slice], Floats]) -> Floats:
+        return sum_blocks(function, self.nobs, self.rank + 1)
 
 
 def pearson3_tail(statistic: float, skewness: float) -> float:

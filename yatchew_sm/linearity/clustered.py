@@ -16,6 +16,7 @@ from ..algebra.blocks import dot
 from ..algebra.cluster_residuals import cr2_residuals
 from ..algebra.groupings import Clusters
 from ..algebra.least_squares import Fit
+from ..algebra.single_terms import SingleSums, Terms, sums_at_once
 from ..algebra.traces import PROBES, estimated_traces, exact_traces, fixed_signs
 from ..arrays import Floats, Ints
 from ..errors import UnusableClusters
@@ -24,7 +25,7 @@ from ..threads import checkpoint
 from ._cluster_band import cluster_product
 from .calibrated import Calibrated, pearson3_tail
 from .evidence import neighbour_share
-from .neighbours import Neighbours, chunks
+from .neighbours import CHUNK_VALUES, Neighbours, chunks
 from .rare_outcomes import Guard
 
 # With this few clusters, K itself costs little more than an estimate of its traces.
@@ -68,7 +69,7 @@ class ClusteredErrors:
         return ClusteredPath(self, stops)
 
     def added_test(self, added: AddedVariables) -> Outcome:
-        scores = self.totals @ added.directions
+        scores = (self.totals @ added.extra.block)[:, :-1]
         values, vectors = np.linalg.eigh(scores.T @ scores)
         noise = 1e-12 * max(values[-1], dot(self.adjusted, self.adjusted) / self.fit.nobs)
         if added.df >= self.clusters.count or values[0] <= noise:
@@ -81,6 +82,16 @@ class ClusteredErrors:
 
     def score_variances(self, stack: Floats) -> Floats:
         return np.array([np.sum((self.totals @ vector) ** 2) for vector in stack])
+
+    @property
+    def terms_at_once(self) -> int:
+        return max(CHUNK_VALUES // self.fit.nobs, 2)
+
+    def single_sums(self, terms: Terms, count: int) -> SingleSums:
+        return sums_at_once(self.fit, terms, self.score_variances)
+
+    def chance_gain(self, added: AddedVariables) -> float:
+        return float(np.sum((self.totals @ added.extra.block)[:, :-1] ** 2))
 
     def single_pvalues(self, scores: Floats, lengths: Floats, variances: Floats) -> Floats:
         return self.guard.single_pvalues(self.fit, scores, lengths, variances)

@@ -3,16 +3,20 @@
 Each kind gives the test along a path, and the tests of added terms.
 """
 
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 from scipy import special
 
 from ..algebra.added_variables import AddedVariables, Outcome
+from ..algebra.blocks import row_squares
+from ..algebra.grouped_basis import FEWEST_LEVELS, GroupedBasis, grouped_basis
 from ..algebra.groupings import Clusters
 from ..algebra.least_squares import Fit
+from ..algebra.single_terms import SingleSums, Terms, sums_by_block
 from ..arrays import Floats
 from ..inputs.cluster_order import rank_clusters
+from ..inputs.factors import find_factors
 from ..inputs.sample import Sample
 from ..ordering.stops import Stops
 from .calibrated import PathFit
@@ -20,32 +24,49 @@ from .clustered import ClusteredErrors
 from .crossed import CrossedErrors
 from .leverage import leverage_cautions
 from .noisy_effects import REWEIGHTED, unbiasing_scales
+from .path_basis import DenseBasis, SparseBasis
 from .rare_outcomes import Guard, guard_for
 
 
 class EqualErrors:
     robust = False
     clusters = None
+    terms_at_once = 48
     notes: tuple[str, ...] = ()
 
-    def __init__(self, fit: Fit, guard: Guard) -> None:
-        self.fit, self.guard = fit, guard
+    def __init__(self, sample: Sample, fit: Fit, guard: Guard) -> None:
+        self._sample, self.fit, self.guard = sample, fit, guard
 
     @property
     def cautions(self) -> tuple[str, ...]:
         return ()
 
     def along(self, stops: Stops) -> PathFit:
-        return PathFit(self.fit, stops, self.robust)
+        if self._grouped is None:
+            return PathFit(DenseBasis(self.fit, stops.rows), stops, self.robust)
+        return PathFit(SparseBasis(self._grouped, stops.rows), stops, self.robust)
+
+    @cached_property
+    def _grouped(self) -> GroupedBasis | None:
+        if self.fit.rank < FEWEST_LEVELS:
+            return None
+        return grouped_basis(self.fit, [*find_factors(self._sample), *self._sample.effects])
 
     def added_test(self, added: AddedVariables) -> Outcome:
-        if added.larger.df_resid and not added.larger.residual_norm:
-            return Outcome(np.inf, 0.0, (added.df, added.larger.df_resid))
+        if added.df_resid and not added.extra.residual_norm:
+            return Outcome(np.inf, 0.0, (added.df, added.df_resid))
         return added.f_test()
 
     def score_variances(self, stack: Floats) -> Floats:
         """The robust variance of r'e, for each vector r of a stack that is orthogonal to Q."""
-        return np.einsum("ki,ki,i->k", stack, stack, self.fit.variances)
+        return row_squares(stack, self.fit.variances)
+
+    def single_sums(self, terms: Terms, count: int) -> SingleSums:
+        return sums_by_block(self.fit, terms, count)
+
+    def chance_gain(self, added: AddedVariables) -> float:
+        """The robust estimate of what the added terms would explain if the model were right."""
+        return float(np.trace(added.sandwich))
 
     def single_pvalues(self, scores: Floats, lengths: Floats, variances: Floats) -> Floats:
         """For terms added one at a time, from r'e, r'r and `score_variances`: here, t tests."""
@@ -73,12 +94,13 @@ Errors = EqualErrors | ClusteredErrors
 def errors_of(sample: Sample, fit: Fit, het_robust: bool) -> Errors:
     clusters, guard = sample.dependence.clusters, guard_for(sample)
     errors: Errors
+
     if clusters is not None:
         errors = _clustered(sample, fit, clusters, guard)
     elif het_robust:
-        errors = UnequalErrors(fit, guard)
+        errors = UnequalErrors(sample, fit, guard)
     else:
-        return EqualErrors(fit, guard)
+        return EqualErrors(sample, fit, guard)
     scales = unbiasing_scales(sample, fit, errors.score_variances)
     if scales is None:
         return errors

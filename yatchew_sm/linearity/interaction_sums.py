@@ -51,14 +51,13 @@ def sums_by_level(fit: Fit, factors: Sequence[Grouping], columns: Sequence[Float
         centred[:, place] = standardise(column)
     if fit.root_weights is not None:
         centred *= fit.root_weights[:, None]
-    q_s_q = (fit.basis.T * fit.variances) @ fit.basis
 
     for k, factor in enumerate(factors[: total - 1]):
         start = edges[k + 1]
         sums, contrasts = _level_sums(fit, factor, centred[:, start:]), _contrasts(factor)
         for other in range(k + 1, total):
             part = slice(edges[other] - start, edges[other + 1] - start)
-            yield k, other, _combine_levels(sums, part, contrasts, q_s_q)
+            yield k, other, _combine_levels(sums, part, contrasts, fit.sandwich)
 
 
 def _contrasts(factor: Grouping) -> Floats:

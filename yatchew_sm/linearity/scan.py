@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from ..algebra.blocks import workload
 from ..algebra.groupings import Grouping
 from ..errors import NotApplicable, warn
 from ..inputs.adapters import load_sample
@@ -17,14 +18,16 @@ from ..inputs.dependence import run_or_fall_back, with_dependence
 from ..inputs.factors import find_factors
 from ..inputs.sample import Sample
 from ..options import check_flag
+from ..progress import run_steps
 from ..results.scan import ScanResult, ScanRow
 from ..results.scan_findings import GROUPS, JOINT, LINK, PAIRS
-from ..threads import run_together, thread_limit
+from ..threads import thread_limit
 from ..words import join_names
 from .axes import by_term, find_axes
 from .error_models import Errors, errors_of
 from .groups import MAX_LEVELS
 from .multiple_tests import holm
+from .paths import Paths
 from .rare_outcomes import pooling_cautions
 from .scan_rows import dummy_rows, groups_row, joint_row, link_row, pairs_row, regressor_row
 
@@ -39,6 +42,7 @@ def linearity_scan(
     cluster: Any = None,
     time_order: Any = None,
     absorb: Any = None,
+    progress: bool = False,
 ) -> ScanResult:
     """Test a regression's functional form, and say which regressor is at fault.
 
@@ -58,6 +62,8 @@ def linearity_scan(
     cluster, time_order, absorb : optional
         Clusters, times and fixed effects, as in `linear_specification_yatchew`. By default they
         are the fit's own.
+    progress : bool
+        Show a progress bar on standard error.
 
     Returns
     -------
@@ -74,22 +80,31 @@ def linearity_scan(
     dummy. For a GLM, a last row tests the link. Simes' rule combines the tests in a row, and
     Holm's adjusts across rows.
     """
+    progress = check_flag(progress, "progress")
     with thread_limit(workers):
         sample = with_dependence(load_sample(results, data, absorb), cluster, time_order)
-        result = run_or_fall_back(sample, lambda used: run_scan(used, exog_cols, het_robust))
+        result = run_or_fall_back(
+            sample, lambda used: run_scan(used, exog_cols, het_robust, progress=progress)
+        )
     warn(*result.warnings)
     return result
 
 
 def run_scan(
-    sample: Sample, exog_cols: ColumnChoice, het_robust: bool, errors: Errors | None = None
+    sample: Sample,
+    exog_cols: ColumnChoice,
+    het_robust: bool,
+    errors: Errors | None = None,
+    paths: Paths | None = None,
+    *,
+    progress: bool = False,
 ) -> ScanResult:
-    """`errors` are those of the sample's fit, if the caller has them already."""
+    """A caller may have the `errors` of the sample's fit, and the columns' `paths`, already."""
     het_robust = check_flag(het_robust, "het_robust")
-    columns = select_columns(sample, exog_cols)
-    fit = sample.testable_fit()
+    paths = paths or Paths(select_columns(sample, exog_cols))
+    columns, fit = paths.columns, sample.testable_fit()
     errors = errors or errors_of(sample, fit, het_robust)
-    axes = find_axes(sample, columns)
+    axes = find_axes(sample, paths)
     shown = by_term(sample, axes) if columns.only_dummies else axes
 
     jobs = [(axis.name, partial(regressor_row, errors, axis)) for axis in shown]
@@ -100,28 +115,32 @@ def run_scan(
         factors = _factors_to_cross(sample)
         if factors and len(factors) + len(numeric) > 1:
             jobs.append((GROUPS, partial(groups_row, errors, factors, numeric)))
-    rows = run_together(fit.nobs, *(partial(_row_or_reason, *job) for job in jobs))
-    if len(axes) > 1:  # This one spreads its own work over the threads.
-        rows.append(_row_or_reason(JOINT, partial(joint_row, errors, axes)))
+    if len(axes) > 1:
+        jobs.append((JOINT, partial(joint_row, errors, paths, axes)))
     alternative = "The form is wrong in at least one regressor, or in how they combine"
     if sample.glm is not None:
         robust = errors if errors.robust else errors_of(sample, fit, het_robust=True)
-        rows.append(_row_or_reason(LINK, partial(link_row, sample, robust)))
+        jobs.append((LINK, partial(link_row, sample, robust)))
         alternative += ", or the link is wrong"
+    # The last rows are the hardest to share among threads, so they start first.
+    steps = [partial(_row_or_reason, *job) for job in reversed(jobs)]
+    rows = run_steps("Scan", progress, workload(fit.nobs, fit.rank), steps)[::-1]
     if exog_cols is None and not columns.only_dummies:
         rows[len(shown) : len(shown)] = dummy_rows(sample)
     names = [axis.name for axis in shown]
+    is_as_chosen = len(shown) == len(columns.names)
 
-    tested = [place for place, row in enumerate(rows) if row.unadjusted is not None]
+    tested = {k: row.unadjusted for k, row in enumerate(rows) if row.unadjusted is not None}
     if not tested:
         raise NotApplicable(rows[0].note)
-    unadjusted = [rows[place].unadjusted for place in tested]
-    for place, adjusted in zip(tested, holm(unadjusted), strict=True):
-        rows[place] = replace(rows[place], pvalue=float(adjusted))
+    unadjusted = list(tested.values())
+    adjusted = holm(unadjusted).tolist()
+    for place, pvalue in zip(tested, adjusted, strict=True):
+        rows[place] = replace(rows[place], pvalue=pvalue)
     return ScanResult(
         title="Linearity scan",
         statistic=-float(special.ndtri(np.clip(min(unadjusted), 1e-300, 1 - 1e-15))),
-        pvalue=min(rows[place].pvalue for place in tested),
+        pvalue=min(adjusted),
         nobs=fit.nobs,
         null=f"{sample.subject} has the fitted form in {join_names(names)}.",
         alternative=f"{alternative}.",
@@ -132,7 +151,7 @@ def run_scan(
         exog_cols=columns.names,
         het_robust=errors.robust,
         _rows=tuple(rows),
-        _columns=np.array([axis.values for axis in shown]),
+        _columns=columns.values if is_as_chosen else np.array([axis.values for axis in shown]),
         _residuals=fit.residuals() * sample.direction,
         _scale=sample.scale,
         _clusters=sample.dependence.codes,

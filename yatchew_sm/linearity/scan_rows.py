@@ -9,7 +9,6 @@ from ..errors import NotApplicable, UnusableClusters
 from ..inputs.factors import find_factors
 from ..inputs.formulas.text import has_log
 from ..inputs.sample import Sample
-from ..ordering.path import calibrated_path
 from ..results.scan import ScanRow
 from ..results.scan_findings import GROUPS, JOINT, LINK, PAIRS
 from ..threads import run_together
@@ -21,6 +20,7 @@ from .evidence import Evidence
 from .groups import group_interactions
 from .multiple_tests import simes
 from .null_model import require_something_to_test
+from .paths import Paths
 from .reset import fitted_powers
 from .scales import auto_diff_order, scan_diff_orders
 from .smooth_terms import added_evidence, curvature, pair_products
@@ -119,8 +119,8 @@ def _strongest_pair(
     )
 
 
-def joint_row(errors: Errors, axes: Sequence[Axis]) -> ScanRow:
-    stops = calibrated_path([axis.stops for axis in axes])
+def joint_row(errors: Errors, paths: Paths, axes: Sequence[Axis]) -> ScanRow:
+    stops = paths.through([axis.number for axis in axes])
     require_something_to_test(errors.fit, stops, list(dict.fromkeys(axis.name for axis in axes)))
     test = errors.along(stops).test(auto_diff_order(stops, len(axes)))
     return ScanRow(name=JOINT, unadjusted=test.pvalue, fine=test.pvalue, share=_share(test))

@@ -11,8 +11,7 @@ from ..inputs.columns import ColumnChoice, classic_columns, select_columns
 from ..inputs.dependence import is_given, run_or_fall_back, with_dependence
 from ..inputs.sample import Sample
 from ..options import check_choice, check_flag, check_integer
-from ..ordering.path import calibrated_path
-from ..ordering.stops import check_size, sort_columns
+from ..ordering.stops import check_size
 from ..ordering.subcubes import classic_path
 from ..results.yatchew import YatchewResult
 from ..threads import thread_limit
@@ -20,6 +19,7 @@ from .calibrated import Calibrated
 from .classic import Classic, classic_test
 from .error_models import Errors, errors_of
 from .null_model import MAX_ORDER, null_model, require_something_to_test
+from .paths import Paths
 from .rare_outcomes import pooling_cautions
 from .scales import auto_diff_order, max_diff_order
 
@@ -135,8 +135,9 @@ def run_yatchew(
     method: str = "calibrated",
     diff_order: int | str = 1,
     errors: Errors | None = None,
+    paths: Paths | None = None,
 ) -> YatchewResult:
-    """`errors` are those of the null model's fit, if the caller has them already."""
+    """A caller may have the `errors` of the null model's fit, and the columns' `paths`, already."""
     het_robust = check_flag(het_robust, "het_robust")
     order = check_integer(order, "order", 0, MAX_ORDER)
     classic = check_choice(method, "method", ("calibrated", "classic")) == "classic"
@@ -152,8 +153,10 @@ def run_yatchew(
     if classic and sample.weights is not None:
         raise ValueError("The classic method is not defined for WLS. Use method='calibrated'.")
 
-    as_in_r = classic and exog_cols is None
-    columns = classic_columns(sample) if as_in_r else select_columns(sample, exog_cols)
+    if classic and exog_cols is None:
+        columns = classic_columns(sample)
+    else:
+        columns = paths.columns if paths else select_columns(sample, exog_cols)
     width = len(columns.names)
     check_size(sample.nobs, width)
     model = null_model(sample, columns, order, find_controls=classic)
@@ -168,7 +171,7 @@ def run_yatchew(
         outcome = classic_test(fit, sample.outcome, controls, path, ties, width == 1, het_robust)
         cautions, divisor = outcome.cautions, fit.nobs - 1
     else:
-        stops = calibrated_path(sort_columns(columns.values))
+        stops = (paths or Paths(columns)).through(range(width))
         require_something_to_test(fit, stops, columns.subjects(sample))
         reach = reach or auto_diff_order(stops, width)
         errors = errors or errors_of(sample, fit, het_robust)

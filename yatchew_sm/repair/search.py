@@ -15,7 +15,7 @@ from ..inputs.sample import Sample
 from ..inputs.scoring import estimated
 from ..inputs.values import is_two_valued
 from ..linearity.scan import run_scan
-from ..results.scan import ScanResult
+from ..results.scan import ScanResult, finding_of
 from .changes import Change, Piece, with_changes
 from .operands import effect_pieces, factor_pieces, find_operands
 from .shapes import curves, interaction, replacements
@@ -43,8 +43,15 @@ class Model:
 
 
 class Search:
-    def __init__(self, original: Sample, exog_cols: list[str | int] | None, alpha: float) -> None:
+    def __init__(
+        self,
+        original: Sample,
+        exog_cols: list[str | int] | None,
+        alpha: float,
+        progress: bool = False,
+    ) -> None:
         self.original, self.alpha, self.exog_cols = original, alpha, exog_cols
+        self._progress = progress
         self.writer = Writer(original)
         columns = select_columns(original, exog_cols)
         self.operands = find_operands(original, columns, self.writer)
@@ -62,6 +69,9 @@ class Search:
         if latest.weights is self.original.weights:
             return self.original.fit
         return with_changes(self.original, [], latest).fit
+
+    def scan(self, sample: Sample) -> ScanResult:
+        return run_scan(sample, self.exog_cols, True, progress=self._progress)
 
     def run(self, scan: ScanResult) -> Model:
         model = Model(self.original, scan)
@@ -102,7 +112,7 @@ class Search:
         """In batches: the rows that the scan rejects, and then those that it would alone."""
         assert model.scan is not None
         batches: list[list[Subjects]] = []
-        for rows in model.scan._finding(self.alpha).suspects():
+        for rows in finding_of(model.scan, self.alpha).suspects():
             found = dict.fromkeys(row.subjects for row in rows)
             new = [subjects for subjects in found if subjects not in model.changes]
             batches += [new[k : k + MOST_SUSPECTS] for k in range(0, len(new), MOST_SUSPECTS)]
@@ -193,7 +203,7 @@ class Search:
 
     def _scanned(self, sample: Sample, changes: Mapping[Subjects, Change]) -> Model:
         try:
-            return Model(sample, run_scan(sample, self.exog_cols, True), changes)
+            return Model(sample, self.scan(sample), changes)
         except NotApplicable as reason:
             return Model(sample, None, changes, str(reason))
 

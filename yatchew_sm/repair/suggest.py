@@ -13,8 +13,8 @@ from ..inputs.columns import ColumnChoice, select_columns
 from ..inputs.dependence import run_or_fall_back, with_dependence
 from ..inputs.sample import Sample
 from ..linearity.scan import run_scan
-from ..options import check_level
-from ..results.scan import ScanResult
+from ..options import check_flag, check_level
+from ..results.scan import ScanResult, finding_of
 from ..results.suggestion import ChangeRow, FormSuggestion
 from ..threads import thread_limit
 from ..words import join_names, p_clause
@@ -32,6 +32,7 @@ def suggest_form(
     cluster: Any = None,
     alpha: float = 0.05,
     workers: int | None = None,
+    progress: bool = False,
 ) -> FormSuggestion:
     """Find a formula that repairs a regression's functional form, and show what it changes.
 
@@ -50,6 +51,8 @@ def suggest_form(
         The model is changed only while the robust scan rejects it at this level.
     workers : int, optional
         The most threads to use; by default every core. The result does not depend on it.
+    progress : bool
+        Show progress bars on standard error.
 
     Returns
     -------
@@ -63,13 +66,16 @@ def suggest_form(
     a gain that no single row accounts for. The form is chosen on the data at hand, so p-values
     from the repaired model are optimistic.
     """
-    alpha = check_level(alpha)
+    alpha, progress = check_level(alpha), check_flag(progress, "progress")
     with thread_limit(workers):
         sample = with_dependence(load_sample(results, data), cluster)
         chosen = None if exog_cols is None else _by_place(sample, exog_cols)
-        result = run_or_fall_back(
-            sample, lambda used: run_suggestion(used, run_scan(used, chosen, True), alpha, chosen)
-        )
+
+        def run(used: Sample) -> FormSuggestion:
+            scan = run_scan(used, chosen, True, progress=progress)
+            return run_suggestion(used, scan, alpha, chosen, progress=progress)
+
+        result = run_or_fall_back(sample, run)
     warn(*result.warnings)
     return result
 
@@ -81,10 +87,15 @@ def _by_place(sample: Sample, exog_cols: ColumnChoice) -> list[str | int]:
 
 
 def run_suggestion(
-    sample: Sample, scan: ScanResult, alpha: float, exog_cols: list[str | int] | None = None
+    sample: Sample,
+    scan: ScanResult,
+    alpha: float,
+    exog_cols: list[str | int] | None = None,
+    *,
+    progress: bool = False,
 ) -> FormSuggestion:
     """`scan` is the robust scan of the sample."""
-    search = Search(sample, exog_cols, alpha)
+    search = Search(sample, exog_cols, alpha, progress)
     model = search.run(scan)
     changes = list(model.changes.values())
     unchanged = search.unchanged_fit(model.sample)
@@ -103,7 +114,7 @@ def run_suggestion(
         alpha=alpha,
         warnings=tuple(dict.fromkeys(warnings)),
         notes=tuple(notes),
-        _diagnosis=scan._finding(alpha).diagnosis(),
+        _diagnosis=finding_of(scan, alpha).diagnosis(),
         _changes=tuple(_describe(search, model, change, unchanged) for change in changes),
         _coefficients=compare_coefficients(sample, model.sample, touched),
         _errors=kind_of_errors(sample),
@@ -161,7 +172,7 @@ def _obstacles(search: Search, model: Model) -> list[str]:
     """Why a suspect that remains was not repaired."""
     if model.scan is None:
         return []
-    rejected = model.scan._finding(search.alpha).rejected
+    rejected = finding_of(model.scan, search.alpha).rejected
     left = [row.subjects for row in rejected if row.subjects not in model.changes]
     rows = dict.fromkeys(search.outliers[key] for key in left if key in search.outliers)
     notes = [
@@ -184,7 +195,7 @@ def _obstacles(search: Search, model: Model) -> list[str]:
 
 def _if_logging_would_do(search: Search, scan: ScanResult) -> list[str]:
     sample, alpha = search.original, search.alpha
-    name, finding = sample.outcome_name, scan._finding(alpha)
+    name, finding = sample.outcome_name, finding_of(scan, alpha)
     is_logged = re.search(r"(?<![A-Za-z])(log|ln)", name) is not None
     if not finding.rejected or sample.glm is not None or is_logged or sample.outcome.min() <= 0:
         return []
@@ -197,7 +208,7 @@ def _if_logging_would_do(search: Search, scan: ScanResult) -> list[str]:
                 alone = run_scan(logged, [x.regressor.place], True).to_frame()["unadjusted"].iloc[0]
                 if alone * len(finding.rows) < alpha:
                     return []
-        pvalue = run_scan(logged, search.exog_cols, True).pvalue
+        pvalue = search.scan(logged).pvalue
     except NotApplicable:
         return []
     if pvalue < alpha:

@@ -73,14 +73,13 @@ class Judge:
         columns = base.whiten(columns)
         if self._most_merit(change, base, columns) <= to_beat:
             return None
-        added = add_variables(base, columns, scores_only=True)
-        pruned = _without_spanned(change, added.larger.kept)
+        added = add_variables(base, columns)
+        pruned = _without_spanned(change, added.kept)
         if pruned is None:
             return None
-        residuals = added.larger.residuals() * (base.residual_length / self.fit.residual_length)
-        leverage = base.leverage + added.larger.leverage
-        now, then = self._now, Deletions.of(residuals, leverage)
-        pooled = max(then.total / (base.df_resid - added.df), LEAST_NOISE)
+        residuals = added.extra.residuals() * (base.residual_length / self.fit.residual_length)
+        now, then = self._now, Deletions.of(residuals, added.leverage)
+        pooled = max(then.total / added.df_resid, LEAST_NOISE)
         noise = max(pooled, self._noise(added, then))
         price = coefficient_price(base.nobs) * price_of(change, added.df)
 
@@ -110,7 +109,7 @@ class Judge:
         """What each new direction would gain by chance, from a sandwich of the new residuals."""
         clusters = self.sample.dependence.clusters
         if clusters is None:
-            return dot(added.larger.leverage, then.misses**2) / added.df
+            return dot(added.extra.leverage, then.misses**2) / added.df
         return float(np.sum((clusters.totals(then.misses) @ added.directions) ** 2)) / added.df
 
 

@@ -1,7 +1,8 @@
 """The whole post-estimation check in one call."""
 
+from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -12,20 +13,22 @@ from ..companions.collinearity import measure_collinearity
 from ..errors import NotApplicable, warn
 from ..inputs.adapters import load_sample
 from ..inputs.cautions import sample_cautions
-from ..inputs.columns import complete_column
+from ..inputs.columns import complete_column, select_columns
 from ..inputs.dependence import FEWEST_CLUSTERS, in_blocks, refuse_both, with_dependence
 from ..inputs.factors import find_factors
 from ..inputs.sample import Sample
 from ..inputs.values import sort_key
 from ..linearity.error_models import Errors, errors_of
+from ..linearity.paths import Paths
 from ..linearity.reset import reset
 from ..linearity.scan import run_scan
 from ..linearity.yatchew import run_yatchew
-from ..options import check_level
+from ..options import check_flag, check_level
 from ..ordering.stops import Stops, sort_column
+from ..progress import run_steps
 from ..repair.suggest import run_suggestion
-from ..results.report import REJECT, DiagnosticReport, ReportRow
-from ..results.scan import ScanResult
+from ..results.report import DiagnosticReport, ReportRow
+from ..results.scan import ScanResult, residuals_of
 from ..threads import thread_limit
 from ..words import join_names
 from . import checks
@@ -34,6 +37,7 @@ from .findings import Model, collinearity_findings, findings, form_finding
 from .generalized_model import GeneralizedModel
 from .influence import measure_influence
 from .linear_model import LinearModel
+from .row_names import REJECT
 from .rows import Check, Ordering, run_row, with_disagreement_explained
 
 
@@ -47,6 +51,7 @@ def diagnose(
     workers: int | None = None,
     cluster: Any = None,
     absorb: Any = None,
+    progress: bool = False,
 ) -> DiagnosticReport:
     """Check a regression's form, error variance, normality, collinearity and influential rows.
 
@@ -72,6 +77,8 @@ def diagnose(
     cluster, absorb : optional
         Clusters and fixed effects, as in `linear_specification_yatchew`. By default they are the
         fit's own. Only the tests of form allow for clusters.
+    progress : bool
+        Show progress bars on standard error.
 
     Returns
     -------
@@ -79,7 +86,7 @@ def diagnose(
         Print it, show it in a notebook, or ``save("report.html")``. A test that does not apply
         to the model has the reason in its row.
     """
-    alpha = check_level(alpha)
+    alpha, progress = check_level(alpha), check_flag(progress, "progress")
     with thread_limit(workers):
         refuse_both(cluster, time_order)
         sample = with_dependence(load_sample(results, data, absorb), cluster)
@@ -88,6 +95,7 @@ def diagnose(
             alpha,
             _ordering(sample, variance_by, "variance_by"),
             _ordering(sample, time_order, "time_order"),
+            progress,
         )
     warn(*report.warnings)
     return report
@@ -101,7 +109,11 @@ def _ordering(sample: Sample, choice: Any, argument: str) -> Ordering | None:
 
 
 def _build(
-    sample: Sample, alpha: float, variance_by: Ordering | None, time_order: Ordering | None
+    sample: Sample,
+    alpha: float,
+    variance_by: Ordering | None,
+    time_order: Ordering | None,
+    progress: bool,
 ) -> DiagnosticReport:
     sample.testable_fit(degrees_of_freedom=2)
     serial_rows: dict[str, ReportRow] = {}
@@ -111,29 +123,32 @@ def _build(
     fit, model = sample.fit, _model_of(sample, variance_by)
     errors, factors = errors_of(sample, fit, het_robust=True), find_factors(sample)
     scan: ScanResult | None = None
+    paths = cache(lambda: Paths(select_columns(sample, None)))  # Each check reports its failure.
 
     def scan_check() -> tuple[Outcome, str]:
         nonlocal scan
-        scan = run_scan(sample, None, True, errors)
+        scan = run_scan(sample, None, True, errors, paths(), progress=progress)
         note = "Robust tests of each regressor, their interactions and the joint path, combined."
         return Outcome(scan.statistic, scan.pvalue), note
 
-    of_form: dict[str, Check] = {
-        "yatchew": lambda: _yatchew(sample, errors),
-        "linearity_scan": scan_check,
+    scan_row, of_errors = run_row("linearity_scan", scan_check, alpha), model.checks()
+    others: dict[str, Check] = {
+        "yatchew": lambda: _yatchew(sample, errors, paths()),
         model.powers_row: lambda: reset(sample, errors, factors),
+        **of_errors,
     }
-    of_errors = model.checks()
-    rows = {name: run_row(name, check, alpha) for name, check in (of_form | of_errors).items()}
+    steps: list[Callable[[], Any]] = [partial(run_row, *check, alpha) for check in others.items()]
+    steps += [partial(measure_influence, sample, factors, model.dispersion)]
+    first, *later, influence = run_steps("Other checks", progress, sample.nobs, steps)
+    rows = {row.name: row for row in (first, scan_row, *later)}
     if sample.dependence.clusters is not None:
         rows |= {name: _if_independent(rows[name]) for name in of_errors}
     rows |= serial_rows | {"yatchew": with_disagreement_explained(rows)}
     suggestion = None
     if scan is not None and scan.pvalue < alpha:
-        suggestion = run_suggestion(sample, scan, alpha)
+        suggestion = run_suggestion(sample, scan, alpha, progress=progress)
 
     collinearity = measure_collinearity(sample)
-    influence = measure_influence(sample, factors, model.dispersion)
     advice = CovarianceAdvice(
         sample,
         has_exact_rows=influence.exactly_fitted > 0,
@@ -159,7 +174,7 @@ def _build(
         _influential=influence.rows,
         _exactly_fitted=influence.exactly_fitted,
         _rank=fit.parameters,
-        _residuals=fit.residuals() * sample.direction if scan is None else scan._residuals,
+        _residuals=fit.residuals() * sample.direction if scan is None else residuals_of(scan),
         _studentized=influence.studentized,
         _leverage=fit.leverage,
         _clusters=sample.dependence.codes,
@@ -200,8 +215,8 @@ def _is_sorted(stops: Stops) -> bool:
     return bool(np.all(np.abs(np.diff(stops.rows)) == 1))
 
 
-def _yatchew(sample: Sample, errors: Errors) -> tuple[Outcome, str]:
-    result = run_yatchew(sample, None, True, errors=errors)
+def _yatchew(sample: Sample, errors: Errors, paths: Paths) -> tuple[Outcome, str]:
+    result = run_yatchew(sample, None, True, errors=errors, paths=paths)
     terms = {name: term.name for name, term in zip(sample.names, sample.terms, strict=True)}
     names = dict.fromkeys(terms.get(name, name) for name in result.exog_cols)
     note = f"Calibrated and robust, ordered by {join_names(list(names))}."

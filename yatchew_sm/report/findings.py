@@ -8,10 +8,10 @@ from ..companions.collinearity import generalised_vif
 from ..inputs.cautions import fit_faults
 from ..inputs.factors import Factor
 from ..inputs.sample import Sample
-from ..results.collinearity import CollinearityResult
+from ..results.collinearity import CollinearityResult, exact_sentences, inflation_per_df
 from ..results.report import InfluentialRow
-from ..results.scan import ScanResult
-from ..results.suggestion import FormSuggestion
+from ..results.scan import ScanResult, finding_of
+from ..results.suggestion import FormSuggestion, suggestion_finding
 from ..words import join_names, number
 from .advice import CovarianceAdvice
 from .generalized_model import GeneralizedModel
@@ -67,9 +67,9 @@ def form_finding(
     if none_ran(rows, FORM_TESTS):
         return "The functional form could not be tested; the notes on the tests say why."
     if suggestion is not None:
-        return suggestion._finding()
+        return suggestion_finding(suggestion)
     if scan is not None and not names:
-        return scan._finding(alpha).text()
+        return finding_of(scan, alpha).text()
     if not names:
         return "There is no evidence against the functional form. That does not prove it right."
     return (
@@ -102,7 +102,7 @@ def _dependence(model: Model, advice: CovarianceAdvice) -> str:
 def collinearity_findings(
     sample: Sample, result: CollinearityResult, factors: Sequence[Factor]
 ) -> list[str]:
-    inflation = {term.name: term.per_df for term in result._terms}
+    inflation = inflation_per_df(result)
     # Dummies that were made beforehand are separate terms, but one factor.
     for factor in factors:
         names = sample.term_names(factor.places)
@@ -116,7 +116,7 @@ def collinearity_findings(
         f"The VIF is above {HIGH_VIF} for {join_names(high)}, which widens standard errors but "
         "causes no bias. It is normal for powers and interactions: test those together."
     )
-    return [*result._exact_sentences(), *([inflated] if high else [])]
+    return [*exact_sentences(result), *([inflated] if high else [])]
 
 
 def _moves_the_fit(influence: Influence, row: InfluentialRow) -> bool:

@@ -6,9 +6,9 @@ from dataclasses import replace
 from ..algebra.added_variables import Outcome
 from ..errors import NotApplicable
 from ..ordering.stops import Stops
-from ..results.report import NO_EVIDENCE, NOT_APPLICABLE, REJECT, ReportRow
-from ..results.row_names import ROW_NAMES
+from ..results.report import ReportRow
 from ..words import join_names
+from .row_names import NO_EVIDENCE, NOT_APPLICABLE, REJECT, ROW_NAMES
 
 FORM_TESTS = ("linearity_scan", "yatchew", "reset", "link")
 # By the verdicts of Yatchew's test and of the scan.

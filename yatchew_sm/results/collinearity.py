@@ -63,14 +63,6 @@ class CollinearityResult(Result):
         """A row for each regressor, with its `vif`."""
         return self.vif.to_frame()
 
-    def _exact_sentences(self) -> list[str]:
-        return [
-            f"{names[0]} is zero in every row. Drop it."
-            if len(names) == 1
-            else f"{join_names(names)} are exactly collinear. Drop one of them."
-            for names in self.exact
-        ]
-
     def _table(self) -> list[Block]:
         if any(term.df > 1 for term in self._terms):
             rows = [[t.name, str(t.df), number(t.gvif), number(t.per_df)] for t in self._terms]
@@ -79,12 +71,26 @@ class CollinearityResult(Result):
         return [Table(rows, "lr", ["", "VIF"])] if rows else []
 
     def _blocks(self) -> list[Block]:
-        return [Heading("Collinearity"), *self._body()]
+        return [Heading("Collinearity"), *collinearity_blocks(self)]
 
-    def _body(self) -> list[Block]:
-        warnings = [f"Warning: {text}" for text in self.warnings]
-        return [
-            *self._table(),
-            *bullets([*self._exact_sentences(), *warnings]),
-            Paragraph(f"Condition number: {number(self.condition_number)}. {self.convention}"),
-        ]
+
+def collinearity_blocks(result: CollinearityResult) -> list[Block]:
+    warnings = [f"Warning: {text}" for text in result.warnings]
+    return [
+        *result._table(),
+        *bullets([*exact_sentences(result), *warnings]),
+        Paragraph(f"Condition number: {number(result.condition_number)}. {result.convention}"),
+    ]
+
+
+def inflation_per_df(result: CollinearityResult) -> dict[str, float]:
+    return {term.name: term.per_df for term in result._terms}
+
+
+def exact_sentences(result: CollinearityResult) -> list[str]:
+    return [
+        f"{names[0]} is zero in every row. Drop it."
+        if len(names) == 1
+        else f"{join_names(names)} are exactly collinear. Drop one of them."
+        for names in result.exact
+    ]

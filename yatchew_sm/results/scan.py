@@ -76,48 +76,56 @@ class ScanResult(HypothesisResult):
 
     def plot(self, *, ax: Any = None) -> Figure:
         """Plot the residuals against each regressor. `ax` takes one Matplotlib axes for each."""
-        return draw_all(self._drawings(0.05), ax)
-
-    def _drawings(self, alpha: float) -> list[Drawing]:
-        suspects = self._finding(alpha).curved
-        return [
-            residual_drawing(
-                row.name,
-                column,
-                self._residuals,
-                self._clusters,
-                _panel_title(row, row in suspects),
-                binned=self._scale is not None,
-                suspect=row in suspects,
-            )
-            for row, column in zip(self._rows, self._columns, strict=False)
-        ]
-
-    def _finding(self, alpha: float) -> ScanFinding:
-        return ScanFinding(self._rows, len(self._columns), self.pvalue, alpha, self._scale)
-
-    def _table(self) -> list[Block]:
-        cells = [
-            [row.name, *(probability(getattr(row, p)) for p in PVALUE_COLUMNS), percent(row.share)]
-            for row in self._rows
-        ]
-        header = ["", "adjusted p", *PVALUE_COLUMNS[1:], "share"]
-        notes = [f"{row.name}: {row.note}" for row in self._rows if row.note]
-        return [Table(cells, "lrrrrrr", header), *bullets([*notes, SHARE_NOTE])]
+        return draw_all(scan_drawings(self, 0.05), ax)
 
     def _blocks(self) -> list[Block]:
         errors = "robust to heteroskedasticity" if self.het_robust else "assuming equal variances"
         if self.cluster is not None:
             errors = f"clustered by {self.cluster}"
-        finding = self._finding(0.05)
+        finding = finding_of(self, 0.05)
         pointer = " suggest_form searches for a repair." if finding.rejected else ""
         return [
             Heading(self.title),
             Paragraph(finding.text() + pointer),
-            *self._table(),
+            *scan_table(self),
             Paragraph(f"{self.nobs:,} observations; {errors}; suspects named at the 5% level."),
             *self._remarks(),
         ]
+
+
+def finding_of(scan: ScanResult, alpha: float) -> ScanFinding:
+    return ScanFinding(scan._rows, len(scan._columns), scan.pvalue, alpha, scan._scale)
+
+
+def residuals_of(scan: ScanResult) -> Floats:
+    """For another result to keep, so that a pickle of both has one copy."""
+    return scan._residuals
+
+
+def scan_drawings(scan: ScanResult, alpha: float) -> list[Drawing]:
+    suspects = finding_of(scan, alpha).curved
+    return [
+        residual_drawing(
+            row.name,
+            column,
+            scan._residuals,
+            scan._clusters,
+            _panel_title(row, row in suspects),
+            binned=scan._scale is not None,
+            suspect=row in suspects,
+        )
+        for row, column in zip(scan._rows, scan._columns, strict=False)
+    ]
+
+
+def scan_table(scan: ScanResult) -> list[Block]:
+    cells = [
+        [row.name, *(probability(getattr(row, p)) for p in PVALUE_COLUMNS), percent(row.share)]
+        for row in scan._rows
+    ]
+    header = ["", "adjusted p", *PVALUE_COLUMNS[1:], "share"]
+    notes = [f"{row.name}: {row.note}" for row in scan._rows if row.note]
+    return [Table(cells, "lrrrrrr", header), *bullets([*notes, SHARE_NOTE])]
 
 
 def _panel_title(row: ScanRow, is_suspect: bool) -> str:

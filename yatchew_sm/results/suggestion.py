@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -12,11 +11,10 @@ import pandas as pd
 from ..arrays import Floats
 from ..display.document import Block, Code, Heading, Paragraph, Table, bullets
 from ..display.figures import Drawing, draw_all
-from ..display.page import Gallery, Section
 from ..display.repair_plots import draw_repair
 from ..words import join_names, number, p_clause, percent
 from .base import Result
-from .scan import ScanResult
+from .scan import ScanResult, finding_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -136,19 +134,7 @@ class FormSuggestion(Result):
         """
         if not self._changes and self.scan is not None:
             return self.scan.plot(ax=ax)
-        return draw_all(self._drawings(), ax)
-
-    def _drawings(self) -> list[Drawing]:
-        def drawing(row: ChangeRow) -> Drawing:
-            title = f"{row.phrase[0].upper()}{row.phrase[1:]}"
-            return Drawing(
-                title,
-                lambda ax: draw_repair(
-                    ax, row.curve, title, self._scale, self._cluster is not None
-                ),
-            )
-
-        return [drawing(row) for row in self._changes]
+        return draw_all(repair_drawings(self), ax)
 
     def _outcome(self) -> str:
         """What was changed, and whether that was enough."""
@@ -156,7 +142,7 @@ class FormSuggestion(Result):
         if self.scan is None:
             reason = self._untestable.partition(". ")[0].rstrip(".")
             return f"With {changed}, the scan cannot be run again. {reason}."
-        finding = self.scan._finding(self.alpha)
+        finding = finding_of(self.scan, self.alpha)
         if not finding.rejected:
             passes = f"With {changed}, the model passes the scan ({p_clause(self.scan.pvalue)})."
             return passes if changed else ""
@@ -169,14 +155,6 @@ class FormSuggestion(Result):
             f"The best repair found is {changed}, but the scan still rejects the repaired model. "
             f"{finding.diagnosis(after_repair=True)} {finding.advice(after_search=True)}"
         )
-
-    def _repair(self, *, only_moved: bool) -> list[Block]:
-        cells = [[row.regressor, row.shape, percent(row.gain)] for row in self._changes]
-        return [
-            Code(self.formula),
-            Table(cells, "llr", ["changed", "shape", "residual variance removed"]),
-            *self._survival(only_moved),
-        ]
 
     def _survival(self, only_moved: bool) -> list[Block]:
         rows = [row for row in self._coefficients if not row.is_one_of_many]
@@ -216,23 +194,37 @@ class FormSuggestion(Result):
             *([table] if cells else []),
         ]
 
-    def _finding(self) -> str:
-        return f"{self._diagnosis} {self._outcome()}".strip()
-
-    def _section(self, said: Collection[str]) -> Section:
-        """For the report, which gives the finding and these notes elsewhere."""
-        notes = [note for note in self.notes if note not in said]
-        if not self._changes:
-            return Section("Suggested repair", bullets(notes))
-        blocks = [*self._repair(only_moved=True), *bullets([OPTIMISTIC, *notes])]
-        caption = "The points are the data, net of the other terms, and should follow the new fit."
-        return Section("Suggested repair", blocks, Gallery(self._drawings(), caption, 2), "repair")
-
     def _blocks(self) -> list[Block]:
         remarks = [*(f"Warning: {text}" for text in self.warnings), *self.notes]
         return [
             Heading("Suggested form"),
-            Paragraph(self._finding()),
-            *(self._repair(only_moved=False) if self._changes else [Code(self.formula)]),
+            Paragraph(suggestion_finding(self)),
+            *(repair_blocks(self, only_moved=False) if self._changes else [Code(self.formula)]),
             *bullets([OPTIMISTIC, *remarks] if self._changes else remarks),
         ]
+
+
+def suggestion_finding(suggestion: FormSuggestion) -> str:
+    return f"{suggestion._diagnosis} {suggestion._outcome()}".strip()
+
+
+def repair_blocks(suggestion: FormSuggestion, *, only_moved: bool) -> list[Block]:
+    cells = [[row.regressor, row.shape, percent(row.gain)] for row in suggestion._changes]
+    return [
+        Code(suggestion.formula),
+        Table(cells, "llr", ["changed", "shape", "residual variance removed"]),
+        *suggestion._survival(only_moved),
+    ]
+
+
+def repair_drawings(suggestion: FormSuggestion) -> list[Drawing]:
+    def drawing(row: ChangeRow) -> Drawing:
+        title = f"{row.phrase[0].upper()}{row.phrase[1:]}"
+        return Drawing(
+            title,
+            lambda ax: draw_repair(
+                ax, row.curve, title, suggestion._scale, suggestion._cluster is not None
+            ),
+        )
+
+    return [drawing(row) for row in suggestion._changes]

@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+REJECT, NO_EVIDENCE, NOT_APPLICABLE = "reject", "no evidence", "not applicable"
+
 
 class RowName(NamedTuple):
     title: str

@@ -1,0 +1,77 @@
+"""Wide designs take other routes: products by panels, and dummies kept sparse."""
+
+import numpy as np
+import pytest
+import statsmodels.api as sm
+from numpy.testing import assert_allclose
+
+import yatchew_sm as ys
+from yatchew_sm.algebra import blocks
+from yatchew_sm.inputs.adapters import load_sample
+from yatchew_sm.linearity import paths
+from yatchew_sm.linearity.error_models import errors_of
+from yatchew_sm.linearity.path_basis import SparseBasis
+from yatchew_sm.ordering.stops import sort_column
+
+from .. import definitions
+from ..datasets import ignore_cautions, ignore_singular_fit, ols
+
+pytestmark = [ignore_cautions, ignore_singular_fit]
+N = 400
+
+
+def dummies(rng, levels):
+    """The last level has one row, which is then fitted exactly."""
+    return np.eye(levels)[np.append(rng.permutation(N - 1) % (levels - 1), levels - 1)]
+
+
+# The columns beside the regressor, and whether the basis should be sparse.
+CONTROLS = {
+    "numbers": (lambda rng: [np.ones(N), rng.normal(size=(N, 140))], False),
+    "a factor": (lambda rng: [np.ones(N), dummies(rng, 40)[:, 1:]], True),
+    "every level": (lambda rng: [dummies(rng, 40), np.ones(N)], True),
+    "two factors": (lambda rng: [dummies(rng, 60), dummies(rng, 9)[:, 1:]], True),
+    "a level short": (lambda rng: [dummies(rng, 40)[:, 1:], rng.normal(size=N)], False),
+}
+
+
+@pytest.fixture
+def small_blocks(monkeypatch):
+    monkeypatch.setattr(blocks, "BLOCK_VALUES", 1)
+    monkeypatch.setattr(blocks, "SMALLEST_BLOCK", 1)
+
+
+@pytest.mark.parametrize("controls", CONTROLS)
+@pytest.mark.parametrize(
+    ("robust", "weighted", "decimals"), [(True, True, 9), (True, False, 1), (False, True, 1)]
+)
+def test_dense_definition(rng, small_blocks, controls, robust, weighted, decimals):
+    build, is_sparse = CONTROLS[controls]
+    x = rng.normal(size=N).round(decimals)
+    design, y = np.column_stack([x, *build(rng)]), np.sin(3 * x) + rng.normal(size=N)
+    root = rng.uniform(0.3, 3, N) if weighted else np.ones(N)
+    fit = sm.WLS(y, design, root**2).fit() if weighted else sm.OLS(y, design).fit()
+    result = ys.linear_specification_yatchew(fit, 0, robust, diff_order=7)
+    expected = definitions.calibrated(y * root, design * root[:, None], x[:, None], 7, robust)
+    assert_allclose(definitions.figures(result), expected, rtol=1e-8)
+    sample = load_sample(fit, None)
+    basis = errors_of(sample, sample.fit, robust).along(sort_column(x)).basis
+    assert isinstance(basis, SparseBasis) == is_sparse
+
+
+def test_the_strongest_of_many_pairs_is_found(rng, small_blocks):
+    x = rng.normal(size=(N, 12))
+    y = 0.3 * x[:, 9] * x[:, 11] + rng.normal(size=N)
+    row = ys.linearity_scan(ols(y, x), het_robust=False).to_frame().loc["(pairs)"]
+    assert "x10 and x12" in row.note
+    larger = ols(y, np.column_stack([x, x[:, 9] * x[:, 11]]))
+    assert row.unadjusted == pytest.approx(66 * larger.pvalues[-1], rel=1e-8, abs=0)
+
+
+def test_the_report_walks_the_joint_path_once(fit, monkeypatch):
+    widths, walk = [], paths.calibrated_path
+    monkeypatch.setattr(paths, "calibrated_path", lambda s: widths.append(len(s)) or walk(s))
+    report = ys.diagnose(fit)
+    assert widths == [2]
+    alone = ys.linear_specification_yatchew(fit, het_robust=True)
+    assert report.to_frame().pvalue["yatchew"] == alone.pvalue

@@ -1,0 +1,60 @@
+"""Products of stacks (p x n) with symmetric or triangular p x p matrices, at about half the cost.
+
+NumPy has no such routines and SciPy's hold the GIL, so these multiply panel by panel.
+"""
+
+from functools import lru_cache
+from itertools import pairwise
+
+import numpy as np
+
+from ..arrays import Floats
+
+PANEL = 64
+FEW = 16
+
+
+def _panels(size: int) -> list[slice]:
+    count = max(size // PANEL, 1)
+    return [slice(*ends) for ends in pairwise(size * k // count for k in range(count + 1))]
+
+
+def lower_products(a: Floats, b: Floats) -> Floats:
+    """a @ b.T on and below the diagonal. What is above it must be ignored."""
+    if len(a) < 2 * PANEL:
+        return a @ b.T
+    products = np.zeros((len(a), len(a)))
+    for panel in _panels(len(a)):
+        np.matmul(a[panel], b[: panel.stop].T, out=products[panel, : panel.stop])
+    return products
+
+
+@lru_cache(maxsize=8)
+def _halves(size: int) -> Floats:
+    """1 below the diagonal, 1/2 on it and 0 above."""
+    return np.tri(size) - np.eye(size) / 2
+
+
+def mirrored(lower: Floats) -> Floats:
+    """The symmetric matrix with this lower triangle."""
+    return np.where(_halves(len(lower)), lower, lower.T)
+
+
+def lower_half(lower: Floats) -> Floats:
+    """The triangular L for which L + L' is the symmetric matrix with this lower triangle."""
+    return lower * _halves(len(lower))
+
+
+def triangular_times(triangle: Floats, stack: Floats) -> Floats:
+    """triangle @ stack, for a lower triangular matrix."""
+    if len(stack) < 2 * PANEL:
+        return triangle @ stack
+    product = np.empty(stack.shape)
+    for panel in _panels(len(stack)):
+        np.matmul(triangle[panel, : panel.stop], stack[: panel.stop], out=product[panel])
+    return product
+
+
+def gram(stack: Floats) -> Floats:
+    """stack @ stack.T. BLAS's symmetric routine is slow for a few vectors, and a copy avoids it."""
+    return stack @ (stack.copy("K") if len(stack) < FEW else stack).T
