@@ -6,9 +6,11 @@ import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
+import statsmodels.formula.api as smf
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import yatchew_sm as ys
+from yatchew_sm import threads
 from yatchew_sm.threads import parallel_map, thread_limit
 
 from .datasets import ignore_cautions, ols
@@ -219,3 +221,19 @@ for call in (
 """
     )
     assert outcomes == ["refused"] * 8
+
+
+@ignore_cautions
+def test_the_users_formula_code_runs_in_the_calling_thread(frame, monkeypatch):
+    monkeypatch.setattr(threads, "MIN_PARALLEL_ROWS", 0)
+    seen = set()
+
+    def noted(values):
+        seen.add(threading.current_thread())
+        return values > 5
+
+    fit = smf.glm("d ~ bs(x, 4) + w + w:C(noted(z)) + I(z * noted(z))", frame).fit()
+    seen.clear()
+    ys.diagnose(fit, workers=3)
+    ys.linearity_scan(fit, "w", workers=3)
+    assert seen == {threading.current_thread()}

@@ -7,6 +7,8 @@ from statsmodels.stats.multitest import multipletests
 
 from yatchew_sm import linear_specification_yatchew as yatchew
 from yatchew_sm import linearity_scan
+from yatchew_sm.algebra.added_variables import add_variables
+from yatchew_sm.algebra.least_squares import fit_least_squares
 
 from ..datasets import ols
 from ..definitions import residual_maker
@@ -88,3 +90,12 @@ def test_scan_ignores_threads_and_row_order(rng):
     assert table.equals(linearity_scan(ols(y, x), workers=4).to_frame())
     rows = rng.permutation(len(x))
     assert_allclose(linearity_scan(ols(y[rows], x[rows])).to_frame().unadjusted, table.unadjusted)
+
+
+def test_a_term_that_the_model_nearly_spans_gets_an_orthogonal_direction(rng):
+    x, apart, y = rng.normal(size=(3, 500))
+    base = fit_least_squares(y, np.column_stack([np.ones(500), x]))
+    added = add_variables(base, np.stack([3 * x, x + 1e-8 * apart]))
+    assert added.kept == (1,)
+    assert np.abs(base.basis.T @ added.directions).max() < 1e-14
+    assert added.f_test().pvalue == pytest.approx(ols(y, np.c_[x, apart]).pvalues[2], rel=1e-5)

@@ -8,7 +8,6 @@ from ..algebra.least_squares import Fit
 from ..arrays import Floats
 from ..words import join_names
 from .estimates import Estimates
-from .factors import find_factors
 from .sample import Sample
 
 # Distances from the least-squares estimate, in standard errors. The second is for a fit that has
@@ -89,7 +88,7 @@ def _small_groups(sample: Sample) -> list[str]:
         f"{trials / factor.count:.1f} outcomes on average. In a binary model that biases every "
         "estimate away from zero, and the tests rest on them. Use a conditional logit, or a linear "
         "model with the effects absorbed."
-        for factor in find_factors(sample)
+        for factor in sample.factors
         if MANY_GROUPS <= factor.count <= len(factor.places) + 1
         and trials < SMALL_GROUP * factor.count
     ]

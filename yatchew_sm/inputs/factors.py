@@ -1,15 +1,20 @@
 """The ways in which a model sorts its rows into groups."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from ..algebra.groupings import Grouping
 from ..arrays import Flags, Floats, Ints
-from .sample import Sample
 from .values import is_two_valued
 from .variables import Part
+
+if TYPE_CHECKING:
+    from .sample import Sample
 
 
 @dataclass(frozen=True)

@@ -18,6 +18,7 @@ from ..errors import NotApplicable
 from ..words import join_names
 from .clustering import Dependence, Stated
 from .estimates import Estimates, require_same_residuals
+from .factors import Factor, find_factors
 from .formulas.source import Source
 from .glm import Glm
 from .lookup import Lookup
@@ -136,6 +137,11 @@ class Sample:
     @cached_property
     def variables(self) -> dict[str, Variable]:
         return variables_of(self.terms, self.varying)
+
+    @cached_property
+    def factors(self) -> Sequence[Factor]:
+        """Finding them may run the formula's code, so ask before handing work to threads."""
+        return find_factors(self)
 
     @property
     def parts(self) -> list[Part]:

@@ -16,7 +16,6 @@ from ..algebra.least_squares import Fit
 from ..algebra.single_terms import SingleSums, Terms, sums_by_block
 from ..arrays import Floats
 from ..inputs.cluster_order import rank_clusters
-from ..inputs.factors import find_factors
 from ..inputs.sample import Sample
 from ..ordering.stops import Stops
 from .calibrated import PathFit
@@ -35,7 +34,8 @@ class EqualErrors:
     notes: tuple[str, ...] = ()
 
     def __init__(self, sample: Sample, fit: Fit, guard: Guard) -> None:
-        self._sample, self.fit, self.guard = sample, fit, guard
+        self.fit, self.guard = fit, guard
+        self._factors = [*sample.factors, *sample.effects] if fit.rank >= FEWEST_LEVELS else []
 
     @property
     def cautions(self) -> tuple[str, ...]:
@@ -48,9 +48,7 @@ class EqualErrors:
 
     @cached_property
     def _grouped(self) -> GroupedBasis | None:
-        if self.fit.rank < FEWEST_LEVELS:
-            return None
-        return grouped_basis(self.fit, [*find_factors(self._sample), *self._sample.effects])
+        return grouped_basis(self.fit, self._factors)
 
     def added_test(self, added: AddedVariables) -> Outcome:
         if added.df_resid and not added.extra.residual_norm:

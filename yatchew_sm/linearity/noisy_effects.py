@@ -8,7 +8,7 @@ import numpy as np
 from ..algebra.least_squares import Fit
 from ..arrays import Floats
 from ..inputs.dependence import ORDINARY_LEVELS
-from ..inputs.factors import Factor, find_factors
+from ..inputs.factors import Factor
 from ..inputs.sample import Sample
 
 # In standard errors of the residuals' sum. Below it, the shift is too small to cause a rejection.
@@ -52,7 +52,7 @@ def unbiasing_scales(
         return None
     if glm.is_binary and np.all(glm.prior == 1) and sample.dependence.clusters is None:
         return None  # Its variance cannot be wrong.
-    factors = find_factors(sample)
+    factors = sample.factors
     if not _has_many_levels(sample, factors):
         return None
     spread = np.sqrt(score_variances(fit.residualise(np.ones((1, fit.nobs))))[0])

@@ -15,7 +15,6 @@ from ..inputs.adapters import load_sample
 from ..inputs.cautions import sample_cautions
 from ..inputs.columns import ColumnChoice, select_columns
 from ..inputs.dependence import run_or_fall_back, with_dependence
-from ..inputs.factors import find_factors
 from ..inputs.sample import Sample
 from ..options import check_flag
 from ..progress import run_steps
@@ -120,7 +119,7 @@ def run_scan(
     alternative = "The form is wrong in at least one regressor, or in how they combine"
     if sample.glm is not None:
         robust = errors if errors.robust else errors_of(sample, fit, het_robust=True)
-        jobs.append((LINK, partial(link_row, sample, robust)))
+        jobs.append((LINK, partial(link_row, sample, robust, sample.factors)))
         alternative += ", or the link is wrong"
     # The last rows are the hardest to share among threads, so they start first.
     steps = [partial(_row_or_reason, *job) for job in reversed(jobs)]
@@ -164,7 +163,7 @@ def _factors_to_cross(sample: Sample) -> list[Grouping]:
     clusters = sample.dependence.clusters
     return [
         factor
-        for factor in (*find_factors(sample), *sample.effects)
+        for factor in (*sample.factors, *sample.effects)
         if 1 < factor.count <= MAX_LEVELS and not (clusters and factor.nests_in(clusters))
     ]
 

@@ -6,7 +6,7 @@ from typing import TypeVar
 
 from ..algebra.groupings import Grouping
 from ..errors import NotApplicable, UnusableClusters
-from ..inputs.factors import find_factors
+from ..inputs.factors import Factor
 from ..inputs.formulas.text import has_log
 from ..inputs.sample import Sample
 from ..results.scan import ScanRow
@@ -126,8 +126,8 @@ def joint_row(errors: Errors, paths: Paths, axes: Sequence[Axis]) -> ScanRow:
     return ScanRow(name=JOINT, unadjusted=test.pvalue, fine=test.pvalue, share=_share(test))
 
 
-def link_row(sample: Sample, errors: Errors) -> ScanRow:
-    test = added_evidence(errors, fitted_powers(sample, find_factors(sample))[0])
+def link_row(sample: Sample, errors: Errors, factors: Sequence[Factor]) -> ScanRow:
+    test = added_evidence(errors, fitted_powers(sample, factors)[0])
     return ScanRow(name=LINK, unadjusted=test.pvalue, polynomial=test.pvalue, share=_share(test))
 
 

@@ -10,7 +10,6 @@ from ..algebra.least_squares import Fit
 from ..algebra.scaling import standardise
 from ..errors import NoEstimate, NotApplicable
 from ..inputs.columns import select_columns
-from ..inputs.factors import find_factors
 from ..inputs.sample import Sample
 from ..inputs.scoring import estimated
 from ..inputs.values import is_two_valued
@@ -59,7 +58,7 @@ class Search:
             name for name in columns.names if name not in self.operands and not columns.only_dummies
         ]
         self.unwritable_pairs: set[Subjects] = set()
-        self.factors = find_factors(original)
+        self.factors = original.factors
         self._factor_pieces = factor_pieces(original, self.factors, self.writer)
         self._unfittable: set[str] = set()  # terms that leave a GLM no estimate
         self.outliers: dict[Subjects, int] = {}  # a row that alone would have bought a change

@@ -15,7 +15,7 @@ from ..inputs.adapters import load_sample
 from ..inputs.cautions import sample_cautions
 from ..inputs.columns import complete_column, select_columns
 from ..inputs.dependence import FEWEST_CLUSTERS, in_blocks, refuse_both, with_dependence
-from ..inputs.factors import find_factors
+from ..inputs.regressors import numeric_regressors
 from ..inputs.sample import Sample
 from ..inputs.values import sort_key
 from ..linearity.error_models import Errors, errors_of
@@ -121,7 +121,7 @@ def _build(
         row = run_row("breusch_godfrey", partial(_serial_correlation, sample, time_order), alpha)
         sample, serial_rows = _in_time(sample, time_order, row), {row.name: row}
     fit, model = sample.fit, _model_of(sample, variance_by)
-    errors, factors = errors_of(sample, fit, het_robust=True), find_factors(sample)
+    errors, factors = errors_of(sample, fit, het_robust=True), sample.factors
     scan: ScanResult | None = None
     paths = cache(lambda: Paths(select_columns(sample, None)))  # Each check reports its failure.
 
@@ -138,7 +138,7 @@ def _build(
         **of_errors,
     }
     steps: list[Callable[[], Any]] = [partial(run_row, *check, alpha) for check in others.items()]
-    steps += [partial(measure_influence, sample, factors, model.dispersion)]
+    steps += [partial(measure_influence, sample, numeric_regressors(sample), model.dispersion)]
     first, *later, influence = run_steps("Other checks", progress, sample.nobs, steps)
     rows = {row.name: row for row in (first, scan_row, *later)}
     if sample.dependence.clusters is not None:

@@ -7,8 +7,7 @@ import numpy as np
 
 from ..algebra.least_squares import FULL_LEVERAGE_GAP, inverse_gap
 from ..arrays import Flags, Floats, Ints
-from ..inputs.factors import Factor
-from ..inputs.regressors import numeric_regressors
+from ..inputs.regressors import Regressor
 from ..inputs.sample import Sample
 from ..inputs.values import is_two_valued
 from ..results.report import InfluentialRow
@@ -49,7 +48,7 @@ class Influence:
 
 
 def measure_influence(
-    sample: Sample, factors: Sequence[Factor], dispersion: float | None
+    sample: Sample, regressors: Sequence[Regressor], dispersion: float | None
 ) -> Influence:
     """A GLM has its own `dispersion`, and its distances are those of one scoring step."""
     fit = sample.fit
@@ -57,7 +56,7 @@ def measure_influence(
     studentized = fit.unit_residuals * np.sqrt(fit.df_resid * inverse)
     distances = studentized**2 * fit.leverage * inverse / max(fit.parameters, 1)
     exact = 1 - fit.leverage <= FULL_LEVERAGE_GAP
-    for place in _not_for_lack_of_company(sample, factors, exact)[:LISTED]:
+    for place in _not_for_lack_of_company(sample, exact)[:LISTED]:
         distances[place], studentized[place] = _by_refitting(sample, place)
     ratio = 1.0 if dispersion is None else fit.mean_square / dispersion
     distances, studentized = distances * ratio, studentized * ratio**0.5 * sample.direction
@@ -72,20 +71,20 @@ def measure_influence(
         )
         for place in sorted(top.tolist(), key=lambda place: (-distances[place], place))
     )
-    columns = [(regressor.name, regressor.values) for regressor in numeric_regressors(sample)]
+    columns = [(regressor.name, regressor.values) for regressor in regressors]
     columns.append((sample.outcome_name, sample.observed))
     return Influence(
         studentized, rows, int(exact.sum()), columns, _shared_values(columns), max(ratio, 1.0)
     )
 
 
-def _not_for_lack_of_company(sample: Sample, factors: Sequence[Factor], exact: Flags) -> list[int]:
+def _not_for_lack_of_company(sample: Sample, exact: Flags) -> list[int]:
     """The exactly fitted rows, less those in a level or a cell too small to do otherwise."""
     if not exact.any():
         return []
     is_grouping = [_only_groups(sample, j) for j in range(len(sample.names))]
     exact = exact.copy()
-    for factor in factors:
+    for factor in sample.factors:
         if all(is_grouping[j] for j in factor.places):
             exact &= (np.bincount(factor.codes, 1 - sample.fit.leverage) > 1e-6)[factor.codes]
     measured = ~np.array(is_grouping)
