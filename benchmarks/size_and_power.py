@@ -1,4 +1,4 @@
-"""Size and power of each test. Rewrites docs/simulation-tables.md and docs/power.png.
+"""The tests side by side. Rewrites docs/simulation-tables.md and docs/power.png.
 
 Every cell has its own seed, so the output does not depend on the number of processes.
 """
@@ -19,6 +19,7 @@ from statsmodels.stats.diagnostic import linear_rainbow, linear_reset
 
 import yatchew_sm as ys
 from yatchew_sm.inputs.adapters import load_sample
+from yatchew_sm.linearity.error_models import errors_of
 from yatchew_sm.linearity.reset import reset
 
 SEED = 2718
@@ -40,7 +41,7 @@ TESTS = (
 
 
 def pvalues(fit, rng, stute_columns):
-    """One p-value for each of TESTS, and whether the leverage warning was given."""
+    """One p-value for each of TESTS."""
     scan, sample = ys.linearity_scan(fit), load_sample(fit, None)
     stute = [
         ys.linear_specification_stute(fit, j, reps=STUTE_DRAWS, rng=rng).pvalue
@@ -54,9 +55,8 @@ def pvalues(fit, rng, stute_columns):
         min(stute) * len(stute),
         linear_reset(fit).pvalue,
         linear_reset(fit, cov_type="HC3").pvalue,
-        reset(sample.fit, sample.fit.index(sample.design)).pvalue,
+        reset(sample, errors_of(sample, sample.fit, True), [])[0].pvalue,
         linear_rainbow(fit, order_by=np.argsort(fit.model.exog[:, 1], kind="stable"))[1],
-        bool(scan.warnings),
     ]
 
 
@@ -97,7 +97,7 @@ def power_jobs():
 
 
 def rates(draws, level=0.05):
-    return (draws[:, :-1] <= level).mean(axis=0)
+    return (draws <= level).mean(axis=0)
 
 
 def error_of(rate, reps):
@@ -108,48 +108,28 @@ def percents(values):
     return [f"{100 * value:.1f}" for value in values]
 
 
-def at_known_limit(cell):
+def at_known_limit(regressors, errors):
     """The regressor has a long right tail, and the error scale grows with it."""
-    return cell[3] == "heteroskedastic" and cell[2] in ("skewed", "engel", "grunfeld")
+    return errors == "heteroskedastic" and regressors in ("skewed", "engel", "grunfeld")
 
 
 def size_overview(size, level):
     groups = {
-        "n >= 200": lambda cell: cell[0] >= 200 and not at_known_limit(cell),
-        "n = 50": lambda cell: cell[0] < 200 and not at_known_limit(cell),
-        "known limit": at_known_limit,
+        "n >= 200": lambda cell: cell[0] >= 200 and not at_known_limit(*cell[2:4]),
+        "n = 50": lambda cell: cell[0] < 200 and not at_known_limit(*cell[2:4]),
+        "known limit": lambda cell: at_known_limit(*cell[2:4]),
     }
+    others = [k for k, test in enumerate(TESTS) if test not in ("calibrated", "scan")]
     rows = []
     for name, belongs in groups.items():
-        found = np.array([rates(draws, level) for cell, draws in size.items() if belongs(cell)])
-        for label, summarise in (("least", np.min), ("mean", np.mean), ("most", np.max)):
+        found = np.array(
+            [rates(draws, level)[others] for cell, draws in size.items() if belongs(cell)]
+        )
+        for label, summarise in (("mean", np.mean), ("most", np.max)):
             rows.append(
                 [f"{name} ({len(found)} cells)", label, *percents(summarise(found, axis=0))]
             )
-    return table(["Cells", "", *TESTS], rows)
-
-
-def size_details(size):
-    rows = [
-        [
-            *cell[:4],
-            *percents([error_of(0.05, len(draws)), *rates(draws), *rates(draws, 0.01)[[1, 3]]]),
-            f"{100 * draws[:, -1].mean():.0f}",
-        ]
-        for cell, draws in size.items()
-    ]
-    header = [
-        "n",
-        "K",
-        "Regressors",
-        "Errors",
-        "s.e.",
-        *TESTS,
-        "calibrated, 1%",
-        "scan, 1%",
-        "warned",
-    ]
-    return table(header, rows)
+    return table(["Cells", "", *(TESTS[k] for k in others)], rows)
 
 
 def power_table(power):
@@ -216,15 +196,12 @@ def main():
         "and the tests.",
         "## Power at the 5% level",
         power_table(power),
-        "## Size at the 5% level, in percent",
+        "## Size of the other tests at the 5% level, in percent",
+        "A cell has 500 to 2,000 draws, so a test of exactly 5% would show a *most* of about 7. "
+        "The calibrated test and the scan have [their own table](size-and-power.md#size).",
         size_overview(size, 0.05),
-        "## Size at the 1% level, in percent",
+        "## The same at the 1% level",
         size_overview(size, 0.01),
-        "## Size by cell, in percent",
-        "The level is 5% unless the column says 1%. *s.e.* is the Monte Carlo standard error of a "
-        "rate of 5%; for a rate of 1% it is 0.46 times that. *Warned* is the share of samples "
-        "that drew the leverage warning.",
-        size_details(size),
     ]
     text = "\n\n".join(parts)
     (options.out / "simulation-tables.md").write_text(text + "\n", encoding="utf-8")
