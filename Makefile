@@ -12,8 +12,8 @@ define install
 $(BIN)/python -m pip install --editable ".[$(1)]"
 endef
 
-.PHONY: demo test test-slow lint sanitize speed path-length simulations size groups dependence \
-  dependence-speed glm glm-speed repair repair-speed clean
+.PHONY: demo test test-slow lint sanitize speed speed-guards path-length simulations size \
+  groups dependence dependence-speed glm glm-speed repair repair-speed clean
 
 demo: $(VENV)/demo-ready
 	$(BIN)/python docs/examples/demo.py demo_output
@@ -45,6 +45,9 @@ sanitize: $(VENV)/test-ready
 
 speed: $(VENV)/peers-ready
 	$(BIN)/python benchmarks/speed.py
+
+speed-guards: $(VENV)/test-ready
+	$(BIN)/python benchmarks/speed_guards.py
 
 path-length: $(VENV)/test-ready
 	$(BIN)/python benchmarks/path_length.py

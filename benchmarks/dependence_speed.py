@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 from markdown_tables import table
-from speed import MILLION, Problem, peak_bytes, seconds
+from timing import MILLION, Problem, peak_bytes, seconds
 
 import yatchew_sm as ys
 

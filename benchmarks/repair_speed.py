@@ -6,7 +6,7 @@ import numpy as np
 import statsmodels.api as sm
 from markdown_tables import table
 from scipy import special
-from speed import MILLION, seconds
+from timing import MILLION, seconds
 
 import yatchew_sm as ys
 
