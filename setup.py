@@ -26,7 +26,7 @@ class BuildKernels(build_ext):
         # A fused multiply-add rounds differently, which would make paths depend on the CPU.
         if self.compiler.compiler_type == "msvc":
             return ["/O2", "/fp:precise"]
-        level = "-O1" if extension.name == SHARED or CHECKED else "-O3"
+        level = "-O1" if extension.name == SHARED else "-O3"
         return [level, "-ffp-contract=off", "-g" if CHECKED else "-g0"]
 
 
