@@ -18,10 +18,10 @@ FORMULA = "y ~ x0 + x1 + x2"
 
 def clusters():
     rows = []
-    for width in (1, 2, 5):
+    for width in (1, 5):
         small, problem = Problem(MILLION // 4, width), Problem(MILLION, width)
         plain = seconds(ys.linearity_scan, problem.fit)
-        for count in (50, 3000, 100_000):
+        for count in (50, 100_000):
             labels = np.random.default_rng(0).integers(count, size=MILLION)
             scan = partial(ys.linearity_scan, problem.fit, cluster=labels)
             quarter = partial(ys.linearity_scan, small.fit, cluster=labels[: MILLION // 4])

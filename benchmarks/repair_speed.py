@@ -13,7 +13,6 @@ import yatchew_sm as ys
 FAULTS = {
     "None": lambda x: 0,
     "Square": lambda x: 4 * (x[:, 0] - 1) ** 2,
-    "Log": lambda x: 10 * np.log(x[:, 0]),
     "Step": lambda x: 1.5 * (x[:, 0] > 1.2),
     "Wave": lambda x: np.sin(12 * x[:, 0]) / 2,
     "Interaction": lambda x: 4 * x[:, 0] * x[:, 1],
@@ -35,7 +34,6 @@ def rows():
     for name, fault in FAULTS.items():
         yield row(name, sm.OLS(linear + fault(x) + errors, design).fit())
     index = linear + FAULTS["Square"](x)
-    yield row("Square, positive outcome", sm.OLS(20 + index + errors, design).fit())
     groups = {"groups": np.arange(MILLION) // 100}
     clustered = sm.OLS(index + errors, design).fit(cov_type="cluster", cov_kwds=groups)
     yield row("Square, 10,000 clusters", clustered)

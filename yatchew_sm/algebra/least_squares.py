@@ -14,7 +14,7 @@ import numpy as np
 from ..arrays import Flags, Floats
 from ..errors import NotApplicable
 from . import _rows
-from .blocks import dot, map_blocks, sum_blocks
+from .blocks import dot, map_blocks, row_squares, sum_blocks
 from .precision import POWER_NOISE, float32_error
 from .scaling import unit_factor
 from .sweeps import Sweep
@@ -114,8 +114,14 @@ class Fit:
 
     @cached_property
     def sandwich(self) -> Floats:
-        """Q' diag(variances) Q."""
-        return weighted_gram(self.basis, self.variances)
+        """Q' diag(variances) Q, for a fit with no sweep. It keeps no vector as long as the data."""
+
+        def products(rows: slice) -> Floats:
+            vectors = self.block[rows].T.copy()
+            q, e = vectors[:-1], vectors[-1]
+            return lower_products(q * (e**2 * inverse_gap(row_squares(q.T))), q)
+
+        return mirrored(sum_blocks(products, *self.block.shape))
 
     def _each_block(self, function: Callable[[slice], object]) -> None:
         map_blocks(function, self.nobs, self.rank + 1)
@@ -152,7 +158,7 @@ class Fit:
 
     def residuals(self) -> Floats:
         """The whitened residuals in the user's units."""
-        return self.unit_residuals * self.residual_length
+        return self.block[:, -1] * self.residual_length
 
     def plain_residuals(self) -> Floats:
         """The unweighted residuals in the user's units."""

@@ -59,6 +59,10 @@ class PathFit:
     def test(self, diff_order: int) -> Calibrated:
         """With G = Q'WQ = L + L' and V = WQ - QL', B = W - QV' - VQ'. L is triangular."""
         band, df_resid = Band(self.starts, diff_order), self.nobs - self.rank
+        degrees = band.row_sums()
+        total_degree, e_degrees_e = degrees.sum(), self._weighted_squares(degrees)
+        unfitted_degree = total_degree - dot(degrees, self.leverage)
+        del degrees
         basis, q, v = self.basis, self.basis.q, np.empty_like(self.basis.q)
         self._by_vector(lambda k: band.apply(q[k], v[k]))
         g = mirrored(self._sum(lambda rows: basis.lower_products(v[:, rows], rows)))
@@ -95,11 +99,12 @@ class PathFit:
             error = self._robust_error(band, v, d, q_d_q)
         else:
             centred, error = e_w_e - mean, math.sqrt(variance)
-        statistic, degrees = centred / error, band.row_sums()
-        trace_m_l = degrees.sum() - dot(degrees, self.leverage) - b1
-        sigma2_diff = max(float((self._weighted_squares(degrees) - e_w_e) / trace_m_l), 0.0)
-        pvalue = pearson3_tail(statistic, skewness)
-        return Calibrated(float(statistic), pvalue, sigma2_diff, neighbour_share(centred, degrees))
+        statistic, share = (
+            float(centred / error),
+            neighbour_share(centred, total_degree / self.nobs),
+        )
+        sigma2_diff = max(float((e_degrees_e - e_w_e) / (unfitted_degree - b1)), 0.0)
+        return Calibrated(statistic, pearson3_tail(statistic, skewness), sigma2_diff, share)
 
     def _robust_error(self, band: Band, v: Floats, d: Floats, q_d_q: Floats) -> float:
         """The standard error of e'Ae. Overwrites `v`.

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from ..algebra.blocks import dot
+from ..algebra.blocks import dot, map_blocks
 from ..algebra.least_squares import Fit, fit_least_squares
 from ..arrays import Floats, Ints
 from ..errors import NotApplicable
@@ -34,16 +34,19 @@ def classic_test(
 ) -> Classic:
     """`controls` is n x q; `ties` is None if no two rows share all ordering values."""
     nobs = fit.nobs
-    residuals = fit.unit_residuals[path]
-    levels = outcome.take(path)
-    levels *= fit.factors[-1]
-    levels -= fit.centres[-1]
-    levels /= fit.residual_norm
+    residuals, levels = np.empty((2, nobs))
+
+    def gather(rows: slice) -> None:
+        residuals[rows] = fit.block[:, -1][path[rows]]
+        scaled = outcome[path[rows]] * fit.factors[-1]
+        scaled -= fit.centres[-1]
+        np.divide(scaled, fit.residual_norm, out=levels[rows])
+
+    map_blocks(gather, nobs, 2)
     if controls.shape[1]:
         levels = _without_controls(levels, controls.take(path, axis=0))
     sigma2_lin, sigma2_diff = 1 / (nobs - 1), _half_mean_square_step(levels)
-    products = residuals[1:] * residuals[:-1]
-    robust_scale = math.sqrt(dot(products, products) / (nobs - 1))
+    robust_scale = math.sqrt(_mean_square(np.multiply, residuals))
     if (robust_scale if het_robust else sigma2_diff) <= 1e-13 * sigma2_lin:
         raise NotApplicable(
             "The classic statistic divides by zero here: neighbouring rows leave no variation. "
@@ -77,8 +80,17 @@ def classic_test(
 
 
 def _half_mean_square_step(values: Floats) -> float:
-    steps = values[1:] - values[:-1]
-    return dot(steps, steps) / (2 * len(steps))
+    return _mean_square(np.subtract, values) / 2
+
+
+def _mean_square(combine: np.ufunc, values: Floats) -> float:
+    """Of each value combined with the one before it."""
+
+    def squares(rows: slice) -> float:
+        combined = combine(values[1:][rows], values[:-1][rows])
+        return dot(combined, combined)
+
+    return sum(map_blocks(squares, len(values) - 1, 1)) / (len(values) - 1)
 
 
 def _without_controls(levels: Floats, controls: Floats) -> Floats:

@@ -111,7 +111,7 @@ class ClusteredPath:
         degrees = self.neighbours.apply(diff_order, np.ones((fit.nobs, 1)))[:, 0]
         e_l_e = dot(degrees, fit.unit_residuals**2) - moments.observed
         sigma2_diff = max(e_l_e / self._trace_m_l(moments, degrees), 0.0)
-        share = neighbour_share(moments.observed - moments.trace, degrees)
+        share = neighbour_share(moments.observed - moments.trace, degrees.mean())
         return Calibrated(statistic, pvalue, sigma2_diff, share)
 
     def _standardised(self, moments: Moments, reach: int) -> tuple[float, float]:

@@ -2,14 +2,12 @@
 
 from typing import NamedTuple
 
-from ..arrays import Floats
-
 
 class Evidence(NamedTuple):
     pvalue: float
     share: float  # of the residual variance, less what noise would give, so it may be negative
 
 
-def neighbour_share(centred_form: float, degrees: Floats) -> float:
-    """The correlation of neighbours' residuals, from e'We less its mean, and W's row sums."""
-    return float(centred_form * len(degrees) / degrees.sum())
+def neighbour_share(centred_form: float, mean_degree: float) -> float:
+    """The correlation of neighbours' residuals, from e'We less its mean, and W's mean row sum."""
+    return float(centred_form / mean_degree)
