@@ -34,7 +34,8 @@ def classic_test(
 ) -> Classic:
     """`controls` is n x q; `ties` is None if no two rows share all ordering values."""
     nobs = fit.nobs
-    residuals, levels = np.empty((2, nobs))
+    residuals: Floats = np.empty(nobs)
+    levels: Floats = np.empty(nobs)
 
     def gather(rows: slice) -> None:
         residuals[rows] = fit.block[:, -1][path[rows]]
