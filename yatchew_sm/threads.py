@@ -127,7 +127,3 @@ def _result(future: Any) -> Any:
     while not future.done():
         wait([future], 0.1)  # An untimed wait ignores Ctrl-C on Windows.
     return future.result()
-
-
-def run_together(rows: int, *tasks: Callable[[], Any]) -> list[Any]:
-    return parallel_map(lambda task: task(), tasks, rows)

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Flags, Floats, Ints
+from .blocks import row_squares
 from .groupings import Grouping
 from .least_squares import FACTORISATION_NOISE, MOST_BLUR, STORAGE_NOISE, Fit, fit_least_squares
 from .precision import POWER_NOISE, float32_error
@@ -147,4 +148,4 @@ class Absorber:
 
 
 def _lengths(stack: Floats) -> Floats:
-    return np.sqrt(np.einsum("ki,ki->k", stack, stack))
+    return np.sqrt(row_squares(stack))

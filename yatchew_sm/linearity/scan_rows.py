@@ -11,7 +11,7 @@ from ..inputs.formulas.text import has_log
 from ..inputs.sample import Sample
 from ..results.scan import ScanRow
 from ..results.scan_findings import GROUPS, JOINT, LINK, PAIRS
-from ..threads import run_together
+from ..threads import parallel_map
 from ..words import join_names
 from .axes import Axis
 from .calibrated import Calibrated
@@ -36,8 +36,8 @@ def regressor_row(errors: Errors, axis: Axis) -> ScanRow:
     except NotApplicable as reason:
         raise NotApplicable(ABSORBED if axis.absorbed else str(reason)) from None
     path = errors.along(axis.stops)
-    scales = [partial(_if_usable, partial(path.test, m)) for m in scan_diff_orders(axis.stops)]
-    fine, coarse = run_together(0 if path.uses_threads else errors.fit.nobs, *scales)
+    scales = [partial(path.test, m) for m in scan_diff_orders(axis.stops)]
+    fine, coarse = parallel_map(_if_usable, scales, 0 if path.uses_threads else errors.fit.nobs)
     del path, scales
     powers = _if_usable(partial(curvature, errors, axis.values))
     tests = [test for test in (fine, coarse, powers) if test is not None]

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..algebra.added_variables import AddedVariables, add_variables
-from ..algebra.blocks import dot
+from ..algebra.blocks import dot, row_squares
 from ..algebra.least_squares import Fit, inverse_gap
 from ..algebra.scaling import unit_factor
 from ..arrays import Floats
@@ -97,7 +97,7 @@ class Judge:
         left = base.residualise(columns)
         gram, scores = left @ left.T, left @ base.unit_residuals
         lengths = np.sqrt(np.diag(gram))
-        is_new = lengths > SPANNED * np.sqrt(np.einsum("ki,ki->k", columns, columns))
+        is_new = lengths > SPANNED * np.sqrt(row_squares(columns))
         cosines = gram[is_new][:, is_new] / np.outer(lengths[is_new], lengths[is_new])
         scores = scores[is_new] / lengths[is_new]
         solved, _, df, _ = np.linalg.lstsq(cosines, scores, rcond=1e-14)
