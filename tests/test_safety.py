@@ -56,8 +56,11 @@ def test_workers_caps_the_threads():
 
 
 def blas_threads():
+    """Some packages, such as diff-diff, load a BLAS of their own that is built without threads."""
     return {
-        library["num_threads"] for library in threadpool_info() if library["user_api"] == "blas"
+        library["num_threads"]
+        for library in threadpool_info()
+        if library["user_api"] == "blas" and library.get("threading_layer") != "disabled"
     }
 
 
