@@ -1,5 +1,6 @@
 """Threads, Ctrl-C and running out of memory."""
 
+import platform
 import subprocess
 import sys
 import threading
@@ -199,6 +200,21 @@ def test_failed_allocation_raises_memory_error():
         + """
 for megabytes in (0, 5, 15, 25, 35, 45, 60, 80, 2000):
     attempt(megabytes, lambda: ys.nearest_neighbor_path(np.vstack([points, points + 1])))
+"""
+    )
+    assert (outcomes[0], outcomes[-1], set(outcomes)) == ("memory", "ran", {"memory", "ran"})
+
+
+@pytest.mark.slow
+@on_linux
+def test_blas_has_its_workspace_before_memory_runs_out(monkeypatch):
+    if platform.machine() == "x86_64":  # With AVX-512, small products need no workspace.
+        monkeypatch.setenv("OPENBLAS_CORETYPE", "Nehalem")
+    outcomes = run(
+        CAPPED
+        + """
+for megabytes in (*range(40, 140, 10), 2000):
+    attempt(megabytes, lambda: ys.linear_specification_yatchew(fit, 1, True, workers=1))
 """
     )
     assert (outcomes[0], outcomes[-1], set(outcomes)) == ("memory", "ran", {"memory", "ran"})

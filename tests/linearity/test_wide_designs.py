@@ -10,7 +10,6 @@ from yatchew_sm.algebra import blocks
 from yatchew_sm.inputs.adapters import load_sample
 from yatchew_sm.linearity import paths
 from yatchew_sm.linearity.error_models import errors_of
-from yatchew_sm.linearity.path_basis import SparseBasis
 from yatchew_sm.ordering.stops import sort_column
 
 from .. import definitions
@@ -56,7 +55,35 @@ def test_dense_definition(rng, small_blocks, controls, robust, weighted, decimal
     assert_allclose(definitions.figures(result), expected, rtol=1e-8)
     sample = load_sample(fit, None)
     basis = errors_of(sample, sample.fit, robust).along(sort_column(x)).basis
-    assert isinstance(basis, SparseBasis) == is_sparse
+    assert bool(basis.dummies) == is_sparse
+
+
+@pytest.mark.parametrize("width", [1, 2, 3, 4, 5, 6, 7, 8, 13, 24, 41])
+@pytest.mark.parametrize("decimals", [9, 2])
+def test_each_compiled_width_gives_the_dense_definition(rng, small_blocks, width, decimals):
+    design = rng.normal(size=(N, width)).round(decimals)
+    y = np.sin(3 * design[:, 0]) + rng.normal(size=N)
+    result = ys.linear_specification_yatchew(sm.OLS(y, design).fit(), 0, True, diff_order=30)
+    expected = definitions.calibrated(y, design, design[:, :1], 30, True)
+    assert_allclose(definitions.figures(result), expected, rtol=1e-8)
+
+
+def test_a_basis_of_dummies_alone(rng, small_blocks):
+    design, x, y = dummies(rng, 40), rng.normal(size=N), rng.normal(size=N)
+    fit = sm.OLS(y, design).fit()
+    result = ys.linear_specification_yatchew(fit, "x", True, data={"x": x}, diff_order=7)
+    expected = definitions.calibrated(y, design, x[:, None], 7, True)
+    assert_allclose(definitions.figures(result), expected, rtol=1e-8)
+
+
+@pytest.mark.parametrize("robust", [False, True])
+def test_a_model_with_no_terms(rng, robust):
+    x, y = rng.normal(size=(2, N))
+    result = ys.linear_specification_yatchew(
+        "y ~ 0", "x", robust, data={"x": x, "y": y}, diff_order=7
+    )
+    expected = definitions.calibrated(y, np.zeros((N, 1)), x[:, None], 7, robust)
+    assert_allclose(definitions.figures(result), expected, rtol=1e-8)
 
 
 def test_the_strongest_of_many_pairs_is_found(rng, small_blocks):

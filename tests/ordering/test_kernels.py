@@ -105,24 +105,50 @@ def test_exact_walk_on_the_largest_ranks(rng):
     assert_array_equal(_walk.exact_walk(points.astype(np.int32)), definitions.greedy_walk(points))
 
 
-@given(
-    seeds,
-    st.lists(st.integers(1, 3) | st.integers(1, 25), min_size=1, max_size=25)
-    | st.integers(1, 600).map(lambda n: [1] * n),
-    st.integers(1, 6) | st.integers(1, 90),
-)
-def test_band_is_the_dense_weight_matrix(seed, sizes, reach):
+stop_sizes = st.lists(st.integers(1, 3) | st.integers(1, 25), min_size=1, max_size=25)
+stop_sizes |= st.integers(1, 600).map(lambda n: [1] * n)
+reaches = st.integers(1, 6) | st.integers(1, 90)
+
+
+def band_and_matrix(sizes, reach):
     starts = np.cumsum([0, *sizes], dtype=np.int32)
-    W = definitions.weight_matrix(np.split(np.arange(starts[-1]), starts[1:-1]), reach)
-    x, product = np.random.default_rng(seed).random(starts[-1]), np.empty(starts[-1])
-    band = Band(starts, reach)
-    band.apply(x, product)
-    assert_allclose(product, W @ x, rtol=1e-11, atol=1e-12)
-    assert_allclose(band.form(x**2, x), x**2 @ W @ x, rtol=1e-11)
-    assert_allclose(band.form(x, x, x**2), x**3 @ W @ x, rtol=1e-11)
+    stops = np.split(np.arange(starts[-1]), starts[1:-1])
+    return Band(starts, reach), definitions.weight_matrix(stops, reach)
+
+
+@given(seeds, stop_sizes, reaches)
+def test_band_is_the_dense_weight_matrix(seed, sizes, reach):
+    band, W = band_and_matrix(sizes, reach)
+    x = np.random.default_rng(seed).random(len(W))
+    assert_allclose(band.form(x), x @ W @ x, rtol=1e-11)
+    assert_allclose(band.form(x, squared=True), x @ W**2 @ x, rtol=1e-11)
     assert_allclose(band.row_sums(), W.sum(axis=1), rtol=1e-11)
-    assert_allclose(band.squared_form(x), x @ W**2 @ x, rtol=1e-11)
     assert_allclose(band.traces(), [np.trace(W @ W), np.trace(W @ W @ W)], rtol=1e-11)
+
+
+@pytest.mark.parametrize("width", [*range(1, 9), 19])
+@given(seeds, stop_sizes, reaches, st.booleans())
+def test_a_window_gives_the_dense_product_from_any_row(width, seed, sizes, reach, scaled):
+    rng, (band, W) = np.random.default_rng(seed), band_and_matrix(sizes, reach)
+    x, scale = rng.random((len(W), width)), rng.random(len(W)) if scaled else None
+    edges = np.unique([*rng.integers(0, len(W), 5), len(W)])
+    for ends in (edges, [0, len(W)]):
+        window = band.window(x, ends[0], scale)
+        found = np.vstack([window.take(count) for count in np.diff(ends)])
+        expected = (W * scale if scaled else W)[ends[0] :] @ x
+        assert_allclose(found, expected, rtol=1e-11, atol=1e-12)
+
+
+def test_a_window_stays_on_its_path():
+    band, x = band_and_matrix([1, 2], 1)[0], np.ones((3, 2))
+    for call in (
+        lambda: band.window(x[:2]),
+        lambda: band.window(x, 3),
+        lambda: band.window(x, 0, np.ones(2)),
+        lambda: band.window(x, 1).take(3),
+    ):
+        with pytest.raises(ValueError, match="path"):
+            call()
 
 
 @given(seeds, st.integers(1, 1100), st.integers(1, 5), st.sampled_from("CF"))
@@ -134,8 +160,10 @@ def test_row_passes(seed, n, width, layout):
     _rows.rescale(matrix, factors, centres, out)
     assert_array_equal(out.T, matrix * factors - centres)
     rows = rng.permutation(n).astype(np.int32)
-    _rows.gather(matrix.copy(), rows, 0, n, out)
-    assert_array_equal(out.T, matrix[rows])
+    padded, (last, squares) = np.zeros((n, width + 1)), np.empty((2, n))
+    _rows.gather(matrix.copy(), rows, padded, last, squares)
+    assert_array_equal(np.column_stack([padded, last]), np.pad(matrix[rows], ((0, 0), (2, 0))))
+    assert_allclose(squares, (padded**2).sum(axis=1), rtol=1e-14)
 
 
 @given(seeds, st.integers(0, 4), st.integers(0, 50))

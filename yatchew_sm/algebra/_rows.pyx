@@ -5,19 +5,13 @@ from libc.stdint cimport int32_t
 
 import numpy as np
 
-cdef extern from *:
-    """
-    #ifdef __GNUC__
-    #define ys_prefetch(address) __builtin_prefetch(address)
-    #else
-    #define ys_prefetch(address) ((void)0)
-    #endif
-    """
+cdef extern from "../dispatch.h":
     void ys_prefetch(const void* address) nogil
 
 cdef enum:
     # A gather waits on memory, so it asks for rows this far ahead.
     LOOK_AHEAD = 24
+    LINE = 8  # values in a cache line
     # Rows handled per column before moving on, so that either memory layout stays in cache.
     TILE = 512
 
@@ -58,34 +52,24 @@ def rescale(const double[:, :] matrix, const double[::1] factors, const double[:
                     out[k, i] = matrix[i, k] * factor - centre
 
 
-def gather(const double[:, ::1] matrix, const int32_t[::1] rows, Py_ssize_t first,
-           Py_ssize_t last, double[:, ::1] out):
-    """out[:, first:last] = matrix[rows[first:last]], transposed."""
+def gather(const double[:, ::1] matrix, const int32_t[::1] rows, double[:, ::1] out,
+           double[::1] last, double[::1] squares):
+    """Split matrix[rows] into its last column and the rest, which become the last of `out`.
+
+    `squares` gets the sum of squares of each row of that rest.
+    """
+    cdef Py_ssize_t n = rows.shape[0], width = matrix.shape[1] - 1, skip = out.shape[1] - width
     cdef Py_ssize_t i, k
+    cdef const double* row
+    cdef double total
     with nogil:
-        for i in range(first, last):
-            if i + LOOK_AHEAD < last:
-                ys_prefetch(&matrix[rows[i + LOOK_AHEAD], 0])
-                ys_prefetch(&matrix[rows[i + LOOK_AHEAD], matrix.shape[1] - 1])
-            for k in range(matrix.shape[1]):
-                out[k, i] = matrix[rows[i], k]
-
-
-def times_dummies(const double[:, ::1] matrix, const int32_t[::1] codes, const double[::1] values,
-                  double[:, ::1] out):
-    """out = matrix Z', where row i of Z has values[i] in column codes[i] and is otherwise 0."""
-    cdef Py_ssize_t i, k
-    with nogil:
-        for k in range(out.shape[0]):
-            for i in range(out.shape[1]):
-                out[k, i] = matrix[k, codes[i]] * values[i]
-
-
-def add_by_level(const double[:, :] stack, const int32_t[::1] codes, const double[::1] values,
-                 double[:, ::1] out):
-    """out += stack Z, for the same Z."""
-    cdef Py_ssize_t i, k
-    with nogil:
-        for k in range(stack.shape[0]):
-            for i in range(stack.shape[1]):
-                out[k, codes[i]] += stack[k, i] * values[i]
+        for i in range(n):
+            if i + LOOK_AHEAD < n:
+                row = &matrix[rows[i + LOOK_AHEAD], 0]
+                for k in range((width + LINE - 1) // LINE + 1):
+                    ys_prefetch(row + min(k * LINE, width))
+            row, total = &matrix[rows[i], 0], 0
+            for k in range(width):
+                out[i, skip + k] = row[k]
+                total += row[k] * row[k]
+            last[i], squares[i] = row[width], total

@@ -1,6 +1,7 @@
 """Passes over the rows in blocks that stay in cache, spread over threads."""
 
 from collections.abc import Callable, Iterable
+from itertools import pairwise
 from typing import TypeVar
 
 import numpy as np
@@ -54,6 +55,13 @@ def sum_blocks(function: Callable[[slice], Floats], nobs: int, width: int) -> Fl
         return function(slice(0, nobs))
     runs, work = _runs(nobs, width), workload(nobs, width)
     return _total(parallel_map(lambda run: _total(_each(function, run)), runs, work))
+
+
+def long_runs(nobs: int, width: int, overhead: int) -> list[slice]:
+    """Runs for a pass that must read this many more rows before it can start one."""
+    size = max(BLOCK_VALUES // max(width, 1), SMALLEST_BLOCK, 2 * overhead)
+    count = min(max(nobs // size, 1), MOST_RUNS)
+    return [slice(*ends) for ends in pairwise(nobs * k // count for k in range(count + 1))]
 
 
 def _total(parts: Iterable[Floats]) -> Floats:

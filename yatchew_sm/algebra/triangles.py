@@ -45,16 +45,6 @@ def lower_half(lower: Floats) -> Floats:
     return lower * _halves(len(lower))
 
 
-def triangular_times(triangle: Floats, stack: Floats) -> Floats:
-    """triangle @ stack, for a lower triangular matrix."""
-    if len(stack) < 2 * PANEL:
-        return triangle @ stack
-    product = np.empty(stack.shape)
-    for panel in _panels(len(stack)):
-        np.matmul(triangle[panel, : panel.stop], stack[: panel.stop], out=product[panel])
-    return product
-
-
 def gram(stack: Floats) -> Floats:
     """stack @ stack.T. BLAS's symmetric routine is slow for a few vectors, and a copy avoids it."""
     return stack @ (stack.copy("K") if len(stack) < FEW else stack).T

@@ -6,32 +6,7 @@ from ._pair_counts cimport pairs_between, share_within
 
 import numpy as np
 
-cdef enum:
-    TILE = 512
-    LANES = 8
-
-
-cdef inline double scaled_dot(const double* a, const double* scale, const double* b,
-                              Py_ssize_t size) noexcept nogil:
-    """`scale` may be NULL. Separate sums let the additions overlap."""
-    cdef double[LANES] sums
-    cdef Py_ssize_t i = 0, lane
-    cdef double total = 0
-    for lane in range(LANES):
-        sums[lane] = 0
-    while i + LANES <= size:
-        if scale == NULL:
-            for lane in range(LANES):
-                sums[lane] += a[i + lane] * b[i + lane]
-        else:
-            for lane in range(LANES):
-                sums[lane] += a[i + lane] * scale[i + lane] * b[i + lane]
-        i += LANES
-    for i in range(i, size):
-        total += a[i] * (1 if scale == NULL else scale[i]) * b[i]
-    for lane in range(LANES):
-        total += sums[lane]
-    return total
+from ._window import Window
 
 
 cdef class Band:
@@ -74,112 +49,29 @@ cdef class Band:
     cdef inline bint any_near(self, Py_ssize_t s, Py_ssize_t t) noexcept nogil:
         return t < self.stops and self.starts[t] - (self.starts[s + 1] - 1) <= self.reach
 
-    cdef inline double total(self, const double* x, Py_ssize_t s) noexcept nogil:
-        cdef double result = 0
-        cdef Py_ssize_t i
-        for i in range(self.starts[s], self.starts[s + 1]):
-            result += x[i]
-        return result
-
-    cdef double window_sums(self, const double* x, Py_ssize_t first, Py_ssize_t last,
-                            double window, double* out) noexcept nogil:
-        """Rows first to last of W x, as if no rows were tied.
-
-        The running `window` is returned for the next rows; it starts from 0 at row 0.
-        """
-        cdef Py_ssize_t n = self.rows, m = self.reach, i
-        cdef double one, two, three, four
-        if m == 1:
-            for i in range(first, last):
-                out[i - first] = (x[i - 1] if i > 0 else 0) + (x[i + 1] if i + 1 < n else 0)
-            return 0
-        if first == 0:
-            for i in range(min(m, n)):
-                window += x[i]
-        i = first
-        while i < last:
-            if m < i and i + 3 < min(last, n - m):
-                # Four rows at a time, so that only one addition waits for the last.
-                one = x[i + m] - x[i - m - 1]
-                two = one + (x[i + m + 1] - x[i - m])
-                three = two + (x[i + m + 2] - x[i - m + 1])
-                four = three + (x[i + m + 3] - x[i - m + 2])
-                out[i - first] = window + one - x[i]
-                out[i - first + 1] = window + two - x[i + 1]
-                out[i - first + 2] = window + three - x[i + 2]
-                window += four
-                out[i - first + 3] = window - x[i + 3]
-                i += 4
-            else:
-                window += (x[i + m] if i + m < n else 0) - (x[i - m - 1] if i > m else 0)
-                out[i - first] = window - x[i]
-                i += 1
-        return window
-
-    def form(self, const double[::1] left, const double[::1] x, const double[::1] scale=None):
-        """left' diag(scale) W x. Without ties it needs no buffer as long as the data."""
-        cdef bint scaled = scale is not None, tied = self.tied.shape[0] > 0
-        if not self.rows == left.shape[0] == x.shape[0] == (scale.shape[0] if scaled else self.rows):
-            raise ValueError("the vectors need one value for each row")
-        cdef double[::1] product = np.empty(self.rows if tied else TILE)
-        cdef Py_ssize_t tile, first, last
-        cdef double result = 0, window = 0
-        cdef const double* values = &product[0]
-        if tied:
-            self.apply(x, product)
-        with nogil:
-            for tile in range((self.rows + TILE - 1) // TILE):
-                first, last = tile * TILE, min(self.rows, (tile + 1) * TILE)
-                if tied:
-                    values = &product[first]
-                else:
-                    window = self.window_sums(&x[0], first, last, window, &product[0])
-                result += scaled_dot(
-                    &left[first], &scale[first] if scaled else NULL, values, last - first)
-        return result
-
-    def apply(self, const double[::1] x, double[::1] out):
-        """out = W x.
-
-        With P the average over each stop and W0 the plain band, W = P W0 P - within * (I - P).
-        """
-        if x.shape[0] != self.rows or out.shape[0] != self.rows:
-            raise ValueError("x and out need one value for each row")
-        if self.tied.shape[0] == 0:
-            with nogil:
-                self.window_sums(&x[0], 0, self.rows, 0, &out[0])
-            return
-        cdef double[::1] means = np.array(x)
-        cdef Py_ssize_t index, s, i
-        cdef double mean, weight
-        with nogil:
-            for index in range(self.tied.shape[0]):
-                s = self.tied[index]
-                mean = self.total(&x[0], s) / self.size(s)
-                for i in range(self.starts[s], self.starts[s + 1]):
-                    means[i] = mean
-            self.window_sums(&means[0], 0, self.rows, 0, &out[0])
-            for index in range(self.tied.shape[0]):
-                s = self.tied[index]
-                mean, weight = self.total(&out[0], s) / self.size(s), self.within(s)
-                for i in range(self.starts[s], self.starts[s + 1]):
-                    out[i] = mean - weight * (x[i] - means[i])
+    def window(self, x, first=0, scale=None):
+        """W diag(scale) x, from row `first` on."""
+        return Window(self.starts, self.reach, x, first, scale)
 
     def row_sums(self):
         """W 1."""
-        cdef Py_ssize_t i
+        cdef Py_ssize_t index, s, i
+        cdef double total
         sum_array = np.empty(self.rows)
         cdef double[::1] sums = sum_array
-        if self.tied.shape[0]:
-            self.apply(np.ones(self.rows), sums)
-            return sum_array
         with nogil:
             for i in range(self.rows):
                 sums[i] = min(i, self.reach) + min(self.rows - 1 - i, self.reach)
+            for index in range(self.tied.shape[0]):
+                s, total = self.tied[index], 0
+                for i in range(self.starts[s], self.starts[s + 1]):
+                    total += sums[i]
+                for i in range(self.starts[s], self.starts[s + 1]):
+                    sums[i] = total / self.size(s)
         return sum_array
 
-    def squared_form(self, const double[::1] x):
-        """The sum of W[i, j]**2 * x[i] * x[j].
+    def form(self, const double[::1] x, bint squared=False):
+        """The sum of W[i, j] * x[i] * x[j], or of that with W[i, j]**2.
 
         After stop s come stops with weight 1, up to `edge`, and then a few that the band's edge
         crosses. Over the whole path it crosses at most two pairs of stops per stop.
@@ -187,7 +79,7 @@ cdef class Band:
         if x.shape[0] != self.rows:
             raise ValueError("x needs one value for each row")
         if self.tied.shape[0] == 0:
-            return self.form(x, x)
+            return self.untied_form(x)
         cdef const double[::1] totals = np.add.reduceat(x, np.asarray(self.starts)[:self.stops])
         cdef Py_ssize_t index, s, t, i, edge = 0
         cdef double result = 0, running, pairs, weight, ahead, window = 0
@@ -199,7 +91,7 @@ cdef class Band:
                     pairs += running * x[i]
                     running += x[i]
                 weight = self.within(s)
-                result += weight * weight * pairs
+                result += (weight * weight if squared else weight) * pairs
             for s in range(self.stops):
                 if edge <= s + 1:
                     edge, window = s + 1, 0
@@ -211,9 +103,21 @@ cdef class Band:
                 ahead, t = window, edge
                 while self.any_near(s, t):
                     weight = self.between(s, t)
-                    ahead += weight * weight * totals[t]
+                    ahead += (weight * weight if squared else weight) * totals[t]
                     t += 1
                 result += totals[s] * ahead
+        return 2 * result
+
+    cdef double untied_form(self, const double[::1] x):
+        cdef Py_ssize_t m = self.reach, i
+        cdef double result = 0, window = 0
+        with nogil:
+            for i in range(1, self.rows):
+                if m == 1:  # With no running sum, exact zeros stay exact.
+                    window = x[i - 1]
+                else:
+                    window += x[i - 1] - (x[i - m - 1] if i > m else 0)
+                result += x[i] * window
         return 2 * result
 
     def traces(self):

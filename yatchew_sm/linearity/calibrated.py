@@ -1,27 +1,24 @@
-"""The calibrated statistic. docs/method.md defines the symbols.
-
-Stacks of vectors are held one vector a row, so Q here is p x n.
-"""
+"""The calibrated statistic. docs/method.md defines the symbols."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
 
-from ..algebra.blocks import dot, map_blocks, row_squares, sum_blocks, workload
+from ..algebra.blocks import dot, long_runs, map_blocks, row_squares, workload
 from ..algebra.least_squares import inverse_gap
 from ..algebra.triangles import lower_half, mirrored
 from ..arrays import Floats
 from ..errors import NotApplicable
 from ..ordering.stops import Stops
 from ..threads import parallel_map
-from . import _low_rank
 from ._band import Band
+from ._low_rank import Run
 from .evidence import neighbour_share
 from .leverage import leverage_cautions
-from .path_basis import DenseBasis
+from .path_basis import PathBasis
 
 
 class Calibrated(NamedTuple):
@@ -31,55 +28,56 @@ class Calibrated(NamedTuple):
     share: float
 
 
+class _RobustSums(NamedTuple):
+    """U is to A as V is to W, so that C = A - QU' - UQ'."""
+
+    mixed: float  # tr(Q'SWSU)
+    own_squares: float  # of the diagonal of QU'S
+    q_s_u: Floats
+    u_s_u: Floats
+
+
+class _Passes(NamedTuple):
+    g: Floats
+    v_v: float  # tr(V'V)
+    v_w_v: float  # tr(V'WV)
+    d: Floats  # empty unless robust
+    robust: _RobustSums | None
+
+
 class PathFit:
     """A fit's basis and residuals laid out along a path, ready for any differencing order."""
 
     uses_threads = True
 
-    def __init__(self, basis: DenseBasis, stops: Stops, het_robust: bool) -> None:
+    def __init__(self, basis: PathBasis, stops: Stops, het_robust: bool) -> None:
         self.basis, self.residuals, self.het_robust = basis, basis.residuals, het_robust
-        self.starts, (self.rank, self.nobs) = stops.starts, basis.q.shape
-        self.leverage = np.empty(self.nobs)
+        self.starts, (self.nobs, self.rank) = stops.starts, basis.q.shape
+        self.largest_stop = int(stops.sizes.max()) if stops.has_ties else 1
         self.inverse_gaps, self.s = np.empty((2, self.nobs if het_robust else 0))
+        self.v = np.empty_like(basis.q)  # Fresh memory is slow, so each test overwrites this.
 
-        def gather(rows: slice) -> None:
-            basis.load(rows)
-            q = basis.q[:, rows]
-            np.einsum("ki,ki->i", q, q, out=self.leverage[rows])
-            if het_robust:
-                self.inverse_gaps[rows] = inverse_gap(self.leverage[rows])
-                self.s[rows] = self.residuals[rows] ** 2 * self.inverse_gaps[rows]
+        def weigh(rows: slice) -> None:
+            self.inverse_gaps[rows] = inverse_gap(basis.leverage[rows])
+            self.s[rows] = self.residuals[rows] ** 2 * self.inverse_gaps[rows]
 
-        map_blocks(gather, self.nobs, self.rank + 1)
+        if het_robust:
+            map_blocks(weigh, self.nobs, 1)
 
     @property
     def cautions(self) -> tuple[str, ...]:
-        return leverage_cautions(self.leverage, self.residuals) if self.het_robust else ()
+        return leverage_cautions(self.basis.leverage, self.residuals) if self.het_robust else ()
 
     def test(self, diff_order: int) -> Calibrated:
         """With G = Q'WQ = L + L' and V = WQ - QL', B = W - QV' - VQ'. L is triangular."""
         band, df_resid = Band(self.starts, diff_order), self.nobs - self.rank
         degrees = band.row_sums()
         total_degree, e_degrees_e = degrees.sum(), self._weighted_squares(degrees)
-        unfitted_degree = total_degree - dot(degrees, self.leverage)
+        unfitted_degree = total_degree - dot(degrees, self.basis.leverage)
         del degrees
-        basis, q, v = self.basis, self.basis.q, np.empty_like(self.basis.q)
-        self._by_vector(lambda k: band.apply(q[k], v[k]))
-        g = mirrored(self._sum(lambda rows: basis.lower_products(v[:, rows], rows)))
-        half, d = lower_half(g), np.empty(self.nobs if self.het_robust else 0)
-
-        def correct(rows: slice) -> Floats:
-            step = basis.times(half, rows)
-            if not self.het_robust:
-                v[:, rows] -= step
-                return np.zeros(0)
-            _low_rank.subtract_step(q, v, rows.start, step, self.inverse_gaps, d)
-            return basis.lower_overlaps(step, q[:, rows])
-
-        q_d_q = self._sum(correct)
-        forms = self._by_vector(lambda k: (band.form(v[k], v[k]), dot(v[k], v[k])))
-        v_w_v, v_v = np.reshape(forms, (-1, 2)).sum(axis=0)
-        (w2, w3), e_w_e = band.traces(), band.form(self.residuals, self.residuals)
+        g, v_v, v_w_v, d, robust = self._passes(band, diff_order)
+        half = lower_half(g)
+        (w2, w3), e_w_e = band.traces(), band.form(self.residuals)
         b1 = -np.trace(g)
         b2 = w2 - 2 * v_v - np.sum(np.diag(g) ** 2) / 2
         b3 = w3 - 3 * (v_w_v - np.sum(half @ g * half)) - np.sum(g @ g * g)
@@ -94,9 +92,9 @@ class PathFit:
         variance = 2 * centred2 / (df_resid * (df_resid + 2))
         skewness = 8 * centred3 / (df_resid * (df_resid + 2) * (df_resid + 4)) / variance**1.5
 
-        if self.het_robust:
+        if robust is not None:
             centred = e_w_e - self._weighted_squares(d)
-            error = self._robust_error(band, v, d, q_d_q)
+            error = self._robust_error(band, robust)
         else:
             centred, error = e_w_e - mean, math.sqrt(variance)
         statistic, share = (
@@ -106,27 +104,47 @@ class PathFit:
         sigma2_diff = max(float((e_degrees_e - e_w_e) / (unfitted_degree - b1)), 0.0)
         return Calibrated(statistic, pearson3_tail(statistic, skewness), sigma2_diff, share)
 
-    def _robust_error(self, band: Band, v: Floats, d: Floats, q_d_q: Floats) -> float:
-        """The standard error of e'Ae. Overwrites `v`.
+    def _passes(self, band: Band, diff_order: int) -> _Passes:
+        q, v, s, d = self.basis.q, self.v, self.s, np.empty_like(self.s)
+        if self.rank == 0:  # Then B is W.
+            g = np.zeros((0, 0))
+            robust_sums = _RobustSums(0, 0, g, g) if self.het_robust else None
+            return _Passes(g, 0, 0, np.zeros_like(s), robust_sums)
+        runs = long_runs(self.nobs, self.rank, 2 * diff_order + 3 * self.largest_stop)
 
-        V becomes that for A, so that C = A - QV' - VQ'. The sum of C_ij² s_i s_j over all pairs is
-        then tr(ASAS) - 4 tr(Q'SASV) + 2 tr((Q'SV)²) + 2 tr(Q'SQ V'SV).
+        def summed(one_pass: Callable[[Run, int], Sequence[Any]]) -> list[Any]:
+            parts = parallel_map(
+                lambda rows: one_pass(Run(self.basis, rows), rows.start),
+                runs,
+                workload(self.nobs, self.rank),
+            )
+            return [sum(part) for part in zip(*parts, strict=True)]
+
+        (g,) = summed(lambda run, first: [run.band_products(band.window(q, first), v)])
+        upper = -lower_half(g).T.copy()
+        v_v, q_d_q = summed(lambda run, _: run.correct(upper, v, self.inverse_gaps, d))
+        if not self.het_robust:
+            (v_w_v,) = summed(lambda run, first: [run.band_form(band.window(v, first), v)])
+            return _Passes(mirrored(g), v_v, v_w_v, d, None)
+        upper = lower_half(q_d_q).T.copy()
+
+        def last_pass(run: Run, first: int) -> Sequence[Any]:
+            return run.robust_sums(band.window(v, first), band.window(q, first, s), upper, v, d, s)
+
+        v_w_v, *robust = summed(last_pass)
+        return _Passes(mirrored(g), v_v, v_w_v, d, _RobustSums(*robust))
+
+    def _robust_error(self, band: Band, sums: _RobustSums) -> float:
+        """The standard error of e'Ae.
+
+        The sum of C_ij² s_i s_j over all pairs is
+        tr(ASAS) - 4 tr(Q'SASU) + 2 tr((Q'SU)²) + 2 tr(Q'SQ U'SU).
         """
-        basis, q, s, half = self.basis, self.basis.q, self.s, lower_half(q_d_q)
-
-        def weighted_products(rows: slice) -> Floats:
-            step, own = basis.times(half, rows), np.zeros(rows.stop - rows.start)
-            _low_rank.add_step(q, v, rows.start, step, d, s, own)  # Now step is V, and v is SV.
-            products = basis.products(v[:, rows], rows), basis.lower_overlaps(step, v[:, rows])
-            return np.concatenate([*products, [own @ own]], axis=None)
-
-        sums = self._sum(weighted_products)
-        v_s_q, v_s_v = sums[:-1].reshape(2, self.rank, self.rank)
-        low_rank = 2 * np.sum(v_s_q * v_s_q.T) + 2 * np.sum(basis.sandwich * mirrored(v_s_v))
-        neighbours = band.squared_form(s)
-        mixed = sum(self._by_vector(lambda k: band.form(q[k], v[k], s)))
+        s, (mixed, own_squares, q_s_u, u_s_u) = self.s, sums
+        low_rank = 2 * np.sum(q_s_u * q_s_u.T) + 2 * np.sum(self.basis.sandwich * mirrored(u_s_u))
+        neighbours = band.form(s, squared=True)
         # diag(d)'s part of the first two traces, less the sum of C_ii² s_i², is the last term.
-        pairs = neighbours - 4 * mixed + low_rank - 4 * sums[-1]
+        pairs = neighbours - 4 * mixed + low_rank - 4 * own_squares
         if pairs <= 1e-12 * (neighbours + abs(low_rank)) + 1e-24 * dot(s, s):
             raise NotApplicable(
                 "Too few neighbouring residuals are non-zero to estimate a robust variance. "
@@ -136,12 +154,6 @@ class PathFit:
 
     def _weighted_squares(self, weights: Floats) -> float:
         return float(row_squares(self.residuals[None], weights)[0])
-
-    def _by_vector(self, function: Callable[[int], Any]) -> list[Any]:
-        return parallel_map(function, range(self.rank), workload(self.nobs, self.rank))
-
-    def _sum(self, function: Callable[[slice], Floats]) -> Floats:
-        return sum_blocks(function, self.nobs, self.rank + 1)
 
 
 def pearson3_tail(statistic: float, skewness: float) -> float:

@@ -23,7 +23,7 @@ from .clustered import ClusteredErrors
 from .crossed import CrossedErrors
 from .leverage import leverage_cautions
 from .noisy_effects import REWEIGHTED, unbiasing_scales
-from .path_basis import DenseBasis, SparseBasis
+from .path_basis import PathBasis
 from .rare_outcomes import Guard, guard_for
 
 
@@ -42,9 +42,7 @@ class EqualErrors:
         return ()
 
     def along(self, stops: Stops) -> PathFit:
-        if self._grouped is None:
-            return PathFit(DenseBasis(self.fit, stops.rows), stops, self.robust)
-        return PathFit(SparseBasis(self._grouped, stops.rows), stops, self.robust)
+        return PathFit(PathBasis(self.fit, self._grouped, stops.rows), stops, self.robust)
 
     @cached_property
     def _grouped(self) -> GroupedBasis | None:

@@ -1,8 +1,6 @@
 /* The inner loops of the calibrated path: the nearest of many points to one query.
  *
- * Each loop is plain C that compilers vectorise. With GCC or Clang on x86-64 it is compiled a
- * second time for AVX2, and the CPU picks at run time. Both copies do the same arithmetic in the
- * same order, so they return the same point.
+ * Each loop is plain C that compilers vectorise, with a copy for AVX2 that finds the same point.
  *
  * Points lie in blocks of YS_LANES: coordinate k of slot s is at
  * (s / YS_LANES * width + k) * YS_LANES + s % YS_LANES.
@@ -14,17 +12,9 @@
 #include <stdint.h>
 #include <string.h>
 
-#define YS_LANES 32
+#include "../dispatch.h"
 
-#if defined(__GNUC__) && defined(__x86_64__) && !defined(_WIN32)
-#define YS_INLINE static inline __attribute__((always_inline))
-#define YS_AVX2 static __attribute__((target("avx2"), unused))
-#define ys_has_avx2() (__builtin_cpu_supports("avx2") != 0)
-#else
-#define YS_INLINE static inline
-#define YS_AVX2 static inline
-#define ys_has_avx2() 0
-#endif
+#define YS_LANES 32
 
 /* Exact squared distances from the query to the first `count` slots, rounded up to a block. */
 YS_INLINE void ys_exact_distances(const int32_t *blocks, ptrdiff_t count, ptrdiff_t width,
