@@ -1,6 +1,7 @@
 """What the speed benchmarks share: timers, generated problems and a command line."""
 
 import argparse
+import gc
 import os
 import platform
 import time
@@ -44,6 +45,8 @@ def seconds(call, *arguments):
         start = time.perf_counter()
         call(*arguments)
         times.append(time.perf_counter() - start)
+        if times[-1] > 0.5:
+            gc.collect()  # Discarded fits can hold cycles, and would add to the peak memory.
     return min(times)
 
 
