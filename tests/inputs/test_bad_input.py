@@ -108,6 +108,8 @@ def test_bad_models(frame, test, kind):
         ("y ~ endless", "infinite"),
         ("endless ~ x", "infinite"),
         ("y ~ x + empty", "Too few rows"),
+        ("y ~ x + w.shift(1000)", "long lag"),
+        ("y ~ 0", "no terms|no regressor that varies"),  # statsmodels 0.14.0 cannot build it.
         ("y ~ 1", "no regressor that varies"),
     ],
 )
@@ -115,6 +117,16 @@ def test_bad_formulas(frame, formula, message):
     frame = frame.assign(income=frame.w, endless=frame.w.where(frame.d > 0, np.inf), empty=np.nan)
     with pytest.raises(ValueError, match=message):
         yatchew(formula, data=frame)
+
+
+@pytest.mark.parametrize(
+    "term", ["bs(w, df=4)", "cr(w, df=4)", "cc(w, df=4)", "center(w)", "standardize(w)"]
+)
+def test_a_missing_value_that_a_transform_spreads(frame, term):
+    frame.loc[3, "w"] = np.nan
+    with pytest.raises(ValueError, match=r"dropna\(subset=\['w'\]\)"):
+        yatchew(f"y ~ x + {term}", data=frame)
+    assert yatchew(f"y ~ x + {term}", data=frame.dropna(subset=["w"])).nobs == len(frame) - 1
 
 
 def test_classic_refuses_wls(frame):

@@ -12,6 +12,8 @@ from ..values import is_dated
 from .text import bare_names, has_dot, mentions, outside_calls, with_python_powers, without_quotes
 
 UNKNOWN_NAME = re.compile(r"(?:name|data named) '(.+?)'|`([^`]+)` is not present")
+# The second is how cr() and cc() fail on a missing value.
+EMPTY_DESIGN = re.compile(r"zero-size|lower_bound\(=\S*nan\)")
 MAX_DATE_DUMMY_VALUES = 200_000_000
 BAR_REMEDY = (
     "In this formula | is Python's bitwise or, and does not introduce fixed effects. "
@@ -41,10 +43,8 @@ def explain_failure(
         return ValueError(
             f"A regressor of {formula!r} has infinite values. Drop or recode those rows."
         )
-    if "zero-size" in message:
-        return ValueError(
-            "Too few rows: none are left after dropping missing values. Supply more data."
-        )
+    if EMPTY_DESIGN.search(message):
+        return _empty_design(formula, frame)
     if "endog has evaluated to an array with multiple" in message:
         return ValueError(
             f"The outcome {formula.partition('~')[0].strip()} is not one column of numbers. "
@@ -78,6 +78,26 @@ def explain_failure(
     if isinstance(error, SyntaxError):
         message = 'It is not valid Python. Quote a name that has spaces or dots, as in Q("my x").'
     return ValueError(" ".join(["The formula cannot be evaluated; correct it.", message, *dates]))
+
+
+def _empty_design(formula: str, frame: pd.DataFrame) -> ValueError:
+    if re.fullmatch(r"[\s01+-]*", formula.partition("~")[2]):
+        return ValueError(f"The formula {formula!r} has no terms. Add a constant or a regressor.")
+    if frame.dropna().empty:
+        return ValueError(
+            "Too few rows: none are left after dropping missing values. Supply more data."
+        )
+    message = (
+        f"Every row has a missing value in some term of {formula!r}. "
+        "Look for a log or root of negative numbers, or a long lag."
+    )
+    gapped = [name for name, column in frame.items() if column.hasnans]
+    if gapped:
+        message += (
+            " Splines, center() and standardize() spread one missing value to all rows, so "
+            f"drop such rows first, as in df.dropna(subset={gapped})."
+        )
+    return ValueError(message)
 
 
 def _needs_quotes(name: str) -> bool:
