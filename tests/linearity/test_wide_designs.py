@@ -77,10 +77,10 @@ def test_a_basis_of_dummies_alone(rng, small_blocks):
 
 
 @pytest.mark.parametrize("robust", [False, True])
-def test_a_model_with_no_terms(rng, robust):
+def test_a_design_of_rank_zero(rng, robust):
     x, y = rng.normal(size=(2, N))
     result = ys.linear_specification_yatchew(
-        "y ~ 0", "x", robust, data={"x": x, "y": y}, diff_order=7
+        "y ~ 0 + zero", "x", robust, data={"x": x, "y": y, "zero": np.zeros(N)}, diff_order=7
     )
     expected = definitions.calibrated(y, np.zeros((N, 1)), x[:, None], 7, robust)
     assert_allclose(definitions.figures(result), expected, rtol=1e-8)
