@@ -126,6 +126,7 @@ def test_band_is_the_dense_weight_matrix(seed, sizes, reach):
     assert_allclose(band.traces(), [np.trace(W @ W), np.trace(W @ W @ W)], rtol=1e-11)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("width", [*range(1, 9), 19])
 @given(seeds, stop_sizes, reaches, st.booleans())
 def test_a_window_gives_the_dense_product_from_any_row(width, seed, sizes, reach, scaled):
