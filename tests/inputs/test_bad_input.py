@@ -108,6 +108,8 @@ def test_bad_models(frame, test, kind):
         ("y ~ endless", "infinite"),
         ("endless ~ x", "infinite"),
         ("y ~ x + empty", "Too few rows"),
+        ("empty ~ 1", "Too few rows"),
+        ("w.shift(1000) ~ 1", "long lag"),
         ("y ~ x + w.shift(1000)", "long lag"),
         ("y ~ 0", "no terms|no regressor that varies"),  # statsmodels 0.14.0 cannot build it.
         ("y ~ 1", "no regressor that varies"),

@@ -81,7 +81,7 @@ def explain_failure(
 
 
 def _empty_design(formula: str, frame: pd.DataFrame) -> ValueError:
-    if re.fullmatch(r"[\s01+-]*", formula.partition("~")[2]):
+    if re.search(r"~\s*(0|-\s*1)\s*$", formula):
         return ValueError(f"The formula {formula!r} has no terms. Add a constant or a regressor.")
     if frame.dropna().empty:
         return ValueError(
