@@ -30,8 +30,16 @@ class BuildKernels(build_ext):
         return [level, "-ffp-contract=off", "-g" if CHECKED else "-g0"]
 
 
+def code_size(source: Path) -> int:
+    """With the headers that it names, which can hold most of a kernel."""
+    parts = [source, *source.parent.glob(f"{source.stem}.pxd")]
+    code = b"".join(part.read_bytes() for part in parts)
+    headers = [header for header in source.parent.glob("*.h") if header.name.encode() in code]
+    return len(code) + sum(header.stat().st_size for header in headers)
+
+
 # The largest go first, so that the cores finish together.
-sources = sorted(Path("yatchew_sm").rglob("*.pyx"), key=lambda path: -path.stat().st_size)
+sources = sorted(Path("yatchew_sm").rglob("*.pyx"), key=code_size, reverse=True)
 kernels = [
     Extension(
         ".".join(source.with_suffix("").parts),
