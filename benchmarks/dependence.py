@@ -14,16 +14,17 @@ from markdown_tables import table
 from simulation import SEED, by_margins, main
 
 import yatchew_sm as ys
-from yatchew_sm.algebra import absorption
-from yatchew_sm.inputs.adapters import columns, load_sample
-from yatchew_sm.inputs.dependence import with_dependence
-from yatchew_sm.inputs.labels import grouping_of
+from yatchew_sm.adapters import columns, load_sample
+from yatchew_sm.algebra.effects import absorption
+from yatchew_sm.inference.clustered import crossed
+from yatchew_sm.inference.clustered import path_test as clustered
+from yatchew_sm.inference.independent.error_model import errors_of
 from yatchew_sm.inputs.tables import as_table
-from yatchew_sm.linearity import clustered, crossed
-from yatchew_sm.linearity.error_models import errors_of
 from yatchew_sm.linearity.reset import reset
-from yatchew_sm.linearity.scan import run_scan
+from yatchew_sm.linearity.scan.run import run_scan
 from yatchew_sm.linearity.yatchew import run_yatchew
+from yatchew_sm.sample.dependence import with_dependence
+from yatchew_sm.sample.labels import grouping_of
 
 FORMULA = "y ~ x + z"
 ROWS = {10: 300, 20: 400, 40: 600, 150: 900, 1000: 3000}

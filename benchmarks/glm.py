@@ -14,13 +14,14 @@ from simulation import by_margins, main
 from statsmodels.stats.diagnostic_gen import test_chisquare_binning
 
 import yatchew_sm as ys
-from yatchew_sm.errors import NotApplicable
-from yatchew_sm.inputs.adapters import load_sample
-from yatchew_sm.inputs.dependence import with_dependence
-from yatchew_sm.linearity import noisy_effects, rare_outcomes
-from yatchew_sm.linearity.scan import run_scan
+from yatchew_sm.adapters import load_sample
+from yatchew_sm.estimators.glm import noisy_effects
+from yatchew_sm.estimators.glm.checks import GeneralizedModel
+from yatchew_sm.exceptions import NotApplicable
+from yatchew_sm.inference import guard
+from yatchew_sm.linearity.scan.run import run_scan
 from yatchew_sm.linearity.yatchew import run_yatchew
-from yatchew_sm.report.generalized_model import GeneralizedModel
+from yatchew_sm.sample.dependence import with_dependence
 
 TESTS = ["Yatchew, robust", "Scan"]
 REPORT_ROWS = ["calibration", "dispersion", "excess_zeros"]
@@ -63,7 +64,7 @@ def multiplicative(rng, *cell):
 
 def variants(rng, *cell):
     sample = sample_of(partial(designs.generated, rng, *cell))
-    with mock.patch.object(rare_outcomes, "MOST_RATIO", 1e300):
+    with mock.patch.object(guard, "MOST_RATIO", 1e300):
         unguarded = run_scan(sample, None, True).pvalue
     scans = [run_scan(sample, None, robust).pvalue for robust in (True, False)]
     return [scans[0], unguarded, scans[1], run_yatchew(sample, None, False).pvalue]

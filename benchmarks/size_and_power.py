@@ -18,8 +18,8 @@ from markdown_tables import table
 from statsmodels.stats.diagnostic import linear_rainbow, linear_reset
 
 import yatchew_sm as ys
-from yatchew_sm.inputs.adapters import load_sample
-from yatchew_sm.linearity.error_models import errors_of
+from yatchew_sm.adapters import load_sample
+from yatchew_sm.inference.independent.error_model import errors_of
 from yatchew_sm.linearity.reset import reset
 
 SEED = 2718

@@ -11,8 +11,8 @@ import statsmodels.formula.api as smf
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import yatchew_sm as ys
-from yatchew_sm import threads
-from yatchew_sm.threads import parallel_map, thread_limit
+from yatchew_sm.runtime import threads
+from yatchew_sm.runtime.threads import parallel_map, thread_limit
 
 from .datasets import ignore_cautions, ols
 
@@ -154,7 +154,7 @@ def test_ctrl_c_stops_a_kernel(call):
     """Left alone, each of these calls would run for far longer than `run` allows."""
     script = f"""
 import os, signal, threading, numpy as np
-from yatchew_sm import threads
+from yatchew_sm.runtime import threads
 from yatchew_sm.ordering import _subcubes, _walk
 n = 1_000_000
 points = np.random.default_rng(0).integers(0, n, (n, 30), dtype=np.int32)

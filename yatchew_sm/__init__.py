@@ -7,10 +7,10 @@ from .companions.chow import chow_test
 from .companions.collinearity import collinearity
 from .companions.wald import wald_test_nonlinear
 from .companions.white import het_white_bootstrap, het_white_fitted
-from .errors import SpecificationWarning
+from .exceptions import SpecificationWarning
 from .linearity.points import nearest_neighbor_path
 from .linearity.r_interface import yatchew_test
-from .linearity.scan import linearity_scan
+from .linearity.scan.run import linearity_scan
 from .linearity.stute import linear_specification_stute
 from .linearity.yatchew import linear_specification_yatchew
 from .repair.suggest import suggest_form

@@ -11,8 +11,8 @@ from numpy.testing import assert_allclose
 
 import yatchew_sm as ys
 from yatchew_sm.algebra.local_means import local_means
-from yatchew_sm.linearity import clustered
-from yatchew_sm.linearity._cluster_band import GroupedBand, cluster_product
+from yatchew_sm.inference.clustered import path_test as clustered
+from yatchew_sm.inference.kernels._cluster_band import GroupedBand, cluster_product
 from yatchew_sm.ordering.stops import sort_column
 
 from .. import definitions

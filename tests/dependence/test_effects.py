@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 
 import yatchew_sm as ys
 from yatchew_sm import linear_specification_yatchew as yatchew
-from yatchew_sm.algebra import absorption
+from yatchew_sm.algebra.effects import absorption
 
 from ..datasets import ignore_cautions, ignore_singular_fit, panel
 from ..definitions import figures

@@ -7,7 +7,8 @@ import statsmodels.formula.api as smf
 from numpy.testing import assert_allclose
 
 import yatchew_sm as ys
-from yatchew_sm.linearity import clustered, noisy_effects
+from yatchew_sm.estimators.glm import noisy_effects
+from yatchew_sm.inference.clustered import path_test as clustered
 
 from .. import definitions
 from ..datasets import pyfixest

@@ -6,10 +6,10 @@ import statsmodels.api as sm
 from numpy.testing import assert_allclose
 
 import yatchew_sm as ys
+from yatchew_sm.adapters import load_sample
 from yatchew_sm.algebra import blocks
-from yatchew_sm.inputs.adapters import load_sample
+from yatchew_sm.inference.independent.error_model import errors_of
 from yatchew_sm.linearity import paths
-from yatchew_sm.linearity.error_models import errors_of
 from yatchew_sm.ordering.stops import sort_column
 
 from .. import definitions

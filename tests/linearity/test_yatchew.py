@@ -6,9 +6,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
-from yatchew_sm import SpecificationWarning, threads, yatchew_test
 from yatchew_sm import linear_specification_yatchew as yatchew
 from yatchew_sm.algebra import blocks
+from yatchew_sm.exceptions import SpecificationWarning
+from yatchew_sm.linearity.r_interface import yatchew_test
+from yatchew_sm.runtime import threads
 
 from .. import definitions
 from ..datasets import (

@@ -8,7 +8,7 @@ import statsmodels.formula.api as smf
 from numpy.testing import assert_allclose
 
 import yatchew_sm as ys
-from yatchew_sm.inputs.adapters import load_sample
+from yatchew_sm.adapters import load_sample
 from yatchew_sm.repair.knots import find_knots
 from yatchew_sm.repair.rounding import roundest
 

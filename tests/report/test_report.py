@@ -7,7 +7,7 @@ import pytest
 import statsmodels.formula.api as smf
 
 from yatchew_sm import diagnose
-from yatchew_sm.companions import variance
+from yatchew_sm.estimators.least_squares import variance
 
 from ..datasets import ignore_cautions, ignore_singular_fit, ols
 

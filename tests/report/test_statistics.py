@@ -10,8 +10,8 @@ from scipy import stats
 from statsmodels.stats import diagnostic
 
 import yatchew_sm as ys
-from yatchew_sm.companions.variance import goldfeld_quandt
-from yatchew_sm.inputs.adapters import load_sample
+from yatchew_sm.adapters import load_sample
+from yatchew_sm.estimators.least_squares.variance import goldfeld_quandt
 from yatchew_sm.ordering.stops import sort_column
 
 from ..datasets import fit_case, ignore_cautions, ignore_singular_fit, ols, reference_cases

@@ -1,1 +1,1 @@
-"""Least squares on plain arrays, shared by every test."""
+"""Linear algebra on plain arrays. Nothing here knows a name, a table or a model library."""

@@ -39,17 +39,17 @@ def column_ranges(const double[:, :] matrix):
     return low_array, high_array
 
 
-def rescale(const double[:, :] matrix, const double[::1] factors, const double[::1] centres,
-            double[:, ::1] out):
-    """out = (matrix * factors - centres), transposed."""
+def rescale(const double[:, :] matrix, const double[::1] multipliers,
+            const double[::1] centres, double[:, ::1] out):
+    """out = (matrix * multipliers - centres), transposed."""
     cdef Py_ssize_t n = matrix.shape[0], tile, i, k
-    cdef double factor, centre
+    cdef double multiplier, centre
     with nogil:
         for tile in range((n + TILE - 1) // TILE):
             for k in range(matrix.shape[1]):
-                factor, centre = factors[k], centres[k]
+                multiplier, centre = multipliers[k], centres[k]
                 for i in range(tile * TILE, min(n, (tile + 1) * TILE)):
-                    out[k, i] = matrix[i, k] * factor - centre
+                    out[k, i] = matrix[i, k] * multiplier - centre
 
 
 def gather(const double[:, ::1] matrix, const int32_t[::1] rows, double[:, ::1] out,

@@ -7,7 +7,7 @@ from typing import TypeVar
 import numpy as np
 
 from ..arrays import Floats
-from ..threads import checkpoint, parallel_map
+from ..runtime.threads import checkpoint, parallel_map
 
 Outcome = TypeVar("Outcome")
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats, Ints
-from .scaling import unit_factor
+from .scaling import unit_multiplier
 
 
 class LocalMeans(NamedTuple):
@@ -23,7 +23,7 @@ def local_means(
     weights = np.ones(len(x)) if weights is None else weights
     sizes = np.asarray(np.bincount(bins, weights), float)
     shares = weights / sizes[bins]
-    factor = unit_factor(np.abs(y).max())
+    factor = unit_multiplier(np.abs(y).max())
     scaled = y * factor
     means = np.bincount(bins, scaled * shares)
     deviations, homes = (scaled - means[bins]) * shares, bins

@@ -6,7 +6,7 @@ from itertools import combinations_with_replacement
 import numpy as np
 
 from ..arrays import Floats
-from ..threads import checkpoint
+from ..runtime.threads import checkpoint
 from .scaling import standardise
 
 

@@ -6,7 +6,7 @@ from ..arrays import Floats
 from .blocks import dot
 
 
-def unit_factor(magnitude: Floats | float) -> Floats:
+def unit_multiplier(magnitude: Floats | float) -> Floats:
     """The power of two, so an exact multiplier, that brings a magnitude to about 1."""
     return np.ldexp(1.0, np.minimum(-np.frexp(magnitude)[1], 1000))
 
@@ -16,7 +16,7 @@ def standardise(column: Floats) -> Floats:
     low, high = column.min(), column.max()
     if low == high:
         return np.zeros(len(column))
-    values = column * unit_factor(max(-low, high))
+    values = column * unit_multiplier(max(-low, high))
     values -= values.mean()
     values /= np.sqrt(dot(values, values) / len(values))
     return values

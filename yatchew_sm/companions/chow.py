@@ -5,18 +5,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..algebra.added_variables import add_variables
+from ..adapters import load_sample
+from ..algebra.fitting.added_variables import add_variables
 from ..arrays import Flags, Floats
-from ..errors import NotApplicable, warn
-from ..inputs.adapters import load_sample
-from ..inputs.cautions import sample_cautions
-from ..inputs.columns import ColumnChoice, as_keys, complete_column, design_place
-from ..inputs.dependence import run_or_fall_back, with_dependence
-from ..inputs.sample import Sample
+from ..exceptions import NotApplicable
+from ..inference.independent.error_model import errors_of
 from ..inputs.tables import unknown_column
-from ..linearity.error_models import errors_of
-from ..options import check_flag
 from ..results.hypothesis import HypothesisResult
+from ..runtime.caller import warn
+from ..runtime.options import check_flag
+from ..sample.cautions import sample_cautions
+from ..sample.columns.selection import ColumnChoice, as_keys, complete_column, design_place
+from ..sample.dependence import run_or_fall_back, with_dependence
+from ..sample.sample import Sample
 from ..words import join_names
 
 MAX_COEFFICIENTS = 2000

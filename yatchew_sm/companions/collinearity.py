@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from ..algebra.least_squares import Fit
+from ..adapters import load_sample
+from ..algebra.fitting.fit import Fit
 from ..arrays import Flags, Floats
-from ..errors import warn
-from ..inputs.adapters import load_sample
-from ..inputs.cautions import fit_faults
-from ..inputs.sample import Sample
 from ..results.collinearity import CollinearityResult, TermInflation
+from ..runtime.caller import warn
+from ..sample.cautions import fit_faults
+from ..sample.sample import Sample
 
 CONVENTION = (
     "It is that of the design with each column, any constant included, scaled to length 1 and "

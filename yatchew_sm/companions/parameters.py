@@ -8,7 +8,7 @@ import pandas as pd
 
 from ..arrays import Floats
 from ..inputs.tables import unknown_column
-from ..options import is_integer
+from ..runtime.options import is_integer
 
 
 class NamedSeries(pd.Series):

@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from ..algebra.added_variables import chi_square
+from ..adapters import load_sample
+from ..algebra.fitting.added_variables import chi_square
+from ..algebra.fitting.fit import Fit
 from ..algebra.jacobian import jacobian
-from ..algebra.least_squares import Fit
 from ..arrays import Floats
-from ..errors import warn
-from ..inputs.adapters import load_sample
-from ..inputs.cautions import fit_faults
 from ..results.hypothesis import HypothesisResult
+from ..runtime.caller import warn
+from ..sample.cautions import fit_faults
 from ..words import number
 from .parameters import bind_parameters
 

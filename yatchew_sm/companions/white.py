@@ -5,15 +5,15 @@ from typing import Any, Literal
 
 import numpy as np
 
+from ..adapters import load_sample
 from ..arrays import Floats
-from ..errors import warn
-from ..inputs.adapters import load_sample
-from ..inputs.cautions import sample_cautions
-from ..inputs.sample import Sample
-from ..options import check_choice, check_flag, check_integer
-from ..resampling import MAX_REPS, Seed, bootstrap_pvalue, generator, mammen_draws
+from ..estimators.least_squares.variance import white_fitted, white_fitted_batch
+from ..inference.resampling import MAX_REPS, Seed, bootstrap_pvalue, generator, mammen_draws
 from ..results.hypothesis import BootstrapResult, HypothesisResult
-from .variance import white_fitted, white_fitted_batch
+from ..runtime.caller import warn
+from ..runtime.options import check_choice, check_flag, check_integer
+from ..sample.cautions import sample_cautions
+from ..sample.sample import Sample
 
 MIN_REPS = 10
 NULL = "The errors have the same variance in every row."

@@ -1,1 +1,1 @@
-"""From a fitted model or a formula to a Sample; all checks on the data."""
+"""Reading the user's tables, formulas and design matrix."""

@@ -14,7 +14,7 @@ from .values import is_two_valued
 from .variables import Part
 
 if TYPE_CHECKING:
-    from .sample import Sample
+    from ..sample.sample import Sample
 
 
 @dataclass(frozen=True)

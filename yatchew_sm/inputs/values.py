@@ -5,7 +5,7 @@ import pandas as pd
 from pandas.api import types
 
 from ..arrays import Floats
-from ..errors import NotApplicable
+from ..exceptions import NotApplicable
 
 NUMERIC_OBJECTS = {"integer", "floating", "mixed-integer-float", "decimal", "boolean"}
 

@@ -7,9 +7,9 @@ import numpy as np
 from scipy import special
 
 from ..algebra.blocks import dot, map_blocks
-from ..algebra.least_squares import Fit, fit_least_squares
+from ..algebra.fitting.fit import Fit, fit_least_squares
 from ..arrays import Floats, Ints
-from ..errors import NotApplicable
+from ..exceptions import NotApplicable
 from ..ordering.stops import Stops
 
 # A distortion is material if it moves T by half a standard error and by a tenth of its size.

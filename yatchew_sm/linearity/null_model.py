@@ -5,14 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..algebra.least_squares import Fit
+from ..algebra.fitting.fit import Fit
 from ..algebra.polynomial import polynomial_basis, term_count
-from ..errors import NotApplicable
-from ..inputs.columns import Columns
-from ..inputs.controls import control_places
-from ..inputs.sample import Sample
-from ..inputs.scoring import refit
+from ..estimators.glm.scoring import refit
+from ..exceptions import NotApplicable
 from ..ordering.stops import Stops
+from ..sample.columns.controls import control_places
+from ..sample.columns.selection import Columns
+from ..sample.sample import Sample
 from ..words import join_names
 
 MAX_ORDER = 20

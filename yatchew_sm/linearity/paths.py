@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from functools import cached_property
 
-from ..inputs.columns import Columns
 from ..ordering.path import calibrated_path
 from ..ordering.stops import Stops, sort_columns
+from ..sample.columns.selection import Columns
 
 
 class Paths:

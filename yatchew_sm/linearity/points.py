@@ -10,7 +10,7 @@ from ..inputs.tables import as_table
 from ..inputs.values import numeric_values, require_finite
 from ..ordering.path import calibrated_path
 from ..ordering.stops import check_size, sort_columns
-from ..threads import thread_limit
+from ..runtime.threads import thread_limit
 
 
 def nearest_neighbor_path(points: Any, *, workers: int | None = None) -> Ints:

@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 from typing import Any
 
-from ..errors import warn
-from ..inputs.adapters import columns
-from ..inputs.columns import as_keys
+from ..adapters import columns
 from ..inputs.tables import as_table
-from ..options import check_flag
 from ..results.yatchew import YatchewResult
+from ..runtime.caller import warn
+from ..runtime.options import check_flag
+from ..sample.columns.selection import as_keys
 from .yatchew import run_yatchew
 
 

@@ -4,13 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..algebra.added_variables import AddedVariables, Outcome, add_variables
+from ..algebra.fitting.added_variables import AddedVariables, Outcome, add_variables
 from ..algebra.scaling import standardise
-from ..errors import NotApplicable
+from ..estimators.glm.noisy_effects import has_noisy_effects, index_without_effects
+from ..exceptions import NotApplicable
+from ..inference.independent.error_model import Errors
 from ..inputs.factors import Factor
-from ..inputs.sample import Sample
-from .error_models import Errors
-from .noisy_effects import has_noisy_effects, index_without_effects
+from ..sample.sample import Sample
 
 
 def reset(sample: Sample, errors: Errors, factors: Sequence[Factor]) -> tuple[Outcome, str]:

@@ -5,20 +5,20 @@ from typing import Any
 
 import numpy as np
 
-from .._resampling import cusum_squares
-from ..algebra.least_squares import Fit
+from ..adapters import load_sample
+from ..algebra.fitting.fit import Fit
 from ..arrays import Floats, Ints
-from ..errors import warn
-from ..inputs.adapters import load_sample
-from ..inputs.cautions import sample_cautions
-from ..inputs.cluster_order import rank_clusters
-from ..inputs.columns import Columns, select_columns
-from ..inputs.dependence import with_dependence
-from ..inputs.sample import Sample
-from ..options import check_flag, check_integer
+from ..inference.clustered.ranking import rank_clusters
+from ..inference.kernels._resampling import cusum_squares
+from ..inference.resampling import MAX_REPS, Seed, bootstrap_pvalue, generator, mammen_draws
 from ..ordering.stops import Stops, alike_groups, sort_column, sort_columns
-from ..resampling import MAX_REPS, Seed, bootstrap_pvalue, generator, mammen_draws
 from ..results.hypothesis import BootstrapResult
+from ..runtime.caller import warn
+from ..runtime.options import check_flag, check_integer
+from ..sample.cautions import sample_cautions
+from ..sample.columns.selection import Columns, select_columns
+from ..sample.dependence import with_dependence
+from ..sample.sample import Sample
 from ..words import join_names
 from .null_model import MAX_ORDER, null_model, require_something_to_test
 

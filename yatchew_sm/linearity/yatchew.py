@@ -4,23 +4,23 @@ from typing import Any, Literal
 
 import numpy as np
 
-from ..errors import warn
-from ..inputs.adapters import load_sample
-from ..inputs.cautions import sample_cautions
-from ..inputs.columns import ColumnChoice, classic_columns, select_columns
-from ..inputs.dependence import is_given, run_or_fall_back, with_dependence
-from ..inputs.sample import Sample
-from ..options import check_choice, check_flag, check_integer
+from ..adapters import load_sample
+from ..inference.guard import pooling_cautions
+from ..inference.independent.error_model import Errors, errors_of
+from ..inference.independent.path_test import Calibrated
 from ..ordering.stops import check_size
 from ..ordering.subcubes import classic_path
 from ..results.yatchew import YatchewResult
-from ..threads import thread_limit
-from .calibrated import Calibrated
+from ..runtime.caller import warn
+from ..runtime.options import check_choice, check_flag, check_integer
+from ..runtime.threads import thread_limit
+from ..sample.cautions import sample_cautions
+from ..sample.columns.selection import ColumnChoice, classic_columns, select_columns
+from ..sample.dependence import is_given, run_or_fall_back, with_dependence
+from ..sample.sample import Sample
 from .classic import Classic, classic_test
-from .error_models import Errors, errors_of
 from .null_model import MAX_ORDER, null_model, require_something_to_test
 from .paths import Paths
-from .rare_outcomes import pooling_cautions
 from .scales import auto_diff_order, max_diff_order
 
 

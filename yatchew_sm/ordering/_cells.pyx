@@ -5,7 +5,7 @@ from libc.string cimport memcpy
 
 import numpy as np
 
-from ..threads import checkpoint
+from ..runtime.threads import checkpoint
 
 cdef enum:
     LARGEST_SAMPLE = 255

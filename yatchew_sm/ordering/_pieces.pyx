@@ -5,7 +5,7 @@ from libc.stdint cimport int32_t
 
 import numpy as np
 
-from ..threads import checkpoint
+from ..runtime.threads import checkpoint
 
 
 def unfold(const int32_t[::1] visits, const int32_t[::1] starts, const int32_t[::1] run_visits):

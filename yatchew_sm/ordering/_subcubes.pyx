@@ -5,7 +5,7 @@ from libc.stdint cimport INT32_MAX, int32_t, uint64_t
 
 import numpy as np
 
-from ..threads import checkpoint
+from ..runtime.threads import checkpoint
 
 cdef enum:
     LEAF_SIZE = 12

@@ -5,7 +5,7 @@ from libc.stdint cimport INT32_MAX, INT64_MAX, int32_t, int64_t
 
 import numpy as np
 
-from ..threads import checkpoint
+from ..runtime.threads import checkpoint
 
 cdef extern from "distance_scan.h" nogil:
     enum: LANES "YS_LANES"

@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from ..arrays import Floats, Ints
-from ..threads import parallel_map
+from ..runtime.threads import parallel_map
 from . import _cells, _pieces, _walk
 
 # Each round undoes this share of the steps, so that the next can do better across cells.

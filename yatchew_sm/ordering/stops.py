@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Floats, Ints
-from ..threads import parallel_map
+from ..runtime.threads import parallel_map
 from . import _sorting
 
 # Rows times the square root of the columns: doubled ranks then fit 32 bits, and distances 63.

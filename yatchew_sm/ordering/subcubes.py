@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ..arrays import Floats, Ints
-from ..threads import parallel_map
+from ..runtime.threads import parallel_map
 from . import _subcubes
 from .stops import Stops, merge_columns, sort_column, sort_columns
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arrays import Floats
-from ..inputs.sample import Sample
 from ..inputs.variables import Term
+from ..sample.sample import Sample
 
 
 @dataclass(frozen=True, eq=False)

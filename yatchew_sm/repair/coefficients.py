@@ -4,11 +4,11 @@ from collections.abc import Collection
 
 import numpy as np
 
-from ..algebra.least_squares import INVOLVED, Fit
+from ..algebra.fitting.fit import INVOLVED, Fit
 from ..arrays import Floats
-from ..inputs.dependence import ORDINARY_LEVELS
-from ..inputs.sample import Sample
 from ..results.suggestion import Coefficient
+from ..sample.dependence import ORDINARY_LEVELS
+from ..sample.sample import Sample
 
 
 def compare_coefficients(

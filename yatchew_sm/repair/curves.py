@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..algebra.least_squares import Fit
+from ..algebra.fitting.fit import Fit
 from ..algebra.local_means import local_means
 from ..arrays import Floats, Ints
-from ..inputs.sample import Sample
-from ..linearity.rare_outcomes import guard_for
+from ..inference.guard import guard_for
 from ..results.suggestion import Curve
+from ..sample.sample import Sample
 from .changes import Change
 from .operands import Operand
 

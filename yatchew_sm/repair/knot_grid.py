@@ -10,11 +10,11 @@ from itertools import pairwise
 import numpy as np
 from scipy import sparse
 
+from ..algebra.fitting.fit import Fit
 from ..algebra.groupings import Grouping
-from ..algebra.least_squares import Fit
-from ..algebra.scaling import unit_factor
+from ..algebra.scaling import unit_multiplier
 from ..arrays import Floats, Ints
-from ..threads import checkpoint
+from ..runtime.threads import checkpoint
 from . import prices
 from .rounding import last_digit
 
@@ -36,7 +36,7 @@ class Grid:
         bins = Grouping("bins", np.searchsorted(edges, x))
         self._below = np.cumsum(np.bincount(bins.codes))[:-1]
         middle = edges[len(edges) // 2]
-        unit = unit_factor(np.abs(x - middle).max())
+        unit = unit_multiplier(np.abs(x - middle).max())
         self._at, roots = (edges - middle) * unit, fit.whiten(np.ones(fit.nobs))
         slopes = roots * (x - middle) * unit
         levels, lines = bins.totals(roots), bins.totals(slopes)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..algebra.least_squares import Fit
+from ..algebra.fitting.fit import Fit
 from ..arrays import Floats
 from .knot_grid import BEND, JUMP, Chosen, Grid
 from .rounding import roundest

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Floats
-from ..inputs.columns import Columns
 from ..inputs.factors import Factor
 from ..inputs.formulas.scope import as_matrix
-from ..inputs.regressors import Regressor
-from ..inputs.sample import Sample
 from ..inputs.variables import Part, Term
+from ..sample.columns.regressors import Regressor
+from ..sample.columns.selection import Columns
+from ..sample.sample import Sample
 from .changes import Piece
 from .writing import Writer
 

@@ -6,15 +6,15 @@ from itertools import chain
 
 import numpy as np
 
-from ..algebra.least_squares import Fit
+from ..algebra.fitting.fit import Fit
 from ..algebra.scaling import standardise
-from ..errors import NoEstimate, NotApplicable
-from ..inputs.columns import select_columns
-from ..inputs.sample import Sample
-from ..inputs.scoring import estimated
+from ..estimators.glm.scoring import estimated
+from ..exceptions import NoEstimate, NotApplicable
 from ..inputs.values import is_two_valued
-from ..linearity.scan import run_scan
+from ..linearity.scan.run import run_scan
 from ..results.scan import ScanResult, finding_of
+from ..sample.columns.selection import select_columns
+from ..sample.sample import Sample
 from .changes import Change, Piece, with_changes
 from .operands import effect_pieces, factor_pieces, find_operands
 from .shapes import curves, interaction, replacements

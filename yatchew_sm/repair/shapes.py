@@ -6,7 +6,7 @@ from itertools import pairwise, product
 
 import numpy as np
 
-from ..algebra.least_squares import Fit
+from ..algebra.fitting.fit import Fit
 from ..arrays import Floats
 from ..inputs.formulas.text import has_log
 from ..inputs.variables import Term

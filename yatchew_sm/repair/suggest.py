@@ -6,17 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from ..algebra.least_squares import Fit
-from ..errors import NotApplicable, warn
-from ..inputs.adapters import load_sample
-from ..inputs.columns import ColumnChoice, select_columns
-from ..inputs.dependence import run_or_fall_back, with_dependence
-from ..inputs.sample import Sample
-from ..linearity.scan import run_scan
-from ..options import check_flag, check_level
+from ..adapters import load_sample
+from ..algebra.fitting.fit import Fit
+from ..exceptions import NotApplicable
+from ..linearity.scan.run import run_scan
 from ..results.scan import ScanResult, finding_of
 from ..results.suggestion import ChangeRow, FormSuggestion
-from ..threads import thread_limit
+from ..runtime.caller import warn
+from ..runtime.options import check_flag, check_level
+from ..runtime.threads import thread_limit
+from ..sample.columns.selection import ColumnChoice, select_columns
+from ..sample.dependence import run_or_fall_back, with_dependence
+from ..sample.sample import Sample
 from ..words import join_names, p_clause
 from .changes import Change, with_changes
 from .coefficients import compare_coefficients, kind_of_errors

@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..algebra.added_variables import AddedVariables, add_variables
 from ..algebra.blocks import dot, row_squares
-from ..algebra.least_squares import Fit, inverse_gap
-from ..algebra.scaling import unit_factor
+from ..algebra.fitting.added_variables import AddedVariables, add_variables
+from ..algebra.fitting.fit import Fit, inverse_gap
+from ..algebra.scaling import unit_multiplier
 from ..arrays import Floats
-from ..inputs.sample import Sample
-from ..threads import checkpoint
+from ..runtime.threads import checkpoint
+from ..sample.sample import Sample
 from .changes import Change
 from .prices import coefficient_price, price_of
 
@@ -69,7 +69,7 @@ class Judge:
         sizes = np.maximum(columns.max(axis=1), -columns.min(axis=1))
         if not np.isfinite(sizes).all() or len(columns) + 3 > base.df_resid:
             return None
-        columns *= unit_factor(sizes)[:, None]
+        columns *= unit_multiplier(sizes)[:, None]
         columns = base.whiten(columns)
         if self._most_merit(change, base, columns) <= to_beat:
             return None

@@ -5,8 +5,8 @@ import re
 from collections.abc import Iterable
 
 from ..inputs.formulas.text import outside_calls, split_product
-from ..inputs.sample import Sample
 from ..inputs.variables import plain_spelling
+from ..sample.sample import Sample
 from .changes import Change
 
 

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from ..inputs.clustering import ROW_ORDER
-from ..inputs.sample import Sample
+from ..sample.clustering import ROW_ORDER
+from ..sample.sample import Sample
 
 
 @dataclass(frozen=True)

@@ -5,10 +5,10 @@ import math
 import numpy as np
 from statsmodels.stats.stattools import durbin_watson, jarque_bera
 
-from ..algebra.added_variables import Outcome, add_variables, chi_square
-from ..algebra.least_squares import DERIVED_NOISE, Fit
+from ..algebra.fitting.added_variables import Outcome, add_variables, chi_square
+from ..algebra.fitting.fit import DERIVED_NOISE, Fit
 from ..arrays import Ints
-from ..errors import NotApplicable
+from ..exceptions import NotApplicable
 
 
 def normality(fit: Fit) -> tuple[Outcome, str]:

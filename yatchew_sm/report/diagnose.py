@@ -8,36 +8,37 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..algebra.added_variables import Outcome
+from ..adapters import load_sample
+from ..algebra.fitting.added_variables import Outcome
 from ..companions.collinearity import measure_collinearity
-from ..errors import NotApplicable, warn
-from ..inputs.adapters import load_sample
-from ..inputs.cautions import sample_cautions
-from ..inputs.columns import complete_column, select_columns
-from ..inputs.dependence import FEWEST_CLUSTERS, in_blocks, refuse_both, with_dependence
-from ..inputs.regressors import numeric_regressors
-from ..inputs.sample import Sample
+from ..estimators.glm.checks import GeneralizedModel
+from ..estimators.least_squares.checks import LinearModel
+from ..exceptions import NotApplicable
+from ..inference.independent.error_model import Errors, errors_of
 from ..inputs.values import sort_key
-from ..linearity.error_models import Errors, errors_of
 from ..linearity.paths import Paths
 from ..linearity.reset import reset
-from ..linearity.scan import run_scan
+from ..linearity.scan.run import run_scan
 from ..linearity.yatchew import run_yatchew
-from ..options import check_flag, check_level
 from ..ordering.stops import Stops, sort_column
-from ..progress import run_steps
 from ..repair.suggest import run_suggestion
 from ..results.report import DiagnosticReport, ReportRow
+from ..results.row_names import REJECT
 from ..results.scan import ScanResult, residuals_of
-from ..threads import thread_limit
+from ..runtime.caller import warn
+from ..runtime.options import check_flag, check_level
+from ..runtime.progress import run_steps
+from ..runtime.threads import thread_limit
+from ..sample.cautions import sample_cautions
+from ..sample.columns.regressors import numeric_regressors
+from ..sample.columns.selection import complete_column, select_columns
+from ..sample.dependence import FEWEST_CLUSTERS, in_blocks, refuse_both, with_dependence
+from ..sample.sample import Sample
 from ..words import join_names
 from . import checks
 from .advice import CovarianceAdvice
 from .findings import Model, collinearity_findings, findings, form_finding
-from .generalized_model import GeneralizedModel
 from .influence import measure_influence
-from .linear_model import LinearModel
-from .row_names import REJECT
 from .rows import Check, Ordering, run_row, with_disagreement_explained
 
 

@@ -5,18 +5,18 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from ..companions.collinearity import generalised_vif
-from ..inputs.cautions import fit_faults
+from ..estimators.glm.checks import GeneralizedModel
+from ..estimators.least_squares.checks import LinearModel
 from ..inputs.factors import Factor
-from ..inputs.sample import Sample
 from ..results.collinearity import CollinearityResult, exact_sentences, inflation_per_df
 from ..results.report import InfluentialRow
 from ..results.scan import ScanResult, finding_of
 from ..results.suggestion import FormSuggestion, suggestion_finding
+from ..sample.cautions import fit_faults
+from ..sample.sample import Sample
 from ..words import join_names, number
 from .advice import CovarianceAdvice
-from .generalized_model import GeneralizedModel
 from .influence import Influence, SharedValue
-from .linear_model import LinearModel
 from .rows import FORM_TESTS, Rows, none_ran, reject, rejecting
 
 # Common rules of thumb, not tests.

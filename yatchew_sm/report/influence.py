@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..algebra.least_squares import FULL_LEVERAGE_GAP, inverse_gap
+from ..algebra.fitting.fit import FULL_LEVERAGE_GAP, inverse_gap
 from ..arrays import Flags, Floats, Ints
-from ..inputs.regressors import Regressor
-from ..inputs.sample import Sample
 from ..inputs.values import is_two_valued
 from ..results.report import InfluentialRow
+from ..sample.columns.regressors import Regressor
+from ..sample.sample import Sample
 
 LISTED = 5
 # A value is far out if its gap to the others is this many times their range.

@@ -3,12 +3,12 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
-from ..algebra.added_variables import Outcome
-from ..errors import NotApplicable
+from ..algebra.fitting.added_variables import Outcome
+from ..exceptions import NotApplicable
 from ..ordering.stops import Stops
 from ..results.report import ReportRow
+from ..results.row_names import NO_EVIDENCE, NOT_APPLICABLE, REJECT, ROW_NAMES
 from ..words import join_names
-from .row_names import NO_EVIDENCE, NOT_APPLICABLE, REJECT, ROW_NAMES
 
 FORM_TESTS = ("linearity_scan", "yatchew", "reset", "link")
 # By the verdicts of Yatchew's test and of the scan.

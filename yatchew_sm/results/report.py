@@ -15,10 +15,10 @@ from ..arrays import Floats, Ints
 from ..display.document import Block, Table
 from ..display.figures import draw_all
 from ..display.page import report_body, standalone_page
-from ..report.layout import TITLE, Layout
-from ..report.pictures import Pictures
 from .base import Result
 from .collinearity import CollinearityResult
+from .report_layout import TITLE, Layout
+from .report_pictures import Pictures
 from .scan import ScanResult
 from .suggestion import FormSuggestion
 

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import patsy.builtins
 
-from ...errors import user_names
+from ...runtime.caller import user_names
 from ..tables import Table
 from ..variables import Term, plain_spelling, plain_terms
 from .expressions import read_parts, value_names

@@ -1,0 +1,22 @@
+"""One adapter for each kind of fit. Nothing past them asks where a Sample came from."""
+
+from typing import Any
+
+from ..inputs.tables import as_table
+from ..sample.sample import Sample
+from . import formula, linearmodels_fits, pyfixest_fits, statsmodels_fits
+
+# By the package of the fit's class, so that none has to be imported to recognise it.
+LOADERS = {"pyfixest": pyfixest_fits.load, "linearmodels": linearmodels_fits.load}
+
+
+def load_sample(results: Any, data: Any, absorb: Any = None) -> Sample:
+    if isinstance(results, str):
+        return formula.load(results, data, absorb)
+    if absorb is not None:
+        raise ValueError(
+            "absorb= goes with a formula and data=, since a fit has its effects already. "
+            "Pass the formula, or fit the effects with pyfixest or linearmodels."
+        )
+    load = LOADERS.get(type(results).__module__.partition(".")[0], statsmodels_fits.load)
+    return load(results, None if data is None else as_table(data))

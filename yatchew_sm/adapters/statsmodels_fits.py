@@ -1,0 +1,105 @@
+"""statsmodels' fits: least squares, and the GLMs under their several names."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from statsmodels.regression.linear_model import OLS, WLS, RegressionResults
+
+from ..estimators.glm.scoring import require_maximum
+from ..inputs.tables import Table, as_table
+from ..sample.clustering import Stated, row_order
+from ..sample.estimates import Estimates
+from ..sample.sample import Sample
+from . import refusals, statsmodels_glm
+from .statsmodels_models import as_floats, sample_of
+
+
+def load(results: Any, table: Table | None) -> Sample:
+    model = _model_of(results)
+    frame = getattr(model.data, "frame", None)
+    own_table = None if frame is None else as_table(frame)
+    tables = tuple(found for found in (table, own_table) if found is not None)
+    estimates = _estimates_of(results)
+    fields = {
+        "cov_type": results.cov_type,
+        "estimates": estimates,
+        "stated": _stated_by(results, len(model.endog)),
+    }
+    if isinstance(model, WLS):
+        weights = (
+            None
+            if isinstance(model, OLS)
+            else np.resize(as_floats(model.weights), len(model.endog))
+        )
+        return sample_of(model, tables, own_table or table, weights=weights, **fields)
+    glm = statsmodels_glm.glm_of(results, estimates.params)
+    sample = sample_of(model, tables, own_table or table, **fields).at(glm)
+    require_maximum(sample, glm, statsmodels_glm.has_converged(results))
+    return sample
+
+
+def _model_of(results: Any) -> Any:
+    if isinstance(results, (WLS, *statsmodels_glm.MODELS)):
+        raise refusals.not_fitted()
+    model: Any = getattr(results, "model", None)
+    if type(model).__name__.startswith(("IV", "LinearIV", "NonlinearIV")):
+        raise refusals.instrumental_variables()
+    if isinstance(model, WLS):
+        unwrapped = getattr(results, "_results", results)
+        if not isinstance(unwrapped, RegressionResults) or getattr(results, "regularized", False):
+            raise refusals.not_a_plain_fit("regularized")
+    elif statsmodels_glm.is_supported(model):
+        statsmodels_glm.require_plain_fit(results)
+    else:
+        found = type(results).__name__ if model is None else f"a {type(model).__name__} fit"
+        raise refusals.unsupported(found)
+    if model.endog is None:
+        raise ValueError("The fit has lost its data to remove_data(). Fit the model again.")
+    if model.exog is None or np.ndim(model.endog) != 1:
+        raise ValueError("The model needs one outcome column and at least one regressor. Refit it.")
+    return model
+
+
+def _estimates_of(results: Any) -> Estimates:
+    model, clustered_df = results.model, getattr(results, "df_resid_inference", None)
+    with np.errstate(all="ignore"):  # To name an array's columns, statsmodels squares them.
+        params = results.params
+    return Estimates(
+        params=np.array(params, float),
+        labels=params.index if isinstance(params, pd.Series) else None,
+        covariance=lambda: np.array(results.cov_params(), float),
+        rank=int(getattr(model, "rank", None) or model.exog.shape[1]),
+        inference_df=int(clustered_df) if clustered_df and results.use_t else None,
+        extra_names=("alpha",) * (len(params) - model.exog.shape[1]),
+        # Outside least squares, statsmodels gives HC0 whichever is asked for.
+        robust_option="" if isinstance(model, WLS) else 'cov_type="HC0"',
+    )
+
+
+def _stated_by(results: Any, nobs: int) -> Stated:
+    kind, options = results.cov_type.lower(), getattr(results, "cov_kwds", None) or {}
+    groups, times = options.get("groups"), options.get("time")
+    if kind == "hac":
+        return Stated(times=row_order(nobs))
+    if kind.endswith("-panel") and groups is None and times is not None:
+        steps = np.asarray(times)  # A new unit starts wherever time runs backwards.
+        groups = pd.Series(np.cumsum(np.append(0, steps[1:] < steps[:-1])), name="panel unit")
+    if groups is not None and len(groups) == nobs:
+        return Stated(clusters=_named_columns(groups, "the fit's groups"))
+    if kind.endswith("-groupsum") and times is not None and len(times) == nobs:
+        return Stated(times=_named_columns(times, "the fit's times")[0])
+    return Stated()
+
+
+def _named_columns(values: Any, name: str) -> list[pd.Series]:
+    if isinstance(values, pd.Series | pd.DataFrame):
+        columns = [column for _, column in pd.DataFrame(values).items()]
+    else:
+        columns = list(map(pd.Series, np.asarray(values).reshape(len(values), -1).T))
+    return [
+        column
+        if isinstance(column.name, str)
+        else column.rename(f"column {k} of {name}" if len(columns) > 1 else name)
+        for k, column in enumerate(columns)
+    ]

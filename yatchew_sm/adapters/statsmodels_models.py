@@ -1,0 +1,83 @@
+"""A statsmodels model's arrays, names and formula, whatever its kind."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..arrays import Floats
+from ..inputs.formulas.engines import FormulaDesign, read_spec
+from ..inputs.formulas.source import Source
+from ..inputs.lookup import Lookup
+from ..inputs.tables import Table
+from ..sample.sample import Sample
+from .formula_faults import date_remarks
+from .formula_fields import formula_fields
+
+
+def sample_of(
+    model: Any,
+    tables: tuple[Table, ...],
+    formula_table: Table | None,
+    all_labels: pd.Index | None = None,
+    **fields: Any,
+) -> Sample:
+    """`tables` are for looking up columns; the formula, if any, read `formula_table`."""
+    outcome, design = as_floats(model.endog), as_floats(model.exog)
+    dropped = np.array(getattr(model.data, "missing_row_idx", ()), dtype=np.intp)
+    with np.errstate(all="ignore"):
+        outcome_names = [str(name) for name in np.atleast_1d(model.endog_names)]
+        names = tuple(map(str, model.exog_names))[: design.shape[1]]
+    is_fitted = "estimates" in fields
+    formula = _formula_of(model, names, formula_table, len(outcome) + len(dropped), not is_fitted)
+    labels = _labels_of(model) if all_labels is None else all_labels.delete(dropped)
+    # Successes and failures are two columns of the data, and one outcome.
+    outcomes = as_floats(model.data.endog).T if outcome_names[1:] else [outcome]
+    columns = (*zip(outcome_names, outcomes, strict=True), *zip(names, design.T, strict=True))
+    lookup = Lookup(
+        nobs=len(outcome),
+        labels=labels,
+        dropped=dropped,
+        tables=tables,
+        # The names that statsmodels makes up for arrays say nothing about a table.
+        fitted=columns if labels is not None and is_fitted else (),
+        scope=None if formula is None else formula.scope,
+    )
+    text = getattr(model, "formula", None)
+    source = Source(text if isinstance(text, str) else "", outcomes=tuple(outcome_names))
+    return Sample(
+        outcome=outcome,
+        design=design,
+        lookup=lookup,
+        date_remarks=() if formula is None else date_remarks(formula),
+        **formula_fields(formula, source, outcome_names[0], names, lookup),
+        **fields,
+    )
+
+
+def as_floats(values: Any) -> Floats:
+    if np.iscomplexobj(values):
+        raise TypeError("The model's data is complex. Fit it on real numbers.")
+    return np.atleast_1d(np.require(np.asarray(values), np.float64, "A"))
+
+
+def _labels_of(model: Any) -> pd.Index | None:
+    sources = (model.data.orig_exog, model.data.orig_endog)
+    return next((s.index for s in sources if isinstance(s, pd.Series | pd.DataFrame)), None)
+
+
+def _formula_of(
+    model: Any, names: tuple[str, ...], table: Table | None, nrows: int, just_built: bool
+) -> FormulaDesign | None:
+    stored, exog = vars(model.data), model.data.orig_exog
+    # statsmodels 0.15 renamed the attribute. A design from patsy.dmatrices carries its own.
+    specs = (
+        *(stored.get(name) for name in ("model_spec", "design_info")),
+        *(getattr(exog, name, None) for name in ("model_spec", "design_info")),
+    )
+    spec = next((found for found in specs if hasattr(found, "term_slices")), None)
+    if spec is None:
+        return None
+    # exog_names may have been edited for a table; the design's own labels have not.
+    labels = tuple(map(str, exog.columns)) if isinstance(exog, pd.DataFrame) else names
+    return read_spec(spec, labels, table, nrows, just_built=just_built)

@@ -1,0 +1,1 @@
+"""Absorbed fixed effects: the fit of a model with dummies, without forming them."""

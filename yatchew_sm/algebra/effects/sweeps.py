@@ -1,0 +1,95 @@
+"""Taking factors' effects out of whitened vectors, without forming their dummies."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.sparse import csgraph, csr_array
+
+from ...arrays import Floats
+from ...runtime.threads import checkpoint
+from ..groupings import Grouping
+
+MOST_ITERATIONS = 20_000
+BATCH_VALUES = 2**22
+
+
+class Sweep:
+    """Takes out nothing."""
+
+    factors: Sequence[Grouping] = ()
+    rank = 0
+    noise = 0.0  # the share of its length that may be left of a vector in the effects' span
+    leverage: Floats | float = 0.0
+
+    def __call__(self, stack: Floats, *, roughly: bool = False) -> Floats:
+        """What the effects leave of each vector of a stack (q x n), which is not changed."""
+        return stack
+
+
+class OneFactor(Sweep):
+    noise = 1e-14
+
+    def __init__(self, factor: Grouping, root_weights: Floats) -> None:
+        self.factors, self.rank = [factor], factor.count
+        self.leverage = _own_shares(factor, root_weights)
+        self._basis = factor.totals(np.sqrt(self.leverage))
+
+    def __call__(self, stack: Floats, *, roughly: bool = False) -> Floats:
+        return np.asarray(stack - (self._basis.T @ (self._basis @ stack.T)).T)
+
+
+class SeveralFactors(Sweep):
+    """Its leverage is that of the first factor alone, and past two its rank is an upper bound."""
+
+    noise = 1e-8
+
+    def __init__(self, factors: Sequence[Grouping], root_weights: Floats) -> None:
+        try:
+            import within
+        except ImportError as error:
+            names = " and ".join(factor.name for factor in factors)
+            raise ImportError(
+                f"Absorbing {names} together needs the package within-py. Install it with "
+                "`pip install within-py`, or with this package's [effects] extra."
+            ) from error
+        self.factors, self._root_weights = factors, root_weights
+        self.leverage = _own_shares(factors[0], root_weights)
+        repeats = _connected_sets(*factors[:2]) + len(factors) - 2
+        self.rank = sum(factor.count for factor in factors) - repeats
+        codes = np.array([factor.codes for factor in factors], np.uint32).T
+        # The default preconditioner changes with what it has solved, and so with thread timing.
+        fixed = within.PreconditionerConfig.Additive()
+        self._solver = within.Solver(codes, np.asarray(root_weights**2, float), fixed)
+        self._fine, self._rough = (within.LsmrOptions(t, MOST_ITERATIONS) for t in (1e-13, 1e-7))
+
+    def __call__(self, stack: Floats, *, roughly: bool = False) -> Floats:
+        left, batch = np.empty(stack.shape), max(2, BATCH_VALUES // stack.shape[1])
+        for first in range(0, len(stack), batch):
+            checkpoint()
+            values = np.asfortranarray((stack[first : first + batch] / self._root_weights).T)
+            solved = self._solver.solve_batch(values, self._rough if roughly else self._fine)
+            if not all(solved.converged):
+                raise ValueError(
+                    "The absorbed effects could not be separated: their levels are too weakly "
+                    "connected. Keep the well-connected part of the data, or absorb fewer factors."
+                )
+            left[first : first + batch] = solved.demeaned.T * self._root_weights
+        return left
+
+
+def sweep_of(factors: Sequence[Grouping], root_weights: Floats) -> Sweep:
+    if len(factors) > 1:
+        return SeveralFactors(factors, root_weights)
+    return OneFactor(factors[0], root_weights) if factors else Sweep()
+
+
+def _own_shares(factor: Grouping, root_weights: Floats) -> Floats:
+    weights = root_weights**2
+    return weights / np.bincount(factor.codes, weights)[factor.codes]
+
+
+def _connected_sets(first: Grouping, second: Grouping) -> int:
+    size = first.count + second.count
+    ends = (first.codes, first.count + second.codes)
+    links = csr_array((np.ones(len(first.codes)), np.array(ends, np.int32)), (size, size))
+    return int(csgraph.connected_components(links, directed=False, return_labels=False))

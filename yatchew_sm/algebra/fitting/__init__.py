@@ -1,0 +1,1 @@
+"""Least squares whose rank and residuals do not depend on the units of the columns."""

@@ -1,0 +1,59 @@
+"""A GLM's outcome as whole numbers: events, or successes in trials."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import stats
+
+from ...arrays import Floats
+from ...exceptions import NotApplicable
+from .distributions import Law, continuous_law, negative_binomial
+from .estimator import Glm
+
+
+@dataclass(frozen=True)
+class Counts:
+    values: Floats
+    means: Floats
+    trials: Floats | None = None  # None unless the family is binomial
+    alpha: Floats | float = 0.0  # without trials, the variance is mean (1 + alpha mean)
+
+    @property
+    def law(self) -> Law:
+        if self.trials is None:
+            return Law(self.values, negative_binomial(self.means, self.alpha))
+        return Law(self.values, stats.binom(self.trials, np.minimum(self.means / self.trials, 1)))
+
+
+def _is_whole(values: Floats) -> bool:
+    """Within float32's rounding, since a share may have been stored so."""
+    return bool(np.all(np.abs(values - np.rint(values)) <= 2e-7 * values))
+
+
+def counts_of(glm: Glm) -> Counts:
+    """Weights that turn shares or rates into whole numbers are trials or exposures."""
+    prior, mean = np.broadcast_to(glm.prior, glm.observed.shape), glm.working.mean
+    is_weighted, totals = bool(np.any(prior != 1)), glm.observed * prior
+    if is_weighted and _is_whole(glm.observed) and not glm.has_trials:
+        raise NotApplicable(
+            "The fit has weights, so the distribution of each row's outcome is not known."
+        )
+    if not _is_whole(totals) or (glm.family.is_binomial and not _is_whole(prior)):
+        raise NotApplicable(
+            "The outcome is not made of whole numbers, so the model describes only its mean."
+        )
+    if glm.family.is_binomial:
+        return Counts(np.rint(totals), mean * np.rint(prior), np.rint(prior))
+    if glm.alpha_form == "nb1":
+        return Counts(np.rint(totals), mean, alpha=((glm.dispersion or 1) - 1) / mean)
+    return Counts(np.rint(totals), mean * prior, alpha=glm.family.alpha / prior)
+
+
+def law_of(glm: Glm) -> Law | None:
+    if not (glm.family.is_binomial or glm.family.is_for_counts):
+        dispersion = np.asarray((glm.dispersion or 1) / glm.prior)
+        return continuous_law(glm.family.name, glm.observed, glm.working.mean, dispersion)
+    try:
+        return counts_of(glm).law
+    except NotApplicable:
+        return None

@@ -1,0 +1,126 @@
+"""Tests of what a GLM assumes beyond its mean: dispersion, zeros and calibration."""
+
+import math
+
+import numpy as np
+from scipy import special
+from statsmodels.stats.diagnostic_gen import test_chisquare_binning
+
+from ...algebra.blocks import dot
+from ...algebra.fitting.added_variables import Outcome
+from ...algebra.fitting.fit import Fit
+from ...arrays import Floats, Ints
+from ...exceptions import NotApplicable
+from ...sample.sample import Sample
+from ...words import number
+from .counts import Counts, counts_of
+from .distributions import negative_binomial_information
+from .estimator import Glm
+
+RISK_GROUPS = 10
+# Below this expected count, the normal and chi-square laws are too rough.
+FEW_EXPECTED = 5
+
+
+def dispersion(fit: Fit, glm: Glm) -> tuple[Outcome, str]:
+    """Dean's score test for a random effect in each row, allowing for the fit's leverages."""
+    ratio = f"Pearson's chi-square is {number(fit.mean_square)} times its df."
+    if glm.alpha_form is not None:
+        raise NotApplicable("The model estimates its own dispersion, alpha.")
+    try:
+        counts = counts_of(glm)
+    except NotApplicable as reason:
+        raise NotApplicable(f"{reason} {ratio}") from None
+    # The variance function's curvature sets the spread of a squared residual.
+    alpha = counts.alpha if counts.trials is None else -1 / counts.trials
+    weights = counts.means / (1 + alpha * counts.means) if counts.trials is None else counts.trials
+    gaps = counts.values - counts.means
+    variances = counts.means * (1 + alpha * counts.means)
+    excess = gaps * (gaps - 1 - 2 * alpha * counts.means) - variances
+    excess /= np.maximum(variances, 1e-9 * counts.means)  # A chance may have rounded to 1.
+    spread = 2 * dot(weights**2 * (1 + alpha), 1 - fit.leverage)
+    if spread <= 1e-9 * dot(weights, weights):
+        raise NotApplicable("The rows with several trials are fitted exactly.")
+    statistic = dot(weights, excess + fit.leverage * (1 + alpha)) / math.sqrt(spread)
+    outcome = Outcome(statistic, float(2 * special.ndtr(-abs(statistic))))
+    return outcome, f"Dean's score test, two-sided. {ratio}"
+
+
+def excess_zeros(fit: Fit, glm: Glm) -> tuple[Outcome, str]:
+    """The number of zeros against its expectation, allowing for the estimates."""
+    counts = counts_of(glm)
+    chances = counts.law.distribution.pmf(0)
+    observed, expected = np.count_nonzero(counts.values == 0), float(chances.sum())
+    note = f"One-sided. The outcome has {observed:,} zeros, and the model expects {expected:,.1f}."
+    if observed == 0:
+        raise NotApplicable("The outcome has no zeros.")
+    if glm.alpha_form is None:
+        covariances = chances * np.sqrt(counts.means / (1 + counts.alpha * counts.means))
+        left = fit.residualise(covariances[None])[0]
+        explained = dot(covariances, covariances) - dot(left, left)
+    else:
+        explained = _explained_with_alpha(fit, counts, glm.alpha_form)
+    variance = dot(chances, 1 - chances) - explained
+    statistic = (observed - expected) / math.sqrt(max(variance, 1e-12))
+    pvalue = float(special.ndtr(-statistic))
+    if expected < FEW_EXPECTED:
+        pvalue = max(pvalue, float(special.pdtrc(observed - 1, expected)))
+    return Outcome(statistic, pvalue), note
+
+
+def _explained_with_alpha(fit: Fit, counts: Counts, form: str) -> float:
+    """The part of the zeros' variance that the scores of the coefficients and alpha account for."""
+    power = -1 if form == "nb1" else 0
+    alpha = float(np.mean(counts.alpha / counts.means**power))
+    zero_slopes, information = negative_binomial_information(counts.means, alpha, power)
+    design = fit.basis / fit.whiten(np.ones(fit.nobs))[:, None]
+    mixed = information[1] @ design
+    total = np.block(
+        [[(design.T * information[0]) @ design, mixed[:, None]], [mixed, information[2].sum()]]
+    )
+    slopes = np.append(zero_slopes[0] @ design, zero_slopes[1].sum())
+    return float(slopes @ np.linalg.lstsq(total, slopes, rcond=None)[0])
+
+
+def calibration(sample: Sample, glm: Glm) -> tuple[Outcome, str]:
+    """Hosmer and Lemeshow's test. Given the rows, statsmodels would split ties in file order."""
+    events, chances = counts_of(glm).values, glm.working.mean
+    risks = _ranks(sample.index if np.ndim(glm.offset) == 0 else glm.predictor)
+    if risks.max() < sample.fit.parameters:
+        raise NotApplicable("There is nothing to test: the model fits each of its cells exactly.")
+    groups = _risk_groups(risks, chances)
+    count = int(groups.max()) + 1
+    if count < 3:
+        raise NotApplicable(
+            f"Too few events: the test needs 3 groups that each expect {FEW_EXPECTED} of both "
+            "outcomes."
+        )
+    observed, expected = (
+        np.column_stack([np.bincount(groups, ones), np.bincount(groups, 1 - ones)])
+        for ones in (events, chances)
+    )
+    expected *= observed.sum() / expected.sum()
+    result = test_chisquare_binning(observed, expected, bins=count)
+    note = f"Hosmer-Lemeshow, in {count} groups by fitted probability."
+    return Outcome(float(result.statistic), float(result.pvalue), count - 2), note
+
+
+def _ranks(values: Floats) -> Ints:
+    """From 0. Values that differ by rounding alone are tied."""
+    distinct, places = np.unique(values, return_inverse=True)
+    is_new = np.diff(distinct) > 1e-12 * np.abs(distinct[1:])
+    return np.asarray(np.append(0, np.cumsum(is_new))[places])
+
+
+def _risk_groups(risks: Ints, chances: Floats) -> Ints:
+    """Tenths that keep ties together, merged upwards until each expects enough of both outcomes."""
+    sizes = np.bincount(risks)
+    tenths = ((np.cumsum(sizes) - sizes) * RISK_GROUPS // len(risks))[risks]
+    expected = np.column_stack([np.bincount(tenths, ones) for ones in (chances, 1 - chances)])
+    homes, full, waiting = [], 0, np.zeros(2)
+    for pair in expected:
+        homes.append(full)
+        waiting += pair
+        if waiting.min() >= FEW_EXPECTED:
+            full, waiting = full + 1, np.zeros(2)
+    return np.asarray(np.minimum(homes, max(full - 1, 0))[tenths])

@@ -1,0 +1,1 @@
+"""Errors that are related within clusters, or between nearby times."""

@@ -1,0 +1,137 @@
+"""The clustered statistic when a large absorbed factor crosses the clusters.
+
+M can then only be applied to vectors, at the cost of a sweep each. So the clusters are dealt into
+buckets with fixed signs, and M is applied to one vector a bucket. Sums over pairs of buckets are
+unbiased for those over pairs of clusters, and equal them if each cluster has its own bucket.
+"""
+
+import threading
+from collections.abc import Callable, Iterator
+from functools import cached_property
+
+import numpy as np
+
+from ...algebra.effects.sweeps import OneFactor
+from ...algebra.fitting.fit import FULL_LEVERAGE_GAP, Fit, inverse_gap
+from ...algebra.groupings import Clusters, cells_of
+from ...arrays import Floats, Ints
+from ...ordering.stops import Stops
+from ..guard import Guard
+from .cr2 import cr2_residuals
+from .neighbours import chunks
+from .path_test import ClusteredErrors, ClusteredPath, Moments
+from .traces import exact_traces, fixed_signs
+
+FEWEST_BUCKETS, MOST_BUCKETS = 128, 512
+BUCKET_VALUES = 2**23
+# Sampling error must not blow up a cluster that the effects all but fit.
+LEAST_SHARE_KEPT = 0.05
+
+
+class CrossedErrors(ClusteredErrors):
+    def __init__(
+        self, fit: Fit, clusters: Clusters, rank_clusters: Callable[[], Ints], guard: Guard
+    ) -> None:
+        self._ranks, self._lock = rank_clusters(), threading.Lock()
+        super().__init__(fit, clusters, rank_clusters, guard)
+
+    @property
+    def _bucket_count(self) -> int:
+        affordable = np.clip(BUCKET_VALUES // self.fit.nobs, FEWEST_BUCKETS, MOST_BUCKETS)
+        return min(self.clusters.count, int(affordable))
+
+    def _adjusted_residuals(self) -> Floats:
+        """CR2 for the basis, and then nearly so for the effects.
+
+        The effects shrink only the means of cells: rows that share a cluster and every level.
+        So that part alone is scaled, until M leaves it as long as it is in e, as CR2 would.
+        """
+        fit, codes, count = self.fit, self.clusters.codes, self._bucket_count
+        roots = fit.whiten(np.ones(fit.nobs))
+        within_cells = OneFactor(cells_of(self.clusters, *fit.sweep.factors), roots)
+        both = np.stack([cr2_residuals(fit, self.clusters), fit.unit_residuals])
+        within = within_cells(both)
+        between, unadjusted = both - within
+        between *= np.sqrt(inverse_gap(self._level_shares(roots**2)))
+
+        signed, returned = self._signed(between), np.empty(fit.nobs)
+        count = count if count == self.clusters.count else count // 4
+        for _, rows, places, left in self._projected(signed, count):
+            returned[rows] = left[places, rows]
+        wanted, whole = np.bincount(codes, unadjusted**2), np.bincount(codes, between**2)
+        kept = np.maximum(np.bincount(codes, signed * returned), LEAST_SHARE_KEPT * whole)
+        return within[0] + between * np.sqrt(wanted / (kept + 1e-300))[codes]
+
+    def _level_shares(self, weights: Floats) -> Floats:
+        """For each row, the largest share that its cluster has of one of its crossed levels."""
+        shares = np.zeros(len(weights))
+        for factor in self.fit.sweep.factors:
+            if not factor.nests_in(self.clusters):
+                cells, levels = cells_of(self.clusters, factor).codes, factor.codes
+                own = np.bincount(cells, weights)[cells] / np.bincount(levels, weights)[levels]
+                np.maximum(shares, own * (own < 1 - FULL_LEVERAGE_GAP), out=shares)
+        return shares
+
+    def _signed(self, values: Floats) -> Floats:
+        return values * fixed_signs(self._ranks, 1)[self.clusters.codes, 0]
+
+    def _projected(self, values: Floats, count: int) -> Iterator[tuple[slice, Ints, Ints, Floats]]:
+        """For each run of buckets: its rows, their places in it, and M times their values."""
+        buckets = (self._ranks % count)[self.clusters.codes]
+        for part in chunks(len(values), count):
+            rows = np.flatnonzero((buckets >= part.start) & (buckets < part.stop))
+            stack, places = (
+                np.zeros((part.stop - part.start, len(values))),
+                buckets[rows] - part.start,
+            )
+            stack[places, rows] = values[rows]
+            yield part, rows, places, self.fit.residualise(stack, roughly=True)
+
+    @cached_property
+    def _sketch(self) -> Floats:
+        """n x buckets: MF times the signs."""
+        count = self._bucket_count
+        sketch = np.empty((self.fit.nobs, count))
+        for part, rows, places, left in self._projected(self._signed(self.adjusted), count):
+            wanted = np.bincount(places, self.fit.unit_residuals[rows] ** 2)
+            found = np.einsum("ki,ki->k", left, left)
+            # What sampling error left in the scales would otherwise add up in tr K.
+            sketch[:, part] = left.T * np.sqrt(wanted / np.maximum(found, wanted / 4 + 1e-300))
+        return sketch
+
+    @property
+    def share_apart(self) -> float:
+        """The share of pairs of clusters that lie in different buckets."""
+        sizes, count = np.bincount(self._ranks % self._bucket_count), self.clusters.count
+        return 1 - float(sizes @ (sizes - 1)) / (count * (count - 1))
+
+    def along(self, stops: Stops) -> ClusteredPath:
+        with self._lock:  # The scan's threads must not each make a sketch.
+            sketch = self._sketch
+        return CrossedPath(self, stops, sketch)
+
+
+class CrossedPath(ClusteredPath):
+    errors: CrossedErrors
+
+    def __init__(self, errors: CrossedErrors, stops: Stops, sketch: Floats) -> None:
+        super().__init__(errors, stops)
+        self.sketch = sketch
+
+    def _moments(self, reach: int) -> Moments:
+        sketch, residuals = self.sketch, self.errors.fit.block[:, -1:]
+        matrix = np.hstack(
+            [
+                sketch.T @ self.neighbours.apply(reach, sketch[:, part])
+                for part in chunks(*sketch.shape)
+            ]
+        )
+        observed = np.vdot(residuals, self.neighbours.apply(reach, residuals))
+        trace, apart = float(np.trace(matrix)), self.errors.share_apart
+        np.fill_diagonal(matrix, 0)
+        squares, cubes = exact_traces(matrix)
+        return Moments(float(observed), trace, squares / apart, cubes / apart**3)
+
+    def _trace_m_l(self, moments: Moments, degrees: Floats) -> float:
+        """Roughly: it serves only the differencing variance, which the test does not use."""
+        return float(degrees.mean()) * self.errors.fit.df_resid

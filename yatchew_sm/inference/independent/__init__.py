@@ -1,0 +1,1 @@
+"""Errors that are independent between rows, with equal or unequal variances."""

@@ -1,0 +1,9 @@
+from ...arrays import Floats, Ints
+
+class GroupedBand:
+    def __init__(self, rows: Ints, starts: Ints, groups: Ints) -> None: ...
+    def add_product(self, reach: int, sign: float, x: Floats, out: Floats) -> None: ...
+
+def cluster_product(
+    starts: Ints, clusters: Ints, values: Floats, reach: int, matrix: Floats
+) -> Floats: ...

@@ -1,0 +1,182 @@
+"""The calibrated test's three passes over Q and its low-rank correction V, both n x p.
+
+docs/algebra.md defines the symbols and the passes. A name such as `v_w_v` spells a product: V'WV.
+Memory is slower than the arithmetic, so a pass does all its work on a tile of rows while that is in
+cache. A `lower` sum is right only on and below its diagonal.
+"""
+
+cimport cython
+from libc.stdint cimport int32_t
+
+from ._tiles cimport Gemm, add_product, dot, gemm_in, row_dots, scale_rows
+from ._window cimport Window
+
+import numpy as np
+from scipy import LowLevelCallable
+from scipy.linalg import blas, cython_blas
+
+from ...runtime.threads import checkpoint
+
+cdef Gemm gemm = gemm_in(LowLevelCallable.from_cython(cython_blas, "dgemm").function)
+# OpenBLAS maps its workspace on first use, and if memory has run out by then it never returns.
+blas.dtrmm(1.0, np.eye(2), np.eye(2))
+
+cdef enum:
+    TILE_VALUES = 2048
+    FEWEST_TILE_ROWS = 64
+    # A triangle is multiplied in panels of about this many columns, which skips most of its zeros.
+    PANEL = 16
+    MOST_PANELS = 10
+    CHECKPOINT_WORK = 200_000_000
+
+
+cdef inline void add_multiple(double factor, const double* x, double* out,
+                              Py_ssize_t size) noexcept nogil:
+    cdef Py_ssize_t k
+    for k in range(size):
+        out[k] += factor * x[k]
+
+
+@cython.final
+cdef class Run:
+    """One pass over consecutive rows. Each window must start at the first of them."""
+
+    cdef const double[:, ::1] q
+    cdef const int32_t[::1] codes
+    cdef const double[::1] values
+    cdef double[:, :, ::1] tiles
+    cdef Py_ssize_t width, dummies, panels, first, size, last, work
+
+    def __init__(self, basis, rows):
+        self.q, self.codes, self.values = basis.q, basis.codes, basis.values
+        self.width, self.dummies = self.q.shape[1], basis.dummies
+        if self.width == 0:
+            raise ValueError("the basis needs a column")
+        self.first, self.last, _ = rows.indices(self.q.shape[0])
+        self.panels = min(max((self.width - self.dummies + PANEL // 2) // PANEL, 1), MOST_PANELS)
+        height = max(TILE_VALUES // self.width, FEWEST_TILE_ROWS)
+        self.tiles = np.empty((3, min(height, self.last - self.first), self.width))
+
+    def band_products(self, Window w_q not None, double[:, ::1] v):
+        """Set V = WQ. Returns the lower Q'WQ."""
+        g = np.zeros((self.width, self.width))
+        cdef double[:, ::1] sums = g
+        with nogil:
+            while self.advance():
+                w_q.fill(self.size, &v[self.first, 0])
+                self.add_q_products(&v[self.first, 0], &sums[0, 0], True)
+        return g
+
+    def correct(self, const double[:, ::1] upper, double[:, ::1] v,
+                const double[::1] inverse_gaps, double[::1] d):
+        """Add Q upper to V, and set d unless it is empty. Returns tr(V'V) and the lower Q'DQ."""
+        q_d_q = np.zeros((self.width, self.width))
+        cdef double[:, ::1] sums = q_d_q
+        cdef Py_ssize_t p = self.width, i
+        cdef double v_v = 0
+        cdef const double* q
+        cdef double* own
+        cdef double* d_q = &self.tiles[0, 0, 0]
+        with nogil:
+            while self.advance():
+                q, own = &self.q[self.first, 0], &v[self.first, 0]
+                self.add_q_times(&upper[0, 0], own)
+                v_v += dot(own, own, self.size * p)
+                if d.shape[0] == 0:
+                    continue
+                row_dots(p, self.size, q, own, &d[self.first])
+                for i in range(self.first, self.first + self.size):
+                    d[i] *= -2 * inverse_gaps[i]
+                scale_rows(p, self.size, &d[self.first], q, NULL, d_q)
+                self.add_q_products(d_q, &sums[0, 0], True)
+        return v_v, q_d_q
+
+    def band_form(self, Window w_v not None, const double[:, ::1] v):
+        """tr(V'WV)."""
+        cdef double v_w_v = 0
+        with nogil:
+            while self.advance():
+                v_w_v += self.against(w_v, &v[self.first, 0])
+        return v_w_v
+
+    def robust_sums(self, Window w_v not None, Window w_s_q not None, const double[:, ::1] upper,
+                    const double[:, ::1] v, const double[::1] d, const double[::1] s):
+        """tr(V'WV); then, with U = V - DQ + Q upper, tr(Q'SWSU), |diag(QU'S)|², Q'SU and U'SU.
+
+        The last is lower, and among the dummies it has only its diagonal.
+        """
+        q_s_u, u_s_u = np.zeros((2, self.width, self.width))
+        diagonal_array = np.zeros(self.width)
+        cdef double[:, ::1] crossed = q_s_u, squared = u_s_u
+        cdef double[::1] diagonal = diagonal_array
+        cdef Py_ssize_t p = self.width, i, k
+        cdef double v_w_v = 0, mixed = 0, own_squares = 0
+        cdef const double* q
+        cdef const double* own
+        cdef double* spare = &self.tiles[0, 0, 0]
+        cdef double* u = &self.tiles[1, 0, 0]
+        cdef double* s_u = &self.tiles[2, 0, 0]
+        with nogil:
+            while self.advance():
+                q, own = &self.q[self.first, 0], &v[self.first, 0]
+                v_w_v += self.against(w_v, own)
+                scale_rows(p, self.size, &d[self.first], q, own, u)
+                self.add_q_times(&upper[0, 0], u)
+                scale_rows(p, self.size, &s[self.first], u, NULL, s_u)
+                row_dots(p, self.size, q, s_u, spare)
+                own_squares += dot(spare, spare, self.size)
+                for i in range(self.size if self.dummies else 0):
+                    for k in range(self.dummies):
+                        diagonal[k] += u[i * p + k] * s_u[i * p + k]
+                mixed += self.against(w_s_q, s_u)
+                self.add_q_products(s_u, &crossed[0, 0], False)
+                self.add_dense_products(u, s_u, &squared[0, 0], True)
+        return v_w_v, mixed, own_squares, q_s_u, u_s_u + np.diag(diagonal_array)
+
+    cdef int advance(self) except -1 nogil:
+        """Move to the next tile, if there is one."""
+        self.first += self.size
+        self.size = min(self.tiles.shape[1], self.last - self.first)
+        self.work += self.size * self.width * (self.width - self.dummies + 16)
+        if self.work > CHECKPOINT_WORK:
+            self.work = 0
+            with gil:
+                checkpoint()
+        return self.size > 0
+
+    cdef double against(self, Window window, const double* tile) noexcept nogil:
+        window.fill(self.size, &self.tiles[0, 0, 0])
+        return dot(&self.tiles[0, 0, 0], tile, self.size * self.width)
+
+    cdef inline Py_ssize_t edge(self, Py_ssize_t panel) noexcept nogil:
+        return self.dummies + (self.width - self.dummies) * panel // self.panels
+
+    cdef void add_q_times(self, const double* upper, double* tile) noexcept nogil:
+        """tile += Q upper, for an upper triangular matrix."""
+        cdef Py_ssize_t p = self.width, skip = self.dummies, i, code, panel, left, right
+        for i in range(self.size if skip else 0):
+            code = self.codes[self.first + i]
+            add_multiple(self.values[self.first + i], upper + code * p + code, tile + i * p + code,
+                         p - code)
+        for panel in range(self.panels if skip < p else 0):
+            left, right = self.edge(panel), self.edge(panel + 1)
+            add_product(gemm, False, &self.q[self.first, skip], upper + skip * p + left,
+                        tile + left, self.size, right - skip, right - left, p)
+
+    cdef void add_q_products(self, const double* tile, double* sums, bint lower) noexcept nogil:
+        """sums += Q' tile."""
+        cdef Py_ssize_t p = self.width, i, code
+        for i in range(self.size if self.dummies else 0):
+            code = self.codes[self.first + i]
+            add_multiple(self.values[self.first + i], tile + i * p, sums + code * p,
+                         code + 1 if lower else p)
+        self.add_dense_products(&self.q[self.first, 0], tile, sums, lower)
+
+    cdef void add_dense_products(self, const double* a, const double* b, double* sums,
+                                 bint lower) noexcept nogil:
+        """sums += a'b, but for the dummies' rows."""
+        cdef Py_ssize_t p = self.width, panel, top, bottom
+        for panel in range(self.panels if self.dummies < p else 0):
+            top, bottom = self.edge(panel), self.edge(panel + 1)
+            add_product(gemm, True, a + top, b, sums + top * p, bottom - top, self.size,
+                        bottom if lower else p, p)

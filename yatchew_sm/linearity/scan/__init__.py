@@ -1,0 +1,1 @@
+"""The linearity scan: many tests of functional form, with one error rate."""

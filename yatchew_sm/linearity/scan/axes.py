@@ -1,0 +1,48 @@
+"""The scan's axes: the distinct orders in which the chosen columns put the rows."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from ...arrays import Floats
+from ...inputs.factors import level_codes
+from ...ordering.stops import Stops, alike_groups, sort_column
+from ...sample.sample import Sample
+from ..paths import Paths
+
+
+@dataclass(frozen=True)
+class Axis:
+    name: str
+    number: int  # among the chosen columns
+    values: Floats
+    stops: Stops
+    place: int | None  # in the design
+    others: Sequence[str] = ()  # the model's other terms in this variable
+    absorbed: bool = False  # whether the effects span its column
+
+
+def find_axes(sample: Sample, paths: Paths) -> list[Axis]:
+    columns, sorts, axes = paths.columns, paths.sorts, []
+    for first, *alike in alike_groups(sorts):
+        leader, *rest = group = [columns.regressors[k] for k in (first, *alike)]
+        covered = sample.term_names(sorted(j for regressor in group for j in regressor.covers))
+        name, place = leader.name, leader.place
+        if columns.only_dummies and place is not None:
+            name = sample.terms[place].name
+        others = [*covered, *(regressor.name for regressor in rest)]
+        absorbed = place in sample.absorbed_places
+        axes.append(Axis(name, first, columns.values[first], sorts[first], place, others, absorbed))
+    return axes
+
+
+def by_term(sample: Sample, dummies: Sequence[Axis]) -> list[Axis]:
+    """One axis for all the dummies of a factor, whose values number its levels."""
+    axes = {}
+    for axis in dummies:
+        term = None if axis.place is None else sample.terms[axis.place]
+        if term is None or len(sample.term_places[term]) == 1:
+            axes[axis.place, axis.name] = axis
+        elif (None, axis.name) not in axes:
+            codes = level_codes(sample, sample.term_places[term]).astype(float)
+            axes[None, axis.name] = replace(axis, values=codes, stops=sort_column(codes))
+    return list(axes.values())

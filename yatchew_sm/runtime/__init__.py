@@ -1,0 +1,1 @@
+"""How a call runs: its threads, its progress bar, its options and its warnings."""

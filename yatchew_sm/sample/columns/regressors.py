@@ -1,0 +1,177 @@
+"""The model's numeric regressors: one for each variable, however many columns it feeds."""
+
+from dataclasses import dataclass, replace
+from functools import reduce
+
+import numpy as np
+
+from ...arrays import Floats
+from ...inputs.values import is_two_valued
+from ...inputs.variables import Part, Term, Variable
+from ..sample import Sample
+from .derived import derived_from
+
+
+@dataclass(frozen=True)
+class Regressor:
+    name: str
+    values: Floats  # may be the caller's own
+    place: int | None  # in the design, if it is one of its columns
+    variables: frozenset[str]  # what a term may depend on and still be a function of this
+    covers: tuple[int, ...] = ()  # other columns that are made from it alone
+    note: str = ""
+
+    @property
+    def places(self) -> tuple[int, ...]:
+        """Its own column, if it has one, and those that it covers."""
+        return self.covers if self.place is None else (self.place, *self.covers)
+
+
+def design_column(sample: Sample, place: int) -> Regressor:
+    """np.log(x) stands for x, but x:z for neither of its variables."""
+    parts = sample.terms[place].parts
+    single = len({part.variable for part in parts}) == 1 and not sample.terms[place].categorical
+    variables = frozenset([parts[0].variable] if single else [])
+    return Regressor(sample.names[place], sample.design[:, place], place, variables)
+
+
+def numeric_regressors(sample: Sample) -> list[Regressor]:
+    """In the design's order. Factors and dummies are not among them."""
+    found: dict[tuple[int, str], Regressor] = {}
+    for variable in sample.variables.values():
+        for regressor in _regressors_for(sample, variable):
+            place = variable.places[0] if regressor.place is None else regressor.place
+            found[place, variable.name if regressor.place is None else ""] = regressor
+    return _absorb_derived(sample, [found[key] for key in sorted(found, key=lambda key: key[0])])
+
+
+def _regressors_for(sample: Sample, variable: Variable) -> list[Regressor]:
+    own = {
+        part: places[0] for part in variable.parts if len(places := sample.own_places(part)) == 1
+    }
+    parts = [
+        part
+        for part in variable.parts
+        if not part.categorical and (part not in own or own[part] in sample.numeric)
+    ]
+    if not parts or _is_made_of_other_variables(sample, parts[0]):
+        return []
+    if _is_lone_product(sample, variable):
+        return [design_column(sample, j) for j in variable.places if j in sample.numeric]
+    best = min(parts, key=lambda part: (not part.increasing, part not in own, not part.bare))
+    if best.increasing and best in own:
+        regressor: Regressor | None = design_column(sample, own[best])
+    else:
+        regressor = _from_the_data(sample, variable, best, len(parts) == 1, own.get(best))
+    if regressor is None:
+        return _column_by_column(sample, variable)
+    if is_two_valued(regressor.values):
+        return []
+    alone = [j for j in variable.places if sample.terms[j].is_function_of([variable.name])]
+    covers = tuple(j for j in alone if j != regressor.place and j in sample.numeric)
+    return [replace(regressor, covers=covers)]
+
+
+def _is_made_of_other_variables(sample: Sample, part: Part) -> bool:
+    """Beside x and z, I(x / z) is an interaction; without them it is a regressor."""
+    return len(part.inputs) > 1 and part.inputs <= sample.variables.keys()
+
+
+def _is_lone_product(sample: Sample, variable: Variable) -> bool:
+    """Likewise price:quantity, if neither is anywhere else in the model."""
+    place, *others = variable.places
+    term = sample.terms[place]
+    lone = all(sample.variables[part.variable].places == (place,) for part in term.parts)
+    return lone and not others and len(term.parts) > 1 and not term.categorical
+
+
+def _from_the_data(
+    sample: Sample, variable: Variable, part: Part, only_part: bool, place: int | None
+) -> Regressor | None:
+    """The variable's values; or the part's, if it is the only one and loses nothing."""
+    name = part.code if part.increasing and not part.bare else variable.name
+    values = _vector(sample, name)
+    if values is None or not _is_as_fitted(sample, variable):
+        return None
+    variables = frozenset([variable.name])
+    if only_part and not part.increasing:
+        form = _vector(sample, part.code) if place is None else sample.design[:, place]
+        if form is not None and (is_two_valued(form) or _keeps_order(values, form)):
+            return Regressor(part.code, form, place, variables)
+    return Regressor(name, values, None, variables)
+
+
+def _vector(sample: Sample, code: str) -> Floats | None:
+    found = sample.lookup.numbers(code)
+    usable = found is not None and found.shape[1] == 1 and np.isfinite(found).all()
+    return found[:, 0] if usable and found is not None else None
+
+
+def _keeps_order(values: Floats, form: Floats) -> bool:
+    order = np.argsort(values)
+    steps = np.diff(form[order])[np.diff(values[order]) > 0]
+    # A few steps may be lost to float32, but the flat arm of a kink is more than a few.
+    flat = np.count_nonzero(steps == 0) > len(steps) / 20
+    return not flat and bool(np.all(steps >= 0) or np.all(steps <= 0))
+
+
+def _is_as_fitted(sample: Sample, variable: Variable) -> bool:
+    """Whether the user's table, which may have been edited since, still gives the design."""
+    scope = sample.lookup.scope
+    if scope is None or sample.estimates is None or sample.lookup.made_the_design:
+        return True
+    terms = dict.fromkeys(sample.terms[j] for j in variable.places)
+    verdicts = [_gives_its_columns(sample, term) for term in terms if term.numeric_code]
+    if True in verdicts or False not in verdicts:
+        return True
+    # Today's value of K in bs(x, df=K) says nothing about x.
+    codes = [code for term in terms for code in term.numeric_code]
+    return not scope.as_fitted and any(scope.reads_python_names(code) for code in codes)
+
+
+def _gives_its_columns(sample: Sample, term: Term) -> bool | None:
+    """None if the term cannot be evaluated. Under a factor, a column is its numeric part or 0."""
+    matrices = [sample.lookup.numbers(code) for code in term.numeric_code]
+    firsts = [matrix[:, 0] for matrix in matrices if matrix is not None]
+    if len(firsts) < len(matrices):
+        return None
+    product = reduce(np.multiply, firsts)
+    error = 1e-5 * np.abs(product).max()
+    columns = (sample.design[:, j] for j in sample.term_places[term])
+    return any(np.all((np.abs(column - product) <= error) | (column == 0)) for column in columns)
+
+
+def _column_by_column(sample: Sample, variable: Variable) -> list[Regressor]:
+    places = [j for j in variable.places if not is_two_valued(sample.design[:, j])]
+    places = [j for j in places if sample.terms[j].is_function_of([variable.name])] or places
+    note = (
+        f"The data no longer gives {variable.name} as it was fitted, so its columns are taken one "
+        "by one. Fit the formula again, or name it in exog_cols with data=."
+    )
+    scope = sample.lookup.scope
+    if scope is not None and not scope.as_fitted and scope.evaluate(variable.name) is None:
+        note = (
+            f"The fit did not keep {variable.name}, so its columns are taken one by one. "
+            "Pass the table that has it as data=."
+        )
+    return [replace(design_column(sample, j), note=note if places[1:] else "") for j in places]
+
+
+def _absorb_derived(sample: Sample, regressors: list[Regressor]) -> list[Regressor]:
+    """Let x stand for a square or a log of it that was computed beforehand."""
+    places = [regressor.place for regressor in regressors]
+    rounded = [place is not None and bool(sample.float32[place]) for place in places]
+    parents = derived_from([regressor.values for regressor in regressors], rounded)
+    kept = []
+    for k, regressor in enumerate(regressors):
+        if k not in parents:
+            children = [regressors[child] for child, parent in parents.items() if parent == k]
+            more = [j for child in children for j in child.places]
+            kept.append(
+                replace(
+                    regressor,
+                    covers=(*regressor.covers, *more),
+                    variables=regressor.variables.union(*(child.variables for child in children)),
+                )
+            )
+    return kept

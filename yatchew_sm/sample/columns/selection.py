@@ -1,0 +1,163 @@
+"""Finding the columns that a user names, in the design or in the data."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...arrays import Floats
+from ...exceptions import NotApplicable
+from ...inputs.tables import unknown_column
+from ...inputs.values import numeric_values, require_finite, require_varying
+from ...inputs.variables import plain_spelling
+from ...runtime.options import is_integer
+from ..sample import Sample
+from .regressors import Regressor, design_column, numeric_regressors
+
+ColumnChoice = str | int | Iterable[str | int] | None
+
+
+@dataclass(frozen=True)
+class Columns:
+    """What a test orders the rows by."""
+
+    regressors: Sequence[Regressor]
+    only_dummies: bool = False  # the default for a model with no numeric regressor
+
+    @cached_property
+    def values(self) -> Floats:
+        """K x n, a copy."""
+        return np.array([regressor.values for regressor in self.regressors])
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(regressor.name for regressor in self.regressors)
+
+    @cached_property
+    def variables(self) -> frozenset[str]:
+        return frozenset().union(*(regressor.variables for regressor in self.regressors))
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(r.note for r in self.regressors if r.note))
+
+    def subjects(self, sample: Sample) -> list[str]:
+        """The names for a sentence, which says C(county) and not its 90 dummies."""
+        return sample.term_names(sample.varying) if self.only_dummies else list(self.names)
+
+
+def select_columns(sample: Sample, choice: ColumnChoice, argument: str = "exog_cols") -> Columns:
+    if choice is None:
+        return _default_columns(sample)
+    chosen = [_named_column(sample, key, argument) for key in as_keys(choice, argument)]
+    if len({r.name if r.place is None else r.place for r in chosen}) < len(chosen):
+        raise ValueError(f"{argument} names a column more than once. List each column once.")
+    for regressor in chosen:
+        if regressor.place not in sample.varying:
+            require_finite(regressor.values, regressor.name)
+            require_varying(regressor.values, regressor.name)
+    return Columns(chosen)
+
+
+def _default_columns(sample: Sample) -> Columns:
+    if not sample.varying:
+        raise NotApplicable(
+            "The model has no regressor that varies, so there is nothing to test. "
+            "Add one, or name a column of the data to order by."
+        )
+    regressors = numeric_regressors(sample)
+    if regressors:
+        return Columns(regressors)
+    if sample.date_remarks and len(sample.term_places) == 1:
+        raise NotApplicable(" ".join(["The model has no numeric regressor.", *sample.date_remarks]))
+    return Columns([design_column(sample, j) for j in sample.varying], only_dummies=True)
+
+
+def classic_columns(sample: Sample) -> Columns:
+    """R is given a square as one more column, so the classic default takes each of the design's."""
+    default = _default_columns(sample)
+    if default.only_dummies:
+        return default
+    # A slope that is only nested in a factor has no such column.
+    terms = [sample.terms[j] for j in sample.numeric]
+    others = [r for r in default.regressors if r.place not in sample.numeric]
+    nested = [r for r in others if not any(term.involves(r.variables) for term in terms)]
+    return Columns([*(design_column(sample, j) for j in sample.numeric), *nested])
+
+
+def _named_column(sample: Sample, key: Any, argument: str) -> Regressor:
+    place = design_place(sample, key, argument)
+    if place is not None:
+        return design_column(sample, place)
+    is_outcome = key == sample.outcome_name or sample.outcome_inputs == {key}
+    if is_outcome and not any(term.involves([key]) for term in sample.term_places):
+        raise ValueError(
+            f"{key!r} is the outcome, and ordering by it would reject any model. "
+            "Choose a regressor."
+        )
+    variable = next((part.variable for part in sample.parts if part.code == key), key)
+    values = numeric_values(find_column(sample, key, argument), key)
+    return Regressor(key, values, None, frozenset([variable]))
+
+
+def as_keys(choice: Any, argument: str) -> list[Any]:
+    if isinstance(choice, set | frozenset | pd.DataFrame):
+        raise TypeError(f"{argument} must be names or positions in a definite order. Pass a list.")
+    several = isinstance(choice, Iterable) and not isinstance(choice, str | bytes)
+    keys = list(choice) if several else [choice]
+    if not keys:
+        raise ValueError(f"{argument} is empty. Name at least one column.")
+    return [str(key) if isinstance(key, str) else key for key in keys]  # NumPy's strings too
+
+
+def design_place(sample: Sample, key: object, argument: str) -> int | None:
+    """The design column with this name or position, if there is one."""
+    width = len(sample.names)
+    if is_integer(key):
+        position = int(str(key))
+        if not -width <= position < width:
+            raise ValueError(
+                f"Position {key} in {argument} is outside the design. Use 0 to {width - 1}."
+            )
+        return position % width
+    if not isinstance(key, str):
+        raise TypeError(f"{argument} takes column names or integer positions, not {key!r}.")
+    places = [j for j, name in enumerate(sample.names) if name == key]
+    if not places and "(" in key:
+        plain = plain_spelling(key)
+        places = [j for j, name in enumerate(sample.names) if plain_spelling(name) == plain]
+    if len(places) > 1:
+        raise ValueError(f"The design has {len(places)} columns named {key!r}. Use a position.")
+    return places[0] if places else None
+
+
+def find_column(sample: Sample, choice: Any, argument: str) -> pd.Series:
+    """A column of any dtype for the fit's rows, from a name, a position or its own values."""
+    lookup = sample.lookup
+    if not (isinstance(choice, str) or is_integer(choice)):
+        return lookup.align(choice, argument)
+    place = design_place(sample, choice, argument)
+    if place is not None:
+        return pd.Series(sample.design[:, place], name=sample.names[place])
+    column = lookup.column(choice)
+    if column is None and any(choice in (part.code, part.variable) for part in sample.parts):
+        column = lookup.labels_of(choice)
+    if column is None:
+        error = unknown_column(choice, [*sample.names, *lookup.column_names()])
+        raise error if lookup.tables else ValueError(f"{error} For other columns, pass data=.")
+    return column.rename(choice)
+
+
+def complete_column(sample: Sample, choice: Any, argument: str) -> tuple[pd.Series, str]:
+    """As `find_column`, refusing missing values; and a name for the column."""
+    column = find_column(sample, choice, argument)
+    name = argument if column.name is None else str(column.name)
+    if column.hasnans:
+        raise ValueError(
+            f"{argument} has {column.isna().sum()} missing values among the fit's rows. "
+            "Fill them, or drop those rows and fit again."
+        )
+    return column, name

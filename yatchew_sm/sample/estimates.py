@@ -1,0 +1,39 @@
+"""What the user's own fit found, and whether ours agrees."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ..algebra.fitting.fit import Fit
+from ..arrays import Floats
+
+
+@dataclass(frozen=True)
+class Estimates:
+    params: Floats
+    labels: pd.Index | None  # None if the fit gives its parameters as an array
+    covariance: Callable[[], Floats]
+    rank: int
+    inference_df: int | None  # set if the fit's tests take their df from its clusters
+    residuals: Floats | None = None  # unweighted; given if the design had to be rebuilt
+    extra_names: tuple[str, ...] = ()  # of parameters that follow the design's
+    # How to ask its library for such standard errors, if not as for statsmodels' OLS.
+    robust_option: str = ""
+    serial_option: str = ""
+
+
+def require_same_residuals(fit: Fit, theirs: Floats, outcome: Floats) -> None:
+    """The libraries stop their own iterations early, so only a gap far past that is a fault."""
+    if len(theirs) == fit.nobs:
+        unit = fit.factors[-1]
+        gap = np.linalg.norm(fit.whiten((fit.plain_residuals() - theirs) * unit))
+        total = np.linalg.norm(fit.whiten((outcome - outcome.mean()) * unit))
+        if gap <= 1e-3 * fit.residual_norm + 1e-6 * total:
+            return
+    raise ValueError(
+        "The residuals rebuilt from the fit's data differ from the fit's own. The data may have "
+        "changed since, a term may depend on rows that were dropped, or the fit may not have "
+        "converged. Fit again on stored columns, or pass the formula with data= and absorb=."
+    )
