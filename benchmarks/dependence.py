@@ -15,7 +15,7 @@ from simulation import SEED, by_margins, main
 
 import yatchew_sm as ys
 from yatchew_sm.adapters import columns, load_sample
-from yatchew_sm.algebra.effects import absorption
+from yatchew_sm.algebra.effects import splitting
 from yatchew_sm.inference.clustered import crossed
 from yatchew_sm.inference.clustered import path_test as clustered
 from yatchew_sm.inference.independent.error_model import errors_of
@@ -189,7 +189,7 @@ def approximation(job):
     with mock.patch.object(crossed, "MOST_BUCKETS", buckets):
         computed = statistics_at_three_scales(frame, absorb)
     with (
-        mock.patch.object(absorption, "EXACT_ROWS", np.inf),
+        mock.patch.object(splitting, "EXACT_ROWS", np.inf),
         mock.patch.object(clustered, "EXACT_ROWS", np.inf),
     ):
         return np.column_stack([computed, statistics_at_three_scales(frame, absorb)])

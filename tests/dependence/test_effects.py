@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 
 import yatchew_sm as ys
 from yatchew_sm import linear_specification_yatchew as yatchew
-from yatchew_sm.algebra.effects import absorption
+from yatchew_sm.algebra.effects import splitting
 
 from ..datasets import ignore_cautions, ignore_singular_fit, panel
 from ..definitions import figures
@@ -124,7 +124,7 @@ def movers(rng):
 def as_if_large(monkeypatch):
     def shrink_limits():
         for name, limit in (("EXACT_ROWS", 0), ("MOST_DUMMY_VALUES", 0), ("FEW_LEVELS", 10)):
-            monkeypatch.setattr(absorption, name, limit)
+            monkeypatch.setattr(splitting, name, limit)
 
     return shrink_limits
 

@@ -8,7 +8,7 @@ from statsmodels.stats.multitest import multipletests
 from yatchew_sm import linear_specification_yatchew as yatchew
 from yatchew_sm import linearity_scan
 from yatchew_sm.algebra.fitting.added_variables import add_variables
-from yatchew_sm.algebra.fitting.fit import fit_least_squares
+from yatchew_sm.algebra.fitting.solve import fit_least_squares
 
 from ..datasets import ols
 from ..definitions import residual_maker

@@ -157,7 +157,7 @@ def test_goldfeld_quandt_size_on_a_file_sorted_by_the_outcome(rng, values):
         x = rng.integers(0, values, 200)
         y = x / values + rng.normal(size=200)
         sample = load_sample(ols(np.sort(y), x[np.argsort(y)]), None)
-        return goldfeld_quandt(sample, sort_column(sample.design[:, 1]))[0].pvalue
+        return goldfeld_quandt(sample, sort_column(sample.design.matrix[:, 1]))[0].pvalue
 
     rate = np.mean([pvalue() <= 0.05 for _ in range(1000)])
     assert rate == pytest.approx(0.05, abs=3.5 * np.sqrt(0.05 * 0.95 / 1000))

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..inputs.design import plain_design
 from ..inputs.lookup import Lookup
 from ..inputs.tables import Table, unknown_column
 from ..inputs.values import numeric_values
-from ..inputs.variables import plain_terms
 from ..sample.sample import Sample
 
 
@@ -22,9 +22,7 @@ def load(table: Table, outcome: str, regressors: Sequence[str]) -> Sample:
     complete, names = values[:, ~missing], (*regressors, "const")
     return Sample(
         outcome=complete[0],
-        design=complete[1:].T,
+        design=plain_design(complete[1:].T, names),
         outcome_name=outcome,
-        names=names,
-        terms=plain_terms(names),
         lookup=Lookup(complete.shape[1], dropped=np.flatnonzero(missing)),
     )

@@ -47,11 +47,11 @@ def _load(formula: str, data: Any) -> Sample:
     scope = sample.lookup.scope
     if not sample.formula_faults or scope is None:
         return sample
-    codes = expressions_of(sample.outcome_name, sample.term_places)
+    codes = expressions_of(sample.outcome_name, sample.design.term_places)
     if any(misuses_power_sign(code, scope) for code in codes):
         raise power_sign_error(formula)
     # Floats only where even 64 bits overflow, since they would rename C(year)[T.1990].
-    too_large = overflowing(expressions_of(sample.outcome_name, sample.terms), sample.lookup)
+    too_large = overflowing(expressions_of(sample.outcome_name, sample.design.terms), sample.lookup)
     names = {name for code in too_large for name in names_in(code, scope)}
     if not names:
         return sample

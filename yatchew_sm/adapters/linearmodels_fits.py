@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..algebra.groupings import Grouping
+from ..inputs.design import Design
 from ..inputs.formulas.engines import read_column_names
 from ..inputs.formulas.source import Source
 from ..inputs.formulas.text import bare_names, mentions
@@ -54,10 +55,8 @@ def load(results: Any, table: Table | None) -> Sample:
     only_missing = getattr(results.model, "_singleton_index", None) is None
     return Sample(
         outcome=outcome,
-        design=design,
+        design=Design(design, names, plain_terms(names) if described is None else described.terms),
         outcome_name=outcome_name,
-        names=names,
-        terms=plain_terms(names) if described is None else described.terms,
         lookup=Lookup(
             nobs=len(outcome),
             labels=labels,

@@ -12,6 +12,7 @@ from ..algebra.groupings import Grouping
 from ..estimators.glm.estimator import Glm
 from ..estimators.glm.families import Family
 from ..estimators.glm.scoring import require_maximum
+from ..inputs.design import plain_design
 from ..inputs.formulas.engines import read_spec
 from ..inputs.formulas.source import Source
 from ..inputs.lookup import Lookup
@@ -79,14 +80,13 @@ def _sample_of(results: Any, table: Table | None) -> Sample:
     source = Source(results._fml, backticks=True, has_bar=True)
     return Sample(
         outcome=outcome,
-        design=design,
         lookup=lookup,
         weights=results._weights_df.to_numpy(float).ravel() if results._has_weights else None,
         cov_type=COV_TYPES.get(results._vcov_type, results._vcov_type),
         estimates=_estimates_of(results, names),
         effects=_effects_of(results),
         stated=_stated_by(results),
-        **formula_fields(formula, source, outcome_name, names, lookup),
+        **formula_fields(formula, source, outcome_name, plain_design(design, names), lookup),
     )
 
 

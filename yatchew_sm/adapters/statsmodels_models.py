@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Floats
+from ..inputs.design import plain_design
 from ..inputs.formulas.engines import FormulaDesign, read_spec
 from ..inputs.formulas.source import Source
 from ..inputs.lookup import Lookup
@@ -47,10 +48,9 @@ def sample_of(
     source = Source(text if isinstance(text, str) else "", outcomes=tuple(outcome_names))
     return Sample(
         outcome=outcome,
-        design=design,
         lookup=lookup,
         date_remarks=() if formula is None else date_remarks(formula),
-        **formula_fields(formula, source, outcome_names[0], names, lookup),
+        **formula_fields(formula, source, outcome_names[0], plain_design(design, names), lookup),
         **fields,
     )
 

@@ -9,7 +9,7 @@ import numpy as np
 from ..arrays import Floats
 from ..runtime.threads import checkpoint, parallel_map
 
-Outcome = TypeVar("Outcome")
+Returned = TypeVar("Returned")
 
 BLOCK_VALUES = 2**15
 # Fewer rows would not repay a pass over a wide fit's p x p matrices.
@@ -32,15 +32,15 @@ def workload(nobs: int, width: int) -> int:
     return nobs * max(width // NARROW, 1)
 
 
-def _each(function: Callable[[slice], Outcome], run: list[slice]) -> Iterable[Outcome]:
+def _each(function: Callable[[slice], Returned], run: list[slice]) -> Iterable[Returned]:
     for rows in run:
         checkpoint()
         yield function(rows)
 
 
 def map_blocks(
-    function: Callable[[slice], Outcome], nobs: int, width: int, *, tallness: int = 2
-) -> list[Outcome]:
+    function: Callable[[slice], Returned], nobs: int, width: int, *, tallness: int = 2
+) -> list[Returned]:
     """A whole block has at least `tallness` times as many rows as columns."""
     if nobs <= SMALLEST_BLOCK:
         return [function(slice(0, nobs))]

@@ -5,10 +5,12 @@ NumPy has no such routines and SciPy's hold the GIL, so these multiply panel by 
 
 from functools import lru_cache
 from itertools import pairwise
+from typing import Literal
 
 import numpy as np
 
 from ..arrays import Floats
+from .blocks import sum_blocks
 
 PANEL = 64
 FEW = 16
@@ -48,3 +50,15 @@ def lower_half(lower: Floats) -> Floats:
 def gram(stack: Floats) -> Floats:
     """stack @ stack.T. BLAS's symmetric routine is slow for a few vectors, and a copy avoids it."""
     return stack @ (stack.copy("K") if len(stack) < FEW else stack).T
+
+
+def weighted_gram(columns: Floats, weights: Floats) -> Floats:
+    """X' diag(weights) X, for the n x k matrix X of these columns."""
+    order: Literal["C", "K"] = "C" if columns.shape[1] < FEW else "K"  # Short loops are slow.
+
+    def products(rows: slice) -> Floats:
+        return lower_products(
+            np.multiply(columns[rows].T, weights[rows], order=order), columns[rows].T
+        )
+
+    return mirrored(sum_blocks(products, *columns.shape))

@@ -81,7 +81,7 @@ def _run_chow(
     if len(levels) < 2:
         raise ValueError(f"{name!r} has one value, and the test needs two or more groups.")
     places = _varying_coefficients(sample, exog_cols)
-    total = len(sample.names) + (len(levels) - 1) * len(places)
+    total = len(sample.design.names) + (len(levels) - 1) * len(places)
     if total > MAX_COEFFICIENTS or total * sample.nobs > MAX_VALUES:
         raise ValueError(
             f"{len(levels):,} groups make {total:,} coefficients. The limit is "
@@ -90,13 +90,13 @@ def _run_chow(
         )
     fit = sample.testable_fit()
     members = [codes == k for k in range(1, len(levels))]
-    bases, blurs = zip(*(_within(sample, places, member) for member in members), strict=True)
+    bases, roundings = zip(*(_within(sample, places, member) for member in members), strict=True)
     if sample.effects and exog_cols is None:  # The constant may be among the effects alone.
-        bases, blurs = (
+        bases, roundings = (
             (*bases, fit.whiten(np.array(members, float))),
-            (*blurs, np.zeros(len(members))),
+            (*roundings, np.zeros(len(members))),
         )
-    added = add_variables(fit, np.vstack(bases), np.concatenate(blurs))
+    added = add_variables(fit, np.vstack(bases), np.concatenate(roundings))
     if added.df == 0:
         raise NotApplicable(
             f"There is nothing to test: the model already lets these coefficients differ by "
@@ -114,7 +114,7 @@ def _run_chow(
         form, outcome = "Wald, HC3", added.hc3_wald_test()
     else:
         form, outcome = "F", added.f_test()
-    names = tuple(sample.names[j] for j in places)
+    names = tuple(sample.design.names[j] for j in places)
     which = "All coefficients" if exog_cols is None else f"The coefficients of {join_names(names)}"
     return HypothesisResult(
         title=f"Chow test ({form})",
@@ -131,20 +131,20 @@ def _run_chow(
 
 def _varying_coefficients(sample: Sample, choice: ColumnChoice) -> list[int]:
     if choice is None:
-        return list(range(len(sample.names)))
+        return list(range(len(sample.design.names)))
     places: list[int] = []
     for key in as_keys(choice, "exog_cols"):
         place = design_place(sample, key, "exog_cols")
-        made_from = [j for j, term in enumerate(sample.terms) if term.is_function_of([key])]
+        made_from = [j for j, term in enumerate(sample.design.terms) if term.is_function_of([key])]
         if place is None and not made_from:
-            raise unknown_column(key, sample.names)
+            raise unknown_column(key, sample.design.names)
         places += made_from if place is None else [place]
     return list(dict.fromkeys(places))
 
 
 def _within(sample: Sample, places: list[int], member: Flags) -> tuple[Floats, Floats]:
-    """A basis (q x n) of these whitened columns in one group, and zero outside it; its blur."""
-    fit = sample.fit_subset(member, places)
+    """A basis (q x n) of these whitened columns in one group, and zero outside it; its rounding."""
+    fit = sample.fit_part(member, places)
     stack = np.zeros((fit.rank, sample.nobs))
     stack[:, member] = fit.basis.T
-    return stack, fit.blur
+    return stack, fit.basis_rounding

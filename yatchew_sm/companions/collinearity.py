@@ -45,22 +45,22 @@ def collinearity(results: Any, *, data: Any = None) -> CollinearityResult:
 
 
 def measure_collinearity(sample: Sample, cautions: tuple[str, ...] = ()) -> CollinearityResult:
-    fit, width = sample.fit, len(sample.names)
-    lengths = np.linalg.norm(fit.coordinates, axis=0)
+    fit, width = sample.fit, len(sample.design.names)
+    lengths = fit.columns.lengths
     spreads = _spreads(fit, lengths)
-    vifs = (spreads * np.linalg.norm(fit.transform, axis=1)) ** 2
+    vifs = (spreads * fit.columns.inverse_remainders) ** 2
 
     exact = []
-    absorbed = sample.absorbed_places
-    for j in (j for j in fit.dependent if j not in absorbed):
+    absorbed = sample.fit.absorbed_places
+    for j in (j for j in fit.columns.dependent if j not in absorbed):
         members = _columns_behind(
-            fit, fit.coordinates[:, j], spreads, spreads[j], fit.float32_errors[j]
+            fit, fit.columns.coordinates[:, j], spreads, spreads[j], fit.columns.float32_rounding[j]
         )
         members[j] = True
         vifs[members] = np.inf
-        exact.append(tuple(sample.names[k] for k in np.flatnonzero(members)))
+        exact.append(tuple(sample.design.names[k] for k in np.flatnonzero(members)))
     by_term = []
-    for term, all_places in sample.term_places.items():
+    for term, all_places in sample.design.term_places.items():
         if not (places := [j for j in all_places if j not in absorbed]):
             continue
         is_plain = len(places) == 1 or np.isinf(vifs[places]).any()
@@ -73,13 +73,15 @@ def measure_collinearity(sample: Sample, cautions: tuple[str, ...] = ()) -> Coll
     left = [j for j in range(width) if j not in absorbed]
     condition = np.inf if exact else 1.0
     if left and not exact:
-        condition = float(np.linalg.cond(fit.coordinates[:, left] / lengths[left]))
+        condition = float(np.linalg.cond(fit.columns.coordinates[:, left] / lengths[left]))
     return CollinearityResult(
         condition_number=condition,
         exact=tuple(exact),
         convention=CONVENTION + weighted + within,
         nobs=sample.nobs,
-        _vif=tuple((sample.names[j], float(vifs[j])) for j in left if j != fit.constant),
+        _vif=tuple(
+            (sample.design.names[j], float(vifs[j])) for j in left if j != fit.columns.constant
+        ),
         _terms=tuple(by_term),
         warnings=cautions,
     )
@@ -87,8 +89,8 @@ def measure_collinearity(sample: Sample, cautions: tuple[str, ...] = ()) -> Coll
 
 def generalised_vif(fit: Fit, places: Sequence[int]) -> float:
     """The squared ratio of the columns' volume to what is left of it by the other columns."""
-    columns, usable = fit.coordinates, list(fit.kept)
-    if fit.spans_constant and not fit.has_effects:
+    columns, usable = fit.columns.coordinates, list(fit.columns.kept)
+    if fit.columns_span_constant:
         columns, makes_constant = _centred(fit)
         # Once centred, the columns that add up to the constant have one too many among them.
         usable.remove(int(np.flatnonzero(makes_constant)[0]))
@@ -103,7 +105,7 @@ def generalised_vif(fit: Fit, places: Sequence[int]) -> float:
 
 def _spreads(fit: Fit, lengths: Floats) -> Floats:
     """Each column's length: about its mean if the other columns span a constant."""
-    if not fit.spans_constant or fit.has_effects:
+    if not fit.columns_span_constant:
         return lengths
     centred, makes_constant = _centred(fit)
     return np.where(makes_constant, lengths, np.linalg.norm(centred, axis=0))
@@ -111,21 +113,21 @@ def _spreads(fit: Fit, lengths: Floats) -> Floats:
 
 def _centred(fit: Fit) -> tuple[Floats, Flags]:
     """The coordinates of the columns about their means, and which columns make up the constant."""
-    if fit.constant is not None:
-        return fit.coordinates[1:], np.arange(len(fit.transform)) == fit.constant
+    if fit.columns.constant is not None:
+        return fit.columns.coordinates[1:], np.arange(
+            len(fit.columns.transform)
+        ) == fit.columns.constant
     direction = fit.whiten(np.ones(fit.nobs)) @ fit.basis
     direction /= np.linalg.norm(direction)
-    centred = fit.coordinates - np.outer(direction, direction @ fit.coordinates)
-    return centred, _columns_behind(fit, direction, np.linalg.norm(fit.coordinates, axis=0), 1.0)
+    centred = fit.columns.coordinates - np.outer(direction, direction @ fit.columns.coordinates)
+    return centred, _columns_behind(fit, direction, fit.columns.lengths, 1.0)
 
 
 def _columns_behind(
     fit: Fit, vector: Floats, spreads: Floats, size: float, error: float = 0.0
 ) -> Flags:
     """Which kept columns make up a vector of the design's span, given in Q's coordinates."""
-    coefficients = np.abs(fit.transform @ vector)
+    coefficients = np.abs(fit.columns.transform @ vector)
     # Rounding to float32 leaves a little of the vector for any other column to fit by chance.
-    chance = (error + coefficients @ fit.float32_errors[:-1]) * np.linalg.norm(
-        fit.transform, axis=1
-    )
+    chance = (error + coefficients @ fit.columns.float32_rounding) * fit.columns.inverse_remainders
     return (coefficients - chance) * spreads > 1e-7 * size + 1e-12 * np.linalg.norm(vector)

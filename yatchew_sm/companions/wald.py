@@ -8,9 +8,8 @@ import pandas as pd
 from scipy import special
 
 from ..adapters import load_sample
-from ..algebra.fitting.added_variables import chi_square
-from ..algebra.fitting.fit import Fit
 from ..algebra.jacobian import jacobian
+from ..algebra.significance import chi_square
 from ..arrays import Floats
 from ..results.hypothesis import HypothesisResult
 from ..runtime.caller import warn
@@ -62,12 +61,12 @@ def wald_test_nonlinear(
     has_known_scale = sample.glm is not None and sample.glm.dispersion is None
     fit = sample.fit if has_known_scale else sample.fit.require_residuals(1)
     if sample.estimates is None:
-        params, root = _stable_estimates(fit)
-        errors, labels = np.linalg.norm(root, axis=1), pd.Index(sample.names)
+        params, root = fit.solution.shortest_params(fit.df_resid)
+        errors, labels = np.linalg.norm(root, axis=1), pd.Index(sample.design.names)
     else:
         params, covariance = sample.estimates.params, sample.estimates.covariance()
         errors, labels = np.sqrt(np.abs(np.diag(covariance))), sample.estimates.labels
-    names = (*sample.names, *(sample.estimates.extra_names if sample.estimates else ()))
+    names = (*sample.design.names, *(sample.estimates.extra_names if sample.estimates else ()))
     with np.errstate(all="ignore"):
         call = bind_parameters(func, params, labels, names)
 
@@ -89,7 +88,11 @@ def wald_test_nonlinear(
     slopes = jacobian(evaluate, params, errors)
     if not np.isfinite(slopes).all():
         raise ValueError("func has no derivative at the estimates. Rewrite it in a smooth form.")
-    _require_identified(fit, slopes[:, : len(sample.names)])
+    if not fit.solution.identifies(slopes[:, : len(sample.design.names)]):
+        raise ValueError(
+            "func depends on coefficients that are not identified, because some regressors "
+            "are exactly collinear. Drop one of them (collinearity() names them) and refit."
+        )
     if sample.estimates is None:
         spread = _spread_from_root(slopes @ root)
     else:
@@ -127,33 +130,6 @@ def _real_vector(values: Any, requirement: str) -> Floats:
     if array.dtype.kind not in "iuf" or array.size == 0:
         raise TypeError(f"{requirement} a real number or a list of them, not {values!r}.")
     return array.astype(float).ravel()
-
-
-def _require_identified(fit: Fit, slopes: Floats) -> None:
-    """With collinear columns, func must not change along directions that leave the fit alone."""
-    scaled = slopes * fit.factors[:-1]
-    mixing = fit.transform @ fit.coordinates
-    for j in fit.dependent:
-        size = np.abs(scaled) @ (np.abs(mixing[:, j]) + 1e-3)
-        rounding = fit.float32_errors[j] + np.abs(mixing[:, j]) @ fit.float32_errors[:-1]
-        chance = rounding * np.linalg.norm(scaled @ fit.transform, axis=1)
-        if np.any(np.abs(scaled @ mixing[:, j] - scaled[:, j]) > 1e-6 * size + chance):
-            raise ValueError(
-                "func depends on coefficients that are not identified, because some regressors "
-                "are exactly collinear. Drop one of them (collinearity() names them) and refit."
-            )
-
-
-def _stable_estimates(fit: Fit) -> tuple[Floats, Floats]:
-    """The parameters, and R with RR' their covariance. With collinear columns, the shortest."""
-    solution = np.column_stack([fit.scaled_params, fit.transform])
-    dropped = fit.dependent
-    if dropped:
-        idle = fit.transform @ fit.coordinates[:, dropped] - np.eye(len(solution))[:, dropped]
-        idle = np.linalg.qr(idle)[0]
-        solution -= idle @ (idle.T @ solution)
-    solution *= fit.factors[:-1, None] / fit.factors[-1]
-    return solution[:, 0], solution[:, 1:] * (fit.residual_norm / np.sqrt(fit.df_resid))
 
 
 def _spread_from_root(root: Floats) -> Spread:

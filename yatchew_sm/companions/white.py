@@ -12,6 +12,7 @@ from ..inference.resampling import MAX_REPS, Seed, bootstrap_pvalue, generator, 
 from ..results.hypothesis import BootstrapResult, HypothesisResult
 from ..runtime.caller import warn
 from ..runtime.options import check_choice, check_flag, check_integer
+from ..runtime.threads import thread_limit
 from ..sample.cautions import sample_cautions
 from ..sample.sample import Sample
 
@@ -42,7 +43,7 @@ def het_white_fitted(results: Any, *, data: Any = None) -> HypothesisResult:
     """
     sample = _least_squares_sample(results, data)
     fit = sample.testable_fit()
-    outcome = white_fitted(fit, sample.index)
+    outcome = white_fitted(fit, sample.centred_fitted)
     cautions = sample_cautions(sample)
     warn(*cautions)
     return HypothesisResult(
@@ -98,9 +99,8 @@ def het_white_bootstrap(
     progress, random = check_flag(progress, "progress"), generator(rng)
     sample = _least_squares_sample(results, data)
     fit = sample.testable_fit()
-    index, basis = sample.index, fit.basis.T.copy()
-    observed = white_fitted(fit, index).statistic
-    sigma = fit.residual_norm / math.sqrt(fit.df_resid)
+    observed = white_fitted(fit, sample.centred_fitted).statistic
+    fitted, sigma = fit.solution.to_unit_scale(sample.centred_fitted), 1 / math.sqrt(fit.df_resid)
     pool = (fit.unit_residuals - fit.unit_residuals.mean()) * (sigma * math.sqrt(fit.nobs))
 
     def draw(size: int) -> Floats:
@@ -108,22 +108,22 @@ def het_white_bootstrap(
             noise = mammen_draws(random, np.full(fit.nobs, sigma), size)
         else:
             noise = pool[random.integers(fit.nobs, size=(size, fit.nobs))]
-        absorbed = (noise @ basis.T) @ basis
-        if fit.sweep.rank:
-            absorbed += noise - fit.sweep(noise, roughly=True)
-        noise -= absorbed
+        residuals = fit.residualise(noise, roughly=True)
+        noise -= residuals  # The rest moves the fitted values.
         if fit.root_weights is not None:
-            absorbed /= fit.root_weights
-        return white_fitted_batch(noise, index + absorbed)[0]
+            noise /= fit.root_weights
+        return white_fitted_batch(residuals, fitted + noise)[0]
 
     reps, cautions = max(asked, MIN_REPS), sample_cautions(sample)
     if asked < MIN_REPS:
         cautions += (f"reps={asked} is too few, so {MIN_REPS} were drawn. Use 1000 or more.",)
     warn(*cautions)
+    with thread_limit(None):
+        pvalue = bootstrap_pvalue(observed, draw, reps, fit.nobs, progress)
     return BootstrapResult(
         title="Bootstrap White test on the fitted values",
         statistic=observed,
-        pvalue=bootstrap_pvalue(observed, draw, reps, fit.nobs, progress),
+        pvalue=pvalue,
         nobs=fit.nobs,
         null=NULL,
         alternative=ALTERNATIVE,

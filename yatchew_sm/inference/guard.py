@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from ..algebra.fitting.added_variables import AddedVariables, Outcome, chi_square
+from ..algebra.fitting.added_variables import AddedVariables
 from ..algebra.fitting.fit import Fit
+from ..algebra.significance import Significance, chi_square
 from ..arrays import Floats
 from ..sample.sample import Sample
 
@@ -25,7 +26,7 @@ class Guard:
 
     is_needed: bool
 
-    def added_test(self, robust: Outcome, added: AddedVariables) -> Outcome:
+    def added_test(self, robust: Significance, added: AddedVariables) -> Significance:
         if not self.is_needed:
             return robust
         pooled = float(np.sum(added.scores**2)) * added.base.df_resid

@@ -40,7 +40,7 @@ def _test(errors: Errors, sums: InteractionSums) -> Evidence | None:
     z_q, z_e = sums.z_block[:, :-1], sums.z_block[:, -1]
     left, vectors = np.linalg.eigh((sums.z_z - z_q @ z_q.T) / np.outer(lengths, lengths))
     recipes = vectors.T / lengths
-    is_new = left > SPANNED + (np.abs(recipes @ z_q) @ fit.blur) ** 2
+    is_new = left > SPANNED + (np.abs(recipes @ z_q) @ fit.basis_rounding) ** 2
     df = int(is_new.sum())
     if not 0 < df < fit.df_resid:
         return None

@@ -1,20 +1,16 @@
 """The ways in which a model sorts its rows into groups."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from ..algebra.groupings import Grouping
-from ..arrays import Flags, Floats, Ints
+from ..arrays import Flags, Floats
+from .design import Design
+from .lookup import Lookup
 from .values import is_two_valued
 from .variables import Part
-
-if TYPE_CHECKING:
-    from ..sample.sample import Sample
 
 
 @dataclass(frozen=True)
@@ -22,47 +18,40 @@ class Factor(Grouping):
     places: tuple[int, ...]  # its own columns in the design; none if it is only in interactions
 
 
-def find_factors(sample: Sample) -> list[Factor]:
-    """Factors and dummies. Dummies that are never 1 together are the levels of one factor."""
+def find_factors(design: Design, lookup: Lookup) -> list[Factor]:
+    """The model's factors and dummies. Dummies that are never 1 together make one factor."""
     factors, dummies = [], []
-    for part in sample.parts:
-        places = sample.own_places(part)
+    for part in design.parts:
+        places = design.own_places(part)
         if part.categorical and places:
-            factors.append(Factor(part.code, level_codes(sample, places), tuple(places)))
-        elif len(places) == 1 and places[0] not in sample.numeric:
+            factors.append(Factor(part.code, design.level_codes(places), tuple(places)))
+        elif len(places) == 1 and places[0] not in design.numeric:
             dummies.append(places[0])
-        elif not places and (labels := _levels_in_data(sample, part)) is not None:
+        elif not places and (labels := _levels_in_data(lookup, part)) is not None:
             factors.append(Factor(part.code, pd.factorize(labels)[0], ()))
-    for places in _exclusive_sets(sample, sorted(dummies)):
-        names = [sample.names[j] for j in places]
+    for places in _exclusive_sets(design, sorted(dummies)):
+        names = [design.names[j] for j in places]
         name = "/".join(names if len(names) <= 3 else [names[0], "...", names[-1]])
-        factors.append(Factor(name, level_codes(sample, places), tuple(places)))
+        factors.append(Factor(name, design.level_codes(places), tuple(places)))
     return [factor for factor in factors if factor.count > 1]
 
 
-def level_codes(sample: Sample, places: list[int]) -> Ints:
-    """Number the distinct rows of these columns, whatever contrasts made them."""
-    lows, highs = sample.ranges
-    mixture = np.zeros(sample.nobs)
-    for j, weight in zip(places, np.random.default_rng(0).random(len(places)), strict=True):
-        mixture += (sample.design[:, j] - lows[j]) * (weight / (highs[j] - lows[j]))
-    return np.asarray(pd.factorize(mixture, sort=True)[0])
-
-
-def _levels_in_data(sample: Sample, part: Part) -> pd.Series | Floats | None:
+def _levels_in_data(lookup: Lookup, part: Part) -> pd.Series | Floats | None:
+    """The labels of a factor or dummy that has no columns of its own in the design."""
     if part.categorical:
-        labels = sample.lookup.labels_of(part.code)
+        labels = lookup.labels_of(part.code)
         return None if labels is None or labels.hasnans else labels
-    values = sample.lookup.numbers(part.code)
+    values = lookup.numbers(part.code)
     if values is None or values.shape[1] != 1 or not is_two_valued(values[:, 0]):
         return None
     return values[:, 0]
 
 
-def _exclusive_sets(sample: Sample, dummies: list[int]) -> list[list[int]]:
+def _exclusive_sets(design: Design, dummies: list[int]) -> list[list[int]]:
+    """Group the dummies into sets in which no two are 1 in the same row."""
     sets: list[tuple[list[int], Flags]] = []
     for j in dummies:
-        present = sample.design[:, j] != 0
+        present = design.matrix[:, j] != 0
         # The latest set is the likeliest, as a factor's dummies usually stand together.
         for places, taken in reversed(sets):
             if not np.any(taken & present):

@@ -7,7 +7,8 @@ import numpy as np
 from scipy import special
 
 from ..algebra.blocks import dot, map_blocks
-from ..algebra.fitting.fit import Fit, fit_least_squares
+from ..algebra.fitting.fit import Fit
+from ..algebra.fitting.solve import fit_least_squares
 from ..arrays import Floats, Ints
 from ..exceptions import NotApplicable
 from ..ordering.stops import Stops
@@ -39,9 +40,7 @@ def classic_test(
 
     def gather(rows: slice) -> None:
         residuals[rows] = fit.block[:, -1][path[rows]]
-        scaled = outcome[path[rows]] * fit.factors[-1]
-        scaled -= fit.centres[-1]
-        np.divide(scaled, fit.residual_norm, out=levels[rows])
+        levels[rows] = fit.solution.to_unit_scale(outcome[path[rows]], centred=True)
 
     map_blocks(gather, nobs, 2)
     if controls.shape[1]:

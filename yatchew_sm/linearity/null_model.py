@@ -3,9 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-import numpy as np
-
 from ..algebra.fitting.fit import Fit
+from ..algebra.groupings import Grouping
 from ..algebra.polynomial import polynomial_basis, term_count
 from ..estimators.glm.scoring import refit
 from ..exceptions import NotApplicable
@@ -42,10 +41,10 @@ def null_model(
     _check_polynomial_size(sample.nobs, len(columns.names), order)
     controls = control_places(sample, columns)
     if order == 0:  # An interaction with a control would let the mean depend on the columns.
-        controls = [j for j in controls if not sample.terms[j].involves(columns.variables)]
+        controls = [j for j in controls if not sample.design.terms[j].involves(columns.variables)]
     fit = refit(sample, polynomial_basis(columns.values, order), controls)
     claim = f"is a polynomial of degree {order} in" if order else "does not depend on"
-    given = f", given {join_names(sample.term_names(controls))}" if controls else ""
+    given = f", given {join_names(sample.design.term_names(controls))}" if controls else ""
     return NullModel(
         sample.testable_fit(fit),
         controls,
@@ -66,19 +65,9 @@ def _check_polynomial_size(nobs: int, width: int, order: int) -> None:
 
 def require_something_to_test(fit: Fit, stops: Stops, names: Sequence[str]) -> None:
     """Refuse a model that spans the indicators of the stops."""
-    if stops.count <= fit.parameters and _spans_stops(fit, stops):
-        model = "the model, with the effects it absorbs," if fit.has_effects else "the model"
+    if stops.count <= fit.parameters and fit.spans_groups(Grouping("stop", stops.labels())):
         raise NotApplicable(
-            f"There is nothing to test: {model} already fits a separate mean to each of the "
-            f"{stops.count} values of {join_names(names)}. Order by a column with more values, "
-            "or test a model with fewer terms."
+            f"There is nothing to test: {fit.description} already fits a separate mean to each "
+            f"of the {stops.count} values of {join_names(names)}. Order by a column with more "
+            "values, or test a model with fewer terms."
         )
-
-
-def _spans_stops(fit: Fit, stops: Stops) -> bool:
-    labels, weights = stops.labels(), fit.whiten(np.ones(fit.nobs))
-    if fit.sweep.rank:  # A random function of the stop is spanned only if all of them are.
-        probe = weights * np.random.default_rng(0).normal(size=stops.count)[labels]
-        return bool(np.linalg.norm(fit.residualise(probe[None])) <= 1e-7 * np.linalg.norm(probe))
-    explained = sum(np.bincount(labels, weights * vector) ** 2 for vector in fit.basis.T)
-    return bool(np.all(explained >= (1 - 1e-10) * np.bincount(labels, weights**2)))

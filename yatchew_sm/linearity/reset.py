@@ -4,8 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..algebra.fitting.added_variables import AddedVariables, Outcome, add_variables
+from ..algebra.fitting.added_variables import AddedVariables, add_variables
 from ..algebra.scaling import standardise
+from ..algebra.significance import Significance
 from ..estimators.glm.noisy_effects import has_noisy_effects, index_without_effects
 from ..exceptions import NotApplicable
 from ..inference.independent.error_model import Errors
@@ -13,7 +14,7 @@ from ..inputs.factors import Factor
 from ..sample.sample import Sample
 
 
-def reset(sample: Sample, errors: Errors, factors: Sequence[Factor]) -> tuple[Outcome, str]:
+def reset(sample: Sample, errors: Errors, factors: Sequence[Factor]) -> tuple[Significance, str]:
     added, subject = fitted_powers(sample, factors)
     return errors.added_test(added), f"Robust score test of the squared and cubed {subject}."
 
@@ -25,7 +26,7 @@ def fitted_powers(sample: Sample, factors: Sequence[Factor]) -> tuple[AddedVaria
         fitted = index_without_effects(sample, factors)
         subject += ", less the effects and dummies"
     else:
-        fitted = sample.fitted if fit.constant is None and not fit.has_effects else sample.index
+        fitted = sample.centred_fitted
     # Without a constant, centring would change the span of the powers.
     x = standardise(fitted) if fit.spans_constant else fitted / (np.abs(fitted).max() or 1.0)
     added = add_variables(fit, fit.whiten(np.stack([x * x, x * x * x])))

@@ -167,7 +167,7 @@ def run_yatchew(
         path, ties = classic_path(columns.values, sample.outcome)
         if ties is not None:
             require_something_to_test(fit, ties, columns.subjects(sample))
-        controls = sample.design[:, model.controls]
+        controls = sample.design.matrix[:, model.controls]
         outcome = classic_test(fit, sample.outcome, controls, path, ties, width == 1, het_robust)
         cautions, divisor = outcome.cautions, fit.nobs - 1
     else:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arrays import Floats
+from ..inputs.design import Design
 from ..inputs.variables import Term
 from ..sample.sample import Sample
 
@@ -53,7 +54,11 @@ class Change:
 
 def with_changes(original: Sample, changes: Iterable[Change], latest: Sample) -> Sample:
     """The changed design, with the latest outcome and weights. Old columns keep their places."""
-    columns, names, terms = list(original.design.T), list(original.names), list(original.terms)
+    columns, names, terms = (
+        list(original.design.matrix.T),
+        list(original.design.names),
+        list(original.design.terms),
+    )
     for change in changes:
         first = len(columns) if change.replaces is None else change.replaces
         for piece in change.pieces:
@@ -61,6 +66,5 @@ def with_changes(original: Sample, changes: Iterable[Change], latest: Sample) ->
             columns[places], names[places] = list(piece.columns), piece.names
             terms[places] = [piece.term] * len(piece.columns)
             first = places.stop
-    return replace(
-        latest, design=np.array(columns).T, names=tuple(names), terms=tuple(terms), estimates=None
-    )
+    design = Design(np.array(columns).T, tuple(names), tuple(terms))
+    return replace(latest, design=design, estimates=None)

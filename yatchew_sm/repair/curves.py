@@ -21,10 +21,12 @@ TRIMMED = 0.005  # of the rows at each end, which would set the axis
 def variable_curve(before: Sample, after: Sample, x: Operand, change: Change) -> Curve:
     terms = {piece.term for piece in change.pieces}
     old_places = {
-        j for j in before.varying if before.terms[j].is_function_of(x.regressor.variables)
+        j
+        for j in before.design.varying
+        if before.design.terms[j].is_function_of(x.regressor.variables)
     }
     old_places |= set(x.regressor.places)
-    new_places = old_places | {j for j, term in enumerate(after.terms) if term in terms}
+    new_places = old_places | {j for j, term in enumerate(after.design.terms) if term in terms}
     old, _ = _component(before, x, old_places)
     new, fit = _component(after, x, new_places)
     return _curve(after, x.name, x.values, old, new, fit.plain_residuals())
@@ -34,17 +36,17 @@ def _component(sample: Sample, x: Operand, own: Collection[int]) -> tuple[Floats
     """x's part of the fit. Its interactions are left out, so that its slope is their average."""
     crossed = {
         j
-        for j in sample.varying
-        if j not in own and sample.terms[j].involves(x.regressor.variables)
+        for j in sample.design.varying
+        if j not in own and sample.design.terms[j].involves(x.regressor.variables)
     }
-    fit, design, places = sample.fit, sample.design, sorted(own)
+    fit, design, places = sample.fit, sample.design.matrix, sorted(own)
     if crossed:
-        others = [j for j in range(len(sample.names)) if j not in crossed and j not in own]
+        others = [j for j in range(len(sample.design.names)) if j not in crossed and j not in own]
         # A slope that the model had only within groups still needs a line.
         columns = design[:, places].T if own else x.values[None]
         fit, design = sample.fit_replacing(columns, others), columns.T
         places = list(range(len(columns)))
-    return fit.index(design, places) / fit.factors[-1], fit
+    return fit.solution.contribution(design, places), fit
 
 
 def interaction_curve(after: Sample, without: Fit, change: Change) -> Curve:

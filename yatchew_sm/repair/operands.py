@@ -53,15 +53,15 @@ def find_operands(sample: Sample, columns: Columns, writer: Writer) -> dict[str,
 def _operand(sample: Sample, regressor: Regressor, writer: Writer) -> Operand | None:
     name, place, values = regressor.name, regressor.place, regressor.values
     if place is None:
-        known = [part for part in sample.parts if name in (part.code, part.variable)]
+        known = [part for part in sample.design.parts if name in (part.code, part.variable)]
         if not known:
             return None
         is_bare, code = name == known[0].variable, writer.spell(name)
         parts: tuple[Part, ...] = (Part(name, known[0].variable, known[0].inputs, False, is_bare),)
         is_sure = False
     else:
-        term = sample.terms[place]
-        if term.categorical or len(sample.term_places.get(term, ())) != 1:
+        term = sample.design.terms[place]
+        if term.categorical or len(sample.design.term_places.get(term, ())) != 1:
             return None
         parts, code = term.parts, " * ".join(writer.spell_column(place))
         is_sure = bool(term.code) or sample.lookup.scope is None
@@ -71,7 +71,7 @@ def _operand(sample: Sample, regressor: Regressor, writer: Writer) -> Operand | 
         place is not None
         and len(parts) == 1
         and not regressor.covers
-        and sample.variables[parts[0].variable].places == (place,)
+        and sample.design.variables[parts[0].variable].places == (place,)
     )
     return Operand(
         regressor=regressor,
@@ -114,11 +114,11 @@ def factor_pieces(
     for factor in factors:
         places = list(factor.places[len(factor.places) == factor.count :])  # One is the base.
         pieces = []
-        for term in dict.fromkeys(sample.terms[j] for j in places):
-            own = [j for j in places if sample.terms[j] == term]
+        for term in dict.fromkeys(sample.design.terms[j] for j in places):
+            own = [j for j in places if sample.design.terms[j] == term]
             code = writer.as_factor(writer.spell_column(own[0])[0])
-            pieces.append(Piece(Term(code, term.parts), sample.design[:, own].T))
-        if pieces and (sample.lookup.scope is None or sample.terms[places[0]].code):
+            pieces.append(Piece(Term(code, term.parts), sample.design.matrix[:, own].T))
+        if pieces and (sample.lookup.scope is None or sample.design.terms[places[0]].code):
             found[factor.name] = tuple(pieces)
     return found
 

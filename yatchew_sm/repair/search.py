@@ -127,7 +127,7 @@ class Search:
             if change.replaces is not None and any(change.code in key for key in others):
                 continue
             judge = Judge(with_changes(self.original, others.values(), sample))
-            best = self._best(judge, subjects, others) if judge.fit.residual_norm else None
+            best = None if judge.fit.is_exact else self._best(judge, subjects, others)
             if best is not None and best.change.is_same_as(change):
                 continue
             proposed = others if best is None else {**changes, subjects: best.change}
@@ -210,8 +210,8 @@ class Search:
 def remote_row(sample: Sample) -> int | None:
     """A row so far out in a column that its leverage rounds to 1, and its deletion is unknown."""
     rows = np.flatnonzero(1 - sample.fit.leverage < LOST_LEVERAGE)
-    for j in sample.numeric if len(rows) else ():
-        shares = standardise(sample.design[:, j])[rows] ** 2 / (sample.nobs - 1)
+    for j in sample.design.numeric if len(rows) else ():
+        shares = standardise(sample.design.matrix[:, j])[rows] ** 2 / (sample.nobs - 1)
         if shares.max() > 1 - 100 * LOST_LEVERAGE:
             return int(rows[shares.argmax()])
     return None

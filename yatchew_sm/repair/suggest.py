@@ -129,7 +129,7 @@ def _touched(search: Search, change: Change) -> set[int]:
     """The columns whose coefficients mean something else after the change."""
     sample = search.original
     variables = {part.variable for piece in change.pieces for part in piece.term.parts}
-    places = {j for j in sample.varying if sample.terms[j].involves(variables)}
+    places = {j for j in sample.design.varying if sample.design.terms[j].involves(variables)}
     for name in change.subjects:
         if name in search.operands:
             places.update(search.operands[name].regressor.places)

@@ -9,7 +9,8 @@ import numpy as np
 
 from ..algebra.blocks import dot, row_squares
 from ..algebra.fitting.added_variables import AddedVariables, add_variables
-from ..algebra.fitting.fit import Fit, inverse_gap
+from ..algebra.fitting.fit import Fit
+from ..algebra.fitting.leverage import inverse_gap
 from ..algebra.scaling import unit_multiplier
 from ..arrays import Floats
 from ..runtime.threads import checkpoint
@@ -58,7 +59,7 @@ class Judge:
         if replaced is None:
             return self.fit
         if replaced not in self._without:
-            keep = [j for j in range(len(self.sample.names)) if j != replaced]
+            keep = [j for j in range(len(self.sample.design.names)) if j != replaced]
             self._without = {replaced: self.sample.fit_columns(keep)}
         return self._without[replaced]
 

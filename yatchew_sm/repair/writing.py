@@ -29,7 +29,11 @@ class Writer:
     def identity(self) -> str:
         """The function that shields arithmetic. A column named I hides the usual one."""
         if self._scope is None:
-            return "np.positive" if "I" in (self._sample.outcome_name, *self._sample.names) else "I"
+            return (
+                "np.positive"
+                if "I" in (self._sample.outcome_name, *self._sample.design.names)
+                else "I"
+            )
         return "np.positive" if self._scope.is_column("I") else "I"
 
     def spell(self, name: str) -> str:
@@ -51,7 +55,7 @@ class Writer:
 
     def spell_column(self, place: int) -> list[str]:
         """The factors of a design column's term."""
-        term = self._sample.terms[place]
+        term = self._sample.design.terms[place]
         if not term.code:
             return [self.spell(term.parts[0].variable)]
         is_one_name = len(term.parts) == 1 and term.parts[0].bare
@@ -64,7 +68,7 @@ class Writer:
 
     def _from_the_design(self) -> str:
         sample, source = self._sample, self._source
-        lows, highs = sample.ranges
+        lows, highs = sample.design.ranges
         constant = [j for j in range(len(lows)) if lows[j] == highs[j] != 0]
         places = (j for j in range(len(lows)) if j not in constant)
         terms = dict.fromkeys(":".join(self.spell_column(j)) for j in places)

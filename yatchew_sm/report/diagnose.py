@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..adapters import load_sample
-from ..algebra.fitting.added_variables import Outcome
+from ..algebra.significance import Significance
 from ..companions.collinearity import measure_collinearity
 from ..estimators.glm.checks import GeneralizedModel
 from ..estimators.least_squares.checks import LinearModel
@@ -126,11 +126,11 @@ def _build(
     scan: ScanResult | None = None
     paths = cache(lambda: Paths(select_columns(sample, None)))  # Each check reports its failure.
 
-    def scan_check() -> tuple[Outcome, str]:
+    def scan_check() -> tuple[Significance, str]:
         nonlocal scan
         scan = run_scan(sample, None, True, errors, paths(), progress=progress)
         note = "Robust tests of each regressor, their interactions and the joint path, combined."
-        return Outcome(scan.statistic, scan.pvalue), note
+        return Significance(scan.statistic, scan.pvalue), note
 
     scan_row, of_errors = run_row("linearity_scan", scan_check, alpha), model.checks()
     others: dict[str, Check] = {
@@ -159,7 +159,7 @@ def _build(
     on_collinearity = collinearity_findings(sample, collinearity, factors)
     on_form = form_finding(model, rows, scan, suggestion, alpha)
     found = findings(model, rows, on_form, advice, influence, on_collinearity)
-    terms = join_names(sample.term_names(sample.varying)) or "a constant"
+    terms = join_names(sample.design.term_names(sample.design.varying)) or "a constant"
     return DiagnosticReport(
         model=f"{model.name} of {sample.outcome_name} on {terms}",
         nobs=sample.nobs,
@@ -216,15 +216,17 @@ def _is_sorted(stops: Stops) -> bool:
     return bool(np.all(np.abs(np.diff(stops.rows)) == 1))
 
 
-def _yatchew(sample: Sample, errors: Errors, paths: Paths) -> tuple[Outcome, str]:
+def _yatchew(sample: Sample, errors: Errors, paths: Paths) -> tuple[Significance, str]:
     result = run_yatchew(sample, None, True, errors=errors, paths=paths)
-    terms = {name: term.name for name, term in zip(sample.names, sample.terms, strict=True)}
+    terms = {
+        name: term.name for name, term in zip(sample.design.names, sample.design.terms, strict=True)
+    }
     names = dict.fromkeys(terms.get(name, name) for name in result.exog_cols)
     note = f"Calibrated and robust, ordered by {join_names(list(names))}."
-    return Outcome(result.statistic, result.pvalue), note
+    return Significance(result.statistic, result.pvalue), note
 
 
-def _serial_correlation(sample: Sample, ordering: Ordering) -> tuple[Outcome, str]:
+def _serial_correlation(sample: Sample, ordering: Ordering) -> tuple[Significance, str]:
     stops, name = ordering
     if stops.has_ties:
         raise NotApplicable(

@@ -105,7 +105,7 @@ def collinearity_findings(
     inflation = inflation_per_df(result)
     # Dummies that were made beforehand are separate terms, but one factor.
     for factor in factors:
-        names = sample.term_names(factor.places)
+        names = sample.design.term_names(factor.places)
         if len(names) > 1 and all(math.isfinite(inflation[name]) for name in names):
             for name in names:
                 del inflation[name]

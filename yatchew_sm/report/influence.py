@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..algebra.fitting.fit import FULL_LEVERAGE_GAP, inverse_gap
+from ..algebra.fitting.leverage import FULL_LEVERAGE_GAP, inverse_gap
 from ..arrays import Flags, Floats, Ints
 from ..inputs.values import is_two_valued
 from ..results.report import InfluentialRow
@@ -82,7 +82,7 @@ def _not_for_lack_of_company(sample: Sample, exact: Flags) -> list[int]:
     """The exactly fitted rows, less those in a level or a cell too small to do otherwise."""
     if not exact.any():
         return []
-    is_grouping = [_only_groups(sample, j) for j in range(len(sample.names))]
+    is_grouping = [_only_groups(sample, j) for j in range(len(sample.design.names))]
     exact = exact.copy()
     for factor in sample.factors:
         if all(is_grouping[j] for j in factor.places):
@@ -98,19 +98,19 @@ def _not_for_lack_of_company(sample: Sample, exact: Flags) -> list[int]:
 def _pulls(sample: Sample, place: int) -> Floats:
     """How far a change in the row's outcome moves each column's part of the fitted values."""
     fit = sample.fit
-    return np.abs(fit.transform @ fit.basis[place]) * np.linalg.norm(fit.coordinates, axis=0)
+    return np.abs(fit.columns.transform @ fit.basis[place]) * fit.columns.lengths
 
 
 def _only_groups(sample: Sample, place: int) -> bool:
     """Two values that are not 1 apart may be a measurement, as in Anscombe's fourth data set."""
-    spread = sample.ranges[1][place] - sample.ranges[0][place]
-    is_dummy = spread in (0, 1) and is_two_valued(sample.design[:, place])
-    return is_dummy or all(part.categorical for part in sample.terms[place].parts)
+    spread = sample.design.ranges[1][place] - sample.design.ranges[0][place]
+    is_dummy = spread in (0, 1) and is_two_valued(sample.design.matrix[:, place])
+    return is_dummy or all(part.categorical for part in sample.design.terms[place].parts)
 
 
 def _by_refitting(sample: Sample, place: int) -> tuple[float, float]:
     """Cook's distance and the studentized residual, where 1 - leverage has no digits left."""
-    fit, rest = sample.fit, sample.fit_subset(np.arange(sample.nobs) != place)
+    fit, rest = sample.fit, sample.fit_rows(np.arange(sample.nobs) != place)
     if rest.parameters < fit.parameters:
         return np.inf, 0.0
     miss = sample.miss(rest, place)

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
-from ..algebra.fitting.added_variables import Outcome
+from ..algebra.significance import Significance
 from ..exceptions import NotApplicable
 from ..ordering.stops import Stops
 from ..results.report import ReportRow
@@ -25,7 +25,7 @@ DISAGREEMENTS = {
     ),
 }
 
-Check = Callable[[], tuple[Outcome, str]]
+Check = Callable[[], tuple[Significance, str]]
 Ordering = tuple[Stops, str]
 Rows = Mapping[str, ReportRow]
 

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 from .threads import parallel_map
 
-Outcome = TypeVar("Outcome")
+Returned = TypeVar("Returned")
 
 BAR_WIDTH = 30
 
@@ -55,12 +55,12 @@ def progress_bar(label: str, total: int, shown: bool) -> Iterator[Callable[[int]
 
 
 def run_steps(
-    label: str, shown: bool, rows: int, steps: Sequence[Callable[[], Outcome]]
-) -> list[Outcome]:
+    label: str, shown: bool, rows: int, steps: Sequence[Callable[[], Returned]]
+) -> list[Returned]:
     """Run the steps together, as `parallel_map` would, under a bar that counts them."""
     with progress_bar(label, len(steps), shown) as advance:
 
-        def run(step: Callable[[], Outcome]) -> Outcome:
+        def run(step: Callable[[], Returned]) -> Returned:
             outcome = step()
             advance(1)
             return outcome

@@ -15,7 +15,7 @@ from .blas_threads import limit_this_thread, serial_blas
 from .options import check_integer, is_integer
 
 Item = TypeVar("Item")
-Outcome = TypeVar("Outcome")
+Returned = TypeVar("Returned")
 
 # Below this many rows, handing work to a thread costs more than it saves.
 MIN_PARALLEL_ROWS = 20_000
@@ -88,8 +88,8 @@ def checkpoint() -> None:
 
 
 def parallel_map(
-    function: Callable[[Item], Outcome], items: Iterable[Item], rows: int
-) -> list[Outcome]:
+    function: Callable[[Item], Returned], items: Iterable[Item], rows: int
+) -> list[Returned]:
     """`map`, on several threads if a job of this many rows is worth it.
 
     A nested call does its own jobs, except for those that idle threads take first.
@@ -102,7 +102,7 @@ def parallel_map(
             return parallel_map(function, jobs, rows)
     tasks = {place: partial(_checked, function, job) for place, job in enumerate(jobs)}
 
-    def run(place: int) -> Outcome:
+    def run(place: int) -> Returned:
         return tasks.pop(place)()  # A cancelled future stays queued, and must hold no arrays.
 
     futures = [pool.offer(partial(run, place)) for place in range(len(jobs))]
@@ -118,7 +118,7 @@ def parallel_map(
         raise
 
 
-def _checked(function: Callable[[Item], Outcome], job: Item) -> Outcome:
+def _checked(function: Callable[[Item], Returned], job: Item) -> Returned:
     checkpoint()
     return function(job)
 

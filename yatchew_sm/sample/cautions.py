@@ -14,7 +14,7 @@ from .sample import Sample
 # lost rank, whose standard errors are wrong even if its estimate happens to be near.
 FAR, FAR_AT_LOWER_RANK = 0.05, 1e-4
 # A column's rounding errors matter once they are this share of what sets it apart from the others.
-MATERIAL_BLUR = 0.1
+MATERIAL_ROUNDING = 0.1
 NARROW_INTEGERS = (np.int8, np.uint8, np.int16, np.uint16, np.int32, np.uint32)
 SCREENED_ROWS = 32
 # A logit's bias is about 1 / (the size of the groups), so 5% at this size.
@@ -51,10 +51,12 @@ def _not_least_squares(sample: Sample) -> list[str]:
     is_linear = sample.glm is None  # A GLM's adapter has refused a fit that is far off.
     if sample.estimates is None or not is_linear or not _is_far(sample.fit, sample.estimates):
         return []
-    lows, highs = sample.ranges
-    decades = {j: abs(np.log10(max(-lows[j], highs[j]))) for j in sample.varying}
-    extreme = sample.names[max(decades, key=decades.__getitem__, default=0)]
-    collinear = ", drop those that are collinear," if sample.fit.rank < len(sample.names) else ""
+    lows, highs = sample.design.ranges
+    decades = {j: abs(np.log10(max(-lows[j], highs[j]))) for j in sample.design.varying}
+    extreme = sample.design.names[max(decades, key=decades.__getitem__, default=0)]
+    collinear = (
+        ", drop those that are collinear," if sample.fit.rank < len(sample.design.names) else ""
+    )
     return [
         "The fit is not the least-squares fit, so its coefficients and standard errors are wrong. "
         "statsmodels loses part of a design whose columns differ vastly in size. Centre and "
@@ -64,16 +66,12 @@ def _not_least_squares(sample: Sample) -> list[str]:
 
 
 def _is_far(fit: Fit, estimates: Estimates) -> bool:
-    if fit.residual_norm == 0 or fit.df_resid == 0:
+    if fit.is_exact or fit.df_resid == 0:
         return False
     if estimates.residuals is not None:  # The fit was checked against them as it was made.
         return False
-    theirs = estimates.params * fit.factors[-1] / fit.factors[:-1]
-    ours = fit.scaled_params
-    gap = np.linalg.norm(fit.coordinates @ (theirs - ours))
-    rounding = 1e-14 * np.linalg.norm(np.abs(fit.coordinates) @ np.abs(ours))
     limit = FAR_AT_LOWER_RANK if estimates.rank < fit.rank else FAR
-    return not gap <= limit * fit.residual_norm / np.sqrt(fit.df_resid) + rounding
+    return not fit.solution.distance_to(estimates.params) <= limit / np.sqrt(fit.df_resid)
 
 
 def _small_groups(sample: Sample) -> list[str]:
@@ -81,7 +79,7 @@ def _small_groups(sample: Sample) -> list[str]:
     if sample.glm is None or not sample.glm.family.is_binomial:
         return []
     trials = sample.nobs * (1.0 if sample.glm.is_binary else float(np.mean(sample.glm.prior)))
-    if len(sample.names) < MANY_GROUPS - 1:
+    if len(sample.design.names) < MANY_GROUPS - 1:
         return []
     return [
         f"{factor.name} gives each of {factor.count:,} groups its own effect, from "
@@ -112,15 +110,15 @@ def _impossible_rows(sample: Sample) -> list[str]:
 
 def _some_rows(sample: Sample) -> Floats:
     """Evenly spaced, since the first rows of a sorted file are often all zero."""
-    return sample.design[:: max(1, sample.nobs // SCREENED_ROWS)]
+    return sample.design.matrix[:: max(1, sample.nobs // SCREENED_ROWS)]
 
 
 def _stored_overflow(sample: Sample) -> list[str]:
     """Find a power or a product that was computed beforehand, in an integer type too narrow."""
-    lows, highs = sample.ranges
+    lows, highs = sample.design.ranges
     some = _some_rows(sample)
     whole = np.all(some == np.rint(some), axis=0) & (np.maximum(-lows, highs) <= 2**32)
-    heads = {j: some[:, j].astype(np.int64) for j in sample.numeric if whole[j]}
+    heads = {j: some[:, j].astype(np.int64) for j in sample.design.numeric if whole[j]}
     # Overflow leaves the last byte as it should be.
     by_last_byte = {head.astype(np.uint8).tobytes(): j for j, head in heads.items()}
     products = [
@@ -132,11 +130,11 @@ def _stored_overflow(sample: Sample) -> list[str]:
         j = by_last_byte.get(last_bytes.tobytes())
         if j is None or j in places:
             continue
-        if _is_wrapped(sample.design[:, j], sample.design[:, list(places)]):
-            product = " * ".join(sample.names[k] for k in places)
+        if _is_wrapped(sample.design.matrix[:, j], sample.design.matrix[:, list(places)]):
+            product = " * ".join(sample.design.names[k] for k in places)
             return [
-                f"{sample.names[j]} is {product} after an integer overflow, so the model is not "
-                "the one you meant. Convert with .astype(float), compute it again and refit."
+                f"{sample.design.names[j]} is {product} after an integer overflow, so the model "
+                "is not the one you meant. Convert with .astype(float), compute it again and refit."
             ]
     return []
 
@@ -153,11 +151,11 @@ def _lost_to_float32(sample: Sample) -> list[str]:
     if not rounded:
         return []
     fit = sample.fit
-    shares = fit.float32_errors[:-1] * np.linalg.norm(fit.transform, axis=1)
+    shares = fit.columns.float32_rounding * fit.columns.inverse_remainders
     lost = [
-        sample.names[j]
+        sample.design.names[j]
         for j in rounded
-        if shares[j] > MATERIAL_BLUR or (j not in fit.kept and _is_power(sample, j))
+        if shares[j] > MATERIAL_ROUNDING or (j not in fit.columns.kept and _is_power(sample, j))
     ]
     if not lost:
         return []
@@ -170,6 +168,6 @@ def _lost_to_float32(sample: Sample) -> list[str]:
 def _is_power(sample: Sample, place: int) -> bool:
     some = _some_rows(sample)
     with np.errstate(over="ignore"):
-        powers = np.hstack([some[:, sample.numeric] ** exponent for exponent in range(2, 7)])
+        powers = np.hstack([some[:, sample.design.numeric] ** exponent for exponent in range(2, 7)])
     matches = np.isclose(powers, some[:, [place]], rtol=1e-5, atol=0)
     return bool(matches.all(axis=0).any())

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-import numpy as np
 import pandas as pd
 
 from ..algebra.fitting.fit import Fit
@@ -27,10 +26,9 @@ class Estimates:
 def require_same_residuals(fit: Fit, theirs: Floats, outcome: Floats) -> None:
     """The libraries stop their own iterations early, so only a gap far past that is a fault."""
     if len(theirs) == fit.nobs:
-        unit = fit.factors[-1]
-        gap = np.linalg.norm(fit.whiten((fit.plain_residuals() - theirs) * unit))
-        total = np.linalg.norm(fit.whiten((outcome - outcome.mean()) * unit))
-        if gap <= 1e-3 * fit.residual_norm + 1e-6 * total:
+        gap = fit.solution.weighted_length(fit.whiten(fit.plain_residuals() - theirs))
+        total = fit.solution.weighted_length(fit.whiten(outcome - outcome.mean()))
+        if gap <= 1e-3 * fit.residual_length + 1e-6 * total:
             return
     raise ValueError(
         "The residuals rebuilt from the fit's data differ from the fit's own. The data may have "

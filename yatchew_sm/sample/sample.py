@@ -6,21 +6,20 @@ from functools import cached_property
 
 import numpy as np
 
-from ..algebra import _rows
-from ..algebra.blocks import map_blocks
-from ..algebra.effects.absorption import Absorber, all_as_dummies, split_effects
-from ..algebra.fitting.fit import Fit, fit_least_squares
+from ..algebra.effects.absorption import Absorber
+from ..algebra.effects.splitting import all_as_dummies, split_effects
+from ..algebra.fitting.fit import Fit
 from ..algebra.fitting.rounding import float32_columns, is_float32
+from ..algebra.fitting.solve import Solver
 from ..algebra.groupings import Grouping
-from ..algebra.scaling import unit_multiplier
 from ..arrays import Flags, Floats, Ints
 from ..estimators.glm.estimator import Glm
 from ..exceptions import NotApplicable
+from ..inputs.design import Design
 from ..inputs.factors import Factor, find_factors
 from ..inputs.formulas.source import Source
 from ..inputs.lookup import Lookup
 from ..inputs.values import require_finite
-from ..inputs.variables import Part, Term, Variable, variables_of
 from ..words import join_names
 from .clustering import Dependence, Stated
 from .estimates import Estimates, require_same_residuals
@@ -34,10 +33,8 @@ class Sample:
     """
 
     outcome: Floats
-    design: Floats
     outcome_name: str
-    names: tuple[str, ...]
-    terms: tuple[Term, ...]  # one for each column
+    design: Design
     lookup: Lookup
     outcome_inputs: frozenset[str] = frozenset()  # the data columns that the outcome is made from
     weights: Floats | None = None
@@ -58,8 +55,8 @@ class Sample:
                 f"Too few rows: {self.nobs} left after dropping missing values. Supply more data."
             )
         require_finite(self.outcome, self.outcome_name)
-        for j in np.flatnonzero(~np.isfinite(self.ranges).all(axis=0)):
-            require_finite(self.design[:, j], self.names[j])
+        for j in np.flatnonzero(~np.isfinite(self.design.ranges).all(axis=0)):
+            require_finite(self.design.matrix[:, j], self.design.names[j])
         if self.weights is not None and not np.all((self.weights > 0) & (self.weights < np.inf)):
             raise ValueError(
                 "The weights must be positive and finite. Drop the other rows and fit again."
@@ -106,62 +103,9 @@ class Sample:
         return len(self.outcome)
 
     @cached_property
-    def ranges(self) -> tuple[Floats, Floats]:
-        return _rows.column_ranges(self.design)
-
-    @cached_property
-    def varying(self) -> list[int]:
-        """The places of the design's non-constant columns."""
-        lows, highs = self.ranges
-        return [j for j in range(len(lows)) if lows[j] < highs[j]]
-
-    @cached_property
-    def numeric(self) -> list[int]:
-        """The places of the columns that involve no factor and take more than two values."""
-        plain = [j for j in self.varying if not self.terms[j].categorical]
-        return [j for j in plain if not self._two_valued[j]]
-
-    @cached_property
-    def _two_valued(self) -> Flags:
-        """By rows, as a pass down each of many dummies would miss the cache at every value."""
-        lows, highs = self.ranges
-
-        def at_an_end(rows: slice) -> Flags:
-            return np.all((self.design[rows] == lows) | (self.design[rows] == highs), axis=0)
-
-        flags = at_an_end(slice(100))  # The first rows nearly always settle it.
-        if np.any(flags & (lows < highs)):
-            flags = np.all(map_blocks(at_an_end, *self.design.shape), axis=0)
-        return flags
-
-    @cached_property
-    def variables(self) -> dict[str, Variable]:
-        return variables_of(self.terms, self.varying)
-
-    @cached_property
     def factors(self) -> Sequence[Factor]:
         """Finding them may run the formula's code, so ask before handing work to threads."""
-        return find_factors(self)
-
-    @property
-    def parts(self) -> list[Part]:
-        """Every form in which the model has a variable."""
-        return [part for variable in self.variables.values() for part in variable.parts]
-
-    @cached_property
-    def term_places(self) -> dict[Term, list[int]]:
-        """The non-constant columns of each term."""
-        places: dict[Term, list[int]] = {}
-        for j in self.varying:
-            places.setdefault(self.terms[j], []).append(j)
-        return places
-
-    def term_names(self, places: Sequence[int]) -> list[str]:
-        return [term.name for term in dict.fromkeys(self.terms[j] for j in places)]
-
-    def own_places(self, part: Part) -> list[int]:
-        """The columns of the term that is this part and nothing else."""
-        return [j for j in self.variables[part.variable].places if self.terms[j].parts == (part,)]
+        return find_factors(self.design, self.lookup)
 
     @cached_property
     def float32(self) -> Flags:
@@ -171,80 +115,67 @@ class Sample:
             found = (self.lookup.numbers(name) for name in names)
             return any(values is not None and is_float32(values[:, 0]) for values in found)
 
-        is_dummy = self._two_valued & (self.ranges[0] == 0) & (self.ranges[1] == 1)
-        others = [j for j in self.varying if not is_dummy[j]]
-        flags = np.append(float32_columns(self.design, others), is_float32(self.outcome))
+        design, (lows, highs) = self.design, self.design.ranges
+        is_dummy = design.two_valued & (lows == 0) & (highs == 1)
+        others = [j for j in design.varying if not is_dummy[j]]
+        flags = np.append(float32_columns(design.matrix, others), is_float32(self.outcome))
         # A log of a rounded variable hides the rounding, but keeps the error.
-        for variable in self.variables.values():
+        for variable in design.variables.values():
             first, *others = variable.places
-            if not others and not variable.is_factor and self.terms[first].computed:
+            if not others and not variable.is_factor and design.terms[first].computed:
                 flags[first] |= any_rounded(variable.parts[0].inputs)
         flags[-1] |= self.glm is None and any_rounded(self.outcome_inputs - {self.outcome_name})
         return flags
 
-    def _absorber(self) -> Absorber:
-        """Not kept, since a fit has its own copy of the dummies' basis."""
+    def _solver(self) -> Solver:
+        """A solver with the sample's weights and effects. Not kept, since its dummies are large."""
+        if not self.effects:
+            return Solver(self.weights)
         if self.dependence.independent:
-            return Absorber((), all_as_dummies(self.effects), self.weights)
-        return Absorber(*split_effects(self.effects, self.dependence.clusters), self.weights)
-
-    def _fit(self, design: Floats, float32: Flags) -> Fit:
-        if self.effects:
-            return self._absorber().fit(self.outcome, design, float32)
-        return fit_least_squares(self.outcome, design, self.weights, float32=float32)
+            return Absorber(all_as_dummies(self.effects), self.weights)
+        return Absorber(split_effects(self.effects, self.dependence.clusters), self.weights)
 
     @cached_property
     def fit(self) -> Fit:
-        fit = self._fit(self.design, self.float32)
+        fit = self._solver().fit(self.outcome, self.design.matrix, self.float32)
         if self.estimates is not None and self.estimates.residuals is not None:
             require_same_residuals(fit, self.estimates.residuals, self.outcome)
         return fit
 
     @cached_property
-    def index(self) -> Floats:
-        """The unweighted fitted values with any effects, scaled and centred as the fit's y was."""
-        fit = self.fit
-        if not self.effects:
-            return fit.index(self.design)
-        index = (self.outcome - self.outcome.mean() - fit.plain_residuals()) * fit.factors[-1]
-        step = 2.0**-36 / unit_multiplier(np.abs(index).max())
-        return np.rint(index / step) * step  # Equal rows must get equal values.
+    def _fitted_and_centre(self) -> tuple[Floats, float]:
+        return self.fit.centred_fitted(self.outcome, self.design.matrix)
+
+    @property
+    def centred_fitted(self) -> Floats:
+        """The fitted values less a constant, which keeps the digits that a large mean takes."""
+        return self._fitted_and_centre[0]
 
     @property
     def fitted(self) -> Floats:
-        centre = self.outcome.mean() if self.effects else 0.0
-        return (self.index + self.fit.centres[-1]) / self.fit.factors[-1] + centre
+        """The fitted values, with any absorbed effects."""
+        centred, centre = self._fitted_and_centre
+        return centred + centre
 
-    @cached_property
-    def absorbed_places(self) -> list[int]:
-        """The columns that the effects span, a constant included."""
-        return np.flatnonzero(~self.fit.coordinates.any(axis=0)).tolist() if self.effects else []
+    def fit_rows(self, rows: Ints | Flags) -> Fit:
+        """The fit of the whole model on some of the rows."""
+        solver = self._solver().subset(rows)
+        return solver.fit(self.outcome[rows], self.design.matrix[rows], self.float32)
 
-    def fit_subset(self, rows: Ints | Flags, places: Sequence[int] | None = None) -> Fit:
-        """The fit of some rows with their weights: the whole model, or some columns alone."""
-        design, float32 = self.design[rows], self.float32
-        if places is not None:
-            design, float32 = design[:, places], float32[[*places, -1]]
-        elif self.effects:
-            return self._absorber().subset(rows).fit(self.outcome[rows], design, float32)
-        weights = None if self.weights is None else self.weights[rows]
-        return fit_least_squares(self.outcome[rows], design, weights, float32=float32)
+    def fit_part(self, rows: Ints | Flags, places: Sequence[int]) -> Fit:
+        """The fit of some columns alone on some of the rows, without any absorbed effects."""
+        design, float32 = self.design.matrix[rows][:, places], self.float32[[*places, -1]]
+        return Solver(self.weights).subset(rows).fit(self.outcome[rows], design, float32)
 
-    def miss(self, rest: Fit, place: int) -> float:
+    def miss(self, others: Fit, row: int) -> float:
         """A row's outcome, less what the fit of all the other rows predicts for it."""
-        if not self.effects:
-            return float(self.outcome[place] - rest.predict(self.design[place : place + 1])[0])
-        # A dummy for the row takes it out of the effects' estimates, and measures its miss.
-        left = self.outcome - rest.predict(self.design)
-        dummy = (np.arange(self.nobs) == place)[:, None].astype(float)
-        alone = self._absorber().fit(left, dummy, np.zeros(2, bool))
-        return float(alone.predict(np.ones((1, 1)))[0])
+        return self._solver().miss(self.outcome, self.design.matrix, others, row)
 
     def fit_replacing(self, columns: Floats, keep: Sequence[int]) -> Fit:
         """The fit on a stack (q x n) of new columns, followed by some of the design's."""
-        design = np.vstack([columns, self.design[:, keep].T]).T
+        design = np.vstack([columns, self.design.matrix[:, keep].T]).T
         float32 = np.append(np.zeros(len(columns), bool), self.float32[[*keep, -1]])
-        return self._fit(design, float32)
+        return self._solver().fit(self.outcome, design, float32)
 
     def fit_columns(self, keep: Sequence[int]) -> Fit:
         return self.fit_replacing(np.empty((0, self.nobs)), keep)
@@ -278,7 +209,7 @@ class Sample:
         if not self.effects:
             return []
         factors = [f"{effect.name} ({effect.count:,} levels)" for effect in self.effects]
-        lost = [self.names[j] for j in self.absorbed_places if j in self.varying]
+        lost = [self.design.names[j] for j in self.fit.absorbed_places if j in self.design.varying]
         lost += self.lost_to_effects
         also = f" They absorb {join_names(lost)}." if lost else ""
         return [f"Absorbed effects: {join_names(factors)}.{also}"]

@@ -1,86 +1,65 @@
 """Least squares with absorbed effects, whose residuals are those of the model with dummies."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 
 from ...arrays import Flags, Floats, Ints
 from ..blocks import row_squares
-from ..fitting.fit import FACTORISATION_NOISE, MOST_BLUR, STORAGE_NOISE, Fit, fit_least_squares
-from ..fitting.rounding import POWER_NOISE, float32_error
+from ..fitting.fit import Fit
+from ..fitting.rounding import FACTORISATION_NOISE, STORAGE_NOISE, StoredRounding, float32_error
+from ..fitting.scaled_problem import ScaledProblem
+from ..fitting.solve import Solver, solve
 from ..groupings import Grouping
 from ..scaling import unit_multiplier
+from .splitting import SplitEffects
 from .sweeps import sweep_of
 
-# Up to this many rows, every result is exactly its definition.
-EXACT_ROWS = 5000
-# Limits on the dummies that join the basis. The first number of levels is always allowed.
-FEW_LEVELS, MOST_LEVELS, MOST_LEVELS_IF_NEEDED = 60, 500, 3000
-MOST_DUMMY_VALUES = 50_000_000
 # The squared share of its length that the others must leave of a dummy for it to count.
-SPANNED = 1e-10
+LEAST_NEW_SHARE = 1e-10
 
 
-def _level_limit(nobs: int, most: int = MOST_LEVELS) -> int:
-    return (
-        2 * nobs
-        if nobs <= EXACT_ROWS
-        else int(np.clip(MOST_DUMMY_VALUES // nobs, FEW_LEVELS, most))
-    )
+@dataclass(frozen=True)
+class AbsorbedFit(Fit):
+    """Q starts with the effects that joined it. The columns are what the effects leave of them."""
+
+    description: ClassVar[str] = "the model, with the effects it absorbs,"
+
+    @cached_property
+    def absorbed_places(self) -> list[int]:
+        return np.flatnonzero(~self.columns.coordinates.any(axis=0)).tolist()
+
+    @cached_property
+    def columns_span_constant(self) -> bool:
+        return False
+
+    @property
+    def spans_constant(self) -> bool:
+        return True
+
+    def centred_fitted(self, outcome: Floats, design: Floats) -> tuple[Floats, float]:
+        centre = float(outcome.mean())
+        fitted = outcome - centre - self.plain_residuals()
+        step = 2.0**-36 / unit_multiplier(np.abs(fitted).max())
+        return np.rint(fitted / step) * step, centre  # Equal rows must get equal values.
 
 
-def split_effects(
-    effects: Sequence[Grouping], clusters: Grouping | None
-) -> tuple[list[Grouping], list[Grouping]]:
-    """The factors to sweep out, and those that join the basis as dummies."""
-    needed, room = _without_repeats(effects), _level_limit(len(effects[0].codes))
-    nested: list[Grouping] = []
-    crossed: list[Grouping] = []
-    for factor in reversed(needed):
-        (nested if clusters is None or factor.nests_in(clusters) else crossed).append(factor)
-    # Crossed dummies keep the test exact, and sweeping the largest nested factor costs nothing.
-    is_exact = sum(factor.count for factor in crossed) <= room
-    candidates = [*crossed, *nested[:-1]] if is_exact else needed[::-1]
-    totals = np.cumsum([factor.count for factor in candidates])
-    joined = candidates[: np.count_nonzero(totals <= room)]
-    return [factor for factor in needed if not any(factor is one for one in joined)], joined
-
-
-def all_as_dummies(effects: Sequence[Grouping]) -> list[Grouping]:
-    needed, nobs = _without_repeats(effects), len(effects[0].codes)
-    levels = sum(factor.count for factor in needed)
-    if levels > _level_limit(nobs, MOST_LEVELS_IF_NEEDED):
-        raise ValueError(
-            f"For independent errors the test needs the effects as dummies, and {levels:,} levels "
-            f"are too many for {nobs:,} rows. Pass cluster={needed[0].name!r}: the clustered test "
-            "also holds if the errors are independent."
-        )
-    return needed
-
-
-def _without_repeats(effects: Sequence[Grouping]) -> list[Grouping]:
-    """Largest first, less any that a finer one spans, as counties do states."""
-    needed: list[Grouping] = []
-    for factor in sorted(effects, key=lambda factor: -factor.count):
-        if not any(finer.nests_in(factor) for finer in needed):
-            needed.append(factor)
-    return needed
-
-
-class Absorber:
+class Absorber(Solver):
     """Projects off some factors by a sweep, and off the others by a basis of their dummies."""
 
-    def __init__(
-        self, swept: Sequence[Grouping], joined: Sequence[Grouping], weights: Floats | None
-    ) -> None:
-        nobs = len([*swept, *joined][0].codes)
-        self._joined, self._weights = joined, weights
+    def __init__(self, effects: SplitEffects, weights: Floats | None) -> None:
+        super().__init__(weights)
+        swept, self._joined = effects
+        nobs = len([*swept, *self._joined][0].codes)
         self._roots = np.ones(nobs) if weights is None else np.sqrt(weights / weights.max())
         self._sweep = sweep_of(swept, self._roots)
-        self._basis = self._dummy_basis() if joined else np.empty((0, nobs))
+        self._basis = self._dummy_basis() if self._joined else np.empty((0, nobs))
 
     def _dummy_basis(self) -> Floats:
+        """An orthonormal stack that spans what the sweep leaves of the joined dummies."""
         nobs = len(self._roots)
         stack: Floats = np.zeros((sum(factor.count for factor in self._joined), nobs))
         first = 0
@@ -91,7 +70,7 @@ class Absorber:
         stack = self._sweep(stack)
         for _ in range(2):  # The second pass mends what rounding cost a weakly connected set.
             values, vectors = np.linalg.eigh(stack @ stack.T)
-            values, vectors = values[values > SPANNED], vectors[:, values > SPANNED]
+            values, vectors = values[values > LEAST_NEW_SHARE], vectors[:, values > LEAST_NEW_SHARE]
             stack = (vectors / np.sqrt(values)).T @ stack
             if values.min(initial=1) > 1e-2:
                 break
@@ -103,47 +82,64 @@ class Absorber:
                 Grouping(f.name, np.unique(f.codes[rows], return_inverse=True)[1]) for f in factors
             ]
 
-        weights = None if self._weights is None else self._weights[rows]
-        return Absorber(cut(self._sweep.factors), cut(self._joined), weights)
+        effects = SplitEffects(cut(self._sweep.factors), cut(self._joined))
+        return Absorber(effects, super().subset(rows).weights)
+
+    def miss(self, outcome: Floats, design: Floats, others: Fit, row: int) -> float:
+        # A dummy for the row takes it out of the effects' estimates, and measures its miss.
+        dummy = (np.arange(len(outcome)) == row)[:, None].astype(float)
+        left = outcome - others.solution.predict(design)
+        return float(self.fit(left, dummy, np.zeros(2, bool)).solution.params[0])
 
     def fit(self, outcome: Floats, design: Floats, float32: Flags) -> Fit:
-        """Q starts with the dummies' basis. A column that the effects span counts as zeros."""
+        """Fit what the effects leave of the data. A column that they span counts as zeros."""
         stack: Floats = np.empty((design.shape[1] + 1, len(outcome)))
         stack[:-1], stack[-1] = design.T, outcome
-        units = unit_multiplier(np.abs(stack).max(axis=1))
-        stack *= units[:, None]
-        rounded = [
+        multipliers = unit_multiplier(np.abs(stack).max(axis=1))
+        stack *= multipliers[:, None]
+        rounding = self._centre_and_whiten(stack, float32)
+        stack = self._sweep(stack)
+        stack -= (stack @ self._basis.T) @ self._basis
+        lengths, total_rounding = _lengths(stack), rounding.float64 + rounding.float32
+        spanned = lengths <= total_rounding
+        stack[spanned], lengths[spanned] = 0, np.inf
+        stack /= self._roots
+        stack /= multipliers[:, None]
+
+        problem = ScaledProblem(stack[-1], stack[:-1].T, self.weights, centre=False)
+        fit = solve(problem, FACTORISATION_NOISE + total_rounding / lengths)
+        to_solver_scale = problem.scaling.multipliers / multipliers * ~spanned
+        del stack, problem
+        return self._with_dummies(fit, StoredRounding(*(r * to_solver_scale for r in rounding)))
+
+    def _centre_and_whiten(self, stack: Floats, float32: Flags) -> StoredRounding:
+        """Centre and whiten a stack in place. Returns the rounding that it will hold once swept."""
+        typical = [
             float32_error(v) if flag else 0.0 for v, flag in zip(stack, float32, strict=True)
         ]
-        coarse = np.array(rounded) * np.linalg.norm(self._roots)
         stored = STORAGE_NOISE * _lengths(stack * self._roots)
         stack -= stack.mean(axis=1, keepdims=True)
         stack *= self._roots
         stored += (FACTORISATION_NOISE + self._sweep.noise) * _lengths(stack)
-        stack = self._sweep(stack)
-        stack -= (stack @ self._basis.T) @ self._basis
-        lengths = _lengths(stack)
-        spanned = lengths <= stored + coarse
-        stack[spanned], lengths[spanned] = 0, np.inf
-        stack /= self._roots
-        stack /= units[:, None]
+        return StoredRounding(stored, np.array(typical) * np.linalg.norm(self._roots))
 
-        noise = FACTORISATION_NOISE + (stored + coarse) / lengths
-        fit = fit_least_squares(stack[-1], stack[:-1].T, self._weights, noise=noise, centre=False)
-        del stack
-        scales, extra = fit.factors / units, len(self._basis)
-        blur = ((stored / 2 + POWER_NOISE * coarse) * scales * ~spanned)[:-1] @ abs(fit.transform)
+    def _with_dummies(self, fit: Fit, rounding: StoredRounding) -> AbsorbedFit:
+        """Put the joined dummies' basis before that of the columns."""
+        extra = len(self._basis)
         block = np.empty((fit.nobs, extra + fit.rank + 1))
         block[:, :extra], block[:, extra:] = self._basis.T, fit.block
-        return replace(
-            fit,
+        columns = replace(
+            fit.columns,
+            coordinates=np.pad(fit.columns.coordinates, [(extra, 0), (0, 0)]),
+            transform=np.pad(fit.columns.transform, [(0, 0), (extra, 0)]),
+            float32_rounding=rounding.float32[:-1],
+        )
+        return AbsorbedFit(
             block=block,
-            coordinates=np.pad(fit.coordinates, [(extra, 0), (0, 0)]),
-            transform=np.pad(fit.transform, [(0, 0), (extra, 0)]),
-            float32_errors=coarse * scales * ~spanned,
-            blur=np.pad(np.minimum(blur, MOST_BLUR), (extra, 0)),
+            root_weights=fit.root_weights,
+            solution=replace(fit.solution, columns=columns),
+            basis_rounding=rounding.in_basis(columns.transform),
             sweep=self._sweep,
-            has_effects=True,
         )
 
 

@@ -7,26 +7,16 @@ from scipy.sparse import csgraph, csr_array
 
 from ...arrays import Floats
 from ...runtime.threads import checkpoint
+from ..fitting.sweep import Sweep
 from ..groupings import Grouping
 
 MOST_ITERATIONS = 20_000
 BATCH_VALUES = 2**22
 
 
-class Sweep:
-    """Takes out nothing."""
-
-    factors: Sequence[Grouping] = ()
-    rank = 0
-    noise = 0.0  # the share of its length that may be left of a vector in the effects' span
-    leverage: Floats | float = 0.0
-
-    def __call__(self, stack: Floats, *, roughly: bool = False) -> Floats:
-        """What the effects leave of each vector of a stack (q x n), which is not changed."""
-        return stack
-
-
 class OneFactor(Sweep):
+    """Subtracts each level's weighted mean."""
+
     noise = 1e-14
 
     def __init__(self, factor: Grouping, root_weights: Floats) -> None:
@@ -39,7 +29,10 @@ class OneFactor(Sweep):
 
 
 class SeveralFactors(Sweep):
-    """Its leverage is that of the first factor alone, and past two its rank is an upper bound."""
+    """Solves for the effects of several factors together, by iteration.
+
+    Its leverage is that of the first factor alone, and past two factors its rank is an upper bound.
+    """
 
     noise = 1e-8
 
@@ -84,11 +77,13 @@ def sweep_of(factors: Sequence[Grouping], root_weights: Floats) -> Sweep:
 
 
 def _own_shares(factor: Grouping, root_weights: Floats) -> Floats:
+    """Each row's share of its level's weight, which is its leverage under that factor."""
     weights = root_weights**2
     return weights / np.bincount(factor.codes, weights)[factor.codes]
 
 
 def _connected_sets(first: Grouping, second: Grouping) -> int:
+    """How many sets of levels no row links. Each makes one of the effects redundant."""
     size = first.count + second.count
     ends = (first.codes, first.count + second.codes)
     links = csr_array((np.ones(len(first.codes)), np.array(ends, np.int32)), (size, size))

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -10,38 +9,30 @@ from scipy import special
 from ...arrays import Floats
 from ...exceptions import NotApplicable
 from ..blocks import row_squares, sum_blocks
-from .fit import (
-    DERIVED_NOISE,
-    FULL_LEVERAGE_GAP,
-    Fit,
-    fit_least_squares,
-    inverse_gap,
-    weighted_gram,
-)
+from ..significance import Significance, chi_square
+from ..triangles import weighted_gram
+from .fit import Fit
+from .leverage import FULL_LEVERAGE_GAP, inverse_gap
+from .rounding import DERIVED_NOISE
+from .scaled_problem import ScaledProblem
+from .solve import fit_least_squares, solve
 
-# If a recipe for the directions cancels this much, their rounding errors are projected off again.
+# A direction made from variables this many times its own length is projected off the model again,
+# since their rounding may have left it leaning on the model.
 MOST_CANCELLATION = 1e4
-
-
-class Outcome(NamedTuple):
-    statistic: float
-    pvalue: float
-    df: int | tuple[int, int] | None = None
-
-
-def chi_square(statistic: float, df: int) -> Outcome:
-    return Outcome(float(statistic), float(special.chdtrc(df, statistic)), df)
 
 
 @dataclass(frozen=True)
 class AddedVariables:
+    """A fit, and what some more variables would add to it."""
+
     base: Fit
     extra: Fit  # of the base's unit residuals on what the base leaves of the new variables
     kept: tuple[int, ...]  # those of them that add something
 
     @property
     def directions(self) -> Floats:
-        """n x df: orthonormal, and orthogonal to the base."""
+        """The new directions (n x df): orthonormal, and orthogonal to the base."""
         return self.extra.basis
 
     @property
@@ -58,6 +49,7 @@ class AddedVariables:
 
     @cached_property
     def scores(self) -> Floats:
+        """The base's unit residuals, projected on each new direction."""
         z, e = self.directions, self.base.unit_residuals
         return sum_blocks(lambda rows: e[rows] @ z[rows], *z.shape)
 
@@ -69,17 +61,18 @@ class AddedVariables:
     def _require_residuals(self) -> None:
         self.extra.require_residuals(1, self.base.parameters)
 
-    def f_test(self) -> Outcome:
+    def f_test(self) -> Significance:
         self._require_residuals()
         ratio = (self.scores**2).sum() / self.df / (self.extra.residual_length**2 / self.df_resid)
         pvalue = special.fdtrc(self.df, self.df_resid, ratio)
-        return Outcome(float(ratio), float(pvalue), (self.df, self.df_resid))
+        return Significance(float(ratio), float(pvalue), (self.df, self.df_resid))
 
-    def robust_score_test(self) -> Outcome:
-        """Wooldridge's LM test."""
+    def robust_score_test(self) -> Significance:
+        """Wooldridge's LM test, which allows for unequal variances."""
         return self._sandwich_test(self.sandwich, self.base.variances)
 
-    def hc3_wald_test(self) -> Outcome:
+    def hc3_wald_test(self) -> Significance:
+        """The Wald test with the HC3 covariance of the larger model."""
         self._require_residuals()
         leverage = self.leverage
         if np.any((1 - leverage <= FULL_LEVERAGE_GAP) & (self.extra.leverage > 1e-8)):
@@ -90,7 +83,7 @@ class AddedVariables:
         variances = (self.extra.residuals() * inverse_gap(leverage)) ** 2
         return self._sandwich_test(weighted_gram(self.directions, variances), variances)
 
-    def _sandwich_test(self, sandwich: Floats, variances: Floats) -> Outcome:
+    def _sandwich_test(self, sandwich: Floats, variances: Floats) -> Significance:
         values, vectors = np.linalg.eigh(sandwich)
         if values[0] <= 1e-14 * max(values[-1], variances.mean()):
             raise NotApplicable(
@@ -100,18 +93,21 @@ class AddedVariables:
         return chi_square(((self.scores @ vectors) ** 2 / values).sum(), self.df)
 
 
-def add_variables(base: Fit, whitened: Floats, blur: Floats | float = 0.0) -> AddedVariables:
-    """Add a stack (q x n) of whitened variables; those the model already spans count for 0 df."""
+def add_variables(base: Fit, whitened: Floats, noise: Floats | float = 0.0) -> AddedVariables:
+    """Add a stack (q x n) of whitened variables; those the model already spans count for 0 df.
+
+    `noise` is any rounding that they hold already, as a share of their lengths.
+    """
     lengths, (shares, left) = np.sqrt(row_squares(whitened)), base.split(whitened)
-    # What the model leaves of a variable keeps the rounding errors of the whole.
-    errors = base.tolerance(lengths, shares) + blur * lengths
+    # What the model leaves of a variable keeps the rounding of the whole.
+    rounding = base.tolerance(lengths, shares) + noise * lengths
     remainders = np.sqrt(row_squares(left))
-    new = np.flatnonzero(remainders > errors)
-    noise = np.append(errors[new] / remainders[new], DERIVED_NOISE)
+    new = np.flatnonzero(remainders > rounding)
     left = left if len(new) == len(left) else left[new]
-    extra = fit_least_squares(base.unit_residuals, left.T, noise=noise, centre=False)
-    cancelled = (lengths[new] * extra.factors[:-1]) @ np.abs(extra.transform)
+    problem = ScaledProblem(base.unit_residuals, left.T, None, centre=False)
+    extra = solve(problem, np.append(rounding[new] / remainders[new], DERIVED_NOISE))
+    cancelled = (lengths[new] * problem.scaling.multipliers[:-1]) @ np.abs(extra.columns.transform)
     if np.any(cancelled > MOST_CANCELLATION) and not base.sweep.rank:
-        mended, new = base.residualise(extra.basis.T), new[list(extra.kept)]
+        mended, new = base.residualise(extra.basis.T), new[list(extra.columns.kept)]
         extra = fit_least_squares(base.unit_residuals, mended.T, noise=DERIVED_NOISE, centre=False)
-    return AddedVariables(base, extra, tuple(new[list(extra.kept)].tolist()))
+    return AddedVariables(base, extra, tuple(new[list(extra.columns.kept)].tolist()))

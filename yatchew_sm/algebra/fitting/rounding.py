@@ -1,11 +1,26 @@
-"""Recognising values that were rounded to float32, as Stata stores them by default.
+"""How much rounding a column holds, which decides whether it adds anything to the others.
 
-The values decide, not the dtype: a float32 column is just as rounded after a cast to float64.
+Values that were rounded to float32, as Stata stores them by default, hold far more. The values
+decide, not the dtype: a float32 column is just as rounded after a cast to float64.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
 from ...arrays import Flags, Floats
+
+# Each "noise" is the rounding in a vector, as a share of the vector's length.
+# Of stored float64 values:
+STORAGE_NOISE = 8 * np.finfo(float).eps
+# Of the factorisation, which works on the centred values:
+FACTORISATION_NOISE = 1e-12
+# Of a column that was itself computed from a fit:
+DERIVED_NOISE = 1e-9
+# Of a squared length that is a difference of sums, and so keeps only half of its digits:
+SQUARED_LENGTH_NOISE = 1e-9
+# Past this, what a basis vector has lost to rounding could not be told from a real direction.
+MOST_BASIS_ROUNDING = 1e-2
 
 # About five times the typical error of one rounding, so it allows for a few steps of arithmetic.
 FLOAT32_NOISE = 2.0**-23
@@ -13,6 +28,18 @@ FLOAT32_NOISE = 2.0**-23
 POWER_NOISE = 4
 LARGEST_EXACT_INTEGER = 2**24
 FIRST_ROWS = 32
+
+
+class StoredRounding(NamedTuple):
+    """The length of the rounding in each column, and then in the outcome, by where it came from."""
+
+    float64: Floats
+    float32: Floats
+
+    def in_basis(self, transform: Floats) -> Floats:
+        """How far it may have moved each column of the basis X @ transform."""
+        typical = (self.float64 / 2 + POWER_NOISE * self.float32)[: len(transform)]
+        return np.minimum(typical @ np.abs(transform), MOST_BASIS_ROUNDING)
 
 
 def is_float32(column: Floats) -> bool:

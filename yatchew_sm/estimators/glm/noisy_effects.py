@@ -34,9 +34,11 @@ def _has_many_levels(sample: Sample, factors: Sequence[Factor]) -> bool:
 
 
 def index_without_effects(sample: Sample, factors: Sequence[Factor]) -> Floats:
-    """The fitted values less the effects and dummies, scaled as `Fit.index` does."""
+    """The fitted values less the effects and dummies, up to a constant."""
     dummies = {j for factor in factors for j in factor.places}
-    return sample.fit.index(sample.design, [j for j in sample.fit.kept if j not in dummies])
+    return sample.fit.solution.contribution(
+        sample.design.matrix, [j for j in sample.fit.columns.kept if j not in dummies]
+    )
 
 
 def unbiasing_scales(
@@ -58,7 +60,7 @@ def unbiasing_scales(
     spread = np.sqrt(score_variances(fit.residualise(np.ones((1, fit.nobs))))[0])
     if abs(fit.unit_residuals.sum()) <= MATERIAL_SHIFT * spread + 1e-8:
         return None
-    predictor = index_without_effects(sample, factors) / sample.fit.factors[-1] + glm.offset
+    predictor = index_without_effects(sample, factors) + glm.offset
     predictor += np.average(glm.predictor - predictor, weights=glm.weights)
     plain = replace(glm, predictor=predictor)
     if not plain.is_in_range:

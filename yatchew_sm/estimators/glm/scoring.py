@@ -11,7 +11,7 @@ from ...algebra.blocks import dot
 from ...algebra.fitting.fit import Fit
 from ...arrays import Flags, Floats
 from ...exceptions import NoEstimate
-from ...inputs.variables import plain_terms
+from ...inputs.design import plain_design
 from ...runtime.threads import checkpoint
 from ...sample.sample import Sample
 from ...words import join_names
@@ -63,9 +63,9 @@ def refit(sample: Sample, columns: Floats, keep: Sequence[int]) -> Fit:
     """The same kind of model on a stack (q x n) of new columns, and then some of the design's."""
     if sample.glm is None:
         return sample.fit_replacing(columns, keep)
-    names = (*["the polynomial"] * len(columns), *(sample.names[j] for j in keep))
-    design = np.vstack([columns, sample.design[:, keep].T]).T
-    sample = replace(sample, design=design, names=names, terms=plain_terms(names))
+    names = (*["the polynomial"] * len(columns), *(sample.design.names[j] for j in keep))
+    design = np.vstack([columns, sample.design.matrix[:, keep].T]).T
+    sample = replace(sample, design=plain_design(design, names))
     remedy = " Use a lower order, or fit the polynomial yourself and test that fit."
     return estimated(sample, "The polynomial of this order", remedy).fit
 
@@ -96,10 +96,10 @@ def _step(sample: Sample, glm: Glm) -> Floats:
 def _length(sample: Sample, step: Floats) -> float:
     """Of a change in the linear predictor, in standard errors."""
     fit = sample.fit
-    if fit.residual_norm == 0:
+    if fit.is_exact:
         return 0.0
-    length = np.linalg.norm(fit.whiten(step * fit.factors[-1]))
-    return float(length / fit.residual_norm * np.sqrt(fit.df_resid))
+    length = np.linalg.norm(fit.whiten(fit.solution.to_unit_scale(step)))
+    return float(length * np.sqrt(fit.df_resid))
 
 
 def _advance(sample: Sample, glm: Glm) -> Glm:
@@ -161,14 +161,16 @@ def _past_the_bounds(sample: Sample, glm: Glm, subject: str) -> Sample:
 
 def _determined_only_by(sample: Sample, rows: Flags) -> list[str]:
     """The terms that have no estimate without these rows."""
-    places = sample.varying
+    places = sample.design.varying
     if not rows.all():
         plain = replace(sample, weights=None)
-        rest = plain.fit_subset(~rows)
+        rest = plain.fit_rows(~rows)
         if rest.parameters >= plain.fit.parameters:
             return []
         # A column may have been lost to others, as the last dummy is with the base level's rows.
-        lost = rest.entangled_with([j for j in rest.dependent if j in plain.fit.kept])
+        lost = rest.columns.entangled_with(
+            [j for j in rest.columns.dependent if j in plain.fit.columns.kept]
+        )
         places = [j for j in places if j in lost]
-    names = list(dict.fromkeys(sample.term_names(places)))
+    names = list(dict.fromkeys(sample.design.term_names(places)))
     return names or ["the absorbed effects" if sample.effects else "the constant"]

@@ -7,8 +7,8 @@ from scipy import special
 from statsmodels.stats.diagnostic_gen import test_chisquare_binning
 
 from ...algebra.blocks import dot
-from ...algebra.fitting.added_variables import Outcome
 from ...algebra.fitting.fit import Fit
+from ...algebra.significance import Significance
 from ...arrays import Floats, Ints
 from ...exceptions import NotApplicable
 from ...sample.sample import Sample
@@ -22,7 +22,7 @@ RISK_GROUPS = 10
 FEW_EXPECTED = 5
 
 
-def dispersion(fit: Fit, glm: Glm) -> tuple[Outcome, str]:
+def dispersion(fit: Fit, glm: Glm) -> tuple[Significance, str]:
     """Dean's score test for a random effect in each row, allowing for the fit's leverages."""
     ratio = f"Pearson's chi-square is {number(fit.mean_square)} times its df."
     if glm.alpha_form is not None:
@@ -42,11 +42,11 @@ def dispersion(fit: Fit, glm: Glm) -> tuple[Outcome, str]:
     if spread <= 1e-9 * dot(weights, weights):
         raise NotApplicable("The rows with several trials are fitted exactly.")
     statistic = dot(weights, excess + fit.leverage * (1 + alpha)) / math.sqrt(spread)
-    outcome = Outcome(statistic, float(2 * special.ndtr(-abs(statistic))))
+    outcome = Significance(statistic, float(2 * special.ndtr(-abs(statistic))))
     return outcome, f"Dean's score test, two-sided. {ratio}"
 
 
-def excess_zeros(fit: Fit, glm: Glm) -> tuple[Outcome, str]:
+def excess_zeros(fit: Fit, glm: Glm) -> tuple[Significance, str]:
     """The number of zeros against its expectation, allowing for the estimates."""
     counts = counts_of(glm)
     chances = counts.law.distribution.pmf(0)
@@ -65,7 +65,7 @@ def excess_zeros(fit: Fit, glm: Glm) -> tuple[Outcome, str]:
     pvalue = float(special.ndtr(-statistic))
     if expected < FEW_EXPECTED:
         pvalue = max(pvalue, float(special.pdtrc(observed - 1, expected)))
-    return Outcome(statistic, pvalue), note
+    return Significance(statistic, pvalue), note
 
 
 def _explained_with_alpha(fit: Fit, counts: Counts, form: str) -> float:
@@ -82,10 +82,10 @@ def _explained_with_alpha(fit: Fit, counts: Counts, form: str) -> float:
     return float(slopes @ np.linalg.lstsq(total, slopes, rcond=None)[0])
 
 
-def calibration(sample: Sample, glm: Glm) -> tuple[Outcome, str]:
+def calibration(sample: Sample, glm: Glm) -> tuple[Significance, str]:
     """Hosmer and Lemeshow's test. Given the rows, statsmodels would split ties in file order."""
     events, chances = counts_of(glm).values, glm.working.mean
-    risks = _ranks(sample.index if np.ndim(glm.offset) == 0 else glm.predictor)
+    risks = _ranks(sample.centred_fitted if np.ndim(glm.offset) == 0 else glm.predictor)
     if risks.max() < sample.fit.parameters:
         raise NotApplicable("There is nothing to test: the model fits each of its cells exactly.")
     groups = _risk_groups(risks, chances)
@@ -102,7 +102,7 @@ def calibration(sample: Sample, glm: Glm) -> tuple[Outcome, str]:
     expected *= observed.sum() / expected.sum()
     result = test_chisquare_binning(observed, expected, bins=count)
     note = f"Hosmer-Lemeshow, in {count} groups by fitted probability."
-    return Outcome(float(result.statistic), float(result.pvalue), count - 2), note
+    return Significance(float(result.statistic), float(result.pvalue), count - 2), note
 
 
 def _ranks(values: Floats) -> Ints:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from ...algebra.fitting.added_variables import Outcome
+from ...algebra.significance import Significance
 from ...exceptions import NotApplicable
 from ...ordering.stops import sort_column
 from ...report import checks
@@ -46,15 +46,18 @@ class LinearModel:
                 "Squared residuals on the regressors, their squares and products.",
             ),
             "white_fitted": lambda: (
-                variance.white_fitted(fit, self.sample.index),
+                variance.white_fitted(fit, self.sample.centred_fitted),
                 "Squared residuals on the fitted values and their squares.",
             ),
             "goldfeld_quandt": self._goldfeld_quandt,
             "jarque_bera": lambda: checks.normality(fit),
         }
 
-    def _goldfeld_quandt(self) -> tuple[Outcome, str]:
-        stops, name = self.variance_by or (sort_column(self.sample.index), "the fitted values")
+    def _goldfeld_quandt(self) -> tuple[Significance, str]:
+        stops, name = self.variance_by or (
+            sort_column(self.sample.centred_fitted),
+            "the fitted values",
+        )
         if stops.count == 1:
             raise NotApplicable(f"There is no variation in {name} to sort by. Set variance_by.")
         outcome, rising = variance.goldfeld_quandt(self.sample, stops)

@@ -7,9 +7,12 @@ import numpy as np
 from scipy import special
 
 from ...algebra.blocks import map_blocks
-from ...algebra.fitting.added_variables import Outcome, chi_square
-from ...algebra.fitting.fit import DERIVED_NOISE, Fit, explained_squares, fit_least_squares
+from ...algebra.fitting.factorisation import explained_squares
+from ...algebra.fitting.fit import Fit
+from ...algebra.fitting.rounding import DERIVED_NOISE
+from ...algebra.fitting.solve import fit_least_squares
 from ...algebra.scaling import standardise
+from ...algebra.significance import Significance, chi_square
 from ...arrays import Floats, Ints
 from ...exceptions import NotApplicable
 from ...ordering.stops import Stops
@@ -23,21 +26,21 @@ EQUAL_SQUARES = "The squared residuals are all equal, so there is no variation i
 def unweighted_levels(sample: Sample) -> Fit:
     """A fit whose basis is a constant and then the rest of the unweighted design's span."""
     fit = sample.fit
-    if sample.weights is None and fit.constant is not None:
+    if sample.weights is None and fit.columns.constant is not None:
         return fit
-    design = np.column_stack([np.ones(sample.nobs), sample.design[:, fit.kept]])
-    float32 = np.append(False, sample.float32[[*fit.kept, -1]])
+    design = np.column_stack([np.ones(sample.nobs), sample.design.matrix[:, fit.columns.kept]])
+    float32 = np.append(False, sample.float32[[*fit.columns.kept, -1]])
     return fit_least_squares(sample.outcome, design, float32=float32)
 
 
-def breusch_pagan(fit: Fit, levels: Fit) -> Outcome:
+def breusch_pagan(fit: Fit, levels: Fit) -> Significance:
     """Koenker's form. `levels` is from `unweighted_levels`."""
     return _explain_squares(
         fit, lambda rows, out: np.copyto(out, levels.basis[rows].T), np.zeros(levels.rank)
     )
 
 
-def white(fit: Fit, levels: Fit) -> Outcome:
+def white(fit: Fit, levels: Fit) -> Significance:
     """White's test on all levels, squares and products, with the true rank as its df."""
     terms = math.comb(levels.rank + 1, 2)
     if terms > MAX_WHITE_TERMS or terms * fit.nobs > MAX_WHITE_VALUES:
@@ -47,7 +50,7 @@ def white(fit: Fit, levels: Fit) -> Outcome:
             "See White's test on the fitted values instead."
         )
     firsts, seconds = np.triu_indices(levels.rank)
-    blurs = levels.blur[firsts] + levels.blur[seconds]
+    roundings = levels.basis_rounding[firsts] + levels.basis_rounding[seconds]
 
     def products(rows: slice, out: Floats) -> Floats:
         standard = np.multiply(levels.basis[rows].T, math.sqrt(fit.nobs), order="C")
@@ -59,17 +62,19 @@ def white(fit: Fit, levels: Fit) -> Outcome:
         return np.abs(products(rows, np.empty((terms, rows.stop - rows.start)))).max(axis=1)
 
     # Columns that are never both non-zero leave only rounding. The first rows nearly always tell.
-    vanishes = sizes(slice(0, min(fit.nobs, 1000))) < DERIVED_NOISE + blurs
+    vanishes = sizes(slice(0, min(fit.nobs, 1000))) < DERIVED_NOISE + roundings
     if vanishes.any():
-        vanishes = np.max(map_blocks(sizes, fit.nobs, terms), axis=0) < DERIVED_NOISE + blurs
+        vanishes = np.max(map_blocks(sizes, fit.nobs, terms), axis=0) < DERIVED_NOISE + roundings
 
     def fill(rows: slice, out: Floats) -> None:
         products(rows, out)[vanishes] = 0
 
-    return _explain_squares(fit, fill, blurs)
+    return _explain_squares(fit, fill, roundings)
 
 
-def _explain_squares(fit: Fit, fill: Callable[[slice, Floats], object], blurs: Floats) -> Outcome:
+def _explain_squares(
+    fit: Fit, fill: Callable[[slice, Floats], object], roundings: Floats
+) -> Significance:
     """n R² from regressing the squared residuals on a stack that starts with the constant.
 
     `fill` writes some rows of that stack.
@@ -80,12 +85,12 @@ def _explain_squares(fit: Fit, fill: Callable[[slice, Floats], object], blurs: F
     squares = standardise(squares)
 
     def load(rows: slice) -> Floats:
-        stack = np.empty((len(blurs) + 1, rows.stop - rows.start))
+        stack = np.empty((len(roundings) + 1, rows.stop - rows.start))
         fill(rows, stack[:-1])
         stack[-1] = squares[rows]
         return stack
 
-    explained, rank = explained_squares(load, fit.nobs, DERIVED_NOISE + np.append(blurs, 0))
+    explained, rank = explained_squares(load, fit.nobs, DERIVED_NOISE + np.append(roundings, 0))
     if rank == 1:
         raise NotApplicable("The model has no regressor for the variance to depend on.")
     if rank == fit.nobs:
@@ -94,9 +99,10 @@ def _explain_squares(fit: Fit, fill: Callable[[slice, Floats], object], blurs: F
     return chi_square(explained, rank - 1)
 
 
-def white_fitted(fit: Fit, index: Floats) -> Outcome:
-    """Wooldridge's form of White's test; `index` is `sample.index`."""
-    if index.std() <= 1e-12 * max(np.abs(index).max(), fit.residual_norm / math.sqrt(fit.nobs)):
+def white_fitted(fit: Fit, centred_fitted: Floats) -> Significance:
+    """Wooldridge's form of White's test, on the fitted values and their squares."""
+    index = fit.solution.to_unit_scale(centred_fitted)
+    if index.std() <= 1e-12 * max(np.abs(index).max(), 1 / math.sqrt(fit.nobs)):
         raise NotApplicable(
             "The fitted values are constant, so the variance cannot depend on them. "
             "Add a regressor to the model."
@@ -132,23 +138,23 @@ def _ratio(top: Floats, bottom: Floats) -> Floats:
     return np.divide(top, bottom, out=np.zeros(len(top)), where=bottom > 0)
 
 
-def goldfeld_quandt(sample: Sample, stops: Stops) -> tuple[Outcome, bool]:
+def goldfeld_quandt(sample: Sample, stops: Stops) -> tuple[Significance, bool]:
     """The two-sided test on the first and last 3/8 of the rows, and whether the last is noisier."""
     low_rows = _lowest_rows(sample, stops, 1)
     high_rows = _lowest_rows(sample, stops.reversed(), -1)
     high_rows = high_rows[: sample.nobs - len(low_rows)]
-    low, high = sample.fit_subset(low_rows), sample.fit_subset(high_rows)
+    low, high = sample.fit_rows(low_rows), sample.fit_rows(high_rows)
     if min(low.df_resid, high.df_resid) < 1:
         size = min(low.nobs, high.nobs)
         raise NotApplicable(f"Too few rows: one end has {size}, no more than the parameters.")
-    if min(low.residual_norm, high.residual_norm) == 0:
+    if low.is_exact or high.is_exact:
         raise NotApplicable("The model fits one end exactly, so the variances have no ratio.")
     root_ratio = high.residual_length / low.residual_length
     ratio = root_ratio * root_ratio * low.df_resid / high.df_resid
     rising = ratio > 1
     df = (high.df_resid, low.df_resid) if rising else (low.df_resid, high.df_resid)
     statistic = max(ratio, 1 / ratio)
-    return Outcome(statistic, min(1.0, 2 * float(special.fdtrc(*df, statistic))), df), rising
+    return Significance(statistic, min(1.0, 2 * float(special.fdtrc(*df, statistic))), df), rising
 
 
 def _lowest_rows(sample: Sample, stops: Stops, sign: int) -> Ints:
@@ -159,7 +165,7 @@ def _lowest_rows(sample: Sample, stops: Stops, sign: int) -> Ints:
     if last > size and last - first <= math.sqrt(size) / 2:
         # So few tied rows cannot move the test, and splitting them keeps the textbook's df.
         tied = stops.rows[first:last]
-        ranking = np.lexsort([*sample.design[tied].T, sample.outcome[tied]])[::sign]
+        ranking = np.lexsort([*sample.design.matrix[tied].T, sample.outcome[tied]])[::sign]
         return np.concatenate([stops.rows[:first], tied[ranking[: size - first]]])
     too_few = first <= sample.fit.rank and last < sample.nobs
     takes_the_tie = first == 0 or too_few or (last < sample.nobs and last - size <= size - first)

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from ...algebra.fitting.fit import FULL_LEVERAGE_GAP, Fit
+from ...algebra.fitting.fit import Fit
+from ...algebra.fitting.leverage import FULL_LEVERAGE_GAP
 from ...algebra.groupings import Grouping
 from ...arrays import Flags, Floats
 from ...runtime.threads import checkpoint

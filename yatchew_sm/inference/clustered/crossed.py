@@ -12,7 +12,8 @@ from functools import cached_property
 import numpy as np
 
 from ...algebra.effects.sweeps import OneFactor
-from ...algebra.fitting.fit import FULL_LEVERAGE_GAP, Fit, inverse_gap
+from ...algebra.fitting.fit import Fit
+from ...algebra.fitting.leverage import FULL_LEVERAGE_GAP, inverse_gap
 from ...algebra.groupings import Clusters, cells_of
 from ...arrays import Floats, Ints
 from ...ordering.stops import Stops

@@ -11,10 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ...algebra.blocks import dot
-from ...algebra.effects.absorption import EXACT_ROWS
-from ...algebra.fitting.added_variables import AddedVariables, Outcome, chi_square
+from ...algebra.effects.splitting import EXACT_ROWS
+from ...algebra.fitting.added_variables import AddedVariables
 from ...algebra.fitting.fit import Fit
 from ...algebra.groupings import Clusters
+from ...algebra.significance import Significance, chi_square
 from ...arrays import Floats, Ints
 from ...exceptions import UnusableClusters
 from ...ordering.stops import Stops
@@ -68,7 +69,7 @@ class ClusteredErrors:
     def along(self, stops: Stops) -> "ClusteredPath":
         return ClusteredPath(self, stops)
 
-    def added_test(self, added: AddedVariables) -> Outcome:
+    def added_test(self, added: AddedVariables) -> Significance:
         scores = (self.totals @ added.extra.block)[:, :-1]
         values, vectors = np.linalg.eigh(scores.T @ scores)
         noise = 1e-12 * max(values[-1], dot(self.adjusted, self.adjusted) / self.fit.nobs)

@@ -15,7 +15,10 @@ def rank_clusters(sample: Sample, clusters: Clusters) -> Ints:
     if clusters.serial:
         return np.arange(clusters.count)
     hashes = np.zeros(sample.nobs, np.uint64)
-    for column in (sample.observed, *(sample.design[:, j] for j in sample.numeric[:MIXED_COLUMNS])):
+    for column in (
+        sample.observed,
+        *(sample.design.matrix[:, j] for j in sample.design.numeric[:MIXED_COLUMNS]),
+    ):
         # Distance from the middle rank is the same in any units, and for either sign.
         ranks = np.abs(doubled_ranks([sort_column(column)])[0] - (sample.nobs + 1))
         hashes = _scramble(hashes + ranks.astype(np.uint64) + np.uint64(1))

@@ -9,9 +9,10 @@ import numpy as np
 from scipy import special
 
 from ...algebra.blocks import row_squares
-from ...algebra.fitting.added_variables import AddedVariables, Outcome
+from ...algebra.fitting.added_variables import AddedVariables
 from ...algebra.fitting.fit import Fit
 from ...algebra.groupings import Clusters
+from ...algebra.significance import Significance
 from ...arrays import Floats
 from ...estimators.glm.noisy_effects import REWEIGHTED, unbiasing_scales
 from ...ordering.stops import Stops
@@ -48,9 +49,9 @@ class EqualErrors:
     def _grouped(self) -> GroupedBasis | None:
         return grouped_basis(self.fit, self._factors)
 
-    def added_test(self, added: AddedVariables) -> Outcome:
-        if added.df_resid and not added.extra.residual_norm:
-            return Outcome(np.inf, 0.0, (added.df, added.df_resid))
+    def added_test(self, added: AddedVariables) -> Significance:
+        if added.df_resid and added.extra.is_exact:
+            return Significance(np.inf, 0.0, (added.df, added.df_resid))
         return added.f_test()
 
     def score_variances(self, stack: Floats) -> Floats:
@@ -77,7 +78,7 @@ class UnequalErrors(EqualErrors):
     def cautions(self) -> tuple[str, ...]:
         return leverage_cautions(self.fit.leverage, self.fit.unit_residuals)
 
-    def added_test(self, added: AddedVariables) -> Outcome:
+    def added_test(self, added: AddedVariables) -> Significance:
         return self.guard.added_test(added.robust_score_test(), added)
 
     def single_pvalues(self, scores: Floats, lengths: Floats, variances: Floats) -> Floats:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...algebra.blocks import dot
-from ...algebra.fitting.fit import inverse_gap
+from ...algebra.fitting.leverage import inverse_gap
 from ...arrays import Floats
 
 # Set by simulation to stay quiet under skewed regressors or heteroskedasticity alone.

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from ...algebra.blocks import dot, long_runs, map_blocks, row_squares, workload
-from ...algebra.fitting.fit import inverse_gap
+from ...algebra.fitting.leverage import inverse_gap
 from ...algebra.triangles import lower_half, mirrored
 from ...arrays import Floats
 from ...exceptions import NotApplicable

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from ...arrays import Floats
-from ...inputs.factors import level_codes
 from ...ordering.stops import Stops, alike_groups, sort_column
 from ...sample.sample import Sample
 from ..paths import Paths
@@ -25,12 +24,14 @@ def find_axes(sample: Sample, paths: Paths) -> list[Axis]:
     columns, sorts, axes = paths.columns, paths.sorts, []
     for first, *alike in alike_groups(sorts):
         leader, *rest = group = [columns.regressors[k] for k in (first, *alike)]
-        covered = sample.term_names(sorted(j for regressor in group for j in regressor.covers))
+        covered = sample.design.term_names(
+            sorted(j for regressor in group for j in regressor.covers)
+        )
         name, place = leader.name, leader.place
         if columns.only_dummies and place is not None:
-            name = sample.terms[place].name
+            name = sample.design.terms[place].name
         others = [*covered, *(regressor.name for regressor in rest)]
-        absorbed = place in sample.absorbed_places
+        absorbed = place in sample.fit.absorbed_places
         axes.append(Axis(name, first, columns.values[first], sorts[first], place, others, absorbed))
     return axes
 
@@ -39,10 +40,10 @@ def by_term(sample: Sample, dummies: Sequence[Axis]) -> list[Axis]:
     """One axis for all the dummies of a factor, whose values number its levels."""
     axes = {}
     for axis in dummies:
-        term = None if axis.place is None else sample.terms[axis.place]
-        if term is None or len(sample.term_places[term]) == 1:
+        term = None if axis.place is None else sample.design.terms[axis.place]
+        if term is None or len(sample.design.term_places[term]) == 1:
             axes[axis.place, axis.name] = axis
         elif (None, axis.name) not in axes:
-            codes = level_codes(sample, sample.term_places[term]).astype(float)
+            codes = sample.design.level_codes(sample.design.term_places[term]).astype(float)
             axes[None, axis.name] = replace(axis, values=codes, stops=sort_column(codes))
     return list(axes.values())

@@ -135,7 +135,10 @@ def dummy_rows(sample: Sample) -> list[ScanRow]:
     """The regressors that the default choice passed over, other than factors."""
     two_valued = "There is nothing to test: it takes only two values."
     return [
-        ScanRow(name=sample.names[j], note=ABSORBED if j in sample.absorbed_places else two_valued)
-        for j in sample.varying
-        if j not in sample.numeric and not sample.terms[j].categorical
+        ScanRow(
+            name=sample.design.names[j],
+            note=ABSORBED if j in sample.fit.absorbed_places else two_valued,
+        )
+        for j in sample.design.varying
+        if j not in sample.design.numeric and not sample.design.terms[j].categorical
     ] + [ScanRow(name=name, note=ABSORBED) for name in sample.lost_to_effects]

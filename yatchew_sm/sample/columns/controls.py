@@ -10,9 +10,9 @@ def control_places(sample: Sample, columns: Columns) -> list[int]:
     chosen = {j for regressor in columns.regressors for j in regressor.places}
     candidates = [
         j
-        for j in sample.varying
-        if j not in chosen and not sample.terms[j].is_function_of(columns.variables)
+        for j in sample.design.varying
+        if j not in chosen and not sample.design.terms[j].is_function_of(columns.variables)
     ]
-    values, rounded = [sample.design[:, j] for j in candidates], sample.float32[candidates]
+    values, rounded = [sample.design.matrix[:, j] for j in candidates], sample.float32[candidates]
     derived = are_derived(values, rounded.tolist(), columns.values)
     return [j for k, j in enumerate(candidates) if k not in derived]

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...algebra.fitting.fit import fit_least_squares
 from ...algebra.fitting.rounding import FLOAT32_NOISE, POWER_NOISE, float32_error
+from ...algebra.fitting.solve import fit_least_squares
 from ...algebra.polynomial import polynomial_basis, term_count
 from ...algebra.scaling import unit_multiplier
 from ...arrays import Floats

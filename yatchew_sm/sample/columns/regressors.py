@@ -29,16 +29,18 @@ class Regressor:
 
 def design_column(sample: Sample, place: int) -> Regressor:
     """np.log(x) stands for x, but x:z for neither of its variables."""
-    parts = sample.terms[place].parts
-    single = len({part.variable for part in parts}) == 1 and not sample.terms[place].categorical
+    parts = sample.design.terms[place].parts
+    single = (
+        len({part.variable for part in parts}) == 1 and not sample.design.terms[place].categorical
+    )
     variables = frozenset([parts[0].variable] if single else [])
-    return Regressor(sample.names[place], sample.design[:, place], place, variables)
+    return Regressor(sample.design.names[place], sample.design.matrix[:, place], place, variables)
 
 
 def numeric_regressors(sample: Sample) -> list[Regressor]:
     """In the design's order. Factors and dummies are not among them."""
     found: dict[tuple[int, str], Regressor] = {}
-    for variable in sample.variables.values():
+    for variable in sample.design.variables.values():
         for regressor in _regressors_for(sample, variable):
             place = variable.places[0] if regressor.place is None else regressor.place
             found[place, variable.name if regressor.place is None else ""] = regressor
@@ -47,17 +49,19 @@ def numeric_regressors(sample: Sample) -> list[Regressor]:
 
 def _regressors_for(sample: Sample, variable: Variable) -> list[Regressor]:
     own = {
-        part: places[0] for part in variable.parts if len(places := sample.own_places(part)) == 1
+        part: places[0]
+        for part in variable.parts
+        if len(places := sample.design.own_places(part)) == 1
     }
     parts = [
         part
         for part in variable.parts
-        if not part.categorical and (part not in own or own[part] in sample.numeric)
+        if not part.categorical and (part not in own or own[part] in sample.design.numeric)
     ]
     if not parts or _is_made_of_other_variables(sample, parts[0]):
         return []
     if _is_lone_product(sample, variable):
-        return [design_column(sample, j) for j in variable.places if j in sample.numeric]
+        return [design_column(sample, j) for j in variable.places if j in sample.design.numeric]
     best = min(parts, key=lambda part: (not part.increasing, part not in own, not part.bare))
     if best.increasing and best in own:
         regressor: Regressor | None = design_column(sample, own[best])
@@ -67,21 +71,21 @@ def _regressors_for(sample: Sample, variable: Variable) -> list[Regressor]:
         return _column_by_column(sample, variable)
     if is_two_valued(regressor.values):
         return []
-    alone = [j for j in variable.places if sample.terms[j].is_function_of([variable.name])]
-    covers = tuple(j for j in alone if j != regressor.place and j in sample.numeric)
+    alone = [j for j in variable.places if sample.design.terms[j].is_function_of([variable.name])]
+    covers = tuple(j for j in alone if j != regressor.place and j in sample.design.numeric)
     return [replace(regressor, covers=covers)]
 
 
 def _is_made_of_other_variables(sample: Sample, part: Part) -> bool:
     """Beside x and z, I(x / z) is an interaction; without them it is a regressor."""
-    return len(part.inputs) > 1 and part.inputs <= sample.variables.keys()
+    return len(part.inputs) > 1 and part.inputs <= sample.design.variables.keys()
 
 
 def _is_lone_product(sample: Sample, variable: Variable) -> bool:
     """Likewise price:quantity, if neither is anywhere else in the model."""
     place, *others = variable.places
-    term = sample.terms[place]
-    lone = all(sample.variables[part.variable].places == (place,) for part in term.parts)
+    term = sample.design.terms[place]
+    lone = all(sample.design.variables[part.variable].places == (place,) for part in term.parts)
     return lone and not others and len(term.parts) > 1 and not term.categorical
 
 
@@ -95,7 +99,7 @@ def _from_the_data(
         return None
     variables = frozenset([variable.name])
     if only_part and not part.increasing:
-        form = _vector(sample, part.code) if place is None else sample.design[:, place]
+        form = _vector(sample, part.code) if place is None else sample.design.matrix[:, place]
         if form is not None and (is_two_valued(form) or _keeps_order(values, form)):
             return Regressor(part.code, form, place, variables)
     return Regressor(name, values, None, variables)
@@ -120,7 +124,7 @@ def _is_as_fitted(sample: Sample, variable: Variable) -> bool:
     scope = sample.lookup.scope
     if scope is None or sample.estimates is None or sample.lookup.made_the_design:
         return True
-    terms = dict.fromkeys(sample.terms[j] for j in variable.places)
+    terms = dict.fromkeys(sample.design.terms[j] for j in variable.places)
     verdicts = [_gives_its_columns(sample, term) for term in terms if term.numeric_code]
     if True in verdicts or False not in verdicts:
         return True
@@ -137,13 +141,13 @@ def _gives_its_columns(sample: Sample, term: Term) -> bool | None:
         return None
     product = reduce(np.multiply, firsts)
     error = 1e-5 * np.abs(product).max()
-    columns = (sample.design[:, j] for j in sample.term_places[term])
+    columns = (sample.design.matrix[:, j] for j in sample.design.term_places[term])
     return any(np.all((np.abs(column - product) <= error) | (column == 0)) for column in columns)
 
 
 def _column_by_column(sample: Sample, variable: Variable) -> list[Regressor]:
-    places = [j for j in variable.places if not is_two_valued(sample.design[:, j])]
-    places = [j for j in places if sample.terms[j].is_function_of([variable.name])] or places
+    places = [j for j in variable.places if not is_two_valued(sample.design.matrix[:, j])]
+    places = [j for j in places if sample.design.terms[j].is_function_of([variable.name])] or places
     note = (
         f"The data no longer gives {variable.name} as it was fitted, so its columns are taken one "
         "by one. Fit the formula again, or name it in exog_cols with data=."

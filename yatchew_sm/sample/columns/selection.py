@@ -46,7 +46,11 @@ class Columns:
 
     def subjects(self, sample: Sample) -> list[str]:
         """The names for a sentence, which says C(county) and not its 90 dummies."""
-        return sample.term_names(sample.varying) if self.only_dummies else list(self.names)
+        return (
+            sample.design.term_names(sample.design.varying)
+            if self.only_dummies
+            else list(self.names)
+        )
 
 
 def select_columns(sample: Sample, choice: ColumnChoice, argument: str = "exog_cols") -> Columns:
@@ -56,14 +60,14 @@ def select_columns(sample: Sample, choice: ColumnChoice, argument: str = "exog_c
     if len({r.name if r.place is None else r.place for r in chosen}) < len(chosen):
         raise ValueError(f"{argument} names a column more than once. List each column once.")
     for regressor in chosen:
-        if regressor.place not in sample.varying:
+        if regressor.place not in sample.design.varying:
             require_finite(regressor.values, regressor.name)
             require_varying(regressor.values, regressor.name)
     return Columns(chosen)
 
 
 def _default_columns(sample: Sample) -> Columns:
-    if not sample.varying:
+    if not sample.design.varying:
         raise NotApplicable(
             "The model has no regressor that varies, so there is nothing to test. "
             "Add one, or name a column of the data to order by."
@@ -71,9 +75,9 @@ def _default_columns(sample: Sample) -> Columns:
     regressors = numeric_regressors(sample)
     if regressors:
         return Columns(regressors)
-    if sample.date_remarks and len(sample.term_places) == 1:
+    if sample.date_remarks and len(sample.design.term_places) == 1:
         raise NotApplicable(" ".join(["The model has no numeric regressor.", *sample.date_remarks]))
-    return Columns([design_column(sample, j) for j in sample.varying], only_dummies=True)
+    return Columns([design_column(sample, j) for j in sample.design.varying], only_dummies=True)
 
 
 def classic_columns(sample: Sample) -> Columns:
@@ -82,10 +86,10 @@ def classic_columns(sample: Sample) -> Columns:
     if default.only_dummies:
         return default
     # A slope that is only nested in a factor has no such column.
-    terms = [sample.terms[j] for j in sample.numeric]
-    others = [r for r in default.regressors if r.place not in sample.numeric]
+    terms = [sample.design.terms[j] for j in sample.design.numeric]
+    others = [r for r in default.regressors if r.place not in sample.design.numeric]
     nested = [r for r in others if not any(term.involves(r.variables) for term in terms)]
-    return Columns([*(design_column(sample, j) for j in sample.numeric), *nested])
+    return Columns([*(design_column(sample, j) for j in sample.design.numeric), *nested])
 
 
 def _named_column(sample: Sample, key: Any, argument: str) -> Regressor:
@@ -93,12 +97,12 @@ def _named_column(sample: Sample, key: Any, argument: str) -> Regressor:
     if place is not None:
         return design_column(sample, place)
     is_outcome = key == sample.outcome_name or sample.outcome_inputs == {key}
-    if is_outcome and not any(term.involves([key]) for term in sample.term_places):
+    if is_outcome and not any(term.involves([key]) for term in sample.design.term_places):
         raise ValueError(
             f"{key!r} is the outcome, and ordering by it would reject any model. "
             "Choose a regressor."
         )
-    variable = next((part.variable for part in sample.parts if part.code == key), key)
+    variable = next((part.variable for part in sample.design.parts if part.code == key), key)
     values = numeric_values(find_column(sample, key, argument), key)
     return Regressor(key, values, None, frozenset([variable]))
 
@@ -115,7 +119,7 @@ def as_keys(choice: Any, argument: str) -> list[Any]:
 
 def design_place(sample: Sample, key: object, argument: str) -> int | None:
     """The design column with this name or position, if there is one."""
-    width = len(sample.names)
+    width = len(sample.design.names)
     if is_integer(key):
         position = int(str(key))
         if not -width <= position < width:
@@ -125,10 +129,10 @@ def design_place(sample: Sample, key: object, argument: str) -> int | None:
         return position % width
     if not isinstance(key, str):
         raise TypeError(f"{argument} takes column names or integer positions, not {key!r}.")
-    places = [j for j, name in enumerate(sample.names) if name == key]
+    places = [j for j, name in enumerate(sample.design.names) if name == key]
     if not places and "(" in key:
         plain = plain_spelling(key)
-        places = [j for j, name in enumerate(sample.names) if plain_spelling(name) == plain]
+        places = [j for j, name in enumerate(sample.design.names) if plain_spelling(name) == plain]
     if len(places) > 1:
         raise ValueError(f"The design has {len(places)} columns named {key!r}. Use a position.")
     return places[0] if places else None
@@ -141,12 +145,12 @@ def find_column(sample: Sample, choice: Any, argument: str) -> pd.Series:
         return lookup.align(choice, argument)
     place = design_place(sample, choice, argument)
     if place is not None:
-        return pd.Series(sample.design[:, place], name=sample.names[place])
+        return pd.Series(sample.design.matrix[:, place], name=sample.design.names[place])
     column = lookup.column(choice)
-    if column is None and any(choice in (part.code, part.variable) for part in sample.parts):
+    if column is None and any(choice in (part.code, part.variable) for part in sample.design.parts):
         column = lookup.labels_of(choice)
     if column is None:
-        error = unknown_column(choice, [*sample.names, *lookup.column_names()])
+        error = unknown_column(choice, [*sample.design.names, *lookup.column_names()])
         raise error if lookup.tables else ValueError(f"{error} For other columns, pass data=.")
     return column.rename(choice)
 

@@ -1,0 +1,70 @@
+"""Deciding which absorbed factors are swept out, and which join the basis as dummies.
+
+A sweep costs almost nothing. But a test is exact only if the effects that cross its clusters are in
+the basis, and there each level costs a column.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..groupings import Grouping
+
+# Up to this many rows, every result is exactly its definition.
+EXACT_ROWS = 5000
+# Limits on the dummies that join the basis. The first number of levels is always allowed.
+FEW_LEVELS, MOST_LEVELS, MOST_LEVELS_IF_NEEDED = 60, 500, 3000
+MOST_DUMMY_VALUES = 50_000_000
+
+
+class SplitEffects(NamedTuple):
+    swept: Sequence[Grouping]
+    joined: Sequence[Grouping]
+
+
+def split_effects(effects: Sequence[Grouping], clusters: Grouping | None) -> SplitEffects:
+    """Sweep the largest factor within the clusters, and any that the basis has no room for."""
+    needed, room = _without_repeats(effects), _level_limit(len(effects[0].codes))
+    nested: list[Grouping] = []
+    crossed: list[Grouping] = []
+    for factor in reversed(needed):
+        (nested if clusters is None or factor.nests_in(clusters) else crossed).append(factor)
+    # Crossed dummies keep the test exact, and sweeping the largest nested factor costs nothing.
+    is_exact = sum(factor.count for factor in crossed) <= room
+    candidates = [*crossed, *nested[:-1]] if is_exact else needed[::-1]
+    totals = np.cumsum([factor.count for factor in candidates])
+    joined = candidates[: np.count_nonzero(totals <= room)]
+    swept = [factor for factor in needed if not any(factor is one for one in joined)]
+    return SplitEffects(swept, joined)
+
+
+def all_as_dummies(effects: Sequence[Grouping]) -> SplitEffects:
+    """Put every factor in the basis, as the statistics for independent errors need."""
+    needed, nobs = _without_repeats(effects), len(effects[0].codes)
+    levels = sum(factor.count for factor in needed)
+    if levels > _level_limit(nobs, MOST_LEVELS_IF_NEEDED):
+        raise ValueError(
+            f"For independent errors the test needs the effects as dummies, and {levels:,} levels "
+            f"are too many for {nobs:,} rows. Pass cluster={needed[0].name!r}: the clustered test "
+            "also holds if the errors are independent."
+        )
+    return SplitEffects((), needed)
+
+
+def _level_limit(nobs: int, most: int = MOST_LEVELS) -> int:
+    """How many dummies may join the basis."""
+    return (
+        2 * nobs
+        if nobs <= EXACT_ROWS
+        else int(np.clip(MOST_DUMMY_VALUES // nobs, FEW_LEVELS, most))
+    )
+
+
+def _without_repeats(effects: Sequence[Grouping]) -> list[Grouping]:
+    """The factors, largest first, less any that a finer one spans, as counties do states."""
+    needed: list[Grouping] = []
+    for factor in sorted(effects, key=lambda factor: -factor.count):
+        if not any(finer.nests_in(factor) for finer in needed):
+            needed.append(factor)
+    return needed

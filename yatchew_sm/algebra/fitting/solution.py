@@ -1,0 +1,126 @@
+"""A fit's coefficients. They are stored on the solver's scale, and given in the user's units."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...arrays import Floats
+from .column_space import ColumnSpace
+from .scaled_problem import Scaling
+
+
+@dataclass(frozen=True)
+class Solution:
+    """The *unit scale* is the one on which the whitened residuals have length 1."""
+
+    columns: ColumnSpace
+    _scaling: Scaling
+    _slopes: Floats  # of the scaled problem, which is centred
+    _params: Floats  # of that problem without its centring; 0 for a column that is not kept
+    _residual_norm: float  # of that problem; 0 for an exact fit
+
+    @property
+    def is_exact(self) -> bool:
+        return self._residual_norm == 0
+
+    @property
+    def residual_length(self) -> float:
+        """The root of the weighted sum of squared residuals."""
+        unit = self._scaling.heaviest_weight**0.5 / float(self._scaling.multipliers[-1])
+        return self._residual_norm * unit
+
+    @property
+    def params(self) -> Floats:
+        """A coefficient for each column; 0 for one that depends on earlier ones."""
+        return self._unscaled(self._params)
+
+    @property
+    def outcome_centre(self) -> float:
+        """What `contribution` leaves out of every fitted value."""
+        return float(self._scaling.centres[-1] / self._scaling.multipliers[-1])
+
+    def contribution(self, design: Floats, places: Sequence[int] | None = None) -> Floats:
+        """These columns' part of the fitted values, up to a constant. By default, all columns'.
+
+        It is summed column by column, so equal rows get exactly equal values.
+        """
+        multipliers, centres = self._scaling.multipliers, self._scaling.centres
+        total = np.zeros(len(design))
+        for j in self.columns.kept if places is None else places:
+            total += self._slopes[j] * (design[:, j] * multipliers[j] - centres[j])
+        total /= multipliers[-1]
+        return total
+
+    def predict(self, design: Floats) -> Floats:
+        """The fitted values for these rows, without any absorbed effects."""
+        return self.contribution(design) + self.outcome_centre
+
+    def to_unit_scale(self, values: Floats, *, centred: bool = False) -> Floats:
+        """Convert values from the outcome's units. `centred` first subtracts `outcome_centre`."""
+        scaled = values * self._scaling.multipliers[-1]
+        if centred:
+            scaled -= self._scaling.centres[-1]
+        scaled /= self._residual_norm
+        return scaled
+
+    def from_unit_scale(self, values: Floats) -> Floats:
+        """Convert values to the outcome's units."""
+        return values * (self._residual_norm / self._scaling.multipliers[-1])
+
+    def weighted_length(self, whitened: Floats) -> float:
+        """The length of a whitened vector in the outcome's units, as `residual_length` is."""
+        multiplier = self._scaling.multipliers[-1]
+        unit = self._scaling.heaviest_weight**0.5 / multiplier
+        return float(np.linalg.norm(whitened * multiplier) * unit)
+
+    def standard_errors(self, score_covariance: Floats) -> Floats:
+        """The coefficients' standard errors, given the covariance of Q'e on the unit scale."""
+        transform = self.columns.transform
+        variances = np.maximum(np.sum(transform @ score_covariance * transform, axis=1), 0)
+        return self._unscaled(np.sqrt(variances) * self._residual_norm)
+
+    def distance_to(self, params: Floats) -> float:
+        """The length, on the unit scale, by which these coefficients would move the fitted values.
+
+        What rounding alone could cause is taken off, so it may be negative.
+        """
+        multipliers, coordinates = self._scaling.multipliers, self.columns.coordinates
+        theirs = params * multipliers[-1] / multipliers[:-1]
+        gap = np.linalg.norm(coordinates @ (theirs - self._params))
+        rounding = 1e-14 * np.linalg.norm(np.abs(coordinates) @ np.abs(self._params))
+        return float(gap - rounding) / self._residual_norm
+
+    def identifies(self, gradients: Floats) -> bool:
+        """Whether functions with these gradients (q x columns) have one value at the solution.
+
+        With collinear columns they must not change in a direction that leaves the fit alone.
+        """
+        columns, scaled = self.columns, gradients * self._scaling.multipliers[:-1]
+        made_of = columns.transform @ columns.coordinates  # each column, from the kept ones
+        for j in columns.dependent:
+            size = np.abs(scaled) @ (np.abs(made_of[:, j]) + 1e-3)
+            rounding = (
+                columns.float32_rounding[j] + np.abs(made_of[:, j]) @ columns.float32_rounding
+            )
+            chance = rounding * np.linalg.norm(scaled @ columns.transform, axis=1)
+            if np.any(np.abs(scaled @ made_of[:, j] - scaled[:, j]) > 1e-6 * size + chance):
+                return False
+        return True
+
+    def shortest_params(self, df_resid: int) -> tuple[Floats, Floats]:
+        """The coefficients, and R with RR' their usual covariance.
+
+        With collinear columns they are the shortest on the solver's scale, which favours none.
+        """
+        columns = self.columns
+        both = np.column_stack([self._params, columns.transform])
+        if dropped := columns.dependent:
+            made_of = columns.transform @ columns.coordinates[:, dropped]
+            idle = np.linalg.qr(made_of - np.eye(len(both))[:, dropped])[0]
+            both -= idle @ (idle.T @ both)
+        both = self._unscaled(both.T).T
+        return both[:, 0], both[:, 1:] * (self._residual_norm / np.sqrt(df_resid))
+
+    def _unscaled(self, params: Floats) -> Floats:
+        return params * self._scaling.multipliers[:-1] / self._scaling.multipliers[-1]

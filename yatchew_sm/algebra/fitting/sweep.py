@@ -1,0 +1,22 @@
+"""The interface through which a fit takes absorbed effects out of a vector."""
+
+from collections.abc import Sequence
+
+from ...arrays import Floats
+from ..groupings import Grouping
+
+
+class Sweep:
+    """Subtracts the effects of some factors from whitened vectors. This base class has none."""
+
+    factors: Sequence[Grouping] = ()
+    rank = 0  # the number of effects that are estimated
+    noise = 0.0  # the share of its length that may be left of a vector in the effects' span
+    leverage: Floats | float = 0.0
+
+    def __call__(self, stack: Floats, *, roughly: bool = False) -> Floats:
+        """What the effects leave of each vector of a stack (q x n), which is not changed.
+
+        With `roughly`, an iterative sweep stops at about seven digits.
+        """
+        return stack
