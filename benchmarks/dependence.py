@@ -18,9 +18,8 @@ from yatchew_sm.adapters import columns, load_sample
 from yatchew_sm.algebra.effects import splitting
 from yatchew_sm.inference.clustered import crossed
 from yatchew_sm.inference.clustered import path_test as clustered
-from yatchew_sm.inference.independent.error_model import errors_of
 from yatchew_sm.inputs.tables import as_table
-from yatchew_sm.linearity.reset import reset
+from yatchew_sm.linearity.groundwork import Groundwork
 from yatchew_sm.linearity.scan.run import run_scan
 from yatchew_sm.linearity.yatchew import run_yatchew
 from yatchew_sm.sample.dependence import with_dependence
@@ -36,13 +35,13 @@ def form_pvalues(frame, absorb=None, cluster="unit", time_order=None):
     effects = tuple(grouping_of(frame[name], name) for name in absorb or ())
     sample = replace(columns.load(as_table(frame), "y", ["x", "z"]), effects=effects)
     sample = with_dependence(sample, cluster and frame[cluster], time_order and frame[time_order])
-    errors = errors_of(sample, sample.fit, True)
-    scan = run_scan(sample, None, True, errors)
+    work = Groundwork(sample, None, True)
+    scan = run_scan(work)
     return [
-        run_yatchew(sample, None, True, errors=errors).pvalue,
+        run_yatchew(work).pvalue,
         scan._rows[-1].unadjusted,  # The joint row is the test with diff_order="auto".
         scan.pvalue,
-        reset(sample, errors, [])[0].pvalue,
+        work.reset.evidence.pvalue,
     ]
 
 
@@ -169,9 +168,9 @@ def power_section(run):
 
 def statistics_at_three_scales(frame, absorb):
     sample = with_dependence(load_sample(FORMULA, frame, absorb), "unit")
-    errors = errors_of(sample, sample.fit, True)
+    work = Groundwork(sample, "x", True)
     orders = (1, 25, len(frame) // 12)
-    return [run_yatchew(sample, "x", True, diff_order=m, errors=errors).statistic for m in orders]
+    return [run_yatchew(work, diff_order=m).statistic for m in orders]
 
 
 def approximation(job):

@@ -16,9 +16,9 @@ from statsmodels.stats.diagnostic_gen import test_chisquare_binning
 import yatchew_sm as ys
 from yatchew_sm.adapters import load_sample
 from yatchew_sm.estimators.glm import noisy_effects
-from yatchew_sm.estimators.glm.checks import GeneralizedModel
 from yatchew_sm.exceptions import NotApplicable
 from yatchew_sm.inference import guard
+from yatchew_sm.linearity.groundwork import Groundwork
 from yatchew_sm.linearity.scan.run import run_scan
 from yatchew_sm.linearity.yatchew import run_yatchew
 from yatchew_sm.sample.dependence import with_dependence
@@ -38,7 +38,10 @@ def sample_of(make):
 
 
 def form_pvalues(sample):
-    return [run_yatchew(sample, None, True).pvalue, run_scan(sample, None, True).pvalue]
+    return [
+        run_yatchew(Groundwork(sample, None, True)).pvalue,
+        run_scan(Groundwork(sample, None, True)).pvalue,
+    ]
 
 
 def generated(rng, *cell):
@@ -59,15 +62,15 @@ def multiplicative(rng, *cell):
     sample = sample_of(partial(designs.multiplicative, rng, *cell))
     pvalues = form_pvalues(sample)
     with mock.patch.object(noisy_effects, "MATERIAL_SHIFT", np.inf):
-        return [*pvalues, run_scan(sample, None, True).pvalue]
+        return [*pvalues, run_scan(Groundwork(sample, None, True)).pvalue]
 
 
 def variants(rng, *cell):
     sample = sample_of(partial(designs.generated, rng, *cell))
     with mock.patch.object(guard, "MOST_RATIO", 1e300):
-        unguarded = run_scan(sample, None, True).pvalue
-    scans = [run_scan(sample, None, robust).pvalue for robust in (True, False)]
-    return [scans[0], unguarded, scans[1], run_yatchew(sample, None, False).pvalue]
+        unguarded = run_scan(Groundwork(sample, None, True)).pvalue
+    scans = [run_scan(Groundwork(sample, None, robust)).pvalue for robust in (True, False)]
+    return [scans[0], unguarded, scans[1], run_yatchew(Groundwork(sample, None, False)).pvalue]
 
 
 def report_rows(rng, outcome, regressors, nobs):
@@ -87,7 +90,7 @@ def report_rows(rng, outcome, regressors, nobs):
             return 1.0
 
     sample = sample_of(make)
-    checks = GeneralizedModel(sample, sample.glm).checks()
+    checks = sample.estimator.own_checks(sample, None).tests()
     return [pvalue(checks[name]) if name in checks else 1.0 for name in REPORT_ROWS]
 
 

@@ -19,7 +19,6 @@ from statsmodels.stats.diagnostic import linear_rainbow, linear_reset
 
 import yatchew_sm as ys
 from yatchew_sm.adapters import load_sample
-from yatchew_sm.inference.independent.error_model import errors_of
 from yatchew_sm.linearity.reset import reset
 
 SEED = 2718
@@ -55,7 +54,7 @@ def pvalues(fit, rng, stute_columns):
         min(stute) * len(stute),
         linear_reset(fit).pvalue,
         linear_reset(fit, cov_type="HC3").pvalue,
-        reset(sample, errors_of(sample, sample.fit, True), [])[0].pvalue,
+        reset(sample, sample.error_model(sample.fit, robust=True)).evidence.pvalue,
         linear_rainbow(fit, order_by=np.argsort(fit.model.exog[:, 1], kind="stable"))[1],
     ]
 

@@ -8,7 +8,7 @@ import statsmodels.formula.api as smf
 from statsmodels.stats.multitest import multipletests
 
 from yatchew_sm import diagnose, linearity_scan
-from yatchew_sm.inference import interaction_sums
+from yatchew_sm.inference.independent import interaction_sums
 
 from ..datasets import ignore_cautions, ols
 from .test_scan import robust_score_pvalue

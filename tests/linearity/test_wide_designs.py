@@ -8,8 +8,7 @@ from numpy.testing import assert_allclose
 import yatchew_sm as ys
 from yatchew_sm.adapters import load_sample
 from yatchew_sm.algebra import blocks
-from yatchew_sm.inference.independent.error_model import errors_of
-from yatchew_sm.linearity import paths
+from yatchew_sm.linearity import groundwork
 from yatchew_sm.ordering.stops import sort_column
 
 from .. import definitions
@@ -54,7 +53,7 @@ def test_dense_definition(rng, small_blocks, controls, robust, weighted, decimal
     expected = definitions.calibrated(y * root, design * root[:, None], x[:, None], 7, robust)
     assert_allclose(definitions.figures(result), expected, rtol=1e-8)
     sample = load_sample(fit, None)
-    basis = errors_of(sample, sample.fit, robust).along(sort_column(x)).basis
+    basis = sample.error_model(sample.fit, robust=robust).along(sort_column(x)).basis
     assert bool(basis.dummies) == is_sparse
 
 
@@ -96,8 +95,8 @@ def test_the_strongest_of_many_pairs_is_found(rng, small_blocks):
 
 
 def test_the_report_walks_the_joint_path_once(fit, monkeypatch):
-    widths, walk = [], paths.calibrated_path
-    monkeypatch.setattr(paths, "calibrated_path", lambda s: widths.append(len(s)) or walk(s))
+    widths, walk = [], groundwork.calibrated_path
+    monkeypatch.setattr(groundwork, "calibrated_path", lambda s: widths.append(len(s)) or walk(s))
     report = ys.diagnose(fit)
     assert widths == [2]
     alone = ys.linear_specification_yatchew(fit, het_robust=True)

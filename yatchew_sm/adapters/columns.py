@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..estimators.least_squares.estimator import LeastSquares
 from ..inputs.design import plain_design
 from ..inputs.lookup import Lookup
 from ..inputs.tables import Table, unknown_column
@@ -24,5 +25,6 @@ def load(table: Table, outcome: str, regressors: Sequence[str]) -> Sample:
         outcome=complete[0],
         design=plain_design(complete[1:].T, names),
         outcome_name=outcome,
+        estimator=LeastSquares(),
         lookup=Lookup(complete.shape[1], dropped=np.flatnonzero(missing)),
     )

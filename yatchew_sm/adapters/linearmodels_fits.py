@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..algebra.groupings import Grouping
+from ..estimators.least_squares.estimator import LeastSquares
 from ..inputs.design import Design
 from ..inputs.formulas.engines import read_column_names
 from ..inputs.formulas.source import Source
@@ -13,9 +14,9 @@ from ..inputs.formulas.text import bare_names, mentions
 from ..inputs.lookup import Lookup
 from ..inputs.tables import Table, as_table
 from ..inputs.variables import plain_terms
-from ..sample.clustering import Stated, row_order
 from ..sample.estimates import Estimates
 from ..sample.sample import Sample
+from ..sample.stated import Stated, row_order
 from . import refusals
 
 PANEL_MODELS = ("PanelOLS", "PooledOLS")
@@ -57,6 +58,7 @@ def load(results: Any, table: Table | None) -> Sample:
         outcome=outcome,
         design=Design(design, names, plain_terms(names) if described is None else described.terms),
         outcome_name=outcome_name,
+        estimator=LeastSquares(),
         lookup=Lookup(
             nobs=len(outcome),
             labels=labels,

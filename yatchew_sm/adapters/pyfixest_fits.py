@@ -9,17 +9,18 @@ import pandas as pd
 from statsmodels.genmod.families import Poisson
 
 from ..algebra.groupings import Grouping
-from ..estimators.glm.estimator import Glm
+from ..estimators.glm.estimator import as_glm
 from ..estimators.glm.families import Family
-from ..estimators.glm.scoring import require_maximum
+from ..estimators.glm.state import Glm
+from ..estimators.least_squares.estimator import LeastSquares
 from ..inputs.design import plain_design
 from ..inputs.formulas.engines import read_spec
 from ..inputs.formulas.source import Source
 from ..inputs.lookup import Lookup
 from ..inputs.tables import Table, as_table
-from ..sample.clustering import Stated
 from ..sample.estimates import Estimates
 from ..sample.sample import Sample
+from ..sample.stated import Stated
 from . import refusals
 from .formula_fields import formula_fields
 
@@ -81,6 +82,7 @@ def _sample_of(results: Any, table: Table | None) -> Sample:
     return Sample(
         outcome=outcome,
         lookup=lookup,
+        estimator=LeastSquares(),
         weights=results._weights_df.to_numpy(float).ravel() if results._has_weights else None,
         cov_type=COV_TYPES.get(results._vcov_type, results._vcov_type),
         estimates=_estimates_of(results, names),
@@ -99,9 +101,7 @@ def _as_poisson(results: Any, sample: Sample) -> Sample:
         offset=np.array(results._offset, float).ravel(),
         prior=1.0 if sample.weights is None else sample.weights,
     )
-    sample = sample.at(glm)
-    require_maximum(sample, glm, results.convergence)
-    return sample
+    return as_glm(sample, glm, results.convergence)
 
 
 def _design_of(results: Any, spec: Any) -> pd.DataFrame:

@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 from statsmodels.regression.linear_model import OLS, WLS, RegressionResults
 
-from ..estimators.glm.scoring import require_maximum
+from ..estimators.glm.estimator import as_glm
 from ..inputs.tables import Table, as_table
-from ..sample.clustering import Stated, row_order
 from ..sample.estimates import Estimates
 from ..sample.sample import Sample
+from ..sample.stated import Stated, row_order
 from . import refusals, statsmodels_glm
 from .statsmodels_models import as_floats, sample_of
 
@@ -34,9 +34,8 @@ def load(results: Any, table: Table | None) -> Sample:
         )
         return sample_of(model, tables, own_table or table, weights=weights, **fields)
     glm = statsmodels_glm.glm_of(results, estimates.params)
-    sample = sample_of(model, tables, own_table or table, **fields).at(glm)
-    require_maximum(sample, glm, statsmodels_glm.has_converged(results))
-    return sample
+    sample = sample_of(model, tables, own_table or table, **fields)
+    return as_glm(sample, glm, statsmodels_glm.has_converged(results))
 
 
 def _model_of(results: Any) -> Any:

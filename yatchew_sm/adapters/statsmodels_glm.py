@@ -8,9 +8,9 @@ from statsmodels.genmod import families
 from statsmodels.genmod.generalized_linear_model import GLM
 
 from ..arrays import Floats
-from ..estimators.glm.estimator import Glm
 from ..estimators.glm.families import Family
 from ..estimators.glm.scoring import not_converged
+from ..estimators.glm.state import Glm
 from . import refusals
 from .statsmodels_models import as_floats
 

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Floats
+from ..estimators.least_squares.estimator import LeastSquares
 from ..inputs.design import plain_design
 from ..inputs.formulas.engines import FormulaDesign, read_spec
 from ..inputs.formulas.source import Source
@@ -49,6 +50,7 @@ def sample_of(
     return Sample(
         outcome=outcome,
         lookup=lookup,
+        estimator=LeastSquares(),
         date_remarks=() if formula is None else date_remarks(formula),
         **formula_fields(formula, source, outcome_names[0], plain_design(design, names), lookup),
         **fields,

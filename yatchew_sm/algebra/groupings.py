@@ -1,4 +1,4 @@
-"""Ways of sorting the rows into groups: absorbed factors, clusters and blocks of time."""
+"""Ways of sorting the rows into groups: factors, absorbed effects and clusters."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -7,6 +7,9 @@ import numpy as np
 from scipy import sparse
 
 from ..arrays import Floats, Ints
+
+# A factor with no more levels than this is an ordinary set of dummies, not a unit's effect.
+ORDINARY_LEVELS = 20
 
 
 @dataclass(frozen=True)
@@ -36,14 +39,3 @@ def cells_of(*groupings: Grouping) -> Grouping:
     for other in groupings[1:]:
         codes = np.unique(codes * other.count + other.codes, return_inverse=True)[1]
     return Grouping(" and ".join(grouping.name for grouping in groupings), codes)
-
-
-@dataclass(frozen=True)
-class Clusters(Grouping):
-    """Errors may be related in any way within a cluster."""
-
-    serial: bool = False  # blocks of time, numbered in order, whose neighbours are related too
-
-    @property
-    def noun(self) -> str:
-        return "time blocks" if self.serial else "clusters"

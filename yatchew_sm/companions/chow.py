@@ -9,7 +9,6 @@ from ..adapters import load_sample
 from ..algebra.fitting.added_variables import add_variables
 from ..arrays import Flags, Floats
 from ..exceptions import NotApplicable
-from ..inference.independent.error_model import errors_of
 from ..inputs.tables import unknown_column
 from ..results.hypothesis import HypothesisResult
 from ..runtime.caller import warn
@@ -22,8 +21,6 @@ from ..words import join_names
 
 MAX_COEFFICIENTS = 2000
 MAX_VALUES = 200_000_000
-# A clustered score statistic is at most about the number of clusters.
-CLUSTERS_PER_TERM = 4
 
 
 def chow_test(
@@ -62,11 +59,7 @@ def chow_test(
         Its `df` counts only the differences that the data can identify.
     """
     het_robust = check_flag(het_robust, "het_robust")
-    sample = load_sample(results, data, absorb).require_least_squares(
-        "Chow's test",
-        "Add the group's interactions and use the fit's own wald_test, or add the group and read "
-        "the (groups) row of linearity_scan.",
-    )
+    sample = load_sample(results, data, absorb).require_support("chow")
     sample = with_dependence(sample, cluster, in_time=False)
     result = run_or_fall_back(sample, lambda used: _run_chow(used, group, exog_cols, het_robust))
     warn(*result.warnings)
@@ -102,29 +95,18 @@ def _run_chow(
             f"There is nothing to test: the model already lets these coefficients differ by "
             f"{name}. Pass the pooled fit."
         )
-    clusters, notes = sample.dependence.clusters, sample.remarks
-    if clusters is not None:
-        form, outcome = "score, clustered", errors_of(sample, fit, True).added_test(added)
-        if clusters.count < CLUSTERS_PER_TERM * added.df:
-            notes += (
-                f"{clusters.count:,} clusters are few for {added.df:,} differences, so the test "
-                "can miss a large one. Name fewer coefficients in exog_cols.",
-            )
-    elif het_robust:
-        form, outcome = "Wald, HC3", added.hc3_wald_test()
-    else:
-        form, outcome = "F", added.f_test()
+    evidence = sample.error_model(fit, robust=het_robust).test_differences(added)
     names = tuple(sample.design.names[j] for j in places)
     which = "All coefficients" if exog_cols is None else f"The coefficients of {join_names(names)}"
     return HypothesisResult(
-        title=f"Chow test ({form})",
-        **outcome._asdict(),
+        title=f"Chow test ({evidence.form})",
+        **evidence.significance._asdict(),
         nobs=fit.nobs,
         exog_cols=names,
         null=f"{which} are the same in the {len(levels)} groups of {name}.",
         alternative="At least one differs between groups.",
         warnings=sample_cautions(sample),
-        notes=notes,
+        notes=sample.test_notes + evidence.notes,
         **sample.dependence.fields,
     )
 

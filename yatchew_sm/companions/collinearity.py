@@ -66,10 +66,7 @@ def measure_collinearity(sample: Sample, cautions: tuple[str, ...] = ()) -> Coll
         is_plain = len(places) == 1 or np.isinf(vifs[places]).any()
         gvif = float(vifs[places].max()) if is_plain else generalised_vif(fit, places)
         by_term.append(TermInflation(name=term.name, df=len(places), gvif=gvif))
-    weighted = "" if sample.weights is None else " The rows are weighted as in the fit."
-    if sample.glm is not None:
-        weighted = " The rows are weighted by the GLM's working weights."
-    within = " The columns are what the absorbed effects leave of them." if sample.effects else ""
+    within = "The columns are what the absorbed effects leave of them." if sample.effects else ""
     left = [j for j in range(width) if j not in absorbed]
     condition = np.inf if exact else 1.0
     if left and not exact:
@@ -77,7 +74,7 @@ def measure_collinearity(sample: Sample, cautions: tuple[str, ...] = ()) -> Coll
     return CollinearityResult(
         condition_number=condition,
         exact=tuple(exact),
-        convention=CONVENTION + weighted + within,
+        convention=" ".join(filter(None, [CONVENTION, sample.traits.weighting, within])),
         nobs=sample.nobs,
         _vif=tuple(
             (sample.design.names[j], float(vifs[j])) for j in left if j != fit.columns.constant

@@ -58,8 +58,7 @@ def wald_test_nonlinear(
         raise TypeError("func must be a function of the parameters, such as lambda b: b['x'] ** 2.")
     sample = load_sample(results, data)
     # A saturated logit or Poisson model still has a covariance.
-    has_known_scale = sample.glm is not None and sample.glm.dispersion is None
-    fit = sample.fit if has_known_scale else sample.fit.require_residuals(1)
+    fit = sample.fit if sample.traits.has_known_variance else sample.fit.require_residuals(1)
     if sample.estimates is None:
         params, root = fit.solution.shortest_params(fit.df_resid)
         errors, labels = np.linalg.norm(root, axis=1), pd.Index(sample.design.names)

@@ -14,6 +14,7 @@ from ..runtime.caller import warn
 from ..runtime.options import check_choice, check_flag, check_integer
 from ..runtime.threads import thread_limit
 from ..sample.cautions import sample_cautions
+from ..sample.dependence import ignoring_dependence
 from ..sample.sample import Sample
 
 MIN_REPS = 10
@@ -41,7 +42,7 @@ def het_white_fitted(results: Any, *, data: Any = None) -> HypothesisResult:
     -----
     For WLS the residuals are weighted, so the test asks whether the weights were right.
     """
-    sample = _least_squares_sample(results, data)
+    sample = _load(results, data)
     fit = sample.testable_fit()
     outcome = white_fitted(fit, sample.centred_fitted)
     cautions = sample_cautions(sample)
@@ -97,7 +98,7 @@ def het_white_bootstrap(
     asked = check_integer(reps, "reps", 0, MAX_REPS)
     check_choice(errors, "errors", ("residuals", "mammen"))
     progress, random = check_flag(progress, "progress"), generator(rng)
-    sample = _least_squares_sample(results, data)
+    sample = _load(results, data)
     fit = sample.testable_fit()
     observed = white_fitted(fit, sample.centred_fitted).statistic
     fitted, sigma = fit.solution.to_unit_scale(sample.centred_fitted), 1 / math.sqrt(fit.df_resid)
@@ -134,9 +135,5 @@ def het_white_bootstrap(
     )
 
 
-def _least_squares_sample(results: Any, data: Any) -> Sample:
-    return load_sample(results, data).require_least_squares(
-        "White's test",
-        "A GLM's variance is meant to change with its mean: see the dispersion row of diagnose, "
-        "or fit with robust standard errors.",
-    )
+def _load(results: Any, data: Any) -> Sample:
+    return ignoring_dependence(load_sample(results, data).require_support("white"))

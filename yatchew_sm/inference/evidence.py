@@ -1,13 +1,53 @@
-"""What a test tells the scan: how sure a departure is, and how large."""
+"""What a test reports: how sure a departure from the model is, and how large.
 
+A `share` is the part of the residual variance that the departure accounts for, less what chance
+would give. So it may be negative.
+"""
+
+import math
 from typing import NamedTuple
+
+from scipy import special
+
+from ..algebra.significance import Significance
 
 
 class Evidence(NamedTuple):
     pvalue: float
-    share: float  # of the residual variance, less what noise would give, so it may be negative
+    share: float
 
 
-def neighbour_share(centred_form: float, mean_degree: float) -> float:
-    """The correlation of neighbours' residuals, from e'We less its mean, and W's mean row sum."""
-    return float(centred_form / mean_degree)
+class PathEvidence(NamedTuple):
+    """From the calibrated test along a path."""
+
+    statistic: float
+    pvalue: float
+    sigma2_diff: float  # for residuals of length 1
+    share: float  # the correlation of neighbours' residuals
+
+
+class AddedEvidence(NamedTuple):
+    """From a joint test of added terms."""
+
+    significance: Significance
+    share: float
+
+    @property
+    def pvalue(self) -> float:
+        return self.significance.pvalue
+
+
+class ChowEvidence(NamedTuple):
+    """From Chow's test of differences between groups."""
+
+    significance: Significance
+    form: str  # the kind of test, for its title
+    notes: tuple[str, ...] = ()
+
+
+def pearson3_tail(statistic: float, skewness: float) -> float:
+    """The upper tail of the standardised gamma law; of the normal if skewness is not positive."""
+    if skewness < 1e-7:
+        return float(special.ndtr(-statistic))
+    shape = 4 / skewness**2
+    return float(special.gammaincc(shape, max(shape + statistic * math.sqrt(shape), 0.0)))

@@ -1,59 +1,69 @@
-"""Tests that a slope, or another factor's effect, is the same in every group of a factor."""
+"""Tests that a slope, or another factor's effect, is the same in every group of a factor.
 
-from collections.abc import Sequence
+Z holds the products of a factor's centred dummies with the other variable. It is never formed
+whole, since two factors can have 361 such products. Each error model supplies its sums.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
+from ..algebra.fitting.fit import Fit
+from ..algebra.fitting.rounding import SQUARED_LENGTH_NOISE
 from ..algebra.groupings import Grouping
 from ..arrays import Floats
 from .evidence import Evidence
-from .independent.error_model import Errors
-from .interaction_sums import InteractionSums, sums_by_cell, sums_by_level
-
-MAX_LEVELS = 20
-# Squared lengths come from differences of sums here, so they keep about half of their digits.
-SPANNED = 1e-9
 
 
-def group_interactions(
-    errors: Errors, factors: Sequence[Grouping], columns: Sequence[Floats]
+class InteractionSums(NamedTuple):
+    lengths: Floats  # of Z's columns
+    z_block: Floats  # Z'[Q e]
+    z_z: Floats  # Z'Z, after the fit's sweep
+    score_covariance: Floats  # the robust covariance of Z'e
+
+
+# A factor's number; that of a later factor, or of a column counting on from the factors; the sums.
+PairSums = Iterator[tuple[int, int, InteractionSums]]
+
+
+def centred_dummies(factor: Grouping) -> Floats:
+    """Each dummy's value at each level, less its mean. The first dummy is redundant."""
+    shares = np.bincount(factor.codes) / len(factor.codes)
+    return (np.eye(factor.count) - shares[:, None])[1:]
+
+
+def evidence_by_pair(
+    fit: Fit, pairs: PairSums, factor_count: int, *, robust: bool
 ) -> dict[tuple[int, int], Evidence]:
-    """Test each factor with each column and each other factor, leaving out what the model spans.
-
-    The keys count the factors, and then the columns.
-    """
-    if errors.clusters is None:
-        pairs = sums_by_level(errors.fit, factors, columns)
-    else:
-        pairs = sums_by_cell(errors, factors, columns)
+    """Test each pair that the model does not span. In a key, a column comes before its factor."""
     found = {}
     for k, other, sums in pairs:
-        evidence = _test(errors, sums)
+        evidence = _test(fit, sums, robust)
         if evidence is not None:
-            found[(k, other) if other < len(factors) else (other, k)] = evidence
+            found[(k, other) if other < factor_count else (other, k)] = evidence
     return found
 
 
-def _test(errors: Errors, sums: InteractionSums) -> Evidence | None:
-    fit, lengths = errors.fit, sums.lengths
-    z_q, z_e = sums.z_block[:, :-1], sums.z_block[:, -1]
+def _test(fit: Fit, sums: InteractionSums, robust: bool) -> Evidence | None:
+    lengths, z_q, z_e = sums.lengths, sums.z_block[:, :-1], sums.z_block[:, -1]
     left, vectors = np.linalg.eigh((sums.z_z - z_q @ z_q.T) / np.outer(lengths, lengths))
-    recipes = vectors.T / lengths
-    is_new = left > SPANNED + (np.abs(recipes @ z_q) @ fit.basis_rounding) ** 2
+    transform = vectors.T / lengths
+    is_new = left > SQUARED_LENGTH_NOISE + (np.abs(transform @ z_q) @ fit.basis_rounding) ** 2
     df = int(is_new.sum())
     if not 0 < df < fit.df_resid:
         return None
-    recipes = recipes[is_new] / np.sqrt(left[is_new, None])  # recipes @ MZ is orthonormal.
-    scores = recipes @ z_e
+    transform = transform[is_new] / np.sqrt(left[is_new, None])  # It makes MZ orthonormal.
+    scores = transform @ z_e
     unexplained = max(1 - float(scores @ scores), 0.0)
-    pooled = float(special.betainc((fit.df_resid - df) / 2, df / 2, unexplained))
-    variances, axes = np.linalg.eigh(recipes @ sums.spread @ recipes.T)
+    f_pvalue = float(special.betainc((fit.df_resid - df) / 2, df / 2, unexplained))
+    variances, axes = np.linalg.eigh(transform @ sums.score_covariance @ transform.T)
     share = float(scores @ scores - variances.sum())
-    if not errors.robust:
-        return Evidence(pooled, share)
+    if not robust:
+        return Evidence(f_pvalue, share)
 
-    known = variances > SPANNED / fit.nobs
+    known = variances > SQUARED_LENGTH_NOISE / fit.nobs
     statistic = np.sum((scores @ axes)[known] ** 2 / variances[known])
     # Alone, the robust test is misled by a small group whose residuals happen to be small.
-    return Evidence(max(float(special.chdtrc(df, statistic)), pooled), share)
+    return Evidence(max(float(special.chdtrc(df, statistic)), f_pvalue), share)

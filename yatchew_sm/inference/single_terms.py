@@ -1,47 +1,53 @@
-"""The sums behind tests of many terms, each added to a fit alone."""
+"""Tests of many terms, each added to a fit alone."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from ..algebra.blocks import row_squares, sum_blocks
 from ..algebra.fitting.fit import Fit
 from ..arrays import Floats
+from .evidence import Evidence
 
-# Some rows of a stack (q x n) of whitened terms, as a new array.
+# Gives some rows of a stack of whitened terms, as a new array.
 Terms = Callable[[slice], Floats]
 
 
-class SingleSums(NamedTuple):
-    """For each term z, and r = Mz."""
+class ManyTerms(NamedTuple):
+    """Terms that are too many to hold at once."""
 
-    raw: Floats  # z'z
+    total: int
+    make: Callable[[slice, slice], Floats]  # takes the terms' numbers, and then the rows
+
+
+class SingleSums(NamedTuple):
+    """An entry for each term z, where r = Mz is what the model leaves of it."""
+
+    raw_lengths: Floats  # z'z
     shares: Floats  # Q'z
     lengths: Floats  # r'r
     scores: Floats  # r'e
     variances: Floats  # the robust variance of r'e
 
 
-def sums_at_once(fit: Fit, terms: Terms, variances_of: Callable[[Floats], Floats]) -> SingleSums:
-    stack = terms(slice(None))
-    shares, left = fit.split(stack)
-    scores = left @ fit.unit_residuals
-    return SingleSums(row_squares(stack), shares, row_squares(left), scores, variances_of(left))
-
-
-def sums_by_block(fit: Fit, terms: Terms, count: int) -> SingleSums:
-    """For independent errors, with no sweep. Making a block twice is quicker than storing it."""
-    q, e, s, width = fit.basis, fit.unit_residuals, fit.variances, max(count, fit.rank)
-    shares = sum_blocks(lambda rows: terms(rows) @ q[rows], fit.nobs, width)
-
-    def sums(rows: slice) -> Floats:
-        left = terms(rows)
-        raw = row_squares(left)
-        left -= shares @ q[rows].T
-        scores = left @ e[rows]
-        left *= left
-        return np.stack([raw, left.sum(axis=1), scores, left @ s[rows]])
-
-    raw, *others = sum_blocks(sums, fit.nobs, width)
-    return SingleSums(raw, shares, *others)
+def each_alone(
+    fit: Fit,
+    terms: ManyTerms,
+    at_once: int,
+    sums_of: Callable[[Terms, int], SingleSums],
+    pvalues_of: Callable[[Fit, Floats, Floats, Floats], Floats],
+) -> dict[int, Evidence]:
+    """Test the terms in batches. `pvalues_of` takes the fit, scores, lengths and variances."""
+    found = {}
+    for first in range(0, terms.total, at_once):
+        count = min(at_once, terms.total - first)
+        sums = sums_of(partial(terms.make, slice(first, first + count)), count)
+        lengths, scores, variances = sums.lengths, sums.scores, sums.variances
+        is_new = lengths > fit.tolerance(np.sqrt(sums.raw_lengths), sums.shares) ** 2
+        usable = np.flatnonzero(is_new & (variances > 1e-14 * lengths / fit.nobs))
+        pvalues = pvalues_of(fit, scores[usable], lengths[usable], variances[usable])
+        for k, pvalue in zip(usable.tolist(), pvalues, strict=True):
+            share = (scores[k] ** 2 - variances[k]) / lengths[k]
+            found[first + k] = Evidence(float(pvalue), float(share))
+    return found

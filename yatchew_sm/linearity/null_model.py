@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from ..algebra.fitting.fit import Fit
 from ..algebra.groupings import Grouping
 from ..algebra.polynomial import polynomial_basis, term_count
-from ..estimators.glm.scoring import refit
 from ..exceptions import NotApplicable
 from ..ordering.stops import Stops
 from ..sample.columns.controls import control_places
@@ -42,7 +41,7 @@ def null_model(
     controls = control_places(sample, columns)
     if order == 0:  # An interaction with a control would let the mean depend on the columns.
         controls = [j for j in controls if not sample.design.terms[j].involves(columns.variables)]
-    fit = refit(sample, polynomial_basis(columns.values, order), controls)
+    fit = sample.estimator.fit_polynomial(sample, polynomial_basis(columns.values, order), controls)
     claim = f"is a polynomial of degree {order} in" if order else "does not depend on"
     given = f", given {join_names(sample.design.term_names(controls))}" if controls else ""
     return NullModel(

@@ -9,6 +9,7 @@ from ..results.yatchew import YatchewResult
 from ..runtime.caller import warn
 from ..runtime.options import check_flag
 from ..sample.columns.selection import as_keys
+from .groundwork import Groundwork
 from .yatchew import run_yatchew
 
 
@@ -51,7 +52,7 @@ def yatchew_test(
     if len({str(Y), *regressors}) <= len(regressors):
         raise ValueError("Y and D name a column more than once. List each column once.")
     sample = columns.load(table, str(Y), regressors)
-    result = run_yatchew(sample, range(len(regressors)), het_robust, order, "classic")
+    result = run_yatchew(Groundwork(sample, range(len(regressors)), het_robust), order, "classic")
     warn(*result.warnings)
     if path_plot:
         result.plot_path()

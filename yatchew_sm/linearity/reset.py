@@ -1,29 +1,29 @@
 """Ramsey's RESET, which for a GLM is a test of the link."""
 
-from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from ..algebra.fitting.added_variables import AddedVariables, add_variables
+from ..algebra.fitting.added_variables import add_variables
 from ..algebra.scaling import standardise
-from ..algebra.significance import Significance
-from ..estimators.glm.noisy_effects import has_noisy_effects, index_without_effects
 from ..exceptions import NotApplicable
-from ..inference.independent.error_model import Errors
-from ..inputs.factors import Factor
+from ..inference.evidence import AddedEvidence
+from ..inference.protocols import ErrorModel
 from ..sample.sample import Sample
 
 
-def reset(sample: Sample, errors: Errors, factors: Sequence[Factor]) -> tuple[Significance, str]:
-    added, subject = fitted_powers(sample, factors)
-    return errors.added_test(added), f"Robust score test of the squared and cubed {subject}."
+class Reset(NamedTuple):
+    evidence: AddedEvidence
+    subject: str  # what was squared and cubed
 
 
-def fitted_powers(sample: Sample, factors: Sequence[Factor]) -> tuple[AddedVariables, str]:
-    """The squared and cubed fitted values, for a GLM without any offset; and what they are of."""
-    fit, subject = sample.fit, "fitted values" if sample.glm is None else "linear predictor"
-    if has_noisy_effects(sample, factors):  # Their powers would predict the residuals.
-        fitted = index_without_effects(sample, factors)
+def reset(sample: Sample, errors: ErrorModel) -> Reset:
+    """Test the squared and cubed fitted values; for a GLM, the linear predictor without offset."""
+    fit, subject = sample.fit, sample.traits.index_name
+    holds_own_errors = any(map(sample.dependence.contains, sample.groupings))
+    if holds_own_errors or sample.estimator.has_noisy_effects(sample):
+        # An effect that is estimated from a few errors holds them, so its powers predict them.
+        fitted = sample.fitted_without_effects()
         subject += ", less the effects and dummies"
     else:
         fitted = sample.centred_fitted
@@ -34,4 +34,4 @@ def fitted_powers(sample: Sample, factors: Sequence[Factor]) -> tuple[AddedVaria
         raise NotApplicable(
             f"There is nothing to test: the model already spans the powers of its {subject}."
         )
-    return added, subject
+    return Reset(errors.test_added(added), subject)

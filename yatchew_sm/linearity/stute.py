@@ -1,17 +1,14 @@
 """Stute's Cramér-von Mises test of functional form."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from ..adapters import load_sample
-from ..algebra.fitting.fit import Fit
-from ..arrays import Floats, Ints
-from ..inference.clustered.ranking import rank_clusters
+from ..arrays import Floats
 from ..inference.kernels._resampling import cusum_squares
-from ..inference.resampling import MAX_REPS, Seed, bootstrap_pvalue, generator, mammen_draws
-from ..ordering.stops import Stops, alike_groups, sort_column, sort_columns
+from ..inference.resampling import MAX_REPS, Seed, bootstrap_pvalue, generator
+from ..ordering.stops import alike_groups, sort_column, sort_columns
 from ..results.hypothesis import BootstrapResult
 from ..runtime.caller import warn
 from ..runtime.options import check_flag, check_integer
@@ -21,9 +18,6 @@ from ..sample.dependence import with_dependence
 from ..sample.sample import Sample
 from ..words import join_names
 from .null_model import MAX_ORDER, null_model, require_something_to_test
-
-# Makes a number of draws of the refitted residuals, one a row, in the order of the column.
-Resample = Callable[[int], Floats]
 
 
 def linear_specification_stute(
@@ -80,23 +74,18 @@ def linear_specification_stute(
     order = check_integer(order, "order", 0, MAX_ORDER)
     reps = check_integer(reps, "reps", 1, MAX_REPS)
     progress, random = check_flag(progress, "progress"), generator(rng)
-    sample = load_sample(results, data, absorb).require_least_squares(
-        "Stute's test", "Use linearity_scan or linear_specification_yatchew."
-    )
+    sample = load_sample(results, data, absorb).require_support("stute")
     sample = with_dependence(sample, cluster, in_time=False)
     column = _one_column(sample, exog_col)
     model = null_model(sample, column, order)
     fit, stops = model.fit, sort_column(column.values[0])
     require_something_to_test(fit, stops, column.names)
 
-    clusters, residuals = sample.dependence.clusters, fit.unit_residuals[stops.rows]
+    residuals = fit.unit_residuals[stops.rows]
     counts = np.zeros(fit.nobs)
     counts[stops.starts[1:] - 1] = stops.sizes  # Tied rows share the total at the last of them.
 
-    if clusters is None:
-        resample = _by_row(fit, stops, random)
-    else:
-        resample = _by_cluster(fit, stops, random, rank_clusters(sample, clusters)[clusters.codes])
+    bootstrap, resample = sample.dependence.wild_bootstrap(fit, sample, stops.rows, random)
 
     def draw(size: int) -> Floats:
         return cusum_squares(resample(size), counts)
@@ -113,33 +102,12 @@ def linear_specification_stute(
         null=model.null,
         alternative=model.alternative,
         warnings=cautions,
-        notes=sample.remarks + column.notes,
+        notes=sample.test_notes + column.notes,
         exog_cols=column.names,
         reps=reps,
-        errors="wild" if clusters is None else "wild cluster",
+        errors=bootstrap,
         **sample.dependence.fields,
     )
-
-
-def _by_row(fit: Fit, stops: Stops, random: np.random.Generator) -> Resample:
-    basis, residuals = fit.basis[stops.rows].T.copy(), fit.unit_residuals[stops.rows]
-
-    def resample(size: int) -> Floats:
-        errors = mammen_draws(random, residuals, size)
-        errors -= (errors @ basis.T) @ basis
-        return errors
-
-    return resample
-
-
-def _by_cluster(fit: Fit, stops: Stops, random: np.random.Generator, codes: Ints) -> Resample:
-    ones = np.ones(codes.max() + 1)
-
-    def resample(size: int) -> Floats:
-        errors = mammen_draws(random, ones, size).take(codes, axis=1) * fit.unit_residuals
-        return fit.residualise(errors, roughly=True).take(stops.rows, axis=1)
-
-    return resample
 
 
 def _one_column(sample: Sample, choice: str | int | None) -> Columns:

@@ -5,22 +5,20 @@ from typing import Any, Literal
 import numpy as np
 
 from ..adapters import load_sample
-from ..inference.guard import pooling_cautions
-from ..inference.independent.error_model import Errors, errors_of
-from ..inference.independent.path_test import Calibrated
+from ..inference.evidence import PathEvidence
 from ..ordering.stops import check_size
 from ..ordering.subcubes import classic_path
 from ..results.yatchew import YatchewResult
 from ..runtime.caller import warn
-from ..runtime.options import check_choice, check_flag, check_integer
+from ..runtime.options import check_choice, check_integer
 from ..runtime.threads import thread_limit
 from ..sample.cautions import sample_cautions
-from ..sample.columns.selection import ColumnChoice, classic_columns, select_columns
-from ..sample.dependence import is_given, run_or_fall_back, with_dependence
+from ..sample.columns.selection import ColumnChoice, Columns, classic_columns
+from ..sample.dependence import ignoring_dependence, is_given, run_or_fall_back, with_dependence
 from ..sample.sample import Sample
 from .classic import Classic, classic_test
-from .null_model import MAX_ORDER, null_model, require_something_to_test
-from .paths import Paths
+from .groundwork import Groundwork
+from .null_model import MAX_ORDER, NullModel, null_model, require_something_to_test
 from .scales import auto_diff_order, max_diff_order
 
 
@@ -63,7 +61,7 @@ def linear_specification_yatchew(
     diff_order : int or "auto"
         How many places apart along the path two rows still count as neighbours, up to half the
         number of rows. "auto" chooses from the design and usually has more power than 1.
-        Calibrated method only.
+        PathEvidence method only.
     workers : int, optional
         The most threads to use; by default every core. The result does not depend on it.
     cluster : str, array_like or False, optional
@@ -109,98 +107,137 @@ def linear_specification_yatchew(
             sample = _for_classic(sample, cluster, time_order)
         else:
             sample = with_dependence(sample, cluster, time_order)
-        result = run_or_fall_back(
-            sample, lambda used: run_yatchew(used, exog_cols, het_robust, order, method, diff_order)
-        )
+
+        def run(used: Sample) -> YatchewResult:
+            return run_yatchew(Groundwork(used, exog_cols, het_robust), order, method, diff_order)
+
+        result = run_or_fall_back(sample, run)
     warn(*result.warnings)
     return result
 
 
 def _for_classic(sample: Sample, cluster: Any, time_order: Any) -> Sample:
-    sample.require_least_squares("The classic method", "Use method='calibrated'.")
+    """Settle the dependence for the classic method, which takes errors to be independent."""
+    sample.require_support("classic")
     if is_given(cluster) or is_given(time_order) or sample.effects:
         raise ValueError(
             "The classic method has no form for clusters, time series or absorbed effects. "
             "Use method='calibrated'."
         )
     declined = cluster is not None or time_order is not None
-    return with_dependence(sample, False) if declined else sample
+    return with_dependence(sample, False) if declined else ignoring_dependence(sample)
 
 
 def run_yatchew(
-    sample: Sample,
-    exog_cols: ColumnChoice,
-    het_robust: bool,
-    order: int = 1,
-    method: str = "calibrated",
-    diff_order: int | str = 1,
-    errors: Errors | None = None,
-    paths: Paths | None = None,
+    work: Groundwork, order: int = 1, method: str = "calibrated", diff_order: int | str = 1
 ) -> YatchewResult:
-    """A caller may have the `errors` of the null model's fit, and the columns' `paths`, already."""
-    het_robust = check_flag(het_robust, "het_robust")
+    """Run the test on a sample whose dependence is settled."""
     order = check_integer(order, "order", 0, MAX_ORDER)
-    classic = check_choice(method, "method", ("calibrated", "classic")) == "classic"
-    reach = None
-    if isinstance(diff_order, str):
-        if diff_order != "auto":
-            raise ValueError(f"diff_order must be an integer or 'auto', not {diff_order!r}.")
-    else:
-        limit = max_diff_order(sample.nobs)
-        reach = check_integer(diff_order, "diff_order (at most half the rows)", 1, limit)
-    if classic and reach != 1:
+    is_classic = check_choice(method, "method", ("calibrated", "classic")) == "classic"
+    reach = _checked_diff_order(diff_order, work.sample.nobs)
+    if not is_classic:
+        return _calibrated(work, order, reach)
+    if reach != 1:
         raise ValueError("The classic method has only diff_order=1. Use method='calibrated'.")
-    if classic and sample.weights is not None:
+    if work.sample.weights is not None:
         raise ValueError("The classic method is not defined for WLS. Use method='calibrated'.")
+    return _classic(work, order)
 
-    if classic and exog_cols is None:
-        columns = classic_columns(sample)
-    else:
-        columns = paths.columns if paths else select_columns(sample, exog_cols)
+
+def _checked_diff_order(diff_order: int | str, nobs: int) -> int | None:
+    """The differencing order; None for "auto"."""
+    if not isinstance(diff_order, str):
+        limit = max_diff_order(nobs)
+        return check_integer(diff_order, "diff_order (at most half the rows)", 1, limit)
+    if diff_order != "auto":
+        raise ValueError(f"diff_order must be an integer or 'auto', not {diff_order!r}.")
+    return None
+
+
+def _calibrated(work: Groundwork, order: int, diff_order: int | None) -> YatchewResult:
+    sample, columns, width = work.sample, work.columns, len(work.columns.names)
+    check_size(sample.nobs, width)
+    model = null_model(sample, columns, order)
+    stops = work.path_through(range(width))
+    require_something_to_test(model.fit, stops, columns.subjects(sample))
+    diff_order = diff_order or auto_diff_order(stops, width)
+    errors = work.errors if order == 1 else sample.error_model(model.fit, robust=work.het_robust)
+    along = errors.along(stops)
+    evidence, cautions = along.test(diff_order), along.cautions
+    del along  # The result needs the memory.
+    return _result(
+        sample,
+        columns,
+        model,
+        evidence,
+        model.fit.df_resid,
+        cautions,
+        errors.notes,
+        het_robust=errors.is_robust,
+        order=order,
+        method="calibrated",
+        diff_order=diff_order,
+        path=stops.rows.astype(np.intp),
+    )
+
+
+def _classic(work: Groundwork, order: int) -> YatchewResult:
+    sample = work.sample
+    columns = classic_columns(sample) if work.exog_cols is None else work.columns
     width = len(columns.names)
     check_size(sample.nobs, width)
-    model = null_model(sample, columns, order, find_controls=classic)
-    fit = model.fit
-    outcome: Classic | Calibrated
-    notes = sample.remarks + columns.notes
-    if classic:
-        path, ties = classic_path(columns.values, sample.outcome)
-        if ties is not None:
-            require_something_to_test(fit, ties, columns.subjects(sample))
-        controls = sample.design.matrix[:, model.controls]
-        outcome = classic_test(fit, sample.outcome, controls, path, ties, width == 1, het_robust)
-        cautions, divisor = outcome.cautions, fit.nobs - 1
-    else:
-        stops = (paths or Paths(columns)).through(range(width))
-        require_something_to_test(fit, stops, columns.subjects(sample))
-        reach = reach or auto_diff_order(stops, width)
-        errors = errors or errors_of(sample, fit, het_robust)
-        along = errors.along(stops)
-        outcome, het_robust = along.test(reach), errors.robust
-        path, divisor, cautions = stops.rows, fit.df_resid, along.cautions
-        cautions += pooling_cautions(sample, fit, het_robust)
-        notes += errors.notes
+    model = null_model(sample, columns, order, find_controls=True)
+    path, ties = classic_path(columns.values, sample.outcome)
+    if ties is not None:
+        require_something_to_test(model.fit, ties, columns.subjects(sample))
+    controls = sample.design.matrix[:, model.controls]
+    test = classic_test(
+        model.fit, sample.outcome, controls, path, ties, width == 1, work.het_robust
+    )
+    return _result(
+        sample,
+        columns,
+        model,
+        test,
+        sample.nobs - 1,
+        test.cautions,
+        (),
+        het_robust=work.het_robust,
+        order=order,
+        method="classic",
+        diff_order=1,
+        path=path.astype(np.intp),
+    )
 
+
+def _result(
+    sample: Sample,
+    columns: Columns,
+    model: NullModel,
+    test: Classic | PathEvidence,
+    divisor: int,
+    cautions: tuple[str, ...],
+    notes: tuple[str, ...],
+    **fields: Any,
+) -> YatchewResult:
+    """Build either method's result. `divisor` is that of the residual variance."""
+    length = model.fit.residual_length
     return YatchewResult(
         title="Yatchew test of functional form",
-        statistic=outcome.statistic,
-        pvalue=outcome.pvalue,
+        statistic=test.statistic,
+        pvalue=test.pvalue,
         nobs=sample.nobs,
         null=model.null,
         alternative=model.alternative,
         warnings=sample_cautions(sample) + cautions,
-        notes=notes,
-        sigma2_lin=fit.residual_length / divisor * fit.residual_length,
-        sigma2_diff=fit.residual_length * outcome.sigma2_diff * fit.residual_length,
+        notes=sample.test_notes + columns.notes + notes,
+        sigma2_lin=length / divisor * length,
+        sigma2_diff=length * test.sigma2_diff * length,
         exog_cols=columns.names,
-        het_robust=het_robust,
-        order=order,
-        method=method,
-        diff_order=reach or 1,
-        path=path.astype(np.intp),
         _columns=columns.values,
-        _residuals=fit.residuals() * sample.direction,
-        _scale=sample.scale,
+        _residuals=sample.signed_residuals(model.fit),
+        _scale=sample.traits.scale,
         _clusters=sample.dependence.codes,
         **sample.dependence.fields,
+        **fields,
     )

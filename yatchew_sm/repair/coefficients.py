@@ -5,9 +5,9 @@ from collections.abc import Collection
 import numpy as np
 
 from ..algebra.fitting.fit import Fit
+from ..algebra.groupings import ORDINARY_LEVELS
 from ..arrays import Floats
 from ..results.suggestion import Coefficient
-from ..sample.dependence import ORDINARY_LEVELS
 from ..sample.sample import Sample
 
 
@@ -20,18 +20,20 @@ def compare_coefficients(
     places = [j for j in before.design.varying if j not in left_out]
     if not places:
         return ()
-    old = before.fit.solution.params if before.estimates is None else before.estimates.params
-    new = after.fit.solution.params[: len(before.design.names)]
-    if before.glm is not None and before.glm.alpha_form == "nb1":
-        # Its estimate solves no GLM's equations, so it is moved as far as Poisson's moves.
-        new += old[: len(new)] - before.fit.solution.params
-    errors = _standard_errors(before)
+    estimates, ours = before.traits.comparable_estimates, before.fit.solution.params
+    old, new = (
+        ours if estimates is None else estimates.params,
+        after.fit.solution.params[: len(ours)],
+    )
+    if before.traits.estimates_differ:  # The user's estimate is moved as far as ours moves.
+        new += old[: len(ours)] - ours
+    standard_errors = _standard_errors(before)
     return tuple(
         Coefficient(
             name=before.design.names[j],
             before=float(old[j]),
             after=float(new[j]),
-            error=float(errors[j]) if 0 < errors[j] < np.inf else None,
+            error=float(standard_errors[j]) if 0 < standard_errors[j] < np.inf else None,
             is_one_of_many=len(before.design.term_places[before.design.terms[j]])
             >= ORDINARY_LEVELS,
         )
@@ -39,8 +41,9 @@ def compare_coefficients(
     )
 
 
-def kind_of_errors(sample: Sample) -> str:
-    if sample.estimates is not None:
+def kind_of_standard_errors(sample: Sample) -> str:
+    """The end of a sentence that starts "Standard errors are"."""
+    if sample.traits.comparable_estimates is not None:
         return f"the fit's own ({sample.cov_type})"
     cluster = sample.dependence.fields.get("cluster")
     return "the usual ones of least squares" if cluster is None else f"clustered by {cluster}"
@@ -54,13 +57,9 @@ def _carrying_the_constant(fit: Fit) -> set[int]:
 
 
 def _standard_errors(sample: Sample) -> Floats:
-    """The fit's own. For a formula, those that statsmodels would give, with any clusters."""
-    if sample.estimates is not None:
-        with np.errstate(all="ignore"):  # HC3 divides by zero on a row of leverage 1.
-            return np.sqrt(np.diag(sample.estimates.covariance()))
-    fit, clusters = sample.fit, sample.dependence.clusters
-    if clusters is None:
-        return fit.solution.standard_errors(np.eye(fit.rank) / fit.df_resid)
-    sums = clusters.totals(fit.unit_residuals) @ fit.basis
-    correction = clusters.count / (clusters.count - 1) * (fit.nobs - 1) / (fit.nobs - fit.rank)
-    return fit.solution.standard_errors(sums.T @ sums * correction)
+    """The fit's own standard errors; failing those, the ones that statsmodels would give."""
+    estimates, fit = sample.traits.comparable_estimates, sample.fit
+    if estimates is None:
+        return fit.solution.standard_errors(sample.dependence.usual_covariance(fit))
+    with np.errstate(all="ignore"):  # HC3 divides by zero on a row of leverage 1.
+        return np.sqrt(np.diag(estimates.covariance()))

@@ -8,7 +8,6 @@ import numpy as np
 from ..algebra.fitting.fit import Fit
 from ..algebra.local_means import local_means
 from ..arrays import Floats, Ints
-from ..inference.guard import guard_for
 from ..results.suggestion import Curve
 from ..sample.sample import Sample
 from .changes import Change
@@ -67,7 +66,7 @@ def _curve(
     old, new = (values - np.average(values, weights=weights) for values in (old, new))
     bins = local_means(x, new + residuals, sample.dependence.codes, weights)
     errors = bins.errors
-    if guard_for(sample).is_needed:  # A bin with no event would claim to have almost no error.
+    if sample.has_bounded_outcomes:  # A bin with no event would claim to have almost no error.
         errors = np.maximum(errors, np.sqrt(sample.fit.mean_square / bins.sizes))
     rows = _rows_along(x, bins.centres)
     return Curve(

@@ -8,9 +8,9 @@ import numpy as np
 
 from ..algebra.fitting.fit import Fit
 from ..algebra.scaling import standardise
-from ..estimators.glm.scoring import estimated
 from ..exceptions import NoEstimate, NotApplicable
 from ..inputs.values import is_two_valued
+from ..linearity.groundwork import Groundwork
 from ..linearity.scan.run import run_scan
 from ..results.scan import ScanResult, finding_of
 from ..sample.columns.selection import select_columns
@@ -70,7 +70,7 @@ class Search:
         return with_changes(self.original, [], latest).fit
 
     def scan(self, sample: Sample) -> ScanResult:
-        return run_scan(sample, self.exog_cols, True, progress=self._progress)
+        return run_scan(Groundwork(sample, self.exog_cols, True), progress=self._progress)
 
     def run(self, scan: ScanResult) -> Model:
         model = Model(self.original, scan)
@@ -195,8 +195,9 @@ class Search:
         return [interaction(pair, [sides[name] for name in pair], identity)]
 
     def _fitted(self, changes: Mapping[Subjects, Change], latest: Sample) -> Sample | None:
+        changed = with_changes(self.original, changes.values(), latest)
         try:
-            return estimated(with_changes(self.original, changes.values(), latest), "The model")
+            return changed.estimator.estimate(changed, "The model")
         except NoEstimate:
             return None
 

@@ -9,6 +9,7 @@ import numpy as np
 from ..adapters import load_sample
 from ..algebra.fitting.fit import Fit
 from ..exceptions import NotApplicable
+from ..linearity.groundwork import Groundwork
 from ..linearity.scan.run import run_scan
 from ..results.scan import ScanResult, finding_of
 from ..results.suggestion import ChangeRow, FormSuggestion
@@ -20,7 +21,7 @@ from ..sample.dependence import run_or_fall_back, with_dependence
 from ..sample.sample import Sample
 from ..words import join_names, p_clause
 from .changes import Change, with_changes
-from .coefficients import compare_coefficients, kind_of_errors
+from .coefficients import compare_coefficients, kind_of_standard_errors
 from .curves import interaction_curve, variable_curve
 from .search import Model, Search
 
@@ -73,7 +74,7 @@ def suggest_form(
         chosen = None if exog_cols is None else _by_place(sample, exog_cols)
 
         def run(used: Sample) -> FormSuggestion:
-            scan = run_scan(used, chosen, True, progress=progress)
+            scan = run_scan(Groundwork(used, chosen, True), progress=progress)
             return run_suggestion(used, scan, alpha, chosen, progress=progress)
 
         result = run_or_fall_back(sample, run)
@@ -118,9 +119,9 @@ def run_suggestion(
         _diagnosis=finding_of(scan, alpha).diagnosis(),
         _changes=tuple(_describe(search, model, change, unchanged) for change in changes),
         _coefficients=compare_coefficients(sample, model.sample, touched),
-        _errors=kind_of_errors(sample),
+        _errors=kind_of_standard_errors(sample),
         _untestable=model.untestable,
-        _scale=sample.scale,
+        _scale=sample.traits.scale,
         _cluster=scan.cluster,
     )
 
@@ -157,15 +158,10 @@ def _describe(search: Search, model: Model, change: Change, unchanged: Fit) -> C
 
 
 def _beyond_the_formula(sample: Sample) -> list[str]:
-    glm, source = sample.glm, sample.source
+    """A note of what the suggested formula needs beside it."""
+    source = sample.source
     in_formula = source.has_bar or len(source.effect_terms) == len(sample.effects)
-    has_weights = glm is not None and not glm.has_trials and np.any(glm.prior != 1)
-    arguments = {
-        "weights": has_weights or (glm is None and sample.weights is not None),
-        "offset or exposure": glm is not None and np.any(glm.offset),
-        "absorbed effects": not in_formula,
-    }
-    names = [name for name, is_used in arguments.items() if is_used]
+    names = [*sample.traits.arguments, *([] if in_formula else ["absorbed effects"])]
     return [f"Fit it with the same {join_names(names)}, which no formula holds."] if names else []
 
 
@@ -198,7 +194,8 @@ def _if_logging_would_do(search: Search, scan: ScanResult) -> list[str]:
     sample, alpha = search.original, search.alpha
     name, finding = sample.outcome_name, finding_of(scan, alpha)
     is_logged = re.search(r"(?<![A-Za-z])(log|ln)", name) is not None
-    if not finding.rejected or sample.glm is not None or is_logged or sample.outcome.min() <= 0:
+    can_log = sample.outcome_is_observed and not is_logged and sample.outcome.min() > 0
+    if not (finding.rejected and can_log):
         return []
     logged = replace(sample, outcome=np.log(sample.outcome), estimates=None)
     try:
@@ -206,8 +203,8 @@ def _if_logging_would_do(search: Search, scan: ScanResult) -> list[str]:
         for row in finding.curved[:1]:
             x = search.operands.get(row.name)
             if x is not None and x.regressor.place is not None:
-                alone = run_scan(logged, [x.regressor.place], True).to_frame()["unadjusted"].iloc[0]
-                if alone * len(finding.rows) < alpha:
+                alone = run_scan(Groundwork(logged, [x.regressor.place], True))
+                if alone.to_frame()["unadjusted"].iloc[0] * len(finding.rows) < alpha:
                     return []
         pvalue = search.scan(logged).pvalue
     except NotApplicable:

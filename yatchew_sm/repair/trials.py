@@ -11,6 +11,7 @@ from ..algebra.blocks import dot, row_squares
 from ..algebra.fitting.added_variables import AddedVariables, add_variables
 from ..algebra.fitting.fit import Fit
 from ..algebra.fitting.leverage import inverse_gap
+from ..algebra.fitting.rounding import DERIVED_NOISE
 from ..algebra.scaling import unit_multiplier
 from ..arrays import Floats
 from ..runtime.threads import checkpoint
@@ -20,8 +21,6 @@ from .prices import coefficient_price, price_of
 
 # Keeps the simpler of two exact fits ahead.
 LEAST_NOISE = 1e-12
-# The share of its length that rounding may leave of a column that the model spans.
-SPANNED = 1e-9
 
 
 class Trial(NamedTuple):
@@ -98,7 +97,7 @@ class Judge:
         left = base.residualise(columns)
         gram, scores = left @ left.T, left @ base.unit_residuals
         lengths = np.sqrt(np.diag(gram))
-        is_new = lengths > SPANNED * np.sqrt(row_squares(columns))
+        is_new = lengths > DERIVED_NOISE * np.sqrt(row_squares(columns))
         cosines = gram[is_new][:, is_new] / np.outer(lengths[is_new], lengths[is_new])
         scores = scores[is_new] / lengths[is_new]
         solved, _, df, _ = np.linalg.lstsq(cosines, scores, rcond=1e-14)
@@ -108,10 +107,8 @@ class Judge:
 
     def _noise(self, added: AddedVariables, then: Deletions) -> float:
         """What each new direction would gain by chance, from a sandwich of the new residuals."""
-        clusters = self.sample.dependence.clusters
-        if clusters is None:
-            return dot(added.extra.leverage, then.misses**2) / added.df
-        return float(np.sum((clusters.totals(then.misses) @ added.directions) ** 2)) / added.df
+        covariance = self.sample.dependence.score_covariance(added.directions, then.misses)
+        return float(np.trace(covariance)) / added.df
 
 
 def _without_spanned(change: Change, kept: tuple[int, ...]) -> Change | None:

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from ..sample.clustering import ROW_ORDER
 from ..sample.sample import Sample
+from ..sample.stated import ROW_ORDER
 
 
 @dataclass(frozen=True)
@@ -23,29 +23,24 @@ class CovarianceAdvice:
         return times is not None and times.name == ROW_ORDER
 
     @property
-    def _is_robust(self) -> bool:
+    def is_robust(self) -> bool:
         return self._kind.startswith(("hc", "hetero")) or self.sample.has_dependent_errors
 
     @property
-    def _robust(self) -> str:
+    def robust_option(self) -> str:
+        """How to ask the fit's library for robust standard errors."""
         if self.sample.estimates is not None and self.sample.estimates.robust_option:
             return self.sample.estimates.robust_option
         return f'cov_type="{"HC1" if self.has_exact_rows else "HC3"}"'
 
-    def if_unsure(self) -> str:
-        """The end of a sentence, for when no test of equal variances rejects."""
-        if self._is_robust or self.serial:
-            return "."
-        return f"; {self._robust} costs little if you are unsure."
-
     def for_dependence(self) -> str:
         """The end of a sentence, for when the tests of form allow for clusters or time."""
-        clusters = self.sample.dependence.clusters
-        if clusters is None or clusters.serial or self.sample.has_dependent_errors:
+        name = self.sample.dependence.cluster_by
+        if name is None or self.sample.has_dependent_errors:
             return "."
         if self.sample.estimates is None:
-            return f"; when you fit the model, cluster its standard errors by {clusters.name}."
-        return f", but the fit's standard errors do not: cluster them by {clusters.name}."
+            return f"; when you fit the model, cluster its standard errors by {name}."
+        return f", but the fit's standard errors do not: cluster them by {name}."
 
     def for_unequal_variances(self) -> str:
         if self.sample.has_dependent_errors:
@@ -54,23 +49,15 @@ class CovarianceAdvice:
         if self.serial:
             return "The remedy for serial correlation, below, allows for this too."
         if self._kind in ("hc2", "hc3") and self.has_exact_rows:
-            return f"The fit's robust errors fail on rows of leverage 1: fit with {self._robust}."
+            option = self.robust_option
+            return f"The fit's robust errors fail on rows of leverage 1: fit with {option}."
         if self._kind.startswith("hetero"):
             return "The fit already allows for this, with its robust standard errors."
-        if self._is_robust:
+        if self.is_robust:
             return f'The fit already allows for this, with cov_type="{self.sample.cov_type}".'
         if self._kind.startswith("fixed"):
-            return f"A fixed scale is then wrong: fit with {self._robust}."
-        return f"The usual standard errors are then wrong: fit with {self._robust}."
-
-    def for_unknown_variance(self) -> str:
-        """For a GLM whose family may have the variance wrong."""
-        glm = self.sample.glm
-        if glm is not None and glm.dispersion is not None and not self._is_robust:
-            return f"The fit's scale allows for a constant ratio; {self._robust} allows for any."
-        if self._is_robust or self.serial:
-            return self.for_unequal_variances()
-        return f"That biases no estimate, but the standard errors need {self._robust}."
+            return f"A fixed scale is then wrong: fit with {self.robust_option}."
+        return f"The usual standard errors are then wrong: fit with {self.robust_option}."
 
     def for_serial_correlation(self) -> str:
         if self._kind.startswith("cluster"):

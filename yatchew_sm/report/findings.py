@@ -5,25 +5,28 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from ..companions.collinearity import generalised_vif
-from ..estimators.glm.checks import GeneralizedModel
-from ..estimators.least_squares.checks import LinearModel
-from ..inputs.factors import Factor
 from ..results.collinearity import CollinearityResult, exact_sentences, inflation_per_df
 from ..results.report import InfluentialRow
 from ..results.scan import ScanResult, finding_of
 from ..results.suggestion import FormSuggestion, suggestion_finding
 from ..sample.cautions import fit_faults
+from ..sample.checks import Context, OwnChecks, Verdicts, they_reject
 from ..sample.sample import Sample
 from ..words import join_names, number
 from .advice import CovarianceAdvice
 from .influence import Influence, SharedValue
-from .rows import FORM_TESTS, Rows, none_ran, reject, rejecting
 
 # Common rules of thumb, not tests.
 HIGH_VIF, HIGH_COOKS_DISTANCE = 10, 0.5
 LEAST_OUTLIER = 4
 
-Model = LinearModel | GeneralizedModel
+# With their names in a sentence.
+FORM_TESTS = {
+    "linearity_scan": "the scan",
+    "yatchew": "Yatchew's test",
+    "reset": "RESET",
+    "link": "the link test",
+}
 
 
 class Findings(NamedTuple):
@@ -32,20 +35,17 @@ class Findings(NamedTuple):
 
 
 def findings(
-    model: Model,
-    rows: Rows,
+    sample: Sample,
+    own: OwnChecks,
+    verdicts: Verdicts,
     on_form: str,
     advice: CovarianceAdvice,
     influence: Influence,
     on_collinearity: Sequence[str],
 ) -> Findings:
-    sample, serial = model.sample, _serial_correlation(rows, advice)
     leading = [row for row in influence.rows if _dominates(influence, row, sample.fit.df_resid)]
     influential = [row for row in influence.rows if _moves_the_fit(influence, row)]
-    if sample.dependence.clusters is None:
-        on_errors = model.findings(rows, advice, serial)
-    else:
-        on_errors = [_dependence(model, advice), *serial]
+    on_errors = _on_errors(sample, own, verdicts, advice)
     verdict = (
         *fit_faults(sample),
         *(_shared_value(sample, shared) for shared in influence.shared_values),
@@ -57,14 +57,14 @@ def findings(
 
 
 def form_finding(
-    model: Model,
-    rows: Rows,
+    own: OwnChecks,
+    verdicts: Verdicts,
     scan: ScanResult | None,
     suggestion: FormSuggestion | None,
     alpha: float,
 ) -> str:
-    names = rejecting(rows, FORM_TESTS)
-    if none_ran(rows, FORM_TESTS):
+    names = verdicts.rejecting(FORM_TESTS)
+    if verdicts.none_ran(FORM_TESTS):
         return "The functional form could not be tested; the notes on the tests say why."
     if suggestion is not None:
         return suggestion_finding(suggestion)
@@ -72,16 +72,17 @@ def form_finding(
         return finding_of(scan, alpha).text()
     if not names:
         return "There is no evidence against the functional form. That does not prove it right."
+    tests = they_reject([FORM_TESTS[name] for name in names])
     return (
-        f"The functional form is in doubt: {reject(names)} it, but the scan names no "
-        f"regressor. Look at the residual plots, and consider {model.last_resort}."
+        f"The functional form is in doubt: {tests} it, but the scan names no "
+        f"regressor. Look at the residual plots, and consider {own.last_resort}."
     )
 
 
-def _serial_correlation(rows: Rows, advice: CovarianceAdvice) -> list[str]:
-    if none_ran(rows, ["breusch_godfrey"]):
+def _serial_correlation(verdicts: Verdicts, advice: CovarianceAdvice) -> list[str]:
+    if verdicts.none_ran(["breusch_godfrey"]):
         return []
-    if not rejecting(rows, ["breusch_godfrey"]):
+    if not verdicts.rejecting(["breusch_godfrey"]):
         return ["There is no evidence of serial correlation. That does not rule it out."]
     return [
         f"The errors look serially correlated. {advice.for_serial_correlation()} A wrong form "
@@ -89,22 +90,29 @@ def _serial_correlation(rows: Rows, advice: CovarianceAdvice) -> list[str]:
     ]
 
 
-def _dependence(model: Model, advice: CovarianceAdvice) -> str:
-    text = f"The tests of form allow for dependent errors{advice.for_dependence()}"
-    if not model.other_tests:
-        return text
-    return (
-        f"{text} The tests of {model.other_tests} assume independent errors, so no finding rests "
-        "on them."
-    )
-
-
-def collinearity_findings(
-    sample: Sample, result: CollinearityResult, factors: Sequence[Factor]
+def _on_errors(
+    sample: Sample, own: OwnChecks, verdicts: Verdicts, advice: CovarianceAdvice
 ) -> list[str]:
+    """The findings on the errors' variance, distribution and dependence."""
+    serial = _serial_correlation(verdicts, advice)
+    if not sample.dependence.is_independent:
+        allowed = f"The tests of form allow for dependent errors{advice.for_dependence()}"
+        return [f"{allowed} {own.if_dependent()}".strip(), *serial]
+    context = Context(
+        form_is_rejected=bool(verdicts.rejecting(FORM_TESTS)),
+        robust_option=advice.robust_option,
+        is_robust=advice.is_robust,
+        is_serial=advice.serial,
+        if_variances_differ=advice.for_unequal_variances(),
+        on_serial_correlation=serial,
+    )
+    return own.findings(verdicts, context)
+
+
+def collinearity_findings(sample: Sample, result: CollinearityResult) -> list[str]:
     inflation = inflation_per_df(result)
     # Dummies that were made beforehand are separate terms, but one factor.
-    for factor in factors:
+    for factor in sample.factors:
         names = sample.design.term_names(factor.places)
         if len(names) > 1 and all(math.isfinite(inflation[name]) for name in names):
             for name in names:

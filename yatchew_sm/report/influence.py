@@ -59,7 +59,7 @@ def measure_influence(
     for place in _not_for_lack_of_company(sample, exact)[:LISTED]:
         distances[place], studentized[place] = _by_refitting(sample, place)
     ratio = 1.0 if dispersion is None else fit.mean_square / dispersion
-    distances, studentized = distances * ratio, studentized * ratio**0.5 * sample.direction
+    distances, studentized = distances * ratio, studentized * ratio**0.5 * sample.traits.direction
     top = np.argpartition(-distances, min(LISTED, fit.nobs) - 1)[:LISTED]
     rows = tuple(
         InfluentialRow(

@@ -1,63 +1,53 @@
-"""Running a check into a row of the report, and reading the rows back."""
+"""Running the report's checks, and turning their verdicts into its rows."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Collection
 from dataclasses import replace
 
-from ..algebra.significance import Significance
 from ..exceptions import NotApplicable
-from ..ordering.stops import Stops
 from ..results.report import ReportRow
-from ..results.row_names import NO_EVIDENCE, NOT_APPLICABLE, REJECT, ROW_NAMES
-from ..words import join_names
+from ..results.row_names import NO_EVIDENCE, NOT_APPLICABLE, REJECT
+from ..sample.checks import Check, Verdict, Verdicts
 
-FORM_TESTS = ("linearity_scan", "yatchew", "reset", "link")
-# By the verdicts of Yatchew's test and of the scan.
+# By whether Yatchew's test rejects, and whether the scan does.
 DISAGREEMENTS = {
-    (NO_EVIDENCE, REJECT): (
+    (False, True): (
         "It disagrees with the scan because it compares each row only with the next on one path, "
         "and so often misses a gentle curve. The scan also compares rows further apart, one "
         "regressor at a time. Trust the scan."
     ),
-    (REJECT, NO_EVIDENCE): (
+    (True, False): (
         "It disagrees with the scan, which looks at wider scales and adjusts for its many tests. "
         "That is chance, or else the very nearest rows share errors, as duplicates or the members "
         "of a cluster do."
     ),
 }
 
-Check = Callable[[], tuple[Significance, str]]
-Ordering = tuple[Stops, str]
-Rows = Mapping[str, ReportRow]
 
-
-def run_row(name: str, check: Check, alpha: float) -> ReportRow:
+def run_check(check: Check, alpha: float) -> Verdict:
     try:
-        outcome, note = check()
+        significance, note = check()
     except NotApplicable as reason:
-        return ReportRow(name=name, verdict=NOT_APPLICABLE, note=str(reason))
-    verdict = REJECT if outcome.pvalue < alpha else NO_EVIDENCE
-    return ReportRow(name=name, **outcome._asdict(), verdict=verdict, note=note)
+        return Verdict(None, str(reason))
+    return Verdict(significance, note, significance.pvalue < alpha)
 
 
-def rejecting(rows: Rows, names: Sequence[str]) -> list[str]:
-    return [name for name in names if name in rows and rows[name].verdict == REJECT]
+def report_rows(verdicts: Verdicts, in_doubt: Collection[str]) -> tuple[ReportRow, ...]:
+    """The table of tests. Those `in_doubt` assume independent errors, and the report does not."""
+    rows = {name: _row(name, verdict, name in in_doubt) for name, verdict in verdicts.items()}
+    yatchew, scan = verdicts["yatchew"], verdicts["linearity_scan"]
+    reason = DISAGREEMENTS.get((yatchew.rejects, scan.rejects))
+    if reason and yatchew.significance and scan.significance:
+        rows["yatchew"] = replace(rows["yatchew"], note=f"{yatchew.note} {reason}")
+    return tuple(rows.values())
 
 
-def rejects_form(rows: Rows) -> bool:
-    return bool(rejecting(rows, FORM_TESTS))
-
-
-def none_ran(rows: Rows, names: Sequence[str]) -> bool:
-    return all(name not in rows or rows[name].pvalue is None for name in names)
-
-
-def reject(names: Sequence[str]) -> str:
-    tests = join_names([ROW_NAMES[name].in_prose for name in names])
-    return f"{tests} reject{'s' if len(names) == 1 else ''}"
-
-
-def with_disagreement_explained(rows: Rows) -> ReportRow:
-    """The row of Yatchew's test, with a reason if its verdict is not the scan's."""
-    row = rows["yatchew"]
-    reason = DISAGREEMENTS.get((row.verdict, rows["linearity_scan"].verdict))
-    return row if reason is None else replace(row, note=f"{row.note} {reason}")
+def _row(name: str, verdict: Verdict, is_in_doubt: bool) -> ReportRow:
+    if verdict.significance is None:
+        return ReportRow(name=name, verdict=NOT_APPLICABLE, note=verdict.note)
+    return ReportRow(
+        name=name,
+        **verdict.significance._asdict(),
+        verdict=REJECT if verdict.rejects else NO_EVIDENCE,
+        note=f"{verdict.note} Assumes independent errors." if is_in_doubt else verdict.note,
+        if_independent=is_in_doubt,
+    )

@@ -4,108 +4,28 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
-from ..algebra.fitting.fit import Fit
 from ..arrays import Floats
 from ..words import join_names
-from .estimates import Estimates
 from .sample import Sample
 
-# Distances from the least-squares estimate, in standard errors. The second is for a fit that has
-# lost rank, whose standard errors are wrong even if its estimate happens to be near.
-FAR, FAR_AT_LOWER_RANK = 0.05, 1e-4
 # A column's rounding errors matter once they are this share of what sets it apart from the others.
 MATERIAL_ROUNDING = 0.1
 NARROW_INTEGERS = (np.int8, np.uint8, np.int16, np.uint16, np.int32, np.uint32)
 SCREENED_ROWS = 32
-# A logit's bias is about 1 / (the size of the groups), so 5% at this size.
-MANY_GROUPS, SMALL_GROUP = 20, 20
-# The odds against any of the rows being so far from its mean.
-IMPOSSIBLE = 50
 
 
 def sample_cautions(sample: Sample) -> tuple[str, ...]:
-    """For the tests that take errors to be independent, or clustered."""
-    dependence = sample.dependence
-    if dependence.clusters or dependence.chosen or not sample.has_dependent_errors:
-        return (*fit_faults(sample), *dependence.warnings)
-    ignored = (
-        f"The fit uses cov_type={sample.cov_type!r}, but this test assumes independent errors: "
-        "serial or within-cluster correlation can make it reject a correct model. Test "
-        "cluster means, or add the suspect terms and use the fit's own wald_test."
-    )
-    return (*fit_faults(sample), f"{ignored} {dependence.obstacle}".strip())
+    """The fit's faults, and any doubt about the dependence that a test was given."""
+    return (*fit_faults(sample), *sample.choice.warnings)
 
 
 def fit_faults(sample: Sample) -> tuple[str, ...]:
     """Ways in which the fit is not the regression that its author meant."""
     return (
-        *_not_least_squares(sample),
+        *sample.estimator.faults(sample),
         *(sample.formula_faults or _stored_overflow(sample)),
         *_lost_to_float32(sample),
-        *_small_groups(sample),
-        *_impossible_rows(sample),
     )
-
-
-def _not_least_squares(sample: Sample) -> list[str]:
-    is_linear = sample.glm is None  # A GLM's adapter has refused a fit that is far off.
-    if sample.estimates is None or not is_linear or not _is_far(sample.fit, sample.estimates):
-        return []
-    lows, highs = sample.design.ranges
-    decades = {j: abs(np.log10(max(-lows[j], highs[j]))) for j in sample.design.varying}
-    extreme = sample.design.names[max(decades, key=decades.__getitem__, default=0)]
-    collinear = (
-        ", drop those that are collinear," if sample.fit.rank < len(sample.design.names) else ""
-    )
-    return [
-        "The fit is not the least-squares fit, so its coefficients and standard errors are wrong. "
-        "statsmodels loses part of a design whose columns differ vastly in size. Centre and "
-        f"rescale the variables behind columns such as {extreme}{collinear} and fit again. "
-        "Given a formula and data=, these tests make their own stable fit."
-    ]
-
-
-def _is_far(fit: Fit, estimates: Estimates) -> bool:
-    if fit.is_exact or fit.df_resid == 0:
-        return False
-    if estimates.residuals is not None:  # The fit was checked against them as it was made.
-        return False
-    limit = FAR_AT_LOWER_RANK if estimates.rank < fit.rank else FAR
-    return not fit.solution.distance_to(estimates.params) <= limit / np.sqrt(fit.df_resid)
-
-
-def _small_groups(sample: Sample) -> list[str]:
-    """The incidental parameters problem. Least squares and Poisson are free of it."""
-    if sample.glm is None or not sample.glm.family.is_binomial:
-        return []
-    trials = sample.nobs * (1.0 if sample.glm.is_binary else float(np.mean(sample.glm.prior)))
-    if len(sample.design.names) < MANY_GROUPS - 1:
-        return []
-    return [
-        f"{factor.name} gives each of {factor.count:,} groups its own effect, from "
-        f"{trials / factor.count:.1f} outcomes on average. In a binary model that biases every "
-        "estimate away from zero, and the tests rest on them. Use a conditional logit, or a linear "
-        "model with the effects absorbed."
-        for factor in sample.factors
-        if MANY_GROUPS <= factor.count <= len(factor.places) + 1
-        and trials < SMALL_GROUP * factor.count
-    ]
-
-
-def _impossible_rows(sample: Sample) -> list[str]:
-    if sample.glm is None or not sample.glm.family.has_bound:
-        return []
-    sizes = np.abs(sample.glm.working.residuals)
-    if sizes.max() < IMPOSSIBLE * sample.nobs:
-        return []
-    row = int(np.argmax(np.abs(sample.fit.unit_residuals)))
-    if sample.fit.unit_residuals[row] ** 2 < 0.5:
-        return []
-    return [
-        f"The model gives the outcome of row {sample.lookup.row_label(row)} almost no chance. Its "
-        "residual outweighs all the others, and can hide a wrong form from the tests. Check its "
-        "values, and test again without it."
-    ]
 
 
 def _some_rows(sample: Sample) -> Floats:

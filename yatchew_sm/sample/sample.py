@@ -1,28 +1,40 @@
-"""A weighted least-squares problem: its checked arrays, and the variables behind them."""
+"""A model as the tests see it: a weighted least-squares problem, and where it came from."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
 from ..algebra.effects.absorption import Absorber
-from ..algebra.effects.splitting import all_as_dummies, split_effects
 from ..algebra.fitting.fit import Fit
 from ..algebra.fitting.rounding import float32_columns, is_float32
 from ..algebra.fitting.solve import Solver
 from ..algebra.groupings import Grouping
 from ..arrays import Flags, Floats, Ints
-from ..estimators.glm.estimator import Glm
 from ..exceptions import NotApplicable
+from ..inference.independent.dependence import Unspecified
+from ..inference.protocols import Dependence, ErrorModel, Fingerprint
 from ..inputs.design import Design
 from ..inputs.factors import Factor, find_factors
 from ..inputs.formulas.source import Source
 from ..inputs.lookup import Lookup
 from ..inputs.values import require_finite
 from ..words import join_names
-from .clustering import Dependence, Stated
 from .estimates import Estimates, require_same_residuals
+from .estimator import Estimator, Procedure, Traits
+from .stated import Stated
+
+FINGERPRINT_COLUMNS = 3
+
+
+@dataclass(frozen=True)
+class Choice:
+    """How a sample's dependence was settled, as far as a test needs to know."""
+
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    may_fall_back: bool = False  # to independent errors, if these leave a test no answer
 
 
 @dataclass(frozen=True)
@@ -36,6 +48,7 @@ class Sample:
     outcome_name: str
     design: Design
     lookup: Lookup
+    estimator: "Estimator[Sample]"
     outcome_inputs: frozenset[str] = frozenset()  # the data columns that the outcome is made from
     weights: Floats | None = None
     cov_type: str = "nonrobust"
@@ -45,8 +58,8 @@ class Sample:
     effects: tuple[Grouping, ...] = ()  # absorbed: they have no columns in the design
     lost_to_effects: tuple[str, ...] = ()  # regressors that the fit's library removed for that
     stated: Stated = field(default_factory=Stated)
-    dependence: Dependence = field(default_factory=Dependence)
-    glm: Glm | None = None
+    dependence: Dependence = field(default_factory=Unspecified)
+    choice: Choice = field(default_factory=Choice)
     source: Source = field(default_factory=Source)
 
     def __post_init__(self) -> None:
@@ -62,40 +75,29 @@ class Sample:
                 "The weights must be positive and finite. Drop the other rows and fit again."
             )
 
-    def at(self, glm: Glm) -> "Sample":
-        """The same rows and design, as the working problem of a GLM."""
-        if not glm.is_in_range:
-            raise ValueError(
-                "Some fitted means are on or outside the bounds of the GLM's family, so their "
-                "variance is not defined. Use a link that keeps them inside, such as the logit "
-                "for shares or the log for positive outcomes."
-            )
-        return replace(self, outcome=glm.outcome, weights=glm.weights, glm=glm)
+    @cached_property
+    def traits(self) -> Traits:
+        return self.estimator.traits(self)
 
     @property
     def observed(self) -> Floats:
-        return self.outcome if self.glm is None else self.glm.observed
+        """The user's outcome."""
+        return self.traits.observed
 
     @property
-    def scale(self) -> str | None:
-        """What a GLM's linear predictor measures, such as "log-odds"."""
-        return None if self.glm is None else self.glm.family.scale
+    def outcome_is_observed(self) -> bool:
+        """False if `outcome` is a working one."""
+        return self.outcome is self.observed
 
     @property
     def subject(self) -> str:
-        return f"The {self.scale or 'mean'} of {self.outcome_name}"
+        """What the tests of form are about, as the start of a sentence."""
+        return f"The {self.traits.scale or 'mean'} of {self.outcome_name}"
 
-    @property
-    def direction(self) -> int:
-        """-1 under a falling link, where a working residual is positive below the mean."""
-        return 1 if self.glm is None or self.glm.working.rising else -1
-
-    def require_least_squares(self, test: str, alternative: str) -> "Sample":
-        if self.glm is not None:
-            raise TypeError(
-                f"{test} is defined for least squares (OLS or WLS) only, and this fit is a GLM: "
-                f"{self.glm.name}. {alternative}"
-            )
+    def require_support(self, procedure: Procedure) -> "Sample":
+        """Return the sample, or refuse a procedure that its estimator does not allow."""
+        if procedure in self.traits.refusals:
+            raise TypeError(self.traits.refusals[procedure])
         return self
 
     @property
@@ -104,7 +106,10 @@ class Sample:
 
     @cached_property
     def factors(self) -> Sequence[Factor]:
-        """Finding them may run the formula's code, so ask before handing work to threads."""
+        """The model's factors and dummies.
+
+        Finding them may run the formula's code, so ask before handing work to threads.
+        """
         return find_factors(self.design, self.lookup)
 
     @cached_property
@@ -124,19 +129,20 @@ class Sample:
             first, *others = variable.places
             if not others and not variable.is_factor and design.terms[first].computed:
                 flags[first] |= any_rounded(variable.parts[0].inputs)
-        flags[-1] |= self.glm is None and any_rounded(self.outcome_inputs - {self.outcome_name})
+        flags[-1] |= self.outcome_is_observed and any_rounded(
+            self.outcome_inputs - {self.outcome_name}
+        )
         return flags
 
     def _solver(self) -> Solver:
         """A solver with the sample's weights and effects. Not kept, since its dummies are large."""
         if not self.effects:
             return Solver(self.weights)
-        if self.dependence.independent:
-            return Absorber(all_as_dummies(self.effects), self.weights)
-        return Absorber(split_effects(self.effects, self.dependence.clusters), self.weights)
+        return Absorber(self.dependence.split_effects(self.effects), self.weights)
 
     @cached_property
     def fit(self) -> Fit:
+        """Our own fit of the model."""
         fit = self._solver().fit(self.outcome, self.design.matrix, self.float32)
         if self.estimates is not None and self.estimates.residuals is not None:
             require_same_residuals(fit, self.estimates.residuals, self.outcome)
@@ -178,7 +184,35 @@ class Sample:
         return self._solver().fit(self.outcome, design, float32)
 
     def fit_columns(self, keep: Sequence[int]) -> Fit:
+        """The fit on some of the design's columns."""
         return self.fit_replacing(np.empty((0, self.nobs)), keep)
+
+    def fitted_without_effects(self) -> Floats:
+        """The fitted values less the absorbed effects and the dummies, up to a constant."""
+        dummies = {j for factor in self.factors for j in factor.places}
+        others = [j for j in self.fit.columns.kept if j not in dummies]
+        return self.fit.solution.contribution(self.design.matrix, others)
+
+    def error_model(self, fit: Fit, *, robust: bool) -> ErrorModel:
+        """The tests of a fit of this outcome, under the sample's dependence and estimator."""
+        return self.estimator.adjust(self, self.dependence.error_model(fit, self, robust))
+
+    @property
+    def groupings(self) -> Sequence[Grouping]:
+        """The model's factors and absorbed effects."""
+        return (*self.factors, *self.effects)
+
+    @property
+    def has_bounded_outcomes(self) -> bool:
+        return self.traits.has_bounded_outcomes
+
+    def fingerprint(self) -> Fingerprint:
+        columns = (self.design.matrix[:, j] for j in self.design.numeric[:FINGERPRINT_COLUMNS])
+        return Fingerprint([self.observed, *columns], self.fit.unit_residuals)
+
+    def signed_residuals(self, fit: Fit) -> Floats:
+        """A fit's whitened residuals, positive where the outcome is above its mean."""
+        return fit.residuals() * self.traits.direction
 
     def require_varying_outcome(self) -> None:
         if self.observed.min() == self.observed.max():
@@ -197,13 +231,20 @@ class Sample:
 
     @property
     def has_dependent_errors(self) -> bool:
+        """Whether the user's fit allows for related errors."""
         return self.cov_type.lower().startswith(("cluster", "hac", "nw-"))
 
     @property
     def remarks(self) -> tuple[str, ...]:
+        """What became of the user's rows, dates and effects."""
         count = len(self.lookup.dropped)
         missing = [f"Rows left out for {self.lookup.why_dropped}: {count:,}."] if count else []
-        return (*missing, *self.date_remarks, *self._effect_remarks(), *self.dependence.notes)
+        return (*missing, *self.date_remarks, *self._effect_remarks())
+
+    @property
+    def test_notes(self) -> tuple[str, ...]:
+        """The remarks, and what a test of form makes of the estimator and of the errors."""
+        return (*self.remarks, *self.traits.notes, *self.choice.notes)
 
     def _effect_remarks(self) -> list[str]:
         if not self.effects:

@@ -53,6 +53,11 @@ class AddedVariables:
         z, e = self.directions, self.base.unit_residuals
         return sum_blocks(lambda rows: e[rows] @ z[rows], *z.shape)
 
+    @property
+    def explained(self) -> float:
+        """The share of the base's sum of squared residuals that the new variables explain."""
+        return float(np.sum(self.scores**2))
+
     @cached_property
     def sandwich(self) -> Floats:
         """The scores' covariance, from the base model's leverage-corrected residuals."""
@@ -63,7 +68,7 @@ class AddedVariables:
 
     def f_test(self) -> Significance:
         self._require_residuals()
-        ratio = (self.scores**2).sum() / self.df / (self.extra.residual_length**2 / self.df_resid)
+        ratio = self.explained / self.df / (self.extra.residual_length**2 / self.df_resid)
         pvalue = special.fdtrc(self.df, self.df_resid, ratio)
         return Significance(float(ratio), float(pvalue), (self.df, self.df_resid))
 

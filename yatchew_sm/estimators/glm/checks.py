@@ -1,24 +1,22 @@
-"""The part of the report that is for a GLM: the rows that suit its family, and what they say."""
+"""The report's `OwnChecks` for a GLM: the tests that suit its family, and what they say."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import numpy as np
 
-from ...report.advice import CovarianceAdvice
-from ...report.rows import Check, Rows, none_ran, rejecting, rejects_form
-from ...results.report import GlmPlots
+from ...arrays import Floats
+from ...sample.checks import Check, Context, LinkPlots, Verdicts, independence_assumed
 from ...sample.sample import Sample
 from ...words import number
 from . import statistics
 from .counts import law_of
-from .estimator import Glm
+from .state import Glm
 
 
 @dataclass(frozen=True)
-class GeneralizedModel:
+class GlmChecks:
     sample: Sample
     glm: Glm
 
@@ -26,18 +24,10 @@ class GeneralizedModel:
     last_resort = "an interaction or another link"
 
     @property
-    def name(self) -> str:
-        return self.glm.name
-
-    @property
-    def other_tests(self) -> str:
-        return " and ".join(self.checks()).replace("_", " ")
-
-    @property
     def dispersion(self) -> float:
         return self.glm.dispersion or 1.0
 
-    def checks(self) -> dict[str, Check]:
+    def tests(self) -> dict[str, Check]:
         fit, glm = self.sample.fit, self.glm
         dispersion = partial(statistics.dispersion, fit, glm)
         if glm.is_binary:
@@ -47,21 +37,34 @@ class GeneralizedModel:
             return {"dispersion": dispersion, "excess_zeros": zeros}
         return {"dispersion": dispersion} if glm.family.is_binomial else {}
 
-    def findings(self, rows: Rows, advice: CovarianceAdvice, serial: Sequence[str]) -> list[str]:
-        writers: dict[str, Callable[[Rows], str]] = {
+    def findings(self, verdicts: Verdicts, context: Context) -> list[str]:
+        writers: dict[str, Callable[[Verdicts], str]] = {
             "calibration": self._calibration,
-            "dispersion": partial(self._dispersion, advice=advice),
+            "dispersion": partial(self._dispersion, advice=self._advice_on_variance(context)),
             "excess_zeros": self._zeros,
         }
-        found = [text for name in self.checks() if (text := writers[name](rows))]
-        if rejecting(rows, list(writers)) and rejects_form(rows):
+        found = [text for name in self.tests() if (text := writers[name](verdicts))]
+        if verdicts.rejecting(writers) and context.form_is_rejected:
             found[-1] += " A wrong mean can cause this too, so repair the form first."
-        return [*found, *serial]
+        return [*found, *context.on_serial_correlation]
 
-    def _calibration(self, rows: Rows) -> str:
-        if none_ran(rows, ["calibration"]):
+    def if_dependent(self) -> str:
+        subjects = " and ".join(self.tests()).replace("_", " ")
+        return independence_assumed(subjects) if subjects else ""
+
+    def _advice_on_variance(self, context: Context) -> str:
+        """What to do if the family has the variance wrong."""
+        option = context.robust_option
+        if self.glm.dispersion is not None and not context.is_robust:
+            return f"The fit's scale allows for a constant ratio; {option} allows for any."
+        if context.is_robust or context.is_serial:
+            return context.if_variances_differ
+        return f"That biases no estimate, but the standard errors need {option}."
+
+    def _calibration(self, verdicts: Verdicts) -> str:
+        if verdicts.none_ran(["calibration"]):
             return ""
-        if rejecting(rows, ["calibration"]):
+        if verdicts.rejecting(["calibration"]):
             return (
                 "The fitted probabilities do not match how often the outcome occurs. The "
                 "calibration plot shows where."
@@ -71,35 +74,36 @@ class GeneralizedModel:
             "weak, and says little about the form."
         )
 
-    def _dispersion(self, rows: Rows, advice: CovarianceAdvice) -> str:
-        row, family = rows["dispersion"], self.glm.family
+    def _dispersion(self, verdicts: Verdicts, advice: str) -> str:
+        row, family = verdicts["dispersion"], self.glm.family
         if self.glm.alpha_form is not None:
             return ""
-        if row.statistic is None:
+        if row.significance is None:
             return (
                 f"The dispersion could not be tested. {row.note} The outcome may vary more or less "
-                f"than the family implies. {advice.for_unknown_variance()}"
+                f"than the family implies. {advice}"
             )
-        if not rejecting(rows, ["dispersion"]):
+        if not verdicts.rejecting(["dispersion"]):
             return (
                 "There is no evidence that the outcome varies more or less than the model implies."
             )
-        is_over = row.statistic > 0
+        is_over = row.significance.statistic > 0
         ratio = number(self.sample.fit.mean_square)
         text = (
             f"The outcome looks {'over' if is_over else 'under'}dispersed: it varies "
             f"{'more' if is_over else 'less'} than the model implies (Pearson's chi-square is "
-            f"{ratio} times its df). {advice.for_unknown_variance()}"
+            f"{ratio} times its df). {advice}"
         )
         if family.alpha:
             return f"{text} Or estimate alpha, which is fixed here, with NegativeBinomial."
         may_mix = is_over and family.is_for_counts
         return text + (" To predict counts, fit a negative binomial." if may_mix else "")
 
-    def _zeros(self, rows: Rows) -> str:
-        if not rejecting(rows, ["excess_zeros"]):
+    def _zeros(self, verdicts: Verdicts) -> str:
+        if not verdicts.rejecting(["excess_zeros"]):
             return ""
-        is_over = rejecting(rows, ["dispersion"]) and (rows["dispersion"].statistic or 0) > 0
+        test, _, rejects = verdicts["dispersion"]
+        is_over = rejects and test is not None and test.statistic > 0
         remedy = (
             "Overdispersion alone can do that: see whether they remain under NegativeBinomial."
             if is_over
@@ -107,9 +111,9 @@ class GeneralizedModel:
         )
         return f"There are more zeros than the model expects. {remedy}"
 
-    def plotted(self) -> dict[str, Any]:
+    def plotted(self) -> tuple[Floats, LinkPlots]:
         law, glm = law_of(self.glm), self.glm
-        plots = GlmPlots(
+        plots = LinkPlots(
             scale=glm.family.scale,
             is_share=glm.family.is_binomial,
             predictor=glm.predictor - glm.offset,
@@ -117,4 +121,4 @@ class GeneralizedModel:
             weights=np.array(glm.prior) if np.ndim(glm.prior) and np.ptp(glm.prior) else None,
             quantile_residuals=None if law is None else law.quantile_residuals(),
         )
-        return {"_fitted": glm.working.mean, "_glm": plots}
+        return glm.working.mean, plots

@@ -8,7 +8,7 @@ from scipy import stats
 from ...arrays import Floats
 from ...exceptions import NotApplicable
 from .distributions import Law, continuous_law, negative_binomial
-from .estimator import Glm
+from .state import Glm
 
 
 @dataclass(frozen=True)

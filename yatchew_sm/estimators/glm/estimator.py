@@ -1,47 +1,112 @@
-"""The GLM behind a Sample's working outcome and weights."""
+"""The `Estimator` for GLMs, whose problem is the working outcome and weights at the estimate."""
 
-from dataclasses import dataclass
-from functools import cached_property
-from typing import Literal
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ...algebra.fitting.fit import Fit
 from ...arrays import Floats
-from .families import Family, Working
+from ...inference.protocols import ErrorModel
+from ...inputs.design import plain_design
+from ...sample.checks import Ordering, OwnChecks
+from ...sample.estimator import Procedure, Traits
+from ...sample.sample import Sample
+from .checks import GlmChecks
+from .faults import impossible_rows, small_groups
+from .noisy_effects import REWEIGHTED, has_many_effects, unbiasing_scales
+from .scoring import maximise, require_maximum
+from .state import Glm
+
+# For each procedure that needs least squares: its name, and what to do instead.
+ALTERNATIVES: dict[Procedure, tuple[str, str]] = {
+    "classic": ("The classic method", "Use method='calibrated'."),
+    "stute": ("Stute's test", "Use linearity_scan or linear_specification_yatchew."),
+    "chow": (
+        "Chow's test",
+        "Add the group's interactions and use the fit's own wald_test, or add the group and read "
+        "the (groups) row of linearity_scan.",
+    ),
+    "white": (
+        "White's test",
+        "A GLM's variance is meant to change with its mean: see the dispersion row of diagnose, "
+        "or fit with robust standard errors.",
+    ),
+}
 
 
 @dataclass(frozen=True)
-class Glm:
-    name: str  # as a title: "Logit", "Gamma GLM (Log link)"
-    family: Family
-    observed: Floats  # for a binomial, the share of successes
-    predictor: Floats  # with the offset
-    offset: Floats | float = 0.0
-    prior: Floats | float = 1.0  # variance weights, times any trials
-    has_trials: bool = False  # whether some row has several, given as successes and failures
-    dispersion: float | None = None  # the fit's own, if it is not fixed at 1
-    # Set if the fit estimated a negative binomial's alpha. The family then has the estimate,
-    # except in NB1, whose variance is a multiple of Poisson's.
-    alpha_form: Literal["nb1", "nb2"] | None = None
+class GlmEstimator:
+    glm: Glm
 
-    @cached_property
-    def working(self) -> Working:
-        return self.family.working(self.observed, self.predictor)
+    def traits(self, sample: Sample) -> Traits:
+        glm = self.glm
+        arguments = {
+            "weights": not glm.has_trials and np.any(glm.prior != 1),
+            "offset or exposure": np.any(glm.offset),
+        }
+        return Traits(
+            name=glm.name,
+            observed=glm.observed,
+            comparable_estimates=sample.estimates,
+            estimates_differ=glm.alpha_form == "nb1",
+            scale=glm.family.scale,
+            direction=1 if glm.working.rising else -1,
+            tests_link=True,
+            has_bounded_outcomes=bool(glm.family.at_a_bound(glm.observed).any()),
+            has_known_variance=glm.dispersion is None,
+            index_name="linear predictor",
+            weighting="The rows are weighted by the GLM's working weights.",
+            arguments=tuple(name for name, is_used in arguments.items() if is_used),
+            refusals={
+                procedure: f"{test} is defined for least squares (OLS or WLS) only, and this fit "
+                f"is a GLM: {glm.name}. {alternative}"
+                for procedure, (test, alternative) in ALTERNATIVES.items()
+            },
+        )
 
-    @property
-    def outcome(self) -> Floats:
-        return self.predictor - self.offset + self.working.residuals
+    def estimate(self, sample: Sample, subject: str) -> Sample:
+        return maximise(sample, self.glm, subject, "", _at)
 
-    @property
-    def weights(self) -> Floats:
-        return self.prior * self.working.weights
+    def fit_polynomial(self, sample: Sample, basis: Floats, controls: Sequence[int]) -> Fit:
+        names = [*["the polynomial"] * len(basis), *(sample.design.names[j] for j in controls)]
+        matrix = np.vstack([basis, sample.design.matrix[:, controls].T]).T
+        changed = replace(sample, design=plain_design(matrix, names))
+        remedy = " Use a lower order, or fit the polynomial yourself and test that fit."
+        return maximise(changed, self.glm, "The polynomial of this order", remedy, _at).fit
 
-    @property
-    def is_in_range(self) -> bool:
-        weights = self.working.weights
-        return bool(np.all((weights > 0) & (weights < np.inf)))
+    def faults(self, sample: Sample) -> list[str]:
+        return [*small_groups(sample, self.glm), *impossible_rows(sample, self.glm)]
 
-    @cached_property
-    def is_binary(self) -> bool:
-        is_single = self.family.is_binomial and not self.has_trials
-        return is_single and bool(np.all((self.observed == 0) | (self.observed == 1)))
+    def has_noisy_effects(self, sample: Sample) -> bool:
+        return has_many_effects(sample)
+
+    def adjust(self, sample: Sample, errors: ErrorModel) -> ErrorModel:
+        scales = unbiasing_scales(sample, self.glm, errors)
+        return errors if scales is None else errors.reweighted(scales, REWEIGHTED)
+
+    def own_checks(self, sample: Sample, variance_by: Ordering | None) -> OwnChecks:
+        if variance_by is not None:
+            raise ValueError(
+                "variance_by is for the Goldfeld-Quandt test, which is defined for least squares "
+                "only. Leave it out for a GLM."
+            )
+        return GlmChecks(sample, self.glm)
+
+
+def as_glm(sample: Sample, glm: Glm, converged: bool) -> Sample:
+    """The sample at the user's estimate of a GLM, which must be a maximum of its likelihood."""
+    sample = _at(sample, glm)
+    require_maximum(sample, glm, converged, _at)
+    return sample
+
+
+def _at(sample: Sample, glm: Glm) -> Sample:
+    """The same rows and design, as the working problem of this GLM."""
+    if not glm.is_in_range:
+        raise ValueError(
+            "Some fitted means are on or outside the bounds of the GLM's family, so their "
+            "variance is not defined. Use a link that keeps them inside, such as the logit "
+            "for shares or the log for positive outcomes."
+        )
+    return replace(sample, outcome=glm.outcome, weights=glm.weights, estimator=GlmEstimator(glm))

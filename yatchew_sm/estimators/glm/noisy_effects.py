@@ -1,15 +1,14 @@
-"""An effect estimated from a few rows holds their errors, and so does what is made of it."""
+"""Undoing the bias that many estimated effects give a GLM's Pearson residuals."""
 
-from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from ...algebra.fitting.fit import Fit
+from ...algebra.groupings import ORDINARY_LEVELS
 from ...arrays import Floats
-from ...inputs.factors import Factor
-from ...sample.dependence import ORDINARY_LEVELS
+from ...inference.protocols import ErrorModel
 from ...sample.sample import Sample
+from .state import Glm
 
 # In standard errors of the residuals' sum. Below it, the shift is too small to cause a rejection.
 MATERIAL_SHIFT = 1.5
@@ -19,48 +18,28 @@ REWEIGHTED = (
 )
 
 
-def has_noisy_effects(sample: Sample, factors: Sequence[Factor]) -> bool:
-    clusters, groupings = sample.dependence.clusters, (*factors, *sample.effects)
-    if clusters is not None and any(factor.nests_in(clusters) for factor in groupings):
-        return True
-    if sample.glm is not None:
-        return _has_many_levels(sample, factors)
-    return clusters is not None and any(factor.count > ORDINARY_LEVELS for factor in groupings)
+def has_many_effects(sample: Sample) -> bool:
+    """Whether the factors of three or more levels have, together, more than a few."""
+    return sum(factor.count for factor in sample.groupings if factor.count > 2) > ORDINARY_LEVELS
 
 
-def _has_many_levels(sample: Sample, factors: Sequence[Factor]) -> bool:
-    counts = [factor.count for factor in (*factors, *sample.effects)]
-    return sum(count for count in counts if count > 2) > ORDINARY_LEVELS
-
-
-def index_without_effects(sample: Sample, factors: Sequence[Factor]) -> Floats:
-    """The fitted values less the effects and dummies, up to a constant."""
-    dummies = {j for factor in factors for j in factor.places}
-    return sample.fit.solution.contribution(
-        sample.design.matrix, [j for j in sample.fit.columns.kept if j not in dummies]
-    )
-
-
-def unbiasing_scales(
-    sample: Sample, fit: Fit, score_variances: Callable[[Floats], Floats]
-) -> Floats | None:
+def unbiasing_scales(sample: Sample, glm: Glm, errors: ErrorModel) -> Floats | None:
     """What to multiply a GLM's whitened residuals by, if its effects have shifted them.
 
     A group with lucky errors gets a high effect, and so a high variance to divide them by. Unless
     the family's variance is right, that shifts all the residuals one way, like a wrong form.
     """
-    glm = sample.glm
-    if glm is None or not glm.family.has_bound:
+    fit = errors.fit
+    if not errors.is_robust or not glm.family.has_bound:
         return None
-    if glm.is_binary and np.all(glm.prior == 1) and sample.dependence.clusters is None:
+    if glm.is_binary and np.all(glm.prior == 1) and sample.dependence.is_independent:
         return None  # Its variance cannot be wrong.
-    factors = sample.factors
-    if not _has_many_levels(sample, factors):
+    if not has_many_effects(sample):
         return None
-    spread = np.sqrt(score_variances(fit.residualise(np.ones((1, fit.nobs))))[0])
+    spread = np.sqrt(errors.score_variances(fit.residualise(np.ones((1, fit.nobs))))[0])
     if abs(fit.unit_residuals.sum()) <= MATERIAL_SHIFT * spread + 1e-8:
         return None
-    predictor = index_without_effects(sample, factors) + glm.offset
+    predictor = sample.fitted_without_effects() + glm.offset
     predictor += np.average(glm.predictor - predictor, weights=glm.weights)
     plain = replace(glm, predictor=predictor)
     if not plain.is_in_range:

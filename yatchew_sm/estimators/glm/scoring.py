@@ -1,6 +1,6 @@
 """Fisher scoring: to fit a GLM on other columns, and to see whether its estimate exists."""
 
-from collections.abc import Sequence
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -8,16 +8,14 @@ from scipy import optimize
 from statsmodels.genmod import families
 
 from ...algebra.blocks import dot
-from ...algebra.fitting.fit import Fit
 from ...arrays import Flags, Floats
 from ...exceptions import NoEstimate
-from ...inputs.design import plain_design
 from ...runtime.threads import checkpoint
 from ...sample.sample import Sample
 from ...words import join_names
 from .distributions import negative_binomial
-from .estimator import Glm
 from .families import LARGEST_RESIDUAL, Family
+from .state import Glm
 
 MOST_STEPS, MOST_HALVINGS = 100, 40
 # Lengths of the next step, in standard errors. The tests take that step themselves, so the
@@ -26,11 +24,14 @@ SETTLED, NEAR = 1e-7, 0.5
 # Distances between a fitted mean and its outcome of 0 or 1.
 PINNED, WEIGHTLESS = 1e-8, 1e-14
 
+# Gives a sample the working outcome and weights of a GLM.
+Move = Callable[[Sample, Glm], Sample]
 
-def require_maximum(sample: Sample, glm: Glm, converged: bool) -> None:
+
+def require_maximum(sample: Sample, glm: Glm, converged: bool, at: Move) -> None:
     """Refuse a fit that is not at a finite maximum of its likelihood."""
     sample.require_varying_outcome()
-    settled = _past_the_bounds(sample, glm, "The model")
+    settled = _past_the_bounds(sample, glm, "The model", at)
     if not converged:
         raise not_converged()
     # NB1's estimate does not solve a GLM's equations.
@@ -43,6 +44,7 @@ def require_maximum(sample: Sample, glm: Glm, converged: bool) -> None:
 
 
 def _is_far(sample: Sample, glm: Glm, settled: Sample) -> bool:
+    """Whether the user's estimate is far from the `settled` one."""
     distance = _length(settled, settled.fitted + glm.offset - glm.predictor)
     limit = NEAR + 1e-3 * sample.nobs**0.5  # The second term allows for a library's demeaning.
     vast = np.abs(glm.working.residuals) > LARGEST_RESIDUAL / 2
@@ -59,30 +61,16 @@ def not_converged() -> ValueError:
     )
 
 
-def refit(sample: Sample, columns: Floats, keep: Sequence[int]) -> Fit:
-    """The same kind of model on a stack (q x n) of new columns, and then some of the design's."""
-    if sample.glm is None:
-        return sample.fit_replacing(columns, keep)
-    names = (*["the polynomial"] * len(columns), *(sample.design.names[j] for j in keep))
-    design = np.vstack([columns, sample.design.matrix[:, keep].T]).T
-    sample = replace(sample, design=plain_design(design, names))
-    remedy = " Use a lower order, or fit the polynomial yourself and test that fit."
-    return estimated(sample, "The polynomial of this order", remedy).fit
-
-
-def estimated(sample: Sample, subject: str, remedy: str = "") -> Sample:
-    """A sample whose design has changed, at its own estimate. Least squares is there already."""
-    glm = sample.glm
-    if glm is None:
-        return sample
+def maximise(sample: Sample, glm: Glm, subject: str, remedy: str, at: Move) -> Sample:
+    """Estimate the GLM afresh on the sample's design. An error names the `subject`."""
     glm = replace(glm, predictor=glm.family.start(glm.observed))
     if glm.is_in_range:  # The start is outside the model, so the first step cannot be shortened.
-        glm = replace(glm, predictor=sample.at(glm).fitted + glm.offset)
+        glm = replace(glm, predictor=at(sample, glm).fitted + glm.offset)
     if glm.is_in_range:
-        _past_the_bounds(sample.at(glm), glm, subject)
+        _past_the_bounds(at(sample, glm), glm, subject, at)
         for _ in range(MOST_STEPS):
             glm = _with_best_alpha(glm) if glm.alpha_form == "nb2" else glm
-            sample = sample.at(glm)
+            sample = at(sample, glm)
             if _length(sample, _step(sample, glm)) <= SETTLED + 1e-9 * sample.nobs**0.5:
                 return sample
             glm = _advance(sample, glm)
@@ -90,11 +78,12 @@ def estimated(sample: Sample, subject: str, remedy: str = "") -> Sample:
 
 
 def _step(sample: Sample, glm: Glm) -> Floats:
+    """The change in the linear predictor that one step of scoring would make."""
     return sample.fitted + glm.offset - glm.predictor
 
 
 def _length(sample: Sample, step: Floats) -> float:
-    """Of a change in the linear predictor, in standard errors."""
+    """The length of a change in the linear predictor, in standard errors."""
     fit = sample.fit
     if fit.is_exact:
         return 0.0
@@ -103,7 +92,7 @@ def _length(sample: Sample, step: Floats) -> float:
 
 
 def _advance(sample: Sample, glm: Glm) -> Glm:
-    """One step, halved while it leaves the family's range or goes far past the maximum."""
+    """Take one step, halved while it leaves the family's range or goes far past the maximum."""
     checkpoint()
     step = _step(sample, glm)
     promised = dot(glm.weights * step, step)  # the fall in the score along it
@@ -117,6 +106,8 @@ def _advance(sample: Sample, glm: Glm) -> Glm:
 
 
 def _with_best_alpha(glm: Glm) -> Glm:
+    """Give a negative binomial the alpha that is likeliest at its present means."""
+
     def loss(log_alpha: float) -> float:
         return -float(negative_binomial(glm.working.mean, np.exp(log_alpha)).logpmf(counts).sum())
 
@@ -127,7 +118,7 @@ def _with_best_alpha(glm: Glm) -> Glm:
     return replace(glm, family=Family(families.NegativeBinomial(alpha=float(np.exp(best)))))
 
 
-def _past_the_bounds(sample: Sample, glm: Glm, subject: str) -> Sample:
+def _past_the_bounds(sample: Sample, glm: Glm, subject: str, at: Move) -> Sample:
     """Score on while any row runs towards a fitted 0 or 1, and refuse a model with no estimate.
 
     One exists if a step leaves every such row a residual of its own sign, by Stiemke's lemma.
@@ -155,7 +146,7 @@ def _past_the_bounds(sample: Sample, glm: Glm, subject: str) -> Sample:
         ):
             break
         glm = _advance(sample, glm)
-        sample = sample.at(glm)
+        sample = at(sample, glm)
     return sample
 
 

@@ -15,7 +15,7 @@ from ...sample.sample import Sample
 from ...words import number
 from .counts import Counts, counts_of
 from .distributions import negative_binomial_information
-from .estimator import Glm
+from .state import Glm
 
 RISK_GROUPS = 10
 # Below this expected count, the normal and chi-square laws are too rough.

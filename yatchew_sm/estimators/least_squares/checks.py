@@ -1,40 +1,43 @@
-"""The part of the report that is for least squares: error variance and normality."""
+"""The report's `OwnChecks` for least squares: error variance and normality."""
 
-from collections.abc import Sequence
+import math
 from dataclasses import dataclass
-from typing import Any
 
+from statsmodels.stats.stattools import jarque_bera
+
+from ...algebra.fitting.fit import Fit
+from ...algebra.fitting.rounding import DERIVED_NOISE
 from ...algebra.significance import Significance
+from ...arrays import Floats
 from ...exceptions import NotApplicable
 from ...ordering.stops import sort_column
-from ...report import checks
-from ...report.advice import CovarianceAdvice
-from ...report.rows import Check, Ordering, Rows, none_ran, reject, rejecting, rejects_form
+from ...sample.checks import Check, Context, Ordering, Verdicts, independence_assumed, they_reject
 from ...sample.sample import Sample
 from . import variance
 
-VARIANCE_TESTS = ("breusch_pagan", "white", "white_fitted", "goldfeld_quandt")
+# With their names in a sentence.
+VARIANCE_TESTS = {
+    "breusch_pagan": "Breusch-Pagan",
+    "white": "White",
+    "white_fitted": "White on fitted values",
+    "goldfeld_quandt": "Goldfeld-Quandt",
+}
 
 
 @dataclass(frozen=True)
-class LinearModel:
+class LeastSquaresChecks:
     sample: Sample
     variance_by: Ordering | None
 
     powers_row = "reset"
-    other_tests = "variance and normality"
-    dispersion = None  # The residuals estimate it.
-
-    @property
-    def name(self) -> str:
-        return "OLS" if self.sample.weights is None else "WLS"
+    dispersion = None
 
     @property
     def last_resort(self) -> str:
         may_log = self.sample.outcome.min() > 0 and "log" not in self.sample.outcome_name
         return "an interaction or a log outcome" if may_log else "an interaction"
 
-    def checks(self) -> dict[str, Check]:
+    def tests(self) -> dict[str, Check]:
         fit, levels = self.sample.fit, variance.unweighted_levels(self.sample)
         return {
             "breusch_pagan": lambda: (
@@ -50,7 +53,7 @@ class LinearModel:
                 "Squared residuals on the fitted values and their squares.",
             ),
             "goldfeld_quandt": self._goldfeld_quandt,
-            "jarque_bera": lambda: checks.normality(fit),
+            "jarque_bera": lambda: _jarque_bera(fit),
         }
 
     def _goldfeld_quandt(self) -> tuple[Significance, str]:
@@ -63,27 +66,36 @@ class LinearModel:
         outcome, rising = variance.goldfeld_quandt(self.sample, stops)
         return outcome, f"Two-sided. The {'high' if rising else 'low'} end of {name} is noisier."
 
-    def findings(self, rows: Rows, advice: CovarianceAdvice, serial: Sequence[str]) -> list[str]:
-        return [self._variance(rows, advice), *serial, *self._normality(rows)]
+    def findings(self, verdicts: Verdicts, context: Context) -> list[str]:
+        return [
+            self._variance(verdicts, context),
+            *context.on_serial_correlation,
+            *self._normality(verdicts),
+        ]
 
-    def _variance(self, rows: Rows, advice: CovarianceAdvice) -> str:
-        names, is_weighted = rejecting(rows, VARIANCE_TESTS), self.sample.weights is not None
+    def if_dependent(self) -> str:
+        return independence_assumed("variance and normality")
+
+    def _variance(self, verdicts: Verdicts, context: Context) -> str:
+        names, is_weighted = verdicts.rejecting(VARIANCE_TESTS), self.sample.weights is not None
         subject = "variance of the weighted errors" if is_weighted else "error variance"
-        if none_ran(rows, VARIANCE_TESTS):
+        if verdicts.none_ran(VARIANCE_TESTS):
             return f"The {subject} could not be tested; the notes on the tests say why."
         if not names:
+            unsure = f"; {context.robust_option} costs little if you are unsure."
             return (
                 f"There is no evidence that the {subject} changes between rows. That does not "
-                f"prove it constant{advice.if_unsure()}"
+                f"prove it constant{'.' if context.is_robust or context.is_serial else unsure}"
             )
-        order = ", so repair the form first" if rejects_form(rows) else ""
+        order = ", so repair the form first" if context.form_is_rejected else ""
+        tests = they_reject([VARIANCE_TESTS[name] for name in names])
         return (
-            f"The {subject} does not look constant ({reject(names)}). "
-            f"{advice.for_unequal_variances()} A wrong mean also trips the variance tests{order}."
+            f"The {subject} does not look constant ({tests}). "
+            f"{context.if_variances_differ} A wrong mean also trips the variance tests{order}."
         )
 
-    def _normality(self, rows: Rows) -> list[str]:
-        if not rejecting(rows, ["jarque_bera"]):
+    def _normality(self, verdicts: Verdicts) -> list[str]:
+        if not verdicts.rejecting(["jarque_bera"]):
             return []
         nobs = self.sample.nobs
         affected = "prediction intervals" + ("" if nobs >= 100 else " and t and F tests")
@@ -92,5 +104,14 @@ class LinearModel:
             "and it can trip Goldfeld-Quandt. Check the Q-Q plot for outliers."
         ]
 
-    def plotted(self) -> dict[str, Any]:
-        return {"_fitted": self.sample.fitted}
+    def plotted(self) -> tuple[Floats, None]:
+        return self.sample.fitted, None
+
+
+def _jarque_bera(fit: Fit) -> tuple[Significance, str]:
+    residuals = fit.unit_residuals * math.sqrt(fit.nobs)
+    if residuals.std() <= DERIVED_NOISE:
+        raise NotApplicable("The residuals are all equal, so they have no shape to test.")
+    statistic, pvalue, skewness, kurtosis = jarque_bera(residuals)
+    note = f"Skewness {skewness:.2f} and kurtosis {kurtosis:.2f}; a normal law has 0 and 3."
+    return Significance(float(statistic), float(pvalue), 2), note

@@ -6,7 +6,7 @@ unbiased for those over pairs of clusters, and equal them if each cluster has it
 """
 
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
@@ -14,13 +14,15 @@ import numpy as np
 from ...algebra.effects.sweeps import OneFactor
 from ...algebra.fitting.fit import Fit
 from ...algebra.fitting.leverage import FULL_LEVERAGE_GAP, inverse_gap
-from ...algebra.groupings import Clusters, cells_of
+from ...algebra.groupings import cells_of
 from ...arrays import Floats, Ints
 from ...ordering.stops import Stops
-from ..guard import Guard
+from ..protocols import SampleFacts
+from .clusters import Clusters
 from .cr2 import cr2_residuals
 from .neighbours import chunks
-from .path_test import ClusteredErrors, ClusteredPath, Moments
+from .path_test import ClusteredPath, ClusterSums
+from .residuals import ClusterResiduals
 from .traces import exact_traces, fixed_signs
 
 FEWEST_BUCKETS, MOST_BUCKETS = 128, 512
@@ -29,12 +31,17 @@ BUCKET_VALUES = 2**23
 LEAST_SHARE_KEPT = 0.05
 
 
-class CrossedErrors(ClusteredErrors):
-    def __init__(
-        self, fit: Fit, clusters: Clusters, rank_clusters: Callable[[], Ints], guard: Guard
-    ) -> None:
-        self._ranks, self._lock = rank_clusters(), threading.Lock()
-        super().__init__(fit, clusters, rank_clusters, guard)
+class CrossedResiduals(ClusterResiduals):
+    """F, where the fit sweeps out a factor that crosses the clusters."""
+
+    def __init__(self, fit: Fit, clusters: Clusters, sample: SampleFacts) -> None:
+        self._lock = threading.Lock()
+        super().__init__(fit, clusters, sample)
+
+    def sketch(self) -> Floats:
+        """MF times the buckets' signs, n x buckets. It is made once, though threads share it."""
+        with self._lock:
+            return self._sketch
 
     @property
     def _bucket_count(self) -> int:
@@ -74,11 +81,11 @@ class CrossedErrors(ClusteredErrors):
         return shares
 
     def _signed(self, values: Floats) -> Floats:
-        return values * fixed_signs(self._ranks, 1)[self.clusters.codes, 0]
+        return values * fixed_signs(self.ranks, 1)[self.clusters.codes, 0]
 
     def _projected(self, values: Floats, count: int) -> Iterator[tuple[slice, Ints, Ints, Floats]]:
         """For each run of buckets: its rows, their places in it, and M times their values."""
-        buckets = (self._ranks % count)[self.clusters.codes]
+        buckets = (self.ranks % count)[self.clusters.codes]
         for part in chunks(len(values), count):
             rows = np.flatnonzero((buckets >= part.start) & (buckets < part.stop))
             stack, places = (
@@ -90,7 +97,6 @@ class CrossedErrors(ClusteredErrors):
 
     @cached_property
     def _sketch(self) -> Floats:
-        """n x buckets: MF times the signs."""
         count = self._bucket_count
         sketch = np.empty((self.fit.nobs, count))
         for part, rows, places, left in self._projected(self._signed(self.adjusted), count):
@@ -103,24 +109,21 @@ class CrossedErrors(ClusteredErrors):
     @property
     def share_apart(self) -> float:
         """The share of pairs of clusters that lie in different buckets."""
-        sizes, count = np.bincount(self._ranks % self._bucket_count), self.clusters.count
+        sizes, count = np.bincount(self.ranks % self._bucket_count), self.clusters.count
         return 1 - float(sizes @ (sizes - 1)) / (count * (count - 1))
-
-    def along(self, stops: Stops) -> ClusteredPath:
-        with self._lock:  # The scan's threads must not each make a sketch.
-            sketch = self._sketch
-        return CrossedPath(self, stops, sketch)
 
 
 class CrossedPath(ClusteredPath):
-    errors: CrossedErrors
+    residuals: CrossedResiduals
 
-    def __init__(self, errors: CrossedErrors, stops: Stops, sketch: Floats) -> None:
-        super().__init__(errors, stops)
-        self.sketch = sketch
+    def __init__(
+        self, residuals: CrossedResiduals, stops: Stops, row_scales: Floats | None
+    ) -> None:
+        super().__init__(residuals, stops, row_scales)
+        self.sketch = residuals.sketch()
 
-    def _moments(self, reach: int) -> Moments:
-        sketch, residuals = self.sketch, self.errors.fit.block[:, -1:]
+    def _sums(self, reach: int) -> ClusterSums:
+        sketch, residuals = self.sketch, self.residuals.fit.block[:, -1:]
         matrix = np.hstack(
             [
                 sketch.T @ self.neighbours.apply(reach, sketch[:, part])
@@ -128,11 +131,11 @@ class CrossedPath(ClusteredPath):
             ]
         )
         observed = np.vdot(residuals, self.neighbours.apply(reach, residuals))
-        trace, apart = float(np.trace(matrix)), self.errors.share_apart
+        trace, apart = float(np.trace(matrix)), self.residuals.share_apart
         np.fill_diagonal(matrix, 0)
         squares, cubes = exact_traces(matrix)
-        return Moments(float(observed), trace, squares / apart, cubes / apart**3)
+        return ClusterSums(float(observed), trace, squares / apart, cubes / apart**3)
 
-    def _trace_m_l(self, moments: Moments, degrees: Floats) -> float:
-        """Roughly: it serves only the differencing variance, which the test does not use."""
-        return float(degrees.mean()) * self.errors.fit.df_resid
+    def _differencing_df(self, sums: ClusterSums, degrees: Floats) -> float:
+        """A rough tr ML. It serves only the differencing variance, which T does not use."""
+        return float(degrees.mean()) * self.residuals.fit.df_resid

@@ -2,34 +2,29 @@
 
 import numpy as np
 
-from ...algebra.groupings import Clusters
-from ...arrays import Floats
+from ...arrays import Floats, Ints
 from ...ordering.stops import Stops
 from ...runtime.threads import checkpoint
 from ..kernels._cluster_band import GroupedBand
+from .clusters import Clusters
 
 CHUNK_VALUES = 2**22
 LEAST_CHUNK = 8
 
 
 class Neighbours:
-    """With `scales`, one for each row, A is multiplied by them on both sides."""
+    """Products with A. With `scales`, one for each row, A is multiplied by them on both sides."""
 
     def __init__(self, stops: Stops, clusters: Clusters, scales: Floats | None = None) -> None:
+        def band(groups: Ints) -> GroupedBand:
+            """W, for the pairs of rows that share a group."""
+            return GroupedBand(stops.rows, stops.starts, groups[stops.rows].astype(np.int32))
+
         self._scales = scales
         self.codes = clusters.codes[stops.rows].astype(np.int32)  # in path order
-
-        def band(groups: np.ndarray) -> GroupedBand:
-            return GroupedBand(stops.rows, stops.starts, groups)
-
-        self._same = band(self.codes)
-        self._terms = [(1, band(np.zeros_like(self.codes)))]
-        if clusters.serial:
-            # Pairing off the blocks in both ways removes adjacent pairs once, and the same twice.
-            paired = (band(self.codes // 2), band((self.codes + 1) // 2))
-            self._terms += [(-1, paired[0]), (-1, paired[1]), (1, self._same)]
-        else:
-            self._terms.append((-1, self._same))
+        whole = GroupedBand(stops.rows, stops.starts, np.zeros_like(self.codes))
+        related = [(-sign, band(groups)) for sign, groups in clusters.related_pairs()]
+        self._terms, self._same = [(1, whole), *related], related[-1][1]
 
     def apply(self, reach: int, columns: Floats) -> Floats:
         """A times an n x k matrix."""

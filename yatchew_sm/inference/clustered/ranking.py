@@ -2,31 +2,24 @@
 
 import numpy as np
 
-from ...algebra.groupings import Clusters
+from ...algebra.groupings import Grouping
 from ...arrays import Ints
 from ...ordering.stops import doubled_ranks, sort_column
-from ...sample.sample import Sample
-
-MIXED_COLUMNS = 3
+from ..protocols import Fingerprint
 
 
-def rank_clusters(sample: Sample, clusters: Clusters) -> Ints:
+def rank_by_data(clusters: Grouping, fingerprint: Fingerprint) -> Ints:
     """Each cluster's place, so that it gets the same random draws however the data is laid out."""
-    if clusters.serial:
-        return np.arange(clusters.count)
-    hashes = np.zeros(sample.nobs, np.uint64)
-    for column in (
-        sample.observed,
-        *(sample.design.matrix[:, j] for j in sample.design.numeric[:MIXED_COLUMNS]),
-    ):
+    nobs = len(clusters.codes)
+    hashes = np.zeros(nobs, np.uint64)
+    for column in fingerprint.columns:
         # Distance from the middle rank is the same in any units, and for either sign.
-        ranks = np.abs(doubled_ranks([sort_column(column)])[0] - (sample.nobs + 1))
+        ranks = np.abs(doubled_ranks([sort_column(column)])[0] - (nobs + 1))
         hashes = _scramble(hashes + ranks.astype(np.uint64) + np.uint64(1))
     # Sums of 26-bit integers are exact in floats, and so in any order.
     halves = (hashes >> np.uint64(38), hashes & np.uint64(2**26 - 1))
     keys = [np.bincount(clusters.codes, half.astype(float)) for half in halves]
-    residuals = sample.fit.unit_residuals
-    order = np.lexsort([np.bincount(clusters.codes, residuals**2), *keys])
+    order = np.lexsort([np.bincount(clusters.codes, fingerprint.residuals**2), *keys])
     return np.argsort(order)
 
 

@@ -1,113 +1,129 @@
-"""How a fit's errors relate to one another, as the tests see it.
+"""The tests of a fit whose errors are independent."""
 
-Each kind gives the test along a path, and the tests of added terms.
-"""
-
-from functools import cached_property, partial
+from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 from scipy import special
 
-from ...algebra.blocks import row_squares
+from ...algebra.blocks import row_squares, sum_blocks
 from ...algebra.fitting.added_variables import AddedVariables
 from ...algebra.fitting.fit import Fit
-from ...algebra.groupings import Clusters
+from ...algebra.groupings import Grouping
 from ...algebra.significance import Significance
 from ...arrays import Floats
-from ...estimators.glm.noisy_effects import REWEIGHTED, unbiasing_scales
 from ...ordering.stops import Stops
-from ...sample.sample import Sample
-from ..clustered.crossed import CrossedErrors
-from ..clustered.path_test import ClusteredErrors
-from ..clustered.ranking import rank_clusters
-from ..guard import Guard, guard_for
-from ..single_terms import SingleSums, Terms, sums_by_block
+from ..clustered.clusters import Clusters
+from ..clustered.dependence import Clustered
+from ..evidence import AddedEvidence, ChowEvidence, Evidence
+from ..guard import Guard
+from ..interactions import evidence_by_pair
+from ..protocols import ErrorModel, SampleFacts
+from ..single_terms import ManyTerms, SingleSums, Terms, each_alone
 from .grouped_basis import FEWEST_LEVELS, GroupedBasis, grouped_basis
+from .interaction_sums import sums_by_level
 from .leverage import leverage_cautions
 from .path_basis import PathBasis
-from .path_test import PathFit
+from .path_test import EqualVariancePath, UnequalVariancePath
+
+TERMS_AT_ONCE = 48
 
 
-class EqualErrors:
-    robust = False
-    clusters = None
-    terms_at_once = 48
+class EqualVariances:
+    """An `ErrorModel` that gives t and F tests."""
+
+    is_robust = False
+    units = "rows"
     notes: tuple[str, ...] = ()
+    _path_test = EqualVariancePath
 
-    def __init__(self, sample: Sample, fit: Fit, guard: Guard) -> None:
-        self.fit, self.guard = fit, guard
-        self._factors = [*sample.factors, *sample.effects] if fit.rank >= FEWEST_LEVELS else []
+    def __init__(self, fit: Fit, sample: SampleFacts) -> None:
+        self.fit, self._sample, self._guard = fit, sample, Guard(sample.has_bounded_outcomes)
+        # Finding the factors may run the user's code, so it cannot be left to a thread.
+        self._factors = sample.groupings if fit.rank >= FEWEST_LEVELS else []
 
     @property
     def cautions(self) -> tuple[str, ...]:
-        return ()
+        return self._guard.equal_variance_cautions(self.fit.block[:, -1])
 
-    def along(self, stops: Stops) -> PathFit:
-        return PathFit(PathBasis(self.fit, self._grouped, stops.rows), stops, self.robust)
+    def along(self, stops: Stops) -> EqualVariancePath:
+        basis = PathBasis(self.fit, self._grouped_basis, stops.rows)
+        return self._path_test(basis, stops, self._guard)
 
     @cached_property
-    def _grouped(self) -> GroupedBasis | None:
+    def _grouped_basis(self) -> GroupedBasis | None:
         return grouped_basis(self.fit, self._factors)
 
-    def added_test(self, added: AddedVariables) -> Significance:
+    def test_added(self, added: AddedVariables) -> AddedEvidence:
+        by_chance = float(np.trace(added.sandwich))
+        return AddedEvidence(self._significance(added), added.explained - by_chance)
+
+    def _significance(self, added: AddedVariables) -> Significance:
         if added.df_resid and added.extra.is_exact:
             return Significance(np.inf, 0.0, (added.df, added.df_resid))
         return added.f_test()
 
+    def test_each(self, terms: ManyTerms) -> dict[int, Evidence]:
+        return each_alone(self.fit, terms, TERMS_AT_ONCE, self._single_sums, self._single_pvalues)
+
+    def _single_sums(self, terms: Terms, count: int) -> SingleSums:
+        """Sum block by block. Making each block twice is quicker than storing it."""
+        fit, width = self.fit, max(count, self.fit.rank)
+        q, e, variances = fit.basis, fit.unit_residuals, fit.variances
+        shares = sum_blocks(lambda rows: terms(rows) @ q[rows], fit.nobs, width)
+
+        def sums(rows: slice) -> Floats:
+            left = terms(rows)
+            raw_lengths = row_squares(left)
+            left -= shares @ q[rows].T
+            scores = left @ e[rows]
+            left *= left
+            return np.stack([raw_lengths, left.sum(axis=1), scores, left @ variances[rows]])
+
+        raw_lengths, *others = sum_blocks(sums, fit.nobs, width)
+        return SingleSums(raw_lengths, shares, *others)
+
+    def _single_pvalues(
+        self, fit: Fit, scores: Floats, lengths: Floats, variances: Floats
+    ) -> Floats:
+        unexplained = np.maximum(1 - scores**2 / lengths, 0.0)
+        return np.asarray(special.betainc((fit.df_resid - 1) / 2, 0.5, unexplained))
+
+    def test_interactions(
+        self, factors: Sequence[Grouping], columns: Sequence[Floats]
+    ) -> dict[tuple[int, int], Evidence]:
+        pairs = sums_by_level(self.fit, factors, columns)
+        return evidence_by_pair(self.fit, pairs, len(factors), robust=self.is_robust)
+
+    def test_differences(self, added: AddedVariables) -> ChowEvidence:
+        return ChowEvidence(added.f_test(), "F")
+
     def score_variances(self, stack: Floats) -> Floats:
-        """The robust variance of r'e, for each vector r of a stack that is orthogonal to Q."""
         return row_squares(stack, self.fit.variances)
 
-    def single_sums(self, terms: Terms, count: int) -> SingleSums:
-        return sums_by_block(self.fit, terms, count)
-
-    def chance_gain(self, added: AddedVariables) -> float:
-        """The robust estimate of what the added terms would explain if the model were right."""
-        return float(np.trace(added.sandwich))
-
-    def single_pvalues(self, scores: Floats, lengths: Floats, variances: Floats) -> Floats:
-        """For terms added one at a time, from r'e, r'r and `score_variances`: here, t tests."""
-        unexplained = np.maximum(1 - scores**2 / lengths, 0.0)
-        return np.asarray(special.betainc((self.fit.df_resid - 1) / 2, 0.5, unexplained))
+    def reweighted(self, row_scales: Floats, note: str) -> ErrorModel:
+        # Only the clustered kernels take scales, so each row becomes a cluster.
+        by_row = Clustered(Clusters("row", np.arange(self.fit.nobs)))
+        return by_row.error_model(self.fit, self._sample, True).reweighted(row_scales, note)
 
 
-class UnequalErrors(EqualErrors):
-    robust = True
+class UnequalVariances(EqualVariances):
+    """An `ErrorModel` that gives robust score tests."""
+
+    is_robust = True
+    _path_test = UnequalVariancePath
 
     @property
     def cautions(self) -> tuple[str, ...]:
         return leverage_cautions(self.fit.leverage, self.fit.unit_residuals)
 
-    def added_test(self, added: AddedVariables) -> Significance:
-        return self.guard.added_test(added.robust_score_test(), added)
+    def _significance(self, added: AddedVariables) -> Significance:
+        return self._guard.added_test(added.robust_score_test(), added)
 
-    def single_pvalues(self, scores: Floats, lengths: Floats, variances: Floats) -> Floats:
-        return self.guard.single_pvalues(self.fit, scores, lengths, variances)
+    def _single_pvalues(
+        self, fit: Fit, scores: Floats, lengths: Floats, variances: Floats
+    ) -> Floats:
+        return self._guard.single_pvalues(fit, scores, lengths, variances)
 
-
-Errors = EqualErrors | ClusteredErrors
-
-
-def errors_of(sample: Sample, fit: Fit, het_robust: bool) -> Errors:
-    clusters, guard = sample.dependence.clusters, guard_for(sample)
-    errors: Errors
-
-    if clusters is not None:
-        errors = _clustered(sample, fit, clusters, guard)
-    elif het_robust:
-        errors = UnequalErrors(sample, fit, guard)
-    else:
-        return EqualErrors(sample, fit, guard)
-    scales = unbiasing_scales(sample, fit, errors.score_variances)
-    if scales is None:
-        return errors
-    if not isinstance(errors, ClusteredErrors):  # Only the clustered kernels take scales.
-        errors = _clustered(sample, fit, Clusters("row", np.arange(fit.nobs)), guard)
-    errors.row_scales, errors.notes = scales, (REWEIGHTED,)
-    return errors
-
-
-def _clustered(sample: Sample, fit: Fit, clusters: Clusters, guard: Guard) -> ClusteredErrors:
-    nested = all(factor.nests_in(clusters) for factor in fit.sweep.factors)
-    kind = ClusteredErrors if nested else CrossedErrors
-    return kind(fit, clusters, partial(rank_clusters, sample, clusters), guard)
+    def test_differences(self, added: AddedVariables) -> ChowEvidence:
+        return ChowEvidence(added.hc3_wald_test(), "Wald, HC3")

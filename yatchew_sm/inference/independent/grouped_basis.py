@@ -12,8 +12,8 @@ from ...arrays import Floats, Ints
 
 # With fewer levels, or under half of the rank, dense products are as quick.
 FEWEST_LEVELS = 24
-# How nearly Q must span the dummies. It may fall short if the design is ill-conditioned.
-SPANNED = 1e-11
+# How far Q may fall short of spanning the dummies, as it can if the design is ill-conditioned.
+MOST_SHORTFALL = 1e-11
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,7 @@ class GroupedBasis:
 
 
 def grouped_basis(fit: Fit, factors: Sequence[Grouping]) -> GroupedBasis | None:
-    """None if no factor is large enough to gain from, or the fit does not span its dummies."""
+    """Rotate the basis for the largest factor; None if that gains nothing or is not possible."""
     factor = max(factors, key=lambda factor: factor.count, default=None)
     if factor is None or not max(FEWEST_LEVELS, fit.rank / 2) <= factor.count <= fit.rank:
         return None
@@ -41,7 +41,7 @@ def grouped_basis(fit: Fit, factors: Sequence[Grouping]) -> GroupedBasis | None:
         return None
     values = roots / lengths[factor.codes]
     dummies = (factor.totals(values) @ fit.block)[:, :-1].T
-    if np.abs(dummies.T @ dummies - np.eye(factor.count)).max() > SPANNED:
+    if np.abs(dummies.T @ dummies - np.eye(factor.count)).max() > MOST_SHORTFALL:
         return None
     others = np.linalg.qr(dummies, mode="complete")[0][:, factor.count :]
     rest = np.column_stack([fit.basis @ others, fit.unit_residuals])

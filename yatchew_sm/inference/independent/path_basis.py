@@ -16,8 +16,8 @@ class PathBasis:
     """
 
     def __init__(self, fit: Fit, grouped: GroupedBasis | None, path: Ints) -> None:
-        self._source = grouped or fit
-        self.q = np.zeros((fit.nobs, fit.rank))
+        self._source, self.rank = grouped or fit, fit.rank
+        self.q: Floats = np.zeros((fit.nobs, fit.rank))
         self.residuals, self.leverage = np.empty((2, fit.nobs))
         self.dummies, self.codes = 0, path[:0]
         self.values: Floats = np.zeros(0)
@@ -35,4 +35,5 @@ class PathBasis:
 
     @property
     def sandwich(self) -> Floats:
+        """Q'SQ, where S holds the fit's variances."""
         return self._source.sandwich

@@ -1,9 +1,16 @@
-from ...arrays import Floats
-from ..independent.path_basis import PathBasis
+from typing import Protocol
+
+from ...arrays import Floats, Ints
 from ._window import Window
 
+class Basis(Protocol):
+    q: Floats
+    dummies: int
+    codes: Ints
+    values: Floats
+
 class Run:
-    def __init__(self, basis: PathBasis, rows: slice) -> None: ...
+    def __init__(self, basis: Basis, rows: slice) -> None: ...
     def band_products(self, w_q: Window, v: Floats) -> Floats: ...
     def correct(
         self, upper: Floats, v: Floats, inverse_gaps: Floats, d: Floats

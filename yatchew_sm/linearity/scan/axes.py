@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from ...arrays import Floats
 from ...ordering.stops import Stops, alike_groups, sort_column
 from ...sample.sample import Sample
-from ..paths import Paths
+from ..groundwork import Groundwork
 
 
 @dataclass(frozen=True)
@@ -20,8 +20,9 @@ class Axis:
     absorbed: bool = False  # whether the effects span its column
 
 
-def find_axes(sample: Sample, paths: Paths) -> list[Axis]:
-    columns, sorts, axes = paths.columns, paths.sorts, []
+def find_axes(work: Groundwork) -> list[Axis]:
+    """One axis for each set of columns that put the rows in the same order, or its reverse."""
+    sample, columns, sorts, axes = work.sample, work.columns, work.sorts, []
     for first, *alike in alike_groups(sorts):
         leader, *rest = group = [columns.regressors[k] for k in (first, *alike)]
         covered = sample.design.term_names(

@@ -6,31 +6,28 @@ from typing import TypeVar
 
 from ...algebra.groupings import Grouping
 from ...exceptions import NotApplicable, UnusableClusters
-from ...inference.evidence import Evidence
-from ...inference.independent.error_model import Errors
-from ...inference.independent.path_test import Calibrated
-from ...inference.interactions import group_interactions
-from ...inputs.factors import Factor
+from ...inference.evidence import AddedEvidence, Evidence, PathEvidence
+from ...inference.protocols import ErrorModel
 from ...inputs.formulas.text import has_log
 from ...results.scan import ScanRow
 from ...results.scan_findings import GROUPS, JOINT, LINK, PAIRS
 from ...runtime.threads import parallel_map
 from ...sample.sample import Sample
 from ...words import join_names
+from ..groundwork import Groundwork
 from ..null_model import require_something_to_test
-from ..paths import Paths
-from ..reset import fitted_powers
 from ..scales import auto_diff_order, scan_diff_orders
 from .axes import Axis
 from .multiple_tests import simes
-from .smooth_terms import added_evidence, curvature, pair_products
+from .smooth_terms import curvature, pair_products
 
 Found = TypeVar("Found")
 
 ABSORBED = "There is nothing to test: the effects absorb it."
 
 
-def regressor_row(errors: Errors, axis: Axis) -> ScanRow:
+def regressor_row(errors: ErrorModel, axis: Axis) -> ScanRow:
+    """Test one regressor along its path at two scales, and by adding its powers."""
     try:
         require_something_to_test(errors.fit, axis.stops, [axis.name])
     except NotApplicable as reason:
@@ -60,12 +57,13 @@ def regressor_row(errors: Errors, axis: Axis) -> ScanRow:
     )
 
 
-def _share(*tests: Evidence | Calibrated) -> float:
-    """Each test sees only part of a departure, so the largest estimate is the nearest."""
+def _share(*tests: Evidence | PathEvidence | AddedEvidence) -> float:
+    """The largest of the tests' shares, since each test sees only part of a departure."""
     return min(max(0.0, *(test.share for test in tests)), 1.0)
 
 
 def _if_usable(test: Callable[[], Found]) -> Found | None:
+    """Run a test; None if the clusters leave it nothing to work with."""
     try:
         return test()
     except UnusableClusters:
@@ -73,7 +71,7 @@ def _if_usable(test: Callable[[], Found]) -> Found | None:
 
 
 def _remedies(axis: Axis) -> str:
-    """Never a term that the model has, or a log of zero."""
+    """The shapes to advise: never a term that the model has, or a log of zero."""
     if axis.others:
         return "a spline that is more flexible than its present terms"
     if axis.values.min() <= 0 or has_log(axis.name):
@@ -81,7 +79,7 @@ def _remedies(axis: Axis) -> str:
     return ScanRow.remedies
 
 
-def pairs_row(errors: Errors, axes: Sequence[Axis]) -> ScanRow:
+def pairs_row(errors: ErrorModel, axes: Sequence[Axis]) -> ScanRow:
     tests = pair_products(errors, [axis.values for axis in axes])
     if not tests:
         raise NotApplicable("There is nothing to test: the model already has every product.")
@@ -89,13 +87,12 @@ def pairs_row(errors: Errors, axes: Sequence[Axis]) -> ScanRow:
     return _strongest_pair(PAIRS, "product", names, list(tests.values()))
 
 
-def groups_row(errors: Errors, factors: Sequence[Grouping], axes: Sequence[Axis]) -> ScanRow:
-    tests = group_interactions(errors, factors, [axis.values for axis in axes])
+def groups_row(errors: ErrorModel, factors: Sequence[Grouping], axes: Sequence[Axis]) -> ScanRow:
+    tests = errors.test_interactions(factors, [axis.values for axis in axes])
     if not tests:
-        units = "rows" if errors.clusters is None else errors.clusters.noun
         raise NotApplicable(
             "There is nothing to test: the model already lets each effect differ between groups, "
-            f"or there are too few {units} to let it."
+            f"or there are too few {errors.units} to let it."
         )
     labels = [*(factor.name for factor in factors), *(axis.name for axis in axes)]
     names = [(labels[first], labels[second]) for first, second in tests]
@@ -119,20 +116,20 @@ def _strongest_pair(
     )
 
 
-def joint_row(errors: Errors, paths: Paths, axes: Sequence[Axis]) -> ScanRow:
-    stops = paths.through([axis.number for axis in axes])
+def joint_row(work: Groundwork, axes: Sequence[Axis]) -> ScanRow:
+    errors, stops = work.errors, work.path_through([axis.number for axis in axes])
     require_something_to_test(errors.fit, stops, list(dict.fromkeys(axis.name for axis in axes)))
     test = errors.along(stops).test(auto_diff_order(stops, len(axes)))
     return ScanRow(name=JOINT, unadjusted=test.pvalue, fine=test.pvalue, share=_share(test))
 
 
-def link_row(sample: Sample, errors: Errors, factors: Sequence[Factor]) -> ScanRow:
-    test = added_evidence(errors, fitted_powers(sample, factors)[0])
+def link_row(work: Groundwork) -> ScanRow:
+    test = work.reset.evidence
     return ScanRow(name=LINK, unadjusted=test.pvalue, polynomial=test.pvalue, share=_share(test))
 
 
 def dummy_rows(sample: Sample) -> list[ScanRow]:
-    """The regressors that the default choice passed over, other than factors."""
+    """Blank rows for the regressors that the default choice passed over, other than factors."""
     two_valued = "There is nothing to test: it takes only two values."
     return [
         ScanRow(

@@ -1,6 +1,6 @@
 """The linearity scan: many tests of functional form, with one error rate."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -12,9 +12,6 @@ from ...adapters import load_sample
 from ...algebra.blocks import workload
 from ...algebra.groupings import Grouping
 from ...exceptions import NotApplicable
-from ...inference.guard import pooling_cautions
-from ...inference.independent.error_model import Errors, errors_of
-from ...inference.interactions import MAX_LEVELS
 from ...results.scan import ScanResult, ScanRow
 from ...results.scan_findings import GROUPS, JOINT, LINK, PAIRS
 from ...runtime.caller import warn
@@ -22,14 +19,17 @@ from ...runtime.options import check_flag
 from ...runtime.progress import run_steps
 from ...runtime.threads import thread_limit
 from ...sample.cautions import sample_cautions
-from ...sample.columns.selection import ColumnChoice, select_columns
+from ...sample.columns.selection import ColumnChoice
 from ...sample.dependence import run_or_fall_back, with_dependence
 from ...sample.sample import Sample
 from ...words import join_names
-from ..paths import Paths
-from .axes import by_term, find_axes
+from ..groundwork import Groundwork
+from .axes import Axis, by_term, find_axes
 from .multiple_tests import holm
 from .rows import dummy_rows, groups_row, joint_row, link_row, pairs_row, regressor_row
+
+# The most that a factor may have for the (groups) row.
+MAX_LEVELS = 20
 
 
 def linearity_scan(
@@ -84,51 +84,24 @@ def linearity_scan(
     with thread_limit(workers):
         sample = with_dependence(load_sample(results, data, absorb), cluster, time_order)
         result = run_or_fall_back(
-            sample, lambda used: run_scan(used, exog_cols, het_robust, progress=progress)
+            sample,
+            lambda used: run_scan(Groundwork(used, exog_cols, het_robust), progress=progress),
         )
     warn(*result.warnings)
     return result
 
 
-def run_scan(
-    sample: Sample,
-    exog_cols: ColumnChoice,
-    het_robust: bool,
-    errors: Errors | None = None,
-    paths: Paths | None = None,
-    *,
-    progress: bool = False,
-) -> ScanResult:
-    """A caller may have the `errors` of the sample's fit, and the columns' `paths`, already."""
-    het_robust = check_flag(het_robust, "het_robust")
-    paths = paths or Paths(select_columns(sample, exog_cols))
-    columns, fit = paths.columns, sample.testable_fit()
-    errors = errors or errors_of(sample, fit, het_robust)
-    axes = find_axes(sample, paths)
+def run_scan(work: Groundwork, *, progress: bool = False) -> ScanResult:
+    """Scan a sample whose dependence is settled."""
+    sample, columns = work.sample, work.columns
+    fit, errors, axes = sample.testable_fit(), work.errors, find_axes(work)
     shown = by_term(sample, axes) if columns.only_dummies else axes
 
-    jobs = [(axis.name, partial(regressor_row, errors, axis)) for axis in shown]
-    if len(axes) > 1:
-        jobs.append((PAIRS, partial(pairs_row, errors, axes)))
-    if exog_cols is None:
-        numeric = [] if columns.only_dummies else axes
-        factors = _factors_to_cross(sample)
-        if factors and len(factors) + len(numeric) > 1:
-            jobs.append((GROUPS, partial(groups_row, errors, factors, numeric)))
-    if len(axes) > 1:
-        jobs.append((JOINT, partial(joint_row, errors, paths, axes)))
-    alternative = "The form is wrong in at least one regressor, or in how they combine"
-    if sample.glm is not None:
-        robust = errors if errors.robust else errors_of(sample, fit, het_robust=True)
-        jobs.append((LINK, partial(link_row, sample, robust, sample.factors)))
-        alternative += ", or the link is wrong"
     # The last rows are the hardest to share among threads, so they start first.
-    steps = [partial(_row_or_reason, *job) for job in reversed(jobs)]
+    steps = [partial(_row_or_reason, *job) for job in reversed(_jobs(work, axes, shown))]
     rows = run_steps("Scan", progress, workload(fit.nobs, fit.rank), steps)[::-1]
-    if exog_cols is None and not columns.only_dummies:
+    if work.exog_cols is None and not columns.only_dummies:
         rows[len(shown) : len(shown)] = dummy_rows(sample)
-    names = [axis.name for axis in shown]
-    is_as_chosen = len(shown) == len(columns.names)
 
     tested = {k: row.unadjusted for k, row in enumerate(rows) if row.unadjusted is not None}
     if not tested:
@@ -137,36 +110,56 @@ def run_scan(
     adjusted = holm(unadjusted).tolist()
     for place, pvalue in zip(tested, adjusted, strict=True):
         rows[place] = replace(rows[place], pvalue=pvalue)
+
+    is_as_chosen = len(shown) == len(columns.names)
+    alternative = "The form is wrong in at least one regressor, or in how they combine"
+    alternative += ", or the link is wrong." if sample.traits.tests_link else "."
     return ScanResult(
         title="Linearity scan",
         statistic=-float(special.ndtri(np.clip(min(unadjusted), 1e-300, 1 - 1e-15))),
         pvalue=min(adjusted),
         nobs=fit.nobs,
-        null=f"{sample.subject} has the fitted form in {join_names(names)}.",
-        alternative=f"{alternative}.",
-        warnings=sample_cautions(sample)
-        + errors.cautions
-        + pooling_cautions(sample, fit, errors.robust),
-        notes=sample.remarks + columns.notes + errors.notes,
+        null=f"{sample.subject} has the fitted form in {join_names([a.name for a in shown])}.",
+        alternative=alternative,
+        warnings=sample_cautions(sample) + errors.cautions,
+        notes=sample.test_notes + columns.notes + errors.notes,
         exog_cols=columns.names,
-        het_robust=errors.robust,
+        het_robust=errors.is_robust,
         _rows=tuple(rows),
         _columns=columns.values if is_as_chosen else np.array([axis.values for axis in shown]),
-        _residuals=fit.residuals() * sample.direction,
-        _scale=sample.scale,
+        _residuals=sample.signed_residuals(fit),
+        _scale=sample.traits.scale,
         _clusters=sample.dependence.codes,
         **sample.dependence.fields,
     )
 
 
+def _jobs(
+    work: Groundwork, axes: Sequence[Axis], shown: Sequence[Axis]
+) -> list[tuple[str, Callable[[], ScanRow]]]:
+    """The name of each row that suits the model, and a function that makes it."""
+    sample, errors = work.sample, work.errors
+    jobs: list[tuple[str, Callable[[], ScanRow]]]
+    jobs = [(axis.name, partial(regressor_row, errors, axis)) for axis in shown]
+    if len(axes) > 1:
+        jobs.append((PAIRS, partial(pairs_row, errors, axes)))
+    if work.exog_cols is None:
+        numeric = [] if work.columns.only_dummies else axes
+        factors = _factors_to_cross(sample)
+        if factors and len(factors) + len(numeric) > 1:
+            jobs.append((GROUPS, partial(groups_row, errors, factors, numeric)))
+    if len(axes) > 1:
+        jobs.append((JOINT, partial(joint_row, work, axes)))
+    if sample.traits.tests_link:
+        _ = sample.factors  # The row needs them, and a thread must not run the user's code.
+        jobs.append((LINK, partial(link_row, work)))
+    return jobs
+
+
 def _factors_to_cross(sample: Sample) -> list[Grouping]:
-    """A slope of a cluster's own is part of its errors, so factors within clusters are left out."""
-    clusters = sample.dependence.clusters
-    return [
-        factor
-        for factor in (*sample.factors, *sample.effects)
-        if 1 < factor.count <= MAX_LEVELS and not (clusters and factor.nests_in(clusters))
-    ]
+    """The factors for the (groups) row. A cluster's own slope is part of its errors."""
+    small = (factor for factor in sample.groupings if 1 < factor.count <= MAX_LEVELS)
+    return [factor for factor in small if not sample.dependence.contains(factor)]
 
 
 def _row_or_reason(name: str, build: Callable[[], ScanRow]) -> ScanRow:

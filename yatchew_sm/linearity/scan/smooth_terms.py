@@ -1,19 +1,19 @@
 """Tests of squares, cubes and products, which beat differencing on gentle departures."""
 
 from collections.abc import Sequence
-from functools import partial
 from itertools import combinations
 
 import numpy as np
 
-from ...algebra.fitting.added_variables import AddedVariables, add_variables
+from ...algebra.fitting.added_variables import add_variables
 from ...algebra.scaling import standardise
-from ...arrays import Floats, Ints
-from ...inference.evidence import Evidence
-from ...inference.independent.error_model import Errors
+from ...arrays import Floats
+from ...inference.evidence import AddedEvidence, Evidence
+from ...inference.protocols import ErrorModel
+from ...inference.single_terms import ManyTerms
 
 
-def curvature(errors: Errors, column: Floats) -> Evidence | None:
+def curvature(errors: ErrorModel, column: Floats) -> AddedEvidence | None:
     """Test the column's first three powers; None if the model has them, or they exhaust it."""
     fit, powers = errors.fit, np.empty((3, len(column)))
     powers[0] = standardise(column)
@@ -22,37 +22,23 @@ def curvature(errors: Errors, column: Floats) -> Evidence | None:
     added = add_variables(fit, fit.whiten(powers))
     if added.df in (0, fit.df_resid):
         return None
-    return added_evidence(errors, added)
+    return errors.test_added(added)
 
 
-def added_evidence(errors: Errors, added: AddedVariables) -> Evidence:
-    share = float(np.sum(added.scores**2)) - errors.chance_gain(added)
-    return Evidence(errors.added_test(added).pvalue, share)
-
-
-def pair_products(errors: Errors, columns: Sequence[Floats]) -> dict[tuple[int, int], Evidence]:
+def pair_products(errors: ErrorModel, columns: Sequence[Floats]) -> dict[tuple[int, int], Evidence]:
     """Test the product of each pair of columns alone, leaving out those that the model spans."""
     fit, standard = errors.fit, np.empty((len(columns), errors.fit.nobs))
     for row, column in zip(standard, columns, strict=True):
         row[:] = standardise(column)
     pairs = list(combinations(range(len(columns)), 2))
+    firsts, seconds = np.transpose(pairs)
 
-    def products(some: Ints, rows: slice) -> Floats:
-        stack = standard[:, rows][some[:, 0]]
-        stack *= standard[:, rows][some[:, 1]]
+    def products(some: slice, rows: slice) -> Floats:
+        stack = standard[:, rows][firsts[some]]
+        stack *= standard[:, rows][seconds[some]]
         if fit.root_weights is not None:
             stack *= fit.root_weights[rows]
         return stack
 
-    found: dict[tuple[int, int], Evidence] = {}
-    for first in range(0, len(pairs), errors.terms_at_once):
-        some = pairs[first : first + errors.terms_at_once]
-        sums = errors.single_sums(partial(products, np.array(some)), len(some))
-        _, _, lengths, scores, variances = sums
-        is_new = lengths > fit.tolerance(np.sqrt(sums.raw), sums.shares) ** 2
-        usable = np.flatnonzero(is_new & (variances > 1e-14 * lengths / fit.nobs))
-        pvalues = errors.single_pvalues(scores[usable], lengths[usable], variances[usable])
-        for k, pvalue in zip(usable.tolist(), pvalues, strict=True):
-            share = (scores[k] ** 2 - variances[k]) / lengths[k]
-            found[some[k]] = Evidence(float(pvalue), float(share))
-    return found
+    found = errors.test_each(ManyTerms(len(pairs), products))
+    return {pairs[k]: evidence for k, evidence in found.items()}

@@ -1,0 +1,50 @@
+"""A GLM at one value of its linear predictor, and the least-squares problem that it poses there."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+from ...arrays import Floats
+from .families import Family, Working
+
+
+@dataclass(frozen=True)
+class Glm:
+    name: str  # as a title: "Logit", "Gamma GLM (Log link)"
+    family: Family
+    observed: Floats  # for a binomial, the share of successes
+    predictor: Floats  # with the offset
+    offset: Floats | float = 0.0
+    prior: Floats | float = 1.0  # variance weights, times any trials
+    has_trials: bool = False  # whether some row has several, given as successes and failures
+    dispersion: float | None = None  # the fit's own, if it is not fixed at 1
+    # Set if the fit estimated a negative binomial's alpha. The family then has the estimate,
+    # except in NB1, whose variance is a multiple of Poisson's.
+    alpha_form: Literal["nb1", "nb2"] | None = None
+
+    @cached_property
+    def working(self) -> Working:
+        return self.family.working(self.observed, self.predictor)
+
+    @property
+    def outcome(self) -> Floats:
+        """The working outcome."""
+        return self.predictor - self.offset + self.working.residuals
+
+    @property
+    def weights(self) -> Floats:
+        """The working weights."""
+        return self.prior * self.working.weights
+
+    @property
+    def is_in_range(self) -> bool:
+        """Whether every mean is one that the family allows."""
+        weights = self.working.weights
+        return bool(np.all((weights > 0) & (weights < np.inf)))
+
+    @cached_property
+    def is_binary(self) -> bool:
+        is_single = self.family.is_binomial and not self.has_trials
+        return is_single and bool(np.all((self.observed == 0) | (self.observed == 1)))

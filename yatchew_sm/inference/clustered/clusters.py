@@ -1,0 +1,71 @@
+"""Clusters and blocks of time: which pairs of rows may have related errors."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from ...algebra.groupings import Grouping
+from ...arrays import Floats, Ints
+from ..protocols import SampleFacts
+from .ranking import rank_by_data
+
+
+@dataclass(frozen=True)
+class Clusters(Grouping):
+    """Errors may be related in any way within a cluster."""
+
+    noun: ClassVar[str] = "clusters"
+    unrelated: ClassVar[str] = "different clusters"  # where independent errors come from
+
+    @property
+    def label(self) -> str:
+        """The name that a result gives them."""
+        return self.name
+
+    @property
+    def cluster_by(self) -> str | None:
+        """What a fit's standard errors could be clustered by, to match."""
+        return self.name
+
+    def related_pairs(self) -> list[tuple[int, Ints]]:
+        """The pairs of rows whose errors may be related, as a signed sum over partitions.
+
+        A partition gives each row a group, and stands for the pairs that share one. The last is
+        that of the clusters themselves.
+        """
+        return [(1, self.codes)]
+
+    def clear_related_clusters(self, by_cluster: Floats) -> None:
+        """In a clusters x clusters matrix, set to 0 the pairs of different but related ones."""
+
+    def ranks(self, sample: SampleFacts) -> Ints:
+        """Each cluster's place in an order that no relabelling or shuffling of rows can change."""
+        return rank_by_data(self, sample.fingerprint())
+
+
+@dataclass(frozen=True)
+class TimeBlocks(Clusters):
+    """Clusters that are numbered in time order. Errors in adjacent ones are related too."""
+
+    noun: ClassVar[str] = "time blocks"
+    unrelated: ClassVar[str] = "time blocks that are not adjacent"
+
+    @property
+    def label(self) -> str:
+        return f"time blocks of {self.name}"
+
+    @property
+    def cluster_by(self) -> None:
+        return None
+
+    def related_pairs(self) -> list[tuple[int, Ints]]:
+        # Pairing off the blocks in both ways counts adjacent blocks once, and the same one twice.
+        return [(1, self.codes // 2), (1, (self.codes + 1) // 2), (-1, self.codes)]
+
+    def clear_related_clusters(self, by_cluster: Floats) -> None:
+        np.fill_diagonal(by_cluster[1:], 0)
+        np.fill_diagonal(by_cluster[:, 1:], 0)
+
+    def ranks(self, sample: SampleFacts) -> Ints:
+        return np.arange(self.count)

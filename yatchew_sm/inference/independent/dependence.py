@@ -1,0 +1,59 @@
+"""The `Dependence` under which no two rows' errors are related."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ...algebra.effects.splitting import SplitEffects, all_as_dummies, split_effects
+from ...algebra.fitting.fit import Fit
+from ...algebra.groupings import Grouping
+from ...algebra.triangles import weighted_gram
+from ...arrays import Floats, Ints
+from ..protocols import ErrorModel, Resample, SampleFacts
+from ..resampling import mammen_draws
+from .error_model import EqualVariances, UnequalVariances
+
+
+class Independent:
+    is_independent = True
+    codes = None
+    cluster_by = None
+
+    @property
+    def fields(self) -> dict[str, Any]:
+        return {}
+
+    def contains(self, factor: Grouping) -> bool:
+        return False
+
+    def split_effects(self, effects: Sequence[Grouping]) -> SplitEffects:
+        return all_as_dummies(effects)
+
+    def error_model(self, fit: Fit, sample: SampleFacts, robust: bool) -> ErrorModel:
+        return (UnequalVariances if robust else EqualVariances)(fit, sample)
+
+    def score_covariance(self, directions: Floats, residuals: Floats) -> Floats:
+        return weighted_gram(directions, residuals**2)
+
+    def usual_covariance(self, fit: Fit) -> Floats:
+        return np.eye(fit.rank) / fit.df_resid
+
+    def wild_bootstrap(
+        self, fit: Fit, sample: SampleFacts, rows: Ints, random: np.random.Generator
+    ) -> tuple[str, Resample]:
+        basis, residuals = fit.basis[rows].T.copy(), fit.unit_residuals[rows]
+
+        def resample(size: int) -> Floats:
+            draws = mammen_draws(random, residuals, size)
+            draws -= (draws @ basis.T) @ basis
+            return draws
+
+        return "wild", resample
+
+
+class Unspecified(Independent):
+    """What a sample starts with. It suits work that needs no error model, such as the VIFs."""
+
+    def split_effects(self, effects: Sequence[Grouping]) -> SplitEffects:
+        return split_effects(effects, None)

@@ -1,0 +1,101 @@
+"""The passes over the rows that give the calibrated test its sums.
+
+docs/algebra.md defines the symbols, and says what each pass computes.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...algebra.blocks import long_runs, workload
+from ...algebra.triangles import lower_half, mirrored
+from ...arrays import Floats
+from ...ordering.stops import Stops
+from ...runtime.threads import parallel_map
+from ..kernels._band import Band
+from ..kernels._low_rank import Run
+from .path_basis import PathBasis
+
+
+class BandSums(NamedTuple):
+    """What the traces of B = W - QV' - VQ' need."""
+
+    basis_form: Floats  # G = Q'WQ
+    correction_squares: float  # tr(V'V)
+    correction_form: float  # tr(V'WV)
+
+
+class RobustSums(NamedTuple):
+    """What the robust variance of e'Ae needs, where C = A - QU' - UQ'."""
+
+    diagonal: Floats  # d, for which A = W - diag(d)
+    band_cross: float  # tr(Q'SWSU)
+    diagonal_squares: float  # the sum of squares of the diagonal of QU'S
+    basis_cross: Floats  # Q'SU
+    correction_gram: Floats  # U'SU
+
+
+class Passes:
+    """Runs the kernels over runs of rows, on several threads, and adds up their sums."""
+
+    def __init__(self, basis: PathBasis, stops: Stops) -> None:
+        self._basis = basis
+        self._largest_stop = int(stops.sizes.max()) if stops.has_ties else 1
+        self._correction = np.empty_like(basis.q)  # V. Fresh memory is slow, so tests share it.
+
+    def plain_sums(self, band: Band, diff_order: int) -> BandSums:
+        v, nothing = self._correction, np.empty(0)
+        if self._basis.rank == 0:  # Then B is W.
+            return BandSums(np.zeros((0, 0)), 0, 0)
+        g, squares, _ = self._form_correction(band, diff_order, nothing, nothing)
+        (form,) = self._summed(
+            diff_order, lambda run, first: [run.band_form(band.window(v, first), v)]
+        )
+        return BandSums(g, squares, form)
+
+    def robust_sums(
+        self, band: Band, diff_order: int, inverse_gaps: Floats, variances: Floats
+    ) -> tuple[BandSums, RobustSums]:
+        """`inverse_gaps` holds each row's 1 / (1 - leverage), and `variances` the diagonal of S."""
+        q, v = self._basis.q, self._correction
+        if self._basis.rank == 0:
+            empty = np.zeros((0, 0))
+            return BandSums(empty, 0, 0), RobustSums(np.zeros_like(variances), 0, 0, empty, empty)
+        diagonal = np.empty_like(variances)
+        g, squares, diagonal_form = self._form_correction(band, diff_order, inverse_gaps, diagonal)
+        upper = lower_half(diagonal_form).T.copy()
+
+        def third_pass(run: Run, first: int) -> Sequence[Any]:
+            windows = band.window(v, first), band.window(q, first, variances)
+            return run.robust_sums(*windows, upper, v, diagonal, variances)
+
+        form, band_cross, diagonal_squares, basis_cross, gram = self._summed(diff_order, third_pass)
+        robust = RobustSums(diagonal, band_cross, diagonal_squares, basis_cross, mirrored(gram))
+        return BandSums(g, squares, form), robust
+
+    def _form_correction(
+        self, band: Band, diff_order: int, inverse_gaps: Floats, diagonal: Floats
+    ) -> tuple[Floats, float, Floats]:
+        """The first two passes, which fill V, and `diagonal` unless it is empty.
+
+        Returns G, tr(V'V) and the lower triangle of Q' diag(d) Q.
+        """
+        q, v = self._basis.q, self._correction
+        (lower_g,) = self._summed(
+            diff_order, lambda run, first: [run.band_products(band.window(q, first), v)]
+        )
+        upper = -lower_half(lower_g).T.copy()
+        squares, diagonal_form = self._summed(
+            diff_order, lambda run, _: run.correct(upper, v, inverse_gaps, diagonal)
+        )
+        return mirrored(lower_g), squares, diagonal_form
+
+    def _summed(self, diff_order: int, one_pass: Callable[[Run, int], Sequence[Any]]) -> list[Any]:
+        """Add up a pass over all runs. It takes a run's kernel and the run's first row."""
+        nobs, rank = self._basis.q.shape
+        runs = long_runs(nobs, rank, 2 * diff_order + 3 * self._largest_stop)
+        parts = parallel_map(
+            lambda rows: one_pass(Run(self._basis, rows), rows.start), runs, workload(nobs, rank)
+        )
+        return [sum(part) for part in zip(*parts, strict=True)]

@@ -1,0 +1,143 @@
+"""What the tests may ask about a model's errors. Nothing else needs to know their kind.
+
+A `Dependence` says which rows' errors may be related. It is settled before the model is fitted.
+Given the fit, it makes an `ErrorModel`, which turns residuals into p-values.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import Any, ClassVar, NamedTuple, Protocol
+
+import numpy as np
+
+from ..algebra.effects.splitting import SplitEffects
+from ..algebra.fitting.added_variables import AddedVariables
+from ..algebra.fitting.fit import Fit
+from ..algebra.groupings import Grouping
+from ..arrays import Floats, Ints
+from ..ordering.stops import Stops
+from .evidence import AddedEvidence, ChowEvidence, Evidence, PathEvidence
+from .single_terms import ManyTerms
+
+# Gives this many bootstrap draws of the residuals, one a row.
+Resample = Callable[[int], Floats]
+
+
+class Fingerprint(NamedTuple):
+    """Data that tell the rows apart, whatever order they come in."""
+
+    columns: Sequence[Floats]
+    residuals: Floats
+
+
+class SampleFacts(Protocol):
+    """What an error model may know of the sample, beyond the fit that it tests."""
+
+    @property
+    def groupings(self) -> Sequence[Grouping]:
+        """The model's factors and absorbed effects."""
+
+    @property
+    def has_bounded_outcomes(self) -> bool:
+        """Whether some outcomes lie at a floor or a ceiling of the mean, as a count of 0 does."""
+
+    def fingerprint(self) -> Fingerprint: ...
+
+
+class PathTest(Protocol):
+    """The calibrated test along one path."""
+
+    uses_threads: ClassVar[bool]  # If not, the caller may run several tests at once.
+
+    @property
+    def cautions(self) -> tuple[str, ...]:
+        """The error model's cautions, from arrays that the path holds already."""
+
+    def test(self, diff_order: int) -> PathEvidence: ...
+
+
+class ErrorModel(Protocol):
+    """The tests of one fit, under one assumption about its errors."""
+
+    @property
+    def fit(self) -> Fit: ...
+
+    @property
+    def is_robust(self) -> bool:
+        """Whether the tests allow for unequal variances."""
+
+    @property
+    def units(self) -> str:
+        """What is independent, as a plural noun: "rows", "clusters"."""
+
+    @property
+    def cautions(self) -> tuple[str, ...]:
+        """Reasons to distrust the p-values."""
+
+    @property
+    def notes(self) -> tuple[str, ...]: ...
+
+    def along(self, stops: Stops) -> PathTest:
+        """Prepare the calibrated test along a path."""
+
+    def test_added(self, added: AddedVariables) -> AddedEvidence:
+        """Test some added terms together."""
+
+    def test_each(self, terms: ManyTerms) -> dict[int, Evidence]:
+        """Test each term alone. Those that the model spans are left out."""
+
+    def test_interactions(
+        self, factors: Sequence[Grouping], columns: Sequence[Floats]
+    ) -> dict[tuple[int, int], Evidence]:
+        """Test each factor's product with each column and each other factor.
+
+        The keys count the factors, and then the columns. What the model spans is left out.
+        """
+
+    def test_differences(self, added: AddedVariables) -> ChowEvidence:
+        """Chow's test, given the terms that let the coefficients differ between groups."""
+
+    def score_variances(self, stack: Floats) -> Floats:
+        """The robust variance of r'e, for each vector r of a stack that the model does not fit."""
+
+    def reweighted(self, row_scales: Floats, note: str) -> "ErrorModel":
+        """The same model, but its tests along a path multiply each residual by its row's scale."""
+
+
+class Dependence(Protocol):
+    """Which rows' errors may be related."""
+
+    @property
+    def is_independent(self) -> bool:
+        """Whether no two rows' are."""
+
+    @property
+    def fields(self) -> dict[str, Any]:
+        """What a result records of it: `cluster` and `n_clusters`."""
+
+    @property
+    def codes(self) -> Ints | None:
+        """The groups of rows that a plot's bands count as one draw; None for single rows."""
+
+    @property
+    def cluster_by(self) -> str | None:
+        """What to cluster a fit's standard errors by, if that would allow for it."""
+
+    def contains(self, factor: Grouping) -> bool:
+        """Whether all the errors within each level of this factor may be related."""
+
+    def split_effects(self, effects: Sequence[Grouping]) -> SplitEffects:
+        """How a fit must absorb these effects for the error model to work on it."""
+
+    def error_model(self, fit: Fit, sample: SampleFacts, robust: bool) -> ErrorModel:
+        """The tests of a fit. Without `robust`, independent errors have equal variances."""
+
+    def score_covariance(self, directions: Floats, residuals: Floats) -> Floats:
+        """The sandwich covariance of directions' @ errors, from these residuals."""
+
+    def usual_covariance(self, fit: Fit) -> Floats:
+        """The covariance of Q'e that statsmodels would use for its standard errors."""
+
+    def wild_bootstrap(
+        self, fit: Fit, sample: SampleFacts, rows: Ints, random: np.random.Generator
+    ) -> tuple[str, Resample]:
+        """A wild bootstrap's name, and its draws of the unit residuals in the order of `rows`."""

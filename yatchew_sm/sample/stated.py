@@ -1,0 +1,22 @@
+"""Which errors may be related, as the user's own fit states it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+ROW_ORDER = "row order"
+
+
+@dataclass(frozen=True)
+class Stated:
+    """The dependence that the fit's own covariance allows for, as one label for each row."""
+
+    clusters: Sequence[pd.Series] = ()
+    times: pd.Series | None = None
+
+
+def row_order(nobs: int) -> pd.Series:
+    """The times of a fit that takes its rows to be in time order."""
+    return pd.Series(np.arange(nobs), name=ROW_ORDER)
