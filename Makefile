@@ -28,6 +28,7 @@ lint: $(VENV)/test-ready
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache --no-logo
 
 # Builds a separate copy with bounds checks, ASan and UBSan. Needs GCC on Linux.
 # CPython's own flags include -fwrapv, which would hide signed overflow from UBSan.

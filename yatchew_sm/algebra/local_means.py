@@ -11,7 +11,7 @@ from .scaling import unit_multiplier
 class LocalMeans(NamedTuple):
     centres: Floats
     means: Floats
-    errors: Floats  # standard errors
+    standard_errors: Floats
     sizes: Floats  # counts of rows, or sums of their weights
 
 
@@ -23,19 +23,22 @@ def local_means(
     weights = np.ones(len(x)) if weights is None else weights
     sizes = np.asarray(np.bincount(bins, weights), float)
     shares = weights / sizes[bins]
-    factor = unit_multiplier(np.abs(y).max())
-    scaled = y * factor
+    multiplier = unit_multiplier(np.abs(y).max())
+    scaled = y * multiplier
     means = np.bincount(bins, scaled * shares)
     deviations, homes = (scaled - means[bins]) * shares, bins
     if clusters is not None:  # A cluster's rows in a bin count as one draw.
         cells, places = np.unique(clusters * len(sizes) + bins, return_inverse=True)
         deviations, homes = np.asarray(np.bincount(places, deviations), float), cells % len(sizes)
     draws = np.bincount(homes)
-    errors = np.sqrt(np.bincount(homes, deviations**2) * draws / np.maximum(draws - 1, 1))
-    errors[draws == 1] = scaled.std()
+    standard_errors = np.sqrt(np.bincount(homes, deviations**2) * draws / np.maximum(draws - 1, 1))
+    standard_errors[draws == 1] = scaled.std()
     centres, filled = np.asarray(np.bincount(bins, x * shares), float), draws > 0
     return LocalMeans(
-        centres[filled], means[filled] / factor, errors[filled] / factor, sizes[filled]
+        centres[filled],
+        means[filled] / multiplier,
+        standard_errors[filled] / multiplier,
+        sizes[filled],
     )
 
 

@@ -10,6 +10,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
 import numpy as np
 
+from ..arrays import Floats
+
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
@@ -46,6 +48,15 @@ class Drawing(NamedTuple):
 
     description: str
     draw: Callable[[Axes], None]
+
+
+class Bins(NamedTuple):
+    """The mean of something in each bin of rows."""
+
+    centres: Floats
+    means: Floats
+    standard_errors: Floats
+    are_clustered: bool  # whether the standard errors are
 
 
 def row_lengths(count: int, most: int) -> list[int]:

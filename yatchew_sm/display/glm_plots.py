@@ -6,9 +6,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..algebra.local_means import local_means
-from ..arrays import Floats, Ints
-from .figures import GUIDE, LINE, POINTS, band_name, label
+from ..arrays import Floats
+from .figures import GUIDE, LINE, POINTS, Bins, band_name, label, legend_above
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -18,52 +17,36 @@ WIDE_RANGE = 30
 BAND = "#dddddd"
 
 
-def _draw_bins(
-    ax: Axes,
-    centres: Floats,
-    means: Floats,
-    expected: Floats,
-    errors: Floats,
-    clusters: Ints | None,
-) -> None:
-    legend = band_name(clusters is not None)
-    low, high = expected - 2 * errors, expected + 2 * errors
-    ax.vlines(centres, low, high, color=BAND, linewidth=5, label=legend, zorder=1)
-    colours = [LINE if outside else POINTS for outside in (means < low) | (means > high)]
-    ax.scatter(centres, means, s=20, c=colours, zorder=3)
+def _draw_bins(ax: Axes, bins: Bins, expected: Floats) -> None:
+    """Draw each mean over a band around what the model expects of it."""
+    low, high = expected - 2 * bins.standard_errors, expected + 2 * bins.standard_errors
+    legend = band_name(bins.are_clustered)
+    ax.vlines(bins.centres, low, high, color=BAND, linewidth=5, label=legend, zorder=1)
+    colours = [LINE if outside else POINTS for outside in (bins.means < low) | (bins.means > high)]
+    ax.scatter(bins.centres, bins.means, s=20, c=colours, zorder=3)
 
 
-def draw_binned(ax: Axes, x: Floats, residuals: Floats, clusters: Ints | None) -> None:
+def _around_zero(ax: Axes, bins: Bins) -> None:
     ax.axhline(0, color=GUIDE, linewidth=0.8)
-    centres, means, errors, sizes = local_means(x, residuals, clusters)
-    # A bin with no event would otherwise claim to have almost no error.
-    errors = np.maximum(errors, residuals.std() / np.sqrt(sizes))
-    _draw_bins(ax, centres, means, np.zeros(len(means)), errors, clusters)
+    _draw_bins(ax, bins, np.zeros(len(bins.means)))
 
 
-def draw_link(
-    ax: Axes, predictor: Floats, residuals: Floats, clusters: Ints | None, scale: str
-) -> None:
-    draw_binned(ax, predictor, residuals, clusters)
+def draw_binned_residuals(ax: Axes, name: str, bins: Bins, title: str) -> None:
+    _around_zero(ax, bins)
+    label(ax, name, "mean Pearson residual", title)
+    legend_above(ax)
+
+
+def draw_link(ax: Axes, bins: Bins, scale: str) -> None:
+    _around_zero(ax, bins)
     label(ax, f"fitted {scale}", "mean Pearson residual", "Link: should centre on zero")
 
 
-def draw_calibration(
-    ax: Axes,
-    fitted: Floats,
-    observed: Floats,
-    weights: Floats | None,
-    clusters: Ints | None,
-    is_share: bool,
-) -> None:
-    centres, gaps, errors, _ = local_means(fitted, observed - fitted, clusters, weights)
-    means = centres + gaps
-    if is_share and np.all((observed == 0) | (observed == 1)):
-        sizes = local_means(fitted, observed).sizes
-        errors = np.maximum(errors, np.sqrt(np.abs(centres * (1 - centres)) / sizes))
+def draw_calibration(ax: Axes, bins: Bins, is_share: bool) -> None:
+    centres = bins.centres
     ax.plot(centres[[0, -1]], centres[[0, -1]], color=GUIDE, linewidth=0.8)
-    _draw_bins(ax, centres, means, centres, errors, clusters)
-    lowest = min(centres[0], means.min())
+    _draw_bins(ax, bins, centres)
+    lowest = min(centres[0], bins.means.min())
     if not is_share and lowest > 0 and centres[-1] > WIDE_RANGE * centres[0]:
         ax.set(xscale="log", yscale="log", ylim=(lowest / 2, None))
     names = ("probability", "share") if is_share else ("mean", "mean")

@@ -2,16 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from scipy import special
 
-from ..algebra.local_means import local_means
 from ..arrays import Floats, Ints
-from .figures import GUIDE, LINE, LITERAL, POINTS, Drawing, band_name, label, legend_above
-from .glm_plots import draw_binned
+from .figures import GUIDE, LINE, LITERAL, POINTS, Bins, band_name, label, legend_above
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -19,7 +16,6 @@ if TYPE_CHECKING:
 # More marks than this add ink and time, not information.
 MAX_POINTS = 4000
 EXTREMES = 25
-BAND_POINTS = 120
 
 
 def _shown_rows(*columns: Floats) -> Ints:
@@ -35,7 +31,7 @@ def _shown_rows(*columns: Floats) -> Ints:
 
 
 def _scatter(ax: Axes, x: Floats, y: Floats, *, faint: bool = False) -> list[str]:
-    """Returns what a footnote must say of the rows that were left out."""
+    """Draw the points. Returns what a footnote must say of any that were left out."""
     rows = _shown_rows(x, y)
     size, alpha = (14, 0.55) if len(rows) <= 500 else (7, 0.3)
     ax.scatter(x[rows], y[rows], s=size, alpha=alpha * (0.7 if faint else 1), color=POINTS, lw=0)
@@ -50,7 +46,7 @@ def _footnote(ax: Axes, remarks: Sequence[str]) -> None:
 
 
 def _limits(values: Floats, low: float, high: float, room: float) -> tuple[float, float]:
-    """From low to high, with this share of room on each side where there are values to fill it."""
+    """An axis from low to high, with this share of room on each side that has values to fill it."""
     span = high - low or float(np.ptp(values)) or abs(high) or 1.0
     low, high = (
         max(low - room * span, min(low, values.min())),
@@ -60,15 +56,16 @@ def _limits(values: Floats, low: float, high: float, room: float) -> tuple[float
     return low - margin, high + margin
 
 
-def _scatter_with_mean(
-    ax: Axes, x: Floats, y: Floats, clusters: Ints | None, *, zoom: bool = False
-) -> None:
-    """Outliers do not set the axes. With `zoom`, the local means alone set the height."""
+def _scatter_with_mean(ax: Axes, x: Floats, y: Floats, bins: Bins, *, zoom: bool = False) -> None:
+    """Draw points and their local means, on axes that outliers do not set.
+
+    With `zoom`, the local means alone set the height.
+    """
     remarks = _scatter(ax, x, y, faint=zoom)
-    centres, means, errors, _ = local_means(x, y, clusters)
-    low, high = means - 2 * errors, means + 2 * errors
+    centres, means, standard_errors, are_clustered = bins
+    low, high = means - 2 * standard_errors, means + 2 * standard_errors
     ax.fill_between(centres, low, high, color=LINE, alpha=0.2, lw=0)
-    legend = f"local mean {band_name(clusters is not None)}"
+    legend = f"local mean {band_name(are_clustered)}"
     ax.plot(centres, means, color=LINE, marker="o", markersize=4 if zoom else 3, label=legend)
     bulk = (0.0, 0.0) if zoom else np.quantile(y, [0.02, 0.98])
     left, right = _limits(x, centres[0], centres[-1], 0.3)
@@ -81,36 +78,21 @@ def _scatter_with_mean(
     _footnote(ax, remarks)
 
 
-def _around_zero(
-    ax: Axes, x: Floats, residuals: Floats, clusters: Ints | None, *, zoom: bool = False
-) -> None:
+def _around_zero(ax: Axes, x: Floats, residuals: Floats, bins: Bins, *, zoom: bool = False) -> None:
     ax.axhline(0, color=GUIDE, linewidth=0.8)
-    _scatter_with_mean(ax, x, residuals, clusters, zoom=zoom)
+    _scatter_with_mean(ax, x, residuals, bins, zoom=zoom)
 
 
-def residual_drawing(
-    name: str,
-    x: Floats,
-    residuals: Floats,
-    clusters: Ints | None,
-    title: str = "",
-    *,
-    binned: bool,
-    suspect: bool,
-) -> Drawing:
-    def draw(ax: Axes) -> None:
-        if binned:
-            draw_binned(ax, x, residuals, clusters)
-        else:
-            _around_zero(ax, x, residuals, clusters, zoom=suspect)
-        label(ax, name, "mean Pearson residual" if binned else "residual", title)
-        legend_above(ax)
-
-    return Drawing(f"Residuals against {name}", draw)
+def draw_residuals(
+    ax: Axes, name: str, x: Floats, residuals: Floats, bins: Bins, title: str, *, zoom: bool
+) -> None:
+    _around_zero(ax, x, residuals, bins, zoom=zoom)
+    label(ax, name, "residual", title)
+    legend_above(ax)
 
 
 def draw_path(ax: Axes, names: Sequence[str], points: Floats, scale: str) -> None:
-    """`points` is 2 x n, in path order."""
+    """Draw the path through `points`, which is 2 x n and in path order."""
     nobs = points.shape[1]
     shown = np.linspace(0, nobs - 1, min(nobs, 5 * MAX_POINTS)).astype(np.intp)
     x, y = points[:, shown]
@@ -125,35 +107,33 @@ def draw_path(ax: Axes, names: Sequence[str], points: Floats, scale: str) -> Non
     ax.set_title("Path through the rows", loc="left", fontsize=10)
 
 
-def draw_fitted(ax: Axes, fitted: Floats, residuals: Floats, clusters: Ints | None) -> None:
-    _around_zero(ax, fitted, residuals, clusters)
+def draw_fitted(ax: Axes, fitted: Floats, residuals: Floats, bins: Bins) -> None:
+    _around_zero(ax, fitted, residuals, bins)
     label(ax, "fitted value", "residual", "Residuals: should centre on zero")
 
 
-def draw_scale_location(
-    ax: Axes, fitted: Floats, studentized: Floats, clusters: Ints | None
-) -> None:
-    _scatter_with_mean(ax, fitted, np.sqrt(np.abs(studentized)), clusters)
+def draw_scale_location(ax: Axes, fitted: Floats, root_sizes: Floats, bins: Bins) -> None:
+    _scatter_with_mean(ax, fitted, root_sizes, bins)
     label(ax, "fitted value", "√|studentized residual|", "Scale-location: should be flat")
 
 
-def draw_quantiles(ax: Axes, residuals: Floats, kind: str = "studentized") -> None:
-    nobs = len(residuals)
-    normal = special.ndtri((np.arange(nobs) + 0.5) / nobs)
-    _footnote(ax, _scatter(ax, normal, np.sort(residuals)))
-    # The k-th of n uniform values has a beta law. Ranks are spread evenly along the axis.
-    along = np.linspace(normal[0], normal[-1], BAND_POINTS)
-    ranks = np.unique(np.searchsorted(normal, along).clip(max=nobs - 1))
-    low, high = special.ndtri(special.betaincinv(ranks + 1, nobs - ranks, [[0.025], [0.975]]))
-    ax.fill_between(normal[ranks], low, high, color=LINE, alpha=0.18, lw=0, label="95% band")
+def draw_quantiles(ax: Axes, normal: Floats, ascending: Floats, band: Floats, kind: str) -> None:
+    """A Q-Q plot. The rows of `band` hold some normal quantiles, and its low and high edges."""
+    _footnote(ax, _scatter(ax, normal, ascending))
+    ax.fill_between(*band, color=LINE, alpha=0.18, lw=0, label="95% band")
     ax.legend(loc="upper left", fontsize=8, frameon=False)
     ax.plot(normal[[0, -1]], normal[[0, -1]], color=LINE, linewidth=1)
     label(ax, "normal quantile", f"{kind} residual", "Q-Q: should follow the line")
 
 
 def draw_leverage(
-    ax: Axes, leverage: Floats, studentized: Floats, rank: int, marked: Sequence[tuple[int, str]]
+    ax: Axes,
+    leverage: Floats,
+    studentized: Floats,
+    marked: Sequence[tuple[int, str]],
+    contour_at: Callable[[Floats], Floats],
 ) -> None:
+    """`contour_at` gives the residual that has a Cook's distance of 0.5 at each leverage."""
     ax.axhline(0, color=GUIDE, linewidth=0.8)
     _footnote(ax, _scatter(ax, leverage, studentized))
     ax.margins(x=0.08, y=0.1)
@@ -169,7 +149,7 @@ def draw_leverage(
     ax.locator_params(axis="x", nbins=5)
     ax.set_ylim(ax.get_ylim())
     grid = np.linspace(ax.get_xlim()[0], min(ax.get_xlim()[1], 1), 200)[1:]
-    contour = np.sqrt(0.5 * rank * (1 - grid) / grid)
+    contour = contour_at(grid)
     ax.plot(grid, contour, grid, -contour, color=LINE, linestyle="--", linewidth=0.8)
     if contour[-1] < np.abs(ax.get_ylim()).max():
         ax.legend(ax.lines[-1:], ["Cook's distance 0.5"], fontsize=8, framealpha=0.7)

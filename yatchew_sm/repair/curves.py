@@ -65,15 +65,15 @@ def _curve(
     weights = sample.weights
     old, new = (values - np.average(values, weights=weights) for values in (old, new))
     bins = local_means(x, new + residuals, sample.dependence.codes, weights)
-    errors = bins.errors
+    standard_errors = bins.standard_errors
     if sample.has_bounded_outcomes:  # A bin with no event would claim to have almost no error.
-        errors = np.maximum(errors, np.sqrt(sample.fit.mean_square / bins.sizes))
+        standard_errors = np.maximum(standard_errors, np.sqrt(sample.fit.mean_square / bins.sizes))
     rows = _rows_along(x, bins.centres)
     return Curve(
         label=label,
         centres=bins.centres,
         means=bins.means,
-        errors=errors,
+        errors=standard_errors,
         grid=x[rows],
         old=old[rows],
         new=new[rows],

@@ -5,7 +5,7 @@ import math
 from .changes import Change
 
 # Searching for a knot gains something by chance, and more for a jump than for a bend.
-BEND, JUMP = 0.4, 1.0
+BEND_SEARCH, JUMP_SEARCH = 0.4, 1.0
 # A transform in place of x adds no coefficient. Beside x, it is less plain than a square.
 SWAP, BESIDE = 0.5, 0.3
 # BIC tells shapes apart, but it would leave a spline far too stiff.
@@ -20,7 +20,7 @@ def coefficient_price(nobs: int) -> float:
 
 
 def arcs_price(count: int) -> float:
-    return BEND + min(count, FULL_PRICE_ARCS) + FURTHER_ARC * max(count - FULL_PRICE_ARCS, 0)
+    return BEND_SEARCH + min(count, FULL_PRICE_ARCS) + FURTHER_ARC * max(count - FULL_PRICE_ARCS, 0)
 
 
 def price_of(change: Change, df: int) -> float:
@@ -30,4 +30,4 @@ def price_of(change: Change, df: int) -> float:
         return df + BESIDE
     if change.shape == "spline" and not change.knots:
         return arcs_price(df)
-    return df + change.knots * (JUMP if change.shape == "step" else BEND)
+    return df + change.knots * (JUMP_SEARCH if change.shape == "step" else BEND_SEARCH)

@@ -12,7 +12,7 @@ from ..exceptions import NoEstimate, NotApplicable
 from ..inputs.values import is_two_valued
 from ..linearity.groundwork import Groundwork
 from ..linearity.scan.run import run_scan
-from ..results.scan import ScanResult, finding_of
+from ..results.scan import ScanResult, doubtful_rows, rejected_rows
 from ..sample.columns.selection import select_columns
 from ..sample.sample import Sample
 from .changes import Change, Piece, with_changes
@@ -111,7 +111,7 @@ class Search:
         """In batches: the rows that the scan rejects, and then those that it would alone."""
         assert model.scan is not None
         batches: list[list[Subjects]] = []
-        for rows in finding_of(model.scan, self.alpha).suspects():
+        for rows in (rejected_rows(model.scan, self.alpha), doubtful_rows(model.scan, self.alpha)):
             found = dict.fromkeys(row.subjects for row in rows)
             new = [subjects for subjects in found if subjects not in model.changes]
             batches += [new[k : k + MOST_SUSPECTS] for k in range(0, len(new), MOST_SUSPECTS)]

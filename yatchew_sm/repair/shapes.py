@@ -11,7 +11,7 @@ from ..arrays import Floats
 from ..inputs.formulas.text import has_log
 from ..inputs.variables import Term
 from .changes import Change, Piece
-from .knots import find_knots
+from .knots.finding import find_knots
 from .operands import Operand
 from .rounding import roundest
 from .writing import is_atom, literal

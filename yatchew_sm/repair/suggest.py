@@ -11,7 +11,7 @@ from ..algebra.fitting.fit import Fit
 from ..exceptions import NotApplicable
 from ..linearity.groundwork import Groundwork
 from ..linearity.scan.run import run_scan
-from ..results.scan import ScanResult, finding_of
+from ..results.scan import ScanResult, curved_places, finding_of, rejected_rows
 from ..results.suggestion import ChangeRow, FormSuggestion
 from ..runtime.caller import warn
 from ..runtime.options import check_flag, check_level
@@ -169,7 +169,7 @@ def _obstacles(search: Search, model: Model) -> list[str]:
     """Why a suspect that remains was not repaired."""
     if model.scan is None:
         return []
-    rejected = finding_of(model.scan, search.alpha).rejected
+    rejected = rejected_rows(model.scan, search.alpha)
     left = [row.subjects for row in rejected if row.subjects not in model.changes]
     rows = dict.fromkeys(search.outliers[key] for key in left if key in search.outliers)
     notes = [
@@ -192,19 +192,20 @@ def _obstacles(search: Search, model: Model) -> list[str]:
 
 def _if_logging_would_do(search: Search, scan: ScanResult) -> list[str]:
     sample, alpha = search.original, search.alpha
-    name, finding = sample.outcome_name, finding_of(scan, alpha)
+    name = sample.outcome_name
     is_logged = re.search(r"(?<![A-Za-z])(log|ln)", name) is not None
     can_log = sample.outcome_is_observed and not is_logged and sample.outcome.min() > 0
-    if not (finding.rejected and can_log):
+    if not (scan.pvalue < alpha and can_log):
         return []
     logged = replace(sample, outcome=np.log(sample.outcome), estimates=None)
     try:
         # The strongest suspect alone usually settles it, at a fraction of the cost.
-        for row in finding.curved[:1]:
-            x = search.operands.get(row.name)
+        row_names = scan.to_frame().index
+        for place in curved_places(scan, alpha)[:1]:
+            x = search.operands.get(row_names[place])
             if x is not None and x.regressor.place is not None:
                 alone = run_scan(Groundwork(logged, [x.regressor.place], True))
-                if alone.to_frame()["unadjusted"].iloc[0] * len(finding.rows) < alpha:
+                if alone.to_frame()["unadjusted"].iloc[0] * len(row_names) < alpha:
                     return []
         pvalue = search.scan(logged).pvalue
     except NotApplicable:

@@ -13,12 +13,15 @@ from statsmodels.iolib.summary import Summary
 
 from ..arrays import Floats, Ints
 from ..display.document import Block, Table
-from ..display.figures import draw_all
+from ..display.figures import Drawing, draw_all
 from ..display.page import report_body, standalone_page
+from ..words import degrees, number, probability
+from . import panels
 from .base import Result
 from .collinearity import CollinearityResult
 from .report_layout import TITLE, Layout
 from .report_pictures import Pictures
+from .row_names import ROW_NAMES
 from .scan import ScanResult
 from .suggestion import FormSuggestion
 
@@ -36,6 +39,12 @@ class ReportRow:
     note: str
     if_independent: bool = False  # It assumes independent errors, and the report does not.
 
+    def cells(self) -> list[str]:
+        """Its line in the table of tests."""
+        verdict = f"{self.verdict}, if independent" if self.if_independent else self.verdict
+        figures = number(self.statistic), degrees(self.df), probability(self.pvalue)
+        return [*ROW_NAMES[self.name], *figures, verdict]
+
 
 @dataclass(frozen=True, kw_only=True)
 class InfluentialRow:
@@ -44,6 +53,10 @@ class InfluentialRow:
     cooks_distance: float
     leverage: float
     studentized: float
+
+    def cells(self) -> list[str]:
+        """Its line in the table of influential rows."""
+        return [self.label, *map(number, (self.cooks_distance, self.leverage, self.studentized))]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -163,25 +176,52 @@ class DiagnosticReport(Result):
     def _blocks(self) -> list[Block]:
         return [block for part in self._layout().sections() for block in part.without_pictures()]
 
+    def _has_row(self, name: str) -> bool:
+        return any(row.name == name for row in self._rows)
+
+    def _model_panels(self) -> list[Drawing]:
+        """The plots of the whole model. Variance and normality are drawn only if tested."""
+        glm, fitted, clusters = self._glm, self._fitted, self._clusters
+        if glm is None:
+            drawings = [panels.fitted_panel(fitted, self._residuals, clusters)]
+            if self._has_row("white_fitted"):
+                drawings.append(panels.scale_location_panel(fitted, self._studentized, clusters))
+            if self._has_row("jarque_bera"):
+                drawings.append(panels.quantile_panel(self._studentized, "studentized"))
+        else:
+            drawings = [
+                panels.link_panel(glm.predictor, self._residuals, clusters, glm.scale),
+                panels.calibration_panel(fitted, glm.observed, glm.weights, clusters, glm.is_share),
+            ]
+            if glm.quantile_residuals is not None:
+                drawings.append(panels.quantile_panel(glm.quantile_residuals, "quantile"))
+        marked = [(row.place, row.label) for row in self._influential[:3]]
+        leverage = panels.leverage_panel(self._leverage, self._studentized, self._rank, marked)
+        return [*drawings, leverage]
+
     def _layout(self) -> Layout:
-        pictures = Pictures(
-            scan=self.scan,
-            alpha=self.alpha,
-            fitted=self._fitted,
-            residuals=self._residuals,
-            studentized=self._studentized,
-            leverage=self._leverage,
-            rank=self._rank,
-            influential=self._influential,
-            cluster=self.cluster,
-            clusters=self._clusters,
-            glm=self._glm,
-        )
+        verdict = self.findings[: self._verdict_length]
         return Layout(
-            report=self,
-            rows=self._rows,
-            verdict_length=self._verdict_length,
-            influential=self._influential,
+            model=self.model,
+            nobs=self.nobs,
+            alpha=self.alpha,
+            notes=self.notes,
+            warnings=self.warnings,
+            verdict=verdict,
+            other_findings=self.findings[len(verdict) :],
+            scan=self.scan,
+            suggestion=self.suggestion,
+            collinearity=self.collinearity,
+            test_lines=[row.cells() for row in self._rows],
+            test_notes=[f"{ROW_NAMES[row.name].title}: {row.note}" for row in self._rows],
+            has_variance_tests=self._has_row("white_fitted"),
+            influence_lines=[row.cells() for row in self._influential],
             exactly_fitted=self._exactly_fitted,
-            pictures=pictures,
+            pictures=Pictures(
+                scan=self.scan,
+                alpha=self.alpha,
+                of_model=self._model_panels(),
+                are_binned=self._glm is not None,
+                cluster=self.cluster,
+            ),
         )

@@ -10,10 +10,10 @@ import pandas as pd
 from ..arrays import Floats, Ints
 from ..display.document import Block, Heading, Paragraph, Table, bullets
 from ..display.figures import Drawing, draw_all
-from ..display.plots import residual_drawing
 from ..words import p_clause, percent, probability
 from .hypothesis import HypothesisResult
-from .scan_findings import ScanFinding
+from .panels import residual_panel
+from .scan_findings import Fault, ScanFinding
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -83,7 +83,7 @@ class ScanResult(HypothesisResult):
         if self.cluster is not None:
             errors = f"clustered by {self.cluster}"
         finding = finding_of(self, 0.05)
-        pointer = " suggest_form searches for a repair." if finding.rejected else ""
+        pointer = " suggest_form searches for a repair." if finding.faults else ""
         return [
             Heading(self.title),
             Paragraph(finding.text() + pointer),
@@ -93,19 +93,52 @@ class ScanResult(HypothesisResult):
         ]
 
 
+def rejected_rows(scan: ScanResult, alpha: float) -> list[ScanRow]:
+    """The rows that the scan rejects, the strongest first."""
+    found = (row for row in scan._rows if row.pvalue is not None and row.pvalue < alpha)
+    return sorted(found, key=lambda row: row.unadjusted or 0.0)
+
+
+def doubtful_rows(scan: ScanResult, alpha: float) -> list[ScanRow]:
+    """The rows that only the adjustment across rows saves from rejection, the strongest first."""
+    rejected = rejected_rows(scan, alpha)
+    found = (row for row in scan._rows if row.unadjusted is not None and row.unadjusted < alpha)
+    return sorted(
+        (row for row in found if row not in rejected), key=lambda row: row.unadjusted or 0
+    )
+
+
+def curved_places(scan: ScanResult, alpha: float) -> list[int]:
+    """Where the rejected regressors stand in the scan's table, the strongest first."""
+    places = map(scan._rows.index, rejected_rows(scan, alpha))
+    return [place for place in places if place < len(scan._columns)]
+
+
 def finding_of(scan: ScanResult, alpha: float) -> ScanFinding:
-    return ScanFinding(scan._rows, len(scan._columns), scan.pvalue, alpha, scan._scale)
+    """What the scan says at this level, in words."""
+    faults = [
+        Fault(
+            name=row.name,
+            share=row.share,
+            pair=row.pair,
+            is_curve=row in scan._rows[: len(scan._columns)],
+            is_only_local=all(p is not None and p >= alpha for p in (row.coarse, row.polynomial)),
+            remedies=row.remedies,
+        )
+        for row in rejected_rows(scan, alpha)
+    ]
+    return ScanFinding(faults, scan.pvalue, scan._scale)
 
 
 def residuals_of(scan: ScanResult) -> Floats:
-    """For another result to keep, so that a pickle of both has one copy."""
+    """The scan's residuals, for another result to keep, so that a pickle of both has one copy."""
     return scan._residuals
 
 
 def scan_drawings(scan: ScanResult, alpha: float) -> list[Drawing]:
-    suspects = finding_of(scan, alpha).curved
+    suspects = [scan._rows[place] for place in curved_places(scan, alpha)]
     return [
-        residual_drawing(
+        residual_panel(
             row.name,
             column,
             scan._residuals,

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,7 +11,7 @@ import pandas as pd
 
 from ..arrays import Floats
 from ..display.document import Block, Code, Heading, Paragraph, Table, bullets
-from ..display.figures import Drawing, draw_all
+from ..display.figures import Bins, Drawing, draw_all
 from ..display.repair_plots import draw_repair
 from ..words import join_names, number, p_clause, percent
 from .base import Result
@@ -39,7 +40,7 @@ class Curve:
     label: str
     centres: Floats  # of the bins
     means: Floats
-    errors: Floats
+    errors: Floats  # the means' standard errors
     grid: Floats
     old: Floats  # on the grid
     new: Floats
@@ -143,7 +144,7 @@ class FormSuggestion(Result):
             reason = self._untestable.partition(". ")[0].rstrip(".")
             return f"With {changed}, the scan cannot be run again. {reason}."
         finding = finding_of(self.scan, self.alpha)
-        if not finding.rejected:
+        if not finding.faults:
             passes = f"With {changed}, the model passes the scan ({p_clause(self.scan.pvalue)})."
             return passes if changed else ""
         if not changed:
@@ -219,12 +220,16 @@ def repair_blocks(suggestion: FormSuggestion, *, only_moved: bool) -> list[Block
 
 def repair_drawings(suggestion: FormSuggestion) -> list[Drawing]:
     def drawing(row: ChangeRow) -> Drawing:
-        title = f"{row.phrase[0].upper()}{row.phrase[1:]}"
-        return Drawing(
-            title,
-            lambda ax: draw_repair(
-                ax, row.curve, title, suggestion._scale, suggestion._cluster is not None
-            ),
+        curve, title = row.curve, f"{row.phrase[0].upper()}{row.phrase[1:]}"
+        draw = partial(
+            draw_repair,
+            bins=Bins(curve.centres, curve.means, curve.errors, suggestion._cluster is not None),
+            lines=(curve.grid, curve.old, curve.new),
+            name=curve.label,
+            title=title,
+            scale=suggestion._scale,
+            connect_bins=curve.is_connected,
         )
+        return Drawing(title, draw)
 
     return [drawing(row) for row in suggestion._changes]

@@ -9,10 +9,11 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..display.figures import draw_all, panels
-from ..display.plots import draw_path, residual_drawing
+from ..display.plots import draw_path
 from ..ordering.stops import doubled_ranks, sort_columns
 from ..ordering.subcubes import unit_scale
 from .hypothesis import HypothesisResult
+from .panels import residual_panel
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -51,7 +52,7 @@ class YatchewResult(HypothesisResult):
         """
         kind = {"binned": self._scale is not None, "suspect": self.pvalue < 0.05}
         drawings = [
-            residual_drawing(name, column, self._residuals, self._clusters, "", **kind)
+            residual_panel(name, column, self._residuals, self._clusters, "", **kind)
             for name, column in zip(self.exog_cols, self._columns, strict=True)
         ]
         return draw_all(drawings, ax)

@@ -1,13 +1,14 @@
-"""Where a variable's line should bend or jump."""
+"""The whole search for one variable's knots: a coarse grid, and then finer ones."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from ..algebra.fitting.fit import Fit
-from ..arrays import Floats
-from .knot_grid import BEND, JUMP, Chosen, Grid
-from .rounding import roundest
+from ...algebra.fitting.fit import Fit
+from ...arrays import Floats
+from ..rounding import roundest
+from .choosing import Chosen, arc_finalists, finalists, rounded, settled
+from .grid import Grid, Knot
 
 GRID, ZOOM, MOST_ZOOMS = 100, 16, 3
 MOST_BENDS, MOST_JUMPS = 6, 3
@@ -22,34 +23,39 @@ class Knots(NamedTuple):
 
 
 def find_knots(fit: Fit, x: Floats) -> Knots:
+    """Search a grid of x's quantiles for the knots that would improve the fit most."""
     ascending, nobs = np.sort(x), len(x)
-    least = max(2, min(nobs // 5, max(10, min(nobs // 50, 200))))  # rows between knots
+    # A knot needs 2% of the rows on each side: from 10 to 200 rows, or a fifth of a small sample.
+    least = max(2, min(nobs // 5, max(10, min(nobs // 50, 200))))
     edges = _edges(ascending, np.linspace(least - 1, nobs - least - 1, GRID), least)
     if not len(edges):
         return Knots([], [], [])
     grid = Grid(fit, x, edges, least)
-    bends = grid.finalists(BEND, MOST_BENDS)
-    jumps = grid.finalists(JUMP, MOST_JUMPS)
-    splines = [grid.rounded(BEND, knots) for knots in bends[1:]]
-    arcs = grid.smooth_finalists()
-    # A jump that is a few rows off, or a kink in many rows, still fails the scan.
-    sharp = [*((BEND, knots) for knots in bends[:1]), *((JUMP, knots) for knots in jumps)]
-    width = nobs / GRID
+    bends = finalists(grid, Knot.BEND, MOST_BENDS)
+    jumps = finalists(grid, Knot.JUMP, MOST_JUMPS)
+    splines = [rounded(grid, Knot.BEND, knots) for knots in bends[1:]]
+    arcs = arc_finalists(grid)
+
+    # A jump that is a few rows off, or a kink in many rows, still fails the scan. So the grid is
+    # made finer around those knots.
+    sharp = [(Knot.BEND, knots) for knots in bends[:1]] + [(Knot.JUMP, knots) for knots in jumps]
+    width = nobs / GRID  # of a bin, in rows
     for _ in range(MOST_ZOOMS):
         if width <= 1 or not sharp:
             break
-        centres = np.searchsorted(ascending, [knot for _, knots in sharp for knot in knots])
-        ranks = centres[:, None] + np.linspace(-width, width, 2 * ZOOM + 1)
-        kept = [*edges, *(knot for _, knots in sharp for knot in knots)]
-        finer = np.union1d(kept, _edges(ascending, ranks.ravel(), least))
+        present = [knot for _, knots in sharp for knot in knots]
+        ranks = np.searchsorted(ascending, present)[:, None] + np.linspace(
+            -width, width, 2 * ZOOM + 1
+        )
+        finer = np.union1d([*edges, *present], _edges(ascending, ranks.ravel(), least))
         if np.isin(finer, grid.edges).all():
             break
         grid, width = Grid(fit, x, finer, least), width / ZOOM
-        sharp = [(kind, grid.settled(kind, knots)) for kind, knots in sharp]
-    found = [(kind, grid.rounded(kind, knots)) for kind, knots in sharp]
+        sharp = [(kind, settled(grid, kind, knots)) for kind, knots in sharp]
+    found = [(kind, rounded(grid, kind, knots)) for kind, knots in sharp]
     return Knots(
-        [*(knots for kind, knots in found if kind == BEND), *splines],
-        [knots for kind, knots in found if kind == JUMP],
+        [*(knots for kind, knots in found if kind is Knot.BEND), *splines],
+        [knots for kind, knots in found if kind is Knot.JUMP],
         arcs,
     )
 

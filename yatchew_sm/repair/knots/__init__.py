@@ -1,0 +1,1 @@
+"""Finding where a variable's line should bend or jump."""
