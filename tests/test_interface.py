@@ -108,6 +108,14 @@ def test_results_stored_by_each_release_open_whole(path):
             assert result.plot().axes
 
 
+@pytest.mark.parametrize("path", sorted(DATA.glob("results-*.pickle")), ids=lambda path: path.stem)
+def test_a_stored_report_prints_each_finding_whole(path):
+    report = pickle.loads(path.read_bytes())[5][0]
+    printed = " ".join(str(report).split())
+    assert report.findings
+    assert [finding for finding in report.findings if finding not in printed] == []
+
+
 def test_members_that_a_release_did_not_store():
     first, second = (
         pickle.loads((DATA / f"results-{version}.pickle").read_bytes())[4][0]
@@ -146,7 +154,12 @@ def test_shares_and_suggestions_are_stored_from_0_5():
     )
     assert before.suggestion is None
     assert before.scan.to_frame().share.isna().all()
-    assert all(finding.split()[0] in str(before) for finding in before.findings)
     assert after.scan.to_frame().share["x"] > 0.1
     assert after.suggestion.formula == "y ~ x + z + I(x ** 2)"
     assert after.suggestion.coefficients.index.tolist() == ["z"]
+
+
+def test_results_stored_by_0_6_print_as_they_did():
+    stored = pickle.loads((DATA / "results-0.6.0.pickle").read_bytes())
+    printed = "\n\n".join(str(result) for result, _ in stored)
+    assert printed + "\n" == (DATA / "results-0.6.0.txt").read_text(encoding="utf-8")

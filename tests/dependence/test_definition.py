@@ -178,7 +178,7 @@ def test_plot_bands_are_clustered(rng):
         .bse[0]
         for rows in (x == 0, x == 1)
     ]
-    assert_allclose(local_means(x, y, clusters).errors, expected)
+    assert_allclose(local_means(x, y, clusters).standard_errors, expected)
 
 
 @pytest.mark.parametrize("reach", [1, 30, 600])

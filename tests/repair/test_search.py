@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 
 import yatchew_sm as ys
 from yatchew_sm.adapters import load_sample
-from yatchew_sm.repair.knots import find_knots
+from yatchew_sm.repair.knots.finding import find_knots
 from yatchew_sm.repair.rounding import roundest
 
 from ..datasets import ignore_cautions, load, ols
