@@ -13,7 +13,7 @@ $(BIN)/python -m pip install --editable ".[$(1)]"
 endef
 
 .PHONY: demo test test-slow lint sanitize speed speed-guards path-length simulations size \
-  groups dependence dependence-speed glm glm-speed repair repair-speed clean
+  groups dependence dependence-speed mixed glm glm-speed repair repair-speed clean
 
 demo: $(VENV)/demo-ready
 	$(BIN)/python docs/examples/demo.py demo_output
@@ -68,6 +68,9 @@ dependence: $(VENV)/peers-ready
 
 dependence-speed: $(VENV)/peers-ready
 	$(BIN)/python benchmarks/dependence_speed.py
+
+mixed: $(VENV)/peers-ready
+	$(BIN)/python benchmarks/mixed.py
 
 glm: $(VENV)/peers-ready
 	$(BIN)/python benchmarks/glm.py

@@ -248,9 +248,13 @@ def test_fits_are_left_as_they_were(table):
 REFUSED = {
     "instrumental": lambda t: pf.feols("y ~ z | unit | x ~ w", t),
     "IV": lambda t: lm.IV2SLS.from_formula("y ~ 1 + [x ~ w]", t).fit(),
-    "first-difference": lambda t: lm.FirstDifferenceOLS.from_formula("y ~ x", indexed(t)).fit(),
-    "random-effects": lambda t: lm.RandomEffects.from_formula("y ~ 1 + x", indexed(t)).fit(),
-    "between": lambda t: lm.BetweenOLS.from_formula("y ~ 1 + x", indexed(t)).fit(),
+    "first-difference.*PanelOLS and EntityEffects": lambda t: lm.FirstDifferenceOLS.from_formula(
+        "y ~ x", indexed(t)
+    ).fit(),
+    "between.*PooledOLS, clustered": lambda t: lm.BetweenOLS.from_formula(
+        "y ~ 1 + x", indexed(t)
+    ).fit(),
+    "FamaMacBeth.*PooledOLS": lambda t: lm.FamaMacBeth.from_formula("y ~ x", indexed(t)).fit(),
     "not been fitted": lambda t: lm.PooledOLS.from_formula("y ~ 1 + x", indexed(t)),
     "dropped its data": lambda t: pf.feols("y ~ x | unit", t, lean=True),
     "store_data": lambda t: pf.feols("y ~ x | unit", t, store_data=False),

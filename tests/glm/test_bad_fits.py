@@ -32,14 +32,19 @@ def with_a_code(table, value):
 
 
 UNSUPPORTED = {
-    "MNLogit": lambda t: smf.mnlogit("trials ~ x", t).fit(disp=0),
-    "OrderedModel": lambda t: OrderedModel(t.trials, t[["x"]]).fit(disp=0, maxiter=1),
-    "ZeroInflatedPoisson": lambda t: sm.ZeroInflatedPoisson(t.visits, t[["x"]]).fit(disp=0),
-    "MixedLM": lambda t: smf.mixedlm("cost ~ x", t, groups=t.g).fit(),
-    "GEE": lambda t: smf.gee(FORMULA, "unit", t, family=FAMILY.Binomial()).fit(),
-    "GLMGam": lambda t: GLMGam(t.cost, t[["z"]], BSplines(t.x, 5, 3), alpha=1).fit(),
+    "MNLogit.*test a Logit": lambda t: smf.mnlogit("trials ~ x", t).fit(disp=0),
+    "OrderedModel.*thresholds": lambda t: OrderedModel(t.trials, t[["x"]]).fit(disp=0, maxiter=1),
+    "ZeroInflatedPoisson.*count is positive": lambda t: sm.ZeroInflatedPoisson(
+        t.visits, t[["x"]]
+    ).fit(disp=0),
+    "QuantReg.*by OLS, though": lambda t: smf.quantreg("cost ~ x", t).fit(),
+    "RLM.*by OLS with": lambda t: smf.rlm("cost ~ x", t).fit(),
+    "OrdinalGEE.*binomial GEE": lambda t: smf.ordinal_gee("I(trials // 3) ~ x", "unit", t).fit(),
+    "GLSAR.*time_order=": lambda t: smf.glsar("cost ~ x", t).fit(),
+    "RecursiveLS.*by OLS or as a GLM": lambda t: sm.RecursiveLS(t.cost, t[["x"]]).fit(),
+    "GLMGam.*splines": lambda t: GLMGam(t.cost, t[["z"]], BSplines(t.x, 5, 3), alpha=1).fit(),
     "instrumental": lambda t: IV2SLS(t.cost, t[["x"]], t[["z"]]).fit(),
-    "feglm": lambda t: pyfixest().feglm(FORMULA, t, family="logit"),
+    "feglm.*statsmodels' GLM": lambda t: pyfixest().feglm(FORMULA, t, family="logit"),
     "regularized": lambda t: smf.logit(FORMULA, t).fit_regularized(alpha=1, disp=0),
     "A regularized": lambda t: binomial(t).fit_regularized(alpha=0.01, refit=True),
     "constrained": lambda t: binomial(t).fit_constrained("z = 0"),

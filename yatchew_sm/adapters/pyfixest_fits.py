@@ -47,7 +47,7 @@ def _require_supported(results: Any) -> None:
     if getattr(results, "_is_iv", False):
         raise refusals.instrumental_variables()
     if kind not in ("Feols", "Fepois") or results._method == "did2s":
-        raise refusals.unsupported(f"pyfixest's {getattr(results, '_method', kind)}")
+        raise refusals.unsupported(f"pyfixest's {getattr(results, '_method', kind)}", type(results))
     if not hasattr(results, "_data"):
         raise ValueError(
             "The fit has dropped its data. Fit it again without lean=True or store_data=False."

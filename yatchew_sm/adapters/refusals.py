@@ -1,9 +1,64 @@
 """What the adapters say of a fit that the tests are not defined for."""
 
 SUPPORTED = (
-    "Supported are statsmodels' OLS or WLS, GLM, Logit, Probit, Poisson and NegativeBinomial; "
-    "pyfixest's feols and fepois; and linearmodels' PanelOLS, PooledOLS and AbsorbingLS."
+    "Supported are statsmodels' OLS or WLS, GLM, Logit, Probit, Poisson and NegativeBinomial, "
+    "MixedLM and GEE; pyfixest's feols and fepois; and linearmodels' PanelOLS, PooledOLS, "
+    "AbsorbingLS and RandomEffects, and IV2SLS without instruments."
 )
+# What to do instead, by the name of the model's class or of one that it inherits from.
+_ALTERNATIVES = {
+    ("QuantReg", "Quantreg"): (
+        "The tests are of a mean, not a quantile. Test the same terms by OLS, though a quantile "
+        "may bend where the mean does not; or add a spline to this model and test its terms."
+    ),
+    ("RLM",): (
+        "A robust fit estimates no mean if the errors are skewed. Test the same terms by OLS with "
+        "het_robust=True; diagnose names the rows that dominate that fit."
+    ),
+    ("OrderedModel",): (
+        "Cut the outcome at one of its thresholds, and test a Logit or Probit of being above it. "
+        "The ordered model implies one for every threshold."
+    ),
+    ("OrdinalGEE",): (
+        "Cut the outcome at one of its thresholds, and test a binomial GEE of being above it."
+    ),
+    ("MNLogit",): "Keep the rows with one of two outcomes, and test a Logit of which they have.",
+    ("NominalGEE",): (
+        "Keep the rows with one of two outcomes, and test a binomial GEE of which they have."
+    ),
+    ("GenericZeroInflated", "HurdleCountModel"): (
+        "Test a Logit of whether the count is positive, and a Poisson model of the count. Those "
+        "only approximate this model's form."
+    ),
+    ("NegativeBinomialP", "GeneralizedPoisson"): (
+        "Test a Poisson fit of the same terms with het_robust=True, which needs only its mean."
+    ),
+    ("BetaModel",): (
+        "Test a binomial GLM of the same terms with het_robust=True, which needs only its mean."
+    ),
+    ("GLS",): (
+        "Test the same terms by OLS or WLS, and say which errors are related with cluster= or "
+        "time_order=."
+    ),
+    ("GLMGam",): "Write its splines as bs(x, df=...) in a formula, and test that GLM.",
+    ("_BayesMixedGLM",): (
+        "Test a GEE of the same terms and groups. Its mean is averaged over the groups, so under "
+        "a logit link it only approximates this model's form."
+    ),
+    ("QIF",): "Test a GEE of the same terms and groups.",
+    ("Feglm",): "Fit the same model with statsmodels' GLM, writing any effects as C(firm).",
+    ("FirstDifferenceOLS",): (
+        "A first-difference fit mixes rows, so its residuals do not belong to one value of the "
+        "regressors. Test the same terms with PanelOLS and EntityEffects, clustered by entity."
+    ),
+    ("BetweenOLS",): (
+        "A between fit mixes rows, so its residuals do not belong to one value of the regressors. "
+        "Test the same terms with PooledOLS, clustered by entity."
+    ),
+    ("FamaMacBeth",): "Test the same terms with PooledOLS, clustered by time.",
+}
+ALTERNATIVES = {name: advice for names, advice in _ALTERNATIVES.items() for name in names}
+OTHERWISE = "If it models a mean, test the same terms by OLS or as a GLM."
 
 
 def instrumental_variables() -> TypeError:
@@ -14,10 +69,13 @@ def instrumental_variables() -> TypeError:
     )
 
 
-def unsupported(found: str) -> TypeError:
+def unsupported(found: str, kind: type) -> TypeError:
+    """Refuse what was `found`, and say what to do instead for a model of this class."""
+    known = (ALTERNATIVES.get(ancestor.__name__) for ancestor in kind.__mro__)
+    alternative = next(filter(None, known), OTHERWISE)
     return TypeError(
         "results must be a fitted OLS or WLS model, a GLM, or a formula with data=, "
-        f"not {found}. {SUPPORTED}"
+        f"not {found}. {alternative} {SUPPORTED}"
     )
 
 

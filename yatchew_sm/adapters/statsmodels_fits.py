@@ -1,4 +1,4 @@
-"""statsmodels' fits: least squares, and the GLMs under their several names."""
+"""statsmodels' fits: telling their kinds apart, and reading their estimates and covariances."""
 
 from typing import Any
 
@@ -7,39 +7,35 @@ import pandas as pd
 from statsmodels.regression.linear_model import OLS, WLS, RegressionResults
 
 from ..estimators.glm.estimator import as_glm
-from ..inputs.tables import Table, as_table
+from ..inputs.tables import Table
 from ..sample.estimates import Estimates
 from ..sample.sample import Sample
 from ..sample.stated import Stated, row_order
-from . import refusals, statsmodels_glm
-from .statsmodels_models import as_floats, sample_of
+from . import refusals, statsmodels_glm, statsmodels_groups
+from .statsmodels_models import as_floats, fitted_sample
 
 
 def load(results: Any, table: Table | None) -> Sample:
     model = _model_of(results)
-    frame = getattr(model.data, "frame", None)
-    own_table = None if frame is None else as_table(frame)
-    tables = tuple(found for found in (table, own_table) if found is not None)
-    estimates = _estimates_of(results)
+    if statsmodels_groups.is_supported(model):
+        return statsmodels_groups.load(results, table)
+    estimates, nobs = _estimates_of(results), len(model.endog)
     fields = {
         "cov_type": results.cov_type,
         "estimates": estimates,
-        "stated": _stated_by(results, len(model.endog)),
+        "stated": _stated_by(results, nobs),
     }
     if isinstance(model, WLS):
-        weights = (
-            None
-            if isinstance(model, OLS)
-            else np.resize(as_floats(model.weights), len(model.endog))
-        )
-        return sample_of(model, tables, own_table or table, weights=weights, **fields)
+        weights = None if isinstance(model, OLS) else np.resize(as_floats(model.weights), nobs)
+        return fitted_sample(model, table, weights=weights, **fields)
     glm = statsmodels_glm.glm_of(results, estimates.params)
-    sample = sample_of(model, tables, own_table or table, **fields)
+    sample = fitted_sample(model, table, **fields)
     return as_glm(sample, glm, statsmodels_glm.has_converged(results))
 
 
 def _model_of(results: Any) -> Any:
-    if isinstance(results, (WLS, *statsmodels_glm.MODELS)):
+    """The fit's model, if it is of a kind that can be tested."""
+    if isinstance(results, (WLS, *statsmodels_glm.MODELS, *statsmodels_groups.MODELS)):
         raise refusals.not_fitted()
     model: Any = getattr(results, "model", None)
     if type(model).__name__.startswith(("IV", "LinearIV", "NonlinearIV")):
@@ -50,9 +46,9 @@ def _model_of(results: Any) -> Any:
             raise refusals.not_a_plain_fit("regularized")
     elif statsmodels_glm.is_supported(model):
         statsmodels_glm.require_plain_fit(results)
-    else:
+    elif not statsmodels_groups.is_supported(model):
         found = type(results).__name__ if model is None else f"a {type(model).__name__} fit"
-        raise refusals.unsupported(found)
+        raise refusals.unsupported(found, type(model))
     if model.endog is None:
         raise ValueError("The fit has lost its data to remove_data(). Fit the model again.")
     if model.exog is None or np.ndim(model.endog) != 1:

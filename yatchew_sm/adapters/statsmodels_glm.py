@@ -24,7 +24,7 @@ TITLES = {
 
 
 def is_supported(model: Any) -> bool:
-    """GEE and the penalised models inherit from these, but solve other equations."""
+    """Whether it is one of these. GEE and penalised models inherit, but solve other equations."""
     ancestors = {kind.__name__ for kind in type(model).__mro__}
     return isinstance(model, MODELS) and not ancestors & {"GEE", "PenalizedMixin"}
 

@@ -5,16 +5,24 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..arrays import Floats
+from ..arrays import Floats, Ints
 from ..estimators.least_squares.estimator import LeastSquares
 from ..inputs.design import plain_design
 from ..inputs.formulas.engines import FormulaDesign, read_spec
 from ..inputs.formulas.source import Source
 from ..inputs.lookup import Lookup
-from ..inputs.tables import Table
+from ..inputs.tables import Table, as_table
 from ..sample.sample import Sample
 from .formula_faults import date_remarks
 from .formula_fields import formula_fields
+
+
+def fitted_sample(model: Any, table: Table | None, **fields: Any) -> Sample:
+    """The least-squares sample of a model that the user fitted. `table` is the caller's `data`."""
+    frame = getattr(model.data, "frame", None)
+    own_table = None if frame is None else as_table(frame)
+    tables = tuple(found for found in (table, own_table) if found is not None)
+    return sample_of(model, tables, own_table or table, **fields)
 
 
 def sample_of(
@@ -26,7 +34,7 @@ def sample_of(
 ) -> Sample:
     """`tables` are for looking up columns; the formula, if any, read `formula_table`."""
     outcome, design = as_floats(model.endog), as_floats(model.exog)
-    dropped = np.array(getattr(model.data, "missing_row_idx", ()), dtype=np.intp)
+    dropped = dropped_rows(model)
     with np.errstate(all="ignore"):
         outcome_names = [str(name) for name in np.atleast_1d(model.endog_names)]
         names = tuple(map(str, model.exog_names))[: design.shape[1]]
@@ -55,6 +63,17 @@ def sample_of(
         **formula_fields(formula, source, outcome_names[0], plain_design(design, names), lookup),
         **fields,
     )
+
+
+def dropped_rows(model: Any) -> Ints:
+    """The places in the user's data of the rows that were left out for missing values."""
+    recorded = np.array(getattr(model.data, "missing_row_idx", ()), dtype=np.intp)
+    frame, labels = getattr(model.data, "frame", None), _labels_of(model)
+    if len(recorded) or labels is None or not isinstance(frame, pd.DataFrame):
+        return recorded
+    if len(frame) == len(labels) or not frame.index.is_unique:
+        return recorded
+    return np.flatnonzero(~frame.index.isin(labels))  # GEE drops rows without recording which.
 
 
 def as_floats(values: Any) -> Floats:

@@ -46,7 +46,10 @@ def kind_of_standard_errors(sample: Sample) -> str:
     if sample.traits.comparable_estimates is not None:
         return f"the fit's own ({sample.cov_type})"
     cluster = sample.dependence.fields.get("cluster")
-    return "the usual ones of least squares" if cluster is None else f"clustered by {cluster}"
+    kind = "the usual ones of least squares" if cluster is None else f"clustered by {cluster}"
+    if sample.estimates is None:
+        return kind
+    return f"{kind}, and like the coefficients they are those of {sample.traits.fit_name}"
 
 
 def _carrying_the_constant(fit: Fit) -> set[int]:

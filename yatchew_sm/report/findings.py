@@ -49,10 +49,10 @@ def findings(
     verdict = (
         *fit_faults(sample),
         *(_shared_value(sample, shared) for shared in influence.shared_values),
-        *(_influential(influence, row) for row in leading),
+        *(_influential(sample, influence, row) for row in leading),
         on_form,
     )
-    later = (_influential(influence, row) for row in influential if row not in leading)
+    later = (_influential(sample, influence, row) for row in influential if row not in leading)
     return Findings(verdict, (*on_errors, *on_collinearity, *later))
 
 
@@ -137,13 +137,14 @@ def _dominates(influence: Influence, row: InfluentialRow, df_resid: int) -> bool
     return is_outlier or (row.cooks_distance > influence.overdispersion and row.leverage > 0.5)
 
 
-def _influential(influence: Influence, row: InfluentialRow) -> str:
+def _influential(sample: Sample, influence: Influence, row: InfluentialRow) -> str:
     if math.isinf(row.cooks_distance):
         effect = "decides a coefficient alone: without it, there would be no estimate"
     elif not _moves_the_fit(influence, row):
         effect = "has a residual that outweighs all the others together"
     else:
-        effect = f"moves the fit a great deal (Cook's distance {number(row.cooks_distance)})"
+        distance = number(row.cooks_distance)
+        effect = f"moves {sample.traits.fit_name} a great deal (Cook's distance {distance})"
     found = influence.remote_value(row.place)
     remote = "" if found is None else " Its {} is {:.10g}.".format(*found)
     return f"Row {row.label} {effect}.{remote} Check its values, and compare the fit without it."

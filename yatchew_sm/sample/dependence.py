@@ -99,7 +99,8 @@ def _by_default(sample: Sample, in_time: bool) -> Settled:
     try:
         if (stated := _as_stated(sample.stated, in_time)) is not None:
             dependence, choice = stated
-            return dependence, replace(choice, may_fall_back=not sample.effects)
+            warnings = (*choice.warnings, *sample.stated.warnings)
+            return dependence, Choice(choice.notes, warnings, may_fall_back=not sample.effects)
     except (TypeError, ValueError) as reason:
         obstacle = str(reason)
     largest = _largest_effect(sample)
@@ -124,8 +125,9 @@ def _ignored(sample: Sample, obstacle: str = "") -> Choice:
     """The warning that a test ignores the fit's dependence. `obstacle` says why it has to."""
     if not sample.has_dependent_errors:
         return Choice()
+    reason = sample.stated.reason or f"uses cov_type={sample.cov_type!r}"
     warning = (
-        f"The fit uses cov_type={sample.cov_type!r}, but this test assumes independent errors: "
+        f"The fit {reason}, but this test assumes independent errors: "
         "serial or within-cluster correlation can make it reject a correct model. Test "
         "cluster means, or add the suspect terms and use the fit's own wald_test."
     )

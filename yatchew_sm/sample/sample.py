@@ -232,7 +232,8 @@ class Sample:
     @property
     def has_dependent_errors(self) -> bool:
         """Whether the user's fit allows for related errors."""
-        return self.cov_type.lower().startswith(("cluster", "hac", "nw-"))
+        by_covariance = self.cov_type.lower().startswith(("cluster", "hac", "nw-"))
+        return by_covariance or bool(self.stated.reason)
 
     @property
     def remarks(self) -> tuple[str, ...]:

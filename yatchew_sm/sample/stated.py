@@ -15,6 +15,8 @@ class Stated:
 
     clusters: Sequence[pd.Series] = ()
     times: pd.Series | None = None
+    reason: str = ""  # as in "The fit is a mixed model", if the model itself implies it
+    warnings: tuple[str, ...] = ()  # about any more dependence, which the tests cannot allow for
 
 
 def row_order(nobs: int) -> pd.Series:

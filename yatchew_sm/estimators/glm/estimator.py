@@ -15,7 +15,7 @@ from ...sample.sample import Sample
 from .checks import GlmChecks
 from .faults import impossible_rows, small_groups
 from .noisy_effects import REWEIGHTED, has_many_effects, unbiasing_scales
-from .scoring import maximise, require_maximum
+from .scoring import fresh_start, maximise, require_maximum
 from .state import Glm
 
 # For each procedure that needs least squares: its name, and what to do instead.
@@ -66,14 +66,15 @@ class GlmEstimator:
         )
 
     def estimate(self, sample: Sample, subject: str) -> Sample:
-        return maximise(sample, self.glm, subject, "", _at)
+        return maximise(sample, fresh_start(sample, self.glm, _at), subject, "", _at)
 
     def fit_polynomial(self, sample: Sample, basis: Floats, controls: Sequence[int]) -> Fit:
         names = [*["the polynomial"] * len(basis), *(sample.design.names[j] for j in controls)]
         matrix = np.vstack([basis, sample.design.matrix[:, controls].T]).T
         changed = replace(sample, design=plain_design(matrix, names))
         remedy = " Use a lower order, or fit the polynomial yourself and test that fit."
-        return maximise(changed, self.glm, "The polynomial of this order", remedy, _at).fit
+        start = fresh_start(changed, self.glm, _at)
+        return maximise(changed, start, "The polynomial of this order", remedy, _at).fit
 
     def faults(self, sample: Sample) -> list[str]:
         return [*small_groups(sample, self.glm), *impossible_rows(sample, self.glm)]
@@ -99,6 +100,14 @@ def as_glm(sample: Sample, glm: Glm, converged: bool) -> Sample:
     sample = _at(sample, glm)
     require_maximum(sample, glm, converged, _at)
     return sample
+
+
+def as_new_glm(sample: Sample, glm: Glm, subject: str) -> Sample:
+    """The sample at our own estimate of a GLM. The given one serves only if a fresh start fails."""
+    sample.require_varying_outcome()
+    start = fresh_start(sample, glm, _at)
+    remedy = " Centre and rescale the regressors, or use a link that keeps the means in range."
+    return maximise(sample, start if start.is_in_range else glm, subject, remedy, _at)
 
 
 def _at(sample: Sample, glm: Glm) -> Sample:

@@ -61,11 +61,17 @@ def not_converged() -> ValueError:
     )
 
 
-def maximise(sample: Sample, glm: Glm, subject: str, remedy: str, at: Move) -> Sample:
-    """Estimate the GLM afresh on the sample's design. An error names the `subject`."""
+def fresh_start(sample: Sample, glm: Glm, at: Move) -> Glm:
+    """A first estimate on the sample's design, from the outcome alone. It may be out of range."""
     glm = replace(glm, predictor=glm.family.start(glm.observed))
-    if glm.is_in_range:  # The start is outside the model, so the first step cannot be shortened.
-        glm = replace(glm, predictor=at(sample, glm).fitted + glm.offset)
+    if not glm.is_in_range:
+        return glm
+    # The family's start is outside the model, so the first step cannot be shortened.
+    return replace(glm, predictor=at(sample, glm).fitted + glm.offset)
+
+
+def maximise(sample: Sample, glm: Glm, subject: str, remedy: str, at: Move) -> Sample:
+    """Score from this GLM to the maximum of the likelihood. An error names the `subject`."""
     if glm.is_in_range:
         _past_the_bounds(at(sample, glm), glm, subject, at)
         for _ in range(MOST_STEPS):

@@ -1,0 +1,98 @@
+"""statsmodels' MixedLM and GEE, each read as its pooled fit with its groups as clusters."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from statsmodels.genmod.generalized_estimating_equations import GEE, NominalGEE, OrdinalGEE
+from statsmodels.regression.mixed_linear_model import MixedLM
+
+from ..estimators.glm.estimator import as_new_glm
+from ..estimators.pooled import as_pooled
+from ..inputs.tables import Table
+from ..sample.estimates import Estimates
+from ..sample.sample import Sample
+from ..sample.stated import Stated
+from . import refusals
+from .statsmodels_glm import glm_of
+from .statsmodels_models import as_floats, dropped_rows, fitted_sample
+
+MODELS = (MixedLM, GEE)
+
+
+def is_supported(model: Any) -> bool:
+    return isinstance(model, MODELS) and not isinstance(model, NominalGEE | OrdinalGEE)
+
+
+def load(results: Any, table: Table | None) -> Sample:
+    groups = _groups_of(results.model)
+    load_one = _load_mixed if isinstance(results.model, MixedLM) else _load_gee
+    return load_one(results, table, Stated(clusters=[groups]))
+
+
+def _load_mixed(results: Any, table: Table | None, stated: Stated) -> Sample:
+    # fit() records whether it used REML, and fit_regularized() does not.
+    if not hasattr(results, "reml") or results.model.fe_pen is not None:
+        raise refusals.not_a_plain_fit("regularized")
+    sample = _sample_of(results, table, results.fe_params, "the mixed model's own")
+    return as_pooled(sample, "Mixed model", "mixed model", ("groups", "random effects"), stated)
+
+
+def _load_gee(results: Any, table: Table | None, stated: Stated) -> Sample:
+    model = results.model
+    if not hasattr(results, "converged"):  # Only fit() records that; fit_regularized() does not.
+        raise refusals.not_a_plain_fit("regularized")
+    if model.constraint is not None:
+        raise refusals.not_a_plain_fit("constrained")
+    sample = _sample_of(results, table, results.params, results.cov_type)
+    glm = glm_of(results, np.array(results.params, float))
+    name = f"{glm.family.name} GEE ({type(model.family.link).__name__} link)"
+    weights = 1.0 if model.weights is None else as_floats(model.weights)
+    glm = replace(glm, name=name, prior=glm.prior * weights)
+    sample = as_new_glm(sample, glm, "The GEE's pooled model")
+    return as_pooled(sample, name, "GEE", ("groups", "family", "cov_struct"), stated)
+
+
+def _sample_of(results: Any, table: Table | None, params: Any, cov_type: str) -> Sample:
+    """The pooled least-squares problem. `params` are the user's coefficients of the mean."""
+    width = len(params)
+    estimates = Estimates(
+        params=np.array(params, float),
+        labels=params.index if isinstance(params, pd.Series) else None,
+        covariance=lambda: np.array(results.cov_params(), float)[:width, :width],
+        rank=width,
+        inference_df=None,
+    )
+    return fitted_sample(results.model, table, cov_type=cov_type, estimates=estimates)
+
+
+def _groups_of(model: Any) -> pd.Series:
+    groups = pd.Series(np.asarray(model.groups))
+    if groups.nunique() == 1:
+        raise ValueError(
+            "The fit has one group, as a model with crossed variance components does, so no two of "
+            "its errors need be independent. Test its formula with the crossed factors as fixed "
+            "effects, as in linearity_scan(formula, data=df, absorb=['a', 'b'], cluster='a')."
+        )
+    return groups.rename(_name_in_frame(model, groups) or "the fit's groups")
+
+
+def _name_in_frame(model: Any, groups: pd.Series) -> str | None:
+    """The column of the formula's table that holds the groups, whose name the model drops."""
+    frame, dropped = getattr(model.data, "frame", None), dropped_rows(model)
+    if not isinstance(frame, pd.DataFrame) or len(frame) != len(groups) + len(dropped):
+        return None
+    rows = np.delete(np.arange(len(frame)), dropped)
+    for name, column in frame.items():
+        # The first rows nearly always settle it.
+        parts = (slice(20), slice(None))
+        if all(
+            _as_objects(column.iloc[rows[part]]).equals(_as_objects(groups[part])) for part in parts
+        ):
+            return str(name)
+    return None
+
+
+def _as_objects(values: pd.Series) -> pd.Series:
+    return pd.Series(values.to_numpy(object), dtype=object)

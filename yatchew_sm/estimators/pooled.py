@@ -1,0 +1,129 @@
+"""The `Estimator` for mixed models, GEE and random effects, which are tested by their pooled fit.
+
+Such a model has the same mean as the fit that ignores its groups, and errors that are independent
+between groups. So the clustered tests of that pooled fit are tests of its form.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from ..algebra.fitting.fit import Fit
+from ..arrays import Floats
+from ..inference.protocols import ErrorModel
+from ..sample.checks import Check, Context, LinkPlots, Ordering, OwnChecks, Verdicts
+from ..sample.estimator import Estimator, Procedure, Traits
+from ..sample.sample import Sample
+from ..sample.stated import Stated
+
+
+@dataclass(frozen=True)
+class Pooled:
+    pooled: Estimator[Sample]  # least squares, or a GLM
+    name: str  # of the user's model, as a title
+    noun: str  # and in a sentence
+    arguments: tuple[str, ...]  # what it needs to describe its groups, beside its formula
+
+    def traits(self, sample: Sample) -> Traits:
+        traits = self.pooled.traits(sample)
+        note = (
+            f"The form of the {self.noun} is tested on the pooled fit of the same terms, which "
+            "ignores the groups but assumes the same mean. Any residuals, plots and coefficients "
+            "here are the pooled fit's. Group effects that are related to the regressors can look "
+            "like a wrong form."
+        )
+        return replace(
+            traits,
+            name=self.name,
+            comparable_estimates=None,
+            fit_name="the pooled fit",
+            weighting=f"The rows are pooled over their groups. {traits.weighting}".strip(),
+            arguments=(*self.arguments, *traits.arguments),
+            notes=(note,),
+            refusals={**traits.refusals, **self._refusals()},
+        )
+
+    def _refusals(self) -> dict[Procedure, str]:
+        reason = (
+            f"assumes independent errors, and those of a {self.noun} are related within groups."
+        )
+        return {
+            "classic": f"The classic method {reason} Use method='calibrated'.",
+            "white": f"White's test {reason} To allow for unequal variances, fit the same terms "
+            "with standard errors clustered by group.",
+            "breusch_godfrey": f"It {reason} The tests of form allow for any correlation there.",
+        }
+
+    def estimate(self, sample: Sample, subject: str) -> Sample:
+        estimated = self.pooled.estimate(sample, subject)
+        if estimated.estimator is sample.estimator:  # There was nothing to do.
+            return estimated
+        return replace(estimated, estimator=replace(self, pooled=estimated.estimator))
+
+    def fit_polynomial(self, sample: Sample, basis: Floats, controls: Sequence[int]) -> Fit:
+        return self.pooled.fit_polynomial(sample, basis, controls)
+
+    def faults(self, sample: Sample) -> list[str]:
+        return self.pooled.faults(sample)
+
+    def has_noisy_effects(self, sample: Sample) -> bool:
+        return self.pooled.has_noisy_effects(sample)
+
+    def adjust(self, sample: Sample, errors: ErrorModel) -> ErrorModel:
+        return self.pooled.adjust(sample, errors)
+
+    def own_checks(self, sample: Sample, variance_by: Ordering | None) -> OwnChecks:
+        if variance_by is not None:
+            raise ValueError(
+                "variance_by is for the Goldfeld-Quandt test, which assumes independent errors. "
+                f"Leave it out for a {self.noun}."
+            )
+        checks = self.pooled.own_checks(sample, None)
+        return PooledChecks(checks, self.noun, sample.traits.has_known_variance)
+
+
+@dataclass(frozen=True)
+class PooledChecks:
+    """The pooled fit's `OwnChecks`, less every test and plot of the errors' distribution."""
+
+    pooled: OwnChecks
+    noun: str
+    has_known_variance: bool
+
+    @property
+    def powers_row(self) -> str:
+        return self.pooled.powers_row
+
+    @property
+    def last_resort(self) -> str:
+        return self.pooled.last_resort
+
+    @property
+    def dispersion(self) -> float | None:
+        return self.pooled.dispersion if self.has_known_variance else None
+
+    def tests(self) -> dict[str, Check]:
+        return {}
+
+    def findings(self, verdicts: Verdicts, context: Context) -> list[str]:
+        return [self.if_dependent()]
+
+    def if_dependent(self) -> str:
+        return (
+            "The errors' variance and distribution are not tested: those tests assume independent "
+            f"errors, and a {self.noun} does not."
+        )
+
+    def plotted(self) -> tuple[Floats, LinkPlots | None]:
+        fitted, link_plots = self.pooled.plotted()
+        return fitted, link_plots and link_plots._replace(quantile_residuals=None)
+
+
+def as_pooled(
+    sample: Sample, name: str, noun: str, arguments: tuple[str, ...], stated: Stated
+) -> Sample:
+    """Turn the sample of a pooled fit into that of the grouped model which it stands for."""
+    return replace(
+        sample,
+        estimator=Pooled(sample.estimator, name, noun, arguments),
+        stated=replace(stated, reason=f"is a {noun}"),
+    )
