@@ -11,6 +11,7 @@ LOADERS = {"pyfixest": pyfixest_fits.load, "linearmodels": linearmodels_fits.loa
 
 
 def load_sample(results: Any, data: Any, absorb: Any = None) -> Sample:
+    """Read the user's fit or formula. `data` and `absorb` are the public arguments."""
     if isinstance(results, str):
         return formula.load(results, data, absorb)
     if absorb is not None:

@@ -29,6 +29,7 @@ def load(formula: str, data: Any, absorb: Any = None) -> Sample:
 
 
 def _load(formula: str, data: Any) -> Sample:
+    """Build a formula's design, again in floats if its integers overflow."""
     if data is None:
         raise ValueError("A formula needs its table: pass data=, as in data=df.")
     if "~" not in formula.strip()[1:]:
@@ -59,13 +60,16 @@ def _load(formula: str, data: Any) -> Sample:
 
 
 def _refuse_power_sign_between_terms(formula: str) -> None:
-    """formulaic reads x^2 as x."""
+    """Refuse x^2 as a term, which formulaic would read as x."""
     if any(sign == "^" for _, sign in powers_of_one_name(formula)):
         raise power_sign_error(formula)
 
 
 def _build(formula: str, frame: pd.DataFrame, table: Table) -> OLS:
-    """The engines fail on zoned dates as factors and on x**-1 in integers, so those are retried."""
+    """Have statsmodels build the design, or explain why it cannot.
+
+    The engines fail on zoned dates as factors and on x**-1 in integers, so those are retried.
+    """
     repairs: list[Callable[[pd.DataFrame], pd.DataFrame]] = [
         lambda frame: frame,
         dates_as_categories,

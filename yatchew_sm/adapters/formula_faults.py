@@ -26,6 +26,7 @@ def expressions_of(outcome: str, terms: Iterable[Term]) -> list[str]:
 def formula_faults(
     formula: str, outcome: str, design: FormulaDesign, lookup: Lookup
 ) -> tuple[str, ...]:
+    """A warning for each misread power sign or bar in the formula, and each overflow."""
     codes = expressions_of(outcome, design.terms)
     misread = [code for code in codes if misuses_power_sign(code, design.scope)]
     faults = [

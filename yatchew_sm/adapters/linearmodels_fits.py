@@ -129,7 +129,7 @@ def _kept_columns(parts: Parts) -> pd.DataFrame:
 
 
 def _indexed_like(table: Table, labels: pd.Index) -> Table:
-    """A panel's table may still have its entities and times as columns."""
+    """The user's table with the fit's index, if it still has its entities and times as columns."""
     keys = [table.column(str(name)) for name in labels.names]
     if table.index.nlevels == labels.nlevels or any(key is None for key in keys):
         return table
@@ -138,7 +138,7 @@ def _indexed_like(table: Table, labels: pd.Index) -> Table:
 
 
 def _estimates_of(results: Any, parts: Parts) -> Estimates:
-    """A column that was dropped as absorbed gets 0."""
+    """The fit's own estimates. A column that was dropped as absorbed gets 0."""
     labels = parts.design.columns
     return Estimates(
         params=results.params.reindex(labels, fill_value=0.0).to_numpy(),

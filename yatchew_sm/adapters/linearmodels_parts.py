@@ -109,7 +109,10 @@ def _index_levels(index: pd.Index) -> list[pd.Series]:
 
 
 def _clustered(codes: Any, known: Sequence[pd.Series]) -> tuple[str, Stated]:
-    """The fit keeps its clusters as numbers. They take the name of a factor that they match."""
+    """The cov_type and clusters of a clustered fit.
+
+    The fit keeps its clusters as numbers, so they take the name of a factor that they match.
+    """
     columns = []
     for column in np.asarray(codes).reshape(len(codes), -1).T:
         numbered = pd.factorize(column)[0]

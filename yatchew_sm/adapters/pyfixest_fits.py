@@ -105,6 +105,7 @@ def _as_poisson(results: Any, sample: Sample) -> Sample:
 
 
 def _design_of(results: Any, spec: Any) -> pd.DataFrame:
+    """Evaluate the formula's terms again on the rows that the fit kept."""
     from pyfixest.estimation.formula.factor_interaction import factor_interaction
 
     context = {"log": np.log, "i": factor_interaction, **results._context}
@@ -125,7 +126,7 @@ def _design_of(results: Any, spec: Any) -> pd.DataFrame:
 
 
 def _estimates_of(results: Any, names: tuple[str, ...]) -> Estimates:
-    """A column that pyfixest dropped as collinear gets 0."""
+    """The fit's own estimates. A column that pyfixest dropped as collinear gets 0."""
     kept, labels = list(results._coefnames), pd.Index(names)
 
     def covariance() -> np.ndarray:

@@ -38,12 +38,13 @@ def require_plain_fit(results: Any) -> None:
 
 
 def has_converged(results: Any) -> bool:
-    """A fit that does not say is judged by its score alone."""
+    """Whether the fit says that it converged. One that does not say is judged by its score."""
     reported = getattr(results, "mle_retvals", None) or {}
     return bool(reported.get("converged", getattr(results, "converged", True)))
 
 
 def glm_of(results: Any, params: Floats) -> Glm:
+    """The model's family, outcome, offset and weights, at these coefficients."""
     model = results.model
     design, observed = as_floats(model.exog), as_floats(model.endog)
     if not np.isfinite(params).all():

@@ -32,7 +32,10 @@ def sample_of(
     all_labels: pd.Index | None = None,
     **fields: Any,
 ) -> Sample:
-    """`tables` are for looking up columns; the formula, if any, read `formula_table`."""
+    """The least-squares sample of a model, fitted or not.
+
+    `tables` are for looking up columns; the formula, if any, read `formula_table`.
+    """
     outcome, design = as_floats(model.endog), as_floats(model.exog)
     dropped = dropped_rows(model)
     with np.errstate(all="ignore"):

@@ -41,7 +41,10 @@ def _each(function: Callable[[slice], Returned], run: list[slice]) -> Iterable[R
 def map_blocks(
     function: Callable[[slice], Returned], nobs: int, width: int, *, tallness: int = 2
 ) -> list[Returned]:
-    """A whole block has at least `tallness` times as many rows as columns."""
+    """Apply a function to each block of rows, and list what it returns.
+
+    A whole block has at least `tallness` times as many rows as columns.
+    """
     if nobs <= SMALLEST_BLOCK:
         return [function(slice(0, nobs))]
     runs, work = _runs(nobs, width, tallness), workload(nobs, width)
@@ -58,7 +61,7 @@ def sum_blocks(function: Callable[[slice], Floats], nobs: int, width: int) -> Fl
 
 
 def long_runs(nobs: int, width: int, overhead: int) -> list[slice]:
-    """Runs for a pass that must read this many more rows before it can start one."""
+    """Cut the rows into runs, for a pass that must read `overhead` more rows to start each."""
     size = max(BLOCK_VALUES // max(width, 1), SMALLEST_BLOCK, 2 * overhead)
     count = min(max(nobs // size, 1), MOST_RUNS)
     return [slice(*ends) for ends in pairwise(nobs * k // count for k in range(count + 1))]

@@ -12,7 +12,7 @@ def unit_multiplier(magnitude: Floats | float) -> Floats:
 
 
 def standardise(column: Floats) -> Floats:
-    """Mean 0 and variance 1; all zeros if the column is constant."""
+    """Shift and scale a column to mean 0 and variance 1; a constant becomes all zeros."""
     low, high = column.min(), column.max()
     if low == high:
         return np.zeros(len(column))

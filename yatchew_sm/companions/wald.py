@@ -21,7 +21,7 @@ from .parameters import bind_parameters
 class Spread(NamedTuple):
     """The standard errors of func's entries, and the principal axes of their correlations."""
 
-    errors: Floats
+    standard_errors: Floats
     variances: Floats  # 0 along an axis that is redundant
     axes: Floats
 
@@ -61,10 +61,10 @@ def wald_test_nonlinear(
     fit = sample.fit if sample.traits.has_known_variance else sample.fit.require_residuals(1)
     if sample.estimates is None:
         params, root = fit.solution.shortest_params(fit.df_resid)
-        errors, labels = np.linalg.norm(root, axis=1), pd.Index(sample.design.names)
+        standard_errors, labels = np.linalg.norm(root, axis=1), pd.Index(sample.design.names)
     else:
         params, covariance = sample.estimates.params, sample.estimates.covariance()
-        errors, labels = np.sqrt(np.abs(np.diag(covariance))), sample.estimates.labels
+        standard_errors, labels = np.sqrt(np.abs(np.diag(covariance))), sample.estimates.labels
     names = (*sample.design.names, *(sample.estimates.extra_names if sample.estimates else ()))
     with np.errstate(all="ignore"):
         call = bind_parameters(func, params, labels, names)
@@ -79,12 +79,12 @@ def wald_test_nonlinear(
         raise ValueError(
             f"func returns {len(estimates)} numbers but value has {len(target)}. Make them match."
         )
-    if not all(np.isfinite(part).all() for part in (estimates, target, errors)):
+    if not all(np.isfinite(part).all() for part in (estimates, target, standard_errors)):
         raise ValueError(
             "func(params), value and the fit's covariance must all be finite. "
             "Check for a log of a negative number or a division by zero."
         )
-    slopes = jacobian(evaluate, params, errors)
+    slopes = jacobian(evaluate, params, standard_errors)
     if not np.isfinite(slopes).all():
         raise ValueError("func has no derivative at the estimates. Rewrite it in a smooth form.")
     if not fit.solution.identifies(slopes[:, : len(sample.design.names)]):
@@ -101,7 +101,7 @@ def wald_test_nonlinear(
 
     notes = [
         f"Estimate: {number(estimate)}, with standard error {number(error)}."
-        for estimate, error in zip(estimates, spread.errors, strict=True)
+        for estimate, error in zip(estimates, spread.standard_errors, strict=True)
     ]
     if df != len(estimates):
         notes.append(f"Only {df} of the {len(estimates)} restrictions are independent.")
@@ -132,17 +132,19 @@ def _real_vector(values: Any, requirement: str) -> Floats:
 
 
 def _spread_from_root(root: Floats) -> Spread:
-    """Never forming RR' keeps the digits that a joint test of raw powers needs."""
-    errors = _require_positive(np.linalg.norm(root, axis=1))
-    axes, lengths, _ = np.linalg.svd(root / errors[:, None])
-    lengths = np.append(lengths, np.zeros(len(errors) - len(lengths)))
-    return Spread(errors, np.where(lengths > 1e-9, lengths**2, 0), axes)
+    """The spread for the covariance RR'. Not forming it keeps the digits that raw powers need."""
+    standard_errors = _require_positive(np.linalg.norm(root, axis=1))
+    axes, lengths, _ = np.linalg.svd(root / standard_errors[:, None])
+    lengths = np.append(lengths, np.zeros(len(standard_errors) - len(lengths)))
+    return Spread(standard_errors, np.where(lengths > 1e-9, lengths**2, 0), axes)
 
 
 def _spread_from_covariance(covariance: Floats) -> Spread:
-    errors = np.sqrt(_require_positive(np.diag(covariance)))
-    variances, axes = np.linalg.eigh(covariance / np.outer(errors, errors))
-    return Spread(errors, np.where(variances > 1e-13 * len(errors), variances, 0), axes)
+    standard_errors = np.sqrt(_require_positive(np.diag(covariance)))
+    variances, axes = np.linalg.eigh(covariance / np.outer(standard_errors, standard_errors))
+    return Spread(
+        standard_errors, np.where(variances > 1e-13 * len(standard_errors), variances, 0), axes
+    )
 
 
 def _require_positive(spreads: Floats) -> Floats:
@@ -155,7 +157,8 @@ def _require_positive(spreads: Floats) -> Floats:
 
 
 def _wald(gaps: Floats, spread: Spread) -> tuple[float, int]:
-    scores, independent = (gaps / spread.errors) @ spread.axes, spread.variances > 0
+    """The Wald statistic of these gaps from the null, and its degrees of freedom."""
+    scores, independent = (gaps / spread.standard_errors) @ spread.axes, spread.variances > 0
     if np.any(np.abs(scores[~independent]) > 1e-6 * max(1.0, np.abs(scores).max())):
         raise ValueError(
             "The restrictions have a singular covariance: they contradict each other, or outnumber "

@@ -183,7 +183,7 @@ def bullets(items: Sequence[str]) -> list[Block]:
 
 
 def html_fragment(inner: str) -> str:
-    """The classes stop a notebook's MathJax from typesetting a name such as $x$."""
+    """Wrap HTML in a div whose classes stop MathJax from typesetting a name such as $x$."""
     return f'<div class="yatchew-sm tex2jax_ignore mathjax_ignore">\n{inner}\n</div>'
 
 

@@ -66,7 +66,7 @@ def row_lengths(count: int, most: int) -> list[int]:
 
 
 def new_figure(size: tuple[float, float], *, managed: bool = True) -> Figure:
-    """Only a managed figure is known to pyplot."""
+    """Make an empty figure. Only a managed one is known to pyplot."""
     if not has_matplotlib():
         raise ImportError(f"{INSTALL_HINT} (the package's 'plot' extra).")
     if managed:
@@ -82,7 +82,7 @@ def new_figure(size: tuple[float, float], *, managed: bool = True) -> Figure:
 
 
 def add_panels(figure: Figure, lengths: Sequence[int]) -> list[Axes]:
-    """Every row fills the figure's width."""
+    """Add rows of axes with these lengths. Every row fills the figure's width."""
     rows = figure.add_gridspec(len(lengths), 1)
     axes = []
     for row, length in enumerate(lengths):
@@ -127,7 +127,7 @@ def band_name(clustered: bool) -> str:
 
 
 def legend_above(ax: Axes) -> None:
-    """In room that is made for it, so that it hides nothing."""
+    """Put the legend at the top, in room that is made for it so that it hides nothing."""
     low, high = ax.get_ylim()
     ax.set_ylim(low, high + 0.14 * (high - low))
     ax.legend(

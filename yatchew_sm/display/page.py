@@ -25,7 +25,7 @@ LONE_SHARE = 0.72  # of the page's width
 
 @dataclass(frozen=True)
 class Gallery:
-    """Each panel is an image of its own, so that a narrow screen can stack them."""
+    """Panels with a caption. Each is its own image, so that a narrow screen can stack them."""
 
     drawings: Sequence[Drawing]
     caption: str
@@ -57,7 +57,7 @@ def _image(drawing: Drawing, row_length: int, across: int) -> str:
 
 @dataclass(frozen=True)
 class Section:
-    """Only the page has the gallery."""
+    """A titled part of the report. Only the HTML page shows its gallery."""
 
     title: str
     blocks: Sequence[Block] = ()

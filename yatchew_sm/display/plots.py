@@ -133,7 +133,10 @@ def draw_leverage(
     marked: Sequence[tuple[int, str]],
     contour_at: Callable[[Floats], Floats],
 ) -> None:
-    """`contour_at` gives the residual that has a Cook's distance of 0.5 at each leverage."""
+    """Draw studentized residuals against leverage, and label the `marked` rows.
+
+    `contour_at` gives the residual that has a Cook's distance of 0.5 at each leverage.
+    """
     ax.axhline(0, color=GUIDE, linewidth=0.8)
     _footnote(ax, _scatter(ax, leverage, studentized))
     ax.margins(x=0.08, y=0.1)

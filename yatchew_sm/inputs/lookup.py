@@ -101,7 +101,7 @@ class Lookup:
         return rows
 
     def _require_same_values(self, table: Table, rows: Ints) -> None:
-        """Catch a table that was edited or reordered after the fit."""
+        """Refuse a table that was edited or reordered after the fit."""
         for name, values in self.fitted:
             column = table.column(name)
             if column is None or not is_numeric(column):

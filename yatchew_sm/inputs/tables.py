@@ -23,7 +23,7 @@ class Table:
         return name in map(str, self.labels)
 
     def column_at(self, place: int) -> pd.Series:
-        """The column may be the caller's own: never write to it."""
+        """The column at this position. It may be the caller's own, so never write to it."""
         if place not in self._converted:
             self._converted[place] = self.convert(place)
         return self._converted[place]
@@ -78,7 +78,7 @@ def _mapping_index(columns: Mapping[Any, Any]) -> pd.Index:
 
 
 def as_series(values: Any, index: pd.Index | None = None) -> pd.Series:
-    """One column of any library. Its own conversion keeps category orders and time zones."""
+    """Convert one column of any library, keeping its category order and time zone."""
     if not hasattr(values, "to_pandas"):
         return pd.Series(values, index=index)
     try:

@@ -51,7 +51,7 @@ def numeric_values(column: pd.Series, name: str) -> Floats:
 
 
 def _elapsed(times: pd.Series) -> Floats:
-    """In periods for periods, and otherwise in days."""
+    """Times as numbers: in periods for periods, and otherwise in days."""
     kind = types.infer_dtype(times)
     if kind == "period":
         return pd.PeriodIndex(times).asi8.astype(np.float64)
@@ -77,7 +77,7 @@ def sort_key(column: pd.Series, name: str) -> Floats:
 
 
 def is_two_valued(values: Floats) -> bool:
-    """True also for a constant."""
+    """Whether there are at most two distinct values."""
     # The first rows nearly always settle it.
     return all(
         bool(np.all((part == part.min()) | (part == part.max()))) for part in (values[:100], values)

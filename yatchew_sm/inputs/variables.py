@@ -23,7 +23,7 @@ class Part:
 
 @dataclass(frozen=True)
 class Term:
-    """Shared by the design columns that it makes."""
+    """A term of the model, which the design columns that it makes all share."""
 
     name: str
     parts: tuple[Part, ...]
@@ -58,7 +58,7 @@ def plain_term(name: str, variable: str | None = None) -> Term:
 
 
 def plain_terms(names: Sequence[str]) -> tuple[Term, ...]:
-    """Columns that share a name are still different variables."""
+    """A term for each column. Columns that share a name are still different variables."""
     return tuple(
         plain_term(name, name if names.count(name) == 1 else f"{name} (column {place})")
         for place, name in enumerate(names)
@@ -93,5 +93,5 @@ def variables_of(terms: Sequence[Term], places: Sequence[int]) -> dict[str, Vari
 
 
 def plain_spelling(name: str) -> str:
-    """Formula engines respace I(x**2) and change its quotes."""
+    """A name without spaces and with one kind of quote, since formula engines change both."""
     return name.replace(" ", "").replace('"', "'")

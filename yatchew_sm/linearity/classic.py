@@ -33,7 +33,10 @@ def classic_test(
     sorted_by_outcome: bool,
     het_robust: bool,
 ) -> Classic:
-    """`controls` is n x q; `ties` is None if no two rows share all ordering values."""
+    """Compute the classic statistic, and warn if ties or slopes distort it.
+
+    `controls` is n x q. `ties` is None if no two rows share all ordering values.
+    """
     nobs = fit.nobs
     residuals: Floats = np.empty(nobs)
     levels: Floats = np.empty(nobs)
@@ -84,7 +87,7 @@ def _half_mean_square_step(values: Floats) -> float:
 
 
 def _mean_square(combine: np.ufunc, values: Floats) -> float:
-    """Of each value combined with the one before it."""
+    """Combine each value with the one before it, and take the mean of the squares."""
 
     def squares(rows: slice) -> float:
         combined = combine(values[1:][rows], values[:-1][rows])

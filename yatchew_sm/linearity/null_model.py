@@ -29,6 +29,7 @@ class NullModel:
 def null_model(
     sample: Sample, columns: Columns, order: int, *, find_controls: bool = False
 ) -> NullModel:
+    """The fitted model; or, for any `order` but 1, a polynomial in the columns and the controls."""
     subject, names = sample.subject, join_names(columns.subjects(sample))
     if order == 1:
         return NullModel(

@@ -4,12 +4,12 @@ from ..ordering.stops import Stops
 
 
 def max_diff_order(nobs: int) -> int:
-    """Past half the rows, nearly every pair would count as neighbours."""
+    """The highest order allowed. Past half the rows, nearly every pair would be neighbours."""
     return max(1, nobs // 2)
 
 
 def auto_diff_order(stops: Stops, width: int) -> int:
-    """Tied rows are neighbours at any order, so it is the number of stops that counts."""
+    """The order for diff_order="auto". Tied rows are always neighbours, so it counts stops."""
     exponent = {1: 0.5, 2: 0.3, 3: 0.2}.get(width, 0.15)
     return round(stops.count**exponent)
 

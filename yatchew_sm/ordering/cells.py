@@ -26,12 +26,12 @@ def walk_in_cells(points: Ints, *, tied: bool, use_avx2: bool = True) -> Ints:
 
 
 def _cell_size(width: int) -> int:
-    """More neighbours lie across a cell's walls as dimensions are added, so cells must grow."""
+    """The most points in a cell. More neighbours lie across its walls in more dimensions."""
     return 512 if width <= 3 else 1024 if width <= 5 else 2048 if width <= 7 else 4096
 
 
 def _axis_weights(points: Ints) -> Floats:
-    """Favour splits on axes that neighbours seldom differ in, such as a dummy's."""
+    """Weights that favour splits on axes that neighbours seldom differ in, such as a dummy's."""
     steps = np.abs(_walk.probe_steps(points)).astype(np.int64)
     # Integer arithmetic keeps the path the same on every platform.
     usage = (1000 * steps // steps.sum(axis=1, keepdims=True)).sum(axis=0)

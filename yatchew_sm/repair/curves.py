@@ -49,7 +49,7 @@ def _component(sample: Sample, x: Operand, own: Collection[int]) -> tuple[Floats
 
 
 def interaction_curve(after: Sample, without: Fit, change: Change) -> Curve:
-    """An added-variable plot: the other terms cannot follow what is on the horizontal axis."""
+    """An added-variable plot for an interaction, whose horizontal axis no other term can follow."""
     residuals = after.fit.plain_residuals()
     added = without.plain_residuals() - residuals
     step = np.abs(added).max() * 2.0**-30 or 1.0

@@ -15,7 +15,7 @@ FEWEST_ROWS = 1000
 
 
 def coefficient_price(nobs: int) -> float:
-    """In error variances."""
+    """The fall in the sum of squares that one coefficient must bring, in error variances."""
     return math.log(max(nobs, FEWEST_ROWS))
 
 

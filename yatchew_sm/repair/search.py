@@ -108,7 +108,7 @@ class Search:
         return None
 
     def _suspects(self, model: Model) -> list[list[Subjects]]:
-        """In batches: the rows that the scan rejects, and then those that it would alone."""
+        """The variables and pairs to try, in batches: first those rejected, then the doubtful."""
         assert model.scan is not None
         batches: list[list[Subjects]] = []
         for rows in (rejected_rows(model.scan, self.alpha), doubtful_rows(model.scan, self.alpha)):

@@ -23,7 +23,7 @@ FAR_FROM_ZERO = 8
 
 
 def curves(x: Operand, fit: Fit) -> Iterator[Change]:
-    """Each has a line in x too. Pieces that the model spans are dropped later."""
+    """Every shape that can be added beside a line in x. Spanned pieces are dropped later."""
     line = (x.itself,) if x.regressor.place is None else ()
 
     def change(shape: str, *pieces: Piece, knots: int = 0) -> Change:
@@ -111,7 +111,7 @@ def _hinge(x: Operand, knot: float) -> Piece:
 
 
 def _arc(x: Operand, start: float, end: float) -> Piece:
-    """Flat, then a parabola from one knot to the next, and then straight."""
+    """A term that is flat, then a parabola from one knot to the next, and then straight."""
     unit = _unit(math.sqrt(end - start) * math.sqrt(float(x.values.max()) - start), 2)
     hinges = [_hinge(x, knot) for knot in (start, end)]
     codes = [one.code if unit == 1 else f"({one.code} / {literal(unit)})" for one in hinges]
@@ -120,7 +120,7 @@ def _arc(x: Operand, start: float, end: float) -> Piece:
 
 
 def _step(x: Operand, knot: float) -> Piece:
-    """As a number, since the engines would take True and False for a factor."""
+    """A jump at the knot, written as a number: the engines take True and False for a factor."""
     above = x.values > knot
     code = f"{x.identity}(1 * ({_bracketed(x)} > {literal(_clear_of(x.values, knot))}))"
     return x.piece(code, above.astype(float))
@@ -138,7 +138,10 @@ def _clear_of(values: Floats, knot: float) -> float:
 def interaction(
     names: tuple[str, str], sides: Sequence[Sequence[Piece]], identity: str | None
 ) -> Change:
-    """With `identity`, the product is taken in floats: formulaic multiplies integers as stored."""
+    """The product of two sides' terms.
+
+    With `identity`, it is taken in floats, since formulaic multiplies integers as stored.
+    """
     pieces = []
     for first, second in product(*sides):
         code = f"{first.code}:{second.code}"

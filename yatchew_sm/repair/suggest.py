@@ -83,7 +83,7 @@ def suggest_form(
 
 
 def _by_place(sample: Sample, exog_cols: ColumnChoice) -> list[str | int]:
-    """A column that is replaced keeps its place, but not its name."""
+    """The chosen columns by position, since a replaced one keeps its place but not its name."""
     chosen = select_columns(sample, exog_cols).regressors
     return [one.name if one.place is None else one.place for one in chosen]
 
@@ -96,7 +96,7 @@ def run_suggestion(
     *,
     progress: bool = False,
 ) -> FormSuggestion:
-    """`scan` is the robust scan of the sample."""
+    """Search for a repair, starting from the robust scan of the sample."""
     search = Search(sample, exog_cols, alpha, progress)
     model = search.run(scan)
     changes = list(model.changes.values())
@@ -138,7 +138,10 @@ def _touched(search: Search, change: Change) -> set[int]:
 
 
 def _describe(search: Search, model: Model, change: Change, unchanged: Fit) -> ChangeRow:
-    """Sums of squares are compared at one set of weights: for a GLM, those of the new fit."""
+    """The result's row for one change.
+
+    Sums of squares are compared at one set of weights: for a GLM, those of the new fit.
+    """
     original, after = search.original, model.sample
     others = [other for other in model.changes.values() if other is not change]
     without = with_changes(original, others, after).fit if others else unchanged
@@ -191,6 +194,7 @@ def _obstacles(search: Search, model: Model) -> list[str]:
 
 
 def _if_logging_would_do(search: Search, scan: ScanResult) -> list[str]:
+    """A note if the original model would pass with the log of its outcome."""
     sample, alpha = search.original, search.alpha
     name = sample.outcome_name
     is_logged = re.search(r"(?<![A-Za-z])(log|ln)", name) is not None

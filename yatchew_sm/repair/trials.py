@@ -24,7 +24,7 @@ LEAST_NOISE = 1e-12
 
 
 class Trial(NamedTuple):
-    """Sums of squares here are shares of the unchanged model's."""
+    """What a change would gain. Sums of squares here are shares of the unchanged model's."""
 
     change: Change  # without the pieces that the model spans
     gain: float
@@ -63,7 +63,7 @@ class Judge:
         return self._without[replaced]
 
     def trial(self, change: Change, to_beat: float) -> Trial | None:
-        """None if the change cannot beat this merit, or would leave a formula of deficient rank."""
+        """Try a change. None if it cannot beat this merit, or would make the design singular."""
         checkpoint()
         base, columns = self._base(change.replaces), change.columns
         sizes = np.maximum(columns.max(axis=1), -columns.min(axis=1))
@@ -93,7 +93,7 @@ class Judge:
         return Trial(pruned, gain, merit, row if is_bought else None)
 
     def _most_merit(self, change: Change, base: Fit, columns: Floats) -> float:
-        """The plain BIC, which is quick. Every allowance lowers it."""
+        """An upper bound on a change's merit: the plain BIC, which is quick."""
         left = base.residualise(columns)
         gram, scores = left @ left.T, left @ base.unit_residuals
         lengths = np.sqrt(np.diag(gram))

@@ -132,7 +132,7 @@ def _moves_the_fit(influence: Influence, row: InfluentialRow) -> bool:
 
 
 def _dominates(influence: Influence, row: InfluentialRow, df_resid: int) -> bool:
-    """It all but sets a slope, or its residual outweighs all the others."""
+    """Whether the row all but sets a slope, or its residual outweighs all the others."""
     is_outlier = row.studentized**2 > max(df_resid / 2, LEAST_OUTLIER**2) * influence.overdispersion
     return is_outlier or (row.cooks_distance > influence.overdispersion and row.leverage > 0.5)
 

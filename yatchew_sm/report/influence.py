@@ -50,7 +50,10 @@ class Influence:
 def measure_influence(
     sample: Sample, regressors: Sequence[Regressor], dispersion: float | None
 ) -> Influence:
-    """A GLM has its own `dispersion`, and its distances are those of one scoring step."""
+    """Find the rows that move the fit most, and far-out values that several rows share.
+
+    A GLM has its own `dispersion`, and its distances are those of one scoring step.
+    """
     fit = sample.fit
     inverse = inverse_gap(fit.leverage)
     studentized = fit.unit_residuals * np.sqrt(fit.df_resid * inverse)
@@ -102,7 +105,10 @@ def _pulls(sample: Sample, place: int) -> Floats:
 
 
 def _only_groups(sample: Sample, place: int) -> bool:
-    """Two values that are not 1 apart may be a measurement, as in Anscombe's fourth data set."""
+    """Whether a column only sorts rows into groups.
+
+    Two values that are not 1 apart may be a measurement, as in Anscombe's fourth data set.
+    """
     spread = sample.design.ranges[1][place] - sample.design.ranges[0][place]
     is_dummy = spread in (0, 1) and is_two_valued(sample.design.matrix[:, place])
     return is_dummy or all(part.categorical for part in sample.design.terms[place].parts)

@@ -17,7 +17,7 @@ class TermInflation:
 
     @property
     def per_df(self) -> float:
-        """On the scale of one column's VIF."""
+        """The GVIF on the scale of one column's VIF."""
         return float(self.gvif ** (1 / self.df))
 
 

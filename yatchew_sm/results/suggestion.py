@@ -158,6 +158,7 @@ class FormSuggestion(Result):
         )
 
     def _survival(self, only_moved: bool) -> list[Block]:
+        """The sentence and the table on how far the other coefficients move."""
         rows = [row for row in self._coefficients if not row.is_one_of_many]
         if not rows:
             return []

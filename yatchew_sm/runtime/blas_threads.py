@@ -12,18 +12,24 @@ _lock, _hold, _callers = threading.Lock(), ExitStack(), 0
 
 @cache
 def _libraries() -> ThreadpoolController:
-    """Finding them is slow. NumPy's and SciPy's are loaded before any test runs."""
+    """The BLAS libraries that are loaded. Cached, because finding them is slow.
+
+    NumPy's and SciPy's are loaded before any test runs.
+    """
     return ThreadpoolController().select(user_api="blas")
 
 
 def limit_this_thread() -> AbstractContextManager[object]:
-    """It takes effect at once. With most builds of OpenBLAS it also affects every other thread."""
+    """Hold BLAS to one thread from now. With most builds of OpenBLAS that affects every thread."""
     return _libraries().limit(limits=1)
 
 
 @contextmanager
 def serial_blas() -> Iterator[None]:
-    """Calls may overlap in any order: the last to leave puts the user's setting back."""
+    """Hold BLAS to one thread within the block.
+
+    Calls may overlap in any order: the last to leave puts the user's setting back.
+    """
     global _callers
     try:
         with _lock:
@@ -41,7 +47,10 @@ def serial_blas() -> Iterator[None]:
 
 @contextmanager
 def _held_by_a_keeper() -> Iterator[None]:
-    """threadpoolctl lets only the thread that set a shared limit lift it, so no caller can."""
+    """Have a thread of our own hold the limit.
+
+    threadpoolctl lets only the thread that set a shared limit lift it, so no caller can.
+    """
     held, released = threading.Event(), threading.Event()
 
     def keep() -> None:

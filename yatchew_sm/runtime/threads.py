@@ -31,7 +31,7 @@ class _Pool:
         limit_this_thread()
 
     def _start(self) -> None:
-        """All threads at once: a later failure to start one would lose track of its job."""
+        """Start all the threads now: a later failure to start one would lose track of its job."""
         self._is_started, gate = True, threading.Event()
         try:
             for _ in range(self.size):
@@ -42,7 +42,7 @@ class _Pool:
             gate.set()
 
     def offer(self, task: Callable[[], Any]) -> Future[Any] | None:
-        """None if the system has no threads to spare, or Python is shutting down."""
+        """Queue a task. None if the system has no threads to spare, or Python is shutting down."""
         if not self._is_started:
             self._start()
         try:
@@ -82,7 +82,7 @@ def thread_limit(workers: int | None) -> Iterator[None]:
 
 
 def checkpoint() -> None:
-    """Called by long kernels: lets Python deliver Ctrl-C, and stops abandoned work."""
+    """Let Python deliver Ctrl-C, and stop abandoned work. Long kernels call this."""
     if _state.pool is not None and _state.pool.abandoned.is_set():
         raise CancelledError
 

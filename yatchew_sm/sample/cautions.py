@@ -29,7 +29,7 @@ def fit_faults(sample: Sample) -> tuple[str, ...]:
 
 
 def _some_rows(sample: Sample) -> Floats:
-    """Evenly spaced, since the first rows of a sorted file are often all zero."""
+    """A few rows of the design, evenly spaced: the first of a sorted file are often all zero."""
     return sample.design.matrix[:: max(1, sample.nobs // SCREENED_ROWS)]
 
 
@@ -66,7 +66,7 @@ def _is_wrapped(column: Floats, multiplicands: Floats) -> bool:
 
 
 def _lost_to_float32(sample: Sample) -> list[str]:
-    """Powers of a variable far from zero differ only in digits that float32 does not have."""
+    """Warn of columns that float32 cannot tell apart, as powers of a variable far from zero."""
     rounded = np.flatnonzero(sample.float32[:-1]).tolist()
     if not rounded:
         return []

@@ -24,7 +24,10 @@ class Estimates:
 
 
 def require_same_residuals(fit: Fit, theirs: Floats, outcome: Floats) -> None:
-    """The libraries stop their own iterations early, so only a gap far past that is a fault."""
+    """Refuse a design that was rebuilt, if its fit does not give the library's own residuals.
+
+    The libraries stop their iterations early, so only a gap far past that is a fault.
+    """
     if len(theirs) == fit.nobs:
         gap = fit.solution.weighted_length(fit.whiten(fit.plain_residuals() - theirs))
         total = fit.solution.weighted_length(fit.whiten(outcome - outcome.mean()))

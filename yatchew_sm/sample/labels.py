@@ -15,7 +15,7 @@ MOST_COLUMNS = 20
 
 
 def label_columns(sample: Sample, choice: Any, argument: str) -> list[pd.Series]:
-    """From a name or one label for each row; or from several, as a list of names or a table."""
+    """The columns of labels in an argument: a name or values, or a list or table of them."""
     if isinstance(choice, bool | np.bool_):
         raise TypeError(f"{argument} must be a column name, or one label for each row.")
     columns = _columns(sample, choice, argument)

@@ -24,7 +24,10 @@ LEAST_NEW_SHARE = 1e-10
 
 @dataclass(frozen=True)
 class AbsorbedFit(Fit):
-    """Q starts with the effects that joined it. The columns are what the effects leave of them."""
+    """A fit with absorbed effects.
+
+    Q starts with those that joined it as dummies. The columns are what the effects leave of them.
+    """
 
     description: ClassVar[str] = "the model, with the effects it absorbs,"
 

@@ -13,9 +13,9 @@ INVOLVED = 1e-6
 
 @dataclass(frozen=True)
 class ColumnSpace:
-    """X is the whitened design, with each column brought to a size of about 1.
+    """The span of X, the whitened design with each column brought to a size of about 1.
 
-    So everything here is free of units, and good for ratios, angles and ranks.
+    Everything here is free of units, and so is good for ratios, angles and ranks.
     """
 
     constant: int | None  # the design's constant column; if there is one, Q starts with it

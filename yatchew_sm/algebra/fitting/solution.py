@@ -12,7 +12,10 @@ from .scaled_problem import Scaling
 
 @dataclass(frozen=True)
 class Solution:
-    """The *unit scale* is the one on which the whitened residuals have length 1."""
+    """The coefficients of a fit, and conversions to and from its *unit scale*.
+
+    That is the scale on which the whitened residuals have length 1.
+    """
 
     columns: ColumnSpace
     _scaling: Scaling

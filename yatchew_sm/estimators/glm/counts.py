@@ -26,12 +26,15 @@ class Counts:
 
 
 def _is_whole(values: Floats) -> bool:
-    """Within float32's rounding, since a share may have been stored so."""
+    """Whether the values are whole numbers, within the rounding of a share stored as float32."""
     return bool(np.all(np.abs(values - np.rint(values)) <= 2e-7 * values))
 
 
 def counts_of(glm: Glm) -> Counts:
-    """Weights that turn shares or rates into whole numbers are trials or exposures."""
+    """The outcome as counts, or NotApplicable.
+
+    Weights that turn shares or rates into whole numbers are read as trials or exposures.
+    """
     prior, mean = np.broadcast_to(glm.prior, glm.observed.shape), glm.working.mean
     is_weighted, totals = bool(np.any(prior != 1)), glm.observed * prior
     if is_weighted and _is_whole(glm.observed) and not glm.has_trials:
@@ -50,6 +53,7 @@ def counts_of(glm: Glm) -> Counts:
 
 
 def law_of(glm: Glm) -> Law | None:
+    """The distribution that the model gives each outcome; None if it implies none."""
     if not (glm.family.is_binomial or glm.family.is_for_counts):
         dispersion = np.asarray((glm.dispersion or 1) / glm.prior)
         return continuous_law(glm.family.name, glm.observed, glm.working.mean, dispersion)

@@ -31,7 +31,7 @@ class Law:
 
 
 def negative_binomial(mean: Floats, alpha: Floats | float) -> Any:
-    """With variance mean (1 + alpha mean); Poisson's law if alpha is 0."""
+    """The law with variance mean (1 + alpha mean), which is Poisson's if alpha is 0."""
     if not np.any(alpha):
         return stats.poisson(mean)
     # SciPy cannot take a chance of 1, which is what a tiny mean rounds to.
@@ -39,7 +39,7 @@ def negative_binomial(mean: Floats, alpha: Floats | float) -> Any:
 
 
 def negative_binomial_information(means: Floats, alpha: float, power: int) -> tuple[Floats, Floats]:
-    """For each row, where the variance is mean (1 + alpha mean^(1 + power)).
+    """Each row's information, where the variance is mean (1 + alpha mean^(1 + power)).
 
     First the slopes of its chance of a zero in log mean and log alpha (2 x n); then the three
     entries of its Fisher information in those (3 x n). Both are interpolated in the mean.
@@ -69,7 +69,7 @@ def _information_at(mean: float, alpha: float, power: int) -> Floats:
 
 
 def continuous_law(kind: str, values: Floats, mean: Floats, dispersion: Floats) -> Law | None:
-    """`kind` is the name of a statsmodels family."""
+    """The law of a Gaussian or gamma outcome, by the name of its family; None for any other."""
     if kind == "Gaussian":
         return Law(values, stats.norm(mean, np.sqrt(dispersion)), is_discrete=False)
     if kind == "Gamma":

@@ -77,7 +77,7 @@ class Family:
 
     @property
     def alpha(self) -> float:
-        """A negative binomial's; otherwise 0."""
+        """A negative binomial's alpha; 0 for any other family."""
         return (
             float(self.source.alpha) if isinstance(self.source, families.NegativeBinomial) else 0.0
         )
@@ -124,6 +124,7 @@ class Family:
         return np.asarray(self.source.link(self.source.starting_mu(observed)), float)
 
     def working(self, observed: Floats, predictor: Floats) -> Working:
+        """The means, working residuals and working weights at this linear predictor."""
         with np.errstate(all="ignore"):
             mean, rest, slope = self._tails(predictor)
             variance: Floats

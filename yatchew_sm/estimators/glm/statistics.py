@@ -106,14 +106,17 @@ def calibration(sample: Sample, glm: Glm) -> tuple[Significance, str]:
 
 
 def _ranks(values: Floats) -> Ints:
-    """From 0. Values that differ by rounding alone are tied."""
+    """Rank the values from 0. Those that differ by rounding alone are tied."""
     distinct, places = np.unique(values, return_inverse=True)
     is_new = np.diff(distinct) > 1e-12 * np.abs(distinct[1:])
     return np.asarray(np.append(0, np.cumsum(is_new))[places])
 
 
 def _risk_groups(risks: Ints, chances: Floats) -> Ints:
-    """Tenths that keep ties together, merged upwards until each expects enough of both outcomes."""
+    """Group the rows into tenths of risk, merged upwards until each expects both outcomes.
+
+    Tied rows stay together.
+    """
     sizes = np.bincount(risks)
     tenths = ((np.cumsum(sizes) - sizes) * RISK_GROUPS // len(risks))[risks]
     expected = np.column_stack([np.bincount(tenths, ones) for ones in (chances, 1 - chances)])

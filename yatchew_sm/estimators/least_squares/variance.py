@@ -34,7 +34,7 @@ def unweighted_levels(sample: Sample) -> Fit:
 
 
 def breusch_pagan(fit: Fit, levels: Fit) -> Significance:
-    """Koenker's form. `levels` is from `unweighted_levels`."""
+    """The Breusch-Pagan test, in Koenker's form. `levels` is from `unweighted_levels`."""
     return _explain_squares(
         fit, lambda rows, out: np.copyto(out, levels.basis[rows].T), np.zeros(levels.rank)
     )

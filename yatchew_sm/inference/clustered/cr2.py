@@ -35,6 +35,7 @@ def cr2_residuals(fit: Fit, clusters: Grouping) -> Floats:
 
 
 def _by_series(fit: Fit, clusters: Grouping, is_light: Flags, load: float) -> Floats:
+    """Adjust the residuals of the clusters with little leverage, by the binomial series."""
     adjusted, term, power = fit.unit_residuals.copy(), fit.unit_residuals.copy(), 1
     while load**power > 1e-15:
         shares = (clusters.totals(term) @ fit.block)[:, :-1] * is_light[:, None]
@@ -45,7 +46,10 @@ def _by_series(fit: Fit, clusters: Grouping, is_light: Flags, load: float) -> Fl
 
 
 def _by_eigenvalues(blocks: Floats) -> Floats:
-    """For clusters of one size, each a matrix [Q_g e_g]; by the smaller of Q_g's two products."""
+    """Adjust the residuals of clusters of one size, each given as a matrix [Q_g e_g].
+
+    The eigenvalues are those of the smaller of Q_g'Q_g and Q_g Q_g'.
+    """
     basis, residuals = blocks[:, :, :-1], blocks[:, :, -1:]
     is_tall = basis.shape[1] > basis.shape[2]
     turned = basis.transpose(0, 2, 1)

@@ -49,7 +49,7 @@ class CrossedResiduals(ClusterResiduals):
         return min(self.clusters.count, int(affordable))
 
     def _adjusted_residuals(self) -> Floats:
-        """CR2 for the basis, and then nearly so for the effects.
+        """The CR2 residuals for the basis, scaled so that they are nearly so for the effects too.
 
         The effects shrink only the means of cells: rows that share a cluster and every level.
         So that part alone is scaled, until M leaves it as long as it is in e, as CR2 would.

@@ -17,6 +17,7 @@ Multiply = Callable[[Floats], Floats]
 
 
 def exact_traces(matrix: Floats) -> tuple[float, float]:
+    """The traces of a matrix's square and cube."""
     return float(np.vdot(matrix, matrix)), float(np.vdot(matrix @ matrix.T, matrix))
 
 
@@ -27,7 +28,7 @@ def fixed_signs(ranks: Ints, count: int) -> Floats:
 
 
 def estimated_traces(multiply: Multiply, signs: Floats) -> tuple[float, float]:
-    """From products with PROBES columns of signs.
+    """Estimate both traces from the matrix's products with PROBES columns of signs.
 
     Their plain average serves if the spectrum is flat. If not, they reveal the leading
     eigenvectors, whose part is taken directly; more signs then estimate the flat remainder. This

@@ -14,6 +14,7 @@ MOST_EFFECTIVE_ROWS = 40  # with more, averaging restores the normal approximati
 
 
 def leverage_cautions(leverage: Floats, residuals: Floats) -> tuple[str, ...]:
+    """Warn if a few rows of extreme leverage also hold much of the residual variance."""
     extreme = leverage > EXTREME_LEVERAGE * leverage.mean()
     count = np.count_nonzero(extreme)
     if count == 0:

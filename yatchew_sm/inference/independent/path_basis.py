@@ -10,9 +10,10 @@ from .grouped_basis import GroupedBasis
 
 
 class PathBasis:
-    """Q may start with `dummies`, which take one step a row however many they are.
+    """The arrays that the kernels read.
 
-    Row i then has `values[i]` in column `codes[i]`, and zeros in the others.
+    Q may start with `dummies`, which take one step a row however many they are. Row i then has
+    `values[i]` in column `codes[i]`, and zeros in the others.
     """
 
     def __init__(self, fit: Fit, grouped: GroupedBasis | None, path: Ints) -> None:

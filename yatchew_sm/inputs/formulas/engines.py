@@ -31,7 +31,10 @@ class EngineTerm(NamedTuple):
 def read_spec(
     spec: Any, names: Sequence[str], table: Table | None, nrows: int, *, just_built: bool
 ) -> FormulaDesign | None:
-    """Columns are matched by name: after drop_cols= or pickling, the spec has more of them."""
+    """The terms of a design, from its engine's description; None if no formula made it.
+
+    Columns are matched by name: after drop_cols= or pickling, the spec has more of them.
+    """
     is_patsy = hasattr(spec, "factor_infos")
     if is_patsy and spec.factor_infos is None:  # It describes a plain matrix.
         return None
@@ -46,7 +49,7 @@ def read_spec(
 
 
 def read_column_names(names: Sequence[str], table: Table) -> FormulaDesign:
-    """For a formulaic design that has lost its description, from names such as C(g)[T.a]:x."""
+    """The terms of a formulaic design that has no description, from names like C(g)[T.a]:x."""
     from formulaic.transforms import TRANSFORMS
 
     by_factors: dict[tuple[tuple[str, bool], ...], list[str]] = {}
@@ -67,7 +70,10 @@ def read_column_names(names: Sequence[str], table: Table) -> FormulaDesign:
 
 
 def _factor_named(name: str) -> tuple[str, bool]:
-    """Its code, and whether it is categorical: brackets hold a level, or a place in a basis."""
+    """The code in a column's name, and whether it is categorical.
+
+    Its brackets may hold a level, or only a place in a spline's basis.
+    """
     code = without_level(name)
     is_basis = (
         code.endswith(")") and not code.startswith("C(") and name[len(code) + 1 : -1].isdigit()
@@ -91,7 +97,7 @@ def _describe(
 
 
 def _term_of(found: EngineTerm, scope: Scope, multiplies_as_stored: bool) -> Term | None:
-    """None if no variable is behind a numeric factor, as with a matrix: its columns stand alone."""
+    """Read an engine's term. None for a matrix, say, whose columns then stand alone."""
     parts = [read_parts(code, categorical, scope) for code, categorical in found.factors]
     if not parts or not all(parts):
         return None
@@ -120,7 +126,7 @@ def _formulaic_terms(spec: Any) -> Iterator[EngineTerm]:
 
 
 def _patsy_scope(spec: Any, table: Table | None, nrows: int) -> Scope:
-    """patsy keeps the Python names that each factor used; whatever else it read was data."""
+    """What a patsy formula's names mean. It keeps the Python ones, and the rest were data."""
     states = [info.state for info in spec.factor_infos.values()]
     kept = ChainMap(*(state["eval_env"].namespace for state in states if "eval_env" in state))
     read = {
@@ -134,7 +140,7 @@ def _patsy_scope(spec: Any, table: Table | None, nrows: int) -> Scope:
 
 
 def _formulaic_scope(spec: Any, table: Table | None, nrows: int, just_built: bool) -> Scope:
-    """formulaic keeps no Python names, so the caller's have to do."""
+    """What a formulaic formula's names mean. It keeps no Python names, so the caller's must do."""
     from formulaic.transforms import TRANSFORMS
 
     columns = {

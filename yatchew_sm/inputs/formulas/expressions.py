@@ -54,7 +54,7 @@ def read_parts(code: str, categorical: bool, scope: Scope) -> tuple[Part, ...]:
 
 
 def _fixest_interaction(call: ast.Call, scope: Scope) -> tuple[Part, ...]:
-    """pyfixest's i(g, x) is C(g):x."""
+    """The parts of pyfixest's i(g, x), which is C(g):x."""
     factor, *others = map(ast.unparse, call.args)
     parts = read_parts(factor, True, scope)
     for code in others:
@@ -191,7 +191,7 @@ def _combine(node: ast.expr, readings: list[Reading]) -> Reading:
 
 
 def _read_by_trial(node: ast.expr, scope: Scope) -> Reading:
-    """No list of functions could cover users' own, so run the code on shuffled rows."""
+    """Find a function's variable by running it on shuffled rows, since it may be the user's own."""
     code, names = ast.unparse(node), _data_names(node, scope)
     value = scope.evaluate(code)
     if value is None:  # Of what cannot be run, only a plain call is likely to go row by row.

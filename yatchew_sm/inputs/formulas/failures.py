@@ -38,6 +38,7 @@ FROM_R_AND_STATA = {
 def explain_failure(
     error: Exception, formula: str, frame: pd.DataFrame, table: Table
 ) -> ValueError:
+    """Turn an engine's error into one that names its likely cause, and what to write instead."""
     text, message = without_quotes(formula), str(error)
     if isinstance(error, MissingDataError):
         return ValueError(
@@ -146,7 +147,7 @@ def date_remedy(name: str, column: pd.Series) -> str:
 
 
 def refuse_dates_as_dummies(formula: str, frame: pd.DataFrame) -> None:
-    """Before the engine builds a design with a column for nearly every row."""
+    """Refuse a date that would get a dummy for nearly every row, before the engine builds them."""
     for name in bare_names(formula) & set(frame.columns):
         column = frame[name]
         if column.dtype.kind == "m" or not is_dated(column):

@@ -27,7 +27,7 @@ def formula_frame(table: Table, formula: str) -> pd.DataFrame:
 
 
 def _readable(column: pd.Series) -> pd.Series:
-    """Numbers in 64 bits, so that I(age**2) neither overflows nor rounds."""
+    """The column in a type that the engines read rightly: numbers in 64 bits, so none overflows."""
     if isinstance(column.dtype, pd.ArrowDtype):
         column = column.array.__arrow_array__().to_pandas()
     dtype, complete = column.dtype, not column.hasnans

@@ -34,7 +34,7 @@ def has_log(code: str) -> bool:
 
 
 def has_dot(formula: str) -> bool:
-    """R's . for all other columns."""
+    """Whether the formula has R's dot, which stands for all other columns."""
     return re.search(r"(?<![\w#.])\.(?![\w.])", outside_calls(formula)) is not None
 
 
@@ -50,7 +50,7 @@ def split_product(name: str) -> list[str]:
 
 
 def without_level(name: str) -> str:
-    """C(g) for C(g)[T.a]."""
+    """A column's name without its level: C(g) for C(g)[T.a]."""
     brackets = (match.start() for match in re.finditer(r"\[", name))
     first = next((k for k in brackets if name.count("(", 0, k) == name.count(")", 0, k)), None)
     return name[:first] if first and name.endswith("]") else name

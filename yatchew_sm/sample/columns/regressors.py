@@ -28,7 +28,7 @@ class Regressor:
 
 
 def design_column(sample: Sample, place: int) -> Regressor:
-    """np.log(x) stands for x, but x:z for neither of its variables."""
+    """A column of the design as a regressor. np.log(x) stands for x, but x:z for neither."""
     parts = sample.design.terms[place].parts
     single = (
         len({part.variable for part in parts}) == 1 and not sample.design.terms[place].categorical
@@ -38,7 +38,7 @@ def design_column(sample: Sample, place: int) -> Regressor:
 
 
 def numeric_regressors(sample: Sample) -> list[Regressor]:
-    """In the design's order. Factors and dummies are not among them."""
+    """The model's numeric regressors, in the design's order. Factors and dummies are left out."""
     found: dict[tuple[int, str], Regressor] = {}
     for variable in sample.design.variables.values():
         for regressor in _regressors_for(sample, variable):
@@ -48,6 +48,7 @@ def numeric_regressors(sample: Sample) -> list[Regressor]:
 
 
 def _regressors_for(sample: Sample, variable: Variable) -> list[Regressor]:
+    """What to order by for one variable: usually one column, and none if it is not numeric."""
     own = {
         part: places[0]
         for part in variable.parts
@@ -77,12 +78,12 @@ def _regressors_for(sample: Sample, variable: Variable) -> list[Regressor]:
 
 
 def _is_made_of_other_variables(sample: Sample, part: Part) -> bool:
-    """Beside x and z, I(x / z) is an interaction; without them it is a regressor."""
+    """Whether it only combines other variables, as I(x / z) does beside x and z."""
     return len(part.inputs) > 1 and part.inputs <= sample.design.variables.keys()
 
 
 def _is_lone_product(sample: Sample, variable: Variable) -> bool:
-    """Likewise price:quantity, if neither is anywhere else in the model."""
+    """Whether it is only in a product, as in price:quantity with neither anywhere else."""
     place, *others = variable.places
     term = sample.design.terms[place]
     lone = all(sample.design.variables[part.variable].places == (place,) for part in term.parts)
@@ -134,7 +135,10 @@ def _is_as_fitted(sample: Sample, variable: Variable) -> bool:
 
 
 def _gives_its_columns(sample: Sample, term: Term) -> bool | None:
-    """None if the term cannot be evaluated. Under a factor, a column is its numeric part or 0."""
+    """Whether evaluating a term gives its columns again; None if it cannot be evaluated.
+
+    Under a factor, a column is the term's numeric part or 0.
+    """
     matrices = [sample.lookup.numbers(code) for code in term.numeric_code]
     firsts = [matrix[:, 0] for matrix in matrices if matrix is not None]
     if len(firsts) < len(matrices):

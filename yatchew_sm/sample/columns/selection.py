@@ -29,7 +29,7 @@ class Columns:
 
     @cached_property
     def values(self) -> Floats:
-        """K x n, a copy."""
+        """A copy of the columns' values, K x n."""
         return np.array([regressor.values for regressor in self.regressors])
 
     @property
@@ -54,6 +54,7 @@ class Columns:
 
 
 def select_columns(sample: Sample, choice: ColumnChoice, argument: str = "exog_cols") -> Columns:
+    """The columns that the caller chose, or by default one for each numeric variable."""
     if choice is None:
         return _default_columns(sample)
     chosen = [_named_column(sample, key, argument) for key in as_keys(choice, argument)]
@@ -81,7 +82,7 @@ def _default_columns(sample: Sample) -> Columns:
 
 
 def classic_columns(sample: Sample) -> Columns:
-    """R is given a square as one more column, so the classic default takes each of the design's."""
+    """The classic method's default: each numeric column of the design, as R would be given them."""
     default = _default_columns(sample)
     if default.only_dummies:
         return default
