@@ -53,6 +53,9 @@ class Pooled:
             "breusch_godfrey": f"It {reason} The tests of form allow for any correlation there.",
         }
 
+    def fit(self, sample: Sample) -> Fit:
+        return self.pooled.fit(sample)
+
     def estimate(self, sample: Sample, subject: str) -> Sample:
         estimated = self.pooled.estimate(sample, subject)
         if estimated.estimator is sample.estimator:  # There was nothing to do.

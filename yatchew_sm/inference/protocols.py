@@ -99,8 +99,13 @@ class ErrorModel(Protocol):
     def score_variances(self, stack: Floats) -> Floats:
         """The robust variance of r'e, for each vector r of a stack that the model does not fit."""
 
-    def reweighted(self, row_scales: Floats, note: str) -> "ErrorModel":
-        """The same model, but its tests along a path multiply each residual by its row's scale."""
+    def as_clustered(
+        self, row_scales: Floats | None = None, notes: tuple[str, ...] = ()
+    ) -> "ErrorModel":
+        """The clustered form of these tests, in which each row is a cluster if there are none.
+
+        It is the most general form. Its tests along a path can multiply each residual by a scale.
+        """
 
 
 class Dependence(Protocol):

@@ -43,6 +43,9 @@ class Estimator(Protocol[AnySample]):
 
     def traits(self, sample: AnySample) -> Traits: ...
 
+    def fit(self, sample: AnySample) -> Fit:
+        """Solve the sample's problem as it stands."""
+
     def estimate(self, sample: AnySample, subject: str) -> AnySample:
         """Bring a sample whose design has changed to its own estimate.
 

@@ -140,10 +140,14 @@ class Sample:
             return Solver(self.weights)
         return Absorber(self.dependence.split_effects(self.effects), self.weights)
 
+    def solve(self, matrix: Floats) -> Fit:
+        """The least-squares fit on the design's matrix, or on one that stands in for it."""
+        return self._solver().fit(self.outcome, matrix, self.float32)
+
     @cached_property
     def fit(self) -> Fit:
         """Our own fit of the model."""
-        fit = self._solver().fit(self.outcome, self.design.matrix, self.float32)
+        fit = self.estimator.fit(self)
         if self.estimates is not None and self.estimates.residuals is not None:
             require_same_residuals(fit, self.estimates.residuals, self.outcome)
         return fit

@@ -58,6 +58,11 @@ class Fit:
         return self.block[:, :-1]
 
     @property
+    def mean_block(self) -> Floats:
+        """[P e], where the fitted values are PQ'y. In least squares P is Q."""
+        return self.block
+
+    @property
     def columns(self) -> ColumnSpace:
         return self.solution.columns
 

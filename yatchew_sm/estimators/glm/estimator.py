@@ -65,6 +65,9 @@ class GlmEstimator:
             },
         )
 
+    def fit(self, sample: Sample) -> Fit:
+        return sample.solve(sample.design.matrix)
+
     def estimate(self, sample: Sample, subject: str) -> Sample:
         return maximise(sample, fresh_start(sample, self.glm, _at), subject, "", _at)
 
@@ -84,7 +87,7 @@ class GlmEstimator:
 
     def adjust(self, sample: Sample, errors: ErrorModel) -> ErrorModel:
         scales = unbiasing_scales(sample, self.glm, errors)
-        return errors if scales is None else errors.reweighted(scales, REWEIGHTED)
+        return errors if scales is None else errors.as_clustered(scales, (REWEIGHTED,))
 
     def own_checks(self, sample: Sample, variance_by: Ordering | None) -> OwnChecks:
         if variance_by is not None:

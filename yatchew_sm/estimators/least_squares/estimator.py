@@ -30,6 +30,9 @@ class LeastSquares:
             arguments=("weights",) if is_weighted else (),
         )
 
+    def fit(self, sample: Sample) -> Fit:
+        return sample.solve(sample.design.matrix)
+
     def estimate(self, sample: Sample, subject: str) -> Sample:
         return sample
 

@@ -94,5 +94,7 @@ class ClusteredErrors:
     def score_variances(self, stack: Floats) -> Floats:
         return np.array([np.sum((self.residuals.totals @ vector) ** 2) for vector in stack])
 
-    def reweighted(self, row_scales: Floats, note: str) -> "ClusteredErrors":
-        return replace(self, row_scales=row_scales, notes=(note,))
+    def as_clustered(
+        self, row_scales: Floats | None = None, notes: tuple[str, ...] = ()
+    ) -> "ClusteredErrors":
+        return replace(self, row_scales=row_scales, notes=notes)

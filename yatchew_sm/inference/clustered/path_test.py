@@ -31,7 +31,7 @@ class ClusterSums(NamedTuple):
     trace: float  # tr K
     squares: float  # tr K0^2
     cubes: float  # tr K0^3
-    basis_trace: float = 0.0  # tr Q'AQ, where it was formed
+    basis_trace: float = 0.0  # tr P'AP, where it was formed
 
 
 class ClusteredPath:
@@ -70,9 +70,9 @@ class ClusteredPath:
 
     def _sums(self, reach: int) -> ClusterSums:
         """The traces of K = F'AF - (F'Q)(F'V)' - (F'V)(F'Q)'."""
-        residuals, block = self.residuals, self.residuals.fit.block
+        residuals, block = self.residuals, self.residuals.fit.mean_block
         (nobs, width), count = block.shape, residuals.clusters.count
-        # [Q e]'A[Q e] and F'A[Q e]
+        # [P e]'A[P e] and F'A[P e]
         forms, mixed = np.empty((width, width)), np.empty((count, width))
         for part in chunks(nobs, width):
             product = self.neighbours.apply(reach, block[:, part])

@@ -101,10 +101,11 @@ class EqualVariances:
     def score_variances(self, stack: Floats) -> Floats:
         return row_squares(stack, self.fit.variances)
 
-    def reweighted(self, row_scales: Floats, note: str) -> ErrorModel:
-        # Only the clustered kernels take scales, so each row becomes a cluster.
+    def as_clustered(
+        self, row_scales: Floats | None = None, notes: tuple[str, ...] = ()
+    ) -> ErrorModel:
         by_row = Clustered(Clusters("row", np.arange(self.fit.nobs)))
-        return by_row.error_model(self.fit, self._sample, True).reweighted(row_scales, note)
+        return by_row.error_model(self.fit, self._sample, True).as_clustered(row_scales, notes)
 
 
 class UnequalVariances(EqualVariances):
