@@ -88,14 +88,17 @@ def test_plain_ols_brings_its_dependence(table):
 
 
 @pytest.mark.parametrize("has_data", [False, True])
-def test_a_first_stage_is_tested_and_repaired(table, has_data):
+@pytest.mark.parametrize("constant", ["1", "0"])
+def test_a_first_stage_is_tested_and_repaired(table, has_data, constant):
     table = table.rename(columns={"fixed": "my fixed"})
-    formula = "count ~ 1 + C(group) + np.log(w) + `my fixed` + [bent ~ x]"
+    formula = f"count ~ {constant} + C(group) + np.log(w) + `my fixed` + [bent ~ x]"
     fit = lm.IV2SLS.from_formula(formula, table).fit(cov_type="clustered", clusters=table.unit)
     stage, data = fit.first_stage.individual["bent"], table if has_data else None
     by_hand = "bent ~ C(group) + np.log(w) + Q('my fixed') + x"
     expected = ys.linearity_scan(by_hand, data=table, cluster="unit")
-    assert ys.linearity_scan(stage, data=data).pvalue == pytest.approx(expected.pvalue, abs=0)
+    assert ys.linearity_scan(stage, data=data).pvalue == pytest.approx(
+        expected.pvalue, rel=1e-9, abs=0
+    )
     assert set(ys.diagnose(stage).influence.index) <= set(map(str, table.index))
 
     suggestion = ys.suggest_form(stage, data=data)

@@ -39,6 +39,7 @@ READERS = {
 }
 EFFECT_TERMS = {"entity_effects": "EntityEffects", "time_effects": "TimeEffects"}
 EFFECT_WORDS = {*EFFECT_TERMS.values(), "FixedEffects"}
+MADE_BY_A_FORMULA = re.compile(r"^Intercept$|\w\(|\[T\.")  # a constant, a call or a level
 NAME_OR_CALL = re.compile(r"[^\W\d]\w*|[\w.]+\(.*\)")
 
 
@@ -111,7 +112,7 @@ def _supported_kind(results: Any) -> str:
 def _formula_of(model: Any, parts: Parts) -> str:
     """The model's formula. A first stage has lost its own, so it is spelt from the column names."""
     names = list(map(str, parts.design.columns))
-    if type(model).__name__ != "_OLS" or "Intercept" not in names:
+    if type(model).__name__ != "_OLS" or not any(map(MADE_BY_A_FORMULA.search, names)):
         return getattr(model, "formula", None) or ""
 
     def spelt(name: str) -> str:

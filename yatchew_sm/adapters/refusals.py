@@ -55,6 +55,7 @@ _ALTERNATIVES = {
         "A between fit mixes rows, so its residuals do not belong to one value of the regressors. "
         "Test the same terms with PooledOLS, clustered by entity."
     ),
+    ("FirstStageResults",): "Pass one of its fits, as in first_stage.individual['educ'].",
     ("FamaMacBeth",): "Test the same terms with PooledOLS, clustered by time.",
 }
 ALTERNATIVES = {name: advice for names, advice in _ALTERNATIVES.items() for name in names}
