@@ -60,6 +60,14 @@ def test_a_gees_weights_are_used(table):
     assert_same_tests(fit, pooled, cluster="unit")
 
 
+def test_a_gee_that_diverged_can_still_be_tested(table):
+    fit = gee("count ~ x + z", table, FAMILY.Poisson())
+    fit._results.params[:] = np.nan
+    assert_same_tests(fit, pooled_glm("count ~ x + z", table, FAMILY.Poisson()), cluster="unit")
+    with pytest.raises(ValueError, match="must all be finite"):
+        ys.wald_test_nonlinear(fit, lambda b: b["x"])
+
+
 def test_a_gee_whose_family_has_no_start_of_its_own(table):
     table, family = (
         table.assign(y=table.y + np.exp(table.x / 3)),

@@ -46,7 +46,8 @@ def _load_gee(results: Any, table: Table | None, stated: Stated) -> Sample:
     if model.constraint is not None:
         raise refusals.not_a_plain_fit("constrained")
     sample = _sample_of(results, table, results.params, results.cov_type)
-    glm = glm_of(results, np.array(results.params, float))
+    # The pooled fit does not need the GEE's estimates, so it does not matter if those diverged.
+    glm = glm_of(results, np.nan_to_num(np.array(results.params, float), posinf=0, neginf=0))
     name = f"{glm.family.name} GEE ({type(model.family.link).__name__} link)"
     weights = 1.0 if model.weights is None else as_floats(model.weights)
     glm = replace(glm, name=name, prior=glm.prior * weights)
