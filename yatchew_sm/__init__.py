@@ -22,7 +22,7 @@ from .results.scan import ScanResult
 from .results.suggestion import FormSuggestion
 from .results.yatchew import YatchewResult
 
-__version__ = "0.6.0"
+__version__ = "0.7.0"
 
 __all__ = [
     "BootstrapResult",

@@ -28,8 +28,8 @@ def collinearity(results: Any, *, data: Any = None) -> CollinearityResult:
     Parameters
     ----------
     results : a fit or str
-        A least-squares or GLM fit, or a formula with `data`. The columns are weighted as in the
-        fit: for a GLM, by its working weights.
+        Any fit that `linearity_scan` takes, or a formula with `data`. The columns are weighted as
+        in the fit: for a GLM, by its working weights.
     data : DataFrame, optional
         The table for a formula.
 

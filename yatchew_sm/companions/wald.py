@@ -34,10 +34,11 @@ def wald_test_nonlinear(
     Parameters
     ----------
     results : a fit or str
-        A least-squares or GLM fit, or a formula to fit by OLS on `data`.
+        Any fit that `linearity_scan` takes, or a formula to fit by OLS on `data`.
     func : callable
         Takes the parameters, in the form of ``results.params``, and returns one number or
-        several. Names and positions both work. It must be smooth near the estimates.
+        several. Names and positions both work. It must be smooth near the estimates. For a mixed
+        model it takes ``results.fe_params``.
     value : float or array_like
         Its value under the null.
     data : DataFrame, optional

@@ -41,8 +41,8 @@ def linear_specification_yatchew(
     Parameters
     ----------
     results : a fit or str
-        A least-squares or GLM fit from statsmodels, pyfixest or linearmodels, or a formula to
-        fit by OLS on `data`.
+        A least-squares, GLM, mixed, GEE or random-effects fit from statsmodels, pyfixest or
+        linearmodels, or a formula to fit by OLS on `data`.
     exog_cols : str, int or list of them, optional
         The columns to order the rows by: names in the design or the data, or positions in the
         design. Other regressors stay in the model as controls. By default, one column for each
@@ -93,6 +93,9 @@ def linear_specification_yatchew(
     If the model is right, the residuals of rows with similar regressors are unrelated. The test
     puts similar rows side by side and measures how alike their residuals are. Correlated errors
     look like a wrong form, so declare them in the fit or with `cluster` or `time_order`.
+
+    A mixed model, a GEE or a random-effects fit is tested through the pooled fit of the same terms,
+    with its groups as clusters.
 
     References
     ----------

@@ -41,8 +41,8 @@ def suggest_form(
     Parameters
     ----------
     results : a fit or str
-        A least-squares or GLM fit from statsmodels, pyfixest or linearmodels, or a formula to
-        fit by OLS on `data`.
+        A least-squares, GLM, mixed, GEE or random-effects fit from statsmodels, pyfixest or
+        linearmodels, or a formula to fit by OLS on `data`.
     exog_cols : str, int or list of them, optional
         The columns that are scanned and may be changed, as in `linearity_scan`.
     data : DataFrame, optional

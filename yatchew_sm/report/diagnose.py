@@ -43,13 +43,14 @@ def diagnose(
     """Check a regression's form, error variance, normality, collinearity and influential rows.
 
     A GLM gets tests of its link, dispersion, zeros or calibration in place of those of variance
-    and normality. If the scan rejects the form, the report has the repair from `suggest_form`.
+    and normality. A mixed model, a GEE or a random-effects fit gets neither. If the scan rejects
+    the form, the report has the repair from `suggest_form`.
 
     Parameters
     ----------
     results : a fit or str
-        A least-squares or GLM fit from statsmodels, pyfixest or linearmodels, or a formula to
-        fit by OLS on `data`.
+        A least-squares, GLM, mixed, GEE or random-effects fit from statsmodels, pyfixest or
+        linearmodels, or a formula to fit by OLS on `data`.
     data : DataFrame, optional
         The table for a formula. With a fit, a place to find columns.
     alpha : float

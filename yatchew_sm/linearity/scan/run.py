@@ -49,8 +49,8 @@ def linearity_scan(
     Parameters
     ----------
     results : a fit or str
-        A least-squares or GLM fit from statsmodels, pyfixest or linearmodels, or a formula to
-        fit by OLS on `data`.
+        A least-squares, GLM, mixed, GEE or random-effects fit from statsmodels, pyfixest or
+        linearmodels, or a formula to fit by OLS on `data`.
     exog_cols : str, int or list of them, optional
         The columns to examine, as in `linear_specification_yatchew`.
     het_robust : bool
