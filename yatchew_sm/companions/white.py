@@ -12,7 +12,6 @@ from ..inference.resampling import MAX_REPS, Seed, bootstrap_pvalue, generator, 
 from ..results.hypothesis import BootstrapResult, HypothesisResult
 from ..runtime.caller import warn
 from ..runtime.options import check_choice, check_flag, check_integer
-from ..runtime.threads import thread_limit
 from ..sample.cautions import sample_cautions
 from ..sample.dependence import ignoring_dependence
 from ..sample.sample import Sample
@@ -102,6 +101,7 @@ def het_white_bootstrap(
     fit = sample.testable_fit()
     observed = white_fitted(fit, sample.centred_fitted).statistic
     fitted, sigma = fit.solution.to_unit_scale(sample.centred_fitted), 1 / math.sqrt(fit.df_resid)
+    basis = fit.basis.T.copy()
     pool = (fit.unit_residuals - fit.unit_residuals.mean()) * (sigma * math.sqrt(fit.nobs))
 
     def draw(size: int) -> Floats:
@@ -109,7 +109,8 @@ def het_white_bootstrap(
             noise = mammen_draws(random, np.full(fit.nobs, sigma), size)
         else:
             noise = pool[random.integers(fit.nobs, size=(size, fit.nobs))]
-        residuals = fit.residualise(noise, roughly=True)
+        swept = fit.sweep(noise, roughly=True)
+        residuals = swept - (swept @ basis.T) @ basis  # `residualise` is slow on small batches.
         noise -= residuals  # The rest moves the fitted values.
         if fit.root_weights is not None:
             noise /= fit.root_weights
@@ -119,12 +120,10 @@ def het_white_bootstrap(
     if asked < MIN_REPS:
         cautions += (f"reps={asked} is too few, so {MIN_REPS} were drawn. Use 1000 or more.",)
     warn(*cautions)
-    with thread_limit(None):
-        pvalue = bootstrap_pvalue(observed, draw, reps, fit.nobs, progress)
     return BootstrapResult(
         title="Bootstrap White test on the fitted values",
         statistic=observed,
-        pvalue=pvalue,
+        pvalue=bootstrap_pvalue(observed, draw, reps, fit.nobs, progress),
         nobs=fit.nobs,
         null=NULL,
         alternative=ALTERNATIVE,

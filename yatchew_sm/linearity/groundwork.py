@@ -37,6 +37,12 @@ class Groundwork:
             self._joint_paths[key] = calibrated_path([self.sorts[k] for k in key])
         return self._joint_paths[key]
 
+    def last_path(self) -> Stops:
+        """The path through all the columns, for the last test to need one. It frees the sorts."""
+        stops = self.path_through(range(len(self.columns.names)))
+        vars(self).pop("sorts", None)
+        return stops
+
     @cached_property
     def errors(self) -> ErrorModel:
         """The error model of the sample's own fit."""

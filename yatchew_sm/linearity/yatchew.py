@@ -161,7 +161,7 @@ def _calibrated(work: Groundwork, order: int, diff_order: int | None) -> Yatchew
     sample, columns, width = work.sample, work.columns, len(work.columns.names)
     check_size(sample.nobs, width)
     model = null_model(sample, columns, order)
-    stops = work.path_through(range(width))
+    stops = work.last_path()
     require_something_to_test(model.fit, stops, columns.subjects(sample))
     diff_order = diff_order or auto_diff_order(stops, width)
     errors = work.errors if order == 1 else sample.error_model(model.fit, robust=work.het_robust)
