@@ -2,6 +2,7 @@
 
 Run `record FILE` with each version installed, and then `compare FILE FILE`. A call's record has
 every stored field of its result, its printed text and its warnings; or else its error.
+Record both with PYTHONHASHSEED=0: pyfixest orders its effects by hash, which moves its estimates.
 """
 
 import argparse
