@@ -10,6 +10,7 @@ from statsmodels.stats.diagnostic_gen import test_chisquare_binning as hosmer_le
 from statsmodels.tools.numdiff import approx_fprime
 
 import yatchew_sm as ys
+from yatchew_sm.linearity import groundwork
 
 from .models import FAMILY, LINK, glm, quiet_libraries
 
@@ -209,3 +210,11 @@ def test_plots_draw_binned_means_and_normal_residuals(table, kind):
     assert_allclose(*points(calibration), rtol=0.3, atol=0.15)
     assert stats.kstest(points(quantiles)[1], "norm").pvalue > 0.01
     assert_allclose(points(quantiles), points(ys.diagnose(fit).plot().axes[4]))
+
+
+def test_the_report_runs_the_link_test_once(table, monkeypatch):
+    calls, reset = [], groundwork.reset
+    monkeypatch.setattr(groundwork, "reset", lambda *given: calls.append(1) or reset(*given))
+    report = ys.diagnose(glm("logit", table))
+    assert (len(calls), report.suggestion) == (1, None)
+    assert report.to_frame().pvalue["link"] == report.scan.to_frame().unadjusted["(link)"]

@@ -42,8 +42,8 @@ _ALTERNATIVES = {
     ),
     ("GLMGam",): "Write its splines as bs(x, df=...) in a formula, and test that GLM.",
     ("_BayesMixedGLM",): (
-        "Test a GEE of the same terms and groups. Its mean is averaged over the groups, so under "
-        "a logit link it only approximates this model's form."
+        "Test a GEE of the same terms and groups. Its mean is averaged over the groups, so it may "
+        "only approximate this model's form."
     ),
     ("QIF",): "Test a GEE of the same terms and groups.",
     ("Feglm",): "Fit the same model with statsmodels' GLM, writing any effects as C(firm).",
