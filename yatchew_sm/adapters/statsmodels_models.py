@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from statsmodels.genmod.generalized_estimating_equations import GEE
 
 from ..arrays import Floats, Ints
 from ..estimators.least_squares.estimator import LeastSquares
@@ -72,11 +73,13 @@ def dropped_rows(model: Any) -> Ints:
     """The places in the user's data of the rows that were left out for missing values."""
     recorded = np.array(getattr(model.data, "missing_row_idx", ()), dtype=np.intp)
     frame, labels = getattr(model.data, "frame", None), _labels_of(model)
-    if len(recorded) or labels is None or not isinstance(frame, pd.DataFrame):
+    # A GEE's formula drops rows without recording which, so they are found by their labels.
+    if len(recorded) or not isinstance(model, GEE) or not isinstance(frame, pd.DataFrame):
         return recorded
-    if len(frame) == len(labels) or not frame.index.is_unique:
+    if labels is None or not frame.index.is_unique:
         return recorded
-    return np.flatnonzero(~frame.index.isin(labels))  # GEE drops rows without recording which.
+    unused = np.flatnonzero(~frame.index.isin(labels))
+    return unused if len(frame) - len(unused) == len(labels) else recorded
 
 
 def as_floats(values: Any) -> Floats:
