@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...arrays import Floats, Ints
+from ...arrays import Floats
 from ...ordering.stops import Stops
 from ...runtime.threads import checkpoint
 from ..kernels._cluster_band import GroupedBand
@@ -16,15 +16,20 @@ class Neighbours:
     """Products with A. With `scales`, one for each row, A is multiplied by them on both sides."""
 
     def __init__(self, stops: Stops, clusters: Clusters, scales: Floats | None = None) -> None:
-        def band(groups: Ints) -> GroupedBand:
-            """W, for the pairs of rows that share a group."""
-            return GroupedBand(stops.rows, stops.starts, groups[stops.rows].astype(np.int32))
-
+        related = [
+            (sign, groups[stops.rows].astype(np.int32)) for sign, groups in clusters.related_pairs()
+        ]
         self._scales = scales
-        self.codes = clusters.codes[stops.rows].astype(np.int32)  # in path order
-        whole = GroupedBand(stops.rows, stops.starts, np.zeros_like(self.codes))
-        related = [(-sign, band(groups)) for sign, groups in clusters.related_pairs()]
-        self._terms, self._same = [(1, whole), *related], related[-1][1]
+        self.codes = related[-1][1]  # each place's cluster, in path order
+        # A is W for all pairs, less W for the pairs within each related partition's groups.
+        partitions = [
+            (1, np.zeros_like(self.codes)),
+            *((-sign, groups) for sign, groups in related),
+        ]
+        self._terms = [
+            (sign, GroupedBand(stops.rows, stops.starts, groups)) for sign, groups in partitions
+        ]
+        self._same = self._terms[-1][1]
 
     def apply(self, reach: int, columns: Floats) -> Floats:
         """A times an n x k matrix."""
