@@ -51,7 +51,7 @@ def measure_collinearity(sample: Sample, cautions: tuple[str, ...] = ()) -> Coll
     vifs = (spreads * fit.columns.inverse_remainders) ** 2
 
     exact = []
-    absorbed = sample.fit.absorbed_places
+    absorbed = fit.absorbed_places
     for j in (j for j in fit.columns.dependent if j not in absorbed):
         members = _columns_behind(
             fit, fit.columns.coordinates[:, j], spreads, spreads[j], fit.columns.float32_rounding[j]
@@ -110,13 +110,12 @@ def _spreads(fit: Fit, lengths: Floats) -> Floats:
 
 def _centred(fit: Fit) -> tuple[Floats, Flags]:
     """The coordinates of the columns about their means, and which columns make up the constant."""
-    if fit.columns.constant is not None:
-        return fit.columns.coordinates[1:], np.arange(
-            len(fit.columns.transform)
-        ) == fit.columns.constant
+    coordinates, constant = fit.columns.coordinates, fit.columns.constant
+    if constant is not None:
+        return coordinates[1:], np.arange(coordinates.shape[1]) == constant
     direction = fit.whiten(np.ones(fit.nobs)) @ fit.basis
     direction /= np.linalg.norm(direction)
-    centred = fit.columns.coordinates - np.outer(direction, direction @ fit.columns.coordinates)
+    centred = coordinates - np.outer(direction, direction @ coordinates)
     return centred, _columns_behind(fit, direction, fit.columns.lengths, 1.0)
 
 

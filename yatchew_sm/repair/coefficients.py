@@ -21,21 +21,18 @@ def compare_coefficients(
     if not places:
         return ()
     estimates, ours = before.traits.comparable_estimates, before.fit.solution.params
-    old, new = (
-        ours if estimates is None else estimates.params,
-        after.fit.solution.params[: len(ours)],
-    )
+    old = ours if estimates is None else estimates.params
+    new = after.fit.solution.params[: len(ours)]
     if before.traits.estimates_differ:  # The user's estimate is moved as far as ours moves.
         new += old[: len(ours)] - ours
-    standard_errors = _standard_errors(before)
+    design, standard_errors = before.design, _standard_errors(before)
     return tuple(
         Coefficient(
-            name=before.design.names[j],
+            name=design.names[j],
             before=float(old[j]),
             after=float(new[j]),
             error=float(standard_errors[j]) if 0 < standard_errors[j] < np.inf else None,
-            is_one_of_many=len(before.design.term_places[before.design.terms[j]])
-            >= ORDINARY_LEVELS,
+            is_one_of_many=len(design.term_places[design.terms[j]]) >= ORDINARY_LEVELS,
         )
         for j in places
     )
