@@ -21,13 +21,10 @@ def load(results: Any, table: Table | None) -> Sample:
     if statsmodels_groups.is_supported(model):
         return statsmodels_groups.load(results, table)
     estimates, nobs = _estimates_of(results), len(model.endog)
+    fields = {"cov_type": results.cov_type, "stated": _stated_by(results, nobs)}
     if statsmodels_iv.is_supported(model):
-        return statsmodels_iv.load(model, table, estimates)
-    fields = {
-        "cov_type": results.cov_type,
-        "estimates": estimates,
-        "stated": _stated_by(results, nobs),
-    }
+        return statsmodels_iv.load(model, table, estimates, **fields)
+    fields["estimates"] = estimates
     if isinstance(model, WLS):
         weights = None if isinstance(model, OLS) else np.resize(as_floats(model.weights), nobs)
         return fitted_sample(model, table, weights=weights, **fields)

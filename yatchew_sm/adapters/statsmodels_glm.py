@@ -43,8 +43,11 @@ def has_converged(results: Any) -> bool:
     return bool(reported.get("converged", getattr(results, "converged", True)))
 
 
-def glm_of(results: Any, params: Floats) -> Glm:
-    """The model's family, outcome, offset and weights, at these coefficients."""
+def glm_of(results: Any, params: Floats, weights: Floats | float | None = None) -> Glm:
+    """The model's family, outcome, offset and weights, at these coefficients.
+
+    `weights` stand in for all those that a GLM would use.
+    """
     model = results.model
     design, observed = as_floats(model.exog), as_floats(model.endog)
     if not np.isfinite(params).all():
@@ -52,7 +55,8 @@ def glm_of(results: Any, params: Floats) -> Glm:
     # The model has already taken the exposure's logarithm.
     parts = [getattr(model, name, None) for name in ("offset", "exposure")]
     offset = sum((as_floats(part).ravel() for part in parts if part is not None), 0.0)
-    fields = _glm_fields(results) if isinstance(model, GLM) else _discrete_fields(model, params)
+    is_glm = isinstance(model, GLM)
+    fields = _glm_fields(results, weights) if is_glm else _discrete_fields(model, params)
     family = Family(fields.pop("family"))
     if family.is_binomial and (observed.min() < 0 or observed.max() > 1):
         raise ValueError(
@@ -76,15 +80,18 @@ def glm_of(results: Any, params: Floats) -> Glm:
     )
 
 
-def _glm_fields(results: Any) -> dict[str, Any]:
+def _glm_fields(results: Any, weights: Floats | float | None) -> dict[str, Any]:
     model = results.model
+    dispersion = None if results.scale == 1 else float(results.scale)
+    if weights is not None:
+        return {"family": model.family, "prior": weights, "dispersion": dispersion}
     if np.any(np.asarray(model.freq_weights) != 1):
         raise refusals.frequency_weights(as_floats(model.endog), "with them as var_weights")
     return {
         "family": model.family,
         "prior": as_floats(model.var_weights) * as_floats(model.n_trials),
         "has_trials": bool(np.any(model.n_trials != 1)),
-        "dispersion": None if results.scale == 1 else float(results.scale),
+        "dispersion": dispersion,
     }
 
 

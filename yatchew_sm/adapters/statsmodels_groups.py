@@ -11,14 +11,18 @@ from statsmodels.regression.mixed_linear_model import MixedLM
 from ..estimators.glm.estimator import as_new_glm
 from ..estimators.pooled import as_pooled
 from ..inputs.tables import Table
+from ..sample.dimensions import FEWEST_CLUSTERS
 from ..sample.estimates import Estimates
 from ..sample.sample import Sample
 from ..sample.stated import Stated
+from ..words import join_names
 from . import refusals
+from .statsmodels_components import shared_components
 from .statsmodels_glm import glm_of
 from .statsmodels_models import as_floats, dropped_rows, fitted_sample
 
 MODELS = (MixedLM, GEE)
+GLM_WEIGHTS = {"n_trials": "trials", "var_weights": "var_weights", "freq_weights": "freq_weights"}
 
 
 def is_supported(model: Any) -> bool:
@@ -36,23 +40,49 @@ def _load_mixed(results: Any, table: Table | None, stated: Stated) -> Sample:
     if not hasattr(results, "reml") or results.model.fe_pen is not None:
         raise refusals.not_a_plain_fit("regularized")
     sample = _sample_of(results, table, results.fe_params, "the mixed model's own")
-    return as_pooled(sample, "Mixed model", "mixed model", ("groups", "random effects"), stated)
+    clusters, notes = list(stated.clusters), []
+    for levels in shared_components(results.model):
+        recur = f"The levels of the variance component {levels.name} recur in several groups"
+        if levels.nunique() >= FEWEST_CLUSTERS:
+            clusters.append(levels)
+            notes.append(
+                f"{recur}, so by default errors may be related within those too. If the groups "
+                "only reuse the same labels, pass the groups as cluster=."
+            )
+        else:
+            notes.append(
+                f"{recur}, but are too few to cluster by. If they mean the same in every group, "
+                "add them to the formula as a factor."
+            )
+    arguments, stated = ("groups", "random effects"), Stated(clusters)
+    return as_pooled(sample, "Mixed model", "mixed model", arguments, stated, tuple(notes))
 
 
 def _load_gee(results: Any, table: Table | None, stated: Stated) -> Sample:
     model = results.model
     if not hasattr(results, "converged"):  # Only fit() records that; fit_regularized() does not.
         raise refusals.not_a_plain_fit("regularized")
-    if model.constraint is not None:
+    if model.constraint is not None or hasattr(results, "results_constrained"):
         raise refusals.not_a_plain_fit("constrained")
     sample = _sample_of(results, table, results.params, results.cov_type)
     # The pooled fit does not need the GEE's estimates, so it does not matter if those diverged.
-    glm = glm_of(results, np.nan_to_num(np.array(results.params, float), posinf=0, neginf=0))
+    start = np.nan_to_num(np.array(results.params, float), posinf=0, neginf=0)
+    glm = glm_of(results, start, 1.0 if model.weights is None else as_floats(model.weights))
     name = f"{glm.family.name} GEE ({type(model.family.link).__name__} link)"
-    weights = 1.0 if model.weights is None else as_floats(model.weights)
-    glm = replace(glm, name=name, prior=glm.prior * weights)
-    sample = as_new_glm(sample, glm, "The GEE's pooled model")
-    return as_pooled(sample, name, "GEE", ("groups", "family", "cov_struct"), stated)
+    sample = as_new_glm(sample, replace(glm, name=name), "The GEE's pooled model")
+    arguments = ("groups", "family", "cov_struct")
+    return as_pooled(sample, name, "GEE", arguments, stated, _ignored_weights(model))
+
+
+def _ignored_weights(model: Any) -> tuple[str, ...]:
+    """A note on weights that a GEE inherits from GLM and stores, but leaves out of its fit."""
+    ignored = [word for name, word in GLM_WEIGHTS.items() if np.ptp(getattr(model, name, 1)) > 0]
+    if not ignored:
+        return ()
+    return (
+        f"statsmodels' GEE does not weight the rows by their {join_names(ignored)}, so the tests "
+        "do not either. To use them, fit it with weights=.",
+    )
 
 
 def _sample_of(results: Any, table: Table | None, params: Any, cov_type: str) -> Sample:

@@ -14,7 +14,7 @@ from ..sample.estimates import Estimates
 from ..sample.sample import Sample
 from .statsmodels_models import as_floats, fitted_sample
 
-# It has no formula for instruments, and no robust covariance.
+# It has no formula for instruments, and its fit() takes no cov_type.
 IN_LINEARMODELS = "in linearmodels' IV2SLS"
 HOW_TO_RUN = (
     "The formula is for linearmodels' IV2SLS.from_formula. With statsmodels' IV2SLS, add the new "
@@ -26,14 +26,14 @@ def is_supported(model: Any) -> bool:
     return any(kind.__name__ == "IV2SLS" for kind in type(model).__mro__)
 
 
-def load(model: Any, table: Table | None, estimates: Estimates) -> Sample:
+def load(model: Any, table: Table | None, estimates: Estimates, **fields: Any) -> Sample:
     estimates = replace(
         estimates,
         residuals=as_floats(model.endog) - as_floats(model.exog) @ estimates.params,
         robust_option=f'cov_type="robust" {IN_LINEARMODELS}',
         serial_option=f'cov_type="kernel" {IN_LINEARMODELS}',
     )
-    sample = fitted_sample(model, table, estimates=estimates)
+    sample = fitted_sample(model, table, estimates=estimates, **fields)
     source = Source(backticks=True, implies_constant=False, how_to_run=HOW_TO_RUN)
     regressors, matrix = sample.design.matrix.T, as_floats(model.instrument)
     same = np.array([[np.array_equal(x, z) for z in matrix.T] for x in regressors])

@@ -8,11 +8,13 @@ from statsmodels.genmod.generalized_estimating_equations import GEE
 from statsmodels.genmod.generalized_linear_model import GLM
 from statsmodels.regression.linear_model import WLS
 
-from ..arrays import Floats, Ints
+from ..arrays import Flags, Floats, Ints
 from ..estimators.least_squares.estimator import LeastSquares
 from ..inputs.design import plain_design
 from ..inputs.formulas.engines import FormulaDesign, read_spec
+from ..inputs.formulas.expressions import names_in
 from ..inputs.formulas.source import Source
+from ..inputs.formulas.text import without_level
 from ..inputs.lookup import Lookup
 from ..inputs.tables import Table, as_table
 from ..sample.sample import Sample
@@ -80,13 +82,30 @@ def dropped_rows(model: Any) -> Ints:
     """The places in the user's data of the rows that were left out for missing values."""
     recorded = np.array(getattr(model.data, "missing_row_idx", ()), dtype=np.intp)
     frame, labels = getattr(model.data, "frame", None), _labels_of(model)
-    # A GEE's formula drops rows without recording which, so they are found by their labels.
+    # A GEE's formula drops rows without recording which.
     if len(recorded) or not isinstance(model, GEE) or not isinstance(frame, pd.DataFrame):
         return recorded
-    if labels is None or not frame.index.is_unique:
+    if labels is None or len(labels) == len(frame):
         return recorded
-    unused = np.flatnonzero(~frame.index.isin(labels))
-    return unused if len(frame) - len(unused) == len(labels) else recorded
+    unused = ~frame.index.isin(labels) if frame.index.is_unique else _lacks_a_value(model, frame)
+    return np.flatnonzero(unused) if frame.index[~unused].equals(labels) else recorded
+
+
+def _lacks_a_value(model: Any, frame: pd.DataFrame) -> Flags:
+    """For each row of the formula's table, whether the outcome or a term is missing."""
+    lacks = np.zeros(len(frame), bool)
+    formula = _formula_of(model, (), as_table(frame), len(frame), just_built=False)
+    if formula is None:
+        return lacks
+    outcomes = [without_level(str(name)) for name in np.atleast_1d(model.endog_names)]
+    for code in {*outcomes, *(code for term in formula.terms for code in term.code)}:
+        # A spline cannot be evaluated where its variable is missing.
+        whole = formula.scope.evaluate(code)
+        parts = map(formula.scope.evaluate, names_in(code, formula.scope))
+        for value in parts if whole is None else [whole]:
+            if np.shape(value)[:1] == (len(frame),):
+                lacks |= pd.isna(np.asarray(value)).reshape(len(frame), -1).any(axis=1)
+    return lacks
 
 
 def as_floats(values: Any) -> Floats:

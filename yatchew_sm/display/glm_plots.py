@@ -42,12 +42,12 @@ def draw_link(ax: Axes, bins: Bins, scale: str) -> None:
     label(ax, f"fitted {scale}", "mean Pearson residual", "Link: should centre on zero")
 
 
-def draw_calibration(ax: Axes, bins: Bins, is_share: bool) -> None:
+def draw_calibration(ax: Axes, bins: Bins, is_share: bool, *, is_rate: bool) -> None:
     centres = bins.centres
     ax.plot(centres[[0, -1]], centres[[0, -1]], color=GUIDE, linewidth=0.8)
     _draw_bins(ax, bins, centres)
     lowest = min(centres[0], bins.means.min())
     if not is_share and lowest > 0 and centres[-1] > WIDE_RANGE * centres[0]:
         ax.set(xscale="log", yscale="log", ylim=(lowest / 2, None))
-    names = ("probability", "share") if is_share else ("mean", "mean")
+    names = ("probability", "share") if is_share else ("rate" if is_rate else "mean",) * 2
     label(ax, f"fitted {names[0]}", f"observed {names[1]}", "Calibration: should be diagonal")

@@ -8,7 +8,17 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..arrays import Floats, Ints
-from .figures import GUIDE, LINE, LITERAL, POINTS, Bins, band_name, label, legend_above
+from .figures import (
+    GROUP_COLOURS,
+    GUIDE,
+    LINE,
+    LITERAL,
+    POINTS,
+    Bins,
+    band_name,
+    label,
+    legend_above,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -89,6 +99,29 @@ def draw_residuals(
     _around_zero(ax, x, residuals, bins, zoom=zoom)
     label(ax, name, "residual", title)
     legend_above(ax)
+
+
+def draw_by_period(
+    ax: Axes, texts: tuple[str, str, str], lines: Sequence[tuple[str, Bins]], name: str, count: int
+) -> None:
+    """Draw the local means in some of the `count` levels of the factor with this `name`.
+
+    `texts` has the labels of the two axes, and the title.
+    """
+    ax.axhline(0, color=GUIDE, linewidth=0.8)
+    handles = []
+    for (_, (centres, means, standard_errors, _)), colour in zip(
+        lines, GROUP_COLOURS, strict=False
+    ):
+        low, high = means - 2 * standard_errors, means + 2 * standard_errors
+        ax.vlines(centres, low, high, color=colour, alpha=0.25, linewidth=2)
+        handles += ax.plot(centres, means, color=colour, marker="o", markersize=3)
+    remarks = [band_name(lines[0][1].are_clustered)]
+    if len(lines) < count:
+        remarks.append(f"the {len(lines)} of {count:,} levels that stray most")
+    _footnote(ax, remarks)
+    label(ax, *texts)
+    legend_above(ax, handles, [f"{name} = {level}" for level, _ in lines])
 
 
 def draw_path(ax: Axes, names: Sequence[str], points: Floats, scale: str) -> None:

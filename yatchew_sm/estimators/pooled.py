@@ -22,6 +22,7 @@ class Pooled(Estimator[Sample]):
     name: str  # of the user's model, as a title
     noun: str  # and in a sentence
     arguments: tuple[str, ...]  # what it needs to describe its groups, beside its formula
+    notes: tuple[str, ...] = ()  # on how its groups and weights were read
 
     def traits(self, sample: Sample) -> Traits:
         traits = self.pooled.traits(sample)
@@ -39,7 +40,7 @@ class Pooled(Estimator[Sample]):
             fit_name="the pooled fit",
             weighting=f"The rows are pooled over their groups. {traits.weighting}".strip(),
             group_arguments=self.arguments,
-            notes=(note,),
+            notes=(note, *self.notes),
             refusals={**traits.refusals, **self._refusals()},
         )
 
@@ -71,6 +72,9 @@ class Pooled(Estimator[Sample]):
 
     def has_noisy_effects(self, sample: Sample) -> bool:
         return self.pooled.has_noisy_effects(sample)
+
+    def weight_scales(self, sample: Sample) -> Floats | None:
+        return self.pooled.weight_scales(sample)
 
     def adjust(self, sample: Sample, errors: ErrorModel) -> ErrorModel:
         return self.pooled.adjust(sample, errors)
@@ -123,11 +127,16 @@ class PooledChecks(OwnChecks):
 
 
 def as_pooled(
-    sample: Sample, name: str, noun: str, arguments: tuple[str, ...], stated: Stated
+    sample: Sample,
+    name: str,
+    noun: str,
+    arguments: tuple[str, ...],
+    stated: Stated,
+    notes: tuple[str, ...] = (),
 ) -> Sample:
     """Turn the sample of a pooled fit into that of the grouped model which it stands for."""
     return replace(
         sample,
-        estimator=Pooled(sample.estimator, name, noun, arguments),
+        estimator=Pooled(sample.estimator, name, noun, arguments, notes),
         stated=replace(stated, reason=f"is a {noun}"),
     )

@@ -141,4 +141,4 @@ def _test_on_the_others(sample: Sample, place: int, path: Stops, order: int) -> 
     others = [j for j in range(len(sample.design.names)) if j != place]
     column = np.array(sample.design.matrix[:, place])
     fit = replace(sample, outcome=column).fit_columns(others).require_residuals(3)
-    return sample.dependence.error_model(fit, sample, True).along(path).test(order).pvalue
+    return sample.weighted_errors(fit, robust=True).along(path).test(order).pvalue

@@ -25,6 +25,7 @@ class Guard:
     """
 
     is_needed: bool
+    noise_share: float = 1.0  # as in `SampleFacts`
 
     def added_test(self, robust: Significance, added: AddedVariables) -> Significance:
         """The robust test of some terms together, or the one that it gives way to."""
@@ -41,6 +42,7 @@ class Guard:
         return np.asarray(special.chdtrc(1, self._confirmed(robust, plain, 1)))
 
     def _confirmed(self, robust: Floats | float, plain: Floats | float, df: int) -> Floats:
+        plain = plain / self.noise_share
         doubtful = (robust > MOST_RATIO * plain) & (special.chdtrc(df, robust) < HIGHEST_LEVEL)
         return np.where(doubtful & self.is_needed, plain, robust)
 

@@ -36,18 +36,18 @@ def centred_dummies(factor: Grouping) -> Floats:
 
 
 def evidence_by_pair(
-    fit: Fit, pairs: PairSums, factor_count: int, *, robust: bool
+    fit: Fit, pairs: PairSums, factor_count: int, noise_share: float, *, robust: bool
 ) -> dict[tuple[int, int], Evidence]:
     """Test each pair that the model does not span. In a key, a column comes before its factor."""
     found = {}
     for k, other, sums in pairs:
-        evidence = _test(fit, sums, robust)
+        evidence = _test(fit, sums, noise_share if robust else 1.0, robust)
         if evidence is not None:
             found[(k, other) if other < factor_count else (other, k)] = evidence
     return found
 
 
-def _test(fit: Fit, sums: InteractionSums, robust: bool) -> Evidence | None:
+def _test(fit: Fit, sums: InteractionSums, noise_share: float, robust: bool) -> Evidence | None:
     lengths, z_q, z_e = sums.lengths, sums.z_block[:, :-1], sums.z_block[:, -1]
     left, vectors = np.linalg.eigh((sums.z_z - z_q @ z_q.T) / np.outer(lengths, lengths))
     transform = vectors.T / lengths
@@ -57,7 +57,7 @@ def _test(fit: Fit, sums: InteractionSums, robust: bool) -> Evidence | None:
         return None
     transform = transform[is_new] / np.sqrt(left[is_new, None])  # It makes MZ orthonormal.
     scores = transform @ z_e
-    unexplained = max(1 - float(scores @ scores), 0.0)
+    unexplained = max(1 - float(scores @ scores) / noise_share, 0.0)
     f_pvalue = float(special.betainc((fit.df_resid - df) / 2, df / 2, unexplained))
     covariances = [transform @ covariance @ transform.T for covariance in sums.score_covariances]
     share = float(scores @ scores - np.trace(largest_covariance(covariances)))

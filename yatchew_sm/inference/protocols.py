@@ -35,6 +35,14 @@ class SampleFacts(Protocol):
         """Whether some outcomes lie at a floor or a ceiling of the mean, as a count of 0 does."""
 
     @property
+    def weight_scales(self) -> Floats | None:
+        """What makes the whitened residuals average as the user's weights do, if they need it."""
+
+    @property
+    def noise_share(self) -> float:
+        """The part of the fit's mean square that a test for equal variances may count as noise."""
+
+    @property
     def fingerprint(self) -> Fingerprint: ...
 
 
@@ -94,13 +102,14 @@ class ErrorModel(Protocol):
     def score_variances(self, stack: Floats) -> Floats:
         """The robust variance of r'e, for each vector r of a stack that the model does not fit."""
 
-    def as_clustered(
-        self, row_scales: Floats | None = None, notes: tuple[str, ...] = ()
-    ) -> "ErrorModel":
+    def as_clustered(self) -> "ErrorModel":
         """The clustered form of these tests, in which each row is a cluster if there are none.
 
-        It is the most general form. Its tests along a path can multiply each residual by a scale.
+        It is the most general form, and the only one that suits an oblique fit.
         """
+
+    def reweighted(self, row_scales: Floats, notes: tuple[str, ...] = ()) -> "ErrorModel":
+        """The robust tests, with each residual multiplied by its scale in those along a path."""
 
 
 class Dependence(Protocol):

@@ -126,6 +126,13 @@ class Lookup:
         rows = None if matrix is None else self._scope_rows(len(matrix))
         return None if matrix is None or rows is None else matrix[rows]
 
+    def vector(self, code: str) -> Floats | None:
+        """As `numbers`, if they are one column with none missing."""
+        found = self.numbers(code)
+        if found is None or found.shape[1] != 1 or not np.isfinite(found).all():
+            return None
+        return found[:, 0]
+
     def labels_of(self, code: str) -> pd.Series | None:
         """As `numbers`, for one column of any type."""
         if self.scope is None or not self.scope.is_vector(value := self.scope.evaluate(code)):

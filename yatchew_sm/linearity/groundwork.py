@@ -15,6 +15,7 @@ from ..sample.columns.focus import Focus
 from ..sample.columns.selection import ColumnChoice, Columns, select_columns
 from ..sample.dependence import run_or_fall_back
 from ..sample.sample import Sample
+from .periods import path_by_period
 from .reset import Reset, reset
 
 Result = TypeVar("Result")
@@ -48,7 +49,10 @@ class Groundwork:
         return sort_columns(self.columns.values)
 
     def path_through(self, numbers: Sequence[int]) -> Stops:
-        """The calibrated path through these of the columns."""
+        """The calibrated path through these of the columns; with a dose, within its periods."""
+        by_period = path_by_period(self.sample, [self.columns.regressors[k] for k in numbers])
+        if by_period is not None:  # It depends on the clusters, so it cannot be shared.
+            return by_period
         key = tuple(numbers)
         if key not in self.joint_paths:
             self.joint_paths[key] = calibrated_path([self.sorts[k] for k in key])

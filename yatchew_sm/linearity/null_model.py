@@ -3,15 +3,20 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from ..algebra.fitting.fit import Fit
 from ..algebra.groupings import Grouping
 from ..algebra.polynomial import polynomial_basis, term_count
-from ..exceptions import NotApplicable, Saturated
+from ..exceptions import NotApplicable, Saturated, UnusableClusters
+from ..inputs.values import is_two_valued
 from ..ordering.stops import Stops
 from ..sample.columns.controls import control_places
+from ..sample.columns.regressors import Regressor
 from ..sample.columns.selection import Columns
 from ..sample.sample import Sample
 from ..words import join_names
+from .periods import powers_by_period, testable_doses
 
 MAX_ORDER = 20
 MAX_TERMS = 500
@@ -38,11 +43,21 @@ def null_model(
             *sample.hypotheses(names),
         )
     sample.require_support("order")
-    _check_polynomial_size(sample.nobs, len(columns.names), order)
-    controls = control_places(sample, columns)
+    doses, terms = testable_doses(sample, columns.regressors), sample.design.terms
+    by_period = order * sum(dose.periods.count - 1 for dose in doses)
+    _check_polynomial_size(sample.nobs, len(columns.names), order, by_period)
+    controls = [
+        j
+        for j in control_places(sample, columns)
+        if not any(terms[j].is_function_of(dose.variables) for dose in doses)
+        or not terms[j].involves(columns.variables)
+    ]
     if order == 0:  # An interaction with a control would let the mean depend on the columns.
-        controls = [j for j in controls if not sample.design.terms[j].involves(columns.variables)]
-    fit = sample.estimator.fit_polynomial(sample, polynomial_basis(columns.values, order), controls)
+        controls = [j for j in controls if not terms[j].involves(columns.variables)]
+    basis = polynomial_basis(columns.values, order)
+    if by_period:
+        basis = np.vstack([basis, *(powers_by_period(dose, order) for dose in doses)])
+    fit = sample.estimator.fit_polynomial(sample, basis, controls)
     claim = f"is a polynomial of degree {order} in" if order else "does not depend on"
     given = f", given {join_names(sample.design.term_names(controls))}" if controls else ""
     return NullModel(
@@ -53,8 +68,8 @@ def null_model(
     )
 
 
-def _check_polynomial_size(nobs: int, width: int, order: int) -> None:
-    terms = term_count(width, order)
+def _check_polynomial_size(nobs: int, width: int, order: int, by_period: int) -> None:
+    terms = term_count(width, order) + by_period
     if terms > MAX_TERMS or terms * nobs > MAX_POLYNOMIAL_VALUES:
         raise ValueError(
             f"order={order} in {width} columns makes {terms:,} terms for {nobs:,} rows. The limit "
@@ -63,17 +78,54 @@ def _check_polynomial_size(nobs: int, width: int, order: int) -> None:
         )
 
 
-def require_something_to_test(fit: Fit, stops: Stops, names: Sequence[str]) -> None:
-    """Refuse a model that spans the indicators of the stops."""
-    if stops.count <= fit.parameters and fit.spans_groups(Grouping("stop", stops.labels())):
-        if fit.is_oblique:
-            raise NotApplicable(
-                "There is nothing to test: 2SLS makes the residuals average zero at each of the "
-                f"{stops.count} values of {join_names(names)}, whatever the true form. Only a "
-                "column with more values can be tested."
-            )
-        raise Saturated(
-            f"There is nothing to test: {fit.description} already fits a separate mean to each "
-            f"of the {stops.count} values of {join_names(names)}, so its form there cannot be "
-            "wrong. Only a column with more values can be tested."
+def require_something_to_test(
+    sample: Sample, fit: Fit, stops: Stops, regressors: Sequence[Regressor], names: Sequence[str]
+) -> None:
+    """Refuse a model that spans the indicators of the stops, which these regressors make."""
+    if stops.count > fit.parameters or not fit.spans_groups(Grouping("stop", stops.labels())):
+        return
+    subject = join_names(names)
+    values = f"each of the {stops.count} values of {subject}"
+    for dose in (one.dose for one in regressors if one.dose and stops.laps == 1):
+        raise UnusableClusters(
+            f"{dose.name} is constant within {dose.units.name}, so its form shows only within a "
+            f"level of {dose.periods.name}. But the test was told that errors may be related "
+            f"there. Cluster by {dose.units.name} alone."
         )
+    if fit.is_oblique:
+        raise NotApplicable(
+            f"There is nothing to test: 2SLS makes the residuals average zero at {values}, "
+            "whatever the true form. Only a column with more values can be tested."
+        )
+    if stops.laps == 1 and (products := _products_with_others(sample, regressors)):
+        raise NotApplicable(
+            f"There is nothing to test in {subject} alone: {fit.description} already fits a "
+            f"separate mean to {values}. The form of {join_names(products)} could still be wrong. "
+            "To test that, leave out exog_cols or name that term in it."
+        )
+    raise Saturated(
+        f"There is nothing to test: {fit.description} already fits a separate mean to {values}, "
+        "so its form there cannot be wrong. Only a column with more values can be tested."
+    )
+
+
+def _products_with_others(sample: Sample, regressors: Sequence[Regressor]) -> list[str]:
+    """The terms that multiply one of the regressors, as a number, by some other variable.
+
+    A product with a dummy counts even if it was stored, so that no formula reveals it.
+    """
+    design, chosen = sample.reduced_form.design, {n for one in regressors for n in one.variables}
+    numbers = [one for one in regressors if not is_two_valued(one.values)]
+    names = {name for one in numbers for name in one.variables}
+
+    def is_product(place: int) -> bool:
+        term, column = design.terms[place], design.matrix[:, place]
+        if any(not part.categorical and part.inputs & names for part in term.parts):
+            return not term.is_function_of(chosen)
+        is_on = column != 0
+        return place in design.numeric and any(
+            np.allclose(column[is_on], one.values[is_on]) and one.values[~is_on].any()
+            for one in numbers
+        )
+
+    return design.term_names([j for j in design.varying if is_product(j)])

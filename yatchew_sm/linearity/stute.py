@@ -19,6 +19,7 @@ from ..sample.sample import Sample
 from ..words import join_names
 from .constant import constant_notes
 from .null_model import MAX_ORDER, null_model, require_something_to_test
+from .periods import dose_notes, path_by_period
 
 
 def linear_specification_stute(
@@ -80,6 +81,9 @@ def linear_specification_stute(
     Mammen's weights, so it is robust to heteroskedasticity. The test is strong against smooth,
     broad departures and weak against rapid ones.
 
+    The totals use the fit's weights. A dose that is constant within units is ordered within each
+    period, which gives one joint test over the periods.
+
     References
     ----------
     Stute, W. (1997). Nonparametric model checks for regression. *Annals of Statistics*, 25(2),
@@ -103,19 +107,23 @@ def linear_specification_stute(
     sample, dependence = for_bootstrap(with_dependence(sample, cluster, time_order, in_time=False))
     column = _one_column(sample, exog_col)
     model = null_model(sample, column, order)
-    fit, stops = model.fit, sort_column(column.values[0])
-    require_something_to_test(fit, stops, column.names)
+    fit, regressors = model.fit, column.regressors
+    stops = path_by_period(sample, regressors) or sort_column(column.values[0])
+    require_something_to_test(sample, fit, stops, regressors, column.names)
 
-    residuals = fit.unit_residuals[stops.rows]
+    scales = None if sample.weight_scales is None else sample.weight_scales[stops.rows]
     counts = np.zeros(fit.nobs)
     counts[stops.starts[1:] - 1] = stops.sizes  # Tied rows share the total at the last of them.
 
     bootstrap, resample = dependence.wild_bootstrap(fit, sample, stops.rows, random)
 
-    def draw(size: int) -> Floats:
-        return cusum_squares(resample(size), counts)
+    def statistics(residuals: Floats) -> Floats:
+        return cusum_squares(residuals if scales is None else residuals * scales, counts)
 
-    observed = float(cusum_squares(residuals[None], counts)[0])
+    def draw(size: int) -> Floats:
+        return statistics(resample(size))
+
+    observed = float(statistics(fit.unit_residuals[stops.rows][None])[0])
     unit = fit.residual_length / fit.nobs
     cautions = sample_cautions(sample)
     warn(*cautions)
@@ -128,7 +136,12 @@ def linear_specification_stute(
         null=model.null,
         alternative=model.alternative,
         warnings=cautions,
-        notes=(*constant_notes(sample, fit, pvalue), *sample.test_notes, *column.notes),
+        notes=(
+            *constant_notes(sample, fit, pvalue),
+            *sample.test_notes,
+            *column.notes,
+            *dose_notes(sample, regressors),
+        ),
         exog_cols=column.names,
         reps=reps,
         errors=bootstrap,

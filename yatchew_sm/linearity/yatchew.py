@@ -8,7 +8,7 @@ import numpy as np
 
 from ..adapters import load_sample
 from ..inference.evidence import PathEvidence
-from ..ordering.stops import check_size
+from ..ordering.stops import check_size, sort_column
 from ..ordering.subcubes import classic_path
 from ..results.yatchew import YatchewResult
 from ..runtime.caller import warn
@@ -23,6 +23,7 @@ from .constant import constant_notes
 from .few_clusters import path_cautions
 from .groundwork import Groundwork
 from .null_model import MAX_ORDER, NullModel, null_model, require_something_to_test
+from .periods import dose_notes, plotted_periods, testable_dose
 from .scales import auto_diff_order, max_diff_order
 from .second_opinion import USUAL_LEVEL, second_opinion
 
@@ -30,7 +31,7 @@ from .second_opinion import USUAL_LEVEL, second_opinion
 def linear_specification_yatchew(
     results: Any,
     exog_cols: ColumnChoice = None,
-    het_robust: bool = False,
+    het_robust: bool | None = None,
     *,
     data: Any = None,
     order: int = 1,
@@ -53,8 +54,12 @@ def linear_specification_yatchew(
         design. Other regressors stay in the model as controls. The default is one column for each
         numeric variable with more than two values, or if there are none, all columns that vary.
         For the classic method, it is every numeric column of the design.
-    het_robust : bool
+    het_robust : bool, optional
         Allow the error variance to differ between rows; for a GLM, from what its family implies.
+        It also allows weights or an exposure to be related to the errors, as survey weights and
+        follow-up times are. The default is True if the fit has a robust covariance, or weights,
+        trials or an exposure that differ between rows. Otherwise it is False, as it is for the
+        classic method.
     data : DataFrame, optional
         The table for a formula. With a fit, it supplies columns that the fit lacks.
         It may be a pandas or Polars DataFrame, an Arrow table or a dict of columns.
@@ -111,6 +116,9 @@ def linear_specification_yatchew(
     A mixed model, a GEE or a random-effects fit is tested by fitting the same terms without the
     groups, and clustering the errors by group.
 
+    A dose that is constant within units, as in ``y ~ i(year, dose) | unit + year``, is tested
+    within each year, and jointly over the years.
+
     For 2SLS the test is of the structural equation. It orders by the exogenous regressors and the
     instruments, never by an endogenous regressor, and is always robust.
 
@@ -145,6 +153,9 @@ def linear_specification_yatchew(
             sample = _for_classic(sample, cluster, time_order)
         else:
             sample = with_dependence(sample, cluster, time_order)
+        if het_robust is None:
+            suits_the_fit = sample.has_robust_covariance or sample.traits.is_weighted
+            het_robust = suits_the_fit and method != "classic"
         run = partial(run_yatchew, order=order, method=method, diff_order=diff_order)
         result, work = Groundwork(sample, exog_cols, het_robust).run_or_fall_back(run)
         if method != "classic":
@@ -197,14 +208,16 @@ def _calibrated(work: Groundwork, order: int, diff_order: int | None) -> Yatchew
     sample, columns, width = work.sample, work.columns, len(work.columns.names)
     check_size(sample.nobs, width)
     model = null_model(sample, columns, order)
-    stops = work.last_path()
-    require_something_to_test(model.fit, stops, columns.subjects(sample))
+    stops, subjects = work.last_path(), columns.subjects(sample)
+    require_something_to_test(sample, model.fit, stops, columns.regressors, subjects)
     diff_order = diff_order or auto_diff_order(stops, width)
     errors = work.errors if order == 1 else sample.error_model(model.fit, robust=work.het_robust)
     along = errors.along(stops)
     evidence, cautions = along.test(diff_order), along.cautions
     del along  # The result needs the memory.
-    cautions += path_cautions(sample.dependence, stops, evidence.pvalue, errors.units)
+    doses = [testable_dose(sample, regressor) for regressor in columns.regressors]
+    values = sort_column(doses[0].values) if width == 1 and doses[0] else stops
+    cautions += path_cautions(sample.dependence, values, evidence.pvalue, errors.units)
     return _result(
         sample,
         columns,
@@ -212,24 +225,27 @@ def _calibrated(work: Groundwork, order: int, diff_order: int | None) -> Yatchew
         evidence,
         model.fit.df_resid,
         cautions,
-        errors.notes,
+        (*dose_notes(sample, columns.regressors), *sample.weight_notes(errors), *errors.notes),
         het_robust=errors.is_robust,
         order=order,
         method="calibrated",
         diff_order=diff_order,
         path=stops.rows.astype(np.intp),
+        _periods=tuple(map(plotted_periods, doses)),
     )
 
 
 def _classic(work: Groundwork, order: int) -> YatchewResult:
     sample = work.sample
     columns = classic_columns(sample) if work.exog_cols is None else work.columns
+    columns = replace(columns, regressors=[replace(one, dose=None) for one in columns.regressors])
     width = len(columns.names)
     check_size(sample.nobs, width)
     model = null_model(sample, columns, order, find_controls=True)
     path, ties = classic_path(columns.values, sample.outcome)
     if ties is not None:
-        require_something_to_test(model.fit, ties, columns.subjects(sample))
+        subjects = columns.subjects(sample)
+        require_something_to_test(sample, model.fit, ties, columns.regressors, subjects)
     controls = sample.design.matrix[:, model.controls]
     test = classic_test(
         model.fit, sample.outcome, controls, path, ties, width == 1, work.het_robust
@@ -262,6 +278,7 @@ def _result(
 ) -> YatchewResult:
     """Build either method's result. `divisor` is that of the residual variance."""
     length = model.fit.residual_length
+    residuals, weights = sample.plotted_residuals(model.fit)
     return YatchewResult(
         title="Yatchew test of functional form",
         statistic=test.statistic,
@@ -280,7 +297,8 @@ def _result(
         sigma2_diff=length * test.sigma2_diff * length,
         exog_cols=columns.names,
         _columns=columns.values,
-        _residuals=sample.signed_residuals(model.fit),
+        _residuals=residuals,
+        _weights=weights,
         _scale=sample.traits.scale,
         _clusters=sample.dependence.codes,
         **sample.dependence.fields,

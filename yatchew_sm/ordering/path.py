@@ -2,9 +2,12 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
+from ..arrays import Floats, Ints
 from . import _sorting, _walk
 from .cells import walk_in_cells
-from .stops import Stops, merge_columns
+from .stops import Stops, merge_columns, sort_column, sort_columns
 
 MAX_EXACT_STOPS = 4096
 
@@ -21,3 +24,15 @@ def calibrated_path(sorts: Sequence[Stops]) -> Stops:
     if not stops.has_ties:
         return Stops(stops.rows.take(visits), stops.starts)
     return Stops(*_sorting.lay_out_runs(stops.rows, stops.starts, visits))
+
+
+def path_within(columns: Floats, groups: Ints) -> Stops:
+    """The calibrated path through the K x n columns in each group, one group after another."""
+    by_group = sort_column(groups.astype(float))
+    rows, starts = [], [by_group.starts[:1]]
+    for first, end in zip(by_group.starts, by_group.starts[1:], strict=False):
+        members = by_group.rows[first:end]
+        path = calibrated_path(sort_columns(columns[:, members]))
+        rows.append(members[path.rows])
+        starts.append(first + path.starts[1:])
+    return Stops(np.concatenate(rows), np.concatenate(starts), by_group.count)

@@ -19,6 +19,7 @@ class Stops:
 
     rows: Ints
     starts: Ints
+    laps: int = 1  # how many times the path runs through the values: once for each group
 
     @property
     def count(self) -> int:

@@ -84,7 +84,7 @@ class Judge:
             return None
         residuals = added.extra.residuals() * (base.residual_length / self.fit.residual_length)
         now, then = self._now, Deletions.of(residuals, added.leverage)
-        pooled = max(then.total / added.df_resid, LEAST_NOISE)
+        pooled = max(self.sample.noise_share * then.total / added.df_resid, LEAST_NOISE)
         noise = max(pooled, self._noise(added, then))
         price = self._price * price_of(change, added.df)
 
@@ -107,7 +107,7 @@ class Judge:
         scores = scores[is_new] / lengths[is_new]
         solved, _, df, _ = np.linalg.lstsq(cosines, scores, rcond=1e-14)
         total = 1 - scores @ solved
-        price = self._price * price_of(change, int(df))
+        price = self._price * price_of(change, int(df)) * self.sample.noise_share
         return float(1 - total - price * total / self.fit.df_resid) if df else -np.inf
 
     def _noise(self, added: AddedVariables, then: Deletions) -> float:

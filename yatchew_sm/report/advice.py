@@ -29,7 +29,7 @@ class CovarianceAdvice:
 
     @property
     def is_robust(self) -> bool:
-        return self._kind.startswith(("hc", "hetero")) or self.sample.has_dependent_errors
+        return self.sample.has_robust_covariance or self.sample.has_dependent_errors
 
     @property
     def robust_option(self) -> str:

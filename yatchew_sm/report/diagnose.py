@@ -187,6 +187,7 @@ def _build(
         instruments = sample.reduced_form.design.term_names(sample.traits.instruments)
         terms += f", with {endogenous} instrumented by {join_names(instruments)}"
     fitted, link_plots = own.plotted()
+    residuals, weights = sample.plotted_residuals(fit) if scan is None else residuals_of(scan)
     return DiagnosticReport(
         model=f"{sample.traits.name} of {sample.outcome_name} on {terms}",
         nobs=sample.nobs,
@@ -205,7 +206,8 @@ def _build(
         _overdispersion=influence.divisor,
         _rank=fit.parameters,
         _fitted=fitted,
-        _residuals=sample.signed_residuals(fit) if scan is None else residuals_of(scan),
+        _residuals=residuals,
+        _weights=weights,
         _studentized=influence.studentized,
         _leverage=fit.leverage,
         _has_two_stages=fit.is_oblique,

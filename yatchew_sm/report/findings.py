@@ -14,6 +14,7 @@ from ..results.suggestion import FormSuggestion, suggestion_finding
 from ..sample.cautions import fit_faults
 from ..sample.checks import Context, OwnChecks, Verdicts, they_reject
 from ..sample.columns.regressors import numeric_regressors
+from ..sample.columns.selection import select_columns
 from ..sample.sample import Sample
 from ..words import join_names, number
 from .advice import CovarianceAdvice
@@ -47,7 +48,7 @@ def findings(
     on_collinearity: Sequence[str],
     check: EstimateCheck | None,
 ) -> Findings:
-    leading = [row for row in influence.rows if _dominates(influence, row, sample.fit.df_resid)]
+    leading = [row for row in influence.rows if _dominates(sample, influence, row)]
     influential = [row for row in influence.rows if _moves_the_fit(influence, row)]
     on_errors = _on_errors(sample, own, verdicts, advice)
     verdict = (
@@ -73,10 +74,12 @@ def form_finding(
 ) -> str:
     names = verdicts.rejecting(FORM_TESTS)
     if scan is None and not names and verdicts["yatchew"].is_saturated:
+        subjects = select_columns(sample, None).subjects(sample)
+        values = "combination of their values" if subjects[1:] else "of its values"
         return (
-            "The functional form cannot be wrong, since the model fits a separate mean to each "
-            "value of its regressors. That says nothing of omitted variables or, in a panel, of "
-            "parallel trends."
+            f"The functional form cannot be wrong in {join_names(subjects)}, since the model fits "
+            f"a separate mean to each {values}. That says nothing of omitted variables or, in a "
+            "panel, of parallel trends."
         )
     if scan is None and verdicts.none_ran(FORM_TESTS):
         return "The functional form could not be tested; the notes on the tests say why."
@@ -171,9 +174,12 @@ def _moves_the_fit(influence: Influence, row: InfluentialRow) -> bool:
     return row.cooks_distance > HIGH_COOKS_DISTANCE * influence.overdispersion
 
 
-def _dominates(influence: Influence, row: InfluentialRow, df_resid: int) -> bool:
+def _dominates(sample: Sample, influence: Influence, row: InfluentialRow) -> bool:
     """Whether the row all but sets a slope, or its residual outweighs all the others."""
-    is_outlier = row.studentized**2 > max(df_resid / 2, LEAST_OUTLIER**2) * influence.overdispersion
+    least = max(sample.fit.df_resid / 2, LEAST_OUTLIER**2) * influence.overdispersion
+    is_outlier = row.studentized**2 > least
+    if is_outlier and sample.noise_share < 1:  # An event after a moment's follow-up is no outlier.
+        is_outlier = sample.tested_residuals[row.place] ** 2 > 0.5
     return is_outlier or (row.cooks_distance > influence.overdispersion and row.leverage > 0.5)
 
 

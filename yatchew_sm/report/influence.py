@@ -85,7 +85,8 @@ def measure_influence(sample: Sample, regressors: Sequence[Regressor], own: OwnC
     columns = [(regressor.name, regressor.values) for regressor in regressors]
     columns.append((sample.outcome_name, sample.observed))
     shared = tuple(one for one in _shared_values(columns) if not _has_own_dummy(sample, one))
-    return Influence(studentized, rows, int(exact.sum()), columns, shared, max(ratio, 1.0))
+    overdispersion = max(ratio * sample.noise_share, 1.0)
+    return Influence(studentized, rows, int(exact.sum()), columns, shared, overdispersion)
 
 
 def _not_for_lack_of_company(sample: Sample, exact: Flags) -> list[int]:

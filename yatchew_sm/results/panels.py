@@ -4,8 +4,9 @@ They are computed when a panel is drawn, so a result stores only the residuals.
 """
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
@@ -13,49 +14,91 @@ from scipy import special
 from ..algebra.local_means import local_means
 from ..arrays import Floats, Ints
 from ..display import glm_plots, plots
-from ..display.figures import Bins, Drawing
+from ..display.figures import GROUP_COLOURS, Bins, Drawing
 
 QQ_PLOT = "Q-Q plot"
 QQ_BAND_POINTS = 120
 
 
-def _bins(x: Floats, y: Floats, clusters: Ints | None) -> Bins:
-    centres, means, standard_errors, _ = local_means(x, y, clusters)
-    return Bins(centres, means, standard_errors, clusters is not None)
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Periods:
+    """The groups of rows within which a dose was tested."""
+
+    name: str
+    codes: Ints
+    labels: tuple[str, ...]
 
 
-def _pearson_bins(x: Floats, residuals: Floats, clusters: Ints | None) -> Bins:
-    centres, means, standard_errors, sizes = local_means(x, residuals, clusters)
+class Residuals(NamedTuple):
+    """Some values, and how to average them."""
+
+    values: Floats
+    clusters: Ints | None
+    weights: Floats | None = None
+
+    def of_rows(self, rows: Ints) -> "Residuals":
+        return Residuals(
+            self.values[rows],
+            None if self.clusters is None else self.clusters[..., rows],
+            None if self.weights is None else self.weights[rows],
+        )
+
+
+def _bins(x: Floats, residuals: Residuals) -> Bins:
+    centres, means, standard_errors, _ = local_means(x, *residuals)
+    return Bins(centres, means, standard_errors, residuals.clusters is not None)
+
+
+def _pearson_bins(x: Floats, residuals: Residuals) -> Bins:
+    values, clusters, weights = residuals
+    centres, means, standard_errors, sizes = local_means(x, values, clusters, weights)
     # A bin with no event would otherwise claim to have almost no error.
-    least = residuals.std() / np.sqrt(sizes)
+    if weights is None:
+        least = values.std() / np.sqrt(sizes)
+    else:
+        least = (values * weights).std() * np.sqrt(local_means(x, values).sizes) / sizes
     return Bins(centres, means, np.maximum(standard_errors, least), clusters is not None)
 
 
 def residual_panel(
     name: str,
     x: Floats,
-    residuals: Floats,
-    clusters: Ints | None,
+    residuals: Residuals,
     title: str = "",
     *,
     binned: bool,
     suspect: bool,
+    periods: Periods | None,
 ) -> Drawing:
     """Residuals against a regressor. With `binned`, only their local means are drawn."""
 
     def draw(ax: Any) -> None:
-        if binned:
-            glm_plots.draw_binned_residuals(ax, name, _pearson_bins(x, residuals, clusters), title)
+        if periods is not None:
+            lines = _lines_by_period(x, residuals, periods, binned)
+            kind = "mean Pearson residual" if binned else "mean residual"
+            plots.draw_by_period(ax, (name, kind, title), lines, periods.name, len(periods.labels))
+        elif binned:
+            glm_plots.draw_binned_residuals(ax, name, _pearson_bins(x, residuals), title)
         else:
-            bins = _bins(x, residuals, clusters)
-            plots.draw_residuals(ax, name, x, residuals, bins, title, zoom=suspect)
+            bins = _bins(x, residuals)
+            plots.draw_residuals(ax, name, x, residuals.values, bins, title, zoom=suspect)
 
     return Drawing(f"Residuals against {name}", draw)
 
 
-def fitted_panel(fitted: Floats, residuals: Floats, clusters: Ints | None, name: str) -> Drawing:
+def _lines_by_period(
+    x: Floats, residuals: Residuals, periods: Periods, binned: bool
+) -> list[tuple[str, Bins]]:
+    """Each period's local means; of many periods, those whose means are furthest from zero."""
+    members = (np.flatnonzero(periods.codes == k) for k in range(len(periods.labels)))
+    lines = [(_pearson_bins if binned else _bins)(x[k], residuals.of_rows(k)) for k in members]
+    furthest = np.argsort([-np.mean(bins.means**2) for bins in lines], kind="stable")
+    return [(periods.labels[k], lines[k]) for k in sorted(furthest[: len(GROUP_COLOURS)])]
+
+
+def fitted_panel(fitted: Floats, residuals: Residuals, name: str) -> Drawing:
     def draw(ax: Any) -> None:
-        plots.draw_fitted(ax, name, fitted, residuals, _bins(fitted, residuals, clusters))
+        plots.draw_fitted(ax, name, fitted, residuals.values, _bins(fitted, residuals))
 
     return Drawing("Fitted values", draw)
 
@@ -63,7 +106,8 @@ def fitted_panel(fitted: Floats, residuals: Floats, clusters: Ints | None, name:
 def scale_location_panel(fitted: Floats, studentized: Floats, clusters: Ints | None) -> Drawing:
     def draw(ax: Any) -> None:
         root_sizes = np.sqrt(np.abs(studentized))
-        plots.draw_scale_location(ax, fitted, root_sizes, _bins(fitted, root_sizes, clusters))
+        bins = _bins(fitted, Residuals(root_sizes, clusters))
+        plots.draw_scale_location(ax, fitted, root_sizes, bins)
 
     return Drawing("Scale-location", draw)
 
@@ -100,16 +144,26 @@ def _half_distance(rank: int, leverages: Floats) -> Floats:
     return np.sqrt(0.5 * rank * (1 - leverages) / leverages)
 
 
-def link_panel(predictor: Floats, residuals: Floats, clusters: Ints | None, scale: str) -> Drawing:
+def link_panel(predictor: Floats, residuals: Residuals, scale: str) -> Drawing:
     def draw(ax: Any) -> None:
-        glm_plots.draw_link(ax, _pearson_bins(predictor, residuals, clusters), scale)
+        glm_plots.draw_link(ax, _pearson_bins(predictor, residuals), scale)
 
     return Drawing("Link", draw)
 
 
 def calibration_panel(
-    fitted: Floats, observed: Floats, weights: Floats | None, clusters: Ints | None, is_share: bool
+    fitted: Floats,
+    observed: Floats,
+    weights: Floats | None,
+    clusters: Ints | None,
+    is_share: bool,
+    exposure: Floats | None,
 ) -> Drawing:
+    """With an `exposure` it compares rates, since a row's follow-up may depend on its outcome."""
+    if exposure is not None:
+        fitted, observed = fitted / exposure, observed / exposure
+        weights = exposure if weights is None else weights * exposure
+
     def draw(ax: Any) -> None:
         centres, gaps, standard_errors, _ = local_means(
             fitted, observed - fitted, clusters, weights
@@ -119,6 +173,6 @@ def calibration_panel(
             binomial = np.sqrt(np.abs(centres * (1 - centres)) / sizes)
             standard_errors = np.maximum(standard_errors, binomial)
         bins = Bins(centres, centres + gaps, standard_errors, clusters is not None)
-        glm_plots.draw_calibration(ax, bins, is_share)
+        glm_plots.draw_calibration(ax, bins, is_share, is_rate=exposure is not None)
 
     return Drawing("Calibration", draw)

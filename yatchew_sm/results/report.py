@@ -72,6 +72,7 @@ class GlmPlots:
     observed: Floats
     weights: Floats | None
     quantile_residuals: Floats | None  # None if the model implies no distribution
+    exposure: Floats | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -134,6 +135,7 @@ class DiagnosticReport(Result):
     estimate_check: EstimateCheck | None = None
     _overdispersion: float = 1.0  # what the printed Cook's distances are divided by
     _has_two_stages: bool = False  # If so, the fitted values and leverages are the second stage's.
+    _weights: Floats | None = None  # with which the residuals are averaged
 
     @property
     def influence(self) -> pd.DataFrame:
@@ -198,17 +200,20 @@ class DiagnosticReport(Result):
     def _model_panels(self) -> list[Drawing]:
         """The plots of the whole model. Variance and normality are drawn only if tested."""
         glm, fitted, clusters = self._glm, self._fitted, self._clusters
+        residuals = panels.Residuals(self._residuals, clusters, self._weights)
         if glm is None:
             name = "second-stage fitted value" if self._has_two_stages else "fitted value"
-            drawings = [panels.fitted_panel(fitted, self._residuals, clusters, name)]
+            drawings = [panels.fitted_panel(fitted, residuals, name)]
             if self._has_row("white_fitted"):
                 drawings.append(panels.scale_location_panel(fitted, self._studentized, clusters))
             if any(row.name == "jarque_bera" and row.pvalue is not None for row in self._rows):
                 drawings.append(panels.quantile_panel(self._studentized, "studentized"))
         else:
             drawings = [
-                panels.link_panel(glm.predictor, self._residuals, clusters, glm.scale),
-                panels.calibration_panel(fitted, glm.observed, glm.weights, clusters, glm.is_share),
+                panels.link_panel(glm.predictor, residuals, glm.scale),
+                panels.calibration_panel(
+                    fitted, glm.observed, glm.weights, clusters, glm.is_share, glm.exposure
+                ),
             ]
             if glm.quantile_residuals is not None:
                 drawings.append(panels.quantile_panel(glm.quantile_residuals, "quantile"))

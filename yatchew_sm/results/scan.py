@@ -13,7 +13,7 @@ from ..display.document import Block, Heading, Paragraph, Table, bullets
 from ..display.figures import Drawing, draw_all
 from ..words import join_names, p_clause, percent, probability
 from .hypothesis import HypothesisResult
-from .panels import residual_panel
+from .panels import Periods, Residuals, residual_panel
 from .scan_findings import Fault, ScanFinding
 from .structural_findings import StructuralFinding
 
@@ -76,6 +76,8 @@ class ScanResult(HypothesisResult):
     _constant_remedy: str = ""
     _endogenous: tuple[str, ...] = ()  # the terms that were instrumented
     _instruments: tuple[str, ...] = ()  # those of the rows' subjects that are
+    _weights: Floats | None = None  # with which the residuals are averaged
+    _periods: tuple[Periods | None, ...] = ()  # for each column, if it is a dose
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each regressor, then "(pairs)", "(groups)", "(joint)" and a GLM's "(link)".
@@ -189,9 +191,9 @@ def leading_warning(text: str) -> list[Block]:
     return [Paragraph(f"Warning: {text}")] if text else []
 
 
-def residuals_of(scan: ScanResult) -> Floats:
-    """The scan's residuals, for another result to keep, so that a pickle of both has one copy."""
-    return scan._residuals
+def residuals_of(scan: ScanResult) -> tuple[Floats, Floats | None]:
+    """The residuals and their weights, for a result to share, so that a pickle has one copy."""
+    return scan._residuals, scan._weights
 
 
 def scan_drawings(scan: ScanResult, alpha: float) -> list[Drawing]:
@@ -200,13 +202,13 @@ def scan_drawings(scan: ScanResult, alpha: float) -> list[Drawing]:
         residual_panel(
             row.name,
             column,
-            scan._residuals,
-            scan._clusters,
+            Residuals(scan._residuals, scan._clusters, scan._weights),
             _panel_title(row, row in suspects),
             binned=scan._scale is not None,
             suspect=row in suspects,
+            periods=scan._periods[place] if scan._periods else None,
         )
-        for row, column in zip(scan._rows, scan._columns, strict=False)
+        for place, (row, column) in enumerate(zip(scan._rows, scan._columns, strict=False))
     ]
 
 

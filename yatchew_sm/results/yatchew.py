@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from itertools import zip_longest
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from ..display.plots import draw_path
 from ..ordering.stops import doubled_ranks, sort_columns
 from ..ordering.subcubes import unit_scale
 from .hypothesis import HypothesisResult
-from .panels import residual_panel
+from .panels import Periods, Residuals, residual_panel
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -54,16 +55,20 @@ class YatchewResult(HypothesisResult):
     _residuals: Floats
     _clusters: Ints | None = None
     _scale: str | None = None  # of a GLM's linear predictor
+    _weights: Floats | None = None  # with which the residuals are averaged
+    _periods: tuple[Periods | None, ...] = ()  # for each column, if it is a dose
 
     def plot(self, *, ax: Any = None) -> Figure:
         """Plot the residuals and their local mean against each ordering column.
 
+        The means use the fit's weights, and a dose has a line for each period.
         For a GLM it draws binned Pearson residuals. `ax` takes one Matplotlib axes for each column.
         """
-        kind = {"binned": self._scale is not None, "suspect": self.pvalue < 0.05}
+        residuals = Residuals(self._residuals, self._clusters, self._weights)
+        binned, suspect = self._scale is not None, self.pvalue < 0.05
         drawings = [
-            residual_panel(name, column, self._residuals, self._clusters, "", **kind)
-            for name, column in zip(self.exog_cols, self._columns, strict=True)
+            residual_panel(name, column, residuals, binned=binned, suspect=suspect, periods=periods)
+            for name, column, periods in zip_longest(self.exog_cols, self._columns, self._periods)
         ]
         return draw_all(drawings, ax)
 

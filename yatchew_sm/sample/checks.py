@@ -74,6 +74,7 @@ class LinkPlots(NamedTuple):
     observed: Floats
     weights: Floats | None
     quantile_residuals: Floats | None  # None if the model implies no distribution
+    exposure: Floats | None
 
 
 class OwnChecks(Protocol):

@@ -21,6 +21,8 @@ from ..inference.two_way.dependence import TwoWay
 from ..inputs.values import sort_key
 from ..words import join_names
 from .checks import Ordering
+from .columns.doses import is_made_from
+from .columns.regressors import numeric_regressors, with_dose
 from .columns.selection import complete_column
 from .dimensions import FEWEST_CLUSTERS, by_importance, ignored_dimensions, usable_dimensions
 from .labels import grouping_of, label_columns
@@ -56,6 +58,8 @@ def with_dependence(
         return _settled(sample, (Independent(), Choice(notes, is_declared=True)))
     if sample.effects or sample.has_dependent_errors:
         sample = _settled(sample, _by_default(sample, in_time))
+    if sample.dependence.is_independent and not sample.choice.is_declared:
+        sample = _by_units_of_a_dose(sample)
     if time_order is None:
         return sample
     return replace(sample, choice=replace(sample.choice, rules_out_time=True))
@@ -174,6 +178,25 @@ def _by_default(sample: Sample, in_time: bool) -> Settled:
         return dependence, choice
     unused = f"The dependence that the fit allows for is not used here. {obstacle}".strip()
     return dependence, replace(choice, warnings=(unused,))
+
+
+def _by_units_of_a_dose(sample: Sample) -> Sample:
+    """Cluster by the largest factor if its dummies absorb a dose, as if it had been absorbed.
+
+    Each period compares the same units, so a unit's errors would otherwise count several times.
+    """
+    model = sample.reduced_form
+    if not any(term.parts[1:] for term in model.design.term_places):
+        return sample
+    units = max(model.groupings, key=lambda one: one.count, default=None)
+    if units is None or units.count <= ORDINARY_LEVELS:
+        return sample
+    for dose in filter(None, (with_dose(model, one).dose for one in numeric_regressors(model))):
+        if dose.units is units and not is_made_from(model, units, dose.variables):
+            labels = pd.Series(units.codes, name=units.name)
+            origin = f", within which {dose.name} is constant"
+            return _settled(sample, _clustered(sample, [labels], "cluster", origin))
+    return sample
 
 
 def _as_stated(sample: Sample, in_time: bool) -> Settled | None:

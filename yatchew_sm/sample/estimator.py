@@ -50,6 +50,7 @@ class Traits:
     compared_by: str = ""  # a word for `Sample.fit` if it is not the user's estimator: "pooled"
     scale: str | None = None  # what a linear predictor measures, such as "log-odds"
     row_weights: Floats | None = None  # the user's own, for an average over the rows
+    is_weighted: bool = False  # whether the user's weights, trials or exposure differ between rows
     # Given if any added control makes the coefficients grow, so that they cannot be compared.
     probabilities: Probabilities | None = None
     direction: int = 1  # -1 under a falling link, where a residual is positive below the mean
@@ -90,6 +91,12 @@ class Estimator(Protocol[AnySample]):
 
     def has_noisy_effects(self, sample: AnySample) -> bool:
         """Whether its effects and dummies hold enough of the errors to bias a test of powers."""
+
+    def weight_scales(self, sample: AnySample) -> Floats | None:
+        """What turns the whitened residuals into w u, over a function of the regressors.
+
+        Here w is the weight and u the error. None if they are that already.
+        """
 
     def adjust(self, sample: AnySample, errors: ErrorModel) -> ErrorModel:
         """The error model, with any change that this estimator's residuals call for."""

@@ -28,6 +28,8 @@ from .estimator import Estimator, Procedure, Strength, Traits
 from .stated import Stated
 
 FINGERPRINT_COLUMNS = 3
+# How their names start. The last two are a GEE's.
+ROBUST_COVARIANCES = ("hc", "hetero", "cluster", "hac", "nw-", "robust", "bias_reduced")
 
 
 @dataclass(frozen=True)
@@ -236,7 +238,35 @@ class Sample:
 
     def error_model(self, fit: Fit, *, robust: bool) -> ErrorModel:
         """The tests of a fit of this outcome, under the sample's dependence and estimator."""
-        return self.estimator.adjust(self, self.dependence.error_model(fit, self, robust))
+        return self.estimator.adjust(self, self.weighted_errors(fit, robust=robust))
+
+    def weighted_errors(self, fit: Fit, *, robust: bool) -> ErrorModel:
+        """The tests of a least-squares fit of any column, under the dependence and the weights."""
+        errors = self.dependence.error_model(fit, self, robust)
+        if errors.is_robust and self.weight_scales is not None:
+            return errors.reweighted(self.weight_scales)
+        return errors
+
+    @cached_property
+    def weight_scales(self) -> Floats | None:
+        """What makes the whitened residuals average as the user's weights do; None if they do.
+
+        Finding them needs the `factors`, so ask before handing work to threads.
+        """
+        return self.estimator.weight_scales(self)
+
+    @cached_property
+    def noise_share(self) -> float:
+        """The part of the fit's mean square that is noise in the estimates; at most 1.
+
+        An event after a moment's follow-up has a vast Pearson residual and almost no weight. A few
+        such rows can make up most of the mean square, though they hardly move the fit.
+        """
+        scales = self.weight_scales
+        if scales is None or not self.has_bounded_outcomes:
+            return 1.0
+        weighted = np.average(self.fit.unit_residuals**2, weights=scales**2)
+        return min(float(weighted) * self.nobs, 1.0) or 1.0
 
     @property
     def groupings(self) -> Sequence[Grouping]:
@@ -252,9 +282,37 @@ class Sample:
         columns = (self.design.matrix[:, j] for j in self.design.numeric[:FINGERPRINT_COLUMNS])
         return Fingerprint([self.observed, *columns], self.fit.unit_residuals)
 
-    def signed_residuals(self, fit: Fit) -> Floats:
-        """A fit's whitened residuals, positive where the outcome is above its mean."""
-        return fit.residuals() * self.traits.direction
+    @property
+    def tested_residuals(self) -> Floats:
+        """The fit's residuals as the robust tests along a path multiply them, at length 1."""
+        if self.weight_scales is None:
+            return self.fit.unit_residuals
+        scaled = self.fit.unit_residuals * self.weight_scales
+        return scaled / np.linalg.norm(scaled)
+
+    def plotted_residuals(self, fit: Fit) -> tuple[Floats, Floats | None]:
+        """A fit's residuals for a plot, and the weights with which to average them.
+
+        They are in the outcome's units. A GLM's are Pearson residuals, at a typical weight.
+        """
+        if self.outcome_is_observed:
+            if self.weights is None:
+                return fit.residuals(), None
+            return fit.plain_residuals(), self.weights / self.weights.max()
+        residuals = fit.residuals() * self.traits.direction
+        if self.weight_scales is None:
+            return residuals, None
+        weights = self.weight_scales**2 / np.mean(self.weight_scales**2)
+        return residuals / np.sqrt(weights), weights
+
+    def weight_notes(self, errors: ErrorModel) -> tuple[str, ...]:
+        """What a test that is not robust assumes of the weights."""
+        if errors.is_robust or self.weight_scales is None:
+            return ()
+        return (
+            "With het_robust=False, the weights or exposure are taken to set the variances and to "
+            "be unrelated to the errors. Survey weights and follow-up times need het_robust=True.",
+        )
 
     def require_varying_outcome(self) -> None:
         if self.observed.min() == self.observed.max():
@@ -276,6 +334,11 @@ class Sample:
         """Whether the user's fit allows for related errors."""
         by_covariance = self.cov_type.lower().startswith(("cluster", "hac", "nw-"))
         return by_covariance or bool(self.stated.reason)
+
+    @property
+    def has_robust_covariance(self) -> bool:
+        """Whether the user's fit allows for unequal variances."""
+        return self.cov_type.lower().startswith(ROBUST_COVARIANCES)
 
     @property
     def is_panel(self) -> bool:

@@ -23,18 +23,19 @@ KNOTS = np.array([k / 2**level for level in range(1, 6) for k in range(1, 2**lev
 
 
 class Flexible(NamedTuple):
-    residuals: Floats  # whitened, with a mean square of 1
-    basis: Floats  # orthonormal, for all that was fitted
+    residuals: Floats  # weighted as in the tests along a path, with a mean square of 1
+    basis: Floats  # for all that was fitted: orthonormal, and then weighted alike
     suspects: list[Floats]  # the regressors that the model's residuals follow most, standardised
     share_left: float  # of the model's sum of squared residuals
 
 
-def flexible_fit(fit: Fit, excerpt: Excerpt) -> Flexible | None:
+def flexible_fit(fit: Fit, excerpt: Excerpt, weight_scales: Floats | None) -> Flexible | None:
     """Fit the model's residuals on the excerpt. None if next to nothing is left of them."""
     block, nobs = fit.block[excerpt.rows], len(excerpt.rows)
     errors, roots = block[:, -1], fit.whiten(np.ones(fit.nobs))[excerpt.rows]
     numeric = [standardise(values) for values in excerpt.numeric.values()]
-    numeric.sort(key=lambda x: -_binned_gain(x, errors))
+    scales = np.ones(nobs) if weight_scales is None else weight_scales[excerpt.rows]
+    numeric.sort(key=lambda x: -_binned_gain(x, errors * scales))
     dummies = [standardise(values) for values in excerpt.dummies]
     curved = numeric[:MOST_CURVES]
     # Regressors that are measured by group draw on the same few groups, so each gets fewer terms.
@@ -57,6 +58,7 @@ def flexible_fit(fit: Fit, excerpt: Excerpt) -> Flexible | None:
     if left @ left <= 1e-10 * (errors @ errors):
         return None
     suspects, share_left = [*curved, *dummies[:MOST_CURVES]], (left @ left) / (errors @ errors)
+    left, basis = left * scales, basis * (scales / np.sqrt(np.mean(scales**2)))[:, None]
     return Flexible(left / np.sqrt(np.mean(left**2)), basis, suspects, float(share_left))
 
 

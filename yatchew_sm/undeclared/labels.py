@@ -98,10 +98,10 @@ def is_made_from_a_variable(label: Label, excerpt: Excerpt) -> bool:
     )
 
 
-def as_argument(sample: Sample, name: str) -> tuple[pd.Series, str]:
-    """A label's values for all the rows, and the code that passes it as `cluster`."""
+def as_argument(sample: Sample, name: str, argument: str = "cluster") -> tuple[pd.Series, str]:
+    """A column's or an index level's values for all the rows, and the code that passes them."""
     index, level = sample.lookup.labels, sample.lookup.index_levels.get(name)
     if index is not None and level is not None and name != index.names[level]:
         labels = pd.Series(index.get_level_values(level), name=name)
-        return labels, f"cluster=data.index.get_level_values({level})"
-    return find_column(sample, name, "cluster"), f"cluster={quoted(name)}"
+        return labels, f"{argument}=data.index.get_level_values({level})"
+    return find_column(sample, name, argument), f"{argument}={quoted(name)}"

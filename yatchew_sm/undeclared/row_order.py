@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Floats, Ints
-from ..sample.columns.selection import find_column
 from ..sample.sample import Sample
 from ..sample.stated import row_order
 from .excerpt import Excerpt
-from .explanation import Explanation, quoted
+from .explanation import Explanation
 from .flexible import Flexible
+from .labels import as_argument
 from .relations import in_sequence
 
 LEVEL = 0.02
@@ -49,27 +49,28 @@ def serial_correlation(sample: Sample, excerpt: Excerpt, flexible: Flexible) -> 
     # An outcome that only rises has been sorted, unless the rows are in time order too.
     if times is None and not is_dated and is_sorted_by(outcome):
         return None
+    labels, argument = times or (row_order(sample.nobs), f"time_order=range({sample.nobs})")
     return Explanation(
         "time_order",
-        row_order(sample.nobs) if times is None else times,
+        labels,
         "Even after a flexible fit, each row's residual is related to the next one's "
         f"(correlation {relation.correlation:.2f}).",
-        f"time_order={f'range({sample.nobs})' if times is None else quoted(str(times.name))}",
+        argument,
         relation.correlation,
         relation.gain,
         any((x[1:] * x[:-1]) @ is_linked > 2 * np.sqrt(is_linked.sum()) for x in flexible.suspects),
     )
 
 
-def _time_column(sample: Sample, rows: Ints) -> pd.Series | None:
-    """A column that holds dates or is named for time, and that puts the rows in their order."""
+def _time_column(sample: Sample, rows: Ints) -> tuple[pd.Series, str] | None:
+    """A column of dates, or one named for time, that orders the rows; and the code to pass it."""
     for name, some in sample.lookup.every_column(rows[:: len(rows) // FEWEST_TIMES]):
         holds_dates = some.dtype.kind == "M" or isinstance(some.dtype, pd.PeriodDtype)
         is_time = holds_dates or (some.dtype.kind in "iuf" and TIME_NAME.search(name))
         if is_time and name not in sample.outcome_inputs and _is_monotonic(some):
-            times = find_column(sample, name, "time_order")
+            times, argument = as_argument(sample, name, "time_order")
             if _are_times(times):
-                return times
+                return times, argument
     return None
 
 

@@ -21,7 +21,7 @@ def find_explanation(sample: Sample, columns: Columns, path: Ints) -> Explanatio
     if (copies := repeated_rows(sample, path)) is not None:
         return copies
     excerpt = excerpt_of(sample, columns)
-    flexible = flexible_fit(sample.fit, excerpt)
+    flexible = flexible_fit(sample.fit, excerpt, sample.weight_scales)
     if flexible is None:
         return None
     in_time = (

@@ -10,8 +10,9 @@ from ...arrays import Floats
 from ...sample.checks import Check, Context, LinkPlots, OwnChecks, Verdicts, independence_assumed
 from ...sample.sample import Sample
 from ...words import number
+from ..weights import varies
 from . import statistics
-from .counts import law_of
+from .counts import ends_at_the_event, law_of
 from .state import Glm
 
 
@@ -26,7 +27,7 @@ class GlmChecks(OwnChecks):
     @property
     def dispersion(self) -> float | None:
         glm = self.glm
-        if glm.dispersion is not None or glm.is_binary:
+        if glm.dispersion is not None or glm.is_binary or ends_at_the_event(glm):
             return glm.dispersion or 1.0
         # As in PPML, the family may only choose the weights, and say nothing of the scale.
         return None if law_of(glm) is None else 1.0
@@ -80,7 +81,7 @@ class GlmChecks(OwnChecks):
 
     def _dispersion(self, verdicts: Verdicts, advice: str) -> str:
         row, family = verdicts["dispersion"], self.glm.family
-        if self.glm.alpha_form is not None:
+        if self.glm.alpha_form is not None or ends_at_the_event(self.glm):
             return ""
         if row.significance is None:
             return (
@@ -117,6 +118,7 @@ class GlmChecks(OwnChecks):
 
     def plotted(self) -> tuple[Floats, LinkPlots]:
         law, glm = law_of(self.glm), self.glm
+        has_exposure = glm.family.is_for_counts and varies(glm.log_exposure)
         plots = LinkPlots(
             scale=glm.family.scale,
             is_share=glm.family.is_binomial,
@@ -124,5 +126,6 @@ class GlmChecks(OwnChecks):
             observed=np.array(glm.observed),
             weights=np.array(glm.prior) if np.ndim(glm.prior) and np.ptp(glm.prior) else None,
             quantile_residuals=None if law is None else law.quantile_residuals(),
+            exposure=np.exp(glm.offset) if has_exposure else None,
         )
         return glm.working.mean, plots

@@ -7,6 +7,7 @@ from scipy import stats
 
 from ...arrays import Floats
 from ...exceptions import NotApplicable
+from ..weights import varies
 from .distributions import Law, continuous_law, negative_binomial
 from .state import Glm
 
@@ -30,11 +31,31 @@ def _is_whole(values: Floats) -> bool:
     return bool(np.all(np.abs(values - np.rint(values)) <= 2e-7 * values))
 
 
+def ends_at_the_event(glm: Glm) -> bool:
+    """Whether each row is a spell of follow-up with at most one event.
+
+    The outcome is then 0 or 1 beside an exposure, or a rate that its weight turns into 0 or 1.
+    """
+
+    def is_single(events: Floats) -> bool:
+        return _is_whole(events) and bool(np.rint(events.max()) == 1)
+
+    return glm.family.is_for_counts and (
+        (varies(glm.log_exposure) and is_single(glm.observed))
+        or (varies(np.log(glm.prior)) and is_single(glm.observed * glm.prior))
+    )
+
+
 def counts_of(glm: Glm) -> Counts:
     """The outcome as counts, or NotApplicable.
 
     Weights that turn shares or rates into whole numbers are read as trials or exposures.
     """
+    if ends_at_the_event(glm):
+        raise NotApplicable(
+            "No row has more than one event, as when follow-up ends at the event. The model then "
+            "describes the rate, and not the spread of the counts."
+        )
     if glm.family.has_own_variance:
         raise NotApplicable(
             "The family has its own variance function, so it gives the outcome no distribution."

@@ -12,6 +12,7 @@ from ...inputs.design import plain_design
 from ...sample.checks import Ordering, OwnChecks
 from ...sample.estimator import Estimator, Probabilities, Procedure, Traits
 from ...sample.sample import Sample
+from ..weights import unexplained, varies
 from .checks import GlmChecks
 from .faults import impossible_rows, small_groups
 from .noisy_effects import REWEIGHTED, has_many_effects, unbiasing_scales
@@ -54,6 +55,7 @@ class GlmEstimator(Estimator[Sample]):
             compared_by="Poisson" if glm.alpha_form == "nb1" else "",
             scale=glm.family.scale,
             row_weights=np.asarray(glm.prior) if np.ndim(glm.prior) else None,
+            is_weighted=varies(np.log(glm.prior)) or varies(glm.log_exposure),
             probabilities=Probabilities(glm.offset, glm.family.mean_and_slope)
             if glm.family.is_s_shaped
             else None,
@@ -91,9 +93,18 @@ class GlmEstimator(Estimator[Sample]):
     def has_noisy_effects(self, sample: Sample) -> bool:
         return has_many_effects(sample)
 
+    def weight_scales(self, sample: Sample) -> Floats | None:
+        glm, logs = self.glm, unexplained(sample, np.log(self.glm.prior))
+        if (exposure := unexplained(sample, glm.log_exposure)) is not None:
+            # The family sets how far an exposure raises a row's weight: in proportion for Poisson,
+            # and not at all for a gamma outcome.
+            gains = np.log(glm.weights_at(glm.predictor) / glm.weights_at(glm.predictor - exposure))
+            logs = gains if logs is None else logs + gains
+        return np.exp(logs / 2) if logs is not None and varies(logs) else None
+
     def adjust(self, sample: Sample, errors: ErrorModel) -> ErrorModel:
         scales = unbiasing_scales(sample, self.glm, errors)
-        return errors if scales is None else errors.as_clustered(scales, (REWEIGHTED,))
+        return errors if scales is None else errors.reweighted(scales, (REWEIGHTED,))
 
     def own_checks(self, sample: Sample, variance_by: Ordering | None) -> OwnChecks:
         if variance_by is not None:

@@ -36,8 +36,9 @@ def impossible_rows(sample: Sample, glm: Glm) -> list[str]:
     sizes = np.abs(glm.working.residuals)
     if sizes.max() < IMPOSSIBLE * sample.nobs:
         return []
-    row = int(np.argmax(np.abs(sample.fit.unit_residuals)))
-    if sample.fit.unit_residuals[row] ** 2 < 0.5:
+    shares = sample.tested_residuals**2
+    row = int(np.argmax(shares))
+    if shares[row] < 0.5:
         return []
     return [
         f"The model gives the outcome of row {sample.lookup.row_label(row)} almost no chance. Its "

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...algebra.blocks import dot
 from ...algebra.groupings import ORDINARY_LEVELS
 from ...arrays import Floats
 from ...inference.protocols import ErrorModel
@@ -28,6 +29,7 @@ def unbiasing_scales(sample: Sample, glm: Glm, errors: ErrorModel) -> Floats | N
 
     A group with lucky errors gets a high effect, and so a high variance to divide them by. Unless
     the family's variance is right, that shifts all the residuals one way, like a wrong form.
+    The result includes the sample's own `weight_scales`.
     """
     fit = errors.fit
     if not errors.is_robust or not glm.family.has_bound:
@@ -37,13 +39,14 @@ def unbiasing_scales(sample: Sample, glm: Glm, errors: ErrorModel) -> Floats | N
         return None  # Its variance cannot be wrong.
     if not has_many_effects(sample):
         return None
-    spread = np.sqrt(errors.score_variances(fit.residualise(np.ones((1, fit.nobs))))[0])
-    if abs(fit.unit_residuals.sum()) <= MATERIAL_SHIFT * spread + 1e-8:
+    scales = np.ones(fit.nobs) if sample.weight_scales is None else sample.weight_scales
+    spread = np.sqrt(errors.score_variances(fit.residualise(scales[None]))[0])
+    if abs(dot(scales, fit.unit_residuals)) <= MATERIAL_SHIFT * spread + 1e-8:
         return None
     predictor = sample.fitted_without_effects() + glm.offset
     predictor += np.average(glm.predictor - predictor, weights=glm.weights)
     plain = replace(glm, predictor=predictor)
     if not plain.is_in_range:
         return None
-    scales = fit.whiten(1 / np.sqrt(plain.weights))
+    scales = fit.whiten(scales / np.sqrt(plain.weights))
     return scales / np.linalg.norm(scales * fit.unit_residuals)

@@ -38,6 +38,15 @@ class Glm:
         """The working weights."""
         return self.prior * self.working.weights
 
+    def weights_at(self, predictor: Floats) -> Floats:
+        """The working weights, less the prior ones, of rows that this predictor fits exactly."""
+        return self.family.working(self.family.mean_and_slope(predictor)[0], predictor).weights
+
+    @property
+    def log_exposure(self) -> Floats | float:
+        """The offset, if the link is a logarithm: the mean is then in proportion to exp(offset)."""
+        return self.offset if self.family.link_name == "log" else 0.0
+
     @property
     def is_in_range(self) -> bool:
         """Whether every mean is one that the family allows."""

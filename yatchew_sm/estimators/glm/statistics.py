@@ -13,7 +13,7 @@ from ...arrays import Floats, Ints
 from ...exceptions import NotApplicable
 from ...sample.sample import Sample
 from ...words import number
-from .counts import Counts, counts_of
+from .counts import Counts, counts_of, ends_at_the_event
 from .distributions import negative_binomial_information
 from .state import Glm
 
@@ -30,7 +30,7 @@ def dispersion(fit: Fit, glm: Glm) -> tuple[Significance, str]:
     try:
         counts = counts_of(glm)
     except NotApplicable as reason:
-        raise NotApplicable(f"{reason} {ratio}") from None
+        raise reason if ends_at_the_event(glm) else NotApplicable(f"{reason} {ratio}") from None
     # The variance function's curvature sets the spread of a squared residual.
     alpha = counts.alpha if counts.trials is None else -1 / counts.trials
     weights = counts.means / (1 + alpha * counts.means) if counts.trials is None else counts.trials

@@ -12,6 +12,7 @@ from ...sample.checks import Ordering, OwnChecks
 from ...sample.estimates import Estimates
 from ...sample.estimator import Estimator, Traits
 from ...sample.sample import Sample
+from ..weights import unexplained, varies
 from .checks import LeastSquaresChecks
 
 # Distances from the least-squares estimate, in standard errors. The second is for a fit that has
@@ -27,6 +28,7 @@ class LeastSquares(Estimator[Sample]):
             observed=sample.outcome,
             comparable_estimates=sample.estimates,
             row_weights=sample.weights,
+            is_weighted=sample.weights is not None and varies(np.log(sample.weights)),
             weighting="The rows are weighted as in the fit." if is_weighted else "",
             arguments=("weights",) if is_weighted else (),
         )
@@ -60,6 +62,10 @@ class LeastSquares(Estimator[Sample]):
     def has_noisy_effects(self, sample: Sample) -> bool:
         has_large_factor = any(factor.count > ORDINARY_LEVELS for factor in sample.groupings)
         return has_large_factor and not sample.dependence.is_independent
+
+    def weight_scales(self, sample: Sample) -> Floats | None:
+        left = None if sample.weights is None else unexplained(sample, np.log(sample.weights))
+        return None if left is None else np.exp(left / 2)
 
     def adjust(self, sample: Sample, errors: ErrorModel) -> ErrorModel:
         return errors

@@ -133,8 +133,12 @@ class TwoStage(Estimator[Sample]):
     def has_noisy_effects(self, sample: Sample) -> bool:
         return LeastSquares().has_noisy_effects(sample)
 
+    def weight_scales(self, sample: Sample) -> Floats | None:
+        return LeastSquares().weight_scales(sample)
+
     def adjust(self, sample: Sample, errors: ErrorModel) -> ErrorModel:
-        return errors.as_clustered()
+        errors, scales = errors.as_clustered(), sample.weight_scales
+        return errors if scales is None else errors.reweighted(scales)
 
     def own_checks(self, sample: Sample, variance_by: Ordering | None) -> OwnChecks:
         if variance_by is not None:

@@ -93,7 +93,7 @@ class ClusteredErrors:
         self, factors: Sequence[Grouping], columns: Sequence[Floats]
     ) -> dict[tuple[int, int], Evidence]:
         pairs = sums_by_cell(self.partitions, factors, columns)
-        return evidence_by_pair(self.fit, pairs, len(factors), robust=True)
+        return evidence_by_pair(self.fit, pairs, len(factors), self.guard.noise_share, robust=True)
 
     def test_differences(self, added: AddedVariables) -> ChowEvidence:
         count = self._count
@@ -112,7 +112,8 @@ class ClusteredErrors:
             ]
         )
 
-    def as_clustered(
-        self, row_scales: Floats | None = None, notes: tuple[str, ...] = ()
-    ) -> "ClusteredErrors":
+    def as_clustered(self) -> "ClusteredErrors":
+        return self
+
+    def reweighted(self, row_scales: Floats, notes: tuple[str, ...] = ()) -> "ClusteredErrors":
         return replace(self, row_scales=row_scales, notes=(*self.notes, *notes))

@@ -16,7 +16,7 @@ class ClusterResiduals:
     """F has a column for each cluster, which holds its adjusted residuals and 0 elsewhere."""
 
     def __init__(self, fit: Fit, clusters: Clusters, sample: SampleFacts) -> None:
-        self.fit, self.clusters, self._sample = fit, clusters, sample
+        self.fit, self.clusters, self.sample = fit, clusters, sample
         self.adjusted = self._adjusted_residuals()
         self.totals = clusters.totals(self.adjusted)  # F'
         self.overlap = self.scores(fit)  # F'Q
@@ -31,7 +31,7 @@ class ClusterResiduals:
 
     @cached_property
     def ranks(self) -> Ints:
-        return self.clusters.ranks(self._sample)
+        return self.clusters.ranks(self.sample)
 
     def signs(self, count: int) -> Floats:
         """Fixed vectors of signs, with a row for each cluster, for estimating traces."""

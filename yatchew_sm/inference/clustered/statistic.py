@@ -32,6 +32,7 @@ class ClusterStatistic(ABC):
     def __init__(self, residuals: ClusterResiduals, neighbours: Neighbours, unrelated: str) -> None:
         self.fit, self.neighbours, self._unrelated = residuals.fit, neighbours, unrelated
         self._squared_length = dot(residuals.adjusted, residuals.adjusted)
+        self._weight_scales = residuals.sample.weight_scales
 
     @abstractmethod
     def _sums(self, reach: int) -> ClusterSums: ...
@@ -39,6 +40,9 @@ class ClusterStatistic(ABC):
     def test(self, diff_order: int) -> PathEvidence:
         fit, sums = self.fit, self._sums(diff_order)
         require_spread(sums, diff_order, self._squared_length, self._unrelated)
+        if (d := self._weight_scales) is not None:
+            form = dot(d, self.neighbours.apply(diff_order, d[:, None])[:, 0])
+            return weighted_evidence(sums, fit, form / dot(d, d))
         degrees = self.neighbours.apply(diff_order, np.ones((fit.nobs, 1)))[:, 0]
         return evidence_from(sums, fit, degrees, fit.unit_residuals, fit.leverage)
 
@@ -58,16 +62,32 @@ def evidence_from(
     sums: ClusterSums, fit: Fit, degrees: Floats, residuals: Floats, leverage: Floats
 ) -> PathEvidence:
     """The test, given A's row sums. The three vectors may have their rows in any one order."""
-    spread, excess = math.sqrt(2 * sums.squares), sums.observed - sums.trace
     squared_differences = dot(degrees, residuals**2) - sums.observed  # e'Le
     # The divisor of the differencing variance is tr ML, or else roughly that. T does not use it.
     if sums.basis_trace is None or fit.is_oblique:
         divisor = float(degrees.mean()) * fit.df_resid
     else:
         divisor = dot(degrees, 1 - leverage) + sums.basis_trace
+    share = float((sums.observed - sums.trace) / degrees.mean())
+    return _evidence(sums, squared_differences / divisor, share)
+
+
+def weighted_evidence(sums: ClusterSums, fit: Fit, mean_degree: float) -> PathEvidence:
+    """The test under weight scales d, given d'Ad / d'd.
+
+    e'Le would weight the rows otherwise than the residual variance does. So the differencing
+    variance is what the share leaves of that.
+    """
+    share = (sums.observed - sums.trace) / mean_degree
+    return _evidence(sums, (1 - share) / fit.df_resid, share)
+
+
+def _evidence(sums: ClusterSums, sigma2_diff: float, share: float) -> PathEvidence:
+    spread = math.sqrt(2 * sums.squares)
+    statistic = (sums.observed - sums.trace) / spread
     return PathEvidence(
-        statistic=excess / spread,
-        pvalue=pearson3_tail(excess / spread, 8 * sums.cubes / spread**3),
-        sigma2_diff=max(squared_differences / divisor, 0.0),
-        share=float(excess / degrees.mean()),
+        statistic=statistic,
+        pvalue=pearson3_tail(statistic, 8 * sums.cubes / spread**3),
+        sigma2_diff=max(sigma2_diff, 0.0),
+        share=share,
     )

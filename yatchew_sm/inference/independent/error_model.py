@@ -14,8 +14,6 @@ from ...algebra.significance import Significance
 from ...arrays import Floats
 from ...ordering.stops import Stops
 from ..clustered.error_model import ClusteredErrors
-from ..clustered.path_test import ClusteredPath
-from ..clustered.single_rows import RowPath, RowResiduals, SingleRows
 from ..evidence import AddedEvidence, ChowEvidence, Evidence
 from ..guard import Guard
 from ..interactions import evidence_by_pair
@@ -26,6 +24,7 @@ from .interaction_sums import sums_by_level
 from .leverage import leverage_cautions
 from .path_basis import PathBasis
 from .path_test import EqualVariancePath, UnequalVariancePath
+from .single_rows import RowPath, RowResiduals, SingleRows
 
 TERMS_AT_ONCE = 48
 
@@ -39,7 +38,8 @@ class EqualVariances:
     _path_test = EqualVariancePath
 
     def __init__(self, fit: Fit, sample: SampleFacts) -> None:
-        self.fit, self._sample, self._guard = fit, sample, Guard(sample.has_bounded_outcomes)
+        self.fit, self._sample = fit, sample
+        self._guard = Guard(sample.has_bounded_outcomes, sample.noise_share)
         # Finding the factors may run the user's code, so it cannot be left to a thread.
         self._factors = sample.groupings if fit.rank >= FEWEST_LEVELS else []
 
@@ -47,7 +47,7 @@ class EqualVariances:
     def cautions(self) -> tuple[str, ...]:
         return self._guard.equal_variance_cautions(self.fit.block[:, -1])
 
-    def along(self, stops: Stops) -> EqualVariancePath:
+    def along(self, stops: Stops) -> PathTest:
         basis = PathBasis(self.fit, self._grouped_basis, stops.rows)
         return self._path_test(basis, stops, self._guard)
 
@@ -94,7 +94,8 @@ class EqualVariances:
         self, factors: Sequence[Grouping], columns: Sequence[Floats]
     ) -> dict[tuple[int, int], Evidence]:
         pairs = sums_by_level(self.fit, factors, columns)
-        return evidence_by_pair(self.fit, pairs, len(factors), robust=self.is_robust)
+        noise_share = self._guard.noise_share
+        return evidence_by_pair(self.fit, pairs, len(factors), noise_share, robust=self.is_robust)
 
     def test_differences(self, added: AddedVariables) -> ChowEvidence:
         return ChowEvidence(added.f_test(), "F")
@@ -102,18 +103,18 @@ class EqualVariances:
     def score_variances(self, stack: Floats) -> Floats:
         return row_squares(stack, self.fit.variances)
 
-    def as_clustered(
-        self, row_scales: Floats | None = None, notes: tuple[str, ...] = ()
-    ) -> ErrorModel:
+    def as_clustered(self) -> ErrorModel:
         rows = SingleRows("row", np.arange(self.fit.nobs))
         residuals = RowResiduals(self.fit, rows, self._sample)
+        return ClusteredErrors([residuals], self._guard, self._row_path)
 
-        def path_test(stops: Stops, scales: Floats | None) -> PathTest:
-            if scales is None:
-                return RowPath(residuals, stops)
-            return ClusteredPath(residuals, stops, scales)
+    def reweighted(self, row_scales: Floats, notes: tuple[str, ...] = ()) -> ErrorModel:
+        return ReweightedRows(self.fit, self._sample, row_scales, (*self.notes, *notes))
 
-        return ClusteredErrors([residuals], self._guard, path_test, row_scales, notes)
+    def _row_path(self, stops: Stops, row_scales: Floats | None) -> PathTest:
+        grouped = None if self.fit.is_oblique else self._grouped_basis
+        basis = PathBasis(self.fit, grouped, stops.rows)
+        return RowPath(self.fit, basis, stops, row_scales, self._sample.weight_scales)
 
 
 class UnequalVariances(EqualVariances):
@@ -136,3 +137,18 @@ class UnequalVariances(EqualVariances):
 
     def test_differences(self, added: AddedVariables) -> ChowEvidence:
         return ChowEvidence(added.hc3_wald_test(), "Wald, HC3")
+
+
+class ReweightedRows(UnequalVariances):
+    """The robust tests, where those along a path take each row as a cluster and scale it."""
+
+    cautions: tuple[str, ...] = ()
+
+    def __init__(
+        self, fit: Fit, sample: SampleFacts, row_scales: Floats, notes: tuple[str, ...]
+    ) -> None:
+        super().__init__(fit, sample)
+        self._row_scales, self.notes = row_scales, notes
+
+    def along(self, stops: Stops) -> PathTest:
+        return self._row_path(stops, self._row_scales)

@@ -36,6 +36,16 @@ class RobustSums(NamedTuple):
     correction_gram: Floats  # U'SU
 
 
+class SingleRowSums(NamedTuple):
+    """What the traces of K0 need when each row is its own cluster. U is [Q V]."""
+
+    basis_trace: float  # tr(P'AP)
+    diagonal: Floats  # of K
+    gram: Floats  # U'SU
+    form: Floats  # U'FHFU
+    crossed: float  # the inner product of HFQ and HFV
+
+
 class Passes:
     """Runs the kernels over runs of rows, on several threads, and adds up their sums."""
 
@@ -73,6 +83,30 @@ class Passes:
         form, band_cross, diagonal_squares, basis_cross, gram = self._summed(diff_order, third_pass)
         robust = RobustSums(diagonal, band_cross, diagonal_squares, basis_cross, mirrored(gram))
         return BandSums(g, squares, form), robust
+
+    def single_row_sums(
+        self, band: Band, diff_order: int, p: Floats, scales: Floats, variances: Floats
+    ) -> SingleRowSums:
+        """A is W times the `scales` on both sides, and the residuals are (I - PQ')y."""
+        q, v, diagonal = self._basis.q, self._correction, np.zeros(len(variances))
+        if self._basis.rank == 0:
+            return SingleRowSums(0, diagonal, np.zeros((0, 0)), np.zeros((0, 0)), 0)
+
+        def first_pass(run: Run, first: int) -> Sequence[Any]:
+            return [run.scaled_products(band.window(p, first, scales), p, scales, v)]
+
+        (lower_g,) = self._summed(diff_order, first_pass)
+        upper, both = -lower_half(lower_g).T.copy(), scales * variances
+        self._summed(diff_order, lambda run, _: run.correct(upper, v, variances, diagonal))
+
+        def third_pass(run: Run, first: int) -> Sequence[Any]:
+            windows = band.window(q, first, both), band.window(v, first, both)
+            return run.single_row_sums(*windows, v, scales, diagonal, variances)
+
+        crossed, (q_v, v_v, q_h_q, q_h_v, v_h_v) = self._summed(diff_order, third_pass)
+        gram = np.block([[self._basis.sandwich, q_v], [q_v.T, mirrored(v_v)]])
+        form = np.block([[mirrored(q_h_q), q_h_v], [q_h_v.T, mirrored(v_h_v)]])
+        return SingleRowSums(float(np.trace(lower_g)), diagonal, gram, form, crossed)
 
     def _form_correction(
         self, band: Band, diff_order: int, inverse_gaps: Floats, diagonal: Floats

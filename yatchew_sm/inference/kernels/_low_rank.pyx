@@ -45,7 +45,7 @@ cdef class Run:
     cdef const int32_t[::1] codes
     cdef const double[::1] values
     cdef double[:, :, ::1] tiles
-    cdef Py_ssize_t width, dummies, panels, first, size, last, work
+    cdef Py_ssize_t width, dummies, first, size, last, work
 
     def __init__(self, basis, rows):
         self.q, self.codes, self.values = basis.q, basis.codes, basis.values
@@ -53,7 +53,6 @@ cdef class Run:
         if self.width == 0:
             raise ValueError("the basis needs a column")
         self.first, self.last, _ = rows.indices(self.q.shape[0])
-        self.panels = min(max((self.width - self.dummies + PANEL // 2) // PANEL, 1), MOST_PANELS)
         height = max(TILE_VALUES // self.width, FEWEST_TILE_ROWS)
         self.tiles = np.empty((3, min(height, self.last - self.first), self.width))
 
@@ -130,8 +129,63 @@ cdef class Run:
                         diagonal[k] += u[i * p + k] * s_u[i * p + k]
                 mixed += self.against(w_s_q, s_u)
                 self.add_q_products(s_u, &crossed[0, 0], False)
-                self.add_dense_products(u, s_u, &squared[0, 0], True)
+                self.add_dense_products(u, s_u, &squared[0, 0], True, self.dummies)
         return v_w_v, mixed, own_squares, q_s_u, u_s_u + np.diag(diagonal_array)
+
+    def scaled_products(self, Window w_r_p not None, const double[:, ::1] p,
+                        const double[::1] r, double[:, ::1] v):
+        """Set V = AP, where A = RWR. Returns the lower P'AP. With dummies, P must be Q."""
+        g = np.zeros((self.width, self.width))
+        cdef double[:, ::1] sums = g
+        cdef double* spare = &self.tiles[0, 0, 0]
+        cdef double* own
+        with nogil:
+            while self.advance():
+                own = &v[self.first, 0]
+                w_r_p.fill(self.size, spare)
+                scale_rows(self.width, self.size, &r[self.first], spare, NULL, own)
+                if self.dummies:
+                    self.add_q_products(own, &sums[0, 0], True)
+                else:
+                    self.add_dense_products(&p[self.first, 0], own, &sums[0, 0], True, 0)
+        return g
+
+    def single_row_sums(self, Window w_r_s_q not None, Window w_r_s_v not None,
+                        const double[:, ::1] v, const double[::1] r, const double[::1] d,
+                        const double[::1] s):
+        """With Z = AS - D: tr(Q'Z'SZV), and a stack of Q'SV, V'SV, Q'SZQ, Q'SZV and V'SZV.
+
+        The three symmetric ones are lower.
+        """
+        stack = np.zeros((5, self.width, self.width))
+        cdef double[:, :, ::1] sums = stack
+        cdef Py_ssize_t p = self.width
+        cdef double crossed = 0
+        cdef const double* own
+        cdef double* z_q = &self.tiles[0, 0, 0]
+        cdef double* z_v = &self.tiles[1, 0, 0]
+        cdef double* spare = &self.tiles[2, 0, 0]
+        with nogil:
+            while self.advance():
+                own = &v[self.first, 0]
+                scale_rows(p, self.size, &s[self.first], own, NULL, spare)
+                self.add_q_products(spare, &sums[0, 0, 0], False)
+                self.add_dense_products(own, spare, &sums[1, 0, 0], True, 0)
+
+                w_r_s_q.fill(self.size, z_q)
+                scale_rows(p, self.size, &r[self.first], z_q, NULL, spare)
+                scale_rows(p, self.size, &d[self.first], &self.q[self.first, 0], spare, z_q)
+                w_r_s_v.fill(self.size, z_v)
+                scale_rows(p, self.size, &r[self.first], z_v, NULL, spare)
+                scale_rows(p, self.size, &d[self.first], own, spare, z_v)
+
+                scale_rows(p, self.size, &s[self.first], z_q, NULL, spare)
+                crossed += dot(spare, z_v, self.size * p)
+                self.add_q_products(spare, &sums[2, 0, 0], True)
+                scale_rows(p, self.size, &s[self.first], z_v, NULL, spare)
+                self.add_q_products(spare, &sums[3, 0, 0], False)
+                self.add_dense_products(own, spare, &sums[4, 0, 0], True, 0)
+        return crossed, stack
 
     cdef int advance(self) except -1 nogil:
         """Move to the next tile, if there is one."""
@@ -148,8 +202,14 @@ cdef class Run:
         window.fill(self.size, &self.tiles[0, 0, 0])
         return dot(&self.tiles[0, 0, 0], tile, self.size * self.width)
 
-    cdef inline Py_ssize_t edge(self, Py_ssize_t panel) noexcept nogil:
-        return self.dummies + (self.width - self.dummies) * panel // self.panels
+    cdef inline Py_ssize_t panels(self, Py_ssize_t skip) noexcept nogil:
+        """How many panels hold the columns after the first `skip`."""
+        if skip == self.width:
+            return 0
+        return min(max((self.width - skip + PANEL // 2) // PANEL, 1), MOST_PANELS)
+
+    cdef inline Py_ssize_t edge(self, Py_ssize_t panel, Py_ssize_t skip) noexcept nogil:
+        return skip + (self.width - skip) * panel // self.panels(skip)
 
     cdef void add_q_times(self, const double* upper, double* tile) noexcept nogil:
         """tile += Q upper, for an upper triangular matrix."""
@@ -158,8 +218,8 @@ cdef class Run:
             code = self.codes[self.first + i]
             add_multiple(self.values[self.first + i], upper + code * p + code, tile + i * p + code,
                          p - code)
-        for panel in range(self.panels if skip < p else 0):
-            left, right = self.edge(panel), self.edge(panel + 1)
+        for panel in range(self.panels(skip)):
+            left, right = self.edge(panel, skip), self.edge(panel + 1, skip)
             add_product(gemm, False, &self.q[self.first, skip], upper + skip * p + left,
                         tile + left, self.size, right - skip, right - left, p)
 
@@ -170,13 +230,13 @@ cdef class Run:
             code = self.codes[self.first + i]
             add_multiple(self.values[self.first + i], tile + i * p, sums + code * p,
                          code + 1 if lower else p)
-        self.add_dense_products(&self.q[self.first, 0], tile, sums, lower)
+        self.add_dense_products(&self.q[self.first, 0], tile, sums, lower, self.dummies)
 
     cdef void add_dense_products(self, const double* a, const double* b, double* sums,
-                                 bint lower) noexcept nogil:
-        """sums += a'b, but for the dummies' rows."""
+                                 bint lower, Py_ssize_t skip) noexcept nogil:
+        """sums += a'b, but for its first `skip` rows."""
         cdef Py_ssize_t p = self.width, panel, top, bottom
-        for panel in range(self.panels if self.dummies < p else 0):
-            top, bottom = self.edge(panel), self.edge(panel + 1)
+        for panel in range(self.panels(skip)):
+            top, bottom = self.edge(panel, skip), self.edge(panel + 1, skip)
             add_product(gemm, True, a + top, b, sums + top * p, bottom - top, self.size,
                         bottom if lower else p, p)

@@ -5,9 +5,12 @@ from dataclasses import dataclass, replace
 
 from ...arrays import Floats
 from ...ordering.stops import Stops, alike_groups, sort_column
+from ...sample.columns.doses import Dose
+from ...sample.columns.regressors import Regressor
 from ...sample.sample import Sample
 from ..few_clusters import clusters_bearing_on
 from ..groundwork import Groundwork
+from ..periods import testable_dose
 
 
 @dataclass(frozen=True)
@@ -15,11 +18,13 @@ class Axis:
     name: str
     number: int  # among the chosen columns
     values: Floats
-    stops: Stops
+    stops: Stops  # for a dose, within each period
+    regressor: Regressor
     place: int | None  # in the design
     others: Sequence[str] = ()  # the model's other terms in this variable
     absorbed: bool = False  # whether the effects span its column
     clusters: int | None = None  # how many bear on it, if the errors are clustered
+    dose: Dose | None = None  # if it is tested as one
 
 
 def find_axes(work: Groundwork) -> list[Axis]:
@@ -37,7 +42,11 @@ def find_axes(work: Groundwork) -> list[Axis]:
         absorbed = place in sample.fit.absorbed_places
         values, stops = columns.values[first], sorts[first]
         clusters = clusters_bearing_on(sample.dependence, stops)
-        axes.append(Axis(name, first, values, stops, place, others, absorbed, clusters))
+        if dose := testable_dose(work.sample, leader):
+            stops = work.path_through([first])
+        axes.append(
+            Axis(name, first, values, stops, leader, place, others, absorbed, clusters, dose)
+        )
     return axes
 
 

@@ -5,7 +5,7 @@ from functools import partial
 from typing import NamedTuple, TypeVar
 
 from ...algebra.groupings import Grouping
-from ...exceptions import NotApplicable, UnusableClusters
+from ...exceptions import NotApplicable, Saturated, UnusableClusters
 from ...inference.evidence import AddedEvidence, Evidence, PathEvidence
 from ...inference.protocols import ErrorModel
 from ...inputs.formulas.text import has_log
@@ -34,23 +34,27 @@ class Draft(NamedTuple):
     limits: Sequence[Limit] = ()
 
 
-def regressor_row(errors: ErrorModel, axis: Axis) -> Draft:
+def regressor_row(work: Groundwork, axis: Axis) -> Draft:
     """Test one regressor along its path at two scales, and by adding its powers."""
+    errors, regressors = work.errors, [axis.regressor]
     try:
-        require_something_to_test(errors.fit, axis.stops, [axis.name])
+        require_something_to_test(work.sample, errors.fit, axis.stops, regressors, [axis.name])
     except NotApplicable as reason:
-        raise NotApplicable(ABSORBED if axis.absorbed else str(reason)) from None
+        is_alone = isinstance(reason, Saturated) or (
+            errors.fit.is_oblique and not axis.regressor.dose
+        )
+        raise NotApplicable(ABSORBED if axis.absorbed and is_alone else str(reason)) from None
     path = errors.along(axis.stops)
     scales = [partial(path.test, m) for m in scan_diff_orders(axis.stops)]
     fine, coarse = parallel_map(_if_usable, scales, 0 if path.uses_threads else errors.fit.nobs)
     del path, scales
-    powers = _if_usable(partial(curvature, errors, axis.values))
+    powers = _if_usable(partial(curvature, errors, axis))
     tests = [test for test in (fine, coarse, powers) if test is not None]
     if not tests:
         raise NotApplicable("There is nothing to test: too few clusters bear on it.")
     notes = {
         f"Also stands for {join_names(axis.others)}.": axis.others,
-        "The effects absorb its slope, but not a curve in it.": axis.absorbed,
+        "The effects absorb its slope, but not a curve in it.": axis.absorbed and not axis.dose,
         "A blank scale compares no rows whose errors are independent.": None in (fine, coarse),
     }
     row = ScanRow(
@@ -81,6 +85,8 @@ def _if_usable(test: Callable[[], Found]) -> Found | None:
 
 def _remedies(axis: Axis) -> str:
     """The shapes to advise: never a term that the model has, or a log of zero."""
+    if axis.dose and axis.dose.name == axis.name:
+        return f"a square or a spline in its interaction with {axis.dose.periods.name}"
     if axis.others:
         return "a spline that is more flexible than its present terms"
     if axis.values.min() <= 0 or has_log(axis.name):
@@ -139,7 +145,8 @@ def _strongest_pair(
 
 def joint_row(work: Groundwork, axes: Sequence[Axis]) -> Draft:
     errors, stops = work.errors, work.path_through([axis.number for axis in axes])
-    require_something_to_test(errors.fit, stops, list(dict.fromkeys(axis.name for axis in axes)))
+    regressors, names = [axis.regressor for axis in axes], dict.fromkeys(a.name for a in axes)
+    require_something_to_test(work.sample, errors.fit, stops, regressors, list(names))
     test = errors.along(stops).test(auto_diff_order(stops, len(axes)))
     row = ScanRow(name=JOINT, unadjusted=test.pvalue, fine=test.pvalue, share=_share(test))
     clusters = clusters_bearing_on(work.sample.dependence, stops)

@@ -27,6 +27,7 @@ from ...words import join_names
 from ..constant import constant_pvalue
 from ..few_clusters import Limit, cannot_be_tested, hopeless
 from ..groundwork import Groundwork
+from ..periods import dose_notes, plotted_periods
 from ..reset import could_be_the_link
 from ..second_opinion import USUAL_LEVEL, SecondOpinion, second_opinion
 from .axes import Axis, by_term, find_axes
@@ -60,7 +61,8 @@ def linearity_scan(
         The columns to examine: names in the design or the data, or positions in the design. The
         default is one column for each numeric variable.
     het_robust : bool
-        Allow the error variance to differ between rows.
+        Allow the error variance to differ between rows, and any weights or exposure to be related
+        to the errors.
     data : DataFrame, optional
         The table for a formula. With a fit, it supplies columns that the fit lacks.
     workers : int, optional
@@ -177,10 +179,12 @@ def run_scan(work: Groundwork, *, progress: bool = False) -> ScanResult:
     unadjusted = list(tested.values())
     adjusted = holm(unadjusted).tolist()
     untestable: list[Limit] = []
+    noise_share = sample.noise_share if errors.is_robust else 1.0
     for place, pvalue in zip(tested, adjusted, strict=True):
         limits = hopeless(drafts[place].limits, len(tested)) if pvalue >= USUAL_LEVEL else []
         note = f"{cannot_be_tested(limits, errors.units)} {rows[place].note}".strip()
-        rows[place] = replace(rows[place], pvalue=pvalue, note=note)
+        share = min((rows[place].share or 0.0) / noise_share, 1.0)
+        rows[place] = replace(rows[place], pvalue=pvalue, note=note, share=share)
         untestable += limits
 
     is_as_chosen = len(shown) == len(columns.names)
@@ -189,6 +193,7 @@ def run_scan(work: Groundwork, *, progress: bool = False) -> ScanResult:
     endogenous = tuple(sample.design.term_names(sample.traits.endogenous))
     if endogenous:
         alternative = "Their mean varies with at least one of these, or with how they combine."
+    residuals, weights = sample.plotted_residuals(fit)
     return ScanResult(
         title="Linearity scan",
         statistic=-float(special.ndtri(np.clip(min(unadjusted), 1e-300, 1 - 1e-15))),
@@ -197,12 +202,20 @@ def run_scan(work: Groundwork, *, progress: bool = False) -> ScanResult:
         null=sample.hypotheses(join_names([axis.name for axis in shown]))[0],
         alternative=alternative,
         warnings=sample_cautions(sample) + errors.cautions,
-        notes=sample.test_notes + columns.notes + errors.notes,
+        notes=(
+            *sample.test_notes,
+            *columns.notes,
+            *dose_notes(sample, columns.regressors),
+            *sample.weight_notes(errors),
+            *errors.notes,
+        ),
         exog_cols=columns.names,
         het_robust=errors.is_robust,
         _rows=tuple(rows),
         _columns=columns.values if is_as_chosen else np.array([axis.values for axis in shown]),
-        _residuals=sample.signed_residuals(fit),
+        _residuals=residuals,
+        _weights=weights,
+        _periods=tuple(plotted_periods(axis.dose) for axis in shown),
         _scale=sample.traits.scale,
         _clusters=sample.dependence.codes,
         _untestable=cannot_be_tested(untestable, errors.units),
@@ -230,7 +243,7 @@ def _jobs(
     """The name of each row that suits the model, and a function that makes it."""
     sample, errors = work.sample, work.errors
     jobs: list[tuple[str, Callable[[], Draft]]]
-    jobs = [(axis.name, partial(regressor_row, errors, axis)) for axis in shown]
+    jobs = [(axis.name, partial(regressor_row, work, axis)) for axis in shown]
     if len(axes) > 1:
         jobs.append((PAIRS, partial(pairs_row, errors, axes)))
     if work.exog_cols is None:

@@ -6,19 +6,31 @@ from itertools import combinations
 import numpy as np
 
 from ...algebra.fitting.added_variables import add_variables
+from ...algebra.groupings import ORDINARY_LEVELS
 from ...algebra.scaling import standardise
 from ...arrays import Floats
 from ...inference.evidence import AddedEvidence, Evidence
 from ...inference.protocols import ErrorModel
 from ...inference.single_terms import ManyTerms
+from ..periods import powers_by_period
+from .axes import Axis
 
 
-def curvature(errors: ErrorModel, column: Floats) -> AddedEvidence | None:
-    """Test the column's first three powers; None if the model has them, or they exhaust it."""
-    fit, powers = errors.fit, np.empty((3, len(column)))
-    powers[0] = standardise(column)
-    for degree in (1, 2):
-        np.multiply(powers[degree - 1], powers[0], out=powers[degree])
+def curvature(errors: ErrorModel, axis: Axis) -> AddedEvidence | None:
+    """Test an axis's first three powers; None if the model has them, or they exhaust it.
+
+    A dose has its own powers in each period, unless the periods are too many.
+    """
+    fit = errors.fit
+    if axis.dose is None:
+        powers: Floats = np.empty((3, fit.nobs))
+        powers[0] = standardise(axis.values)
+        for degree in (1, 2):
+            np.multiply(powers[degree - 1], powers[0], out=powers[degree])
+    elif axis.dose.periods.count <= ORDINARY_LEVELS:
+        powers = powers_by_period(axis.dose, 3)
+    else:
+        return None
     added = add_variables(fit, fit.whiten(powers))
     if added.df in (0, fit.df_resid):
         return None

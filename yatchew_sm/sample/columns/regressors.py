@@ -10,6 +10,7 @@ from ...inputs.values import is_two_valued
 from ...inputs.variables import Part, Term, Variable
 from ..sample import Sample
 from .derived import derived_from
+from .doses import Dose, as_dose, dose_in_columns, dose_in_product
 
 
 @dataclass(frozen=True)
@@ -20,6 +21,7 @@ class Regressor:
     variables: frozenset[str]  # what a term may depend on and still be a function of this
     covers: tuple[int, ...] = ()  # other columns that are made from it alone
     note: str = ""
+    dose: Dose | None = None  # usually set by `with_dose`
 
     @property
     def places(self) -> tuple[int, ...]:
@@ -35,6 +37,17 @@ def design_column(sample: Sample, place: int) -> Regressor:
     )
     variables = frozenset([parts[0].variable] if single else [])
     return Regressor(sample.design.names[place], sample.design.matrix[:, place], place, variables)
+
+
+def with_dose(sample: Sample, regressor: Regressor) -> Regressor:
+    """The regressor, with the dose that it is or holds."""
+    if regressor.dose is not None:
+        return regressor
+    if regressor.variables or regressor.place is None:
+        dose = as_dose(sample, regressor.name, regressor.values, regressor.variables)
+    else:
+        dose = dose_in_product(sample, regressor.place)
+    return replace(regressor, dose=dose)
 
 
 def numeric_regressors(sample: Sample) -> list[Regressor]:
@@ -69,7 +82,10 @@ def _regressors_for(sample: Sample, variable: Variable) -> list[Regressor]:
     else:
         regressor = _from_the_data(sample, variable, best, len(parts) == 1, own.get(best))
     if regressor is None:
-        return _column_by_column(sample, variable)
+        dose = dose_in_columns(sample, best.code, variable.places)
+        if dose is None:
+            return _column_by_column(sample, variable)
+        return [Regressor(best.code, dose.values, None, frozenset([variable.name]), dose=dose)]
     if is_two_valued(regressor.values):
         return []
     alone = [j for j in variable.places if sample.design.terms[j].is_function_of([variable.name])]
@@ -95,21 +111,15 @@ def _from_the_data(
 ) -> Regressor | None:
     """The variable's values; or the part's, if it is the only one and loses nothing."""
     name = part.code if part.increasing and not part.bare else variable.name
-    values = _vector(sample, name)
+    values = sample.lookup.vector(name)
     if values is None or not _is_as_fitted(sample, variable):
         return None
     variables = frozenset([variable.name])
     if only_part and not part.increasing:
-        form = _vector(sample, part.code) if place is None else sample.design.matrix[:, place]
+        form = sample.lookup.vector(part.code) if place is None else sample.design.matrix[:, place]
         if form is not None and (is_two_valued(form) or _keeps_order(values, form)):
             return Regressor(part.code, form, place, variables)
     return Regressor(name, values, None, variables)
-
-
-def _vector(sample: Sample, code: str) -> Floats | None:
-    found = sample.lookup.numbers(code)
-    usable = found is not None and found.shape[1] == 1 and np.isfinite(found).all()
-    return found[:, 0] if usable and found is not None else None
 
 
 def _keeps_order(values: Floats, form: Floats) -> bool:

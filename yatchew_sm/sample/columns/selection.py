@@ -16,7 +16,7 @@ from ...inputs.variables import plain_spelling
 from ...runtime.options import is_integer
 from ..sample import Sample
 from .derived import are_derived
-from .regressors import Regressor, design_column, numeric_regressors
+from .regressors import Regressor, design_column, numeric_regressors, with_dose
 from .roles import endogenous_role, reduced_place
 
 ColumnChoice = str | int | Iterable[str | int] | None
@@ -63,7 +63,7 @@ def select_columns(sample: Sample, choice: ColumnChoice, argument: str = "exog_c
         if regressor.place not in sample.reduced_form.design.varying:
             require_finite(regressor.values, regressor.name)
             require_varying(regressor.values, regressor.name)
-    return Columns(chosen)
+    return Columns([with_dose(sample.reduced_form, regressor) for regressor in chosen])
 
 
 def _default_columns(sample: Sample) -> Columns:
@@ -74,7 +74,7 @@ def _default_columns(sample: Sample) -> Columns:
         )
     regressors = numeric_regressors(sample)
     if regressors:
-        return Columns(regressors)
+        return Columns([with_dose(sample, regressor) for regressor in regressors])
     if sample.date_remarks and len(sample.design.term_places) == 1:
         raise NotApplicable(" ".join(["The model has no numeric regressor.", *sample.date_remarks]))
     return Columns([design_column(sample, j) for j in sample.design.varying], only_dummies=True)
@@ -127,6 +127,10 @@ def _named_column(sample: Sample, key: Any, argument: str) -> Regressor:
             f"{key!r} is the outcome, and ordering by it would reject any model. "
             "Choose a regressor."
         )
+    if key in sample.design.variables and sample.lookup.column(key) is None:
+        for regressor in numeric_regressors(sample):  # A dose can be read from the design alone.
+            if regressor.name == key:
+                return regressor
     variable = next((part.variable for part in sample.design.parts if part.code == key), key)
     values = numeric_values(find_column(sample, key, argument), key)
     return Regressor(key, values, None, frozenset([variable]))

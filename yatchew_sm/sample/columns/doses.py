@@ -1,0 +1,168 @@
+"""Doses: variables that differ only between units, and enter the model through a factor.
+
+In y ~ i(year, dose) | unit + year, the unit effects absorb any function of the dose alone. A wrong
+form shows only within a year. Here the factor's levels are called periods, whatever they are.
+"""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ...algebra.groupings import Grouping, cells_of
+from ...arrays import Flags, Floats
+from ...inputs.factors import Factor
+from ...inputs.values import is_two_valued
+from ...inputs.variables import Part
+from ...words import join_names
+from ..sample import Sample
+
+
+@dataclass(frozen=True)
+class Dose:
+    name: str
+    values: Floats
+    units: Grouping  # a factor of the model, within which the dose is constant
+    periods: Grouping  # numbered in the order of their labels
+    labels: tuple[str, ...]  # one for each period
+    variables: frozenset[str]  # what the dose and the periods are made from
+
+
+def as_dose(sample: Sample, name: str, values: Floats, variables: Collection[str]) -> Dose | None:
+    """The dose that a function of these variables is, if it is one."""
+    partners = _partners(sample, variables)
+    if not partners or is_two_valued(values):
+        return None
+    holding = (one for one in sample.groupings if _holds_constant(one, values))
+    units = max(holding, key=lambda one: one.count, default=None)
+    if units is None:
+        return None
+    labels = _period_labels(sample, partners, units)
+    if not labels:
+        return None
+    periods = cells_of(*(_in_sorted_order(one) for one in labels.values()))
+    if not _are_units(sample, units, periods):
+        return None
+    firsts = np.unique(periods.codes, return_index=True)[1]
+    return Dose(
+        name,
+        values,
+        units,
+        Grouping(join_names(list(dict.fromkeys(part.variable for part in labels))), periods.codes),
+        tuple(", ".join(_text(one.iloc[row]) for one in labels.values()) for row in firsts),
+        frozenset([*variables, *(part.variable for part in labels)]),
+    )
+
+
+def dose_in_product(sample: Sample, place: int) -> Dose | None:
+    """The dose in a column such as dose:post, which stands for both of its variables."""
+    term = sample.design.terms[place]
+    parts = () if term.categorical or len(term.parts) < 2 else term.parts
+    for part in parts:
+        values = sample.lookup.vector(part.code)
+        if values is not None and (dose := as_dose(sample, part.code, values, [part.variable])):
+            return dose
+    is_lost = any(sample.lookup.numbers(part.code) is None for part in parts)
+    return dose_in_columns(sample, term.name, [place]) if is_lost else None
+
+
+def dose_in_columns(sample: Sample, name: str, places: Sequence[int]) -> Dose | None:
+    """The dose behind some columns, for a fit that has not kept its table.
+
+    Each column must be the dose in some periods and 0 in the others, and no two may overlap. The
+    unit effects then give every row its dose, and the time effects give it its period.
+    """
+    columns = sample.design.matrix[:, places]
+    is_on, effects = columns != 0, sorted(sample.effects, key=lambda one: -one.count)
+    if len(effects) != 2 or is_on.sum(axis=1).max() > 1:
+        return None
+    for units, times in (effects, effects[::-1]):
+        values = _filled_in(units, columns.sum(axis=1), is_on.any(axis=1))
+        if values is None or is_two_valued(values):
+            continue
+        column = _filled_in(times, is_on @ np.arange(1.0, len(places) + 1), values != 0)
+        dates = sample.lookup.column(times.name)
+        if column is None or dates is None:
+            continue
+        in_time = np.argsort(_in_sorted_order(dates).codes, kind="stable")
+        codes = np.empty(sample.nobs, np.intp)
+        codes[in_time] = pd.factorize(column[in_time])[0]
+        periods = Grouping(times.name, codes)
+        if periods.count == 1 or not _are_units(sample, units, periods):
+            continue
+        spans = (pd.unique(dates.iloc[in_time[codes[in_time] == k]]) for k in range(periods.count))
+        labels = tuple(join_names([_text(date) for date in span], 3) for span in spans)
+        parts = (part for j in places for part in sample.design.terms[j].parts)
+        return Dose(name, values, units, periods, labels, frozenset(p.variable for p in parts))
+    return None
+
+
+def _filled_in(factor: Grouping, values: Floats, is_known: Flags) -> Floats | None:
+    """Each group's known value, or 0, for all of its rows. None if a group has several."""
+    own = np.zeros(factor.count)
+    own[factor.codes[is_known]] = values[is_known]
+    filled = own[factor.codes]
+    return filled if np.array_equal(filled[is_known], values[is_known]) else None
+
+
+def _are_units(sample: Sample, units: Grouping, periods: Grouping) -> bool:
+    """A trend for each of many states is no dose of the year, unless the clusters are years."""
+    return units.count > periods.count or sample.dependence.contains(units)
+
+
+def is_made_from(sample: Sample, factor: Grouping, variables: Collection[str]) -> bool:
+    """Whether a factor only restates one of these variables, as C(age) does age."""
+    places = factor.places if isinstance(factor, Factor) else ()
+    return factor.name in variables or any(
+        sample.design.terms[j].involves(variables) for j in places[:1]
+    )
+
+
+def _partners(sample: Sample, variables: Collection[str]) -> list[Part]:
+    """The parts that the model multiplies these variables' numbers by."""
+    terms = (
+        term
+        for term in sample.design.term_places
+        if any(part.variable in variables and not part.categorical for part in term.parts)
+    )
+    parts = [part for term in terms for part in term.parts if part.variable not in variables]
+    return list({part.code: part for part in parts}.values())
+
+
+def _holds_constant(factor: Grouping, values: Floats) -> bool:
+    """Whether the model has this factor's effects, and they absorb the values."""
+    if isinstance(factor, Factor) and not factor.places:
+        return False
+    return _filled_in(factor, values, np.ones(len(values), bool)) is not None
+
+
+def _period_labels(
+    sample: Sample, partners: Sequence[Part], units: Grouping
+) -> dict[Part, pd.Series]:
+    """The labels of those partners that are factors or dummies, and change within a unit."""
+    found = {}
+    for part in partners:
+        if part.categorical:
+            labels = sample.lookup.labels_of(part.code)
+        else:
+            values = sample.lookup.vector(part.code)
+            labels = pd.Series(values) if values is not None and is_two_valued(values) else None
+        if labels is None or labels.hasnans:
+            continue
+        if not units.nests_in(_in_sorted_order(labels)):
+            found[part] = labels
+    return found
+
+
+def _in_sorted_order(labels: pd.Series) -> Grouping:
+    try:
+        return Grouping("", pd.factorize(labels, sort=True)[0])
+    except TypeError:  # Labels of mixed types have no order but that of their text.
+        return Grouping("", pd.factorize(labels.astype(str), sort=True)[0])
+
+
+def _text(label: object) -> str:
+    if isinstance(label, float):
+        return f"{label:.10g}"
+    return str(label).removesuffix(" 00:00:00")
