@@ -12,7 +12,7 @@ from simulation import main
 
 import yatchew_sm as ys
 
-sys.path.append(str(Path(__file__).parents[1]))
+sys.path.insert(0, str(Path(__file__).parents[1]))
 from tests.everyday import designs
 
 DRAWS = 1000
@@ -95,7 +95,7 @@ def power_table(run):
 
 
 def dose_table(run):
-    cells = [(name, bend) for name in designs.DOSES for bend in (0, 2)]
+    cells = [(name, bend) for name in designs.DOSES for bend in (0, 3)]
     rates = run(dosed, cells, DRAWS)
     rows = [
         [name, *(f"{a} / {b}" for a, b in zip(percents(size), percents(power), strict=True))]

@@ -255,11 +255,11 @@ def group_means(rng):
     return fitted(table, ["x", "mean"], clustered=True)
 
 
-def informative_sizes(rng):
-    """Clusters with higher errors have more rows."""
-    effects = rng.normal(size=60)
-    unit = np.repeat(np.arange(60), 1 + rng.poisson(6 * np.exp(0.7 * effects)))
-    table = people(rng, len(unit)).assign(unit=unit, z=rng.random(60)[unit])
+def informative_sizes(rng, count=60):
+    """Clusters with higher errors have more rows. z is measured by cluster."""
+    effects = rng.normal(size=count)
+    unit = np.repeat(np.arange(count), 1 + rng.poisson(6 * np.exp(0.7 * effects)))
+    table = people(rng, len(unit)).assign(unit=unit, z=rng.random(count)[unit])
     table["y"] = table.x + table.z + effects[unit] + table.u
     return fitted(table, clustered=True)
 
@@ -277,14 +277,15 @@ def crossed_items(rng):
 # Cross-sections and cohorts
 
 
-def person_periods(rng):
+def person_periods(rng, clustered=False):
     """A logit of leaving in each year, among those who are still there."""
     whole = people(rng, ROWS)
     last = rng.geometric(special.expit(-2.5 + whole.x + whole.z))
     table = whole.assign(last=last).loc[whole.index.repeat(np.minimum(last, 6))]
     table["year"] = table.groupby(level=0).cumcount() + 1
     table = table.assign(y=1.0 * (table.year == table["last"])).drop(columns="last")
-    return fitted(table.reset_index(names="person"), ["x", "z", "year"], family=BINOMIAL)
+    table = table.assign(unit=table.index).reset_index(drop=True)
+    return fitted(table, ["x", "z", "year"], clustered, BINOMIAL)
 
 
 def person_time_table(rng):
@@ -364,12 +365,12 @@ def peer_means(rng):
     return fitted(table, ["x", "peers"], clustered=True)
 
 
-def places(rng, cells_a_side=None):
-    """Points in a square. Both x and the error are smooth over distances of about a tenth of it."""
+def places(rng, cells_a_side=None, trend=0.0):
+    """Points in a square. Both x and the error are smooth over a tenth of its width."""
     east, north = where = rng.random((2, ROWS))
     distances = np.hypot(*(np.subtract.outer(axis, axis) for axis in where))
     root = np.linalg.cholesky(np.exp(-distances / 0.1))
-    table = people(rng, ROWS).assign(x=east + 0.1 * root @ rng.normal(size=ROWS))
+    table = people(rng, ROWS).assign(x=trend * east + root @ rng.normal(size=ROWS))
     table["y"] = table.x + table.z + root @ table.u + 0.5 * rng.normal(size=ROWS)
     if cells_a_side is not None:
         table["unit"] = cells_a_side * np.floor(cells_a_side * east) + np.floor(
@@ -388,10 +389,12 @@ OTHERS = {
     "First differences": first_differences,
     "A regressor beside its unit's mean": group_means,
     "Cluster sizes related to the errors": informative_sizes,
+    "The same, with 400 clusters": partial(informative_sizes, count=400),
     "Stacked event study, clustered by unit": stacked_events,
     "The same, by unit within each stack": partial(stacked_events, by="own"),
     "Mixed model with items that subjects share": crossed_items,
     "Person-period logit": person_periods,
+    "The same, clustered by person": partial(person_periods, clustered=True),
     "Table of events and person-time": person_time_table,
     "Propensity weights": propensity_weights,
     "Matched sample, with weights for reuse": matched_sample,
@@ -404,4 +407,5 @@ OTHERS = {
     "Spatial errors": places,
     "Spatial errors, clustered by 9 cells": partial(places, cells_a_side=3),
     "Spatial errors, clustered by 16 cells": partial(places, cells_a_side=4),
+    "The same, where x is mostly a trend to the east": partial(places, cells_a_side=4, trend=10),
 }

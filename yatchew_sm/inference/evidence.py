@@ -25,6 +25,7 @@ class PathEvidence(NamedTuple):
     pvalue: float
     sigma2_diff: float  # for residuals of length 1
     share: float  # the correlation of neighbours' residuals
+    notes: tuple[str, ...] = ()
 
 
 class AddedEvidence(NamedTuple):

@@ -1,4 +1,4 @@
-"""When a test rejects under independent errors, asking whether related errors are the cause."""
+"""When a test rejects, asking whether related errors that it ignored are the cause."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -26,7 +26,7 @@ def second_opinion(
 ) -> SecondOpinion | None:
     """Look for related errors, and if there are any, run the test once more to allow for them."""
     sample = work.sample
-    if pvalue >= alpha or not sample.dependence.is_independent or sample.choice.is_declared:
+    if pvalue >= alpha or sample.choice.is_declared:
         return None
     found = find_explanation(sample, work.columns, work.some_path())
     if found is None:
@@ -40,10 +40,15 @@ def second_opinion(
     if still_rejects and not found.is_strong:
         return None
     count = related.dependence.fields["n_clusters"]
-    return SecondOpinion(found, _warning(found, again, still_rejects, count), still_rejects)
+    assumed = " for independent errors" if sample.dependence.is_independent else ""
+    return SecondOpinion(
+        found, _warning(found, again, still_rejects, count, assumed), still_rejects
+    )
 
 
-def _warning(found: Explanation, again: float | None, still_rejects: bool, count: int) -> str:
+def _warning(
+    found: Explanation, again: float | None, still_rejects: bool, count: int, assumed: str
+) -> str:
     how = f"With {found.argument}" if found.argument else "With each row's copies as one cluster"
     remedy = "" if found.argument else f" {DUPLICATES_REMEDY}"
     if again is None:
@@ -51,7 +56,7 @@ def _warning(found: Explanation, again: float | None, still_rejects: bool, count
         return f"{found.seen} Related errors can make the test reject a correct form.{advice}"
     if still_rejects:
         return (
-            f"{found.seen} So the p-value for independent errors is not to be trusted. {how}, the "
+            f"{found.seen} So the p-value{assumed} is not to be trusted. {how}, the "
             f"form is still rejected ({p_clause(again)}).{remedy}"
         )
     weak = f", though with {count} clusters the test is weak" if count < FEW_CLUSTERS else ""

@@ -225,7 +225,12 @@ def _calibrated(work: Groundwork, order: int, diff_order: int | None) -> Yatchew
         evidence,
         model.fit.df_resid,
         cautions,
-        (*dose_notes(sample, columns.regressors), *sample.weight_notes(errors), *errors.notes),
+        (
+            *dose_notes(sample, columns.regressors),
+            *sample.weight_notes(errors),
+            *errors.notes,
+            *evidence.notes,
+        ),
         het_robust=errors.is_robust,
         order=order,
         method="calibrated",

@@ -277,6 +277,10 @@ class Sample:
     def has_bounded_outcomes(self) -> bool:
         return self.traits.has_bounded_outcomes
 
+    @property
+    def events(self) -> Floats | None:
+        return np.sign(self.observed) if self.traits.ends_at_the_event else None
+
     @cached_property
     def fingerprint(self) -> Fingerprint:
         columns = (self.design.matrix[:, j] for j in self.design.numeric[:FINGERPRINT_COLUMNS])

@@ -6,12 +6,16 @@ step and by two steps imply.
 """
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
+from scipy.sparse import csgraph
 
+from ..algebra.groupings import Grouping
 from ..arrays import Floats, Ints
+from ..sample.dimensions import FEWEST_CLUSTERS
 from ..sample.sample import Sample
 from .explanation import Explanation
 
@@ -24,18 +28,8 @@ COMMON, MOST_COPIES = 0.1, 4
 
 def repeated_rows(sample: Sample, path: Ints) -> Explanation | None:
     """`path` puts rows with similar regressors side by side."""
-    outcomes = pd.factorize(sample.observed)[0]
-    # Each copy moves the statistic by about 1 / sqrt(n), so a few cannot explain a rejection.
-    fewest = max(FEWEST_REPEATED, math.sqrt(sample.nobs) / 4)
-    if sample.nobs - outcomes.max() <= fewest:
-        return None
-    cells = sample.design.level_codes(sample.design.varying)
-    for effect in sample.effects:
-        cells = pd.factorize(cells * effect.count + effect.codes)[0]
-    originals = pd.factorize(cells * (outcomes.max() + 1) + outcomes)[0]
-    if np.count_nonzero(np.bincount(originals) > 1) < fewest:
-        return None
-    if not _agree_beyond_chance(sample, cells, path):
+    originals = _originals(sample, path, sample.effects)
+    if originals is None:
         return None
     seen = (
         f"Of the {sample.nobs:,} rows, {sample.nobs - originals.max() - 1:,} are duplicates of "
@@ -43,6 +37,50 @@ def repeated_rows(sample: Sample, path: Ints) -> Explanation | None:
         "a resample can do that."
     )
     return Explanation("copies", pd.Series(originals, name="duplicate rows"), seen, "", 1.0)
+
+
+def repeated_across_clusters(sample: Sample, path: Ints) -> Explanation | None:
+    """Rows that recur in several of the sample's clusters, as stacked events' controls do.
+
+    Its labels join the clusters that share a row. Each stack has its own effects, so those are not
+    compared.
+    """
+    clusters = sample.dependence.codes
+    if clusters is None or clusters.ndim > 1 or sample.dependence.cluster_by is None:
+        return None
+    originals = _originals(sample, path, ())
+    if originals is None:
+        return None
+    holdings = sparse.csr_array((np.ones(sample.nobs), (originals, clusters)))
+    distinct = holdings.shape[0]
+    crossing = holdings.nnz - distinct
+    if 2 * crossing <= sample.nobs - distinct:  # Most repeats are within a cluster.
+        return None
+    links = sparse.bmat([[None, holdings], [holdings.T, None]])
+    joined = csgraph.connected_components(links, directed=False)[1][distinct:][clusters]
+    if len(np.unique(joined)) < FEWEST_CLUSTERS:
+        return None
+    seen = (
+        f"Of the {sample.nobs:,} rows, {crossing:,} have the outcome and regressors of a row in "
+        "another cluster, which is more than chance allows. Stacking or resampling can do that."
+    )
+    return Explanation("copies", pd.Series(joined, name="duplicate rows"), seen, "", 1.0)
+
+
+def _originals(sample: Sample, path: Ints, effects: Sequence[Grouping]) -> Ints | None:
+    """A number for each distinct row; None unless rows repeat beyond chance."""
+    outcomes = pd.factorize(sample.observed)[0]
+    # Each copy moves the statistic by about 1 / sqrt(n), so a few cannot explain a rejection.
+    fewest = max(FEWEST_REPEATED, math.sqrt(sample.nobs) / 4)
+    if sample.nobs - outcomes.max() <= fewest:
+        return None
+    cells = sample.design.level_codes(sample.design.varying)
+    for effect in effects:
+        cells = pd.factorize(cells * effect.count + effect.codes)[0]
+    originals = pd.factorize(cells * (outcomes.max() + 1) + outcomes)[0]
+    if np.count_nonzero(np.bincount(originals) > 1) < fewest:
+        return None
+    return np.asarray(originals) if _agree_beyond_chance(sample, cells, path) else None
 
 
 def _agree_beyond_chance(sample: Sample, cells: Ints, path: Ints) -> bool:

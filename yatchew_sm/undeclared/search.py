@@ -5,7 +5,7 @@ from dataclasses import replace
 from ..arrays import Ints
 from ..sample.columns.selection import Columns
 from ..sample.sample import Sample
-from .copies import repeated_rows
+from .copies import repeated_across_clusters, repeated_rows
 from .excerpt import excerpt_of
 from .explanation import Explanation
 from .flexible import flexible_fit
@@ -18,6 +18,8 @@ LEAD_OVER_ROW_ORDER, LEAD_OVER_VALUES = 1.0, 5.0
 
 def find_explanation(sample: Sample, columns: Columns, path: Ints) -> Explanation | None:
     """The likeliest way in which the errors are related, if there is one."""
+    if not sample.dependence.is_independent:
+        return repeated_across_clusters(sample, path)
     if (copies := repeated_rows(sample, path)) is not None:
         return copies
     excerpt = excerpt_of(sample, columns)

@@ -1,7 +1,9 @@
 """The tests of a fit whose errors are clustered."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from typing import ClassVar
 
 import numpy as np
@@ -12,7 +14,7 @@ from ...algebra.cluster_variances import (
     largest_variances,
     smallest_score_statistic,
 )
-from ...algebra.fitting.added_variables import AddedVariables
+from ...algebra.fitting.added_variables import AddedVariables, add_variables
 from ...algebra.fitting.fit import Fit
 from ...algebra.groupings import Grouping
 from ...algebra.significance import chi_square
@@ -20,13 +22,15 @@ from ...arrays import Floats
 from ...exceptions import UnusableClusters
 from ...ordering.stops import Stops
 from ..evidence import AddedEvidence, ChowEvidence, Evidence
-from ..guard import Guard
+from ..guard import HIGHEST_LEVEL, Guard
 from ..interactions import evidence_by_pair
 from ..protocols import PathTest
 from ..single_terms import ManyTerms, SingleSums, Terms, each_alone
+from .clusters import Clusters
 from .interaction_sums import sums_by_cell
 from .neighbours import CHUNK_VALUES
 from .residuals import ClusterResiduals
+from .uneven_sizes import SizeGuardedPath
 
 # A clustered score statistic is at most about the number of clusters.
 CLUSTERS_PER_TERM = 4
@@ -59,7 +63,29 @@ class ClusteredErrors:
         return min(residuals.clusters.count for residuals in self.partitions)
 
     def along(self, stops: Stops) -> PathTest:
-        return self.path_test(stops, self.row_scales)
+        if self._inverse_sizes is None:
+            return self.path_test(stops, self.row_scales)
+        scaled_path = partial(self.path_test, stops)
+        return SizeGuardedPath(scaled_path, stops, self.row_scales, lambda: self._uneven_clusters)
+
+    @cached_property
+    def _inverse_sizes(self) -> Floats | None:
+        """One over the size of each row's cluster; None unless one-way clusters differ in size."""
+        clusters, *others = (one.clusters for one in self.partitions)
+        sizes = np.bincount(clusters.codes)
+        if others or clusters.cluster_by is None or sizes.min() == sizes.max():
+            return None
+        return np.asarray(1 / sizes[clusters.codes])
+
+    @cached_property
+    def _uneven_clusters(self) -> Clusters | None:
+        """The clusters, if their sizes are related to their residuals."""
+        assert self._inverse_sizes is not None
+        added = add_variables(self.fit, self.fit.whiten(self._inverse_sizes)[None])
+        with suppress(UnusableClusters):
+            if added.df and self.test_added(added).pvalue < HIGHEST_LEVEL:
+                return self.partitions[0].clusters
+        return None
 
     def test_added(self, added: AddedVariables) -> AddedEvidence:
         lean = self.fit.obliquity(added.directions.T).T

@@ -13,6 +13,8 @@ from ...algebra.groupings import Grouping
 from ...algebra.significance import Significance
 from ...arrays import Floats
 from ...ordering.stops import Stops
+from ..clustered.clusters import Clusters
+from ..clustered.dependence import Clustered
 from ..clustered.error_model import ClusteredErrors
 from ..evidence import AddedEvidence, ChowEvidence, Evidence
 from ..guard import Guard
@@ -25,6 +27,7 @@ from .leverage import leverage_cautions
 from .path_basis import PathBasis
 from .path_test import EqualVariancePath, UnequalVariancePath
 from .single_rows import RowPath, RowResiduals, SingleRows
+from .spells import SpellPath, are_people
 
 TERMS_AT_ONCE = 48
 
@@ -148,7 +151,16 @@ class ReweightedRows(UnequalVariances):
         self, fit: Fit, sample: SampleFacts, row_scales: Floats, notes: tuple[str, ...]
     ) -> None:
         super().__init__(fit, sample)
-        self._row_scales, self.notes = row_scales, notes
+        self._row_scales, self.notes, self._events = row_scales, notes, sample.events
 
     def along(self, stops: Stops) -> PathTest:
-        return self._row_path(stops, self._row_scales)
+        by_row = self._row_path(stops, self._row_scales)
+        if self._events is None or not are_people(stops, self._events):
+            return by_row
+
+        def by_stop() -> PathTest:
+            people = Clustered(Clusters("tied rows", stops.labels()))
+            errors = people.error_model(self.fit, self._sample, True)
+            return errors.reweighted(self._row_scales).along(stops)
+
+        return SpellPath(stops, by_row, by_stop)

@@ -56,7 +56,7 @@ def regressor_row(work: Groundwork, axis: Axis) -> Draft:
         f"Also stands for {join_names(axis.others)}.": axis.others,
         "The effects absorb its slope, but not a curve in it.": axis.absorbed and not axis.dose,
         "A blank scale compares no rows whose errors are independent.": None in (fine, coarse),
-    }
+    } | {note: True for test in (fine, coarse) if test is not None for note in test.notes}
     row = ScanRow(
         name=axis.name,
         unadjusted=simes([test.pvalue for test in tests]),
@@ -148,7 +148,13 @@ def joint_row(work: Groundwork, axes: Sequence[Axis]) -> Draft:
     regressors, names = [axis.regressor for axis in axes], dict.fromkeys(a.name for a in axes)
     require_something_to_test(work.sample, errors.fit, stops, regressors, list(names))
     test = errors.along(stops).test(auto_diff_order(stops, len(axes)))
-    row = ScanRow(name=JOINT, unadjusted=test.pvalue, fine=test.pvalue, share=_share(test))
+    row = ScanRow(
+        name=JOINT,
+        unadjusted=test.pvalue,
+        fine=test.pvalue,
+        share=_share(test),
+        note=" ".join(test.notes),
+    )
     clusters = clusters_bearing_on(work.sample.dependence, stops)
     return Draft(row, path_limits("the joint form", clusters))
 

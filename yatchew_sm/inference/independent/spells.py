@@ -1,0 +1,50 @@
+"""Follow-up that was split into several rows for each person, who nobody named.
+
+A person's rows are tied, and an event ends them. So the size of a stop is related to its errors.
+That biases the test wherever W depends on the size: in a stop that the neighbours do not span.
+"""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import ClassVar
+
+import numpy as np
+
+from ...arrays import Floats
+from ...ordering.stops import Stops
+from ..evidence import PathEvidence
+from ..protocols import PathTest
+
+# Of the pairs of events that tied rows would hold by chance, people have at most this share.
+MOST_PAIRS, FEWEST_EXPECTED = 0.5, 10
+BY_PERSON = (
+    "Tied rows seldom hold two events, as when one person's follow-up is split. So the "
+    "differencing test took each set of them as a cluster."
+)
+
+
+def are_people(stops: Stops, events: Floats) -> bool:
+    """Whether the stops hold two events far less often than unrelated rows would."""
+    sizes = stops.sizes.astype(float)
+    counts = np.add.reduceat(events[stops.rows], stops.starts[:-1])
+    expected = sizes @ (sizes - 1) / 2 * events.mean() ** 2
+    return bool(expected >= FEWEST_EXPECTED and counts @ (counts - 1) / 2 < MOST_PAIRS * expected)
+
+
+class SpellPath:
+    """A `PathTest` that takes each stop as a cluster, at any order too low to span the largest."""
+
+    uses_threads: ClassVar[bool] = True
+    cautions: tuple[str, ...] = ()
+
+    def __init__(self, stops: Stops, by_row: PathTest, by_stop: Callable[[], PathTest]) -> None:
+        self._largest, self._by_row, self._make_by_stop = stops.sizes.max(), by_row, by_stop
+
+    @cached_property
+    def _by_stop(self) -> PathTest:
+        return self._make_by_stop()
+
+    def test(self, diff_order: int) -> PathEvidence:
+        if diff_order >= self._largest:
+            return self._by_row.test(diff_order)
+        return self._by_stop.test(diff_order)._replace(notes=(BY_PERSON,))
