@@ -26,7 +26,7 @@ from .results.suggestion import FormSuggestion
 from .results.table import SpecificationTable
 from .results.yatchew import YatchewResult
 
-__version__ = "0.8.0"
+__version__ = "0.9.0"
 
 __all__ = [
     "BootstrapResult",

@@ -277,6 +277,13 @@ def crossed_items(rng):
 # Cross-sections and cohorts
 
 
+def rare_events_in_a_survey(rng, spread=1.5):
+    """About 130 events among 4,000 people, whose weights differ a hundredfold and more."""
+    table = people(rng, 10 * ROWS)
+    table["y"] = 1.0 * (special.ndtr(table.u) < special.expit(-6 + 3 * table.x + 1.5 * table.z))
+    return fitted(table, family=BINOMIAL, var_weights=rng.lognormal(0, spread, len(table)))
+
+
 def person_periods(rng, clustered=False):
     """A logit of leaving in each year, among those who are still there."""
     whole = people(rng, ROWS)
@@ -393,6 +400,7 @@ OTHERS = {
     "Stacked event study, clustered by unit": stacked_events,
     "The same, by unit within each stack": partial(stacked_events, by="own"),
     "Mixed model with items that subjects share": crossed_items,
+    "Rare events, with very uneven survey weights": rare_events_in_a_survey,
     "Person-period logit": person_periods,
     "The same, clustered by person": partial(person_periods, clustered=True),
     "Table of events and person-time": person_time_table,

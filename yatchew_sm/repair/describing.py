@@ -50,7 +50,8 @@ def change_row(
 ) -> ChangeRow:
     """The result's row for one change.
 
-    Sums of squares are compared at one set of weights: for a GLM, those of the new fit.
+    Sums of squares are compared at one set of weights: for a GLM, those of the new fit. Of what
+    that fit leaves, only the `noise_share` counts.
     """
     original, after = search.original, model.sample
     without = search.models.fit_without(model, change) if len(model.changes) > 1 else unchanged
@@ -67,7 +68,7 @@ def change_row(
         subjects=change.subjects,
         shape=change.full_shape,
         term=change.code,
-        gain=float(before - left),
+        gain=float((before - left) / (1 - left * (1 - after.noise_share))),
         curve=curve,
         groups=groups,
         ticks=ticks,

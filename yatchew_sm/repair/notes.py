@@ -71,13 +71,6 @@ def _obstacles(search: Search, model: Model) -> Iterator[str]:
             f"Row {lookup.row_label(row)} alone would buy a new term, so none was added for it. "
             "Check its values, and try again without it."
         )
-    for x in (found.operands[key[0]] for key in left if key[0] in found.operands and not key[1:]):
-        if (dose := x.regressor.dose) is not None and dose.name == x.name:
-            yield (
-                f"The effects absorb any term in {x.name} alone, and no other was tried. Write a "
-                f"curve in {x.name}, such as its square, into its interaction with "
-                f"{dose.periods.name}."
-            )
     if unwritable := [name for name in dict.fromkeys(found.unwritable) if (name,) in left]:
         remedy = (
             "To be repaired, a variable must be in the model as a number, and in the data under "

@@ -56,7 +56,9 @@ def _pearson_bins(x: Floats, residuals: Residuals) -> Bins:
     if weights is None:
         least = values.std() / np.sqrt(sizes)
     else:
-        least = (values * weights).std() * np.sqrt(local_means(x, values).sizes) / sizes
+        # These weights can be vast far out in x, and would pull a bin away from most of its rows.
+        centres, _, _, counts = local_means(x, values)
+        least = (values * weights).std() * np.sqrt(counts) / sizes
     return Bins(centres, means, np.maximum(standard_errors, least), clusters is not None)
 
 

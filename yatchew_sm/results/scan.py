@@ -38,6 +38,7 @@ class ScanRow:
     note: str = ""
     remedies: str = "a log, a square or a spline"  # those that suit the regressor
     share: float | None = None
+    periods: str = ""  # for a dose, the factor through which a new term in it must enter
 
     @property
     def subjects(self) -> tuple[str, ...]:
@@ -159,6 +160,7 @@ def finding_of(scan: ScanResult, alpha: float) -> ScanFinding:
             is_curve=row in scan._rows[: len(scan._columns)],
             is_only_local=_is_only_local(scan, row, alpha),
             remedies=row.remedies,
+            periods=row.periods,
         )
         for row in rejected_rows(scan, alpha)
     ]

@@ -25,6 +25,7 @@ class Fault(NamedTuple):
     is_curve: bool  # whether the row is one regressor's
     is_only_local: bool  # whether only the fine scale rejects
     remedies: str
+    periods: str  # for a dose, the factor through which a new term in it must enter
 
 
 @dataclass(frozen=True)
@@ -71,7 +72,7 @@ class ScanFinding:
 
     def pointer(self) -> str:
         """The function to call after a rejection, in a sentence."""
-        return "suggest_form searches for a repair."
+        return "" if self._named[0].periods else "suggest_form searches for a repair."
 
     def text(self) -> str:
         return " ".join(filter(None, [self.diagnosis(), self.advice()]))
@@ -171,6 +172,11 @@ class ScanFinding:
             return f"Add the constant first, and test again: {self.constant_remedy}."
         if self.is_in_doubt:
             return DECLARE_FIRST
+        if (first := self._named[0]).periods:
+            return (
+                f"The effects absorb any term in {first.name} alone. So interact {first.periods} "
+                f"with a curve in {first.name}, such as its square, and test again."
+            )
         paired = self._paired
         leads_with_pair = paired is not None and paired.pvalue < self._named[0].pvalue
         if self._curved and self._curved[0].is_only_local and not leads_with_pair:

@@ -66,6 +66,7 @@ def regressor_row(work: Groundwork, axis: Axis) -> Draft:
         share=_share(*tests),
         note=" ".join(note for note, applies in notes.items() if applies),
         remedies=_remedies(axis),
+        periods=axis.dose.periods.name if axis.dose and axis.regressor.variables else "",
     )
     return Draft(row, path_limits(f"the form in {axis.name}", axis.clusters))
 
@@ -85,8 +86,6 @@ def _if_usable(test: Callable[[], Found]) -> Found | None:
 
 def _remedies(axis: Axis) -> str:
     """The shapes to advise: never a term that the model has, or a log of zero."""
-    if axis.dose and axis.dose.name == axis.name:
-        return f"a square or a spline in its interaction with {axis.dose.periods.name}"
     if axis.others:
         return "a spline that is more flexible than its present terms"
     if axis.values.min() <= 0 or has_log(axis.name):
