@@ -109,6 +109,30 @@ def clustered(y, design, columns, labels, reach=1, serial=False, scales=1.0, ins
     return T, pearson3(skew).sf(T), e @ e / round(np.trace(M)), e @ L @ e / np.trace(M @ L)
 
 
+def weight_scales(weights, columns):
+    """d, from the user's weights and the unweighted columns that may explain them."""
+    design = np.column_stack([np.ones(len(columns)), columns])
+    return np.exp(residual_maker(design) @ np.log(np.asarray(weights, float)) / 2)
+
+
+def weighted(y, design, columns, scales, labels=None, reach=1, serial=False, instruments=None):
+    """The figures under weight scales. `y` and the design are whitened."""
+    labels = np.arange(len(y)) if labels is None else labels
+    T, pvalue, lin, _ = clustered(y, design, columns, labels, reach, serial, scales, instruments)
+    W, (M, R) = (
+        weight_matrix(calibrated_stops(columns), reach),
+        residual_makers(design, instruments),
+    )
+    A, e = (
+        W * (np.abs(np.subtract.outer(labels, labels)) > serial) * np.outer(scales, scales),
+        R @ y,
+    )
+    RF = R @ cluster_matrix(e, M, labels)
+    excess = e @ A @ e - np.trace(RF.T @ A @ RF)
+    share = excess / (e @ e) * (scales @ scales) / (scales @ A @ scales)
+    return T, pvalue, lin, lin * max(1 - share, 0)
+
+
 def clustered_score(y, design, added, labels, instruments=None):
     """The statistic and p-value for added columns that the design does not span."""
     M, R = residual_makers(design, instruments)

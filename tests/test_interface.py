@@ -12,7 +12,7 @@ import yatchew_sm as ys
 from .datasets import DATA
 
 SIGNATURES = {
-    "linear_specification_yatchew": "(results, exog_cols=None, het_robust=False, *, data=None, "
+    "linear_specification_yatchew": "(results, exog_cols=None, het_robust=None, *, data=None, "
     "order=1, method='calibrated', diff_order=1, workers=None, cluster=None, time_order=None, "
     "absorb=None)",
     "linearity_scan": "(results, exog_cols=None, het_robust=True, *, data=None, workers=None, "

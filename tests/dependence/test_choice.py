@@ -1,5 +1,7 @@
 """Which clusters or times a call uses, and what it says of them."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -15,7 +17,7 @@ from yatchew_sm import linear_specification_yatchew as yatchew
 from ..datasets import ignore_cautions, ols, panel
 
 TESTS = {
-    "yatchew": yatchew,
+    "yatchew": partial(yatchew, het_robust=False),
     "scan": ys.linearity_scan,
     "stute": lambda fit, **options: ys.linear_specification_stute(
         fit, "x", reps=99, rng=0, **options
@@ -198,7 +200,7 @@ def test_time_as_the_regressor(series):
     with pytest.warns(
         ys.SpecificationWarning, match="assumes independent errors.*Raise diff_order"
     ):
-        assert tuple(yatchew(hac)) == tuple(yatchew(model.fit(), cluster=False))
+        assert tuple(yatchew(hac)) == tuple(yatchew(model.fit(), None, True, cluster=False))
     row = ys.linearity_scan(hac).to_frame().loc["t"]
     assert np.isnan(row.fine)
     assert row.unadjusted == min(

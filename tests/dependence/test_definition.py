@@ -94,9 +94,12 @@ def test_dense_definition(seed, kind, width, reach, count, serial, weighted):
         **{"time_order" if serial else "cluster": labels},
     )
     roots, groups = np.sqrt(weights), definitions.time_blocks(labels) if serial else labels
-    expected = definitions.clustered(
-        y * roots, design * roots[:, None], columns, groups, reach, serial
-    )
+    problem = y * roots, design * roots[:, None], columns
+    if weighted:
+        scales = definitions.weight_scales(weights, design)
+        expected = definitions.weighted(*problem, scales, groups, reach, serial)
+    else:
+        expected = definitions.clustered(*problem, groups, reach, serial)
     assert_allclose(definitions.figures(found), expected, rtol=1e-7, atol=1e-9)
 
 

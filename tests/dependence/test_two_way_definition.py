@@ -117,11 +117,14 @@ def test_weights_and_glms(rng):
         smf.wls("y ~ x + z", table, weights=table.w).fit(),
     )
     poisson = smf.glm("count ~ x + z", table, family=sm.families.Poisson()).fit(tol=1e-13)
-    for fit, (y, design) in (
-        (weighted, (table.y.to_numpy() * roots, weighted.model.exog * roots[:, None])),
-        (poisson, working_problem(poisson)[:2]),
+    by_weight = definitions.weight_scales(table.w, weighted.model.exog)
+    for fit, (y, design), scales in (
+        (weighted, (table.y.to_numpy() * roots, weighted.model.exog * roots[:, None]), by_weight),
+        (poisson, working_problem(poisson)[:2], 1.0),
     ):
-        expected = definitions.two_way(y, design, table[["x"]].to_numpy(), table.a, table.b, 4)
+        expected = definitions.two_way(
+            y, design, table[["x"]].to_numpy(), table.a, table.b, 4, scales
+        )
         assert_allclose(tuple(yatchew(fit, "x", diff_order=4, cluster=BOTH)), expected[:2], 1e-7)
 
 

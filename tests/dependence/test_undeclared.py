@@ -256,3 +256,17 @@ def test_a_count_that_goes_with_the_outcome_is_not_a_cluster():
     scan = ys.linearity_scan("hours ~ age + agefstm + black + hispan + morekids", data=mothers)
     assert scan.pvalue < 1e-3
     assert not any("weeks" in text for text in scan.warnings)
+
+
+@pytest.mark.parametrize("dates", [pd.period_range, pd.date_range])
+@pytest.mark.parametrize("name", [None, "unemp"])
+def test_a_date_index_without_a_name_of_its_own(dates, name):
+    table = load("statsmodels:macrodata")[["infl", "unemp", "tbilrate"]]
+    data = table.set_axis(dates("1959-01-01", periods=len(table), freq="D", name=name))
+    fit = smf.ols("infl ~ unemp + tbilrate", data).fit()
+    with pytest.warns(
+        ys.SpecificationWarning, match=r"time_order=data.index.get_level_values\(0\)"
+    ):
+        report = ys.diagnose(fit)
+    declared = ys.linearity_scan(fit, time_order=data.index.get_level_values(0))
+    assert f"(p = {declared.pvalue:.4f})" in report.warnings[0]

@@ -7,6 +7,8 @@ import statsmodels.formula.api as smf
 
 import yatchew_sm as ys
 
+from .. import definitions
+
 FAMILY, LINK = sm.families, sm.families.links
 quiet_libraries = pytest.mark.filterwarnings(
     "ignore::yatchew_sm.SpecificationWarning",
@@ -48,6 +50,21 @@ def working_problem(fit):
     outcome = model.exog @ np.asarray(fit.params) + (model.endog - fit.mu) * slope
     roots = np.sqrt(weights)
     return outcome * roots, model.exog * roots[:, None], roots
+
+
+def weight_scales(fit):
+    """The root of the working weights, over those with the fitted prior weights and exposure."""
+    model, is_log = fit.model, isinstance(fit.family.link, LINK.Log)
+    offset = sum(
+        part
+        for part in (vars(model).get("offset"), vars(model).get("exposure"))
+        if part is not None
+    )
+    exposure = np.exp(offset * is_log + np.zeros(len(fit.mu)))
+    usual_mean = fit.mu / definitions.weight_scales(exposure, model.exog) ** 2
+    scales = definitions.weight_scales(model.var_weights * model.n_trials, model.exog)
+    scales *= np.sqrt(fit.family.weights(fit.mu) / fit.family.weights(usual_mean))
+    return None if np.allclose(scales, 1) else scales
 
 
 def scan_pvalues(fit, **options):

@@ -15,7 +15,7 @@ import yatchew_sm as ys
 
 from .. import definitions
 from ..datasets import EXTENSIONS, load, pyfixest
-from .models import FAMILY, GLMS, glm, quiet_libraries, scan_pvalues, working_problem
+from .models import FAMILY, GLMS, glm, quiet_libraries, scan_pvalues, weight_scales, working_problem
 
 pytestmark = quiet_libraries
 yatchew = ys.linear_specification_yatchew
@@ -43,12 +43,17 @@ def test_dense_definition(table, kind):
     fit = glm(kind, table)
     outcome, design, _ = working_problem(fit)
     columns = table[["x", "z"]].to_numpy()
+    scales, units = weight_scales(fit), table.unit.to_numpy()
     for robust in (False, True):
         expected = definitions.calibrated(outcome, design, columns, 3, robust)
+        if robust and scales is not None:
+            expected = definitions.weighted(outcome, design, columns, scales, None, 3)
         assert_allclose(
             definitions.figures(yatchew(fit, None, robust, diff_order=3)), expected, 1e-7
         )
-    expected = definitions.clustered(outcome, design, columns, table.unit.to_numpy())
+    expected = definitions.clustered(outcome, design, columns, units)
+    if scales is not None:
+        expected = definitions.weighted(outcome, design, columns, scales, units)
     assert_allclose(definitions.figures(yatchew(fit, cluster="unit")), expected, 1e-7)
 
 

@@ -12,7 +12,7 @@ from statsmodels.tools.numdiff import approx_fprime
 import yatchew_sm as ys
 from yatchew_sm.linearity import groundwork
 
-from .models import FAMILY, LINK, glm, quiet_libraries
+from .models import FAMILY, LINK, glm, quiet_libraries, weight_scales
 
 pytestmark = quiet_libraries
 COUNTS = ["dispersion", "excess_zeros"]
@@ -202,10 +202,13 @@ def points(ax):
 def test_plots_draw_binned_means_and_normal_residuals(table, kind):
     fit = glm(kind, table)
     _, by_z, _, calibration, quantiles, _ = ys.diagnose(fit).plot().axes
-    pearson = table.assign(e=fit.resid_pearson)
+    scales = np.ones(len(table)) if weight_scales(fit) is None else weight_scales(fit)
+    scales /= np.sqrt(np.mean(scales**2))
     centres, means = points(by_z)
     assert len(centres) <= 8
-    assert means[-1] == pytest.approx(pearson.e[table.z >= np.floor(2 * centres[-1]) / 2].mean())
+    last = table.z >= np.floor(2 * centres[-1]) / 2
+    expected = np.average((fit.resid_pearson / scales)[last], weights=scales[last] ** 2)
+    assert means[-1] == pytest.approx(expected)
     assert_allclose(points(ys.linear_specification_yatchew(fit, "z").plot().axes[0]), points(by_z))
     assert_allclose(*points(calibration), rtol=0.3, atol=0.15)
     assert stats.kstest(points(quantiles)[1], "norm").pvalue > 0.01

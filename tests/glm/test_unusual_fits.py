@@ -52,7 +52,7 @@ def test_a_replaced_variance_function_is_used(curved, outcome, kind, variance):
     slopes = family.link.deriv(first.mu)
     working = first.model.exog @ first.params + (first.model.endog - first.mu) * slopes
     wls = sm.WLS(working, first.model.exog, 1 / (variance(first.mu) * slopes**2)).fit()
-    ours, theirs = (ys.linear_specification_yatchew(one, 1) for one in (first, wls))
+    ours, theirs = (ys.linear_specification_yatchew(one, 1, False) for one in (first, wls))
     assert ours.statistic == pytest.approx(theirs.statistic, rel=1e-5)
 
     report = ys.diagnose(first)

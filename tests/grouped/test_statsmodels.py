@@ -23,7 +23,7 @@ MIXED = {
 GEES = {
     "gaussian": ("y", FAMILY.Gaussian, {}),
     "logit": ("event", FAMILY.Binomial, {}),
-    "trials": ("count + z", FAMILY.Binomial, {}),
+    "shares": ("I(count / (count + z))", FAMILY.Binomial, {}),
     "exposure": ("count", FAMILY.Poisson, {"exposure": "w"}),
     "offset": ("count", lambda: FAMILY.NegativeBinomial(alpha=0.5), {"offset": "w"}),
     "gamma": ("np.exp(y / 4)", lambda: FAMILY.Gamma(FAMILY.links.Log()), {}),
@@ -263,3 +263,45 @@ def test_size_with_random_intercepts_and_slopes(rng):
         y = 10 * day + (lines[subject] * design).sum(axis=1) + rng.normal(0, 25, 180)
         pvalues.append(ys.linearity_scan(sm.GEE(y, design, subject).fit()).pvalue)
     assert np.mean(np.array(pvalues) < 0.05) <= 0.075
+
+
+def test_a_component_that_the_groups_share_is_a_dimension_of_clusters(table):
+    table = table.rename(columns={"period": "item"})
+    fit = mixed("y ~ x", table, vc_formula={"item": "0 + C(item)", "slope": "0 + z"})
+    assert_same_tests(fit, "y ~ x", data=table, cluster=["unit", "item"])
+    assert "variance component item recur in several groups" in words(ys.linearity_scan(fit))
+    assert ys.linearity_scan(fit, cluster="unit").cluster == "unit"
+
+
+def test_a_shared_component_with_few_levels_gets_a_note(table):
+    scan = ys.linearity_scan(mixed("y ~ x", table, vc_formula={"cask": "0 + C(group)"}))
+    assert (scan.cluster, scan.warnings) == ("unit", ())
+    assert "component cask recur in several groups, but are too few" in words(scan)
+
+
+def test_a_gee_is_not_weighted_by_trials_that_it_ignores(table):
+    table = table.assign(failures=table.z + 1, share=lambda t: t["count"] / (t["count"] + t.z + 1))
+    options = {"family": FAMILY.Binomial(), "cov_struct": sm.cov_struct.Independence()}
+    fit = gee("count + failures ~ x", table, **options)
+    pooled = pooled_glm("share ~ x", table, FAMILY.Binomial())
+    assert_allclose(fit.params, pooled.params, rtol=1e-6)
+    assert_same_tests(fit, pooled, cluster="unit")
+    assert "does not weight the rows by their trials" in words(ys.linearity_scan(fit))
+
+
+def test_a_gee_from_fit_constrained_is_refused(table):
+    with pytest.raises(TypeError, match="A constrained fit"):
+        ys.linearity_scan(smf.gee("y ~ x + z", "unit", table).fit_constrained("z = 0"))
+
+
+@pytest.mark.filterwarnings("ignore:invalid value encountered in log")
+@pytest.mark.parametrize("formula", ["y ~ x + group", "y ~ np.log(x + 2)", "np.log(y + 2) ~ x"])
+def test_a_gees_dropped_rows_are_found_under_a_repeated_index(table, formula):
+    for row, column in ((3, "x"), (50, "y"), (70, "group"), (90, "fixed")):
+        table.loc[table.index[row], column] = np.nan
+    expected, found = (
+        ys.linear_specification_yatchew(gee(formula, rows), cluster="region")
+        for rows in (table, table.set_index(table.region.to_numpy()))
+    )
+    assert_allclose(tuple(found), tuple(expected))
+    assert found.notes == expected.notes

@@ -94,7 +94,8 @@ def test_array_forms(frame):
     ):
         assert_same(answers(sm.OLS(outcome, regressors).fit()), expected)
     assert_same(answers(sm.OLS(y, design).fit(method="qr")), expected)
-    assert_same(answers(sm.OLS(y, design).fit().get_robustcov_results("HC1")), expected)
+    robust = sm.OLS(y, design).fit().get_robustcov_results("HC1")
+    assert_same(answers(robust), answers(sm.OLS(y, design).fit(cov_type="HC1")))
 
 
 def test_shuffled_rows(frame):

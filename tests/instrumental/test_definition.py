@@ -116,13 +116,13 @@ def test_weights_and_effects_give_the_model_with_dummies(table, effects, cluster
     dummies = " + ".join(f"C({name})" for name in effects.split(" + "))
     y, x, z = dense(table, f"a + c + {dummies}", "x", "z + b", table.w)
     columns, unit = table[["a", "c", "z"]].to_numpy(), table.unit.to_numpy()
+    small = " + C(period)" * ("period" in effects)
+    scales = definitions.weight_scales(table.w, matrix(f"a + c + z + b{small}", table))
     if isinstance(cluster, list):
-        expected = definitions.two_way(
-            y, x, columns, unit, table.period.to_numpy(), 3, instruments=z
-        )
+        expected = definitions.two_way(y, x, columns, unit, table.period.to_numpy(), 3, scales, z)
     else:
-        labels = unit if cluster else np.arange(len(y))
-        expected = definitions.clustered(y, x, columns, labels, 3, instruments=z)
+        labels = unit if cluster else None
+        expected = definitions.weighted(y, x, columns, scales, labels, 3, instruments=z)
     result = yatchew(fit, diff_order=3, cluster=cluster)
     assert_allclose((*result, result.sigma2_lin), expected[:3], rtol=1e-6)
 
@@ -182,7 +182,8 @@ def test_several_endogenous_regressors_with_weights_and_missing_rows(table):
     result = yatchew(model.fit(cov_type="clustered", clusters=kept.unit), diff_order=4)
     y, x, z = dense(kept, "a + c", "x + x2", "z + z2 + b", kept.w)
     columns = kept[["a", "c", "z", "z2"]].to_numpy()
-    expected = definitions.clustered(y, x, columns, kept.unit.to_numpy(), 4, instruments=z)
+    scales = definitions.weight_scales(kept.w, kept[["a", "c", "z", "z2", "b"]])
+    expected = definitions.weighted(y, x, columns, scales, kept.unit.to_numpy(), 4, instruments=z)
     assert_allclose(tuple(result), expected[:2], rtol=1e-7)
     assert "Rows left out for missing values: 15." in result.notes
 

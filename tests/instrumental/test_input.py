@@ -182,3 +182,15 @@ def test_an_instrument_with_the_name_of_its_regressor(table):
         scan = ys.linearity_scan(fit, data=table)
         assert (scan.exog_cols, scan.pvalue) == (("a", "x_instrument"), pytest.approx(expected))
         assert "[x ~ x_instrument]" in ys.check_estimate(fit, "x").formula
+
+
+@pytest.mark.parametrize(
+    ("covariance", "options"),
+    [("cluster", lambda t: {"groups": t.unit}), ("HAC", lambda t: {"maxlags": 3})],
+)
+def test_the_sandbox_keeps_the_dependence_of_its_covariance(table, covariance, options):
+    fit = two_stage(table)
+    declared = {"cluster": table.unit} if covariance == "cluster" else {"time_order": table.index}
+    found = ys.linearity_scan(fit.get_robustcov_results(covariance, **options(table)))
+    assert tuple(found) == tuple(ys.linearity_scan(fit, **declared))
+    assert found.n_clusters > 1

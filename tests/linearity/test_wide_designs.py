@@ -31,6 +31,14 @@ CONTROLS = {
     "two factors": (lambda rng: [dummies(rng, 60), dummies(rng, 9)[:, 1:]], True),
     "a level short": (lambda rng: [dummies(rng, 40)[:, 1:], rng.normal(size=N)], False),
 }
+# The columns on which the weights are regressed.
+OUTSIDE_LARGE_FACTORS = {
+    "numbers": slice(None),
+    "a factor": [0],
+    "every level": [0],
+    "two factors": [0, *range(61, 69)],
+    "a level short": [0, -1],
+}
 
 
 @pytest.fixture
@@ -41,7 +49,8 @@ def small_blocks(monkeypatch):
 
 @pytest.mark.parametrize("controls", CONTROLS)
 @pytest.mark.parametrize(
-    ("robust", "weighted", "decimals"), [(True, True, 9), (True, False, 1), (False, True, 1)]
+    ("robust", "weighted", "decimals"),
+    [(True, True, 9), (True, True, 1), (True, False, 9), (True, False, 1), (False, True, 1)],
 )
 def test_dense_definition(rng, small_blocks, controls, robust, weighted, decimals):
     build, is_sparse = CONTROLS[controls]
@@ -51,6 +60,11 @@ def test_dense_definition(rng, small_blocks, controls, robust, weighted, decimal
     fit = sm.WLS(y, design, root**2).fit() if weighted else sm.OLS(y, design).fit()
     result = ys.linear_specification_yatchew(fit, 0, robust, diff_order=7)
     expected = definitions.calibrated(y * root, design * root[:, None], x[:, None], 7, robust)
+    if robust and weighted:
+        scales = definitions.weight_scales(root**2, design[:, OUTSIDE_LARGE_FACTORS[controls]])
+        expected = definitions.weighted(
+            y * root, design * root[:, None], x[:, None], scales, None, 7
+        )
     assert_allclose(definitions.figures(result), expected, rtol=1e-8)
     sample = load_sample(fit, None)
     basis = sample.error_model(sample.fit, robust=robust).along(sort_column(x)).basis

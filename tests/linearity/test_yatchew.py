@@ -51,6 +51,11 @@ def test_calibrated_is_the_dense_definition(seed, n, width, kind, reach, robust,
     model = sm.WLS(y, design, root**2) if "weights" in extras else sm.OLS(y, design)
     result = yatchew(model.fit(), range(width), robust, diff_order=reach)
     expected = definitions.calibrated(y * root, design * root[:, None], columns, reach, robust)
+    if robust and "weights" in extras:
+        scales = definitions.weight_scales(root**2, design)
+        expected = definitions.weighted(
+            y * root, design * root[:, None], columns, scales, None, reach
+        )
     assert_allclose(figures(result), expected, rtol=1e-7, atol=1e-10)
     assert_array_equal(result.path, np.concatenate(definitions.calibrated_stops(columns)))
 

@@ -4,7 +4,6 @@ Such a model has the same mean as the fit that ignores its groups, and errors th
 between groups. So the clustered tests of that pooled fit are tests of its form.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from ..algebra.fitting.fit import Fit
@@ -63,9 +62,6 @@ class Pooled(Estimator[Sample]):
         if estimated.estimator is sample.estimator:  # There was nothing to do.
             return estimated
         return replace(estimated, estimator=replace(self, pooled=estimated.estimator))
-
-    def fit_polynomial(self, sample: Sample, basis: Floats, controls: Sequence[int]) -> Fit:
-        return self.pooled.fit_polynomial(sample, basis, controls)
 
     def faults(self, sample: Sample) -> list[str]:
         return self.pooled.faults(sample)

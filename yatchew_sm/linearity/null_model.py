@@ -1,14 +1,16 @@
 """The model that a linearity test takes as its null, and whether it can be wrong at all."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..algebra.fitting.fit import Fit
 from ..algebra.groupings import Grouping
 from ..algebra.polynomial import polynomial_basis, term_count
-from ..exceptions import NotApplicable, Saturated, UnusableClusters
+from ..arrays import Floats
+from ..exceptions import NoEstimate, NotApplicable, Saturated, UnusableClusters
+from ..inputs.design import plain_design, side_by_side
 from ..inputs.values import is_two_valued
 from ..ordering.stops import Stops
 from ..sample.columns.controls import control_places
@@ -25,6 +27,7 @@ MAX_POLYNOMIAL_VALUES = 200_000_000
 
 @dataclass(frozen=True)
 class NullModel:
+    sample: Sample  # whose weights and errors the test takes
     fit: Fit
     controls: list[int]  # places in the design; empty unless they were needed
     null: str
@@ -38,6 +41,7 @@ def null_model(
     subject, names = sample.subject, join_names(columns.subjects(sample))
     if order == 1:
         return NullModel(
+            sample,
             sample.testable_fit(),
             control_places(sample, columns) if find_controls else [],
             *sample.hypotheses(names),
@@ -57,15 +61,29 @@ def null_model(
     basis = polynomial_basis(columns.values, order)
     if by_period:
         basis = np.vstack([basis, *(powers_by_period(dose, order) for dose in doses)])
-    fit = sample.estimator.fit_polynomial(sample, basis, controls)
+    polynomial = _with_polynomial(sample, basis, controls)
     claim = f"is a polynomial of degree {order} in" if order else "does not depend on"
     given = f", given {join_names(sample.design.term_names(controls))}" if controls else ""
     return NullModel(
-        sample.testable_fit(fit),
+        # The weights' scales depend on the design.
+        polynomial if sample.traits.is_weighted else sample,
+        sample.testable_fit(polynomial.fit),
         controls,
         f"{subject} {claim} {names}{given}.",
         f"It depends on {names}{' in some other way' if order else ''}.",
     )
+
+
+def _with_polynomial(sample: Sample, basis: Floats, controls: Sequence[int]) -> Sample:
+    """The model, estimated on a stack of polynomial terms and then some of its own columns."""
+    terms = plain_design(basis.T, ["the polynomial"] * len(basis))
+    design = side_by_side(terms, sample.design.only(controls))
+    changed = replace(sample, design=design, estimates=None)
+    try:
+        return changed.estimator.estimate(changed, "The polynomial of this order")
+    except NoEstimate as error:
+        remedy = "Use a lower order, or fit the polynomial yourself and test that fit."
+        raise NoEstimate(f"{error} {remedy}") from None
 
 
 def _check_polynomial_size(nobs: int, width: int, order: int, by_period: int) -> None:

@@ -111,7 +111,8 @@ def linear_specification_stute(
     stops = path_by_period(sample, regressors) or sort_column(column.values[0])
     require_something_to_test(sample, fit, stops, regressors, column.names)
 
-    scales = None if sample.weight_scales is None else sample.weight_scales[stops.rows]
+    scales = model.sample.weight_scales
+    scales = None if scales is None else scales[stops.rows]
     counts = np.zeros(fit.nobs)
     counts[stops.starts[1:] - 1] = stops.sizes  # Tied rows share the total at the last of them.
 

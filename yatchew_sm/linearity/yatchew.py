@@ -211,7 +211,9 @@ def _calibrated(work: Groundwork, order: int, diff_order: int | None) -> Yatchew
     stops, subjects = work.last_path(), columns.subjects(sample)
     require_something_to_test(sample, model.fit, stops, columns.regressors, subjects)
     diff_order = diff_order or auto_diff_order(stops, width)
-    errors = work.errors if order == 1 else sample.error_model(model.fit, robust=work.het_robust)
+    errors = (
+        work.errors if order == 1 else model.sample.error_model(model.fit, robust=work.het_robust)
+    )
     along = errors.along(stops)
     evidence, cautions = along.test(diff_order), along.cautions
     del along  # The result needs the memory.
@@ -283,7 +285,7 @@ def _result(
 ) -> YatchewResult:
     """Build either method's result. `divisor` is that of the residual variance."""
     length = model.fit.residual_length
-    residuals, weights = sample.plotted_residuals(model.fit)
+    residuals, weights = model.sample.plotted_residuals(model.fit)
     return YatchewResult(
         title="Yatchew test of functional form",
         statistic=test.statistic,

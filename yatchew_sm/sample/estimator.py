@@ -1,6 +1,6 @@
 """What the tests may ask about how a model was estimated. Nothing else needs to know the method."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple, Protocol, TypeVar
 
@@ -83,9 +83,6 @@ class Estimator(Protocol[AnySample]):
 
         Raises NoEstimate, with a message about the `subject`, if there is none.
         """
-
-    def fit_polynomial(self, sample: AnySample, basis: Floats, controls: Sequence[int]) -> Fit:
-        """Fit the model on a stack of polynomial terms, and then some of the design's columns."""
 
     def faults(self, sample: AnySample) -> list[str]:
         """Ways in which the estimates are not to be trusted."""

@@ -1,6 +1,5 @@
 """The `Estimator` for GLMs, whose problem is the working outcome and weights at the estimate."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,7 +7,6 @@ import numpy as np
 from ...algebra.fitting.fit import Fit
 from ...arrays import Floats
 from ...inference.protocols import ErrorModel
-from ...inputs.design import plain_design
 from ...sample.checks import Ordering, OwnChecks
 from ...sample.estimator import Estimator, Probabilities, Procedure, Traits
 from ...sample.sample import Sample
@@ -80,14 +78,6 @@ class GlmEstimator(Estimator[Sample]):
 
     def estimate(self, sample: Sample, subject: str) -> Sample:
         return maximise(sample, fresh_start(sample, self.glm, _at), subject, "", _at)
-
-    def fit_polynomial(self, sample: Sample, basis: Floats, controls: Sequence[int]) -> Fit:
-        names = [*["the polynomial"] * len(basis), *(sample.design.names[j] for j in controls)]
-        matrix = np.vstack([basis, sample.design.matrix[:, controls].T]).T
-        changed = replace(sample, design=plain_design(matrix, names))
-        remedy = " Use a lower order, or fit the polynomial yourself and test that fit."
-        start = fresh_start(changed, self.glm, _at)
-        return maximise(changed, start, "The polynomial of this order", remedy, _at).fit
 
     def faults(self, sample: Sample) -> list[str]:
         return [*small_groups(sample, self.glm), *impossible_rows(sample, self.glm)]

@@ -1,7 +1,5 @@
 """The `Estimator` for OLS and WLS, whose problem is the user's own outcome and weights."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from ...algebra.fitting.fit import Fit
@@ -38,9 +36,6 @@ class LeastSquares(Estimator[Sample]):
 
     def estimate(self, sample: Sample, subject: str) -> Sample:
         return sample
-
-    def fit_polynomial(self, sample: Sample, basis: Floats, controls: Sequence[int]) -> Fit:
-        return sample.fit_replacing(basis, controls)
 
     def faults(self, sample: Sample) -> list[str]:
         estimates, design = sample.traits.comparable_estimates, sample.design

@@ -114,9 +114,6 @@ class TwoStage(Estimator[Sample]):
         _ = sample.fit  # It raises NoEstimate if the model is not identified.
         return sample
 
-    def fit_polynomial(self, sample: Sample, basis: Floats, controls: Sequence[int]) -> Fit:
-        raise TypeError(sample.traits.refusals["order"])
-
     def strengths(self, sample: Sample) -> Mapping[int, Strength]:
         return first_stage_strengths(sample)
 

@@ -51,7 +51,7 @@ class RowPath:
         row_scales: Floats | None,
         weight_scales: Floats | None,
     ) -> None:
-        self._fit, self._basis, self._starts = fit, basis, stops.starts
+        self._fit, self.basis, self._starts = fit, basis, stops.starts
         self._passes = Passes(basis, stops)
         self._p = fit.mean_block[:, :-1].take(stops.rows, axis=0) if fit.is_oblique else basis.q
         self._scales = np.ones(fit.nobs) if row_scales is None else row_scales.take(stops.rows)
@@ -60,7 +60,7 @@ class RowPath:
         self._scaled_variances = self._scales**2 * self._variances
 
     def test(self, diff_order: int) -> PathEvidence:
-        basis, scales, band = self._basis, self._scales, Band(self._starts, diff_order)
+        basis, scales, band = self.basis, self._scales, Band(self._starts, diff_order)
         sums = self._sums(band, diff_order)
         require_spread(sums, diff_order, self._scaled_variances.sum(), SingleRows.unrelated)
         if (d := self._weight_scales) is not None:
@@ -70,7 +70,7 @@ class RowPath:
 
     def _sums(self, band: Band, reach: int) -> ClusterSums:
         """K0 is H - N, where H is FAF less K's diagonal, and N = FUJU'F. J swaps U's halves."""
-        s, rank = self._scaled_variances, self._basis.rank
+        s, rank = self._scaled_variances, self.basis.rank
         basis_trace, diagonal, gram, form, crossed = self._passes.single_row_sums(
             band, reach, self._p, self._scales, self._variances
         )
@@ -90,7 +90,7 @@ class RowPath:
             + np.sum((3 * swapped_form - squared_gram) * swapped_gram.T)
         )
         traces = map(float, (diagonal.sum(), squares, cubes, basis_trace))
-        return ClusterSums(band.form(self._scales * self._basis.residuals), *traces)
+        return ClusterSums(band.form(self._scales * self.basis.residuals), *traces)
 
 
 def _squared_form(band: Band, x: Floats, y: Floats) -> float:
