@@ -18,7 +18,7 @@ endef
 .PHONY: demo test test-slow lint docs sanitize test-clang test-plain-c test-arm64 wheel \
   speed report-speed speed-guards path-length simulations size \
   groups dependence dependence-speed two-way undeclared mixed \
-  glm glm-speed repair repair-speed estimate estimate-speed instruments instruments-speed clean
+  everyday weights-speed glm glm-speed repair repair-speed estimate estimate-speed instruments instruments-speed clean
 
 demo: $(VENV)/demo-ready
 	$(BIN)/python docs/examples/demo.py demo_output
@@ -109,6 +109,12 @@ undeclared: $(VENV)/peers-ready
 
 mixed: $(VENV)/peers-ready
 	$(BIN)/python benchmarks/mixed.py
+
+everyday: $(VENV)/peers-ready
+	$(BIN)/python benchmarks/everyday.py
+
+weights-speed: $(VENV)/test-ready
+	$(BIN)/python benchmarks/weights_speed.py
 
 glm: $(VENV)/peers-ready
 	$(BIN)/python benchmarks/glm.py

@@ -21,19 +21,19 @@ TESTS = ["Yatchew", "Yatchew, auto", "Scan"]
 YATCHEW = ys.linear_specification_yatchew
 
 
-def pvalues(fit, options, **shared):
+def pvalues(fit, options):
     """Each of the tests, and then the scan again with 1 in place of a p-value that is warned of."""
-    scan = ys.linearity_scan(fit, **options, **shared)
+    scan = ys.linearity_scan(fit, **options)
     return [
-        YATCHEW(fit, **options, **shared).pvalue,
-        YATCHEW(fit, diff_order="auto", **options, **shared).pvalue,
+        YATCHEW(fit, **options).pvalue,
+        YATCHEW(fit, diff_order="auto", **options).pvalue,
         scan.pvalue,
         1.0 if scan.warnings else scan.pvalue,
     ]
 
 
-def plain(rng, name, bend=None):
-    return pvalues(*(DESIGNS[name](rng) if bend is None else DESIGNS[name](rng, bend=bend)))
+def plain(rng, name):
+    return pvalues(*DESIGNS[name](rng))
 
 
 def with_stute(fit, options, column, rng):
@@ -66,30 +66,34 @@ def both_forms(rng, name, bend):
 
 
 def percents(rates):
-    """The rates at the 5% level. A test that never ran is blank."""
+    """The rates at the 5% level."""
     return [f"{100 * rate:.1f}" for rate in rates[0]]
+
+
+def paired_rows(names, rates):
+    """A row for each name, from its two cells. Stute's test is blank where it never ran."""
+    return [
+        [name, *(f"{a} / {b}" if float(a) + float(b) else "" for a, b in zip(*pair, strict=True))]
+        for name, *pair in zip(
+            names, map(percents, rates[::2]), map(percents, rates[1::2]), strict=True
+        )
+    ]
 
 
 def weighted_table(run):
     cells = [(name, clustered) for name in designs.WEIGHTED for clustered in (False, True)]
     rates = run(weighted, cells, DRAWS)
-    rows = [
-        [name, *(f"{a} / {b}" for a, b in zip(percents(one), percents(other), strict=True))]
-        for name, one, other in zip(designs.WEIGHTED, rates[::2], rates[1::2], strict=True)
-    ]
-    rows = [[cell.replace("0.0 / 0.0", "") for cell in row] for row in rows]
+    rows = paired_rows(designs.WEIGHTED, rates)
     return table(["Independent / clustered", *TESTS, "Stute"], rows), cells, rates
 
 
 def power_table(run):
     bends = dict.fromkeys(designs.UNRELATED, 0.3)
-    bends |= {name: 0.5 for name in list(designs.WEIGHTED)[:5]}
+    related = designs.survey, designs.case_control, designs.population_weights, designs.person_time
+    bends |= {name: 0.5 for name, design in designs.WEIGHTED.items() if design in related}
     cells = [(name, bend) for name in bends for bend in (0, bends[name])]
-    rates = run(both_forms, cells, DRAWS // 2)
-    rows = [
-        [name, *(f"{a} / {b}" for a, b in zip(percents(size), percents(power), strict=True))]
-        for name, size, power in zip(bends, rates[::2], rates[1::2], strict=True)
-    ]
+    rates = run(both_forms, cells, DRAWS)
+    rows = paired_rows(bends, rates)
     header = ["Size / power", "Yatchew", "Scan", "Yatchew, not robust", "Scan, not robust"]
     return table(header, rows), cells, rates
 
@@ -97,10 +101,7 @@ def power_table(run):
 def dose_table(run):
     cells = [(name, bend) for name in designs.DOSES for bend in (0, 3)]
     rates = run(dosed, cells, DRAWS)
-    rows = [
-        [name, *(f"{a} / {b}" for a, b in zip(percents(size), percents(power), strict=True))]
-        for name, size, power in zip(designs.DOSES, rates[::2], rates[1::2], strict=True)
-    ]
+    rows = paired_rows(designs.DOSES, rates)
     return table(["Size / power", *TESTS, "Stute"], rows), cells, rates
 
 

@@ -196,6 +196,14 @@ def test_two_stage_results_are_stored_from_0_8():
     assert "First stage of x" in str(report)
 
 
+def test_weights_and_periods_are_stored_from_0_9():
+    stored = [result for result, _ in pickle.loads((DATA / "results-0.9.0.pickle").read_bytes())]
+    person_time, dose = stored[5], stored[-1]
+    assert person_time.plot().axes[-2].get_ylabel() == "observed rate"
+    assert dose.plot().axes[0].get_legend().texts[0].get_text() == "year = 0"
+    assert "interact year with a curve in dose" in " ".join(str(dose).split())
+
+
 def test_results_stored_by_0_6_print_as_they_did():
     stored = pickle.loads((DATA / "results-0.6.0.pickle").read_bytes())
     printed = "\n\n".join(str(result) for result, _ in stored)

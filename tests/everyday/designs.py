@@ -72,6 +72,16 @@ def case_control(rng, clustered=False, bend=0.0):
     return fitted(table, clustered=clustered, family=BINOMIAL, var_weights=table.w)
 
 
+def case_control_with_tails(rng, clustered=False, bend=0.0):
+    """Every case, and one control in 50. Among the riskiest people, no control may be drawn."""
+    table = people(rng, 40 * ROWS, clustered)
+    table = table.assign(x=special.ndtri(table.x), z=special.ndtri(table.z), d=table.index % 2)
+    chances = special.expit(-4.5 + table.x + table.z / 2 + table.d / 2 + bend * table.x**2)
+    table["y"] = 1.0 * (special.ndtr(table.u) < chances)
+    table = drawn(rng, table, np.where(table.y == 1, 1, 0.02))
+    return fitted(table, ["x", "z", "d"], clustered, BINOMIAL, var_weights=table.w)
+
+
 def population_weights(rng, clustered=False, bend=0.0):
     """Places with lognormal populations. Larger ones have higher outcomes."""
     table, size = people(rng, ROWS, clustered), rng.normal(size=ROWS)
@@ -136,6 +146,7 @@ WEIGHTED = {
     "Survey that oversamples high outcomes": survey,
     "Survey that oversamples both tails": survey_of_both_tails,
     "Case-control logit": case_control,
+    "The same, with one control in 50 and normal regressors": case_control_with_tails,
     "Population weights": population_weights,
     "Person-time that ends at the event": person_time,
     "The same, split into years": split_follow_up,

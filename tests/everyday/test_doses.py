@@ -104,7 +104,9 @@ def test_each_spelling_of_one_post_period(table, terms):
 
 
 @pytest.mark.slow
-@pytest.mark.filterwarnings("ignore::UserWarning", "ignore::RuntimeWarning")
+@pytest.mark.filterwarnings(
+    "ignore::UserWarning", "ignore::RuntimeWarning", "ignore:\\sVariables have been fully absorbed"
+)
 @pytest.mark.parametrize(
     ("ours", "in_pyfixest"), [("C(year):dose", "i(year, dose, ref=2)"), ("dose:post", "dose:post")]
 )
@@ -161,9 +163,38 @@ def test_a_trend_for_each_unit_is_no_dose(table):
     assert result.path.tolist() == ys.nearest_neighbor_path(table[["x", "year"]]).tolist()
 
 
-def test_fewer_units_than_periods_are_tested_if_they_are_the_clusters(rng):
-    table = designs.dose_panel(rng, units=10, years=14)
-    assert "by year, jointly" in words(yatchew(BY_YEAR, **absorbed(table, cluster="unit")))
+@pytest.mark.parametrize("terms", ["C(year):dose", "dose:post"])
+@pytest.mark.parametrize(("units", "years"), [(14, 6), (14, 30)])
+def test_the_units_are_the_clusters_however_few_they_are(rng, terms, units, years):
+    table = designs.dose_panel(rng, units=units, years=years)
+    expected = tuple(yatchew(f"y ~ {terms}", **absorbed(table, cluster="unit")))
+    for result in (yatchew(f"y ~ {terms}", **absorbed(table)), yatchew(with_dummies(table, terms))):
+        assert result.n_clusters == units
+        assert_allclose(tuple(result), expected, rtol=1e-6)
+
+
+def test_without_a_name_for_time_the_units_are_the_many_or_the_clusters(rng):
+    def dose_test(units, years, **options):
+        table = designs.dose_panel(rng, units=units, years=years).rename(columns={"year": "ano"})
+        return yatchew(smf.ols("y ~ C(ano) * dose + C(unit)", table).fit(), **options)
+
+    assert dose_test(30, 6).cluster == "C(unit)"
+    assert "by ano, jointly" in words(dose_test(10, 14, cluster="unit"))
+    with pytest.raises(ValueError, match="for a dose, cluster by its units"):
+        dose_test(10, 14)
+
+
+def test_a_trend_for_one_group_is_no_dose(table):
+    table = table.assign(t=table.year / 2, treated=table.unit % 2)
+    result = yatchew("y ~ x + t * treated", **absorbed(table))
+    assert (result.cluster, "constant within" in words(result)) == ("unit", False)
+
+
+def test_rounding_or_one_mistyped_dose_does_not_hide_the_curve(table):
+    noisy = table.dose * (1 + 1e-15 * table.x) + 0.1 * (table.index == table.index[0])
+    scan = ys.linearity_scan(BY_YEAR, **absorbed(table.assign(dose=noisy)))
+    assert scan.pvalue < 0.01
+    assert "dose is nearly constant within unit" in words(scan)
 
 
 def test_a_variables_own_dummies_are_not_clusters(rng):

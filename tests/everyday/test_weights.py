@@ -7,6 +7,7 @@ import pytest
 import statsmodels.api as sm
 import statsmodels.formula.api as smf
 from numpy.testing import assert_allclose
+from scipy import special
 
 import yatchew_sm as ys
 from yatchew_sm import linear_specification_yatchew as yatchew
@@ -135,7 +136,7 @@ def test_weights_are_not_taken_for_related_errors(rng, large, without_scales):
     assert ys.linearity_scan(fit, **options).pvalue < 1e-6
     assert ys.linearity_scan(fit, **options).warnings == ()
     without_scales()
-    assert "residuals are related" in words(ys.linearity_scan(fit, **options))
+    assert "is related to" in words(ys.linearity_scan(fit, **options))
 
 
 def test_related_errors_are_still_found_under_weights(rng, large):
@@ -222,3 +223,20 @@ def test_people_who_only_share_an_age_are_not_one_person(flchain):
     fit, _ = designs.fitted(few, ["x"], family=designs.POISSON, exposure=few.time)
     assert few.x.duplicated().any()
     assert "cluster" not in words(yatchew(fit, cluster=False))
+
+
+def test_a_stretch_where_no_control_was_drawn_rejects_nothing(monkeypatch):
+    """Every case and every 50th control, spread evenly but for the riskiest controls."""
+    x = special.ndtri((np.arange(20_000) + 0.5) / 20_000)
+    y = np.diff(np.floor(np.cumsum(special.expit(x - 4.5))), prepend=0)
+    is_drawn = (y == 1) | ((np.arange(len(x)) % 50 == 0) & (x < 2.1))
+    x, y = x[is_drawn], y[is_drawn]
+    weights, design = np.where(y == 1, 1, 50), sm.add_constant(x)
+    fit = sm.GLM(y, design, designs.BINOMIAL, var_weights=weights).fit(tol=1e-12)
+    roots = np.sqrt(weights * fit.mu * (1 - fit.mu))[:, None]
+    added = definitions.residual_maker(design * roots) @ (np.c_[x**2, x**3] * roots)
+    scores, variances = fit.resid_pearson @ added, 1 - fit.mu + 50 * fit.mu
+    expected = special.chdtrc(2, scores @ np.linalg.solve((added.T * variances) @ added, scores))
+    assert ys.linearity_scan(fit).to_frame().polynomial.iloc[0] == pytest.approx(expected)
+    monkeypatch.setattr(Sample, "implied_variances", None)
+    assert ys.linearity_scan(fit).to_frame().polynomial.iloc[0] < 0.05 < expected

@@ -18,6 +18,7 @@ pytestmark = quiet_libraries
 MIXED = {
     "intercepts": {},
     "slopes": {"re_formula": "~x"},
+    "a component with a base level": {"groups": "region", "vc_formula": {"unit": "C(unit)"}},
     "nested components": {"groups": "region", "vc_formula": {"unit": "0 + C(unit)"}},
 }
 GEES = {
@@ -265,9 +266,10 @@ def test_size_with_random_intercepts_and_slopes(rng):
     assert np.mean(np.array(pvalues) < 0.05) <= 0.075
 
 
-def test_a_component_that_the_groups_share_is_a_dimension_of_clusters(table):
-    table = table.rename(columns={"period": "item"})
-    fit = mixed("y ~ x", table, vc_formula={"item": "0 + C(item)", "slope": "0 + z"})
+@pytest.mark.parametrize("component", ["0 + C(item)", "C(item)"])
+def test_a_component_that_the_groups_share_is_a_dimension_of_clusters(table, component):
+    table = table.assign(item=table.period.astype("category"))
+    fit = mixed("y ~ x", table, vc_formula={"item": component, "slope": "0 + z"})
     assert_same_tests(fit, "y ~ x", data=table, cluster=["unit", "item"])
     assert "variance component item recur in several groups" in words(ys.linearity_scan(fit))
     assert ys.linearity_scan(fit, cluster="unit").cluster == "unit"

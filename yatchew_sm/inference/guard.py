@@ -8,7 +8,9 @@ from scipy import special
 from ..algebra.fitting.added_variables import AddedVariables
 from ..algebra.fitting.fit import Fit
 from ..algebra.significance import Significance, chi_square
+from ..algebra.triangles import weighted_gram
 from ..arrays import Floats
+from .protocols import SampleFacts
 
 # Set by simulation. A p-value that nobody would call a rejection is left alone.
 MOST_RATIO, HIGHEST_LEVEL = 1.5, 0.1
@@ -26,23 +28,30 @@ class Guard:
 
     is_needed: bool
     noise_share: float = 1.0  # as in `SampleFacts`
+    variances: Floats | None = None  # its `implied_variances`, which replace equal ones
+
+    @classmethod
+    def of(cls, sample: SampleFacts) -> "Guard":
+        return cls(sample.has_bounded_outcomes, sample.noise_share, sample.implied_variances)
 
     def added_test(self, robust: Significance, added: AddedVariables) -> Significance:
         """The robust test of some terms together, or the one that it gives way to."""
         if not self.is_needed:
             return robust
-        plain = added.explained * added.base.df_resid
+        plain = added.explained * added.base.df_resid / self.noise_share
+        if self.variances is not None:
+            covariance = weighted_gram(added.directions, self.variances)
+            plain = float(added.scores @ np.linalg.solve(covariance, added.scores))
         return chi_square(float(self._confirmed(robust.statistic, plain, added.df)), added.df)
 
     def single_pvalues(
         self, fit: Fit, scores: Floats, lengths: Floats, variances: Floats
     ) -> Floats:
         """The same for terms that are added one at a time. `SingleSums` defines the arguments."""
-        robust, plain = scores**2 / variances, scores**2 / lengths * fit.df_resid
+        robust, plain = scores**2 / variances, scores**2 / lengths * fit.df_resid / self.noise_share
         return np.asarray(special.chdtrc(1, self._confirmed(robust, plain, 1)))
 
     def _confirmed(self, robust: Floats | float, plain: Floats | float, df: int) -> Floats:
-        plain = plain / self.noise_share
         doubtful = (robust > MOST_RATIO * plain) & (special.chdtrc(df, robust) < HIGHEST_LEVEL)
         return np.where(doubtful & self.is_needed, plain, robust)
 

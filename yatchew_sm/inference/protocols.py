@@ -43,6 +43,10 @@ class SampleFacts(Protocol):
         """The part of the fit's mean square that a test for equal variances may count as noise."""
 
     @property
+    def implied_variances(self) -> Floats | None:
+        """The variance of each unit residual, if weights make the model imply unequal ones."""
+
+    @property
     def events(self) -> Floats | None:
         """Whether each row ends in an event, if the rows are spells of follow-up."""
 

@@ -104,11 +104,13 @@ def require_something_to_test(
         return
     subject = join_names(names)
     values = f"each of the {stops.count} values of {subject}"
+    if stops.laps > 1:
+        values = f"each value of {subject} in each period"
     for dose in (one.dose for one in regressors if one.dose and stops.laps == 1):
         raise UnusableClusters(
-            f"{dose.name} is constant within {dose.units.name}, so its form shows only within a "
-            f"level of {dose.periods.name}. But the test was told that errors may be related "
-            f"there. Cluster by {dose.units.name} alone."
+            f"Since {dose.constancy}, its form shows only within a level of {dose.periods.name}. "
+            "But the test takes all the errors there to be related. Cluster by "
+            f"{dose.units.name} alone."
         )
     if fit.is_oblique:
         raise NotApplicable(
@@ -119,7 +121,7 @@ def require_something_to_test(
         raise NotApplicable(
             f"There is nothing to test in {subject} alone: {fit.description} already fits a "
             f"separate mean to {values}. The form of {join_names(products)} could still be wrong. "
-            "To test that, leave out exog_cols or name that term in it."
+            "To test that, name its column in exog_cols; or for a dose, cluster by its units."
         )
     raise Saturated(
         f"There is nothing to test: {fit.description} already fits a separate mean to {values}, "

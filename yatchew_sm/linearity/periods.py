@@ -50,8 +50,8 @@ def _in_each(periods: Grouping, stack: Floats) -> Floats:
 
 def dose_notes(sample: Sample, regressors: Sequence[Regressor]) -> tuple[str, ...]:
     return tuple(
-        f"{dose.name} is constant within {dose.units.name}, so it is tested within "
-        f"{dose.periods.count:,} groups of rows by {dose.periods.name}, jointly."
+        f"Since {dose.constancy}, it is tested within {dose.periods.count:,} groups of rows by "
+        f"{dose.periods.name}, jointly."
         for dose in testable_doses(sample, regressors)
     )
 

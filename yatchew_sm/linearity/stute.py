@@ -156,7 +156,8 @@ def _one_column(sample: Sample, choice: str | int | None) -> Columns:
         return columns
     if choice is None and len(alike_groups(sort_columns(columns.values))) == 1:
         return Columns(columns.regressors[:1])
-    names = join_names(columns.subjects(sample))
+    subjects = columns.subjects(sample)
+    names = join_names(subjects if subjects[1:] else columns.names)
     raise ValueError(
         f"Stute's test orders by one column, and there are several: {names}. "
         "Name one in exog_col, or use linearity_scan to test them all."

@@ -90,9 +90,10 @@ def form_finding(
     if not names:
         return "There is no evidence against the functional form. That does not prove it right."
     tests = they_reject([FORM_TESTS[name] for name in names])
+    scanned = "cannot be run" if scan is None else "names no regressor"
     return (
-        f"The functional form is in doubt: {tests} it, but the scan names no "
-        f"regressor. Look at the residual plots, and consider {_last_resort(sample, own)}."
+        f"The functional form is in doubt: {tests} it, but the scan {scanned}. "
+        f"Look at the residual plots, and consider {_last_resort(sample, own)}."
     )
 
 

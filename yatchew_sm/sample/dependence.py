@@ -21,7 +21,7 @@ from ..inference.two_way.dependence import TwoWay
 from ..inputs.values import sort_key
 from ..words import join_names
 from .checks import Ordering
-from .columns.doses import is_made_from
+from .columns.doses import has_sure_units
 from .columns.regressors import numeric_regressors, with_dose
 from .columns.selection import complete_column
 from .dimensions import FEWEST_CLUSTERS, by_importance, ignored_dimensions, usable_dimensions
@@ -58,7 +58,7 @@ def with_dependence(
         return _settled(sample, (Independent(), Choice(notes, is_declared=True)))
     if sample.effects or sample.has_dependent_errors:
         sample = _settled(sample, _by_default(sample, in_time))
-    if sample.dependence.is_independent and not sample.choice.is_declared:
+    if not sample.has_dependent_errors:
         sample = _by_units_of_a_dose(sample)
     if time_order is None:
         return sample
@@ -181,20 +181,22 @@ def _by_default(sample: Sample, in_time: bool) -> Settled:
 
 
 def _by_units_of_a_dose(sample: Sample) -> Sample:
-    """Cluster by the largest factor if its dummies absorb a dose, as if it had been absorbed.
+    """Cluster by the units whose effects absorb a dose, if the model has one.
 
     Each period compares the same units, so a unit's errors would otherwise count several times.
     """
     model = sample.reduced_form
     if not any(term.parts[1:] for term in model.design.term_places):
         return sample
-    units = max(model.groupings, key=lambda one: one.count, default=None)
-    if units is None or units.count <= ORDINARY_LEVELS:
+    if not any(one.count >= FEWEST_CLUSTERS for one in model.groupings):
         return sample
     for dose in filter(None, (with_dose(model, one).dose for one in numeric_regressors(model))):
-        if dose.units is units and not is_made_from(model, units, dose.variables):
+        units = dose.units
+        if sample.dependence.contains(units):
+            break
+        if units.count >= FEWEST_CLUSTERS and has_sure_units(model, dose):
             labels = pd.Series(units.codes, name=units.name)
-            origin = f", within which {dose.name} is constant"
+            origin = f", whose effects absorb {dose.name}"
             return _settled(sample, _clustered(sample, [labels], "cluster", origin))
     return sample
 

@@ -57,6 +57,9 @@ class Traits:
     tests_link: bool = False  # whether the scan has a row for the link
     has_bounded_outcomes: bool = False  # whether some lie at a floor or a ceiling of the mean
     ends_at_the_event: bool = False  # whether each row is follow-up with at most one event
+    # Given for a weighted 0/1 outcome: what a row's squared Pearson residual adds to a score's
+    # variance, as the model expects it.
+    implied_variances: Floats | None = None
     has_known_variance: bool = False  # If so, even an exact fit has a covariance.
     endogenous: tuple[int, ...] = ()  # the design's columns that are related to the errors
     instruments: tuple[int, ...] = ()  # the reduced form's columns that the design lacks

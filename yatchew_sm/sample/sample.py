@@ -278,6 +278,11 @@ class Sample:
         return self.traits.has_bounded_outcomes
 
     @property
+    def implied_variances(self) -> Floats | None:
+        variances = self.traits.implied_variances
+        return None if variances is None else variances / self.fit.residual_length**2
+
+    @property
     def events(self) -> Floats | None:
         return np.sign(self.observed) if self.traits.ends_at_the_event else None
 

@@ -1,11 +1,10 @@
 """Serial correlation in the order of the rows."""
 
-import re
-
 import numpy as np
 import pandas as pd
 
 from ..arrays import Floats, Ints
+from ..inputs.variables import TIME_NAME
 from ..sample.sample import Sample
 from ..sample.stated import row_order
 from .excerpt import Excerpt
@@ -18,7 +17,6 @@ LEVEL = 0.02
 FEWEST_TIMES, MOST_ROWS_PER_TIME = 20, 12
 # A file that is sorted within groups changes direction once for each of them.
 MOST_REVERSALS = 0.1
-TIME_NAME = re.compile(r"year|date|time|period|quarter|month|week|day|^t$", re.IGNORECASE)
 
 
 def is_sorted_by(values: Floats) -> bool:

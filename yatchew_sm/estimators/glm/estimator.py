@@ -62,6 +62,7 @@ class GlmEstimator(Estimator[Sample]):
             tests_link=True,
             has_bounded_outcomes=bool(glm.family.at_a_bound(glm.observed).any()),
             ends_at_the_event=ends_at_the_event(glm),
+            implied_variances=_implied_variances(glm),
             has_known_variance=glm.dispersion is None,
             index_name="linear predictor",
             weighting="The rows are weighted by the GLM's working weights.",
@@ -105,6 +106,21 @@ class GlmEstimator(Estimator[Sample]):
                 "only. Leave it out for a GLM."
             )
         return GlmChecks(sample, self.glm)
+
+
+def _implied_variances(glm: Glm) -> Floats | None:
+    """For a weighted 0/1 outcome: each outcome's typical weight, times the other's chance.
+
+    Where one outcome is rare and heavily weighted, it may not have been drawn at all. The residuals
+    there then show nothing of its variance.
+    """
+    if not glm.is_binary or not varies(np.log(glm.prior)) or np.ptp(glm.observed) == 0:
+        return None
+    weights, chances = np.asarray(glm.prior), glm.working.mean
+    of_zeros, of_ones = (
+        np.average(weights, weights=weights * (glm.observed == outcome)) for outcome in (0, 1)
+    )
+    return np.asarray(of_ones * (1 - chances) + of_zeros * chances)
 
 
 def as_glm(sample: Sample, glm: Glm, converged: bool) -> Sample:

@@ -52,7 +52,7 @@ class Clustered:
         return split_effects(effects, self.clusters)
 
     def error_model(self, fit: Fit, sample: SampleFacts, robust: bool) -> ErrorModel:
-        guard = Guard(sample.has_bounded_outcomes, sample.noise_share)
+        guard = Guard.of(sample)
         if all(map(self.contains, fit.sweep.factors)):
             residuals = ClusterResiduals(fit, self.clusters, sample)
             return ClusteredErrors([residuals], guard, partial(ClusteredPath, residuals))

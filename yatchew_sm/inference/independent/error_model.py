@@ -42,7 +42,7 @@ class EqualVariances:
 
     def __init__(self, fit: Fit, sample: SampleFacts) -> None:
         self.fit, self._sample = fit, sample
-        self._guard = Guard(sample.has_bounded_outcomes, sample.noise_share)
+        self._guard = Guard.of(sample)
         # Finding the factors may run the user's code, so it cannot be left to a thread.
         self._factors = sample.groupings if fit.rank >= FEWEST_LEVELS else []
 

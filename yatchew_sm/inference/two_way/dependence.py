@@ -78,7 +78,7 @@ class TwoWay:
         )
 
     def error_model(self, fit: Fit, sample: SampleFacts, robust: bool) -> ErrorModel:
-        guard = Guard(sample.has_bounded_outcomes, sample.noise_share)
+        guard = Guard.of(sample)
         if self._is_exact_with(fit.sweep.factors):
             exact = [exact_residuals(fit, clusters, sample) for clusters in self._partitions]
             return ClusteredErrors(exact, guard, partial(TwoWayPath, Probes(exact)))

@@ -10,23 +10,33 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ...algebra.groupings import Grouping, cells_of
+from ...algebra.groupings import ORDINARY_LEVELS, Grouping, cells_of
+from ...algebra.scaling import standardise
 from ...arrays import Flags, Floats
 from ...inputs.factors import Factor
 from ...inputs.values import is_two_valued
-from ...inputs.variables import Part
+from ...inputs.variables import TIME_NAME, Part
 from ...words import join_names
 from ..sample import Sample
+
+# Of a dose's variance. Rounding or a mistyped cell must not hide that the effects absorb it.
+MOST_WITHIN_UNITS = 1e-3
 
 
 @dataclass(frozen=True)
 class Dose:
     name: str
     values: Floats
-    units: Grouping  # a factor of the model, within which the dose is constant
+    units: Grouping  # a factor of the model, within which the dose is constant, or nearly so
     periods: Grouping  # numbered in the order of their labels
     labels: tuple[str, ...]  # one for each period
     variables: frozenset[str]  # what the dose and the periods are made from
+
+    @property
+    def constancy(self) -> str:
+        """A clause that says why it is a dose."""
+        is_exact = _filled_in(self.units, self.values, np.ones(len(self.values), bool)) is not None
+        return f"{self.name} is {'' if is_exact else 'nearly '}constant within {self.units.name}"
 
 
 def as_dose(sample: Sample, name: str, values: Floats, variables: Collection[str]) -> Dose | None:
@@ -64,7 +74,7 @@ def dose_in_product(sample: Sample, place: int) -> Dose | None:
         if values is not None and (dose := as_dose(sample, part.code, values, [part.variable])):
             return dose
     is_lost = any(sample.lookup.numbers(part.code) is None for part in parts)
-    return dose_in_columns(sample, term.name, [place]) if is_lost else None
+    return dose_in_columns(sample, f"the dose in {term.name}", [place]) if is_lost else None
 
 
 def dose_in_columns(sample: Sample, name: str, places: Sequence[int]) -> Dose | None:
@@ -107,16 +117,34 @@ def _filled_in(factor: Grouping, values: Floats, is_known: Flags) -> Floats | No
 
 
 def _are_units(sample: Sample, units: Grouping, periods: Grouping) -> bool:
-    """A trend for each of many states is no dose of the year, unless the clusters are years."""
+    """Whether a factor is the units of a panel, and not its times.
+
+    A trend for each state looks like a dose with the two swapped. Names may tell which it is.
+    """
+    if (by_name := _are_units_by_name(sample, units)) is not None:
+        return by_name
     return units.count > periods.count or sample.dependence.contains(units)
 
 
-def is_made_from(sample: Sample, factor: Grouping, variables: Collection[str]) -> bool:
-    """Whether a factor only restates one of these variables, as C(age) does age."""
-    places = factor.places if isinstance(factor, Factor) else ()
-    return factor.name in variables or any(
-        sample.design.terms[j].involves(variables) for j in places[:1]
-    )
+def _are_units_by_name(sample: Sample, factor: Grouping) -> bool | None:
+    """False if only this factor is named for time, True if only others are, and otherwise None."""
+    own = _is_named_for_time(factor)
+    others = any(_is_named_for_time(one) for one in sample.groupings if one is not factor)
+    return None if own == others else others
+
+
+def _is_named_for_time(factor: Grouping) -> bool:
+    return TIME_NAME.search(factor.name.removeprefix("C(").removesuffix(")")) is not None
+
+
+def has_sure_units(sample: Sample, dose: Dose) -> bool:
+    """Whether a dose's units are plainly a panel's, so that their errors are likely related."""
+    units = dose.units
+    places = units.places if isinstance(units, Factor) else ()
+    if any(sample.design.terms[j].involves(dose.variables) for j in places[:1]):
+        return False  # They only restate the dose, as C(age) does age.
+    most = max(one.count for one in sample.groupings)
+    return bool(_are_units_by_name(sample, units)) or ORDINARY_LEVELS < units.count == most
 
 
 def _partners(sample: Sample, variables: Collection[str]) -> list[Part]:
@@ -134,7 +162,9 @@ def _holds_constant(factor: Grouping, values: Floats) -> bool:
     """Whether the model has this factor's effects, and they absorb the values."""
     if isinstance(factor, Factor) and not factor.places:
         return False
-    return _filled_in(factor, values, np.ones(len(values), bool)) is not None
+    standard = standardise(values)
+    means = np.bincount(factor.codes, standard) / np.bincount(factor.codes)
+    return bool(np.mean((standard - means[factor.codes]) ** 2) <= MOST_WITHIN_UNITS)
 
 
 def _period_labels(
