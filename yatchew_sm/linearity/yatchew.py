@@ -17,6 +17,7 @@ from ..runtime.threads import thread_limit
 from ..sample.cautions import sample_cautions
 from ..sample.columns.selection import ColumnChoice, Columns, classic_columns
 from ..sample.dependence import ignoring_dependence, is_given, with_dependence
+from ..sample.residuals import plotted_residuals, weight_notes
 from ..sample.sample import Sample
 from .classic import Classic, classic_test
 from .constant import constant_notes
@@ -229,7 +230,7 @@ def _calibrated(work: Groundwork, order: int, diff_order: int | None) -> Yatchew
         cautions,
         (
             *dose_notes(sample, columns.regressors),
-            *sample.weight_notes(errors),
+            *weight_notes(sample, errors),
             *errors.notes,
             *evidence.notes,
         ),
@@ -285,7 +286,7 @@ def _result(
 ) -> YatchewResult:
     """Build either method's result. `divisor` is that of the residual variance."""
     length = model.fit.residual_length
-    residuals, weights = model.sample.plotted_residuals(model.fit)
+    residuals, weights = plotted_residuals(model.sample, model.fit)
     return YatchewResult(
         title="Yatchew test of functional form",
         statistic=test.statistic,

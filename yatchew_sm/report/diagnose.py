@@ -23,6 +23,7 @@ from ..sample.checks import Ordering, Verdicts
 from ..sample.columns.focus import find_focus
 from ..sample.columns.selection import complete_column
 from ..sample.dependence import is_given, refuse_both, time_column, with_dependence, with_times
+from ..sample.residuals import plotted_residuals
 from ..sample.sample import Sample
 from ..words import join_names
 from .advice import CovarianceAdvice
@@ -187,7 +188,7 @@ def _build(
         instruments = sample.reduced_form.design.term_names(sample.traits.instruments)
         terms += f", with {endogenous} instrumented by {join_names(instruments)}"
     fitted, link_plots = own.plotted()
-    residuals, weights = sample.plotted_residuals(fit) if scan is None else residuals_of(scan)
+    residuals, weights = plotted_residuals(sample, fit) if scan is None else residuals_of(scan)
     return DiagnosticReport(
         model=f"{sample.traits.name} of {sample.outcome_name} on {terms}",
         nobs=sample.nobs,

@@ -15,6 +15,7 @@ from ..sample.cautions import fit_faults
 from ..sample.checks import Context, OwnChecks, Verdicts, they_reject
 from ..sample.columns.regressors import numeric_regressors
 from ..sample.columns.selection import select_columns
+from ..sample.residuals import tested_residuals
 from ..sample.sample import Sample
 from ..words import join_names, number
 from .advice import CovarianceAdvice
@@ -180,7 +181,7 @@ def _dominates(sample: Sample, influence: Influence, row: InfluentialRow) -> boo
     least = max(sample.fit.df_resid / 2, LEAST_OUTLIER**2) * influence.overdispersion
     is_outlier = row.studentized**2 > least
     if is_outlier and sample.noise_share < 1:  # An event after a moment's follow-up is no outlier.
-        is_outlier = sample.tested_residuals[row.place] ** 2 > 0.5
+        is_outlier = tested_residuals(sample)[row.place] ** 2 > 0.5
     return is_outlier or (row.cooks_distance > influence.overdispersion and row.leverage > 0.5)
 
 

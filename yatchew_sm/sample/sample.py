@@ -291,38 +291,6 @@ class Sample:
         columns = (self.design.matrix[:, j] for j in self.design.numeric[:FINGERPRINT_COLUMNS])
         return Fingerprint([self.observed, *columns], self.fit.unit_residuals)
 
-    @property
-    def tested_residuals(self) -> Floats:
-        """The fit's residuals as the robust tests along a path multiply them, at length 1."""
-        if self.weight_scales is None:
-            return self.fit.unit_residuals
-        scaled = self.fit.unit_residuals * self.weight_scales
-        return scaled / np.linalg.norm(scaled)
-
-    def plotted_residuals(self, fit: Fit) -> tuple[Floats, Floats | None]:
-        """A fit's residuals for a plot, and the weights with which to average them.
-
-        They are in the outcome's units. A GLM's are Pearson residuals, at a typical weight.
-        """
-        if self.outcome_is_observed:
-            if self.weights is None:
-                return fit.residuals(), None
-            return fit.plain_residuals(), self.weights / self.weights.max()
-        residuals = fit.residuals() * self.traits.direction
-        if self.weight_scales is None:
-            return residuals, None
-        weights = self.weight_scales**2 / np.mean(self.weight_scales**2)
-        return residuals / np.sqrt(weights), weights
-
-    def weight_notes(self, errors: ErrorModel) -> tuple[str, ...]:
-        """What a test that is not robust assumes of the weights."""
-        if errors.is_robust or self.weight_scales is None:
-            return ()
-        return (
-            "With het_robust=False, the weights or exposure are taken to set the variances and to "
-            "be unrelated to the errors. Survey weights and follow-up times need het_robust=True.",
-        )
-
     def require_varying_outcome(self) -> None:
         if self.observed.min() == self.observed.max():
             raise NotApplicable(

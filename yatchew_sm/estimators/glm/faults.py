@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ...sample.residuals import tested_residuals
 from ...sample.sample import Sample
 from .state import Glm
 
@@ -36,7 +37,7 @@ def impossible_rows(sample: Sample, glm: Glm) -> list[str]:
     sizes = np.abs(glm.working.residuals)
     if sizes.max() < IMPOSSIBLE * sample.nobs:
         return []
-    shares = sample.tested_residuals**2
+    shares = tested_residuals(sample) ** 2
     row = int(np.argmax(shares))
     if shares[row] < 0.5:
         return []

@@ -22,6 +22,7 @@ from ...sample.cautions import sample_cautions
 from ...sample.columns.roles import instrument_role
 from ...sample.columns.selection import ColumnChoice
 from ...sample.dependence import with_dependence
+from ...sample.residuals import plotted_residuals, weight_notes
 from ...sample.sample import Sample
 from ...words import join_names
 from ..constant import constant_pvalue
@@ -193,7 +194,7 @@ def run_scan(work: Groundwork, *, progress: bool = False) -> ScanResult:
     endogenous = tuple(sample.design.term_names(sample.traits.endogenous))
     if endogenous:
         alternative = "Their mean varies with at least one of these, or with how they combine."
-    residuals, weights = sample.plotted_residuals(fit)
+    residuals, weights = plotted_residuals(sample, fit)
     return ScanResult(
         title="Linearity scan",
         statistic=-float(special.ndtri(np.clip(min(unadjusted), 1e-300, 1 - 1e-15))),
@@ -206,7 +207,7 @@ def run_scan(work: Groundwork, *, progress: bool = False) -> ScanResult:
             *sample.test_notes,
             *columns.notes,
             *dose_notes(sample, columns.regressors),
-            *sample.weight_notes(errors),
+            *weight_notes(sample, errors),
             *errors.notes,
         ),
         exog_cols=columns.names,

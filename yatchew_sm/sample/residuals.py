@@ -1,0 +1,42 @@
+"""A sample's residuals as they are tested and plotted, which its weights decide."""
+
+import numpy as np
+
+from ..algebra.fitting.fit import Fit
+from ..arrays import Floats
+from ..inference.protocols import ErrorModel
+from .sample import Sample
+
+
+def tested_residuals(sample: Sample) -> Floats:
+    """The fit's residuals as the robust tests along a path multiply them, at length 1."""
+    if sample.weight_scales is None:
+        return sample.fit.unit_residuals
+    scaled = sample.fit.unit_residuals * sample.weight_scales
+    return scaled / np.linalg.norm(scaled)
+
+
+def plotted_residuals(sample: Sample, fit: Fit) -> tuple[Floats, Floats | None]:
+    """A fit's residuals for a plot, and the weights with which to average them.
+
+    They are in the outcome's units. A GLM's are Pearson residuals, at a typical weight.
+    """
+    if sample.outcome_is_observed:
+        if sample.weights is None:
+            return fit.residuals(), None
+        return fit.plain_residuals(), sample.weights / sample.weights.max()
+    residuals = fit.residuals() * sample.traits.direction
+    if sample.weight_scales is None:
+        return residuals, None
+    weights = sample.weight_scales**2 / np.mean(sample.weight_scales**2)
+    return residuals / np.sqrt(weights), weights
+
+
+def weight_notes(sample: Sample, errors: ErrorModel) -> tuple[str, ...]:
+    """What a test that is not robust assumes of the weights."""
+    if errors.is_robust or sample.weight_scales is None:
+        return ()
+    return (
+        "With het_robust=False, the weights or exposure are taken to set the variances and to "
+        "be unrelated to the errors. Survey weights and follow-up times need het_robust=True.",
+    )
