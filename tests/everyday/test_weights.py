@@ -240,3 +240,12 @@ def test_a_stretch_where_no_control_was_drawn_rejects_nothing(monkeypatch):
     assert ys.linearity_scan(fit).to_frame().polynomial.iloc[0] == pytest.approx(expected)
     monkeypatch.setattr(Sample, "implied_variances", None)
     assert ys.linearity_scan(fit).to_frame().polynomial.iloc[0] < 0.05 < expected
+
+
+def test_a_large_group_with_few_events_is_not_one_person(rng, large):
+    table = designs.people(rng, designs.ROWS).assign(time=lambda t: 1 + t.z)
+    table["x"] = np.where(table.x < 0.5, 0, rng.integers(-100, 100, len(table)))
+    table["y"] = 1.0 * (special.ndtr(table.u) < np.where(table.x == 0, 0.01, 0.2))
+    result = yatchew(designs.fitted(table, ["x"], False, designs.POISSON, exposure=table.time)[0])
+    assert result.pvalue < 1e-6
+    assert "as a cluster" not in words(result)

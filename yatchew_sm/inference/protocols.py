@@ -48,7 +48,7 @@ class SampleFacts(Protocol):
 
     @property
     def events(self) -> Floats | None:
-        """Whether each row ends in an event, if the rows are spells of follow-up."""
+        """If the rows are spells of follow-up: their events, and those expected (2 x n)."""
 
     @property
     def fingerprint(self) -> Fingerprint: ...

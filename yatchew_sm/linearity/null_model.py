@@ -106,7 +106,7 @@ def require_something_to_test(
     values = f"each of the {stops.count} values of {subject}"
     if stops.laps > 1:
         values = f"each value of {subject} in each period"
-    for dose in (one.dose for one in regressors if one.dose and stops.laps == 1):
+    elif dose := next((one.dose for one in regressors if one.dose), None):
         raise UnusableClusters(
             f"Since {dose.constancy}, its form shows only within a level of {dose.periods.name}. "
             "But the test takes all the errors there to be related. Cluster by "
@@ -144,7 +144,7 @@ def _products_with_others(sample: Sample, regressors: Sequence[Regressor]) -> li
             return not term.is_function_of(chosen)
         is_on = column != 0
         return place in design.numeric and any(
-            np.allclose(column[is_on], one.values[is_on]) and one.values[~is_on].any()
+            np.allclose(column[is_on], one.values[is_on], atol=0) and one.values[~is_on].any()
             for one in numbers
         )
 

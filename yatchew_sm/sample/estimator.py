@@ -56,7 +56,8 @@ class Traits:
     direction: int = 1  # -1 under a falling link, where a residual is positive below the mean
     tests_link: bool = False  # whether the scan has a row for the link
     has_bounded_outcomes: bool = False  # whether some lie at a floor or a ceiling of the mean
-    ends_at_the_event: bool = False  # whether each row is follow-up with at most one event
+    # Given if each row is follow-up with at most one event: the events, and those expected (2 x n).
+    events: Floats | None = None
     # Given for a weighted 0/1 outcome: what a row's squared Pearson residual adds to a score's
     # variance, as the model expects it.
     implied_variances: Floats | None = None

@@ -284,7 +284,7 @@ class Sample:
 
     @property
     def events(self) -> Floats | None:
-        return np.sign(self.observed) if self.traits.ends_at_the_event else None
+        return self.traits.events
 
     @cached_property
     def fingerprint(self) -> Fingerprint:

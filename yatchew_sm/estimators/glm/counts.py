@@ -31,19 +31,24 @@ def _is_whole(values: Floats) -> bool:
     return bool(np.all(np.abs(values - np.rint(values)) <= 2e-7 * values))
 
 
-def ends_at_the_event(glm: Glm) -> bool:
-    """Whether each row is a spell of follow-up with at most one event.
+def single_events(glm: Glm) -> Floats | None:
+    """The events and their expectations (2 x n), if each row is follow-up with at most one.
 
     The outcome is then 0 or 1 beside an exposure, or a rate that its weight turns into 0 or 1.
     """
+    if not glm.family.is_for_counts:
+        return None
+    for log_times, multiplier in ((glm.log_exposure, 1.0), (np.log(glm.prior), glm.prior)):
+        if not varies(log_times):
+            continue
+        events = glm.observed * multiplier
+        if _is_whole(events) and np.rint(events.max()) == 1:
+            return np.stack([np.rint(events), glm.working.mean * multiplier])
+    return None
 
-    def is_single(events: Floats) -> bool:
-        return _is_whole(events) and bool(np.rint(events.max()) == 1)
 
-    return glm.family.is_for_counts and (
-        (varies(glm.log_exposure) and is_single(glm.observed))
-        or (varies(np.log(glm.prior)) and is_single(glm.observed * glm.prior))
-    )
+def ends_at_the_event(glm: Glm) -> bool:
+    return single_events(glm) is not None
 
 
 def counts_of(glm: Glm) -> Counts:

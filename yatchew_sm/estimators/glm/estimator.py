@@ -12,7 +12,7 @@ from ...sample.estimator import Estimator, Probabilities, Procedure, Traits
 from ...sample.sample import Sample
 from ..weights import unexplained, varies
 from .checks import GlmChecks
-from .counts import ends_at_the_event
+from .counts import single_events
 from .faults import impossible_rows, small_groups
 from .noisy_effects import REWEIGHTED, has_many_effects, unbiasing_scales
 from .scoring import fresh_start, maximise, require_maximum
@@ -61,7 +61,7 @@ class GlmEstimator(Estimator[Sample]):
             direction=1 if glm.working.rising else -1,
             tests_link=True,
             has_bounded_outcomes=bool(glm.family.at_a_bound(glm.observed).any()),
-            ends_at_the_event=ends_at_the_event(glm),
+            events=single_events(glm),
             implied_variances=_implied_variances(glm),
             has_known_variance=glm.dispersion is None,
             index_name="linear predictor",

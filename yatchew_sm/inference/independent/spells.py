@@ -24,11 +24,15 @@ BY_PERSON = (
 
 
 def are_people(stops: Stops, events: Floats) -> bool:
-    """Whether the stops hold two events far less often than unrelated rows would."""
-    sizes = stops.sizes.astype(float)
-    counts = np.add.reduceat(events[stops.rows], stops.starts[:-1])
-    expected = sizes @ (sizes - 1) / 2 * events.mean() ** 2
-    return bool(expected >= FEWEST_EXPECTED and counts @ (counts - 1) / 2 < MOST_PAIRS * expected)
+    """Whether the stops hold two events far less often than unrelated rows would.
+
+    `events` has each row's number of events, and then the number that the model expects.
+    """
+    totals = np.add.reduceat(events[:, stops.rows], stops.starts[:-1], axis=1)
+    pairs, expected = (np.sum(totals**2, axis=1) - np.sum(events**2, axis=1)) / 2
+    # A large stop that the model misfits can have fewer pairs than expected, but still many.
+    most = MOST_PAIRS * min(expected, events[0].sum())
+    return bool(expected >= FEWEST_EXPECTED and pairs < most)
 
 
 class SpellPath:
