@@ -384,7 +384,10 @@ def peer_means(rng):
 
 
 def places(rng, cells_a_side=None, trend=0.0):
-    """Points in a square. Both x and the error are smooth over a tenth of its width."""
+    """Points in a square. Both x and the error are smooth over a tenth of its width.
+
+    `trend` adds to x a rise from west to east.
+    """
     east, north = where = rng.random((2, ROWS))
     distances = np.hypot(*(np.subtract.outer(axis, axis) for axis in where))
     root = np.linalg.cholesky(np.exp(-distances / 0.1))
@@ -426,5 +429,7 @@ OTHERS = {
     "Spatial errors": places,
     "Spatial errors, clustered by 9 cells": partial(places, cells_a_side=3),
     "Spatial errors, clustered by 16 cells": partial(places, cells_a_side=4),
-    "The same, where x is mostly a trend to the east": partial(places, cells_a_side=4, trend=10),
+    "Spatial errors and a trend in x": partial(places, trend=10),
+    "With the trend, clustered by 9 cells": partial(places, cells_a_side=3, trend=10),
+    "With the trend, clustered by 16 cells": partial(places, cells_a_side=4, trend=10),
 }

@@ -20,7 +20,7 @@ DRAWS = 12
 MOST = stats.binom.isf(2e-4, DRAWS, 0.05)
 NEED_PEERS = [designs.weighted_instruments, designs.weighted_effects]
 WARNED_OF = ["The same, by unit within each stack", "The same, with repeated rows"]
-LIMITS = ["Spatial errors", "The same, where x is mostly a trend to the east"]
+LIMITS = ["Spatial errors", *(name for name in designs.OTHERS if "trend" in name)]
 
 
 def cases(table):
