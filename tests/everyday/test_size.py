@@ -1,5 +1,7 @@
 """A few seeded draws of each design in benchmarks/everyday.py, and the guards that some need."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,6 +11,9 @@ from scipy import stats
 import yatchew_sm as ys
 from yatchew_sm import linear_specification_yatchew as yatchew
 from yatchew_sm.inference.clustered import uneven_sizes
+from yatchew_sm.inference.clustered.clusters import Clusters
+from yatchew_sm.inference.evidence import PathEvidence
+from yatchew_sm.ordering.stops import sort_column
 
 from .. import definitions
 from ..datasets import ignore_cautions, words
@@ -112,3 +117,20 @@ def test_a_real_curve_keeps_its_statistic(rng, is_related):
     model, units = fit.model, table.unit.to_numpy()
     expected = definitions.clustered(model.endog, model.exog, table[[column]].to_numpy(), units)
     assert_allclose(definitions.figures(yatchew(fit, **options)), expected, rtol=1e-8)
+
+
+def test_rows_that_every_cluster_holds_leave_nothing_to_join(rng):
+    table = designs.people(rng, 100).assign(y=lambda t: t.u)
+    copies = pd.concat([table.assign(unit=k) for k in range(10)])
+    assert yatchew("y ~ x", data=copies, cluster="unit").n_clusters == 10
+
+
+@pytest.mark.parametrize(("evened", "expected"), [(1.4, 1.6), (1.3, 1.3)])
+def test_a_slight_fall_leaves_a_modest_statistic_as_it_is(evened, expected):
+    def scaled_path(scales):
+        statistic = 1.6 if scales is None else evened
+        return SimpleNamespace(test=lambda reach: PathEvidence(statistic, 0.06, 1, 0))
+
+    clusters, stops = Clusters("unit", np.arange(12) // 3), sort_column(np.arange(12.0))
+    path = uneven_sizes.SizeGuardedPath(scaled_path, stops, None, lambda: clusters)
+    assert path.test(1).statistic == expected

@@ -249,3 +249,22 @@ def test_a_large_group_with_few_events_is_not_one_person(rng, large):
     result = yatchew(designs.fitted(table, ["x"], False, designs.POISSON, exposure=table.time)[0])
     assert result.pvalue < 1e-6
     assert "as a cluster" not in words(result)
+
+
+def test_a_few_ties_without_an_event_are_not_people(rng):
+    table = designs.cohort(rng, False)
+    table.loc[table.index[table.y == 0][:4], "x"] = 0.5
+    fit, _ = designs.fitted(table, ["x"], family=designs.POISSON, exposure=table.time)
+    assert "as a cluster" not in words(yatchew(fit, cluster=False))
+
+
+def test_an_instant_event_hides_no_interaction_and_outweighs_nothing(rng):
+    table = designs.people(rng, 2000).assign(d=np.arange(2000) % 2)
+    until_event = rng.exponential(np.exp(1 - 3 * table.d * (table.x - 0.5)))
+    table = table.assign(y=1.0 * (until_event < 3), time=np.minimum(until_event, 3))
+    table.loc[0, ["x", "y", "time"]] = 2.5, 1, 1e-7
+    fit, _ = designs.fitted(table, ["x", "d"], family=designs.POISSON, exposure=table.time)
+    report = ys.diagnose(fit)
+    assert report.scan.to_frame().pvalue["(groups)"] < 1e-6
+    assert "0" in report.influence.index
+    assert "outweighs" not in words(report)
