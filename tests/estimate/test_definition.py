@@ -49,14 +49,15 @@ def test_errors_and_the_shift_are_the_dense_ones(confounded, setting):
         for formula in (f"y ~ {TERMS}", check.formula)
     ]
 
-    def error(a, fit):
-        return np.linalg.norm(np.bincount(clusters, a * leverage_adjusted(fit, clusters)))
+    parts = [influence(one) * leverage_adjusted(one, clusters) for one in fits]
+
+    def error(by_row):
+        return np.linalg.norm(np.bincount(clusters, by_row))
 
     frame, gap = check.to_frame(), fits[1].params.d - fits[0].params.d
     assert_allclose(frame.estimate, [one.params.d for one in fits])
-    assert_allclose(frame.se, [error(influence(one), one) for one in fits], 1e-6)
-    difference = influence(fits[1]) - influence(fits[0])
-    assert check.statistic == pytest.approx(gap / max(error(difference, one) for one in fits))
+    assert_allclose(frame.se, [error(one) for one in parts], 1e-6)
+    assert check.statistic == pytest.approx(gap / error(parts[1] - parts[0]))
     assert check.shift == pytest.approx(gap / frame.se["fitted"])
     assert sum(part for _, part in check._parts) == pytest.approx(gap)
     assert_allclose(frame.upper - frame.estimate, 1.98 * frame.se, rtol=0.02)
@@ -117,14 +118,6 @@ def test_the_formula_runs_in_linearmodels(confounded):
     check = ys.check_estimate(fit(f"y ~ 1 + {TERMS} + EntityEffects"), "d")
     assert "== 'b'" in check.formula
     assert check.to_frame().estimate["flexible"] == pytest.approx(fit(check.formula).params.d)
-
-
-def test_a_mixed_model_says_that_the_pooled_fit_is_compared(confounded):
-    check = ys.check_estimate(smf.mixedlm(f"y ~ {TERMS}", confounded, groups="unit").fit(), "d")
-    pooled = ys.check_estimate(f"y ~ {TERMS}", "d", data=confounded, cluster="unit")
-    assert_frame_equal(check.to_frame(), pooled.to_frame())
-    assert "The pooled estimate of d" in str(check)
-    assert "same groups" not in str(check)
 
 
 def test_a_hac_fit_gets_time_blocks(confounded):

@@ -75,7 +75,7 @@ def test_terms_that_involve_the_focus_get_no_company(confounded):
     check = ys.check_estimate(formula, "dose", data=table)
     assert "x" in added_terms(check, formula).replace("maximum", "")
     assert not any(name in added_terms(check, formula) for name in ("dose", "squared", "crossed"))
-    assert "stay as they are: squared, crossed and dose:z" in words(check)
+    assert "through squared, crossed and dose:z too" in words(check)
 
 
 def test_a_stored_interaction_is_read_as_the_formulas_would_be():
@@ -197,5 +197,6 @@ def test_two_confounders_are_found_among_150_controls(rng):
 
 def test_controls_that_no_formula_can_name_give_no_false_comfort(confounded):
     columns = sm.add_constant(confounded[["dose", "x", "z"]]).set_axis(list("cdxx"), axis=1)
-    check = ys.check_estimate(sm.OLS(confounded.y, columns).fit(), "d")
+    with pytest.warns(ys.SpecificationWarning, match="The form of x was not checked"):
+        check = ys.check_estimate(sm.OLS(confounded.y, columns).fit(), "d")
     assert "inconclusive: a formula cannot name" in words(check)

@@ -3,6 +3,8 @@
 import re
 import sys
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import partial
 from itertools import chain
 from typing import Any
 
@@ -31,6 +33,7 @@ from .linearmodels_parts import (
     random_effects_parts,
     two_stage_parts,
 )
+from .refits import refit_random_effects
 
 # By the name of the model's class. IVLIML is taken only with no endogenous regressor.
 READERS = {
@@ -58,6 +61,7 @@ def load(results: Any, table: Table | None) -> Sample:
         raise refusals.unknown_version("linearmodels", version, KNOWN_VERSION) from error
     sample = _sample_of(results, parts, table)
     if kind == "RandomEffects":
+        sample = replace(sample, refit=partial(refit_random_effects, results))
         return as_pooled(sample, "Random-effects model", "random-effects model", (), parts.stated)
     return sample
 
@@ -90,10 +94,11 @@ def _sample_of(results: Any, parts: Parts, table: Table | None) -> Sample:
             tables=(own_table,) if table is None else (own_table, table),
             fitted=((outcome_name, outcome), *chain(*fitted)),
             scope=None if described is None else described.scope,
+            engine=None if described is None else described.engine,
             why_dropped="missing values" if only_missing else "missing values or as singletons",
         ),
         weights=None if np.ptp(parts.weights) == 0 else parts.weights,
-        cov_type=parts.cov_type,
+        own_covariance=parts.covariance,
         estimates=_estimates_of(results, parts),
         effects=tuple(Grouping(str(one.name), pd.factorize(one)[0]) for one in parts.effects),
         lost_to_effects=tuple(sorted(x for x in lost if not any(mentions(n, x) for n in names))),

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Floats
+from ..sample.covariance import CLUSTERED, ROBUST, Covariance
 from ..sample.stated import Stated, row_order
 
 
@@ -16,7 +17,7 @@ class Parts(NamedTuple):
     weights: np.ndarray
     dropped: np.ndarray  # a flag for each row of the data
     effects: Sequence[pd.Series]
-    cov_type: str
+    covariance: Covariance
     stated: Stated
     residuals: Floats | None  # to check ours against; None if they are of another estimator
     given: Sequence[Any]  # the tables as the user passed them, before any dummies were made
@@ -38,21 +39,24 @@ def panel_parts(results: Any) -> Parts:
     if model._singleton_index is not None:
         dropped[~dropped] = model._singleton_index
 
-    covariance = results._deferred_cov.__self__
-    kind = type(covariance).__name__
+    estimator = results._deferred_cov.__self__
+    kind = type(estimator).__name__
     if kind == "ClusteredCovariance":
-        cov_type, stated = _clustered(covariance._clusters, [entities, times, *effects])
+        covariance, stated = _clustered(estimator._clusters, [entities, times, *effects])
     else:
-        cov_type, stated = {
-            "HomoskedasticCovariance": ("nonrobust", Stated()),
-            "HeteroskedasticCovariance": ("heteroskedasticity-robust", Stated()),
-            "DriscollKraay": ("HAC (Driscoll-Kraay)", Stated(times=times)),
-            "ACCovariance": ("HAC (autocorrelated)", Stated(clusters=[entities])),
+        covariance, stated = {
+            "HomoskedasticCovariance": (Covariance(), Stated()),
+            "HeteroskedasticCovariance": (ROBUST, Stated()),
+            "DriscollKraay": (Covariance("HAC (Driscoll-Kraay)", "serial"), Stated(times=times)),
+            "ACCovariance": (
+                Covariance("HAC (autocorrelated)", "serial"),
+                Stated(clusters=[entities]),
+            ),
         }[kind]
     outcome, weights = model.dependent.dataframe.iloc[:, 0], model.weights.values2d.ravel()
     design, residuals = model.exog.dataframe, np.asarray(results.resids, float)
     given = [model.exog._original]
-    return Parts(outcome, design, weights, dropped, effects, cov_type, stated, residuals, given)
+    return Parts(outcome, design, weights, dropped, effects, covariance, stated, residuals, given)
 
 
 def random_effects_parts(results: Any) -> Parts:
@@ -83,15 +87,15 @@ def cross_section_parts(results: Any, effects: Sequence[pd.Series] = ()) -> Part
     outcome = model.dependent.pandas.iloc[:, 0]
     design = model.exog.pandas.set_axis(outcome.index)  # A first stage renumbers the design's rows.
     if (clusters := results.cov_config.get("clusters")) is not None:
-        cov_type, stated = _clustered(clusters, effects)
+        covariance, stated = _clustered(clusters, effects)
     elif "kernel" in kind:
-        cov_type, stated = "HAC", Stated(times=row_order(len(outcome)))
+        covariance, stated = Covariance("HAC", "serial"), Stated(times=row_order(len(outcome)))
     else:
         is_plain = kind.startswith(("unadjusted", "homo"))
-        cov_type, stated = "nonrobust" if is_plain else "heteroskedasticity-robust", Stated()
+        covariance, stated = Covariance() if is_plain else ROBUST, Stated()
     weights, dropped = model.weights.ndarray.ravel(), np.asarray(model._drop_locs)
     residuals, given = np.asarray(results.resids, float), [model.exog.original]
-    return Parts(outcome, design, weights, dropped, effects, cov_type, stated, residuals, given)
+    return Parts(outcome, design, weights, dropped, effects, covariance, stated, residuals, given)
 
 
 def two_stage_parts(results: Any) -> Parts:
@@ -120,8 +124,8 @@ def _index_levels(index: pd.Index) -> list[pd.Series]:
     ]
 
 
-def _clustered(codes: Any, known: Sequence[pd.Series]) -> tuple[str, Stated]:
-    """The cov_type and clusters of a clustered fit.
+def _clustered(codes: Any, known: Sequence[pd.Series]) -> tuple[Covariance, Stated]:
+    """The covariance and clusters of a clustered fit.
 
     The fit keeps its clusters as numbers, so they take the name of a factor that they match.
     """
@@ -131,5 +135,5 @@ def _clustered(codes: Any, known: Sequence[pd.Series]) -> tuple[str, Stated]:
         matches = (one.name for one in known if np.array_equal(pd.factorize(one)[0], numbered))
         columns.append(pd.Series(column, name=next(matches, "the fit's clusters")))
     if len(columns) == 1 and columns[0].is_unique:  # It was given no clusters.
-        return "heteroskedasticity-robust", Stated()
-    return "cluster", Stated(clusters=columns)
+        return ROBUST, Stated()
+    return CLUSTERED, Stated(clusters=columns)

@@ -20,14 +20,15 @@ from ..inputs.formulas.source import Source
 from ..inputs.formulas.text import outside_calls, without_constant_switches
 from ..inputs.lookup import Lookup, Subsample
 from ..inputs.tables import Table, as_table
+from ..sample.covariance import CLUSTERED, ROBUST, Covariance
 from ..sample.estimates import Estimates
 from ..sample.sample import Sample
 from ..sample.stated import Stated
 from . import refusals
 from .formula_fields import formula_fields
 from .pyfixest_stages import Rebuilt, Stage, rebuild_stage
+from .pyfixest_terms import evaluate_terms
 
-COV_TYPES = {"iid": "nonrobust", "hetero": "heteroskedasticity-robust", "CRV": "cluster"}
 KNOWN_VERSION = "0.60"
 SERIAL_OPTION = '"NW", vcov_kwargs={{"time_id": {time}, "lag": {lags}}}'
 # feols fails on those arguments if it has instruments.
@@ -104,6 +105,7 @@ def _sample_of(results: Any, table: Table | None) -> Sample:
         tables=(as_table(frame),) if table is None else (as_table(frame), table),
         fitted=((outcome_name, outcome), *zip(names, design.matrix.T, strict=True)),
         scope=scope,
+        engine=lambda rows, _: evaluate_terms(spec, rows, results._context),
         why_dropped=why,
         made_the_design=True,
         has_lost_rows=bool(dropped) and not saw_every_row,
@@ -117,7 +119,7 @@ def _sample_of(results: Any, table: Table | None) -> Sample:
         lookup=lookup,
         estimator=LeastSquares(),
         weights=None if weights is None else weights.to_numpy(float).ravel(),
-        cov_type=COV_TYPES.get(results._vcov_type, results._vcov_type),
+        own_covariance=_covariance_of(results),
         estimates=_estimates_of(results, names),
         effects=effects,
         stated=_stated_by(results),
@@ -204,6 +206,18 @@ def _effects_of(results: Any) -> tuple[Grouping, ...]:
         name = label.removeprefix("__fixed_effect__(").removesuffix(")").rstrip(",")
         effects.append(Grouping(spelt.get(name, name), pd.factorize(column)[0]))
     return tuple(sorted(effects, key=lambda effect: (-effect.count, effect.name)))
+
+
+def _covariance_of(results: Any) -> Covariance:
+    kind, detail = results._vcov_type, results._vcov_type_detail
+    power = {"HC2": 1, "HC3": 2, "CRV3": 2}.get(detail, 0)
+    known = {
+        "iid": Covariance(),
+        "hetero": ROBUST._replace(leverage_power=power, is_scaled=not power),
+        "CRV": CLUSTERED._replace(leverage_power=power),
+        "HAC": Covariance("HAC", "serial"),
+    }
+    return known.get(kind, Covariance(kind))
 
 
 def _stated_by(results: Any) -> Stated:

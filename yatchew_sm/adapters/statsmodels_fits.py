@@ -1,5 +1,6 @@
 """statsmodels' fits: telling their kinds apart, and reading their estimates and covariances."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,11 +10,22 @@ from statsmodels.regression.linear_model import OLS, WLS, RegressionResults
 from ..arrays import Floats
 from ..estimators.glm.estimator import as_glm
 from ..inputs.tables import Table
+from ..sample.covariance import Covariance, Kind
 from ..sample.estimates import Estimates
 from ..sample.sample import Sample
 from ..sample.stated import Stated, row_order
 from . import refusals, statsmodels_glm, statsmodels_groups, statsmodels_iv
+from .refits import refit_nb1
 from .statsmodels_models import as_floats, fitted_sample
+
+# By how the name of a covariance starts.
+KINDS: dict[str, Kind] = {
+    "fixed": "fixed",
+    "hc": "robust",
+    "cluster": "cluster",
+    "hac": "serial",
+    "nw-": "serial",
+}
 
 
 def load(results: Any, table: Table | None) -> Sample:
@@ -21,7 +33,10 @@ def load(results: Any, table: Table | None) -> Sample:
     if statsmodels_groups.is_supported(model):
         return statsmodels_groups.load(results, table)
     estimates, nobs = _estimates_of(results), len(model.endog)
-    fields = {"cov_type": results.cov_type, "stated": _stated_by(results, nobs)}
+    fields: dict[str, Any] = {
+        "own_covariance": _kind_of_covariance(results),
+        "stated": _stated_by(results, nobs),
+    }
     if statsmodels_iv.is_supported(model):
         return statsmodels_iv.load(model, table, estimates, **fields)
     fields["estimates"] = estimates
@@ -29,6 +44,8 @@ def load(results: Any, table: Table | None) -> Sample:
         weights = None if isinstance(model, OLS) else np.resize(as_floats(model.weights), nobs)
         return fitted_sample(model, table, weights=weights, **fields)
     glm = statsmodels_glm.glm_of(results, estimates.params)
+    if glm.alpha_form == "nb1":
+        fields["refit"] = partial(refit_nb1, results)
     sample = fitted_sample(model, table, **fields)
     return as_glm(sample, glm, statsmodels_glm.has_converged(results))
 
@@ -80,6 +97,14 @@ def _covariance_of(results: Any) -> Floats:
     except ValueError:
         hessian = results.model.hessian(np.asarray(results.params))
         return np.asarray(np.linalg.pinv(-hessian, hermitian=True), float)
+
+
+def _kind_of_covariance(results: Any) -> Covariance:
+    name = results.cov_type.lower()
+    kind: Kind = next((KINDS[start] for start in KINDS if name.startswith(start)), "usual")
+    if isinstance(results.model, statsmodels_glm.MODELS):  # These give HC0 whichever is asked for.
+        return Covariance(results.cov_type, kind)
+    return Covariance(results.cov_type, kind, {"hc2": 1, "hc3": 2}.get(name, 0), name == "hc1")
 
 
 def _stated_by(results: Any, nobs: int) -> Stated:

@@ -1,6 +1,7 @@
 """statsmodels' MixedLM and GEE, each read as its pooled fit with its groups as clusters."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,12 +12,14 @@ from statsmodels.regression.mixed_linear_model import MixedLM
 from ..estimators.glm.estimator import as_new_glm
 from ..estimators.pooled import as_pooled
 from ..inputs.tables import Table
+from ..sample.covariance import Covariance
 from ..sample.dimensions import FEWEST_CLUSTERS
 from ..sample.estimates import Estimates
 from ..sample.sample import Sample
 from ..sample.stated import Stated
 from ..words import join_names
 from . import refusals
+from .refits import refit_gee, refit_mixed
 from .statsmodels_components import shared_components
 from .statsmodels_glm import glm_of
 from .statsmodels_models import as_floats, dropped_rows, fitted_sample
@@ -39,7 +42,8 @@ def _load_mixed(results: Any, table: Table | None, stated: Stated) -> Sample:
     # fit() records whether it used REML, and fit_regularized() does not.
     if not hasattr(results, "reml") or results.model.fe_pen is not None:
         raise refusals.not_a_plain_fit("regularized")
-    sample = _sample_of(results, table, results.fe_params, "the mixed model's own")
+    sample = _sample_of(results, table, results.fe_params, Covariance("the mixed model's own"))
+    sample = replace(sample, refit=partial(refit_mixed, results))
     clusters, notes = list(stated.clusters), []
     for levels in shared_components(results.model):
         recur = f"The levels of the variance component {levels.name} recur in several groups"
@@ -64,12 +68,14 @@ def _load_gee(results: Any, table: Table | None, stated: Stated) -> Sample:
         raise refusals.not_a_plain_fit("regularized")
     if model.constraint is not None or hasattr(results, "results_constrained"):
         raise refusals.not_a_plain_fit("constrained")
-    sample = _sample_of(results, table, results.params, results.cov_type)
+    covariance = Covariance(results.cov_type, "usual" if results.cov_type == "naive" else "cluster")
+    sample = _sample_of(results, table, results.params, covariance)
     # The pooled fit does not need the GEE's estimates, so it does not matter if those diverged.
     start = np.nan_to_num(np.array(results.params, float), posinf=0, neginf=0)
     glm = glm_of(results, start, 1.0 if model.weights is None else as_floats(model.weights))
     name = f"{glm.family.name} GEE ({type(model.family.link).__name__} link)"
     sample = as_new_glm(sample, replace(glm, name=name), "The GEE's pooled model")
+    sample = replace(sample, refit=partial(refit_gee, results, glm))
     arguments = ("groups", "family", "cov_struct")
     return as_pooled(sample, name, "GEE", arguments, stated, _ignored_weights(model))
 
@@ -85,7 +91,7 @@ def _ignored_weights(model: Any) -> tuple[str, ...]:
     )
 
 
-def _sample_of(results: Any, table: Table | None, params: Any, cov_type: str) -> Sample:
+def _sample_of(results: Any, table: Table | None, params: Any, covariance: Covariance) -> Sample:
     """The pooled least-squares problem. `params` are the user's coefficients of the mean."""
     width = len(params)
     estimates = Estimates(
@@ -95,7 +101,7 @@ def _sample_of(results: Any, table: Table | None, params: Any, cov_type: str) ->
         rank=width,
         inference_df=None,
     )
-    return fitted_sample(results.model, table, cov_type=cov_type, estimates=estimates)
+    return fitted_sample(results.model, table, own_covariance=covariance, estimates=estimates)
 
 
 def _groups_of(model: Any) -> pd.Series:

@@ -42,7 +42,7 @@ def load(model: Any, table: Table | None, estimates: Estimates, **fields: Any) -
         matrix[:, places], _instrument_names(model, places, sample.design.names)
     )
     suspects = np.flatnonzero(~same.any(axis=1)).tolist()
-    return as_two_stage(replace(sample, source=source), excluded, suspects)
+    return as_two_stage(replace(sample, source=source), excluded, suspects, are_declared=False)
 
 
 def _instrument_names(model: Any, places: Sequence[int], taken: Sequence[str]) -> list[str]:

@@ -60,6 +60,7 @@ def sample_of(
         # The names that statsmodels makes up for arrays say nothing about a table.
         fitted=columns if labels is not None and is_fitted else (),
         scope=None if formula is None else formula.scope,
+        engine=None if formula is None else formula.engine,
     )
     text = getattr(model, "formula", None)
     source = Source(

@@ -143,7 +143,7 @@ def wald_test_nonlinear(
         null=f"func(params) equals {', '.join(f'{entry:g}' for entry in target)}.",
         alternative="It does not.",
         warnings=cautions,
-        notes=(*notes, f"Covariance: {sample.cov_type}.", *sample.remarks),
+        notes=(*notes, f"Covariance: {sample.own_covariance.name}.", *sample.remarks),
     )
 
 

@@ -1,34 +1,49 @@
 """Standard errors of an estimand. Each is a weighted sum of the rows' errors, or nearly so."""
 
 from collections.abc import Sequence
+from itertools import combinations
 
 import numpy as np
+import pandas as pd
 
 from ..algebra.blocks import row_squares
 from ..algebra.fitting.leverage import inverse_gap
+from ..algebra.groupings import Grouping, cells_of
 from ..algebra.scaling import unit_multiplier
 from ..algebra.triangles import weighted_gram
 from ..arrays import Floats
-from ..inference.protocols import ErrorModel
+from ..sample.own_fit import OwnFit
 from ..sample.sample import Sample
 from .averages import Estimand
 
-# The power of 1 - leverage that each squared residual is divided by. HC1 has n / df instead.
-LEVERAGE_POWERS = {"hc0": 0, "hc2": 1, "hc3": 2}
+
+def row_influence(sample: Sample, gradient: Floats) -> Floats:
+    """How far each row's whitened error moves an estimate with this gradient."""
+    return np.asarray(sample.fit.basis @ _directions(sample, gradient[None])[0])
 
 
-def row_influence(sample: Sample, estimand: Estimand) -> Floats:
-    """How far each row's whitened error moves the estimand."""
-    return np.asarray(sample.fit.basis @ sample.fit.solution.directions(estimand.gradient))
+def _directions(sample: Sample, gradients: Floats) -> Floats:
+    """The influences, in the fit's basis. A GLM's are by its observed information."""
+    directions, curvatures = sample.fit.solution.directions(gradients), sample.traits.curvatures
+    if curvatures is None:
+        return directions
+    basis = sample.fit.basis
+    return np.asarray(np.linalg.solve((basis.T * curvatures()) @ basis, directions.T).T)
 
 
-def robust_error(errors: ErrorModel, influence: Floats) -> float:
-    """The sandwich standard error, from residuals adjusted for leverage: HC2, or CR2."""
-    if errors.fit.is_exact or not influence.any():
-        return 0.0
-    multiplier = unit_multiplier(np.abs(influence).max())
-    variance = errors.score_variances(influence[None] * multiplier)[0]
-    return float(np.sqrt(variance) * errors.fit.residual_length / multiplier)
+def row_contributions(fit: OwnFit[Sample], gradient: Floats, influence: Floats) -> Floats:
+    """Each row's part in an estimate's error, from residuals that are adjusted for leverage."""
+    if fit.row_moves is not None:
+        return np.asarray(fit.row_moves @ gradient * np.sqrt(inverse_gap(fit.problem.fit.leverage)))
+    return influence * fit.problem.adjusted_residuals
+
+
+def robust_error(sample: Sample, contributions: Floats) -> float:
+    """The standard error of a sum of these, under the sample's dependence."""
+    multiplier = unit_multiplier(np.abs(contributions).max())  # Squares could overflow.
+    ones = np.ones((sample.nobs, 1))
+    variance = sample.dependence.score_covariance(ones, contributions * multiplier)[0, 0]
+    return float(np.sqrt(variance) / multiplier)
 
 
 def effective_draws(sample: Sample, influence: Floats) -> float:
@@ -46,7 +61,8 @@ def errors_like_the_fits(
 ) -> tuple[Floats, Floats]:
     """The standard errors of some estimands in the user's model, and in a changed one.
 
-    The first are the fit's own. The second are those times the ratio of our two of the same kind.
+    The first are the fit's own. The second are those times the ratio of our two of the same kind,
+    or NaN for a kind that we do not compute.
     """
     estimates = before.traits.comparable_estimates
     ours, changed = _like_the_fits(before, before, old), _like_the_fits(before, after, new)
@@ -65,20 +81,41 @@ def _delta_method(gradient: Floats, covariance: Floats) -> float:
 
 def _like_the_fits(original: Sample, sample: Sample, estimands: Sequence[Estimand]) -> Floats:
     """Our standard errors in a sample, of the kind that the `original` fit has."""
-    fit, kind = sample.fit, original.cov_type.lower()
-    directions = fit.solution.directions(np.array([one.gradient for one in estimands]))
+    fit, own = sample.fit, original.own_covariance
+    gradients = np.array([one.gradient for one in estimands])
+    is_ours = original.traits.comparable_estimates is None
+    is_sandwich = not sample.dependence.is_independent if is_ours else own.allows_unequal_variances
+    directions = (
+        _directions(sample, gradients) if is_sandwich else fit.solution.directions(gradients)
+    )
     multipliers = unit_multiplier(np.abs(directions).max(axis=1))  # Squares could overflow.
     directions *= multipliers[:, None]
-    if original.traits.comparable_estimates is None or original.has_dependent_errors:
-        variances = sample.dependence.usual_variances(fit, directions)
-    elif kind == "nonrobust" and not original.traits.has_known_variance:
-        variances = row_squares(directions) / fit.df_resid
-    elif kind.startswith(("nonrobust", "fixed")):
-        return np.asarray(np.sqrt(row_squares(directions)) / multipliers)
+    if not is_sandwich:
+        is_known = not is_ours and (own.kind == "fixed" or original.traits.has_known_variance)
+        variances = row_squares(directions) * (1 if is_known else fit.mean_square)
+    elif is_ours:
+        each = [sample.covariance((fit.basis @ one)[None], adjusted=False) for one in directions]
+        variances = np.ravel(each)
     else:
-        scales = np.full(fit.nobs, fit.nobs / fit.df_resid)
-        if kind in LEVERAGE_POWERS:
-            scales = inverse_gap(fit.leverage) ** LEVERAGE_POWERS[kind]
-        sandwich = weighted_gram(fit.basis, fit.unit_residuals**2 * scales)
-        variances = np.sum(directions @ sandwich * directions, axis=1)
-    return np.asarray(np.sqrt(np.maximum(variances, 0)) * fit.residual_length / multipliers)
+        if own.kind == "robust":
+            scales = fit.nobs / fit.df_resid if own.is_scaled else 1.0
+            gaps = inverse_gap(fit.leverage) ** own.leverage_power if own.leverage_power else 1.0
+            meat = weighted_gram(fit.basis, fit.residuals() ** 2 * scales * gaps)
+        elif own.kind == "cluster" and original.stated.clusters and not own.leverage_power:
+            meat = _clustered_meat(sample, original.stated.clusters)
+        else:
+            return np.full(len(estimands), np.nan)
+        variances = np.sum(directions @ meat * directions, axis=1)
+    return np.asarray(np.sqrt(np.maximum(variances, 0)) / multipliers)
+
+
+def _clustered_meat(sample: Sample, labels: Sequence[pd.Series]) -> Floats:
+    """The middle of the sandwich under the fit's own clusters, whichever the tests were given."""
+    fit = sample.fit
+    dimensions = [Grouping("", pd.factorize(one, use_na_sentinel=False)[0]) for one in labels]
+    meat = np.zeros((fit.rank, fit.rank))
+    for count in range(1, len(dimensions) + 1):
+        for cells in (cells_of(*some) for some in combinations(dimensions, count)):
+            scores = cells.totals(fit.residuals()) @ fit.basis
+            meat -= (-1) ** count * cells.count / max(cells.count - 1, 1) * (scores.T @ scores)
+    return meat * (fit.nobs - 1) / (fit.nobs - fit.rank)

@@ -27,15 +27,15 @@ class Pooled(Estimator[Sample]):
         traits = self.pooled.traits(sample)
         note = (
             f"The form of the {self.noun} is tested on the pooled fit of the same terms, which "
-            "ignores the groups but assumes the same mean. Any residuals, plots and coefficients "
-            "here are the pooled fit's. Group effects that are related to the regressors can look "
-            "like a wrong form."
+            "ignores the groups but assumes the same mean. Residuals, plots and a repair's "
+            "coefficients are the pooled fit's. Group effects that are related to the regressors "
+            "can look like a wrong form."
         )
         return replace(
             traits,
             name=self.name,
             comparable_estimates=None,
-            compared_by="pooled",
+            without_estimate="leave the model with no estimate",
             fit_name="the pooled fit",
             weighting=f"The rows are pooled over their groups. {traits.weighting}".strip(),
             group_arguments=self.arguments,

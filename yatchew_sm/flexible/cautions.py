@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..algebra.groupings import ORDINARY_LEVELS
+from ..estimands.focus import Effect
 from ..exceptions import NotApplicable
 from ..inputs.values import is_two_valued
 from ..linearity.scales import auto_diff_order
@@ -14,6 +15,7 @@ from ..linearity.second_opinion import USUAL_LEVEL
 from ..ordering.path import calibrated_path
 from ..ordering.stops import Stops, sort_columns
 from ..sample.columns.focus import Focus, sources_of_variation
+from ..sample.own_fit import OwnFit
 from ..sample.sample import Sample
 from ..words import join_names, number, p_clause
 from .comparison import Estimate
@@ -96,8 +98,9 @@ def _explained_by_controls(flexible: Sample, focus: Focus) -> float:
 
 def on_few_draws(estimate: Estimate) -> Iterator[str]:
     if estimate.draws < FEW_DRAWS - 0.5:
+        units = "rows" if estimate.problem.dependence.is_independent else "clusters"
         yield (
-            f"The estimate rests on very few {estimate.errors.units}: it is as if there were "
+            f"The estimate rests on very few {units}: it is as if there were "
             f"{estimate.draws:.1f} of them. Its standard error and the test of the shift are not "
             "reliable."
         )
@@ -111,16 +114,42 @@ def on_few_rows(model: Flexible) -> Iterator[str]:
         )
 
 
-def on_what_is_left(
-    flexible: Sample, estimate: Estimate, focus: Focus, controls: Controls
-) -> Iterator[str]:
+def on_frozen_controls(focus: Focus, effect: Effect, controls: Controls) -> Iterator[str]:
+    if effect.unfollowed:
+        yield (
+            f"{effect.unfollowed}, so the estimate is a coefficient with that held fixed, and not "
+            f"the whole effect of {focus.name}. Write it in the formula to have it followed."
+        )
+    if controls.frozen:
+        yield (
+            f"The form of {join_names(controls.frozen)} was not checked: the model has no term in "
+            "it alone to make flexible. A curve there could still bias the estimate. Add it as a "
+            "control."
+        )
+    if controls.unwritable:
+        yield (
+            f"The form of {join_names(controls.unwritable)} was not checked. To be made flexible, "
+            "a control must be in the data under its own name: pass the whole table as data=."
+        )
+
+
+def on_convergence(fitted: OwnFit[Sample], model: Flexible) -> Iterator[str]:
+    if not (fitted.has_converged and model.fit.has_converged):
+        which = "with flexible controls" if fitted.has_converged else "as you fitted it"
+        yield (
+            f"The model did not converge {which}, so that estimate may be off. Fit it with more "
+            "iterations or a simpler structure, and compare."
+        )
+
+
+def on_what_is_left(flexible: Sample, focus: Focus, controls: Controls) -> Iterator[str]:
     """Yatchew's test of the outcome and of the focus. Only a form that both lack causes bias."""
     if not controls.numeric or flexible.fit.is_exact:
         return
     path = calibrated_path(sort_columns(np.array([x.values for x in controls.numeric])))
     order = auto_diff_order(path, len(controls.numeric))
     with suppress(NotApplicable):
-        of_outcome = estimate.errors.along(path).test(order).pvalue
+        of_outcome = flexible.error_model(flexible.fit, robust=True).along(path).test(order).pvalue
         if of_outcome >= USUAL_LEVEL:
             return
         for source in sources_of_variation(flexible, focus)[:MOST_SOURCES]:

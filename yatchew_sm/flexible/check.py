@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from ..adapters import load_sample
+from ..estimands.focus import Effect, FoundFocus, effect_of, find_focus, modelled_level
 from ..exceptions import NotApplicable
 from ..repair.running import to_run_the_formula
 from ..repair.writing import Writer
@@ -12,12 +13,13 @@ from ..runtime.caller import warn
 from ..runtime.options import check_flag
 from ..runtime.threads import thread_limit
 from ..sample.cautions import sample_cautions
-from ..sample.columns.focus import Focus, find_focus
+from ..sample.columns.focus import Focus
 from ..sample.dependence import with_dependence
+from ..sample.estimator import Strength
 from ..sample.sample import Sample
-from ..words import join_names, number
+from ..words import join_names
 from . import cautions
-from .comparison import estimate_of, exposure, measure_of, shift_by_controls, shift_test
+from .comparison import estimate_of, exposure, shift_by_controls, shift_test
 from .controls import Controls, find_controls
 from .refit import Flexible, flexible_model
 
@@ -41,8 +43,8 @@ def check_estimate(
         A least-squares, GLM, 2SLS, mixed, GEE or random-effects fit from statsmodels, pyfixest or
         linearmodels; or a formula, which is fitted by OLS on `data`.
     focus : str or int
-        The coefficient: the name or position of a column of the design, or a variable that has
-        just one column. Terms that involve it stay as they are.
+        The name or position of a column of the design, or the name of a numeric variable. Terms
+        that involve it stay as they are.
     data : DataFrame, optional
         The table for a formula. With a fit, it supplies columns that the fit lacks.
     cluster : str, list of str, array_like or False, optional
@@ -74,8 +76,12 @@ def check_estimate(
     on stronger evidence, the outcome. Nothing is random. Standard errors allow for any clusters or
     times, and are otherwise robust to unequal variances.
 
-    For a logit or probit, the estimates are average effects on the probability. For 2SLS, the
-    added terms are those that predict the instruments, and both stages get them.
+    Both estimates are by your own estimator, also for a mixed model or a GEE. For 2SLS, the added
+    terms are those that predict the instruments, and both stages get them.
+
+    If the focus is also in a square or an interaction, its coefficient is compared only if that is
+    its effect somewhere within the data, and the result says where. Otherwise the estimates are
+    average effects, as they always are for a logit or probit.
 
     The check is of the controls' form: it cannot see an omitted variable.
 
@@ -109,11 +115,13 @@ def check_estimate(
     return result
 
 
-def run_estimate_check(sample: Sample, focus: Focus, *, progress: bool = False) -> EstimateCheck:
+def run_estimate_check(
+    sample: Sample, focus: FoundFocus, *, progress: bool = False
+) -> EstimateCheck:
     """Check the estimate in a sample whose dependence is settled."""
     sample.testable_fit(degrees_of_freedom=2)
-    writer, measure = Writer(sample), measure_of(sample, focus)
-    controls, fitted = find_controls(sample, focus, writer), estimate_of(sample, measure)
+    writer, effect, own = Writer(sample), effect_of(sample, focus), sample.own_fit()
+    controls, fitted = find_controls(sample, focus, writer), estimate_of(own, effect)
     before = fitted.interval
     if not before.se > 0:
         raise NotApplicable(
@@ -121,21 +129,23 @@ def run_estimate_check(sample: Sample, focus: Focus, *, progress: bool = False) 
             "no robust standard error. Add rows like them, or name another focus."
         )
     cutoffs = cautions.cutoff_controls(sample, focus, controls)
-    exposed = exposure(sample, focus, measure)
+    exposed = exposure(own, focus, effect)
     deciding = [name for names in cutoffs.values() for name in names]
-    model = flexible_model(sample, controls, exposed, deciding, writer.identity, progress)
-    flexible = estimate_of(model.sample, measure) if model.changes else fitted
-    statistic, pvalue = shift_test(sample, fitted, flexible)
+    model = flexible_model(own, controls, exposed, deciding, writer.identity, progress)
+    flexible = estimate_of(model.fit, effect) if model.changes else fitted
+    statistic, pvalue = shift_test(fitted, flexible)
     warnings = (
         *sample_cautions(sample),
+        *cautions.on_convergence(own, model),
+        *cautions.on_frozen_controls(focus, effect, controls),
         *cautions.on_overlap(model.sample, focus, cutoffs),
         *cautions.on_lost_strength(sample, model.sample),
         *cautions.on_few_draws(flexible),
         *cautions.on_few_rows(model),
-        *cautions.on_what_is_left(model.sample, flexible, focus, controls),
+        *cautions.on_what_is_left(model.sample, focus, controls),
     )
-    after = flexible.interval
-    kind = "estimate" if sample.traits.probabilities is None else "average effect"
+    after, stages = flexible.interval, [first_stage(one, focus) for one in (sample, model.sample)]
+    strengths = [None if one is None else one.test.statistic for one in stages]
     return EstimateCheck(
         title=f"Does the estimate of {focus.name} survive?",
         statistic=statistic,
@@ -146,8 +156,8 @@ def run_estimate_check(sample: Sample, focus: Focus, *, progress: bool = False) 
         exog_cols=tuple(x.name for x in controls.numeric),
         warnings=warnings,
         notes=(
-            *_on_the_estimates(sample, focus),
-            *_on_the_terms(sample, model, controls, writer),
+            *_on_the_estimates(sample, focus, effect),
+            *_on_the_terms(sample, model, writer),
             *sample.remarks,
             *sample.choice.notes,
         ),
@@ -156,36 +166,37 @@ def run_estimate_check(sample: Sample, focus: Focus, *, progress: bool = False) 
         formula=writer.formula(model.changes),
         _fitted=before,
         _flexible=after,
-        _kind=f"{sample.traits.compared_by} {kind}".strip(),
+        _kind="average effect" if effect.is_average else "estimate",
+        _at=join_names(effect.at),
+        _level=modelled_level(sample),
         _terms=len(model.changes),
         _obstacle=_obstacle(sample, model, controls),
         _could_bend=model.had_candidates,
-        _parts=tuple(shift_by_controls(sample, exposed, model).items()),
-        _first_stage=(first_stage_f(sample, focus), first_stage_f(model.sample, focus)),
+        _parts=tuple(shift_by_controls(own, exposed, model).items()),
+        _first_stage=(strengths[0], strengths[1]),
+        _first_stage_kinds=tuple(one.kind for one in stages if one),
         **sample.dependence.fields,
     )
 
 
-def first_stage_f(sample: Sample, focus: Focus | None) -> float | None:
-    """The focus's first-stage F if it is endogenous, or else the lowest; None if there is none."""
-    found = {place: strength.test.statistic for place, strength in sample.strengths.items()}
-    own = None if focus is None else found.get(focus.place)
-    return min(found.values(), default=None) if own is None else own
+def first_stage(sample: Sample, focus: Focus | None) -> Strength | None:
+    """The focus's first stage if it is endogenous, or else the weakest; None if there is none."""
+    own = None if focus is None else sample.strengths.get(focus.place)
+    return own or min(sample.strengths.values(), key=lambda one: one.test.statistic, default=None)
 
 
-def _on_the_estimates(sample: Sample, focus: Focus) -> Iterator[str]:
+def _on_the_estimates(sample: Sample, focus: FoundFocus, effect: Effect) -> Iterator[str]:
     """What was compared, where that is not plain."""
-    traits = sample.traits
-    if traits.probabilities is not None:
+    traits, design = sample.traits, sample.design
+    own_term = design.terms[focus.place].name if focus.has_a_line else ""
+    others = [j for j in focus.subject.places if not _is_a_level(sample, focus, j)]
+    through = join_names([one for one in design.term_names(others) if one != own_term])
+    if effect.is_average:
+        yield _on_an_average(sample, focus, through)
+    elif effect.at:
         yield (
-            "The estimates are average effects on the probability, since this model's coefficients "
-            "grow with any added control."
-        )
-    if sample.estimates is not None and traits.compared_by:
-        own = number(float(sample.estimates.params[focus.place]))
-        yield (
-            f"Both estimates come from the {traits.compared_by} fit of these terms, so use that "
-            f"estimator with the formula too. Your own fit's coefficient is {own}."
+            f"{focus.name} also enters through {through}, so its coefficient is its effect only at "
+            f"{join_names(effect.at)}."
         )
     if traits.endogenous:
         whose = f"that of {focus.name}" if focus.place in traits.endogenous else "the lowest"
@@ -195,31 +206,38 @@ def _on_the_estimates(sample: Sample, focus: Focus) -> Iterator[str]:
             "Both estimates are by 2SLS, with the same instruments. Any new term is a control in "
             f"both stages. The first-stage F is {kinds}.{several * (len(sample.strengths) > 1)}"
         )
-    own_term = sample.design.terms[focus.place].name
-    if others := [one for one in sample.design.term_names(sorted(focus.places)) if one != own_term]:
-        yield (
-            f"Terms that share a variable with {focus.name} stay as they are: {join_names(others)}."
-        )
     if sample.dependence.is_independent:
         yield "Standard errors are robust to unequal variances (HC2), whatever the fit's own are."
     else:
         yield "Standard errors are adjusted for leverage (CR2), so they may differ from the fit's."
 
 
-def _on_the_terms(
-    sample: Sample, model: Flexible, controls: Controls, writer: Writer
-) -> Iterator[str]:
+def _is_a_level(sample: Sample, focus: FoundFocus, place: int) -> bool:
+    """Whether the column is one of the dummies of the focus's own factor."""
+    return any(focus.place in one.places and place in one.places for one in sample.factors)
+
+
+def _on_an_average(sample: Sample, focus: FoundFocus, through: str) -> str:
+    traits = sample.traits
+    scale = "probability" if traits.probabilities else traits.scale
+    text = f"The estimates are average effects{f' on the {scale}' if scale else ''}"
+    text += f", through {through}{' too' * focus.has_a_line}." if through else "."
+    if focus.made_from:
+        text += f" They hold {join_names(sorted(focus.made_from))} fixed in the other terms."
+    if traits.probabilities:
+        return f"{text} This model's coefficients would grow with any added control."
+    if focus.has_a_line:
+        text += f" The coefficient of {focus.name} is only a part of its effect."
+    return text
+
+
+def _on_the_terms(sample: Sample, model: Flexible, writer: Writer) -> Iterator[str]:
     """Which terms could not be added, and what the formula needs to run."""
-    if controls.unwritable:
-        yield (
-            f"No term was tried for {join_names(controls.unwritable)}. To be made flexible, a "
-            "control must be in the data under its own name: pass the whole table as data=."
-        )
     if model.impossible:
         harm = sample.traits.without_estimate
         yield f"Terms that were left out, as they would {harm}: {model.impossible}."
     if model.changes:
-        yield from to_run_the_formula(sample, writer, model.changes, is_pooled=True)
+        yield from to_run_the_formula(sample, writer, model.changes)
 
 
 def _obstacle(sample: Sample, model: Flexible, controls: Controls) -> str:
@@ -230,4 +248,8 @@ def _obstacle(sample: Sample, model: Flexible, controls: Controls) -> str:
         return "the rows are too few for any new term"
     if model.impossible:
         return f"each new term would {sample.traits.without_estimate}"
-    return "a formula cannot name all of the controls" if controls.unwritable else ""
+    if controls.unwritable:
+        return "a formula cannot name all of the controls"
+    return (
+        "no control could be made flexible" if controls.frozen and not model.had_candidates else ""
+    )

@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 from ..algebra.groupings import ORDINARY_LEVELS
 from ..arrays import Floats
+from ..estimands.focus import FoundFocus
 from ..repair import forms
 from ..repair.factors import factor_pieces, level_tests
 from ..repair.operands import Operand, find_operands
 from ..repair.writing import Writer
-from ..sample.columns.focus import Focus
-from ..sample.columns.regressors import numeric_regressors
+from ..sample.columns.regressors import numeric_regressors, with_dose
 from ..sample.columns.roles import Role, endogenous_role
 from ..sample.columns.selection import Columns
 from ..sample.sample import Sample
@@ -35,17 +35,30 @@ class Controls:
     numeric: Sequence[Operand]
     sides: Sequence[Side]
     unwritable: Sequence[str]  # those that a formula could not name
+    frozen: Sequence[str]  # those that cannot bend without changing what the focus means
+    in_the_focus: Sequence[str]  # those that the focus is the product of
 
 
-def find_controls(sample: Sample, focus: Focus, writer: Writer) -> Controls:
-    """The exogenous variables, other than those that belong to the focus."""
-    endogenous = endogenous_role(sample)
-    fixed = Role(
-        variables=focus.variables | endogenous.variables, places=focus.places | endogenous.places
-    )
+def find_controls(sample: Sample, focus: FoundFocus, writer: Writer) -> Controls:
+    """The exogenous variables, other than those that change with the focus."""
+    design, subject, endogenous = sample.design, focus.subject, endogenous_role(sample)
+    moving = frozenset([*subject.places, *subject.unfollowed])
+    variables = set(subject.variables)
+    # Beside a square, a curve in the same variable would leave its coefficient no meaning.
+    if len(focus.made_from) == 1 and not focus.levels:
+        variables |= focus.made_from
+    fixed = Role(variables=endogenous.variables | variables, places=endogenous.places | moving)
     regressors = [one for one in numeric_regressors(sample) if not fixed.covers(one)]
+    # So would one in x beside x:g, unless x has a line of its own and the focus is a difference.
+    lineless = [one for one in regressors if one.variables & focus.made_from and one.place is None]
+    lineless = lineless if not focus.levels else []
+    regressors = [one for one in regressors if not any(one is other for other in lineless)]
+    frozen = [one.name for one in lineless if with_dose(sample, one).dose is None]
+    inside = {name for j in moving for part in design.terms[j].parts for name in part.inputs}
+    if not focus.made_from and focus.subject.engine_places:  # as s is, if it is only in I(d / s)
+        frozen += sorted(inside - design.variables.keys())
     operands = find_operands(sample, Columns(regressors), writer)
-    unwritable = [one.name for one in regressors if one.name not in operands]
+    unwritable = list(dict.fromkeys(one.name for one in regressors if one.name not in operands))
     sides = [_centred_side(x) for x in operands.values()]
     factors = [
         f for f in sample.factors if f.count <= ORDINARY_LEVELS and not fixed.covers_factor(f)
@@ -58,7 +71,15 @@ def find_controls(sample: Sample, focus: Focus, writer: Writer) -> Controls:
                 dummies = [(test, rows.astype(float)) for test, rows in tests]
                 unwritable += [] if tests else [name]
             sides += [Side(name, code, values.__getitem__, True) for code, values in dummies]
-    return Controls(list(operands.values()), sides, unwritable)
+    sources = Role(
+        variables=focus.made_from,
+        places=frozenset(
+            j for j in design.varying if design.terms[j].is_function_of(focus.made_from)
+        ),
+    )
+    in_the_focus = [one.name for one in regressors if sources.covers(one)]
+    in_the_focus += [one.name for one in factors if sources.covers_factor(one)]
+    return Controls(list(operands.values()), sides, unwritable, frozen, in_the_focus)
 
 
 def on_rows(form: forms.Form, x: Operand) -> OnRows:

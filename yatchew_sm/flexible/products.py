@@ -10,17 +10,19 @@ from ..algebra.blocks import sum_blocks
 from ..algebra.scaling import unit_multiplier
 from ..arrays import Floats
 from .candidates import Candidate
-from .controls import Side
+from .controls import Controls, Side
 from .targets import PROMISING, Targets
 
 MOST_SIDES_FOR_TRIPLES = 12
 
 
-def product_candidates(sides: Sequence[Side], targets: Targets, identity: str) -> list[Candidate]:
-    found = []
+def product_candidates(controls: Controls, targets: Targets, identity: str) -> list[Candidate]:
+    sides, found = controls.sides, []
     for members, promise in _promises(sides, targets) if len(sides) > 1 else ():
         chosen = [sides[k] for k in members]
         subjects = tuple(side.control for side in chosen)
+        if controls.in_the_focus[1:] and set(controls.in_the_focus) <= set(subjects):
+            continue  # It would change what the focus's coefficient means.
         is_triple = len(chosen) == 3
         if len(set(subjects)) == len(chosen) and (promise >= PROMISING or not is_triple):
             codes = ["1.0"] * chosen[0].needs_floats + [side.code for side in chosen]

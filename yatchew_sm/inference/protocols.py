@@ -154,11 +154,19 @@ class Dependence(Protocol):
     def error_model(self, fit: Fit, sample: SampleFacts, robust: bool) -> ErrorModel:
         """The tests of a fit. Without `robust`, independent errors have equal variances."""
 
-    def score_covariance(self, directions: Floats, residuals: Floats) -> Floats:
-        """The sandwich covariance of directions' @ errors, from these residuals."""
+    def score_covariance(
+        self, directions: Floats, residuals: Floats, *, corrected: bool = False
+    ) -> Floats:
+        """The sandwich covariance of directions' @ errors, from plain or adjusted residuals.
 
-    def usual_variances(self, fit: Fit, directions: Floats) -> Floats:
-        """The variance of d'Q'e for each row d, with statsmodels' corrections for small samples."""
+        With `corrected`, a sum over G clusters or rows is multiplied by G / (G - 1).
+        """
+
+    def adjusted_residuals(self, fit: Fit, sample: SampleFacts) -> Floats:
+        """The unit residuals, adjusted for leverage as in HC2 or CR2.
+
+        Two-way clusters have a stack: for each dimension, and for the cells that share both.
+        """
 
 
 class Resampling(Dependence, Protocol):

@@ -3,7 +3,7 @@
 A *place* is the position of a column in the matrix.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
@@ -17,11 +17,23 @@ from ..arrays import Flags, Floats, Ints
 from .variables import Part, Term, Variable, plain_terms, variables_of
 
 
+class Origin(NamedTuple):
+    """How a new term is computed from one of the model's numeric regressors."""
+
+    name: str  # of the regressor
+    place: int | None  # of its column, if it has one
+    of: Callable[[Floats], Floats] = np.asarray
+
+    def then(self, function: Callable[[Floats], Floats]) -> "Origin":
+        return self._replace(of=lambda values: function(self.of(values)))
+
+
 class Multiplicand(NamedTuple):
-    """One of the vectors whose product is a column of the design."""
+    """One of the vectors whose product is a column that we added to the design."""
 
     term: Term  # what it would be on its own
     values: Floats
+    origin: Origin | None = None  # None for a factor's dummy
 
 
 Product = tuple[Multiplicand, ...]
@@ -38,6 +50,12 @@ class Design:
     def ranges(self) -> tuple[Floats, Floats]:
         """Each column's lowest value, and each column's highest."""
         return _rows.column_ranges(self.matrix)
+
+    @cached_property
+    def extreme_rows(self) -> tuple[Ints, Ints]:
+        """A row that has each column's lowest value, and one that has its highest."""
+        lows, highs = self.ranges
+        return (self.matrix == lows).argmax(axis=0), (self.matrix == highs).argmax(axis=0)
 
     @cached_property
     def varying(self) -> list[int]:

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Flags, Floats, Ints
+from .formulas.rebuilding import Engine
 from .formulas.scope import Change, Scope, as_matrix
 from .tables import Table, as_series
 from .values import is_numeric, to_floats
@@ -30,6 +31,7 @@ class Lookup:
     tables: tuple[Table, ...] = ()
     fitted: tuple[tuple[str, Floats], ...] = ()  # the fit's columns, to check a table against
     scope: Scope | None = None  # of the formula, if there is one
+    engine: Engine | None = None  # and what builds its columns on other data
     why_dropped: str = "missing values"
     made_the_design: bool = False  # Its scope cannot have changed since, as we built it just now.
     has_lost_rows: bool = False  # whether the formula was run on rows that the scope lacks

@@ -70,4 +70,5 @@ def _less_its_centre(side: Piece, numeric: dict[str, Operand]) -> Piece:
     centre = 0.0 if x is None or is_two_valued(x.values) else forms.round_centre(x)
     if x is None or centre == 0:
         return side
-    return x.piece(f"{x.identity}({forms.shifted(x, centre)})", x.values - centre, increasing=True)
+    code = f"{x.identity}({forms.shifted(x, centre)})"
+    return x.piece(code, lambda values: values - centre, increasing=True)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arrays import Floats
-from ..inputs.design import Design, Multiplicand, Product
+from ..inputs.design import Design, Multiplicand, Origin, Product
 from ..inputs.variables import Term, plain_term
 from ..sample.sample import Sample
 
@@ -22,9 +22,10 @@ class Piece:
     columns: Floats
     products: tuple[Product, ...] = ()  # for an interaction, what each column is the product of
     sides: tuple["Piece", ...] = ()  # and the two terms that it multiplies
+    origin: Origin | None = None  # for a function of one numeric regressor
 
     def as_multiplicands(self) -> list[Multiplicand]:
-        return [Multiplicand(self.term, column) for column in self.columns]
+        return [Multiplicand(self.term, column, self.origin) for column in self.columns]
 
     def only(self, kept: list[int]) -> "Piece":
         """The piece with some of its columns."""
@@ -92,7 +93,8 @@ def with_changes(original: Sample, changes: Iterable[Change], latest: Sample) ->
             places = slice(first, first + len(piece.columns))
             columns[places], names[places] = list(piece.columns), piece.names
             terms[places] = [piece.term] * len(piece.columns)
-            products.update(enumerate(piece.products, first))
+            alone = [(one,) for one in piece.as_multiplicands()]
+            products.update(enumerate(piece.products or alone, first))
             first = places.stop
     design = Design(np.array(columns).T, tuple(names), tuple(terms), products)
     return replace(latest, design=design, estimates=None)

@@ -7,21 +7,17 @@ import numpy as np
 
 from ..algebra.fitting.fit import Fit
 from ..algebra.groupings import ORDINARY_LEVELS
-from ..estimands.averages import (
-    Estimand,
-    average_difference,
-    average_slope,
-    coefficient,
-    is_estimable,
-)
+from ..estimands.averages import Estimand, average_effect, coefficient, is_estimable
 from ..estimands.errors import errors_like_the_fits
-from ..estimands.products import Inseparable, Subject
-from ..estimands.subjects import levels_of
+from ..estimands.levels import levels_of
+from ..estimands.movements import Movement, along_its_scale, between_levels
+from ..estimands.subjects import CannotFollow, Subject
 from ..results.suggestion import Coefficient
+from ..sample.own_fit import OwnFit
 from ..sample.sample import Sample
 
 # A row's name, how to find its estimand in a sample, and whether it is one of very many.
-Measure = tuple[str, Callable[[Sample], Estimand], bool]
+Measure = tuple[str, Callable[[OwnFit[Sample]], Estimand], bool]
 
 
 def compare_coefficients(
@@ -44,34 +40,39 @@ def compare_coefficients(
 
 def compare_average_effects(
     before: Sample, after: Sample, subjects: Mapping[str, Subject]
-) -> tuple[Coefficient, ...]:
-    """The average slope of each of these variables, or the average difference of each level."""
-    measures = [one for name in subjects for one in _effects_of(before, name, subjects[name])]
-    return _compare(before, after, measures)
+) -> tuple[tuple[Coefficient, ...], list[str]]:
+    """Each variable's average slope, or each level's average difference; and why any has none."""
+    rows, notes = list[Coefficient](), []
+    for name, subject in subjects.items():
+        try:
+            rows += _compare(before, after, list(_effects_of(before, subject.require_followed())))
+        except CannotFollow as reason:
+            notes.append(f"{name} has no average effect: {reason.cause}.")
+    return tuple(rows), notes
 
 
-def _effects_of(sample: Sample, name: str, subject: Subject) -> Iterator[Measure]:
-    factor = next((factor for factor in sample.groupings if factor.name == name), None)
-    if factor is None:
-        yield name, partial(average_slope, x=subject), False
-    elif subject.places:  # An absorbed factor has no differences to compare.
+def _effects_of(sample: Sample, subject: Subject) -> Iterator[Measure]:
+    def averaged(move: Callable[[Subject], Movement]) -> Callable[[OwnFit[Sample]], Estimand]:
+        return lambda fit: average_effect(fit, move(subject.in_design(fit.sample.design)))
+
+    factor = next((factor for factor in sample.factors if factor.name == subject.name), None)
+    if not subject.is_factor:
+        yield subject.name, averaged(along_its_scale), False
+    elif factor is not None and factor.places:  # An absorbed factor has no differences to compare.
         base, *others = levels_of(sample, factor)
         for level in others:
-            label = f"{name}[{level.label} - {base.label}]"
+            label = f"{factor.name}[{level.label} - {base.label}]"
             if level.place is not None:
                 label = sample.design.names[level.place]
-            measure = partial(average_difference, factor=subject, rows=(base.row, level.row))
-            yield label, measure, False
+            start, end = subject.values[[base.row, level.row]]
+            yield label, averaged(partial(between_levels, start=start, end=end)), False
 
 
 def _compare(before: Sample, after: Sample, measures: Sequence[Measure]) -> tuple[Coefficient, ...]:
     """Measure each in both models, and leave out those that one of them cannot estimate."""
     found = []
     for name, measure, is_one_of_many in measures:
-        try:
-            old, new = measure(before), measure(after)
-        except Inseparable:
-            continue
+        old, new = measure(before.tested_fit), measure(after.tested_fit)
         if is_estimable(before, old) and is_estimable(after, new):
             found.append((name, is_one_of_many, old, new))
     if not found:
@@ -111,7 +112,7 @@ def _aliased(*samples: Sample) -> set[int]:
 def kind_of_standard_errors(sample: Sample) -> str:
     """The end of a sentence that starts "Standard errors are"."""
     if sample.traits.comparable_estimates is not None:
-        return f"the fit's own ({sample.cov_type})"
+        return f"the fit's own ({sample.own_covariance.name})"
     cluster = sample.dependence.fields.get("cluster")
     kind = "the usual ones of least squares" if cluster is None else f"clustered by {cluster}"
     if sample.estimates is None:

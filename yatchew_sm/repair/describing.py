@@ -1,14 +1,14 @@
 """What each change involves, what it gains and how it is drawn."""
 
 from contextlib import suppress
-from dataclasses import replace
 
 import numpy as np
 
 from ..algebra.fitting.fit import Fit
-from ..estimands.products import Inseparable, Subject
-from ..estimands.subjects import factor_subject, regressor_subject
+from ..estimands.focus import made_from
+from ..estimands.subjects import CannotFollow, Subject, factor_subject, regressor_subject
 from ..results.suggestion import ChangeRow, GroupLine
+from ..sample.columns.regressors import numeric_regressors
 from .changes import CONSTANT, Change, Subjects
 from .curves import added_variable_curve, variable_curve
 from .group_lines import group_lines
@@ -22,10 +22,23 @@ def changed_subjects(search: Search, model: Model) -> dict[str, Subject]:
     names = dict.fromkeys(name for key in model.changes for name in _original_names(model, key))
     subjects = {f.name: factor_subject(original, f) for f in original.groupings if f.name in names}
     for name in names.keys() & operands.keys() - subjects.keys():
-        subject = regressor_subject(operands[name].regressor)
-        parts = operands[name].piece("", subject.values).term.parts  # as a new term would name it
-        subjects[name] = replace(subject, variables=subject.variables | {parts[0].variable})
+        subjects[name] = regressor_subject(original, operands[name].regressor)
     return {name: subjects[name] for name in names if name in subjects}
+
+
+def standing_alone(search: Search, subjects: dict[str, Subject]) -> dict[str, Subject]:
+    """The subjects that are not computed from others. A stored product has no effect of its own."""
+    sample, operands = search.original, search.candidates.operands
+    regressors = numeric_regressors(sample)
+    places = {name: operands[name].regressor.place for name in subjects if name in operands}
+    derived = {
+        name
+        for name, j in places.items()
+        if j is not None
+        and len(sample.design.terms[j].parts) == 1
+        and made_from(sample, j, regressors)
+    }
+    return {name: subject for name, subject in subjects.items() if name not in derived}
 
 
 def _original_names(model: Model, subjects: Subjects) -> list[str]:
@@ -83,7 +96,7 @@ def _group_lines(
         name: subjects[name] for name in _original_names(model, change.subjects) if name in subjects
     }
     factors = {factor.name: factor for factor in search.original.groupings}
-    with suppress(Inseparable):
+    with suppress(CannotFollow):
         if len(pair) == 2:
             return group_lines(model.sample, pair, factors)
     return (), ()

@@ -28,7 +28,7 @@ class Form(NamedTuple):
 
     def piece(self, x: Operand, *, increasing: bool = False) -> Piece:
         """The term that it makes of all of x's values."""
-        return x.piece(self.code, self.of(x.values), increasing=increasing)
+        return x.piece(self.code, self.of, increasing=increasing)
 
 
 def transforms(x: Operand) -> Iterator[tuple[str, Form]]:

@@ -7,13 +7,15 @@ import numpy as np
 
 from ..algebra.groupings import Grouping
 from ..arrays import Floats, Ints
-from ..estimands.products import Subject, split_columns
-from ..estimands.subjects import levels_of
+from ..estimands.levels import levels_of
+from ..estimands.subjects import Subject
 from ..results.suggestion import GroupLine
 from ..sample.sample import Sample
 from .curves import binned_curve
 
 MOST_LINES = 6
+# A line is computed at this many values, and averaged over this many rows.
+GRID_POINTS, AVERAGED_ROWS = 200, 100
 
 
 class Group(NamedTuple):
@@ -27,18 +29,19 @@ def group_lines(
 ) -> tuple[tuple[GroupLine, ...], tuple[str, ...]]:
     """A line for each group, and the names of the levels on the axis if that is a factor's.
 
-    The lines are for the side that has fewer values. Raises Inseparable.
+    The lines are for the side that has fewer values. Raises CannotFollow.
     """
     counts = {name: factors[name].count if name in factors else np.inf for name in pair}
     by, along = sorted(reversed(list(pair)), key=counts.__getitem__)
-    x, levels = pair[along].values, levels_of(sample, factors[along]) if along in factors else []
+    x, levels = pair[along].scale, levels_of(sample, factors[along]) if along in factors else []
     if levels:  # Each level stands at its place in that list.
         x = np.argsort([x[level.row] for level in levels])[factors[along].codes].astype(float)
-    groups = list(_levels(sample, factors[by]) if by in factors else _terciles(by, pair[by].values))
-    fitted = _fitted_in(sample, pair[along], pair[by], groups)
+    groups = list(_levels(sample, factors[by]) if by in factors else _terciles(by, pair[by].scale))
+    subjects = (pair[name].require_followed().in_design(sample.design) for name in (along, by))
+    fitted = _fitted_in(sample, *subjects, groups=groups)
     weights = np.ones(sample.nobs) if sample.weights is None else sample.weights
     # Absorbed effects hide each group's level, so each line then has its own centre.
-    has_levels = by not in factors or bool(pair[by].places)
+    has_levels = by not in factors or any(one.name == by and one.places for one in sample.factors)
     for members in [slice(None)] if has_levels else [group.members for group in groups]:
         fitted[members] -= np.average(fitted[members], weights=weights[members])
     residuals = sample.fit.plain_residuals()
@@ -71,16 +74,25 @@ def _terciles(name: str, values: Floats) -> Iterator[Group]:
         yield Group(f"{name} near {values[typical]:.4g}", members, typical)
 
 
-def _fitted_in(sample: Sample, along: Subject, by: Subject, groups: list[Group]) -> Floats:
-    """The pair's part of each row's fit, with `by` at its group's value and the rest at means."""
-    typical = np.empty(sample.nobs, np.intp)
+def _fitted_in(sample: Sample, along: Subject, by: Subject, *, groups: list[Group]) -> Floats:
+    """The pair's part of each row's fit, with `by` at its group's value and the rest averaged."""
+    params, shared = sample.fit.solution.params, set(along.places) & set(by.places)
+    rows = np.argsort(sample.fitted)[np.linspace(0, sample.nobs - 1, AVERAGED_ROWS).astype(np.intp)]
+
+    def mean_part(subject: Subject, places: set[int], rows: Ints, values: Floats) -> Floats:
+        """These columns' part of the fit at each value, averaged over the rows."""
+        columns = subject.columns(np.tile(rows, len(values)), np.repeat(values, len(rows)))
+        parts = sum((params[j] * columns[j] for j in places), np.zeros(len(rows) * len(values)))
+        return np.asarray(parts.reshape(len(values), -1).mean(axis=1))
+
+    distinct = np.unique(along.values)
+    by_value = np.searchsorted(distinct, np.linspace(distinct[0], distinct[-1], GRID_POINTS)[:-1])
+    by_rank = np.linspace(0, len(distinct) - 1, GRID_POINTS).astype(np.intp)
+    grid = distinct[np.union1d(by_value, by_rank)]
+    common, fitted = mean_part(along, set(along.places) - shared, rows, grid), np.empty(sample.nobs)
     for group in groups:
-        typical[group.members] = group.typical
-    first, second = ({s.place: s for s in split_columns(sample, one)} for one in (along, by))
-    params, fitted = sample.fit.solution.params, np.zeros(sample.nobs)
-    for j, split in (second | first).items():
-        own = first[j].own if j in first else 1.0
-        held = second[j].own[typical] if j in second else 1.0
-        rest = [one.values for one in split.rest if not by.decides(one.term)]
-        fitted += params[j] * own * held * np.prod(rest, axis=0).mean()
+        typical = np.array([group.typical])
+        level = mean_part(by, set(by.places) - shared, rows, by.values[typical])
+        line = common + level + mean_part(along, shared, typical, grid)
+        fitted[group.members] = np.interp(along.values[group.members], grid, line)
     return fitted

@@ -1,10 +1,12 @@
 """The model's regressors and factors, as things that a new term can be made from."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..arrays import Floats
+from ..inputs.design import Origin
 from ..inputs.formulas.scope import as_matrix
 from ..inputs.variables import Part, Term
 from ..sample.columns.regressors import Regressor
@@ -51,13 +53,15 @@ class Operand:
             self, regressor=regressor, code=transform.code, itself=transform, is_narrow=False
         )
 
-    def piece(self, code: str, values: Floats, *, increasing: bool = False) -> Piece:
+    def piece(
+        self, code: str, of: Callable[[Floats], Floats], *, increasing: bool = False
+    ) -> Piece:
         """A function of this operand."""
-        parts = self.itself.term.parts
+        parts, origin = self.itself.term.parts, self.itself.origin
         variable = parts[0].variable if len(parts) == 1 else self.code
         inputs = frozenset().union(*(part.inputs for part in parts))
         part = Part(code, variable, inputs, increasing=increasing)
-        return Piece(Term(code, (part,)), values[None])
+        return Piece(Term(code, (part,)), of(self.values)[None], origin=origin and origin.then(of))
 
 
 def find_operands(sample: Sample, columns: Columns, writer: Writer) -> dict[str, Operand]:
@@ -98,7 +102,7 @@ def _operand(sample: Sample, regressor: Regressor, writer: Writer) -> Operand | 
         regressor=regressor,
         code=code,
         repeatable_code=writer.repeatable(code),
-        itself=Piece(Term(writer.as_factor(code), parts), values[None]),
+        itself=Piece(Term(writer.as_factor(code), parts), values[None], origin=Origin(name, place)),
         lowest=_lowest(sample, code, values),
         is_narrow=_is_narrow(sample, parts, values),
         can_be_replaced=place is not None and stands_alone and writer.can_replace(place),
@@ -116,7 +120,10 @@ def _through_its_variable(
     if values is None or sample.lookup.depends_on_lost_rows(variable):
         return None
     found = _operand(sample, Regressor(variable, values[:, 0], None, regressor.variables), writer)
-    return found and replace(found, regressor=replace(regressor, values=found.values))
+    if found is None:
+        return None
+    itself = replace(found.itself, origin=Origin(regressor.name, None))
+    return replace(found, regressor=replace(regressor, values=found.values), itself=itself)
 
 
 def _gives(sample: Sample, code: str, values: Floats) -> bool:

@@ -10,13 +10,11 @@ from .changes import CONSTANT, Change
 from .writing import Writer
 
 
-def to_run_the_formula(
-    sample: Sample, writer: Writer, changes: Sequence[Change], *, is_pooled: bool = False
-) -> Iterator[str]:
+def to_run_the_formula(sample: Sample, writer: Writer, changes: Sequence[Change]) -> Iterator[str]:
     """What a formula with these changes needs, beyond its text."""
     source, adds_constant = sample.source, any(one.subjects == CONSTANT for one in changes)
     in_formula = source.has_bar or len(source.effect_terms) == len(sample.effects)
-    arguments = [*(() if is_pooled else sample.traits.group_arguments), *sample.traits.arguments]
+    arguments = [*sample.traits.group_arguments, *sample.traits.arguments]
     arguments += [] if in_formula else ["absorbed effects"]
     if sample.lookup.subsample is not None:
         arguments.append("subsample")

@@ -3,6 +3,7 @@
 from typing import Any
 
 from ..adapters import load_sample
+from ..estimands.focus import find_focus, modelled_level
 from ..linearity.groundwork import Groundwork
 from ..linearity.scan.run import FullScan, full_scan
 from ..results.scan import finding_of
@@ -10,12 +11,12 @@ from ..results.suggestion import FormSuggestion
 from ..runtime.caller import warn
 from ..runtime.options import check_flag, check_level
 from ..runtime.threads import thread_limit
-from ..sample.columns.focus import Focus, find_focus
+from ..sample.columns.focus import Focus
 from ..sample.columns.selection import ColumnChoice, select_columns
 from ..sample.dependence import with_dependence
 from ..sample.sample import Sample
 from .coefficients import compare_average_effects, compare_coefficients, kind_of_standard_errors
-from .describing import change_row, changed_subjects, touched_places
+from .describing import change_row, changed_subjects, standing_alone, touched_places
 from .notes import focus_note, repair_notes
 from .search import Search
 
@@ -132,20 +133,25 @@ def run_suggestion(
     warnings = scan.warnings if model.scan is None else scan.warnings + model.scan.warnings
     on_focus = "" if focus is None else focus_note(search, model, focus)
     controls_pass = searched.scan is None or searched.scan.pvalue >= alpha
+    averages, unfollowed = compare_average_effects(
+        sample, model.sample, standing_alone(search, subjects)
+    )
+    scale = "probability" if sample.traits.probabilities else sample.traits.scale or ""
+    level = modelled_level(sample)
     return FormSuggestion(
         formula=search.candidates.writer.formula(changes),
         scan=model.scan,
         nobs=sample.nobs,
         alpha=alpha,
         warnings=tuple(dict.fromkeys(warnings)),
-        notes=(*filter(None, [on_focus]), *repair_notes(search, model), *scan.notes),
+        notes=(*filter(None, [on_focus]), *repair_notes(search, model), *unfollowed, *scan.notes),
         _diagnosis=finding_of(scan, alpha).diagnosis(),
         _changes=tuple(
             change_row(search, model, change, unchanged, subjects) for change in changes
         ),
         _coefficients=compare_coefficients(sample, model.sample, touched),
-        _averages=compare_average_effects(sample, model.sample, subjects),
-        _averages_scale="probability" if sample.traits.probabilities else sample.traits.scale or "",
+        _averages=averages,
+        _averages_scale=f"{scale} that {level}" if level else scale,
         _errors=kind_of_standard_errors(sample),
         _untestable=model.untestable,
         _scale=sample.traits.scale,

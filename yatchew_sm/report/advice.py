@@ -19,10 +19,6 @@ class CovarianceAdvice:
     opinion: SecondOpinion | None  # on related errors that nobody declared
 
     @property
-    def _kind(self) -> str:
-        return self.sample.cov_type.lower()
-
-    @property
     def _in_row_order(self) -> bool:
         times = self.sample.stated.times
         return times is not None and times.name == ROW_ORDER
@@ -56,24 +52,25 @@ class CovarianceAdvice:
         return f"{wrong}: cluster them by {found.labels.name}."
 
     def for_unequal_variances(self) -> str:
+        own = self.sample.own_covariance
         if self.sample.has_dependent_errors:
-            name = "clustered" if self._kind.startswith("cluster") else "autocorrelation-robust"
+            name = "clustered" if own.kind == "cluster" else "autocorrelation-robust"
             return f"The fit already allows for this, with its {name} standard errors."
         if self.serial:
             return "The remedy for serial correlation, below, allows for this too."
-        if self._kind in ("hc2", "hc3") and self.has_exact_rows:
+        if own.leverage_power and self.has_exact_rows:
             option = self.robust_option
             return f"The fit's robust errors fail on rows of leverage 1: fit with {option}."
-        if self._kind.startswith("hetero"):
+        if self.is_robust and not own.is_an_option:
             return "The fit already allows for this, with its robust standard errors."
         if self.is_robust:
-            return f'The fit already allows for this, with cov_type="{self.sample.cov_type}".'
-        if self._kind.startswith("fixed"):
+            return f'The fit already allows for this, with cov_type="{own.name}".'
+        if own.kind == "fixed":
             return f"A fixed scale is then wrong: fit with {self.robust_option}."
         return f"The usual standard errors are then wrong: fit with {self.robust_option}."
 
     def for_serial_correlation(self) -> str:
-        if self._kind.startswith("cluster"):
+        if self.sample.own_covariance.kind == "cluster":
             return "The fit allows for this within its clusters, but not between them."
         if self.sample.has_dependent_errors:
             if self.unsorted_by and self._in_row_order:

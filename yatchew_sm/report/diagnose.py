@@ -9,6 +9,7 @@ import pandas as pd
 
 from ..adapters import load_sample
 from ..companions.collinearity import measure_collinearity
+from ..estimands.focus import find_focus
 from ..flexible.check import run_estimate_check
 from ..inputs.values import sort_key
 from ..ordering.stops import Stops, sort_column
@@ -20,7 +21,6 @@ from ..runtime.options import check_flag, check_level
 from ..runtime.threads import thread_limit
 from ..sample.cautions import sample_cautions
 from ..sample.checks import Ordering, Verdicts
-from ..sample.columns.focus import find_focus
 from ..sample.columns.selection import complete_column
 from ..sample.dependence import is_given, refuse_both, time_column, with_dependence, with_times
 from ..sample.residuals import plotted_residuals

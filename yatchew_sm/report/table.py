@@ -5,13 +5,14 @@ from contextlib import contextmanager
 from typing import Any
 
 from ..adapters import load_sample
+from ..estimands.focus import find_focus, modelled_level
 from ..exceptions import NotApplicable
-from ..flexible.check import first_stage_f, run_estimate_check
+from ..flexible.check import first_stage, run_estimate_check
 from ..linearity.groundwork import Groundwork
 from ..linearity.scan.run import full_scan
 from ..linearity.second_opinion import USUAL_LEVEL
 from ..linearity.yatchew import run_yatchew
-from ..results.estimate import kind_of_estimate
+from ..results.estimate import flexible_first_stage_kind, kind_of_estimate, was_checked
 from ..results.scan import ScanResult, finding_of, lacks_constant, rejected_rows
 from ..results.scan_findings import JOINT, LINK
 from ..results.table import SpecificationTable, TableColumn
@@ -20,7 +21,6 @@ from ..runtime.options import check_flag
 from ..runtime.progress import progress_bar
 from ..runtime.threads import thread_limit
 from ..sample.cautions import sample_cautions
-from ..sample.columns.focus import find_focus
 from ..sample.dependence import with_dependence
 from ..sample.sample import Sample
 
@@ -88,7 +88,7 @@ def specification_table(
     (s.e., as fitted)          (0.1067)  (0.1058)
     educ, flexible controls       1.207     1.213
     (s.e., flexible controls)  (0.1078)  (0.1076)
-    Shift, p-value               <0.001     0.090
+    Shift, p-value               <0.001     0.136
     Yatchew test, p-value        <0.001     0.252
     Linearity scan, p-value      <0.001     0.258
     """
@@ -172,11 +172,19 @@ def _column(
             focus=renamed.get(kept.name, renamed.get(str(focus), kept.name)),
             kind=kind_of_estimate(check),
             fitted=(fitted, se),
-            flexible=(flexible, flexible_se),
-            shift_pvalue=check.pvalue,
-            flexible_first_stage_f=frame.loc["flexible"].to_dict().get("first_stage_f"),
         )
-    figures.update(first_stage_f=first_stage_f(sample, kept))
+        if was_checked(check):
+            figures.update(
+                flexible=(flexible, flexible_se),
+                shift_pvalue=check.pvalue,
+                flexible_first_stage_f=frame.loc["flexible"].to_dict().get("first_stage_f"),
+                flexible_first_stage_kind=flexible_first_stage_kind(check),
+            )
+        else:
+            notes.append("No control could be made flexible, so the estimate was not checked.")
+    if (strength := first_stage(sample, kept)) is not None:
+        figures.update(first_stage_f=strength.test.statistic, first_stage_kind=strength.kind)
+    figures.update(level=modelled_level(sample) or None)
     clusters = sample.dependence.fields.get("n_clusters")
     column = TableColumn(title=title, nobs=sample.nobs, n_clusters=clusters, **figures)
     return column, warnings, notes

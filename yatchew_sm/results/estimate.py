@@ -58,12 +58,15 @@ class EstimateCheck(HypothesisResult):
     formula: str
     _fitted: Interval
     _flexible: Interval
-    _kind: str  # "estimate" for a plain coefficient; or "average effect", "pooled estimate"
+    _kind: str  # "estimate" for a plain coefficient; or "average effect"
     _terms: int  # how many were added
     _could_bend: bool  # whether there was any term to try
     _obstacle: str  # what kept any term from being added, if not that none was needed
     _parts: tuple[tuple[str, float], ...]  # of the shift, by control, the largest first
     _first_stage: tuple[float | None, float | None] = (None, None)  # each fit's F, for 2SLS
+    _first_stage_kinds: tuple[str, ...] = ()  # and what each allows for
+    _at: str = ""  # where a coefficient is its variable's whole effect, as in "x = 0"
+    _level: str = ""  # what the model predicts, if the outcome is a factor: "ok is False"
 
     def to_frame(self) -> pd.DataFrame:
         """The rows `fitted` and `flexible`, with `estimate`, `se`, and 95% `lower` and `upper`.
@@ -82,7 +85,10 @@ class EstimateCheck(HypothesisResult):
 
     @property
     def _subject(self) -> str:
-        return f"{self._kind} of {self.focus}"
+        at = f" at {self._at}" if self._at else ""
+        return (
+            f"{self._kind} of {self.focus}{at}{f' on whether {self._level}' if self._level else ''}"
+        )
 
     def _answer(self) -> str:
         before, after = number(self._fitted.estimate), number(self._flexible.estimate)
@@ -160,7 +166,16 @@ def _in_errors(size: float) -> str:
 
 
 def kind_of_estimate(check: EstimateCheck) -> str:
-    return check._kind
+    return f"{check._kind} at {check._at}" if check._at else check._kind
+
+
+def was_checked(check: EstimateCheck) -> bool:
+    """Whether any flexible term was tried, so that the second estimate says something."""
+    return check._could_bend and not check._obstacle
+
+
+def flexible_first_stage_kind(check: EstimateCheck) -> str | None:
+    return check._first_stage_kinds[-1] if check._first_stage_kinds else None
 
 
 def estimate_finding(check: EstimateCheck) -> str:

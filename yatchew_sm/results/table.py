@@ -25,19 +25,28 @@ class TableColumn:
     scan_pvalue: float | None = None
     suspect: str | None = None
     focus: str = ""
-    kind: str = "estimate"  # or "average effect", "pooled estimate"
+    kind: str = "estimate"  # or "average effect", "estimate at x = 0"
+    level: str | None = None  # what is modelled, if the outcome is a factor: "ok is False"
     fitted: Estimate | None = None
     flexible: Estimate | None = None
     shift_pvalue: float | None = None
     first_stage_f: float | None = None
     flexible_first_stage_f: float | None = None
+    first_stage_kind: str | None = None  # what it allows for: "robust", "clustered", "non-robust"
+    flexible_first_stage_kind: str | None = None
+
+    @property
+    def first_stage_kinds(self) -> str | None:
+        kinds = filter(None, (self.first_stage_kind, self.flexible_first_stage_kind))
+        return ", then ".join(dict.fromkeys(kinds)) or None
 
 
 class Line(NamedTuple):
     key: str  # in the frame
-    label: str  # in print
+    label: str  # in the formatted frame
     values: list[Any]
     spell: Callable[[Any], str]
+    printed_label: str = ""  # if it says more than the `label`, which programs select rows by
 
     def cells(self) -> list[str]:
         return ["" if value is None else self.spell(value) for value in self.values]
@@ -60,7 +69,7 @@ class SpecificationTable(Result):
     _columns: tuple[TableColumn, ...]
 
     def to_frame(self, *, formatted: bool = False) -> pd.DataFrame:
-        """A column for each fit. With `formatted`, the cells and row labels are those in print."""
+        """A column for each fit. With `formatted`, the cells are text, under readable labels."""
         lines, titles = [line for part in self._parts() for line in part], self._titles
         if formatted:
             return pd.DataFrame(
@@ -88,7 +97,9 @@ class SpecificationTable(Result):
             return Line(key, label, [getattr(column, key) for column in self._columns], spell)
 
         tests = [
-            line("yatchew_pvalue", "Yatchew test, p-value", _pvalue),
+            line("yatchew_pvalue", "Yatchew test, p-value", _pvalue)._replace(
+                printed_label="Calibrated Yatchew test, p-value"
+            ),
             line("scan_pvalue", "Linearity scan, p-value", _pvalue),
             line("suspect", "Main suspect", str),
         ]
@@ -100,25 +111,39 @@ class SpecificationTable(Result):
             line("first_stage_f", "First-stage F", number),
             line("flexible_first_stage_f", "First-stage F, flexible controls", number),
         ]
+        # The LaTeX has no notes, so the table itself must say what its figures are.
+        kinds = line("first_stage_kinds", "Kind of first-stage F", str)
+        strengths += [kinds] if any("non-robust" in one for one in kinds.cells()) else []
         sizes[:0] = [one for one in strengths if any(one.cells())]
         if not self._columns[0].focus:
             return [tests, sizes]
         shift = line("shift_pvalue", "Shift, p-value", _pvalue)
-        # The LaTeX has no notes, so the table itself must say if these are not the coefficients.
-        is_plain = all(column.kind == "estimate" for column in self._columns)
-        kinds = [] if is_plain else [line("kind", "What is shown", str)]
-        return [[*self._estimates(), shift, *kinds], tests, sizes]
+        shown = [
+            (line("focus", "Focus", str), len({one.focus for one in self._columns}) > 1),
+            (line("kind", "What is shown", str), any(c.kind != "estimate" for c in self._columns)),
+            (line("level", "Outcome", str), any(one.level for one in self._columns)),
+        ]
+        return [
+            [*self._estimates(), shift, *(one for one, is_due in shown if is_due)],
+            tests,
+            sizes,
+        ]
 
     def _estimates(self) -> Iterator[Line]:
         names = {column.focus for column in self._columns}
         name = names.pop() if len(names) == 1 else "Focus"
         for key, label in (("fitted", "as fitted"), ("flexible", "flexible controls")):
-            estimates, errors = zip(*(getattr(one, key) for one in self._columns), strict=True)
+            pairs = (getattr(one, key) or (None, None) for one in self._columns)
+            estimates, errors = zip(*pairs, strict=True)
             yield Line(key, f"{name}, {label}", list(estimates), number)
             yield Line(f"{key}_se", f"(s.e., {label})", list(errors), lambda se: f"({number(se)})")
 
     def _table(self) -> Table:
-        cells = [[line.label, *line.cells()] for part in self._parts() for line in part]
+        cells = [
+            [line.printed_label or line.label, *line.cells()]
+            for part in self._parts()
+            for line in part
+        ]
         return Table(cells, "l" + "r" * len(self._columns), ["", *self._titles])
 
     def _blocks(self) -> list[Block]:

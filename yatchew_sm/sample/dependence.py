@@ -214,7 +214,7 @@ def _ignored(sample: Sample, obstacle: str = "") -> Choice:
     """The warning that a test ignores the fit's dependence. `obstacle` says why it has to."""
     if not sample.has_dependent_errors:
         return Choice()
-    reason = sample.stated.reason or f"uses cov_type={sample.cov_type!r}"
+    reason = sample.stated.reason or f"uses cov_type={sample.own_covariance.name!r}"
     warning = (
         f"The fit {reason}, but this test assumes independent errors: "
         "serial or within-cluster correlation can make it reject a correct model. Test "

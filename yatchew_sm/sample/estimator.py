@@ -47,12 +47,13 @@ class Traits:
     observed: Floats  # the user's outcome
     comparable_estimates: Estimates | None  # the user's own, if `Sample.fit` estimates the same
     estimates_differ: bool = False  # whether those are only near ours, as NB1's are
-    compared_by: str = ""  # a word for `Sample.fit` if it is not the user's estimator: "pooled"
     scale: str | None = None  # what a linear predictor measures, such as "log-odds"
     row_weights: Floats | None = None  # the user's own, for an average over the rows
     is_weighted: bool = False  # whether the user's weights, trials or exposure differ between rows
     # Given if any added control makes the coefficients grow, so that they cannot be compared.
     probabilities: Probabilities | None = None
+    # Gives each row's observed information over its expected one, if they can differ.
+    curvatures: Callable[[], Floats] | None = None
     direction: int = 1  # -1 under a falling link, where a residual is positive below the mean
     tests_link: bool = False  # whether the scan has a row for the link
     has_bounded_outcomes: bool = False  # whether some lie at a floor or a ceiling of the mean
@@ -69,7 +70,7 @@ class Traits:
     index_name: str = "fitted values"  # and the linear part of its mean
     weighting: str = ""  # a sentence on how the fit weights the rows, or changes the columns
     arguments: tuple[str, ...] = ()  # what a refit needs besides its formula
-    group_arguments: tuple[str, ...] = ()  # and what it needs unless it is pooled
+    group_arguments: tuple[str, ...] = ()  # and what it needs to describe its groups
     notes: tuple[str, ...] = ()  # for every test's result
     refusals: Mapping[Procedure, str] = field(default_factory=dict)  # why, and what to do instead
 

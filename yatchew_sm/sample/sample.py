@@ -1,6 +1,6 @@
 """A model as the tests see it: a weighted least-squares problem, and where it came from."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -23,13 +23,13 @@ from ..inputs.lookup import Lookup
 from ..inputs.tables import Table
 from ..inputs.values import require_finite
 from ..words import join_names
+from .covariance import Covariance
 from .estimates import Estimates, require_same_residuals
 from .estimator import Estimator, Procedure, Strength, Traits
+from .own_fit import OwnFit
 from .stated import Stated
 
 FINGERPRINT_COLUMNS = 3
-# How their names start. The last two are a GEE's.
-ROBUST_COVARIANCES = ("hc", "hetero", "cluster", "hac", "nw-", "robust", "bias_reduced")
 
 
 @dataclass(frozen=True)
@@ -57,7 +57,7 @@ class Sample:
     estimator: "Estimator[Sample]"
     outcome_inputs: frozenset[str] = frozenset()  # the data columns that the outcome is made from
     weights: Floats | None = None
-    cov_type: str = "nonrobust"
+    own_covariance: Covariance = field(default_factory=Covariance)
     estimates: Estimates | None = None  # None if nobody has fitted the model
     has_fitted_columns: bool = False  # whether they are from the user's fit of another model
     formula_faults: tuple[str, ...] = ()  # ways in which the design is not what its formula meant
@@ -68,6 +68,8 @@ class Sample:
     dependence: Dependence = field(default_factory=Unspecified)
     choice: Choice = field(default_factory=Choice)
     source: Source = field(default_factory=Source)
+    # Has the user's library fit a sample's design, if `fit` is not by the user's estimator.
+    refit: "Callable[[Sample], OwnFit[Sample]] | None" = None
 
     def __post_init__(self) -> None:
         if self.nobs < 2:
@@ -191,6 +193,33 @@ class Sample:
             require_same_residuals(fit, self.estimates.residuals, self.outcome)
         return fit
 
+    def own_fit(self) -> "OwnFit[Sample]":
+        """The fit by the user's own estimator. Raises NoEstimate if their library finds none."""
+        return self.tested_fit if self.refit is None else self.refit(self)
+
+    @property
+    def tested_fit(self) -> "OwnFit[Sample]":
+        """`fit` in the same form. For a grouped model, it is the pooled fit."""
+        return OwnFit(self, self.fit.solution.params, self.fitted, self)
+
+    def covariance(self, influences: Floats, *, adjusted: bool) -> Floats:
+        """The covariance of some estimates, under the sample's dependence.
+
+        Each estimate is a vector of the stack times the whitened outcome. With `adjusted`, the
+        residuals are adjusted for leverage, as in HC2 and CR2. Without it, the matrix has the usual
+        factor for small samples, as in HC1 and CR1.
+        """
+        fit, sandwich = self.fit, self.dependence.score_covariance
+        if adjusted:
+            return sandwich(influences.T, self.adjusted_residuals)
+        factor = (fit.nobs - 1) / (fit.nobs - fit.rank)
+        return sandwich(influences.T, fit.residuals(), corrected=True) * factor
+
+    @cached_property
+    def adjusted_residuals(self) -> Floats:
+        """The whitened residuals, adjusted for leverage. Two-way clusters have a stack of three."""
+        return self.dependence.adjusted_residuals(self.fit, self) * self.fit.residual_length
+
     @cached_property
     def _fitted_and_centre(self) -> tuple[Floats, float]:
         return self.fit.centred_fitted(self.outcome, self.design.matrix)
@@ -309,13 +338,12 @@ class Sample:
     @property
     def has_dependent_errors(self) -> bool:
         """Whether the user's fit allows for related errors."""
-        by_covariance = self.cov_type.lower().startswith(("cluster", "hac", "nw-"))
-        return by_covariance or bool(self.stated.reason)
+        return self.own_covariance.allows_for_dependence or bool(self.stated.reason)
 
     @property
     def has_robust_covariance(self) -> bool:
         """Whether the user's fit allows for unequal variances."""
-        return self.cov_type.lower().startswith(ROBUST_COVARIANCES)
+        return self.own_covariance.allows_unequal_variances
 
     @property
     def is_panel(self) -> bool:

@@ -25,6 +25,7 @@ class FirstStage(NamedTuple):
     """The whitened endogenous regressors, each times its unit, split by the reduced form."""
 
     units: Floats
+    centres: Floats  # what was subtracted from each before it was whitened
     shares: Floats  # their coordinates in its basis
     residuals: Floats  # a stack
 
@@ -33,12 +34,12 @@ def first_stage(reduced: Fit, design: Floats, endogenous: Sequence[int]) -> Firs
     stack = np.array(design.T[list(endogenous)])
     units = unit_multiplier(np.abs(stack).max(axis=1))
     stack *= units[:, None]
-    if reduced.spans_constant:  # A large mean would cost digits.
-        stack -= stack.mean(axis=1, keepdims=True)
+    centres = stack.mean(axis=1) * reduced.spans_constant  # A large mean would cost digits.
+    stack -= centres[:, None]
     stack = reduced.whiten(stack)
     shares, left = reduced.split(stack)
     left[row_squares(left) <= reduced.tolerance(np.sqrt(row_squares(stack)), shares) ** 2] = 0
-    return FirstStage(units, shares, left)
+    return FirstStage(units, centres, shares, left)
 
 
 def fit_two_stages(

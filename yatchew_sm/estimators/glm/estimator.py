@@ -51,13 +51,13 @@ class GlmEstimator(Estimator[Sample]):
             observed=glm.observed,
             comparable_estimates=sample.estimates,
             estimates_differ=glm.alpha_form == "nb1",
-            compared_by="Poisson" if glm.alpha_form == "nb1" else "",
             scale=glm.family.scale,
             row_weights=np.asarray(glm.prior) if np.ndim(glm.prior) else None,
             is_weighted=varies(np.log(glm.prior)) or varies(glm.log_exposure),
             probabilities=Probabilities(glm.offset, glm.family.mean_and_slope)
             if glm.family.is_s_shaped
             else None,
+            curvatures=None if glm.family.is_canonical else glm.curvatures,
             direction=1 if glm.working.rising else -1,
             tests_link=True,
             has_bounded_outcomes=bool(glm.family.at_a_bound(glm.observed).any()),

@@ -105,7 +105,13 @@ class Family:
         return isinstance(self.source, families.Poisson | families.NegativeBinomial)
 
     @property
-    def _flattens(self) -> bool:
+    def is_canonical(self) -> bool:
+        """Whether it is a common pair whose information does not depend on the outcome."""
+        pairs = {("Binomial", "logit"), ("Poisson", "log"), ("Gaussian", "identity")}
+        return (self.name, self.link_name) in pairs and not self.has_own_variance
+
+    @property
+    def flattens(self) -> bool:
         """Whether the mean only reaches 0 as the predictor runs to infinity."""
         return self.link_name in TAILS or isinstance(self.source.link, links.CDFLink)
 
@@ -124,12 +130,12 @@ class Family:
     @property
     def has_bound(self) -> bool:
         """Whether an outcome can lie where only an infinite predictor would fit it."""
-        return self._flattens and not self._is_signed
+        return self.flattens and not self._is_signed
 
     @property
     def is_s_shaped(self) -> bool:
         """Whether the mean is a probability that levels off at both 0 and 1, as a logit's does."""
-        return self.is_binomial and self._flattens and self.link_name != "log"
+        return self.is_binomial and self.flattens and self.link_name != "log"
 
     def at_a_bound(self, observed: Floats) -> Flags:
         if not self.has_bound:
@@ -168,7 +174,7 @@ class Family:
 
     def _tails(self, predictor: Floats) -> Tails:
         link = self.source.link
-        if not self._flattens:
+        if not self.flattens:
             mean = np.asarray(link.inverse(predictor), float)
             return mean, 1 - mean, np.broadcast_to(link.inverse_deriv(predictor), mean.shape)
         if self.link_name in TAILS:

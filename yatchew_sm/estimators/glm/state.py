@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 
 from ...arrays import Floats
-from .families import Family, Working
+from .families import TINY, Family, Working
 
 
 @dataclass(frozen=True)
@@ -37,6 +37,16 @@ class Glm:
     def weights(self) -> Floats:
         """The working weights."""
         return self.prior * self.working.weights
+
+    def curvatures(self) -> Floats:
+        """Each row's observed information, as a multiple of the expected one that weights it."""
+        steps = 1e-5 * (1.0 if self.family.flattens else np.abs(self.predictor) + TINY)
+        below, above = (
+            self.family.working(self.observed, self.predictor + step) for step in (-steps, steps)
+        )
+        fall = below.weights * below.residuals - above.weights * above.residuals  # of the score
+        ratios = fall / (2 * steps * self.working.weights)
+        return np.where(np.isfinite(ratios), ratios, 1.0)
 
     def weights_at(self, predictor: Floats) -> Floats:
         """The working weights, less the prior ones, of rows that this predictor fits exactly."""

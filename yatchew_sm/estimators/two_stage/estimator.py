@@ -13,11 +13,12 @@ from ...exceptions import NoEstimate
 from ...inference.protocols import ErrorModel
 from ...inputs.design import Design, side_by_side
 from ...sample.checks import Ordering, OwnChecks
-from ...sample.estimator import WEAK_BELOW, Estimator, Procedure, Strength, Traits
+from ...sample.estimator import Estimator, Procedure, Strength, Traits
 from ...sample.sample import Sample
-from ...words import join_names, number
+from ...words import join_names
 from ..least_squares.estimator import LeastSquares
 from .checks import TwoStageChecks
+from .faults import on_reproduced_regressors, on_terms_without_instruments, on_weak_instruments
 from .statistics import first_stage_strengths
 
 SCREENED_ROWS = 1000
@@ -55,6 +56,8 @@ HOW_TO_READ = (
 class TwoStage(Estimator[Sample]):
     endogenous: tuple[int, ...]  # places in the design. Any other column instruments itself.
     instruments: Design  # those that are not in the design
+    # The columns that were meant to be endogenous, but that the instruments add up to.
+    reproduced: tuple[int, ...] = ()
 
     def traits(self, sample: Sample) -> Traits:
         traits, first = LeastSquares().traits(sample), len(self._exogenous(sample))
@@ -119,12 +122,9 @@ class TwoStage(Estimator[Sample]):
 
     def faults(self, sample: Sample) -> list[str]:
         return [
-            f"The instruments for {sample.design.names[place]} are weak: the {strength.kind} "
-            f"first-stage F is {number(strength.test.statistic)}, below the usual bar of "
-            f"{WEAK_BELOW}. The estimate can then be biased and its standard error misleading, and "
-            "the tests of form have little power. Report an Anderson-Rubin interval."
-            for place, strength in sample.strengths.items()
-            if strength.is_weak
+            *on_reproduced_regressors(sample, self.reproduced),
+            *on_terms_without_instruments(sample),
+            *on_weak_instruments(sample),
         ]
 
     def has_noisy_effects(self, sample: Sample) -> bool:
@@ -146,10 +146,13 @@ class TwoStage(Estimator[Sample]):
         return TwoStageChecks(sample)
 
 
-def as_two_stage(sample: Sample, instruments: Design, suspects: Sequence[int]) -> Sample:
+def as_two_stage(
+    sample: Sample, instruments: Design, suspects: Sequence[int], *, are_declared: bool = True
+) -> Sample:
     """Turn the least-squares sample of a structural equation into that of its 2SLS fit.
 
     The design's columns at the `suspects` are endogenous, unless they instrument themselves.
+    Without `are_declared`, some may only be exogenous columns that the instruments code otherwise.
     """
     design = sample.design
     others = design.only([j for j in range(len(design.names)) if j not in suspects])
@@ -162,7 +165,10 @@ def as_two_stage(sample: Sample, instruments: Design, suspects: Sequence[int]) -
         if k in instruments.varying
         or not _is_spanned(column, [np.delete(design.matrix, endogenous, axis=1)])
     ]
-    return replace(sample, estimator=TwoStage(tuple(endogenous), instruments.only(needed)))
+    reproduced = [j for j in suspects if j not in endogenous and j in design.varying]
+    reproduced = reproduced if are_declared or not endogenous else []
+    estimator = TwoStage(tuple(endogenous), instruments.only(needed), tuple(reproduced))
+    return replace(sample, estimator=estimator)
 
 
 def _is_spanned(column: Floats, matrices: Sequence[Floats]) -> bool:

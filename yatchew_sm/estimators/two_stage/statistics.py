@@ -42,6 +42,10 @@ def first_stage_strengths(sample: Sample) -> dict[int, Strength]:
         return {}
     first, axes = first_stage(reduced, sample.design.matrix, places), instrument_axes(sample)
     slopes, directions = first.shares @ axes, reduced.basis @ axes
+    # If only the instruments span a constant, the regressors' means are part of what they predict.
+    ones = reduced.whiten(np.ones(reduced.nobs))
+    if np.linalg.norm(ones @ directions) > 1e-6 * np.linalg.norm(ones):
+        slopes += np.outer(first.centres, ones @ directions)
     df, found = max(axes.shape[1] - len(places) + 1, 1), {}
     for k, place in enumerate(places):
         others = np.arange(len(places)) != k

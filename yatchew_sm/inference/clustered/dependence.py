@@ -52,24 +52,24 @@ class Clustered:
         return split_effects(effects, self.clusters)
 
     def error_model(self, fit: Fit, sample: SampleFacts, robust: bool) -> ErrorModel:
-        guard = Guard.of(sample)
-        if all(map(self.contains, fit.sweep.factors)):
-            residuals = ClusterResiduals(fit, self.clusters, sample)
-            return ClusteredErrors([residuals], guard, partial(ClusteredPath, residuals))
-        crossed = CrossedResiduals(fit, self.clusters, sample)
-        return ClusteredErrors(
-            [crossed], guard, partial(CrossedPath, crossed), notes=(APPROXIMATE,)
-        )
+        guard, residuals = Guard.of(sample), self._residuals(fit, sample)
+        if isinstance(residuals, CrossedResiduals):
+            path_test = partial(CrossedPath, residuals)
+            return ClusteredErrors([residuals], guard, path_test, notes=(APPROXIMATE,))
+        return ClusteredErrors([residuals], guard, partial(ClusteredPath, residuals))
 
-    def score_covariance(self, directions: Floats, residuals: Floats) -> Floats:
-        by_cluster = self.clusters.totals(residuals) @ directions
-        return np.asarray(by_cluster.T @ by_cluster)
+    def _residuals(self, fit: Fit, sample: SampleFacts) -> ClusterResiduals:
+        is_nested = all(map(self.contains, fit.sweep.factors))
+        return (ClusterResiduals if is_nested else CrossedResiduals)(fit, self.clusters, sample)
 
-    def usual_variances(self, fit: Fit, directions: Floats) -> Floats:
-        count = self.clusters.count
-        correction = count / (count - 1) * (fit.nobs - 1) / (fit.nobs - fit.rank)
-        covariance = self.score_covariance(fit.basis, fit.unit_residuals)
-        return np.asarray(np.sum(directions @ covariance * directions, axis=1) * correction)
+    def score_covariance(
+        self, directions: Floats, residuals: Floats, *, corrected: bool = False
+    ) -> Floats:
+        by_cluster, count = self.clusters.totals(residuals) @ directions, self.clusters.count
+        return np.asarray(by_cluster.T @ by_cluster * (count / (count - 1) if corrected else 1))
+
+    def adjusted_residuals(self, fit: Fit, sample: SampleFacts) -> Floats:
+        return self._residuals(fit, sample).adjusted
 
     def wild_bootstrap(
         self, fit: Fit, sample: SampleFacts, rows: Ints, random: np.random.Generator

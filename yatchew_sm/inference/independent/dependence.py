@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ...algebra.blocks import row_squares
 from ...algebra.effects.splitting import SplitEffects, all_as_dummies, split_effects
 from ...algebra.fitting.fit import Fit
+from ...algebra.fitting.leverage import inverse_gap
 from ...algebra.groupings import Grouping
 from ...algebra.triangles import weighted_gram
 from ...arrays import Flags, Floats, Ints
@@ -37,11 +37,14 @@ class Independent:
     def error_model(self, fit: Fit, sample: SampleFacts, robust: bool) -> ErrorModel:
         return (UnequalVariances if robust else EqualVariances)(fit, sample)
 
-    def score_covariance(self, directions: Floats, residuals: Floats) -> Floats:
-        return weighted_gram(directions, residuals**2)
+    def score_covariance(
+        self, directions: Floats, residuals: Floats, *, corrected: bool = False
+    ) -> Floats:
+        count = len(residuals)
+        return weighted_gram(directions, residuals**2) * (count / (count - 1) if corrected else 1)
 
-    def usual_variances(self, fit: Fit, directions: Floats) -> Floats:
-        return row_squares(directions) / fit.df_resid
+    def adjusted_residuals(self, fit: Fit, sample: SampleFacts) -> Floats:
+        return np.asarray(fit.unit_residuals * np.sqrt(inverse_gap(fit.leverage)))
 
     def wild_bootstrap(
         self, fit: Fit, sample: SampleFacts, rows: Ints, random: np.random.Generator

@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ...algebra.cluster_variances import largest_covariance, largest_variances
+from ...algebra.cluster_variances import largest_covariance
 from ...algebra.effects.splitting import SplitEffects, ways_to_split
 from ...algebra.fitting.fit import Fit
 from ...algebra.groupings import Grouping, cells_of
@@ -86,12 +86,17 @@ class TwoWay:
         path_test = partial(CrossedTwoWayPath, crossed)
         return ClusteredErrors(crossed, guard, path_test, notes=(APPROXIMATE,))
 
-    def score_covariance(self, directions: Floats, residuals: Floats) -> Floats:
+    def score_covariance(
+        self, directions: Floats, residuals: Floats, *, corrected: bool = False
+    ) -> Floats:
+        each = zip(self._partitions, np.broadcast_to(residuals, (3, len(directions))), strict=True)
         return largest_covariance(
-            [Clustered(one).score_covariance(directions, residuals) for one in self._partitions]
+            [
+                Clustered(one).score_covariance(directions, np.array(own), corrected=corrected)
+                for one, own in each
+            ]
         )
 
-    def usual_variances(self, fit: Fit, directions: Floats) -> Floats:
-        return largest_variances(
-            [Clustered(one).usual_variances(fit, directions) for one in self._partitions]
-        )
+    def adjusted_residuals(self, fit: Fit, sample: SampleFacts) -> Floats:
+        kind = exact_residuals if self._is_exact_with(fit.sweep.factors) else CrossedResiduals
+        return np.array([kind(fit, clusters, sample).adjusted for clusters in self._partitions])

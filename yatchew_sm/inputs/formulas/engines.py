@@ -4,15 +4,18 @@ import ast
 import builtins
 from collections import ChainMap
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 import patsy.builtins
 
 from ...runtime.caller import user_names
 from ..tables import Table
 from ..variables import Term, plain_spelling, plain_terms
-from .expressions import read_parts, value_names
+from .expressions import names_in, read_parts, value_names
+from .rebuilding import Engine, formulaic_engine, patsy_engine
 from .scope import Scope
 from .text import split_product, without_level
 
@@ -20,6 +23,7 @@ from .text import split_product, without_level
 class FormulaDesign(NamedTuple):
     terms: tuple[Term, ...]  # one for each column
     scope: Scope
+    engine: Engine | None = None
     reads_backticks: bool = False  # as formulaic does
 
 
@@ -54,7 +58,8 @@ def read_spec(
     )
     terms = _patsy_terms(spec) if is_patsy else _formulaic_terms(spec)
     described = _describe(names, terms, scope, multiplies_as_stored=not is_patsy)
-    return described._replace(reads_backticks=not is_patsy)
+    engine = patsy_engine(spec) if is_patsy else formulaic_engine(lambda: spec, scope.names)
+    return described._replace(engine=engine, reads_backticks=not is_patsy)
 
 
 def read_column_names(names: Sequence[str], table: Table) -> FormulaDesign:
@@ -75,7 +80,23 @@ def read_column_names(names: Sequence[str], table: Table) -> FormulaDesign:
         EngineTerm(":".join(code for code, _ in factors), found, factors)
         for factors, found in by_factors.items()
     )
-    return _describe(names, terms, scope, multiplies_as_stored=False)
+    described = _describe(names, terms, scope, multiplies_as_stored=False)
+    spec = cache(partial(_spec_of, list(by_factors), "Intercept" in names, scope))
+    return described._replace(engine=formulaic_engine(spec, python_names))
+
+
+def _spec_of(terms: Sequence[Sequence[tuple[str, bool]]], has_constant: bool, scope: Scope) -> Any:
+    """formulaic's description of these terms, which it learns anew from the whole table."""
+    from formulaic import model_matrix
+
+    def spelt(code: str) -> str:
+        return f"`{code}`" if scope.is_column(code) else code
+
+    summands = [":".join(spelt(code) for code, _ in factors) for factors in terms]
+    read = {name for factors in terms for code, _ in factors for name in names_in(code, scope)}
+    frame = pd.DataFrame({name: pd.Series(scope.evaluate(name)).array for name in read})
+    formula = " + ".join([str(int(has_constant)), *summands])
+    return model_matrix(formula, frame, context=scope.names).model_spec
 
 
 def _factor_named(name: str) -> tuple[str, bool]:

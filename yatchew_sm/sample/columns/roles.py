@@ -26,11 +26,22 @@ class Role:
 
 
 def endogenous_role(sample: Sample) -> Role:
-    """The endogenous columns, and the variables that nothing exogenous is made from."""
+    """The endogenous columns and variables.
+
+    Those are the instrumented variables, and any others that nothing exogenous is made from.
+    """
     places, reduced = sample.traits.endogenous, sample.reduced_form.design
     exogenous = _names_in(reduced, reduced.varying) if places else set()
-    variables = frozenset(_names_in(sample.design, places) - exogenous)
-    return Role(variables=variables, places=frozenset(places))
+    variables = (_names_in(sample.design, places) - exogenous) | instrumented_variables(sample)
+    return Role(variables=frozenset(variables), places=frozenset(places))
+
+
+def instrumented_variables(sample: Sample) -> set[str]:
+    """The variables that an endogenous column is a function of alone."""
+    each = (
+        {part.variable for part in sample.design.terms[j].parts} for j in sample.traits.endogenous
+    )
+    return {name for names in each if len(names) == 1 for name in names}
 
 
 def instrument_role(sample: Sample) -> Role:

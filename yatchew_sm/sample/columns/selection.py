@@ -55,7 +55,7 @@ class Columns:
 def select_columns(sample: Sample, choice: ColumnChoice, argument: str = "exog_cols") -> Columns:
     """The columns that the caller chose, or by default one for each numeric variable."""
     if choice is None:
-        return _default_columns(sample.reduced_form)
+        return _default_columns(sample.reduced_form, endogenous_role(sample).variables)
     chosen = [_exogenous_column(sample, key, argument) for key in as_keys(choice, argument)]
     if len({r.name if r.place is None else r.place for r in chosen}) < len(chosen):
         raise ValueError(f"{argument} names a column more than once. List each column once.")
@@ -66,13 +66,13 @@ def select_columns(sample: Sample, choice: ColumnChoice, argument: str = "exog_c
     return Columns([with_dose(sample.reduced_form, regressor) for regressor in chosen])
 
 
-def _default_columns(sample: Sample) -> Columns:
+def _default_columns(sample: Sample, endogenous: frozenset[str] = frozenset()) -> Columns:
     if not sample.design.varying:
         raise NotApplicable(
             "The model has no regressor that varies, so there is nothing to test. "
             "Add one, or name a column of the data to order by."
         )
-    regressors = numeric_regressors(sample)
+    regressors = [one for one in numeric_regressors(sample) if not one.variables & endogenous]
     if regressors:
         return Columns([with_dose(sample, regressor) for regressor in regressors])
     if sample.date_remarks and len(sample.design.term_places) == 1:

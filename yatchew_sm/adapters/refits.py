@@ -1,0 +1,212 @@
+"""Fitting a mixed model, a GEE, random effects or NB1 again, in the user's library.
+
+The tests of form use a simpler fit of these models. An estimate must be the user's own.
+"""
+
+import copy
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+from statsmodels.discrete.discrete_model import NegativeBinomial
+from statsmodels.genmod import cov_struct
+from statsmodels.genmod.generalized_estimating_equations import GEE
+from statsmodels.regression.mixed_linear_model import MixedLM, MixedLMParams
+
+from ..algebra.decorrelation import Block, Decorrelation, from_blocks, from_shares
+from ..algebra.scaling import unit_multiplier
+from ..arrays import Floats
+from ..estimators.glm.state import Glm
+from ..estimators.least_squares.estimator import LeastSquares
+from ..exceptions import NoEstimate
+from ..inputs.design import plain_design
+from ..sample.own_fit import OwnFit
+from ..sample.sample import Sample
+
+
+def refit_mixed(results: Any, sample: Sample) -> OwnFit[Sample]:
+    model, params = results.model, np.array(results.fe_params, float)
+    with _as_no_estimate():
+        if not _is_the_users(sample):
+            design, units = _in_moderate_units(sample)
+            free = results.freepat and MixedLMParams.from_components(
+                np.ones(len(units)), results.freepat.cov_re, vcomp=results.freepat.vcomp
+            )
+            again = MixedLM(
+                model.endog, design, model.groups, model.exog_re, model.exog_vc, model.use_sqrt
+            )
+            results = again.fit(reml=results.reml, free=free, cov_pen=results.cov_pen)
+            params = results.fe_params * units
+        decorrelation = from_blocks(_mixed_blocks(results), sample.nobs)
+    return _generalised(sample, params, sample.outcome, None, decorrelation, results.converged)
+
+
+def _mixed_blocks(results: Any) -> Iterator[Block]:
+    """Each group's covariance is the scale times I + LL', where L has a column for each effect."""
+    model = results.model
+    values, vectors = np.linalg.eigh(np.asarray(results.cov_re))
+    root = vectors * np.sqrt(np.maximum(values, 0))
+    for k, label in enumerate(model.group_labels):
+        rows = np.asarray(model.row_indices[label])
+        loadings = [model.exog_re[rows] @ root] if model.k_re else []
+        for variance, matrices in zip(results.vcomp, model.exog_vc.mats, strict=True):
+            matrix = matrices[k].toarray() if sparse.issparse(matrices[k]) else matrices[k]
+            loadings.append(np.sqrt(variance) * np.asarray(matrix))
+        basis, lengths, _ = np.linalg.svd(np.hstack(loadings), full_matrices=False)
+        yield Block(rows, basis, 1 + lengths**2 / results.scale)
+
+
+def refit_gee(results: Any, glm: Glm, sample: Sample) -> OwnFit[Sample]:
+    """`glm` has the GEE's family, offset and weights."""
+    model, params = results.model, np.array(results.params, float)
+    with _as_no_estimate():
+        design, units = _in_moderate_units(sample)
+        # The user's is fitted again too: its working correlation may since have served another.
+        start = (params if _is_the_users(sample) else sample.fit.solution.params) / units
+        again = _gee_like(model, design, glm).fit(start_params=start)
+        if not _is_the_users(sample):
+            results, params = again, again.params * units
+        glm = replace(glm, predictor=sample.design.matrix @ params + glm.offset)
+        decorrelation = _working_correlation(again.model, glm)
+    return _generalised(sample, params, glm.outcome, glm.weights, decorrelation, results.converged)
+
+
+def _gee_like(model: Any, design: Floats, glm: Glm) -> Any:
+    # If the user gave no times, those that the model made up are in the order of its groups.
+    times, rows = np.concatenate(model.time_li), np.concatenate(list(model.group_indices.values()))
+    # A fit writes to its cov_struct, which holds on to the last model that used it.
+    structure = copy.deepcopy(model.cov_struct, {id(model.cov_struct.model): None})
+    return GEE(
+        model.endog,
+        design,
+        model.groups,
+        time=times[np.argsort(rows)],
+        family=model.family,
+        cov_struct=structure,
+        offset=np.array(glm.offset) if np.ndim(glm.offset) else None,
+        dep_data=model.dep_data,
+        update_dep=model.update_dep,
+        weights=model.weights,
+    )
+
+
+def _working_correlation(model: Any, glm: Glm) -> Decorrelation:
+    structure, nobs = model.cov_struct, len(model.endog)
+    if type(structure) in (cov_struct.Independence, cov_struct.Exchangeable):  # Groups may be vast.
+        codes, shared = pd.factorize(model.groups)[0], float(structure.dep_params or 0)
+        ratios = (1 - shared) / np.maximum(1 + (np.bincount(codes) - 1) * shared, 1e-6)
+        return from_shares(codes, np.ones(nobs), 1 - np.sqrt(ratios))
+
+    def block(k: int, rows: np.ndarray) -> Block:
+        matrix = np.asarray(structure.covariance_matrix(glm.working.mean[rows], k)[0])
+        spreads = np.sqrt(np.diag(matrix))
+        values, vectors = np.linalg.eigh(matrix / np.outer(spreads, spreads))
+        return Block(rows, vectors, values)
+
+    return from_blocks((block(*one) for one in enumerate(model.group_indices.values())), nobs)
+
+
+def refit_random_effects(results: Any, sample: Sample) -> OwnFit[Sample]:
+    model, params = results.model, np.array(results.params, float)
+    outcome, weights = model.dependent.dataframe, model.weights.dataframe
+
+    def fit(design: Floats, small_sample: bool) -> Any:
+        table = pd.DataFrame(design, outcome.index).add_prefix("x")
+        return type(model)(outcome, table, weights=weights).fit(small_sample=small_sample)
+
+    with _as_no_estimate():
+        if not _is_the_users(sample):
+            # The fit does not record that option, but its shares tell.
+            usual = fit(model.exog.values2d, False).theta
+            design, units = _in_moderate_units(sample)
+            results = fit(design, not np.allclose(usual, results.theta, rtol=1e-9, atol=0))
+            params = results.params.to_numpy() * units
+    codes, entities = pd.factorize(outcome.index.get_level_values(0))
+    roots = np.ones(sample.nobs) if sample.weights is None else np.sqrt(sample.weights)
+    decorrelation = from_shares(codes, roots, results.theta.loc[entities].to_numpy().ravel())
+    return _generalised(sample, params, sample.outcome, sample.weights, decorrelation, True)
+
+
+def refit_nb1(results: Any, sample: Sample) -> OwnFit[Sample]:
+    """NB1 solves no least-squares problem, so each row's part comes from its own score."""
+    model = results.model
+    units: Floats = np.ones(len(sample.design.names))
+    with _as_no_estimate():
+        if not _is_the_users(sample):
+            design, units = _in_moderate_units(sample)
+            offset = getattr(model, "offset", 0.0) + getattr(model, "exposure", 0.0)
+            model = NegativeBinomial(model.endog, design, "nb1", offset + np.zeros(sample.nobs))
+            start = np.append(sample.fit.solution.params / units, np.asarray(results.params)[-1])
+            results = model.fit(start, maxiter=500, gtol=1e-7, disp=False)
+        estimate = np.array(results.params, float)
+        moves = -np.linalg.solve(model.hessian(estimate), model.score_obs(estimate).T).T
+        # The search may stop short of its tolerance, and yet well within a standard error.
+        has_converged = np.all(np.abs(moves.sum(axis=0)) < 0.01 * np.linalg.norm(moves, axis=0))
+    params = estimate[:-1] * units
+    return OwnFit(
+        sample,
+        params,
+        sample.design.matrix @ params,
+        problem=sample,
+        row_moves=moves[:, :-1] * units,
+        has_converged=bool(has_converged),
+    )
+
+
+def _is_the_users(sample: Sample) -> bool:
+    return sample.estimates is not None
+
+
+def _in_moderate_units(sample: Sample) -> tuple[Floats, Floats]:
+    """The design with columns of about one size, and what they were multiplied by."""
+    units = unit_multiplier(np.abs(sample.design.ranges).max(axis=0))
+    return sample.design.matrix * units, units
+
+
+@contextmanager
+def _as_no_estimate() -> Iterator[None]:
+    try:
+        with warnings.catch_warnings(), np.errstate(all="ignore"):
+            warnings.simplefilter("ignore")  # We say so ourselves if it does not converge.
+            yield
+    except (ArithmeticError, ValueError) as error:
+        raise NoEstimate(
+            f"The model's library could not fit it again ({error}). Check that your own fit "
+            "converged, or pass its formula with data= and cluster= to use least squares."
+        ) from error
+
+
+def _generalised(
+    sample: Sample,
+    params: Floats,
+    outcome: Floats,
+    weights: Floats | None,
+    decorrelate: Decorrelation,
+    has_converged: bool,
+) -> OwnFit[Sample]:
+    """The fit as least squares on rows whose correlation has been taken out."""
+    roots = np.ones(sample.nobs) if weights is None else np.sqrt(weights)
+    columns = np.array(
+        [decorrelate(one * roots) / roots for one in (outcome, *sample.design.matrix.T)]
+    )
+    if not np.isfinite(columns).all() or not np.isfinite(params).all():
+        raise NoEstimate(
+            "The fit diverged, so it has no estimate to check. Fit it again with simpler random "
+            "effects or a simpler working correlation."
+        )
+    problem = replace(
+        sample,
+        outcome=columns[0],
+        design=plain_design(columns[1:].T, sample.design.names),
+        weights=weights,
+        estimator=LeastSquares(),
+        estimates=None,
+        refit=None,
+    )
+    predictor = sample.design.matrix @ params
+    return OwnFit(sample, params, predictor, problem, decorrelate, None, bool(has_converged))

@@ -1,0 +1,48 @@
+"""Taking a known correlation within groups out of a vector, as generalised least squares does."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from ..arrays import Floats, Ints
+
+# An estimated correlation matrix need not be positive definite.
+LEAST_EIGENVALUE = 1e-6
+
+
+class Block(NamedTuple):
+    """One group's correlation matrix: the identity, except along some orthonormal vectors."""
+
+    rows: Ints
+    vectors: Floats  # rows x k
+    eigenvalues: Floats
+
+
+@dataclass(frozen=True)
+class Decorrelation:
+    """Multiplies by the symmetric inverse root of a block-diagonal correlation matrix."""
+
+    vectors: sparse.csc_array  # n x k, orthonormal
+    gains: Floats  # along each, less 1
+
+    def __call__(self, values: Floats) -> Floats:
+        return np.asarray(values + self.vectors @ (self.gains * (self.vectors.T @ values)))
+
+
+def from_blocks(blocks: Iterable[Block], nobs: int) -> Decorrelation:
+    rows, vectors, eigenvalues = zip(*blocks, strict=True)
+    places = [np.tile(one, len(values)) for one, values in zip(rows, eigenvalues, strict=True)]
+    lengths = np.repeat(list(map(len, rows)), list(map(len, eigenvalues)))
+    entries = np.concatenate([one.T.ravel() for one in vectors])
+    matrix = (entries, np.concatenate(places), np.append(0, np.cumsum(lengths)))
+    gains = np.maximum(np.concatenate(eigenvalues), LEAST_EIGENVALUE) ** -0.5 - 1
+    return Decorrelation(sparse.csc_array(matrix, (nobs, len(lengths))), gains)
+
+
+def from_shares(codes: Ints, roots: Floats, shares: Floats) -> Decorrelation:
+    """Subtract a share of each group's weighted mean. `roots` are those of the weights."""
+    entries = roots / np.sqrt(np.bincount(codes, roots**2))[codes]
+    return Decorrelation(sparse.csc_array((entries, (np.arange(len(codes)), codes))), -shares)

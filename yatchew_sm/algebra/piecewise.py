@@ -1,0 +1,191 @@
+"""Finding the function of x that a stored column is, if it is one.
+
+Where every x differs, any column is some function of it. So we ask for a simple one: a few pieces,
+each a polynomial or a common transform, that give every row within the digits it was saved with.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial.chebyshev import chebvander
+from scipy import optimize
+
+from ..arrays import Flags, Floats
+from .digits import rounding_error
+from .scaling import unit_multiplier
+
+# Of the column's largest value: the error of a column that has all its digits.
+EXACT = 1e-9
+# Of its standard deviation: the most that rounding may excuse.
+COARSEST = 0.05
+MOST_PIECES, FEWEST_ROWS = 10, 3
+# Coefficients and knots may be this share of x's distinct values, or a parabola's three.
+MOST_PER_VALUE = 0.6
+FITTED_POINTS = 200
+# A simple function runs over its range only a few times. Noise does so every few rows.
+MOST_CROSSINGS = 10
+
+
+class Shape(NamedTuple):
+    """A polynomial in a transform of x."""
+
+    degree: int
+    of: Callable[[Floats], Floats] = np.positive
+
+
+SHAPES = (
+    Shape(0),
+    *(Shape(1, of) for of in (np.positive, np.square, np.log, np.log1p, np.sqrt, np.reciprocal)),
+    Shape(1, np.arcsinh),
+    Shape(2),
+    Shape(2, np.log),
+    Shape(3),
+    Shape(3, np.log),
+    Shape(4),
+    Shape(12),
+)
+
+
+@dataclass(frozen=True)
+class Curve:
+    shape: Shape
+    middle: float
+    radius: float
+    coefficients: Floats
+
+    def __call__(self, x: Floats) -> Floats:
+        with np.errstate(all="ignore"):
+            scaled = (self.shape.of(x) - self.middle) / self.radius
+            return np.asarray(chebvander(scaled, self.shape.degree) @ self.coefficients)
+
+
+@dataclass(frozen=True)
+class Piecewise:
+    knots: Floats
+    curves: Sequence[Curve]
+
+    def __call__(self, x: Floats) -> Floats:
+        values, pieces = np.empty(len(x)), np.searchsorted(self.knots, x)
+        for k, curve in enumerate(self.curves):
+            values[pieces == k] = curve(x[pieces == k])
+        return values
+
+
+class Points(NamedTuple):
+    """The rows in order of x, with how far each may be from what was computed."""
+
+    x: Floats
+    y: Floats
+    x_errors: Floats
+    y_errors: Floats
+    most_error: float
+
+    def at(self, rows: np.ndarray) -> "Points":
+        x, y, x_errors, y_errors = (one[rows] for one in self[:4])
+        return Points(x, y, x_errors, y_errors, self.most_error)
+
+    def lie_on(self, curve: Callable[[Floats], Floats]) -> bool:
+        fitted, errors = curve(self.x), self.y_errors
+        if self.x_errors.any():  # The column may have been computed before x was rounded.
+            errors = errors + np.nan_to_num(np.abs(curve(self.x + self.x_errors) - fitted))
+        return bool(np.all(np.abs(fitted - self.y) <= np.minimum(errors, self.most_error)))
+
+
+def may_be_functions(x: Floats, columns: Floats) -> Flags:
+    """A quick screen of some columns (n x k), which passes every simple function of x."""
+    in_order = columns[np.argsort(x, kind="stable")]
+    steps, spans = np.abs(np.diff(in_order, axis=0)), np.ptp(in_order, axis=0)
+    return np.asarray(np.sum(steps * (steps > COARSEST * spans / 4), 0) <= MOST_CROSSINGS * spans)
+
+
+def find_function(x: Floats, column: Floats) -> Piecewise | None:
+    """The simple function that gives the column from x; None if there is none."""
+    order = np.argsort(x, kind="stable")
+    x, y, none = x[order], column[order], np.zeros(len(x))
+    largest = float(np.abs(y).max())
+    exact = Points(x, y, none, none + EXACT * largest, COARSEST * np.std(y / largest) * largest)
+    if (found := _in_pieces(exact)) is not None:
+        return found
+    x_errors = none if np.array_equal(x, np.rint(x)) else rounding_error(x)
+    y_errors = exact.y_errors + rounding_error(y) + 2.0**-23 * largest
+    return _in_pieces(exact._replace(x_errors=x_errors, y_errors=y_errors))
+
+
+def _in_pieces(points: Points) -> Piecewise | None:
+    """From the left, take each time the curve that reaches furthest for its coefficients."""
+    starts = np.flatnonzero(np.append(True, np.diff(points.x) > 0))
+    distinct, bounds = points.at(starts), np.append(starts, len(points.x))
+    ends, curves, budget = [0], list[Curve](), max(3, MOST_PER_VALUE * len(starts)) + 1
+    while (first := ends[-1]) < len(starts):
+        end, curve = _longest(distinct, first)
+        budget -= curve.shape.degree + 2
+        # A lone value between others is no sign of a function: a rare dummy has such.
+        is_lone = first > 0 and end < len(starts) and end - first <= curve.shape.degree + 1
+        if budget < 0 or is_lone or bounds[end] - bounds[first] < FEWEST_ROWS:
+            return None
+        ends.append(end)
+        curves.append(curve)
+        if len(curves) > MOST_PIECES:
+            return None
+    gaps = (distinct.x[end - 1 : end + 1] for end in ends[1:-1])
+    knots = [_knot(*pair, gap) for pair, gap in zip(pairwise(curves), gaps, strict=True)]
+    found = Piecewise(np.array(knots), curves)
+    return found if points.lie_on(found) else None
+
+
+def _longest(points: Points, first: int) -> tuple[int, Curve]:
+    """The best curve from this point on, and where it ends."""
+    count, best = len(points.x), _fitted(points, SHAPES[0], first, first + 1)
+    assert best is not None
+    end = first + 1
+    for shape in SHAPES:
+        # A richer shape must gain a point for each coefficient, and cover more than it has.
+        low = max(end + max(shape.degree - best.shape.degree, 1), first + shape.degree + 1)
+        curve = _fitted(points, shape, first, low) if low <= count else None
+        if curve is None:
+            continue
+        end, best, beyond, trial = low, curve, count + 1, count
+        while beyond - end > 1:
+            if (curve := _fitted(points, shape, first, trial)) is None:
+                beyond = trial
+            else:
+                end, best = trial, curve
+            trial = (end + beyond) // 2
+    return end, best
+
+
+def _fitted(points: Points, shape: Shape, first: int, end: int) -> Curve | None:
+    """The curve of this shape through these points, judged on a few of them."""
+    some = points.at(np.linspace(first, end - 1, min(end - first, FITTED_POINTS)).astype(np.intp))
+    with np.errstate(all="ignore"):
+        values = shape.of(some.x)
+    if not np.isfinite(values).all():
+        return None
+    middle, radius = values.max() / 2 + values.min() / 2, float(np.ptp(values)) / 2 or 1.0
+    basis = chebvander((values - middle) / radius, shape.degree)
+    errors = some.y_errors
+    if some.x_errors.any() and len(values) > 1:
+        errors = errors + some.x_errors * (np.ptp(some.y) / np.ptp(some.x))
+    weights, unit = errors.min() / errors, float(unit_multiplier(np.abs(some.y).max()))
+    found = np.linalg.lstsq(basis * weights[:, None], some.y * unit * weights, rcond=None)[0]
+    curve = Curve(shape, middle, radius, found / unit)
+    return curve if end - first == 1 or some.lie_on(curve) else None
+
+
+def _knot(left: Curve, right: Curve, gap: Floats) -> float:
+    """Where two curves meet between two values of x; or halfway, if one jumps to the other."""
+
+    def apart(x: float) -> float:
+        return float(left(np.array([x]))[0] - right(np.array([x]))[0])
+
+    low, high = map(apart, gap)
+    if not np.isfinite([low, high]).all():
+        return float(gap.mean())
+    if np.sign(low) != np.sign(high):
+        return float(optimize.brentq(apart, *gap, xtol=1e-12 * (gap[1] - gap[0])))
+    if min(abs(low), abs(high)) <= 1e-6 * max(abs(low), abs(high)):
+        return float(gap[int(abs(high) < abs(low))])
+    return float(gap.mean())

@@ -1,0 +1,187 @@
+"""The user's focus: what it is made from, what changes with it, and so what its estimate is."""
+
+from collections.abc import Callable, Collection
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from ..algebra.piecewise import find_function, may_be_functions
+from ..inputs.design import Design
+from ..inputs.formulas.text import without_level
+from ..inputs.values import is_two_valued
+from ..inputs.variables import plain_spelling
+from ..sample.columns import stored
+from ..sample.columns.focus import Focus, require_a_coefficient, where_is
+from ..sample.columns.regressors import Regressor, design_column, numeric_regressors
+from ..sample.own_fit import OwnFit
+from ..sample.sample import Sample
+from .averages import Estimand, average_effect, coefficient, is_estimable
+from .levels import levels_of
+from .movements import Movement, along_its_scale, between_levels
+from .subjects import CannotFollow, Subject, column_subject, factor_subject, regressor_subject
+from .zero_points import zero_point
+
+
+@dataclass(frozen=True, kw_only=True)
+class FoundFocus(Focus):
+    subject: Subject
+    # The variables that it is computed from, if it is a product, a square or a step.
+    made_from: frozenset[str]
+    levels: tuple[float, float] | None  # the subject's values that it compares, if it has two
+    has_a_line: bool  # False for a variable that is only in a spline, say
+
+
+class Effect(NamedTuple):
+    """What "the estimate" of a focus is."""
+
+    measure: Callable[[OwnFit[Sample]], Estimand]
+    is_average: bool
+    at: tuple[str, ...] = ()  # where a coefficient is the whole effect, as in "x = 0"
+    unfollowed: str = ""  # a clause on columns that a coefficient leaves out
+
+
+def find_focus(sample: Sample, key: object) -> FoundFocus:
+    """The focus with this name or position."""
+    design, regressors = sample.design, numeric_regressors(sample)
+    place, whole = where_is(sample, key, regressors)
+    levels, sources = None, frozenset[str]()
+    if whole is not None:
+        subject = regressor_subject(sample, whole)
+    else:
+        require_a_coefficient(sample, place)
+        sources = made_from(sample, place, regressors)
+        subject, levels = _subject_at(sample, place, regressors, is_derived=bool(sources))
+    moving = {place, *subject.places, *subject.unfollowed}
+    alone = (design.terms[j].parts for j in moving if len(design.terms[j].parts) == 1)
+    variables = {part.variable for parts in (design.terms[place].parts, *alone) for part in parts}
+    variables |= sources
+    for regressor in regressors:
+        if place in regressor.places or regressor.variables & sources:
+            variables |= regressor.variables
+    places = {j for j in design.varying if design.terms[j].involves(variables)}
+    return FoundFocus(
+        name=design.names[place] if whole is None else whole.name,
+        place=place,
+        variables=frozenset(variables),
+        places=frozenset(places | moving),
+        subject=subject,
+        made_from=sources,
+        levels=levels,
+        has_a_line=whole is None,
+    )
+
+
+def made_from(sample: Sample, place: int, regressors: Collection[Regressor]) -> frozenset[str]:
+    """The model's other variables that a column is computed from; none if it stands for its own."""
+    design = sample.design
+    parts = design.terms[place].parts
+    if len(parts) > 1:
+        return frozenset(part.variable for part in parts)
+    for regressor in regressors:
+        if place in regressor.covers:
+            return frozenset(regressor.variables - {parts[0].variable}) or regressor.variables
+        is_cut_from_it = regressor.place != place and parts[0].variable in regressor.variables
+        if is_cut_from_it:
+            return regressor.variables
+    if inputs := (parts[0].inputs - {parts[0].variable}) & design.variables.keys():
+        return frozenset(inputs)
+    places = stored.factors_of(design, place) or _parent_of(design, place)
+    return frozenset(design.terms[j].parts[0].variable for j in places)
+
+
+def _parent_of(design: Design, place: int) -> tuple[int, ...]:
+    """The numeric column that this one is a function of: the earlier, if each is of the other."""
+    rows, column = stored.screened_rows(design), design.matrix[:, place]
+    for j in design.numeric:
+        x = design.matrix[:, j]
+        is_likely = j != place and may_be_functions(x[rows], column[rows, None])[0]
+        if not is_likely or len(design.terms[j].parts) > 1 or find_function(x, column) is None:
+            continue
+        if j < place or find_function(column, x) is None:
+            return (j,)
+    return ()
+
+
+def _subject_at(
+    sample: Sample, place: int, regressors: Collection[Regressor], *, is_derived: bool
+) -> tuple[Subject, tuple[float, float] | None]:
+    column = sample.design.matrix[:, place]
+    for factor in sample.factors:
+        if place in factor.places:
+            base, *others = levels_of(sample, factor)
+            own = [level.row for level in others if level.place == place]
+            if not own and len(factor.places) == 1:  # coded as 1 and 2, say
+                base, own = base._replace(row=int(column.argmin())), [int(column.argmax())]
+            if own and not (is_derived and len(factor.places) == 1):
+                start, end = factor.codes[[base.row, own[0]]].tolist()
+                return factor_subject(sample, factor), (start, end)
+    if is_two_valued(column):
+        return column_subject(sample, place), (column.min(), column.max())
+    if is_derived or sample.design.terms[place].categorical:
+        return column_subject(sample, place), None
+    own_regressors = (one for one in regressors if one.place == place)
+    return regressor_subject(sample, next(own_regressors, design_column(sample, place))), None
+
+
+def effect_of(sample: Sample, focus: FoundFocus) -> Effect:
+    """The focus's coefficient where that is an effect within the data; else its average effect."""
+    _refuse_a_basis_column(sample.design, focus)
+    subject, as_fitted = focus.subject, partial(coefficient, place=focus.place)
+    may_be_a_coefficient = focus.has_a_line and sample.traits.probabilities is None
+    unfollowed = ""
+    try:
+        subject.require_followed()
+    except CannotFollow as reason:
+        unfollowed = reason.cause
+    if may_be_a_coefficient and subject.places == [focus.place]:
+        return Effect(as_fitted, False, (), unfollowed)
+    try:
+        movement = (
+            between_levels(subject, *focus.levels) if focus.levels else along_its_scale(subject)
+        )
+    except CannotFollow as reason:
+        if not may_be_a_coefficient:
+            raise
+        return Effect(as_fitted, False, (), reason.cause)
+    if may_be_a_coefficient:
+        at = zero_point(sample, subject, _other_moves(sample, focus, movement))
+        if at is not None:
+            return Effect(as_fitted, False, tuple(at), unfollowed)
+    subject.require_followed()
+    effect = Effect(partial(average_effect, movement=movement), True)
+    if not is_estimable(sample, effect.measure(sample.tested_fit)):
+        raise ValueError(
+            f"The average effect of {focus.name} has no one value: some of its terms are absorbed "
+            "by the effects, or collinear with other columns. Drop those terms and fit again."
+        )
+    return effect
+
+
+def _other_moves(sample: Sample, focus: FoundFocus, movement: Movement) -> dict[int, np.ndarray]:
+    """How far each column but the focus's own moves, in each row."""
+    moves = movement.slopes
+    if focus.levels:
+        (_, _, start, end), *_ = movement.leaps
+        moves = {j: end[j] - start[j] for j in end if np.any(end[j] != start[j])}
+    return {j: one for j, one in moves.items() if j != focus.place and j in sample.fit.columns.kept}
+
+
+def _refuse_a_basis_column(design: Design, focus: FoundFocus) -> None:
+    name = plain_spelling(design.names[focus.place])
+    for part in design.terms[focus.place].parts if focus.has_a_line else ():
+        if not part.categorical and f"{plain_spelling(part.code)}[" in name:
+            raise ValueError(
+                f"{focus.name} is one column of a basis, and its coefficient means nothing alone. "
+                f"Name {part.variable} as the focus, for its average effect."
+            )
+
+
+def modelled_level(sample: Sample) -> str:
+    """As in "ok is False", if the formula made the outcome from one level of a factor."""
+    name = sample.outcome_name
+    variable = without_level(name)
+    if variable == name or not sample.source.outcomes[1:]:
+        return ""
+    return f"{variable} is {name[len(variable) + 1 : -1]}"

@@ -1,0 +1,193 @@
+"""Columns that depend on a variable although no formula says so, as a stored square does."""
+
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ...algebra.digits import is_quotient, rounding_error
+from ...algebra.piecewise import COARSEST, EXACT, Piecewise, find_function, may_be_functions
+from ...algebra.scaling import standardise, unit_multiplier
+from ...arrays import Floats, Ints
+from ...inputs.design import Design
+
+SCREENED_ROWS = 500
+# Shares of a column's variance. With less left, it is spanned; with more, rounding is no excuse.
+NOTHING_LEFT, TOO_MUCH_LEFT = 1e-10, COARSEST**2
+# The natural log of the odds against a column's zeros matching a dummy's by chance.
+LONG_ODDS = 20
+
+
+class StoredProduct(NamedTuple):
+    """A column that is f * z, where f changes with the variable and z does not.
+
+    Either may have been centred first, so it is a mixture of 1, f, z and f * z.
+    """
+
+    mover: int  # the place of f
+    partner: int  # and of z
+    coefficients: Floats
+
+    def __call__(self, f: Floats, z: Floats) -> Floats:
+        return np.asarray(self.coefficients @ _multiplied_out(f, z))
+
+
+def screened_rows(design: Design) -> Ints:
+    """A few rows, among which every column varies."""
+    nobs, width = design.matrix.shape
+    spread = np.arange(0, nobs, max(1, nobs // max(SCREENED_ROWS, 5 * width)))
+    return np.unique(np.concatenate([spread, *design.extreme_rows]))
+
+
+def stored_functions(design: Design, x: Floats, places: Collection[int]) -> dict[int, Piecewise]:
+    """Which of these columns are functions of x alone. A factor is so only as a whole."""
+    rows, places = screened_rows(design), sorted(places)
+    is_likely = may_be_functions(x[rows], design.matrix[rows][:, places])
+    likely, found = (
+        {j for j, passed in zip(places, is_likely, strict=True) if passed},
+        dict[int, Piecewise](),
+    )
+    for term in dict.fromkeys(design.terms[j] for j in sorted(likely)):
+        own = [j for j in design.term_places[term] if j in places]
+        functions = {}
+        for j in own if likely.issuperset(own) else ():
+            if (function := find_function(x, design.matrix[:, j])) is None:
+                break
+            functions[j] = function
+        found |= functions if len(functions) == len(own) else {}
+    return found
+
+
+def stored_products(
+    design: Design, movers: Mapping[int, Floats], places: Collection[int], free: Collection[int]
+) -> dict[int, StoredProduct]:
+    """Which of these columns are a mover, or such a product, times one of the `free` columns."""
+    rows, found = screened_rows(design), dict[int, StoredProduct]()
+    some = np.array([standardise(column) for column in design.matrix[rows].T])
+    waiting = list(movers.items())
+    while waiting:
+        mover, f = waiting.pop(0)
+        taken = {*found, *(one.partner for one in found.values())}
+        children = sorted(set(places) - taken, reverse=True)  # A product usually stands last.
+        partners = sorted(set(free) - found.keys())
+        for j, k in _likely_products(standardise(f[rows]), some, children, partners):
+            if j in found or k in found or any(one.partner == j for one in found.values()):
+                continue
+            column, z = design.matrix[:, j], design.matrix[:, k]
+            if (mixture := _as_product(column, f, z)) is not None:
+                found[j] = StoredProduct(mover, k, mixture)
+                waiting.append((j, column))
+    return found
+
+
+def _multiplied_out(f: Floats, z: Floats) -> Floats:
+    return np.array([np.ones(len(f)), f, z, f * z])
+
+
+def _likely_products(
+    f: Floats, columns: Floats, children: Sequence[int], partners: Sequence[int]
+) -> Iterator[tuple[int, int]]:
+    """The pairs of a child and a partner that pass on a few rows. Columns are standardised."""
+    if not children or not partners:
+        return
+
+    def beyond_f(stack: Floats) -> Floats:
+        stack = stack - stack.mean(axis=1, keepdims=True)
+        return np.asarray(stack - np.outer(stack @ f, f) / len(f))
+
+    def unit(stack: Floats) -> Floats:
+        squares = np.sum(stack**2, axis=1, keepdims=True)
+        return np.asarray(
+            stack / np.sqrt(np.where(squares > NOTHING_LEFT * len(f), squares, np.inf))
+        )
+
+    lines, crossed = unit(beyond_f(columns[partners])), beyond_f(columns[partners] * f)
+    crossed = unit(crossed - np.sum(crossed * lines, axis=1, keepdims=True) * lines)
+    left = unit(beyond_f(columns[children]))
+    by_line, by_product = (left @ lines.T) ** 2, (left @ crossed.T) ** 2
+    remaining = 1 - by_line - by_product
+    is_likely = (remaining < TOO_MUCH_LEFT) & (
+        by_product > np.maximum(10 * remaining, NOTHING_LEFT)
+    )
+    yield from ((children[j], partners[k]) for j, k in np.argwhere(is_likely))
+
+
+def _as_product(column: Floats, f: Floats, z: Floats) -> Floats | None:
+    """The mixture of 1, f, z and f * z that the column is, within its digits; or None."""
+    with np.errstate(all="ignore"):
+        terms = _multiplied_out(f, z)
+    if not np.isfinite(terms).all():
+        return None
+    units = unit_multiplier(np.abs(terms).max(axis=1))
+    fitted = np.linalg.lstsq(terms.T * units, column, rcond=None)[0] * units
+    for mixture in (np.array([0.0, 0, 0, 1]), fitted):
+        _, of_f, of_z, of_both = mixture
+        errors = np.abs(of_f + of_both * z) * _error_of(f) + np.abs(of_z + of_both * f) * _error_of(
+            z
+        )
+        if _agree(column, mixture @ terms, errors):
+            is_divided = is_quotient(column, f, z) or is_quotient(column, z, f)
+            return None if mixture is not fitted and is_divided else mixture
+    return None
+
+
+def _error_of(values: Floats) -> Floats:
+    """How far a column may be from the one that another was computed from."""
+    return (
+        np.zeros(len(values)) if np.array_equal(values, np.rint(values)) else rounding_error(values)
+    )
+
+
+def _agree(column: Floats, computed: Floats, errors: Floats) -> bool:
+    largest = float(np.abs(column).max())
+    errors = errors + rounding_error(column)
+    errors += errors.mean() + EXACT * largest  # The mixture is itself a little off.
+    most = COARSEST * np.std(column / largest) * largest
+    return bool(np.all(np.abs(column - computed) <= np.minimum(errors, most)))
+
+
+def factors_of(design: Design, place: int) -> tuple[int, ...]:
+    """The two other columns whose product this one is, as treat_post is; or none."""
+    others = [j for j in design.varying if j != place and len(design.terms[j].parts) == 1]
+    rows = screened_rows(design)
+    column, some = design.matrix[:, place], design.matrix[rows][:, others]
+    with np.errstate(all="ignore"):  # The squared length of a * b - column, for every pair.
+        own = column[rows] @ column[rows]
+        gaps = some.T**2 @ some**2 - 2 * (some.T * column[rows]) @ some + own
+        pairs = np.argwhere(np.triu(gaps < TOO_MUCH_LEFT * own, 1))
+    for j, k in pairs:
+        if _as_product(column, *design.matrix.T[[others[j], others[k]]]) is not None:
+            return others[j], others[k]
+    return ()
+
+
+def nested_in(design: Design, dummy: Floats, places: Collection[int]) -> list[int]:
+    """The numeric columns that are zero wherever a dummy is, and so look like products of it."""
+    is_off = dummy == 0
+    columns = ((j, design.matrix[:, j] != 0) for j in design.numeric if j in places)
+    return [
+        j
+        for j, is_set in (columns if is_off.any() else ())
+        if not is_set[is_off].any() and -np.log(1 - is_off.mean()) * is_set.sum() > LONG_ODDS
+    ]
+
+
+def tied_by_powers(design: Design, x: Floats, places: Collection[int]) -> list[int]:
+    """A column that is a product of powers of x and of other columns, as a ratio is."""
+    others, rows = [j for j in design.numeric if j in places], screened_rows(design)
+    values = np.column_stack([design.matrix[rows][:, others], x[rows]])
+    is_used = np.mean(values != 0, axis=0) > 0.5
+    values = values[:, is_used]
+    values = values[values.all(axis=1)]
+    if not is_used[-1] or values.shape[1] < 3 or len(values) < 3 * values.shape[1]:
+        return []
+    logs = np.log(np.abs(values))
+    logs -= logs.mean(axis=0)
+    powers = np.append(np.linalg.lstsq(logs[:, :-1], logs[:, -1], rcond=None)[0], -1)
+    errors = np.abs(np.array([_error_of(one) / one for one in values.T]).T) @ np.abs(powers)
+    most = np.minimum(errors + errors.mean() + EXACT, COARSEST * logs[:, -1].std())
+    tied = np.array(others)[is_used[:-1]][np.abs(powers[:-1]) > 0.1].tolist()
+    is_exact = np.all(np.abs(logs @ powers) <= most) and np.allclose(
+        powers * 2, np.rint(powers * 2), atol=0.01
+    )
+    return tied[-1:] if is_exact else []

@@ -1,0 +1,27 @@
+"""The kind of covariance that the user's fit has. Adapters read it; nobody else parses its name."""
+
+from typing import Literal, NamedTuple
+
+# "fixed" has a scale that the user gave. "serial" is any covariance with lags, in a panel too.
+Kind = Literal["usual", "fixed", "robust", "cluster", "serial"]
+
+
+class Covariance(NamedTuple):
+    name: str = "nonrobust"  # for a sentence
+    kind: Kind = "usual"
+    # The power of 1 - leverage that squared residuals are divided by: 1 in HC2, and 2 in HC3.
+    leverage_power: int = 0
+    is_scaled: bool = False  # whether a robust one is multiplied by n / df, as HC1 is
+    is_an_option: bool = True  # whether the name is what the user passed as cov_type
+
+    @property
+    def allows_for_dependence(self) -> bool:
+        return self.kind in ("cluster", "serial")
+
+    @property
+    def allows_unequal_variances(self) -> bool:
+        return self.kind not in ("usual", "fixed")
+
+
+CLUSTERED = Covariance("cluster", "cluster")
+ROBUST = Covariance("heteroskedasticity-robust", "robust", is_scaled=True, is_an_option=False)
