@@ -128,9 +128,9 @@ repair: $(VENV)/peers-ready
 repair-speed: $(VENV)/test-ready
 	$(BIN)/python benchmarks/repair_speed.py
 
-estimate: $(VENV)/test-ready
+estimate: $(VENV)/peers-ready
 	$(BIN)/python -m pip install --quiet doubleml
-	$(BIN)/python benchmarks/estimate.py shapes correct settings failures doubleml
+	$(BIN)/python benchmarks/estimate.py shapes correct settings grouped failures doubleml
 
 estimate-speed: $(VENV)/test-ready
 	$(BIN)/python benchmarks/estimate_speed.py

@@ -20,6 +20,12 @@ SETTINGS = {
     "poisson": "Poisson, overdispersed",
     "logit": "Logit",
 }
+GROUPED = {
+    "mixed": "Mixed model",
+    "gee": "GEE",
+    "poisson gee": "Poisson GEE",
+    "random effects": "Random effects",
+}
 COVERAGE = ["Fitted covers", "Flexible covers (lowest)", "Shift found (lowest)"]
 SIZE = ["Shift test rejects (highest)", "Wider by (most)"]
 
@@ -69,29 +75,35 @@ def by_shape(pool, share, *, shapes):
 
 def correct_models(pool, share):
     titles = {(): "Nothing bends", ("focus",): "Only the focus bends"}
+    titles[("outcome",)] = "Only the outcome bends"
     found = run(pool, product(ROWS, WIDTHS, KINDS, ["square"], ["plain"], titles), 300 * share)
     rows = [[title, *size(having(found, 5, bends))] for bends, title in titles.items()]
     return table(["", *SIZE], rows)
 
 
-def by_setting(pool, share):
-    wrong = run(pool, product([500], [5], KINDS, REPORTED, SETTINGS), 100 * share)
-    right = run(pool, product([500], [5], KINDS, ["square"], SETTINGS, [()]), 300 * share)
+def by_setting(pool, share, *, settings):
+    wrong = run(pool, product([500], [5], KINDS, REPORTED, settings), 100 * share)
+    right, only_outcome = (
+        run(pool, product([500], [5], KINDS, ["square"], settings, [bends]), 300 * share)
+        for bends in ((), ("outcome",))
+    )
     rows = [
-        [title, *coverage(having(wrong, 4, name)), *size(having(right, 4, name))]
-        for name, title in SETTINGS.items()
+        [
+            title,
+            *coverage(having(wrong, 4, name)),
+            *size(having(right, 4, name)),
+            size(having(only_outcome, 4, name))[0],
+        ]
+        for name, title in settings.items()
     ]
-    return table(["", *COVERAGE, *SIZE], rows)
+    return table(["", *COVERAGE, *SIZE, "Rejects if only the outcome bends (highest)"], rows)
 
 
 def failures(pool, share):
     found = run(pool, product([1000], WIDTHS, ["continuous"], HARD), 100 * share)
-    only_outcome = product([1000], WIDTHS, ["continuous"], ["square"], ["plain"], [("outcome",)])
-    found |= run(pool, only_outcome, 100 * share)
     rows = [
-        [cell[3] if cell[3] in HARD else "square, in the outcome only", cell[1]]
-        + [f"{result[k]:.0f}" for k in (0, 1, 2, 4)]
-        for cell, result in sorted(found.items(), key=lambda item: (len(item[0]), item[0][3]))
+        [cell[3], cell[1], *(f"{result[k]:.0f}" for k in (0, 1, 2, 4))]
+        for cell, result in sorted(found.items(), key=lambda item: item[0][3])
     ]
     header = ["Curve", "Controls", "Fitted covers", "Flexible covers", "Shift found", "Warned"]
     return table(header, rows)
@@ -148,7 +160,8 @@ if __name__ == "__main__":
         {
             "shapes": partial(by_shape, shapes=REPORTED),
             "correct": correct_models,
-            "settings": by_setting,
+            "settings": partial(by_setting, settings=SETTINGS),
+            "grouped": partial(by_setting, settings=GROUPED),
             "failures": failures,
             "doubleml": beside_doubleml,
             "tuning": partial(by_shape, shapes=TUNING),

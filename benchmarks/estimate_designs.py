@@ -28,6 +28,7 @@ HARD = {
 }
 SHAPES = REPORTED | TUNING | HARD
 EFFECT, DEPARTURE, CLUSTER_SIZE = 0.5, 0.8, 10
+IN_CLUSTERS = ("clusters", "effects", "mixed", "gee", "poisson gee", "random effects")
 
 
 def curve(x, name):
@@ -36,13 +37,18 @@ def curve(x, name):
     return left / left.std()
 
 
+def exchangeable(outcome, design, units, family):
+    structure = sm.cov_struct.Exchangeable()
+    return sm.GEE(outcome, design, units, family=family, cov_struct=structure).fit()
+
+
 def draw(rng, nobs, width, kind, name, setting="plain", bends=("focus", "outcome")):
     """A fit of the linear model, the arguments that it needs, and the true effect of d."""
     units = np.arange(nobs) // CLUSTER_SIZE
 
     def noise(*shape):
         own = rng.normal(size=(nobs, *shape))
-        if setting not in ("clusters", "effects"):
+        if setting not in IN_CLUSTERS:
             return own
         return (own + rng.normal(size=(units[-1] + 1, *shape))[units]) / np.sqrt(2)
 
@@ -56,6 +62,10 @@ def draw(rng, nobs, width, kind, name, setting="plain", bends=("focus", "outcome
     if setting == "poisson":  # Halved, so that no one row holds most of the counts.
         counts = rng.poisson(np.exp(0.5 + EFFECT * d / 2 + rest / 2) * rng.gamma(5, 0.2, nobs))
         return sm.GLM(counts, design, sm.families.Poisson()).fit(), {}, EFFECT / 2
+    if setting == "poisson gee":
+        frailties = rng.gamma(5, 0.2, units[-1] + 1)[units]
+        counts = rng.poisson(np.exp(0.5 + EFFECT * d / 2 + rest / 2) * frailties)
+        return exchangeable(counts, design, units, sm.families.Poisson()), {}, EFFECT / 2
     if setting == "logit":
         chances = special.expit(mean)
         truth = np.mean(EFFECT * chances * (1 - chances))
@@ -67,6 +77,15 @@ def draw(rng, nobs, width, kind, name, setting="plain", bends=("focus", "outcome
         weights = rng.uniform(0.2, 3, nobs)
         return sm.WLS(mean + noise() / np.sqrt(weights), design, weights).fit(), {}, EFFECT
     y = mean + noise() * (0.5 + 0.6 * np.abs(x[:, 0]) if setting == "unequal" else 1)
+    if setting == "mixed":
+        return sm.MixedLM(y, design, units).fit(), {}, EFFECT
+    if setting == "gee":
+        return exchangeable(y, design, units, sm.families.Gaussian()), {}, EFFECT
+    if setting == "random effects":
+        from linearmodels import RandomEffects
+
+        panel = design.assign(y=y).set_index([units, np.arange(nobs) % CLUSTER_SIZE])
+        return RandomEffects(panel.y, panel[design.columns]).fit(), {}, EFFECT
     if setting == "effects":
         table = design.assign(
             y=y + x[:, 0].reshape(-1, CLUSTER_SIZE).mean(axis=1)[units], unit=units

@@ -169,10 +169,20 @@ def test_a_stored_column_that_cannot_be_followed_is_named(column, focus):
     assert any(text.startswith(f"made depends on {focus}") for text in check.warnings)
 
 
-def test_a_threshold_that_differs_between_rows_is_refused():
-    fit = smf.logit("event ~ x + I(x > s + 1) + s", draw(6)).fit(disp=False)
-    with pytest.raises(ValueError, match="cannot be followed"):
-        ys.check_estimate(fit, "x")
+def test_a_threshold_that_differs_between_rows_is_crossed_too():
+    table = draw(6, 6000).assign(y=lambda table: table.y + 4 * (table.x > table.s + 1))
+    fit = smf.ols("y ~ x + I(x > s + 1) + s", table).fit()
+    # A quarter of the rows lie within each unit of x.
+    expected = fit.params.x + fit.params["I(x > s + 1)[T.True]"] / 4
+    assert fitted(fit, "x") == pytest.approx(expected, rel=0.05)
+
+
+@pytest.mark.parametrize("levels", [6, 9, 14])
+def test_a_step_in_whole_numbers_counts_for_one_value(levels):
+    table = draw(9, 60 * levels).assign(x=np.arange(60 * levels) % levels)
+    table["y"] += 4 * (table.x >= levels // 2)
+    fit = smf.ols(f"y ~ x + I(x >= {levels // 2})", table).fit()
+    assert fitted(fit, "x") == pytest.approx(fit.params.x + fit.params.iloc[1] / levels)
 
 
 @pytest.mark.parametrize(

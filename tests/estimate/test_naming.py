@@ -47,7 +47,7 @@ def test_catholic_schools_have_an_average_effect_and_not_one_at_no_income():
 
 def test_a_column_of_a_spline_is_refused(confounded, engine):
     fit = smf.ols("y ~ bs(x, df=4) + z", confounded).fit()
-    with pytest.raises(ValueError, match="one column of a basis.*Name x as the focus"):
+    with pytest.raises(ValueError, match=r"one column of a basis.*Name x as the focus"):
         ys.check_estimate(fit, fit.params.index[2])
 
 

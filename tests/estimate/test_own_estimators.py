@@ -26,8 +26,10 @@ def grouped(rng, confounded):
     units = confounded.unit
     table = confounded.assign(dose=confounded.dose + 2 * rng.normal(size=90)[units])
     level, bend = rng.normal(size=90)[units], 0.6 * (table.x - 2) ** 2
+    cells = table.groupby(["unit", "g"]).ngroup()
+    varying = rng.normal(size=90)[units] * table.z + rng.normal(size=cells.max() + 1)[cells]
     return table.assign(
-        y=table.dose + bend + 4 * level + rng.normal(size=len(table)),
+        y=table.dose + bend + 4 * level + varying + rng.normal(size=len(table)),
         visits=rng.poisson(np.exp((table.dose + bend + 3 * level) / 8)),
         event=1 * (table.dose / 2 + bend + level + rng.logistic(size=len(table)) > 0.5),
     )
@@ -92,7 +94,7 @@ def test_a_mixed_model_moves_where_the_pooled_fit_hardly_does(grouped):
     fit = smf.mixedlm("y ~ dose + x + z", grouped, groups="unit").fit()
     own = ys.check_estimate(fit, "dose")
     pooled = ys.check_estimate("y ~ dose + x + z", "dose", data=grouped, cluster="unit")
-    assert abs(pooled.shift) < 1 < 5 < abs(own.shift)
+    assert abs(own.shift) > 4 * abs(pooled.shift)
     assert own.to_frame().lower["flexible"] < 1 < own.to_frame().upper["flexible"]
     assert "same groups" in words(own)
 

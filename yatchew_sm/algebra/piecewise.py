@@ -40,6 +40,7 @@ SHAPES = (
     Shape(0),
     *(Shape(1, of) for of in (np.positive, np.square, np.log, np.log1p, np.sqrt, np.reciprocal)),
     Shape(1, np.arcsinh),
+    Shape(1, np.exp),
     Shape(2),
     Shape(2, np.log),
     Shape(3),
@@ -66,6 +67,12 @@ class Curve:
 class Piecewise:
     knots: Floats
     curves: Sequence[Curve]
+
+    @property
+    def is_power(self) -> bool:
+        """Whether it is one polynomial of a low degree."""
+        degree, of = self.curves[0].shape
+        return len(self.curves) == 1 and degree <= 4 and of in (np.positive, np.square)
 
     def __call__(self, x: Floats) -> Floats:
         values, pieces = np.empty(len(x)), np.searchsorted(self.knots, x)
@@ -124,6 +131,7 @@ def _in_pieces(points: Points) -> Piecewise | None:
         budget -= curve.shape.degree + 2
         # A lone value between others is no sign of a function: a rare dummy has such.
         is_lone = first > 0 and end < len(starts) and end - first <= curve.shape.degree + 1
+        is_lone |= len(np.unique(distinct.y[first:end])) < curve.shape.degree  # Bent to reach it.
         if budget < 0 or is_lone or bounds[end] - bounds[first] < FEWEST_ROWS:
             return None
         ends.append(end)

@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..arrays import Floats
 from ..sample.own_fit import OwnFit
 from ..sample.sample import Sample
-from .movements import Movement
+from .movements import Leap, Movement
 from .subjects import Columns
 
 # Of the linear predictor, for the derivative of the link's slope.
@@ -43,37 +43,36 @@ def average_effect(fit: OwnFit[Sample], movement: Movement) -> Estimand:
     sample, params = fit.sample, fit.params
     matrix, weights = sample.design.matrix, sample.traits.row_weights
     shares = np.full(sample.nobs, 1 / sample.nobs) if weights is None else weights / weights.sum()
-    probabilities = sample.traits.probabilities
-    predictor = fit.predictor + (0.0 if probabilities is None else probabilities.offset)
-    # Each row's effect, and its derivative in the row's own linear predictor.
-    effects, by_predictor = np.zeros(sample.nobs), np.zeros(sample.nobs)
-    gradient = np.zeros(len(params))
+    probabilities, gradient = sample.traits.probabilities, np.zeros(len(params))
 
-    def through(columns: Columns, rows: Ints | slice, steepness: Floats | float) -> Floats:
-        """What these changes do to the predictor. Their part of the gradient is added."""
-        total = np.zeros(len(shares[rows]))
+    def through(columns: Columns) -> Floats:
+        """What these changes do to the predictor."""
+        return sum((params[j] * change for j, change in columns.items()), np.zeros(sample.nobs))
+
+    def add_to_the_gradient(columns: Columns, steepness: Floats | float) -> None:
         for j, change in columns.items():
-            total += params[j] * change
-            gradient[j] += (shares[rows] * steepness) @ change
-        return total
+            gradient[j] += (shares * steepness) @ change
 
     if probabilities is None:
-        effects += through(movement.slopes, slice(None), 1.0)
-        for rows, counts, start, end in movement.leaps:
-            effects[rows] += counts * through({j: end[j] - start[j] for j in end}, rows, counts)
+        slopes = movement.slopes if isinstance(movement, Leap) else movement
+        effects = through(slopes)
+        add_to_the_gradient(slopes, 1.0)
+    elif isinstance(movement, Leap):
+        predictor: Floats = fit.predictor + probabilities.offset
+        effects = np.zeros(sample.nobs)
+        for columns, run in ((movement.start, -movement.run), (movement.end, movement.run)):
+            changes: Columns = {j: column - matrix[:, j] for j, column in columns.items()}
+            chances, slope = probabilities.curve(predictor + through(changes))
+            effects += chances / run
+            add_to_the_gradient(changes, slope / run)
+            gradient += (shares * slope / run) @ matrix
     else:
-        curve = probabilities.curve
-        below, slope, above = (curve(predictor + k * SMALL_STEP)[1] for k in (-1, 0, 1))
-        along = through(movement.slopes, slice(None), slope)
-        effects += slope * along
-        by_predictor += (above - below) / (2 * SMALL_STEP) * along
-        for rows, counts, start, end in movement.leaps:
-            for signed, columns in ((-counts, start), (counts, end)):
-                changes = {j: column - matrix[rows, j] for j, column in columns.items()}
-                chances, slope = curve(predictor[rows] + through(changes, rows, 0.0))
-                through(changes, rows, signed * slope)
-                effects[rows] += signed * chances
-                by_predictor[rows] += signed * slope
-        gradient += (shares * by_predictor) @ matrix
+        predictor, along = fit.predictor + probabilities.offset, through(movement)
+        below, slope, above = (
+            probabilities.curve(predictor + k * SMALL_STEP)[1] for k in (-1, 0, 1)
+        )
+        effects = slope * along
+        add_to_the_gradient(movement, slope)
+        gradient += (shares * (above - below) / (2 * SMALL_STEP) * along) @ matrix
     value = float(shares @ effects)
     return Estimand(value, gradient, shares * (effects - value))

@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..algebra.piecewise import find_function, may_be_functions
 from ..inputs.design import Design
 from ..inputs.formulas.text import without_level
 from ..inputs.values import is_two_valued
@@ -19,7 +18,7 @@ from ..sample.own_fit import OwnFit
 from ..sample.sample import Sample
 from .averages import Estimand, average_effect, coefficient, is_estimable
 from .levels import levels_of
-from .movements import Movement, along_its_scale, between_levels
+from .movements import Leap, Movement, along_its_scale, between_levels
 from .subjects import CannotFollow, Subject, column_subject, factor_subject, regressor_subject
 from .zero_points import zero_point
 
@@ -79,29 +78,17 @@ def made_from(sample: Sample, place: int, regressors: Collection[Regressor]) -> 
     parts = design.terms[place].parts
     if len(parts) > 1:
         return frozenset(part.variable for part in parts)
+    (part,) = parts
+    if part.increasing and not part.bare:  # np.log(x) is x in other units.
+        return frozenset()
     for regressor in regressors:
-        if place in regressor.covers:
-            return frozenset(regressor.variables - {parts[0].variable}) or regressor.variables
-        is_cut_from_it = regressor.place != place and parts[0].variable in regressor.variables
-        if is_cut_from_it:
-            return regressor.variables
-    if inputs := (parts[0].inputs - {parts[0].variable}) & design.variables.keys():
+        is_plain = not part.bare or regressor.place is None  # For a stored column, the data tells.
+        if is_plain and regressor.place != place and part.variable in regressor.variables:
+            return frozenset(regressor.variables - {part.variable}) or regressor.variables
+    if inputs := (part.inputs - {part.variable}) & design.variables.keys():
         return frozenset(inputs)
-    places = stored.factors_of(design, place) or _parent_of(design, place)
+    places = stored.factors_of(design, place) or stored.parent_of(design, place)
     return frozenset(design.terms[j].parts[0].variable for j in places)
-
-
-def _parent_of(design: Design, place: int) -> tuple[int, ...]:
-    """The numeric column that this one is a function of: the earlier, if each is of the other."""
-    rows, column = stored.screened_rows(design), design.matrix[:, place]
-    for j in design.numeric:
-        x = design.matrix[:, j]
-        is_likely = j != place and may_be_functions(x[rows], column[rows, None])[0]
-        if not is_likely or len(design.terms[j].parts) > 1 or find_function(x, column) is None:
-            continue
-        if j < place or find_function(column, x) is None:
-            return (j,)
-    return ()
 
 
 def _subject_at(
@@ -145,7 +132,8 @@ def effect_of(sample: Sample, focus: FoundFocus) -> Effect:
         if not may_be_a_coefficient:
             raise
         return Effect(as_fitted, False, (), reason.cause)
-    if may_be_a_coefficient:
+    has_a_step = isinstance(movement, Leap) and not focus.levels
+    if may_be_a_coefficient and not has_a_step:
         at = zero_point(sample, subject, _other_moves(sample, focus, movement))
         if at is not None:
             return Effect(as_fitted, False, tuple(at), unfollowed)
@@ -161,11 +149,10 @@ def effect_of(sample: Sample, focus: FoundFocus) -> Effect:
 
 def _other_moves(sample: Sample, focus: FoundFocus, movement: Movement) -> dict[int, np.ndarray]:
     """How far each column but the focus's own moves, in each row."""
-    moves = movement.slopes
-    if focus.levels:
-        (_, _, start, end), *_ = movement.leaps
-        moves = {j: end[j] - start[j] for j in end if np.any(end[j] != start[j])}
-    return {j: one for j, one in moves.items() if j != focus.place and j in sample.fit.columns.kept}
+    if isinstance(movement, Leap):
+        movement = movement.slopes
+    kept = sample.fit.columns.kept
+    return {j: one for j, one in movement.items() if j != focus.place and j in kept and one.any()}
 
 
 def _refuse_a_basis_column(design: Design, focus: FoundFocus) -> None:

@@ -1,4 +1,4 @@
-"""How the design's columns move when a variable does: their slopes, and their jumps."""
+"""How the design's columns move when a variable does: their slopes, or their changes."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -14,41 +14,48 @@ STEP = 1e-5
 GAPS, PARTS, ROUNDS = 128, 16, 11
 # Of a column's range: the smallest jump that counts.
 LEAST_JUMP = 1e-4
-MOST_JUMPS = 2000
-# Of the variable's spread: how far from a jump a row still counts towards the density there.
-WINDOW = 0.5
+# Of the variable's spread: how far each row is moved either way, if a column jumps.
+REACH = 0.25
 
 
 class Leap(NamedTuple):
-    """Some rows' columns at two values of the variable, and how much each row's change counts."""
+    """The columns with every row at one value of the variable, and then at another."""
 
-    rows: Ints
-    counts: Floats
     start: Columns
     end: Columns
+    run: Floats | float  # how many units each row's change is spread over
+
+    @property
+    def slopes(self) -> Columns:
+        return {j: (self.end[j] - self.start[j]) / self.run for j in self.end}
 
 
-class Movement(NamedTuple):
-    """What one unit more of a variable does to the columns that change with it."""
-
-    slopes: Columns
-    leaps: Sequence[Leap]
+# What one unit more of a variable does to the columns that change with it: their slopes, or a leap.
+Movement = Columns | Leap
 
 
-def between_levels(subject: Subject, start: float, end: float) -> Movement:
+def between_levels(subject: Subject, start: float, end: float) -> Leap:
     """Every row goes from one value of the subject to another."""
-    rows, ones = np.arange(len(subject.values)), np.ones(len(subject.values))
-    first, second = (_columns(subject, rows, ones * value) for value in (start, end))
-    del first[SCALE], second[SCALE]
-    return Movement({}, [Leap(rows, ones, first, second)])
+    ones = np.ones(len(subject.values))
+    return _leap(subject, ones * start, ones * end)._replace(run=1.0)
 
 
 def along_its_scale(subject: Subject) -> Movement:
-    """Every row's value rises a little. Those that cross a step then jump."""
+    """Every row's value rises a little; or by enough to cross any steps, which have no slope."""
     distinct, rows = np.unique(subject.values, return_index=True)
-    jumps = _find_jumps(subject, distinct)
-    leaps = [_leap(subject, distinct, rows, *jump) for jump in jumps]
-    return Movement(_slopes(subject, distinct, jumps.mean(axis=1)), leaps)
+    if not _has_a_jump(subject, distinct):
+        return _slopes(subject, distinct)
+    # Moving to values that occur gives a step in whole numbers its right share of the rows.
+    scale, reach = subject.scale, REACH * _spread(subject.scale)
+    order = np.argsort(scale[rows], kind="stable")
+    below = np.searchsorted(scale[rows][order], scale - reach, side="right") - 1
+    above = np.searchsorted(scale[rows][order], scale + reach)
+    return _leap(subject, *(distinct[order].take(one, mode="clip") for one in (below, above)))
+
+
+def _leap(subject: Subject, start: Floats, end: Floats) -> Leap:
+    before, after = (_columns(subject, np.arange(len(start)), values) for values in (start, end))
+    return Leap(before, after, after.pop(SCALE) - before.pop(SCALE))
 
 
 def _columns(subject: Subject, rows: Ints, values: Floats) -> Columns:
@@ -71,15 +78,13 @@ def _spread(values: Floats) -> float:
     return float(min(np.std(values / span) * span, (high - low) / 1.35 or np.inf))
 
 
-def _slopes(subject: Subject, distinct: Floats, jumps: Floats) -> Columns:
-    """Each row's derivatives, from a short stretch on each side of it that crosses no jump."""
-    x, rows, (low, high) = subject.values.copy(), np.arange(len(subject.values)), distinct[[0, -1]]
+def _slopes(subject: Subject, distinct: Floats) -> Columns:
+    """Each row's derivatives, from a short stretch on each side of it."""
+    x, rows, (low, high) = subject.values, np.arange(len(subject.values)), distinct[[0, -1]]
     steps = np.full(len(x), _spread(x))
     if low >= 0:  # A log bends sharply near zero.
         steps = np.minimum(steps, np.maximum(x, distinct[int(low == 0)]))
     steps = np.maximum(STEP * steps, 1e-11 * np.abs(x))
-    for jump in jumps:
-        x[np.abs(x - jump) < 5 * steps] = jump
     # A spline ends where the data does, so there both stretches lie on the inner side.
     at_low, at_high = x - 2 * steps < low, x + 2 * steps > high
     starts = np.select([at_low, at_high], [3, -2], -2), np.select([at_low, at_high], [1, -4], 1)
@@ -105,8 +110,8 @@ def _secants(subject: Subject, rows: Ints, start: Floats, end: Floats) -> Column
     return {j: (after[j] - before[j]) / run for j in after}
 
 
-def _find_jumps(subject: Subject, distinct: Floats) -> Floats:
-    """The values just below and just above each jump of any column (jumps x 2).
+def _has_a_jump(subject: Subject, distinct: Floats) -> bool:
+    """Whether any column jumps within the variable's range.
 
     Within a gap, a smooth column changes alike from part to part, and ever more so as they shrink.
     """
@@ -124,23 +129,14 @@ def _find_jumps(subject: Subject, distinct: Floats) -> Floats:
         values = np.nan_to_num(list(found.values())).reshape(len(found), len(probes), *grid.shape)
         ranges = np.ptp(values, axis=(2, 3), keepdims=True) if ranges is None else ranges
         changes = np.diff(values)
-        is_odd = np.abs(changes - np.median(changes, axis=3, keepdims=True)) > LEAST_JUMP * ranges
-        is_odd &= ranges > 1e-9 * np.abs(values).max(axis=(2, 3), keepdims=True)
-        is_kept = is_odd.any(axis=(0, 1))
-        gaps = np.column_stack([grid[:, :-1][is_kept], grid[:, 1:][is_kept]])
-        if not len(gaps):
-            return gaps
-        if len(gaps) > MOST_JUMPS:
-            break
-    # A threshold that differs between rows, as in x > z, has no one place.
-    by_probe = is_odd.reshape(len(found), len(probes), -1)
-    is_shared = (by_probe == by_probe.any(axis=1, keepdims=True)).all(axis=2) | ~by_probe.any(
-        axis=2
-    )
-    if len(gaps) > MOST_JUMPS or not is_shared.all():
-        lost = [j for j, odd in zip(found, by_probe, strict=True) if odd.any()]
-        raise CannotFollow(subject.name, _names(subject, lost))
-    return gaps
+        moves = ranges > 1e-9 * np.abs(values).max(axis=(2, 3), keepdims=True)
+        odd = np.abs(changes - np.median(changes, axis=3, keepdims=True))
+        oddest = (odd / np.where(moves, ranges, np.inf)).max(axis=(0, 1)).ravel()
+        if oddest.max() <= LEAST_JUMP:
+            return False
+        kept = np.argsort(-oddest, kind="stable")[:GAPS]
+        gaps = np.column_stack([grid[:, :-1].ravel()[kept], grid[:, 1:].ravel()[kept]])
+    return True
 
 
 def _probe_rows(subject: Subject) -> Ints:
@@ -152,21 +148,3 @@ def _probe_rows(subject: Subject) -> Ints:
         low, middle, high = (subject.columns(rows, values) for values in ends)
     reaches = (np.nan_to_num(abs(high[j] - middle[j]) + abs(middle[j] - low[j])) for j in low)
     return np.unique([*rows[[0, len(rows) // 2, -1]], *(rows[one.argmax()] for one in reaches)])
-
-
-def _leap(subject: Subject, distinct: Floats, firsts: Ints, below: float, above: float) -> Leap:
-    """A jump counts as often as rows would cross it: by their density there.
-
-    That density is from a triangular window, centred between the values on either side.
-    """
-    scale = subject.scale
-    last_below = np.searchsorted(distinct, below, side="right") - 1
-    lower, upper = scale[firsts[last_below : last_below + 2]]
-    centre, width = (lower + upper) / 2, max(WINDOW * _spread(scale), abs(upper - lower))
-    rows = np.flatnonzero(np.abs(scale - centre) < width)
-    room = np.minimum(np.array([centre - scale.min(), scale.max() - centre]) / width, 1)
-    within_the_data = 1 - np.sum((1 - room) ** 2) / 2
-    counts = (1 - np.abs(scale[rows] - centre) / width) / (width * within_the_data)
-    start, end = (_columns(subject, rows, np.full(len(rows), value)) for value in (below, above))
-    del start[SCALE], end[SCALE]
-    return Leap(rows, counts * np.sign(upper - lower), start, end)

@@ -32,8 +32,6 @@ def zero_point(sample: Sample, subject: Subject, others: Columns) -> list[str] |
     variables = list(_variables(sample, subject, free, list(others)))
     zeros = list(_base_levels(sample, subject, others, rows))
     for j in sorted(others, key=lambda j: len(design.terms[j].parts)):
-        if not others[j].any():  # a step
-            return None
         slopes = others[j][rows] / np.abs(others[j]).max()
         if any(_vanishes(slopes, one.distances, design.matrix[rows][:, free]) for one in zeros):
             continue

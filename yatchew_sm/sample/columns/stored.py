@@ -10,6 +10,7 @@ from ...algebra.piecewise import COARSEST, EXACT, Piecewise, find_function, may_
 from ...algebra.scaling import standardise, unit_multiplier
 from ...arrays import Floats, Ints
 from ...inputs.design import Design
+from ...inputs.values import is_two_valued
 
 SCREENED_ROWS = 500
 # Shares of a column's variance. With less left, it is spanned; with more, rounding is no excuse.
@@ -158,6 +159,28 @@ def factors_of(design: Design, place: int) -> tuple[int, ...]:
     for j, k in pairs:
         if _as_product(column, *design.matrix.T[[others[j], others[k]]]) is not None:
             return others[j], others[k]
+    return ()
+
+
+def parent_of(design: Design, place: int) -> tuple[int, ...]:
+    """The numeric column that this one is a function of; or none.
+
+    Where each is a function of the other, as x and its log are, only a later power is the child.
+    """
+    rows, column = screened_rows(design), design.matrix[:, place]
+    variables = {part.variable for part in design.terms[place].parts}
+    for j in design.numeric:
+        x, term = design.matrix[:, j], design.terms[j]
+        if len(term.parts) > 1 or term.involves(variables):
+            continue
+        # A column that is constant where a dummy is off is made from the dummy.
+        if is_two_valued(column) and not np.ptp(x[column == column.min()]):
+            continue
+        is_likely = may_be_functions(x[rows], column[rows, None])[0]
+        if (function := find_function(x, column) if is_likely else None) is None:
+            continue
+        if (j < place and function.is_power) or find_function(column, x) is None:
+            return (j,)
     return ()
 
 
