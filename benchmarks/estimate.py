@@ -76,7 +76,7 @@ def by_shape(pool, share, *, shapes):
 def correct_models(pool, share):
     titles = {(): "Nothing bends", ("focus",): "Only the focus bends"}
     titles[("outcome",)] = "Only the outcome bends"
-    found = run(pool, product(ROWS, WIDTHS, KINDS, ["square"], ["plain"], titles), 300 * share)
+    found = run(pool, product(ROWS, WIDTHS, KINDS, ["square"], ["plain"], titles), 1000 * share)
     rows = [[title, *size(having(found, 5, bends))] for bends, title in titles.items()]
     return table(["", *SIZE], rows)
 

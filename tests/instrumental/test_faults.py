@@ -5,7 +5,7 @@ import pytest
 
 import yatchew_sm as ys
 
-from ..datasets import ignore_cautions
+from ..datasets import ignore_cautions, load
 from .models import LIBRARIES, linearmodels, two_stage
 
 pytestmark = ignore_cautions
@@ -56,3 +56,14 @@ def test_a_table_says_when_the_first_stage_f_is_not_robust(table, clusters, is_l
     fit = two_stage(table, instruments="z * z2 + b + I(z ** 2) + I(z2 ** 2)")
     found = ys.specification_table([fit], cluster=np.array(table.unit % clusters))
     assert ("non-robust" in str(found)) == is_labelled
+
+
+@pytest.mark.slow
+def test_a_new_control_never_adds_up_to_an_endogenous_regressor():
+    table = load("wooldridge:card")  # Its age is educ + exper + 6.
+    formula = "lwage ~ 1 + exper + expersq + black + [educ + educ:age ~ nearc4 + nearc4:age]"
+    model = linearmodels().IV2SLS.from_formula
+    check = ys.check_estimate(model(formula, table).fit(), "educ", data=table)
+    refit = model(check.formula, table).fit().params
+    expected = refit["educ"] + refit["educ:age"] * table.age.mean()
+    assert check.to_frame().estimate["flexible"] == pytest.approx(expected, 1e-4)

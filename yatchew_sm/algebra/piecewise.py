@@ -20,7 +20,7 @@ from .scaling import unit_multiplier
 # Of the column's largest value: the error of a column that has all its digits.
 EXACT = 1e-9
 # Of its standard deviation: the most that rounding may excuse.
-COARSEST = 0.05
+COARSEST = 0.1
 MOST_PIECES, FEWEST_ROWS = 10, 3
 # Coefficients and knots may be this share of x's distinct values, or a parabola's three.
 MOST_PER_VALUE = 0.6

@@ -17,7 +17,7 @@ from ..sample.columns.regressors import Regressor, design_column, numeric_regres
 from ..sample.own_fit import OwnFit
 from ..sample.sample import Sample
 from .averages import Estimand, average_effect, coefficient, is_estimable
-from .levels import levels_of
+from .levels import compared_by
 from .movements import Leap, Movement, along_its_scale, between_levels
 from .subjects import CannotFollow, Subject, column_subject, factor_subject, regressor_subject
 from .zero_points import zero_point
@@ -65,6 +65,7 @@ def find_focus(sample: Sample, key: object) -> FoundFocus:
         place=place,
         variables=frozenset(variables),
         places=frozenset(places | moving),
+        followers=frozenset(moving - {place}),
         subject=subject,
         made_from=sources,
         levels=levels,
@@ -97,13 +98,15 @@ def _subject_at(
     column = sample.design.matrix[:, place]
     for factor in sample.factors:
         if place in factor.places:
-            base, *others = levels_of(sample, factor)
-            own = [level.row for level in others if level.place == place]
-            if not own and len(factor.places) == 1:  # coded as 1 and 2, say
-                base, own = base._replace(row=int(column.argmin())), [int(column.argmax())]
-            if own and not (is_derived and len(factor.places) == 1):
-                start, end = factor.codes[[base.row, own[0]]].tolist()
-                return factor_subject(sample, factor), (start, end)
+            if is_derived and len(factor.places) == 1:
+                break
+            if (levels := compared_by(sample, factor, place)) is not None:
+                return factor_subject(sample, factor), levels
+            if sample.traits.probabilities is not None:
+                raise ValueError(
+                    f"{sample.design.names[place]} does not compare two levels of {factor.name}, "
+                    "so it has no average effect. Fit with an intercept, and the default coding."
+                )
     if is_two_valued(column):
         return column_subject(sample, place), (column.min(), column.max())
     if is_derived or sample.design.terms[place].categorical:

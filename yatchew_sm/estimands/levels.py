@@ -36,3 +36,16 @@ def levels_of(sample: Sample, factor: Grouping) -> list[Level]:
         levels.append((bool(marks), marks[:1], Level(text, row, place)))
     has_base = not min(levels)[0]  # a level that is 0 in every column
     return [level if has_base else level._replace(place=None) for *_, level in sorted(levels)]
+
+
+def compared_by(sample: Sample, factor: Factor, place: int) -> tuple[int, int] | None:
+    """The numbers of the two levels that this column compares; None if it compares no two."""
+    rows = np.unique(factor.codes, return_index=True)[1]
+    others = sample.design.matrix[rows][:, [j for j in factor.places if j != place]]
+    own, seen = sample.design.matrix[rows, place], dict[bytes, int]()
+    for level in np.argsort(own, kind="stable").tolist():
+        first = seen.setdefault((others[level].round(9) + 0.0).tobytes(), level)
+        rise = own[level] - own[first]
+        if np.isclose(rise, 1) or (rise and len(factor.places) == 1):
+            return first, level
+    return None

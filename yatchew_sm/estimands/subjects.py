@@ -231,9 +231,8 @@ def _with_engine(
     engine, scope = lookup.engine, lookup.scope
     if engine is None or scope is None or not places:
         return subject
-    read = {
-        name for term in set(design.terms) for code in term.code for name in names_in(code, scope)
-    }
+    terms = {*design.terms, *sample.reduced_form.design.terms}  # The engine may build them all.
+    read = {name for term in terms for code in term.code for name in names_in(code, scope)}
     table = {name: one.array for name in read if (one := lookup.labels_of(name)) is not None}
 
     def rebuild_some(places: list[int]) -> Rebuild:

@@ -30,16 +30,20 @@ def zero_point(sample: Sample, subject: Subject, others: Columns) -> list[str] |
     design, rows = sample.design, screened_rows(sample.design)
     free = [j for j in design.varying if j not in subject.places]
     variables = list(_variables(sample, subject, free, list(others)))
-    zeros = list(_base_levels(sample, subject, others, rows))
+    levels, roots = list(_base_levels(sample, subject, others, rows)), list[Zero]()
+    columns = design.matrix[rows][:, free]
     for j in sorted(others, key=lambda j: len(design.terms[j].parts)):
         slopes = others[j][rows] / np.abs(others[j]).max()
-        if any(_vanishes(slopes, one.distances, design.matrix[rows][:, free]) for one in zeros):
+        if any(_vanishes(slopes, one.distances, columns) for one in levels):
             continue
-        found = next(filter(None, (_root(slopes, *one, rows) for one in variables)), None)
-        if found is None:
+        found = [one for one in roots if _vanishes(slopes, one.distances, columns)]
+        found += filter(None, (_root(slopes, *one, rows) for one in variables))
+        if not found:
             return None
-        zeros.append(found)
-    return [one.text for one in zeros]
+        # A slope can vanish on a few rows by accident, so take the zero that the most rows have.
+        best = max(found, key=lambda one: np.count_nonzero(one.distances == 0))
+        roots += [best] if all(best.text != one.text for one in roots) else []
+    return [one.text for one in (*levels, *roots)]
 
 
 def _variables(
@@ -49,7 +53,8 @@ def _variables(
     design = sample.design
     if not subject.is_factor:
         yield subject.name, subject.scale
-    yield from ((design.names[j], design.matrix[:, j]) for j in free)
+    single = (j for j in free if len(design.terms[j].parts) == 1)
+    yield from ((design.names[j], design.matrix[:, j]) for j in single)
     for part in dict.fromkeys(part for j in moving for part in design.terms[j].parts):
         values = None if part.categorical else sample.lookup.vector(part.code)
         if values is not None and np.ptp(values) and part.inputs.isdisjoint(subject.variables):

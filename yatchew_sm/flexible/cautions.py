@@ -1,12 +1,13 @@
 """Reasons not to rely on the flexible estimate."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
 from ..algebra.groupings import ORDINARY_LEVELS
+from ..arrays import Floats
 from ..estimands.focus import Effect
 from ..exceptions import NotApplicable
 from ..inputs.values import is_two_valued
@@ -82,16 +83,19 @@ def on_lost_strength(fitted: Sample, flexible: Sample) -> Iterator[str]:
 
 
 def _explained_by_controls(flexible: Sample, focus: Focus) -> float:
-    """The focus's R², beyond the constant, fixed effects and the focus's own other terms."""
+    """The focus's R², beyond the constant, fixed effects and the terms that it is made from."""
     design = flexible.design
     kept = {*focus.places, *set(range(len(design.names))).difference(design.varying)}
     for places in design.term_places.values():
         kept.update(places if len(places) >= ORDINARY_LEVELS else ())
-    places = sorted(kept)
-    bare, whole = flexible.fit_columns(places), flexible.fit
+
+    def directions(places: Collection[int]) -> Floats:
+        used = sorted(set(places) - focus.followers)
+        fit = flexible.fit_columns(used) if len(used) < len(design.names) else flexible.fit
+        return fit.solution.directions(np.equal(used, focus.place) * 1.0)
+
     # A coefficient's variance is inversely proportional to what the others leave of its column.
-    least = bare.solution.directions(np.equal(places, focus.place) * 1.0)
-    most = whole.solution.directions(np.equal(range(len(design.names)), focus.place) * 1.0)
+    least, most = directions(kept), directions(range(len(design.names)))
     scale = np.abs(most).max()
     return float(1 - np.sum((least / scale) ** 2) / np.sum((most / scale) ** 2))
 
@@ -123,8 +127,7 @@ def on_frozen_controls(focus: Focus, effect: Effect, controls: Controls) -> Iter
     if controls.frozen:
         yield (
             f"The form of {join_names(controls.frozen)} was not checked: the model has no term in "
-            "it alone to make flexible. A curve there could still bias the estimate. Add it as a "
-            "control."
+            "it alone to make flexible. A curve there could still bias the estimate."
         )
     if controls.unwritable:
         yield (

@@ -108,7 +108,10 @@ def _with_terms(own: OwnFit[Sample], changes: Sequence[Change]) -> Flexible:
 
     def fitted(terms: Sequence[Change]) -> Flexible:
         changed = with_changes(own.sample, terms, own.sample)
-        return Flexible(changed.estimator.estimate(changed, "The model").own_fit(), terms)
+        changed = changed.estimator.estimate(changed, "The model")
+        if changed.fit.rank < own.sample.fit.rank + len(terms):
+            raise NoEstimate("A new term is collinear with the model's own.")
+        return Flexible(changed.own_fit(), terms)
 
     best = Flexible(own, ())
     with suppress(NoEstimate):

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+from ...inputs.formulas.text import split_product
 from ...inputs.tables import unknown_column
 from ...inputs.variables import plain_spelling
 from ...words import join_names
@@ -21,6 +22,7 @@ class Focus(Role):
 
     name: str  # of its column
     place: int
+    followers: frozenset[int]  # the other columns that change with it, as d:x does with d
 
 
 def require_a_coefficient(sample: Sample, place: int) -> None:
@@ -46,9 +48,15 @@ def sources_of_variation(sample: Sample, focus: Focus) -> list[Focus]:
     if focus.place in endogenous:
         role, kept = instrument_role(sample), sample.reduced_form.fit.columns.kept
         used = sorted(role.places.intersection(kept, sample.reduced_form.design.varying))
-        return [Focus(name=names[j], place=j, **vars(role)) for j in used]
-    places = frozenset(reduced_place(sample, j) for j in focus.places if j not in endogenous)
-    return [replace(focus, place=reduced_place(sample, focus.place), places=places)]
+        return [
+            Focus(name=names[j], place=j, followers=role.places - {j}, **vars(role)) for j in used
+        ]
+    places, followers = (
+        frozenset(reduced_place(sample, j) for j in some if j not in endogenous)
+        for some in (focus.places, focus.followers)
+    )
+    place = reduced_place(sample, focus.place)
+    return [replace(focus, place=place, places=places, followers=followers)]
 
 
 def where_is(
@@ -60,15 +68,17 @@ def where_is(
         return place, None
     wanted = plain_spelling(str(key))
     of_terms = [
-        places for term, places in design.term_places.items() if plain_spelling(term.name) == wanted
+        places
+        for term, places in design.term_places.items()
+        if sorted(split_product(plain_spelling(term.name))) == sorted(split_product(wanted))
     ]
     of_variables = [v.places for v in design.variables.values() if plain_spelling(v.name) == wanted]
     places = next(iter([*of_terms, *of_variables]), ())
     if len(places) == 1:
         return places[0], None
     for regressor in regressors:
-        if places and regressor.places and wanted in map(plain_spelling, regressor.variables):
-            return regressor.places[0], regressor if regressor.place is None else None
+        if places and wanted in map(plain_spelling, regressor.variables):
+            return (*regressor.places, *places)[0], regressor if regressor.place is None else None
     if places:
         listed = join_names([design.names[j] for j in places])
         raise ValueError(f"{key} has {len(places)} columns: {listed}. Name one of them as focus.")

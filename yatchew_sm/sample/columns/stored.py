@@ -107,9 +107,7 @@ def _likely_products(
     left = unit(beyond_f(columns[children]))
     by_line, by_product = (left @ lines.T) ** 2, (left @ crossed.T) ** 2
     remaining = 1 - by_line - by_product
-    is_likely = (remaining < TOO_MUCH_LEFT) & (
-        by_product > np.maximum(10 * remaining, NOTHING_LEFT)
-    )
+    is_likely = (remaining < TOO_MUCH_LEFT) & (by_product > np.maximum(3 * remaining, NOTHING_LEFT))
     yield from ((children[j], partners[k]) for j, k in np.argwhere(is_likely))
 
 
