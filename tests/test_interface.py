@@ -204,6 +204,12 @@ def test_weights_and_periods_are_stored_from_0_9():
     assert "interact year with a curve in dose" in " ".join(str(dose).split())
 
 
+def test_what_an_estimate_is_of_is_stored_from_0_9():
+    (check, _), (table, _) = pickle.loads((DATA / "results-0.9.0.pickle").read_bytes())[9:11]
+    assert "estimate of d at x = 0" in " ".join(str(check).split())
+    assert table.to_frame().loc["level", "(2)"] == "ok is False"
+
+
 def test_results_stored_by_0_6_print_as_they_did():
     stored = pickle.loads((DATA / "results-0.6.0.pickle").read_bytes())
     printed = "\n\n".join(str(result) for result, _ in stored)
