@@ -266,3 +266,20 @@ def test_a_contrast_has_an_average_effect_only_if_it_compares_two_levels():
     for coding in ("C(g, Sum)", "C(g, Poly)", "0 + g"):
         with pytest.raises(ValueError, match="does not compare two levels"):
             ys.check_estimate(smf.logit(f"event ~ {coding} + z", table).fit(disp=False), 1)
+
+
+@pytest.mark.parametrize("terms", ["x + square + root", "square + root + x", "logged + x"])
+def test_a_variable_is_not_taken_for_a_function_of_its_own_stored_terms(terms):
+    table = draw(13).round({"x": 2})
+
+    def with_terms(rows):
+        return rows.assign(square=rows.x**2, root=np.sqrt(rows.x), logged=np.log(rows.x))
+
+    fit = smf.ols(f"y ~ {terms} + z", with_terms(table)).fit()
+    expected = by_prediction(lambda rows: fit.predict(with_terms(rows)), table, "x")
+    assert fitted(fit, "x") == pytest.approx(expected, 1e-4)
+
+
+def test_a_stored_square_as_the_focus_keeps_its_coefficient():
+    fit = smf.ols("y ~ x + square + z", draw(13).eval("square = x ** 2")).fit()
+    assert fitted(fit, "square") == pytest.approx(fit.params.square)

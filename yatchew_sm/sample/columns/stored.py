@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...algebra.digits import is_quotient, rounding_error
+from ...algebra.digits import is_quotient, rounding_error, significant_digits
 from ...algebra.piecewise import COARSEST, EXACT, Piecewise, find_function, may_be_functions
 from ...algebra.scaling import standardise, unit_multiplier
 from ...arrays import Floats, Ints
@@ -164,6 +164,7 @@ def parent_of(design: Design, place: int) -> tuple[int, ...]:
     """The numeric column that this one is a function of; or none.
 
     Where each is a function of the other, as x and its log are, only a later power is the child.
+    A column with fewer digits came first, wherever it stands: x has fewer than its root.
     """
     rows, column = screened_rows(design), design.matrix[:, place]
     variables = {part.variable for part in design.terms[place].parts}
@@ -177,7 +178,8 @@ def parent_of(design: Design, place: int) -> tuple[int, ...]:
         is_likely = may_be_functions(x[rows], column[rows, None])[0]
         if (function := find_function(x, column) if is_likely else None) is None:
             continue
-        if (j < place and function.is_power) or find_function(column, x) is None:
+        came_later = j < place and significant_digits(column) >= significant_digits(x)
+        if (came_later and function.is_power) or find_function(column, x) is None:
             return (j,)
     return ()
 
