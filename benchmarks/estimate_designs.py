@@ -65,7 +65,10 @@ def draw(rng, nobs, width, kind, name, setting="plain", bends=("focus", "outcome
     if setting == "poisson gee":
         frailties = rng.gamma(5, 0.2, units[-1] + 1)[units]
         counts = rng.poisson(np.exp(0.5 + EFFECT * d / 2 + rest / 2) * frailties)
-        return exchangeable(counts, design, units, sm.families.Poisson()), {}, EFFECT / 2
+        fit = exchangeable(counts, design, units, sm.families.Poisson())
+        if not fit.converged:  # statsmodels then has no estimate to check.
+            return draw(rng, nobs, width, kind, name, setting, bends)
+        return fit, {}, EFFECT / 2
     if setting == "logit":
         chances = special.expit(mean)
         truth = np.mean(EFFECT * chances * (1 - chances))
