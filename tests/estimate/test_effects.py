@@ -82,7 +82,7 @@ def some(terms, most):
 )
 def test_both_estimates_are_the_mean_change_in_the_prediction(seed, own, terms, focus, model):
     table = draw(seed)
-    if own.startswith("bs") and "x:g" in terms:  # Without x, each level would have its own slope.
+    if own != "x" and "x:g" in terms:  # Each level would get a slope, which is one too many.
         terms = [*(one for one in terms if one != "x:g"), "d:s"]
     formula = " + ".join([f"event ~ {own} + d + g + z + s", *terms])
     fit = MODELS[model](formula, table).fit(disp=False)

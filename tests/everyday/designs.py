@@ -38,7 +38,9 @@ def fitted(table, columns=("x", "z"), clustered=False, family=None, **arguments)
     if family is None:
         fit = sm.WLS(table.y, design, **arguments).fit()
     else:
-        fit = sm.GLM(table.y, design, family=family, **arguments).fit()
+        # statsmodels 0.14.0 gives NaN coefficients if the exposure is a Series.
+        arrays = {name: np.asarray(values) for name, values in arguments.items()}
+        fit = sm.GLM(table.y, design, family=family, **arrays).fit()
     return fit, options_for(table, clustered)
 
 
