@@ -83,7 +83,7 @@ def some(terms, most):
 def test_both_estimates_are_the_mean_change_in_the_prediction(seed, own, terms, focus, model):
     table = draw(seed)
     if own != "x" and "x:g" in terms:  # Each level would get a slope, which is one too many.
-        terms = [*(one for one in terms if one != "x:g"), "d:s"]
+        terms = [one for one in terms if one != "x:g"]
     formula = " + ".join([f"event ~ {own} + d + g + z + s", *terms])
     fit = MODELS[model](formula, table).fit(disp=False)
     check = ys.check_estimate(fit, focus, data=table)
