@@ -225,7 +225,7 @@ def _on_an_average(sample: Sample, focus: FoundFocus, through: str) -> str:
     if focus.made_from:
         text += f" They hold {join_names(sorted(focus.made_from))} fixed in the other terms."
     if traits.probabilities:
-        return f"{text} This model's coefficients would grow with any added control."
+        return f"{text} This model's coefficients change scale when controls are added."
     if focus.has_a_line:
         text += f" The coefficient of {focus.name} is only a part of its effect."
     return text
