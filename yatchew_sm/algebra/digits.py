@@ -19,6 +19,12 @@ def rounding_error(values: Floats) -> Floats:
     return np.asarray(errors)
 
 
+def input_error(values: Floats) -> Floats:
+    """How far a column may be from the one that another was computed from. Integers are exact."""
+    is_whole = np.array_equal(values, np.rint(values))
+    return np.zeros(len(values)) if is_whole else rounding_error(values)
+
+
 def significant_digits(values: Floats) -> int:
     some = _some_of(values)
     return _fewest_digits(some, _leading_power(some))

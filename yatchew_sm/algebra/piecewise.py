@@ -14,7 +14,7 @@ from numpy.polynomial.chebyshev import chebvander
 from scipy import optimize
 
 from ..arrays import Flags, Floats
-from .digits import rounding_error
+from .digits import input_error, rounding_error
 from .scaling import unit_multiplier
 
 # Of the column's largest value: the error of a column that has all its digits.
@@ -116,9 +116,8 @@ def find_function(x: Floats, column: Floats) -> Piecewise | None:
     exact = Points(x, y, none, none + EXACT * largest, COARSEST * np.std(y / largest) * largest)
     if (found := _in_pieces(exact)) is not None:
         return found
-    x_errors = none if np.array_equal(x, np.rint(x)) else rounding_error(x)
     y_errors = exact.y_errors + rounding_error(y) + 2.0**-23 * largest
-    return _in_pieces(exact._replace(x_errors=x_errors, y_errors=y_errors))
+    return _in_pieces(exact._replace(x_errors=input_error(x), y_errors=y_errors))
 
 
 def _in_pieces(points: Points) -> Piecewise | None:

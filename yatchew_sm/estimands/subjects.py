@@ -168,25 +168,16 @@ def factor_subject(sample: Sample, factor: Grouping) -> Subject:
     draft = replace(
         draft, is_factor=True, functions={j: by_level(design.matrix[rows, j]) for j in places}
     )
-    codes = {part.code for part in parts}
-    involved = [
-        j
-        for j in design.varying
-        if j not in places and codes & {p.code for p in design.terms[j].parts}
-    ]
-    variable = min(variables)
+    variable, codes = min(variables), {part.code for part in parts}
+    others = [j for j in design.varying if j not in places]
+    involved = [j for j in others if design.terms[j].involves(variables)]
     labels = sample.lookup.labels_of(variable) if _can_be_set(sample, variable) else None
     if len(variables) == 1 and labels is not None and labels.nunique() == factor.count:
-        involved = [
-            j for j in design.varying if j not in places and design.terms[j].involves(variables)
-        ]
         draft = _with_engine(sample, draft, variable, involved, by_level(labels.array[rows]))
-    elif all(
+    elif not all(
         part.bare or (part.categorical and part.code == f"C({part.variable})") for part in parts
     ):
-        involved = [
-            j for j in design.varying if j not in places and design.terms[j].involves(variables)
-        ]
+        involved = [j for j in others if codes & {part.code for part in design.terms[j].parts}]
     return _followed(draft, involved)
 
 

@@ -44,14 +44,14 @@ def find_controls(sample: Sample, focus: FoundFocus, writer: Writer) -> Controls
     design, subject, endogenous = sample.design, focus.subject, endogenous_role(sample)
     moving = frozenset([*subject.places, *subject.unfollowed])
     variables = set(subject.variables)
+    sloped = frozenset[str]() if focus.levels else focus.made_from  # for a numeric focus only
     # Beside a square, a curve in the same variable would leave its coefficient no meaning.
-    if len(focus.made_from) == 1 and not focus.levels:
-        variables |= focus.made_from
+    if len(sloped) == 1:
+        variables |= sloped
     fixed = Role(variables=endogenous.variables | variables, places=endogenous.places | moving)
     regressors = [one for one in numeric_regressors(sample) if not fixed.covers(one)]
     # So would one in x beside x:g, unless x has a line of its own and the focus is a difference.
-    lineless = [one for one in regressors if one.variables & focus.made_from and one.place is None]
-    lineless = lineless if not focus.levels else []
+    lineless = [one for one in regressors if one.variables & sloped and one.place is None]
     regressors = [one for one in regressors if not any(one is other for other in lineless)]
     frozen = [one.name for one in lineless if with_dose(sample, one).dose is None]
     inside = {name for j in moving for part in design.terms[j].parts for name in part.inputs}

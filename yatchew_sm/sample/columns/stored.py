@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...algebra.digits import is_quotient, rounding_error, significant_digits
+from ...algebra.digits import input_error, is_quotient, rounding_error, significant_digits
 from ...algebra.piecewise import COARSEST, EXACT, Piecewise, find_function, may_be_functions
 from ...algebra.scaling import standardise, unit_multiplier
 from ...arrays import Floats, Ints
@@ -119,22 +119,14 @@ def _as_product(column: Floats, f: Floats, z: Floats) -> Floats | None:
         return None
     units = unit_multiplier(np.abs(terms).max(axis=1))
     fitted = np.linalg.lstsq(terms.T * units, column, rcond=None)[0] * units
+    f_errors, z_errors = input_error(f), input_error(z)
     for mixture in (np.array([0.0, 0, 0, 1]), fitted):
         _, of_f, of_z, of_both = mixture
-        errors = np.abs(of_f + of_both * z) * _error_of(f) + np.abs(of_z + of_both * f) * _error_of(
-            z
-        )
+        errors = np.abs(of_f + of_both * z) * f_errors + np.abs(of_z + of_both * f) * z_errors
         if _agree(column, mixture @ terms, errors):
             is_divided = is_quotient(column, f, z) or is_quotient(column, z, f)
             return None if mixture is not fitted and is_divided else mixture
     return None
-
-
-def _error_of(values: Floats) -> Floats:
-    """How far a column may be from the one that another was computed from."""
-    return (
-        np.zeros(len(values)) if np.array_equal(values, np.rint(values)) else rounding_error(values)
-    )
 
 
 def _agree(column: Floats, computed: Floats, errors: Floats) -> bool:
@@ -207,7 +199,7 @@ def tied_by_powers(design: Design, x: Floats, places: Collection[int]) -> list[i
     logs = np.log(np.abs(values))
     logs -= logs.mean(axis=0)
     powers = np.append(np.linalg.lstsq(logs[:, :-1], logs[:, -1], rcond=None)[0], -1)
-    errors = np.abs(np.array([_error_of(one) / one for one in values.T]).T) @ np.abs(powers)
+    errors = np.abs(np.array([input_error(one) / one for one in values.T]).T) @ np.abs(powers)
     most = np.minimum(errors + errors.mean() + EXACT, COARSEST * logs[:, -1].std())
     tied = np.array(others)[is_used[:-1]][np.abs(powers[:-1]) > 0.1].tolist()
     is_exact = np.all(np.abs(logs @ powers) <= most) and np.allclose(
