@@ -114,19 +114,20 @@ def find_function(x: Floats, column: Floats) -> Piecewise | None:
     x, y, none = x[order], column[order], np.zeros(len(x))
     largest = float(np.abs(y).max())
     exact = Points(x, y, none, none + EXACT * largest, COARSEST * np.std(y / largest) * largest)
-    if (found := _in_pieces(exact)) is not None:
+    # Plain steps come first, since any curve can be bent to reach a lone value at an end.
+    if (found := _in_pieces(exact, SHAPES[:1]) or _in_pieces(exact)) is not None:
         return found
     y_errors = exact.y_errors + rounding_error(y) + 2.0**-23 * largest
     return _in_pieces(exact._replace(x_errors=input_error(x), y_errors=y_errors))
 
 
-def _in_pieces(points: Points) -> Piecewise | None:
+def _in_pieces(points: Points, shapes: Sequence[Shape] = SHAPES) -> Piecewise | None:
     """From the left, take each time the curve that reaches furthest for its coefficients."""
     starts = np.flatnonzero(np.append(True, np.diff(points.x) > 0))
     distinct, bounds = points.at(starts), np.append(starts, len(points.x))
     ends, curves, budget = [0], list[Curve](), max(3, MOST_PER_VALUE * len(starts)) + 1
     while (first := ends[-1]) < len(starts):
-        end, curve = _longest(distinct, first)
+        end, curve = _longest(distinct, first, shapes)
         budget -= curve.shape.degree + 2
         # A lone value between others is no sign of a function: a rare dummy has such.
         is_lone = first > 0 and end < len(starts) and end - first <= curve.shape.degree + 1
@@ -143,12 +144,12 @@ def _in_pieces(points: Points) -> Piecewise | None:
     return found if points.lie_on(found) else None
 
 
-def _longest(points: Points, first: int) -> tuple[int, Curve]:
+def _longest(points: Points, first: int, shapes: Sequence[Shape]) -> tuple[int, Curve]:
     """The best curve from this point on, and where it ends."""
     count, best = len(points.x), _fitted(points, SHAPES[0], first, first + 1)
     assert best is not None
     end = first + 1
-    for shape in SHAPES:
+    for shape in shapes:
         # A richer shape must gain a point for each coefficient, and cover more than it has.
         low = max(end + max(shape.degree - best.shape.degree, 1), first + shape.degree + 1)
         curve = _fitted(points, shape, first, low) if low <= count else None
