@@ -1,4 +1,4 @@
-"""The package's exceptions and its warning."""
+"""The package's exceptions and warnings."""
 
 
 class NotApplicable(ValueError):
@@ -21,7 +21,24 @@ class NoEstimate(ValueError):
 
 
 class SpecificationWarning(UserWarning):
-    """A test ran, but there is a reason to distrust its p-value.
+    """A check ran, but there is a reason to distrust its result.
 
-    The same text is in the result's ``warnings``, and in its printed summary.
+    The same text is in the result's ``warnings``. Filter by this class, or by one of its four
+    subclasses.
     """
+
+
+class FitWarning(SpecificationWarning):
+    """The fit is not the one that you meant, or its own estimates cannot be relied on."""
+
+
+class DependenceWarning(SpecificationWarning):
+    """The errors may be related in a way that the p-value does not allow for."""
+
+
+class ApproximationWarning(SpecificationWarning):
+    """The p-value is inaccurate on data like these, or the test has no power on them."""
+
+
+class EstimateWarning(SpecificationWarning):
+    """The estimate with flexible controls cannot be relied on, or leaves a control unchecked."""

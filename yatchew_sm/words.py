@@ -42,3 +42,8 @@ def p_clause(value: float) -> str:
 
 def degrees(df: int | tuple[int, int] | None) -> str:
     return "" if df is None else ", ".join(map(str, df)) if isinstance(df, tuple) else str(df)
+
+
+def quoted(name: str) -> str:
+    """A name as a Python string."""
+    return repr(name) if '"' in name or not name.isprintable() or "\\" in name else f'"{name}"'

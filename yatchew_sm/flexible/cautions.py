@@ -10,9 +10,9 @@ from ..algebra.groupings import ORDINARY_LEVELS
 from ..arrays import Floats
 from ..estimands.focus import Effect
 from ..exceptions import NotApplicable
+from ..findings.kinds import USUAL_LEVEL
 from ..inputs.values import is_two_valued
 from ..linearity.scales import auto_diff_order
-from ..linearity.second_opinion import USUAL_LEVEL
 from ..ordering.path import calibrated_path
 from ..ordering.stops import Stops, sort_columns
 from ..sample.columns.focus import Focus, sources_of_variation

@@ -5,9 +5,9 @@ import numpy as np
 from ..algebra.fitting.added_variables import add_variables
 from ..algebra.fitting.fit import Fit
 from ..exceptions import NotApplicable
+from ..findings.kinds import USUAL_LEVEL
 from ..inference.protocols import ErrorModel
 from ..sample.sample import Sample
-from .second_opinion import USUAL_LEVEL
 
 
 def constant_pvalue(errors: ErrorModel) -> float | None:

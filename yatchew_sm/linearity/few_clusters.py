@@ -12,11 +12,11 @@ import numpy as np
 from scipy import special
 
 from ..arrays import Ints
+from ..findings.kinds import USUAL_LEVEL
 from ..inference.evidence import pearson3_tail
 from ..inference.protocols import Dependence
 from ..ordering.stops import Stops
 from ..words import join_names
-from .second_opinion import USUAL_LEVEL
 
 MOST_SUBJECTS = 3
 

@@ -7,6 +7,7 @@ from typing import Any, Literal
 import numpy as np
 
 from ..adapters import load_sample
+from ..findings.kinds import USUAL_LEVEL
 from ..inference.evidence import PathEvidence
 from ..ordering.stops import check_size, sort_column
 from ..ordering.subcubes import classic_path
@@ -26,7 +27,7 @@ from .groundwork import Groundwork
 from .null_model import MAX_ORDER, NullModel, null_model, require_something_to_test
 from .periods import dose_notes, plotted_periods, testable_dose
 from .scales import auto_diff_order, max_diff_order
-from .second_opinion import USUAL_LEVEL, second_opinion
+from .second_opinion import second_opinion
 
 
 def linear_specification_yatchew(
@@ -160,9 +161,9 @@ def linear_specification_yatchew(
         run = partial(run_yatchew, order=order, method=method, diff_order=diff_order)
         result, work = Groundwork(sample, exog_cols, het_robust).run_or_fall_back(run)
         if method != "classic":
-            opinion = second_opinion(work, result.pvalue, lambda w: run(w).pvalue, USUAL_LEVEL)
+            opinion = second_opinion(work, result, run, USUAL_LEVEL)
             if opinion is not None:
-                result = replace(result, warnings=(*result.warnings, opinion.warning))
+                result = replace(result, warnings=(*result.warnings, str(opinion.finding)))
     warn(*result.warnings)
     return result
 

@@ -156,8 +156,8 @@ def run_suggestion(
         _untestable=model.untestable,
         _scale=sample.traits.scale,
         _cluster=scan.cluster,
-        _related_errors="" if opinion is None else opinion.warning,
-        _is_in_doubt=opinion is not None and not opinion.still_rejects,
+        _related_errors="" if opinion is None else opinion.finding.__str__(),
+        _is_in_doubt=opinion is not None and not opinion.finding.still_rejects,
         _remaining=search.remaining_evidence(searched),
         _only_focus_is_wrong=bool(on_focus) and controls_pass,
     )

@@ -2,11 +2,12 @@
 
 from dataclasses import dataclass
 
+from ..findings.related_errors import RelatedErrors
 from ..inputs.values import is_numeric
 from ..linearity.second_opinion import SecondOpinion
 from ..sample.sample import Sample
 from ..sample.stated import ROW_ORDER
-from ..undeclared.explanation import Explanation, quoted
+from ..words import quoted
 
 
 @dataclass(frozen=True)
@@ -43,13 +44,13 @@ class CovarianceAdvice:
             return f"; when you fit the model, cluster its standard errors by {name}."
         return f", but the fit's standard errors do not: cluster them by {name}."
 
-    def for_undeclared(self, found: Explanation) -> str:
+    def for_undeclared(self, found: RelatedErrors) -> str:
         wrong = "Related errors also make the standard errors wrong, even robust ones"
-        if found.kind == "time_order":
+        if found.relation == "time_order":
             return f"{wrong}. {self.for_serial_correlation()}"
-        if found.kind == "copies":
+        if found.relation == "copies":
             return f"{wrong}: they count each duplicate as new evidence."
-        return f"{wrong}: cluster them by {found.labels.name}."
+        return f"{wrong}: cluster them by {found.name}."
 
     def for_unequal_variances(self) -> str:
         own = self.sample.own_covariance
@@ -91,6 +92,6 @@ class CovarianceAdvice:
         """The name of the times, if they are a column of the data with a number for each row."""
         name = self.timed_by
         if name is None and self.opinion is not None:
-            name = str(self.opinion.explanation.labels.name)
+            name = self.opinion.finding.name
         column = None if name is None else self.sample.lookup.column(name)
         return name if column is not None and is_numeric(column) and column.is_unique else None

@@ -51,9 +51,8 @@ def run_battery(sample: Sample, own: OwnChecks, alpha: float, progress: bool) ->
     if yatchew.significance is None:
         yatchew, warnings = _fallen_back(work, yatchew, alpha)
     elif not scan_verdict.rejects:
-        pvalue = yatchew.significance.pvalue
-        opinion = second_opinion(work, pvalue, lambda other: run_yatchew(other).pvalue, alpha)
-    warnings += () if opinion is None else (opinion.warning,)
+        opinion = second_opinion(work, run_yatchew(work), run_yatchew, alpha)
+    warnings += () if opinion is None else (opinion.finding.__str__(),)
     verdicts = Verdicts(yatchew=yatchew, linearity_scan=scan_verdict)
     verdicts.update(instrument_verdicts(sample, alpha, progress))
     verdicts.update(zip(others, later, strict=True))

@@ -55,7 +55,7 @@ def findings(
     verdict = (
         *fit_faults(sample),
         *([] if check is None else [estimate_finding(check)]),
-        *([] if advice.opinion is None else [advice.opinion.warning]),
+        *([] if advice.opinion is None else [advice.opinion.finding.__str__()]),
         *(_shared_value(sample, shared) for shared in influence.shared_values),
         *(_influential(sample, influence, row) for row in leading),
         on_form,
@@ -126,7 +126,7 @@ def _on_errors(
         allowed = f"The tests of form allow for dependent errors{advice.for_dependence()}"
         return [f"{allowed} {own.if_dependent(verdicts)}".strip(), *serial]
     if advice.opinion is not None:
-        remedy = advice.for_undeclared(advice.opinion.explanation)
+        remedy = advice.for_undeclared(advice.opinion.finding)
         return [f"{remedy} {own.if_dependent(verdicts)}".strip(), *serial]
     context = Context(
         form_is_rejected=bool(verdicts.rejecting(FORM_TESTS)),

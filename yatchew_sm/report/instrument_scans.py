@@ -61,7 +61,7 @@ def _scanned(model: Sample, alpha: float, progress: bool) -> Verdict:
         return Verdict(None, finding.untestable)
     sentences = [
         f"The linearity scan of the regression of {model.outcome_name} on the controls.",
-        "" if opinion is None else opinion.warning,
+        "" if opinion is None else opinion.finding.__str__(),
         finding.what_is_wrong() if finding.faults else "",
     ]
     return Verdict(

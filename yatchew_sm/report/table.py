@@ -7,10 +7,10 @@ from typing import Any
 from ..adapters import load_sample
 from ..estimands.focus import find_focus, modelled_level
 from ..exceptions import NotApplicable
+from ..findings.kinds import USUAL_LEVEL
 from ..flexible.check import first_stage, run_estimate_check
 from ..linearity.groundwork import Groundwork
 from ..linearity.scan.run import full_scan
-from ..linearity.second_opinion import USUAL_LEVEL
 from ..linearity.yatchew import run_yatchew
 from ..results.estimate import flexible_first_stage_kind, kind_of_estimate, was_checked
 from ..results.scan import ScanResult, finding_of, lacks_constant, rejected_rows

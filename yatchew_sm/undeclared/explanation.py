@@ -26,8 +26,3 @@ class Explanation:
         """Whether it is worth a warning even if it is not the cause of the rejection."""
         share = self.correlation * self.share_left
         return self.correlation >= STRONG_CORRELATION and share >= LEAST_SHARE
-
-
-def quoted(name: str) -> str:
-    """A name as a Python string."""
-    return repr(name) if '"' in name or not name.isprintable() or "\\" in name else f'"{name}"'

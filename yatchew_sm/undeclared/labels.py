@@ -11,8 +11,8 @@ from ..arrays import Floats, Ints
 from ..inputs.values import to_floats
 from ..sample.columns.selection import find_column
 from ..sample.sample import Sample
+from ..words import quoted
 from .excerpt import Excerpt, spread_rows
-from .explanation import quoted
 from .flexible import Flexible
 from .relations import rough_score
 

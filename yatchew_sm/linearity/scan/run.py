@@ -12,6 +12,7 @@ from ...adapters import load_sample
 from ...algebra.blocks import workload
 from ...algebra.groupings import Grouping
 from ...exceptions import NotApplicable
+from ...findings.kinds import USUAL_LEVEL
 from ...results.scan import ScanResult, ScanRow
 from ...results.scan_findings import GROUPS, JOINT, LINK, PAIRS
 from ...runtime.caller import warn
@@ -30,7 +31,7 @@ from ..few_clusters import Limit, cannot_be_tested, hopeless
 from ..groundwork import Groundwork
 from ..periods import dose_notes, plotted_periods
 from ..reset import could_be_the_link
-from ..second_opinion import USUAL_LEVEL, SecondOpinion, second_opinion
+from ..second_opinion import SecondOpinion, second_opinion
 from .axes import Axis, by_term, find_axes
 from .multiple_tests import holm
 from .rows import Draft, dummy_rows, groups_row, joint_row, link_row, pairs_row, regressor_row
@@ -143,20 +144,20 @@ def linearity_scan(
 class FullScan(NamedTuple):
     result: ScanResult
     work: Groundwork  # under the dependence that was used
-    opinion: SecondOpinion | None
+    opinion: SecondOpinion[ScanResult] | None
 
 
 def full_scan(work: Groundwork, alpha: float, *, progress: bool) -> FullScan:
     """Scan the user's own model, with the fallback and the second opinion of every entry point."""
     scan = partial(run_scan, progress=progress)
     result, work = work.run_or_fall_back(scan)
-    opinion = second_opinion(work, result.pvalue, lambda other: scan(other).pvalue, alpha)
+    opinion = second_opinion(work, result, scan, alpha)
     if opinion is not None:
         result = replace(
             result,
-            warnings=(*result.warnings, opinion.warning),
-            _related_errors=opinion.warning,
-            _is_in_doubt=not opinion.still_rejects,
+            warnings=(*result.warnings, str(opinion.finding)),
+            _related_errors=str(opinion.finding),
+            _is_in_doubt=not opinion.finding.still_rejects,
         )
     return FullScan(result, work, opinion)
 
