@@ -7,7 +7,13 @@ from .companions.chow import chow_test
 from .companions.collinearity import collinearity
 from .companions.wald import wald_test_nonlinear
 from .companions.white import het_white_bootstrap, het_white_fitted
-from .exceptions import SpecificationWarning
+from .exceptions import (
+    ApproximationWarning,
+    DependenceWarning,
+    EstimateWarning,
+    FitWarning,
+    SpecificationWarning,
+)
 from .flexible.check import check_estimate
 from .linearity.points import nearest_neighbor_path
 from .linearity.r_interface import yatchew_test
@@ -29,10 +35,14 @@ from .results.yatchew import YatchewResult
 __version__ = "0.9.0"
 
 __all__ = [
+    "ApproximationWarning",
     "BootstrapResult",
     "CollinearityResult",
+    "DependenceWarning",
     "DiagnosticReport",
     "EstimateCheck",
+    "EstimateWarning",
+    "FitWarning",
     "FormSuggestion",
     "HypothesisResult",
     "ScanResult",

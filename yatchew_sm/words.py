@@ -47,3 +47,21 @@ def degrees(df: int | tuple[int, int] | None) -> str:
 def quoted(name: str) -> str:
     """A name as a Python string."""
     return repr(name) if '"' in name or not name.isprintable() or "\\" in name else f'"{name}"'
+
+
+def rough_numbers(*values: float) -> list[str]:
+    """Numbers for a sentence: to three digits, or as many more as tell them apart."""
+    for digits in range(3, 7):
+        texts = [_to_digits(value, digits) for value in values]
+        if len(set(texts)) == len(set(values)):
+            break
+    return texts
+
+
+def rough_number(value: float) -> str:
+    return rough_numbers(value)[0]
+
+
+def _to_digits(value: float, digits: int) -> str:
+    is_whole = 10 ** (digits - 1) - 0.5 <= abs(value) < 1e9
+    return f"{value:,.0f}" if is_whole else f"{value:#.{digits}g}".rstrip(".")

@@ -6,14 +6,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..findings.fit import BitwiseBar, BitwisePower, NarrowIntegers, PowerBetweenTerms
+from ..findings.kinds import Finding
 from ..inputs.formulas.engines import FormulaDesign
 from ..inputs.formulas.expressions import misuses_power_sign, names_in
-from ..inputs.formulas.failures import BAR_REMEDY, date_remedy
+from ..inputs.formulas.failures import date_remedy
 from ..inputs.formulas.text import outside_calls, powers_of_one_name, with_python_powers
 from ..inputs.lookup import Lookup
 from ..inputs.values import is_dated
 from ..inputs.variables import Term
-from ..words import join_names
 
 LARGEST_EXACT_INTEGER = 2**53
 
@@ -25,32 +26,20 @@ def expressions_of(outcome: str, terms: Iterable[Term]) -> list[str]:
 
 def formula_faults(
     formula: str, outcome: str, design: FormulaDesign, lookup: Lookup
-) -> tuple[str, ...]:
-    """A warning for each misread power sign or bar in the formula, and each overflow."""
+) -> tuple[Finding, ...]:
+    """A finding for each misread power sign or bar in the formula, and each overflow."""
     codes = expressions_of(outcome, design.terms)
     misread = [code for code in codes if misuses_power_sign(code, design.scope)]
-    faults = [
-        f"In {code}, ^ is Python's exclusive or and not a power, so the model is not the one you "
-        f"meant. Write {with_python_powers(code)} and fit again."
-        for code in misread
-    ]
+    faults: list[Finding] = [BitwisePower(code, with_python_powers(code)) for code in misread]
     for name, sign in powers_of_one_name(formula):
         if not any(code.replace(" ", "").startswith(name + sign) for code in misread):
-            faults.append(
-                f"Between a formula's terms, {sign} is not a power, so {name}{sign}2 is just "
-                f"{name}. Write I({name}**2) for the square."
-            )
+            faults.append(PowerBetweenTerms(name, sign))
     barred = (lookup.numbers(code) for code in codes if _has_bar(code, design))
     if any(values is not None and values.max() > 1 for values in barred):
-        faults.append(BAR_REMEDY)
+        faults.append(BitwiseBar())
     for code in overflowing(codes, lookup):
-        names = join_names(sorted(names_in(code, design.scope))) or "its variables"
-        is_coarse = getattr(design.scope.evaluate(code), "dtype", None) == np.float16
-        cause = "was rounded to three digits" if is_coarse else "has an overflow"
-        faults.append(
-            f"{code} {cause} because it was computed from narrow integers, so the model is not "
-            f"the one you meant. Convert {names} with .astype(float) and fit again."
-        )
+        is_rounded = getattr(design.scope.evaluate(code), "dtype", None) == np.float16
+        faults.append(NarrowIntegers(code, sorted(names_in(code, design.scope)), is_rounded))
     return tuple(faults)
 
 

@@ -205,6 +205,7 @@ def _estimates_of(results: Any, parts: Parts) -> Estimates:
         covariance=lambda: results.cov.reindex(labels, columns=labels, fill_value=0.0).to_numpy(),
         rank=len(results.params),
         inference_df=None,
+        interval_df=results.df_resid if results._debiased else None,
         residuals=parts.residuals,
         robust_option='cov_type="robust"',
         serial_option='cov_type="kernel"',

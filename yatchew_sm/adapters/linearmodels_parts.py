@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Floats
+from ..findings.dependence import RelatedAcrossEntities
 from ..sample.covariance import CLUSTERED, ROBUST, Covariance
 from ..sample.stated import Stated, row_order
 
@@ -64,11 +65,7 @@ def random_effects_parts(results: Any) -> Parts:
     parts = panel_parts(results)
     entities = _index_levels(parts.outcome.index)[0]
     others = [column for column in parts.stated.clusters if column.name != entities.name]
-    ignored = (
-        "The fit's covariance also lets errors be related across its entities. The test allows "
-        f"only for {entities.name}, so such correlation can make it reject a correct model."
-    )
-    warnings = () if parts.stated.times is None else (ignored,)
+    warnings = () if parts.stated.times is None else (RelatedAcrossEntities(str(entities.name)),)
     return parts._replace(stated=Stated([entities, *others], warnings=warnings), residuals=None)
 
 

@@ -187,6 +187,7 @@ def _estimates_of(results: Any, names: tuple[str, ...]) -> Estimates:
         covariance=covariance,
         rank=len(kept),
         inference_df=int(results._df_t) if uses_t else None,
+        interval_df=None if _is_poisson(results) else float(results._df_t),
         residuals=None if _is_poisson(results) else np.asarray(results.resid(), float).ravel(),
         robust_option='vcov="hetero"',
         serial_option=SERIAL_OPTION_FOR_IV if _is_two_stage(results) else f"vcov={SERIAL_OPTION}",

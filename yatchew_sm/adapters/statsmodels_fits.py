@@ -84,6 +84,7 @@ def _estimates_of(results: Any) -> Estimates:
         covariance=lambda: _covariance_of(results),
         rank=int(getattr(model, "rank", None) or model.exog.shape[1]),
         inference_df=int(clustered_df) if clustered_df and results.use_t else None,
+        interval_df=(clustered_df or results.df_resid) if results.use_t else None,
         extra_names=("alpha",) * (len(params) - model.exog.shape[1]),
         # Outside least squares, statsmodels gives HC0 whichever is asked for.
         robust_option="" if isinstance(model, WLS) else 'cov_type="HC0"',

@@ -100,6 +100,7 @@ def _sample_of(results: Any, table: Table | None, params: Any, covariance: Covar
         covariance=lambda: np.array(results.cov_params(), float)[:width, :width],
         rank=width,
         inference_df=None,
+        interval_df=results.df_resid if getattr(results, "use_t", False) else None,
     )
     return fitted_sample(results.model, table, own_covariance=covariance, estimates=estimates)
 

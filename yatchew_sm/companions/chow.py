@@ -10,8 +10,8 @@ from ..algebra.fitting.added_variables import add_variables
 from ..arrays import Flags, Floats
 from ..exceptions import NotApplicable
 from ..inputs.tables import unknown_column
+from ..results.base import announced, concluded
 from ..results.hypothesis import HypothesisResult
-from ..runtime.caller import warn
 from ..runtime.options import check_flag
 from ..sample.cautions import sample_cautions
 from ..sample.columns.selection import ColumnChoice, as_keys, complete_column, design_place
@@ -88,8 +88,7 @@ def chow_test(
     sample = load_sample(results, data, absorb).require_support("chow")
     sample = with_dependence(sample, cluster, time_order, in_time=False)
     result = run_or_fall_back(sample, lambda used: _run_chow(used, group, exog_cols, het_robust))
-    warn(*result.warnings)
-    return result
+    return announced(result)
 
 
 def _run_chow(
@@ -125,17 +124,17 @@ def _run_chow(
     evidence = errors.test_differences(added)
     names = tuple(sample.design.names[j] for j in places)
     which = "All coefficients" if exog_cols is None else f"The coefficients of {join_names(names)}"
-    return HypothesisResult(
+    result = HypothesisResult(
         title=f"Chow test ({evidence.form})",
         **evidence.significance._asdict(),
         nobs=fit.nobs,
         exog_cols=names,
         null=f"{which} are the same in the {len(levels)} groups of {name}.",
         alternative="At least one differs between groups.",
-        warnings=sample_cautions(sample),
         notes=sample.test_notes + errors.notes + evidence.notes,
         **sample.dependence.fields,
     )
+    return concluded(result, sample_cautions(sample))
 
 
 def _varying_coefficients(sample: Sample, choice: ColumnChoice) -> list[int]:

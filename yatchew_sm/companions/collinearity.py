@@ -8,8 +8,8 @@ import numpy as np
 from ..adapters import load_sample
 from ..algebra.fitting.fit import Fit
 from ..arrays import Flags, Floats
+from ..results.base import announced, concluded
 from ..results.collinearity import CollinearityResult, TermInflation
-from ..runtime.caller import warn
 from ..sample.cautions import fit_faults
 from ..sample.sample import Sample
 
@@ -67,12 +67,10 @@ def collinearity(results: Any, *, data: Any = None) -> CollinearityResult:
     educ          1.0
     """
     sample = load_sample(results, data)
-    result = measure_collinearity(sample, fit_faults(sample))
-    warn(*result.warnings)
-    return result
+    return announced(concluded(measure_collinearity(sample), fit_faults(sample)))
 
 
-def measure_collinearity(sample: Sample, cautions: tuple[str, ...] = ()) -> CollinearityResult:
+def measure_collinearity(sample: Sample) -> CollinearityResult:
     fit, width = sample.fit, len(sample.design.names)
     lengths = fit.columns.lengths
     spreads = _spreads(fit, lengths)
@@ -108,7 +106,6 @@ def measure_collinearity(sample: Sample, cautions: tuple[str, ...] = ()) -> Coll
             (sample.design.names[j], float(vifs[j])) for j in left if j != fit.columns.constant
         ),
         _terms=tuple(by_term),
-        warnings=cautions,
     )
 
 

@@ -11,8 +11,8 @@ from ..adapters import load_sample
 from ..algebra.jacobian import jacobian
 from ..algebra.significance import chi_square
 from ..arrays import Floats
+from ..results.base import announced, concluded
 from ..results.hypothesis import HypothesisResult
-from ..runtime.caller import warn
 from ..sample.cautions import fit_faults
 from ..words import number
 from .parameters import bind_parameters
@@ -134,17 +134,15 @@ def wald_test_nonlinear(
             f"As in the fit's own tests, the p-value is that of F({df}, {denominator}), "
             f"at the statistic divided by {df}."
         )
-    cautions = fit_faults(sample)
-    warn(*cautions)
-    return HypothesisResult(
+    result = HypothesisResult(
         title="Wald test of nonlinear restrictions",
         **outcome._asdict(),
         nobs=sample.nobs,
         null=f"func(params) equals {', '.join(f'{entry:g}' for entry in target)}.",
         alternative="It does not.",
-        warnings=cautions,
         notes=(*notes, f"Covariance: {sample.own_covariance.name}.", *sample.remarks),
     )
+    return announced(concluded(result, fit_faults(sample)))
 
 
 def _real_vector(values: Any, requirement: str) -> Floats:

@@ -8,9 +8,10 @@ import numpy as np
 from ..adapters import load_sample
 from ..arrays import Floats
 from ..estimators.least_squares.variance import white_fitted, white_fitted_batch
+from ..findings.approximations import TooFewDraws
 from ..inference.resampling import MAX_REPS, Seed, bootstrap_pvalue, generator, mammen_draws
+from ..results.base import announced, concluded
 from ..results.hypothesis import BootstrapResult, HypothesisResult
-from ..runtime.caller import warn
 from ..runtime.options import check_choice, check_flag, check_integer
 from ..sample.cautions import sample_cautions
 from ..sample.dependence import ignoring_dependence
@@ -66,17 +67,15 @@ def het_white_fitted(results: Any, *, data: Any = None) -> HypothesisResult:
     sample = _load(results, data)
     fit = sample.testable_fit()
     outcome = white_fitted(fit, sample.centred_fitted)
-    cautions = sample_cautions(sample)
-    warn(*cautions)
-    return HypothesisResult(
+    result = HypothesisResult(
         title="White test on the fitted values",
         **outcome._asdict(),
         nobs=fit.nobs,
         null=NULL,
         alternative=ALTERNATIVE,
-        warnings=cautions,
         notes=sample.remarks,
     )
+    return announced(concluded(result, sample_cautions(sample)))
 
 
 def het_white_bootstrap(
@@ -159,20 +158,19 @@ def het_white_bootstrap(
 
     reps, cautions = max(asked, MIN_REPS), sample_cautions(sample)
     if asked < MIN_REPS:
-        cautions += (f"reps={asked} is too few, so {MIN_REPS} were drawn. Use 1000 or more.",)
-    warn(*cautions)
-    return BootstrapResult(
+        cautions += (TooFewDraws(asked, MIN_REPS),)
+    result = BootstrapResult(
         title="Bootstrap White test on the fitted values",
         statistic=observed,
         pvalue=bootstrap_pvalue(observed, draw, reps, fit.nobs, progress),
         nobs=fit.nobs,
         null=NULL,
         alternative=ALTERNATIVE,
-        warnings=cautions,
         notes=sample.remarks,
         reps=reps,
         errors=errors,
     )
+    return announced(concluded(result, cautions))
 
 
 def _load(results: Any, data: Any) -> Sample:

@@ -16,13 +16,13 @@ LONGEST_NAME = 32
 def draw_intervals(ax: Axes, rows: Sequence[Sequence[Any]], name: str) -> None:
     """Each row has a name, an estimate, its standard error and the ends of its interval."""
     for height, (_, estimate, _, lower, upper) in enumerate(rows):
-        colour = (POINTS, LINE)[height]
+        colour = LINE if height == len(rows) - 1 else POINTS
         ax.plot([lower, upper], [height, height], color=colour, linewidth=2.5)
         ax.plot(estimate, height, "o", color=colour, markersize=8)
     low, high = ax.get_xlim()
     if low - (high - low) < 0 < high + (high - low):  # A distant zero would squeeze the intervals.
         ax.axvline(0, color=GUIDE, linewidth=1, linestyle=":")
-    ax.set_yticks(range(len(rows)), [row[0] for row in rows])
+    ax.set_yticks(range(len(rows)), [row[0].replace(", ", ",\n") for row in rows])
     ax.set_ylim(len(rows) - 0.4, -0.6)
     label(ax, name, "", "Estimates and 95% intervals")
 

@@ -52,6 +52,7 @@ class Section:
     blocks: Sequence[Block] = ()
     gallery: Gallery | None = None
     style: str = "plain"  # a class in page.css
+    is_folded: bool = False  # whether the page hides it until it is opened, and print leaves it out
 
     def without_pictures(self) -> list[Block]:
         return [Heading(self.title), *self.blocks] if self.blocks else []
@@ -59,8 +60,13 @@ class Section:
     def as_html(self) -> str:
         galleries = [self.gallery] if self.gallery and self.gallery.drawings else []
         parts = [part.as_html() for part in (*self.blocks, *galleries)]
-        inner = "\n".join([Heading(self.title).as_html(), *parts])
-        return f'<section class="{self.style}">\n{inner}\n</section>' if parts else ""
+        if not parts:
+            return ""
+        if self.is_folded:
+            title = f"<summary>{html.escape(self.title)}</summary>"
+            return "\n".join([f'<details class="{self.style}">', title, *parts, "</details>"])
+        title = Heading(self.title).as_html()
+        return "\n".join([f'<section class="{self.style}">', title, *parts, "</section>"])
 
 
 def report_body(sections: Sequence[Section]) -> str:

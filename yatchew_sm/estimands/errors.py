@@ -12,6 +12,7 @@ from ..algebra.groupings import Grouping, cells_of
 from ..algebra.scaling import unit_multiplier
 from ..algebra.triangles import weighted_gram
 from ..arrays import Floats
+from ..sample.estimates import Estimates
 from ..sample.own_fit import OwnFit
 from ..sample.sample import Sample
 from .averages import Estimand
@@ -72,6 +73,12 @@ def errors_like_the_fits(
         covariance = estimates.covariance()
         own = np.array([_delta_method(one.gradient, covariance) for one in old])
         return own, own * (changed / ours)
+
+
+def own_error(estimates: Estimates, gradient: Floats) -> float:
+    """The standard error that the user's own fit gives an estimand; NaN if it has none."""
+    with np.errstate(all="ignore"):
+        return _delta_method(gradient, estimates.covariance())
 
 
 def _delta_method(gradient: Floats, covariance: Floats) -> float:

@@ -8,8 +8,9 @@ from dataclasses import dataclass, replace
 
 from ..algebra.fitting.fit import Fit
 from ..arrays import Floats
+from ..findings.kinds import Finding
 from ..inference.protocols import ErrorModel
-from ..sample.checks import Check, Context, LinkPlots, Ordering, OwnChecks, Verdicts
+from ..sample.checks import Check, LinkPlots, Ordering, OwnChecks
 from ..sample.estimator import Estimator, Procedure, Traits
 from ..sample.sample import Sample
 from ..sample.stated import Stated
@@ -63,7 +64,7 @@ class Pooled(Estimator[Sample]):
             return estimated
         return replace(estimated, estimator=replace(self, pooled=estimated.estimator))
 
-    def faults(self, sample: Sample) -> list[str]:
+    def faults(self, sample: Sample) -> list[Finding]:
         return self.pooled.faults(sample)
 
     def has_noisy_effects(self, sample: Sample) -> bool:
@@ -82,7 +83,7 @@ class Pooled(Estimator[Sample]):
                 f"Leave it out for a {self.noun}."
             )
         checks = self.pooled.own_checks(sample, None)
-        return PooledChecks(checks, self.noun, sample.traits.has_known_variance)
+        return PooledChecks(checks, sample.traits.has_known_variance)
 
 
 @dataclass(frozen=True)
@@ -90,7 +91,6 @@ class PooledChecks(OwnChecks):
     """The pooled fit's `OwnChecks`, less every test and plot of the errors' distribution."""
 
     pooled: OwnChecks
-    noun: str
     has_known_variance: bool
 
     @property
@@ -98,24 +98,11 @@ class PooledChecks(OwnChecks):
         return self.pooled.powers_row
 
     @property
-    def other_scale(self) -> str:
-        return self.pooled.other_scale
-
-    @property
     def dispersion(self) -> float | None:
         return self.pooled.dispersion if self.has_known_variance else None
 
     def tests(self) -> dict[str, Check]:
         return {}
-
-    def findings(self, verdicts: Verdicts, context: Context) -> list[str]:
-        return [self.if_dependent(verdicts)]
-
-    def if_dependent(self, verdicts: Verdicts) -> str:
-        return (
-            "The errors' variance and distribution are not tested: those tests assume independent "
-            f"errors, and a {self.noun} does not."
-        )
 
     def plotted(self) -> tuple[Floats, LinkPlots | None]:
         fitted, link_plots = self.pooled.plotted()
@@ -134,5 +121,5 @@ def as_pooled(
     return replace(
         sample,
         estimator=Pooled(sample.estimator, name, noun, arguments, notes),
-        stated=replace(stated, reason=f"is a {noun}"),
+        stated=replace(stated, model=noun),
     )

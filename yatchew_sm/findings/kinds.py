@@ -22,7 +22,7 @@ class Finding:
     ``str(finding)`` gives its words. Code decides by the class and the fields, never by the words.
     """
 
-    warning: ClassVar[type[SpecificationWarning]] = SpecificationWarning
+    warning: ClassVar[type[SpecificationWarning] | None] = None  # what it is raised as, if it is
 
     def __str__(self) -> str:
         raise NotImplementedError

@@ -1,6 +1,6 @@
 """Reasons not to rely on the flexible estimate."""
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator
 from contextlib import suppress
 from dataclasses import replace
 
@@ -8,9 +8,21 @@ import numpy as np
 
 from ..algebra.groupings import ORDINARY_LEVELS
 from ..arrays import Floats
-from ..estimands.focus import Effect
+from ..estimands.focus import Effect, FoundFocus
 from ..exceptions import NotApplicable
-from ..findings.kinds import USUAL_LEVEL
+from ..findings.estimate import (
+    Cutoff,
+    FewDraws,
+    FrozenControls,
+    LittleOverlap,
+    NotConverged,
+    PartialEffect,
+    PatternLeft,
+    TooFewRowsForTerms,
+    UnwritableControls,
+)
+from ..findings.instruments import LostStrength
+from ..findings.kinds import USUAL_LEVEL, Finding
 from ..inputs.values import is_two_valued
 from ..linearity.scales import auto_diff_order
 from ..ordering.path import calibrated_path
@@ -18,7 +30,6 @@ from ..ordering.stops import Stops, sort_columns
 from ..sample.columns.focus import Focus, sources_of_variation
 from ..sample.own_fit import OwnFit
 from ..sample.sample import Sample
-from ..words import join_names, number, p_clause
 from .comparison import Estimate
 from .controls import Controls
 from .refit import Flexible
@@ -31,55 +42,45 @@ FEW_DRAWS = 5
 MOST_SOURCES = 8
 
 
-def cutoff_controls(sample: Sample, focus: Focus, controls: Controls) -> dict[str, list[str]]:
-    """For a focus or each instrument of two values, the controls in which a cutoff decides it."""
-    found = {}
-    for source in sources_of_variation(sample, focus)[:MOST_SOURCES]:
-        column = sample.reduced_form.design.matrix[:, source.place]
+def find_cutoffs(sample: Sample, focus: FoundFocus, controls: Controls) -> list[Cutoff]:
+    """The cutoffs in a control that decide the focus, a dummy in it, or an instrument."""
+    design = sample.reduced_form.design
+    places = [source.place for source in sources_of_variation(sample, focus)[:MOST_SOURCES]]
+    places += [
+        j
+        for j in design.varying
+        if len(parts := design.terms[j].parts) == 1 and parts[0].variable in focus.made_from
+    ]
+    found = []
+    for place in dict.fromkeys(places):
+        column = design.matrix[:, place]
         if is_two_valued(column):
             is_high = column == column.max()
-            found[source.name] = [
+            deciding = [
                 x.name
                 for x in controls.numeric
                 if x.values[is_high].min() > x.values[~is_high].max()
                 or x.values[is_high].max() < x.values[~is_high].min()
             ]
+            found += [Cutoff(deciding, design.names[place])] if deciding else []
     return found
 
 
-def on_overlap(
-    flexible: Sample, focus: Focus, cutoffs: Mapping[str, Sequence[str]]
-) -> Iterator[str]:
+def on_overlap(flexible: Sample, focus: Focus) -> Iterator[Finding]:
     reduced = flexible.reduced_form
     for source in sources_of_variation(flexible, focus)[:MOST_SOURCES]:
-        if cutoffs.get(source.name):
-            yield (
-                f"A cutoff in {join_names(cutoffs[source.name])} determines {source.name} "
-                "completely, as in a discontinuity design. No rows overlap, so both estimates rest "
-                "on extrapolation. Use a local method for such designs, such as rdrobust."
-            )
-            continue
         explained = _explained_by_controls(reduced, source)
         is_dummy = is_two_valued(reduced.design.matrix[:, source.place])
         if explained > (NEARLY_ALL_OF_A_DUMMY if is_dummy else NEARLY_ALL):
-            yield (
-                f"The controls nearly determine {source.name}: they explain "
-                f"{min(explained, 0.999):.1%} of its variation, as in a discontinuity design or "
-                "with poor overlap. The flexible estimate rests on the little that is left, and "
-                "can be sensitive to the terms chosen."
-            )
+            yield LittleOverlap(source.name, explained)
 
 
-def on_lost_strength(fitted: Sample, flexible: Sample) -> Iterator[str]:
+def on_lost_strength(fitted: Sample, flexible: Sample) -> Iterator[Finding]:
     for place, after in flexible.strengths.items():
         before = fitted.strengths.get(place)
         if after.is_weak and before is not None and not before.is_weak:
-            yield (
-                f"With flexible controls the instruments for {fitted.design.names[place]} are "
-                f"weak: the first-stage F falls from {number(before.test.statistic)} to "
-                f"{number(after.test.statistic)}. The flexible estimate and its interval are then "
-                "not reliable."
-            )
+            name = fitted.design.names[place]
+            yield LostStrength(name, before.test.statistic, after.test.statistic)
 
 
 def _explained_by_controls(flexible: Sample, focus: Focus) -> float:
@@ -100,52 +101,32 @@ def _explained_by_controls(flexible: Sample, focus: Focus) -> float:
     return float(1 - np.sum((least / scale) ** 2) / np.sum((most / scale) ** 2))
 
 
-def on_few_draws(estimate: Estimate) -> Iterator[str]:
+def on_few_draws(estimate: Estimate) -> Iterator[Finding]:
     if estimate.draws < FEW_DRAWS - 0.5:
-        units = "rows" if estimate.problem.dependence.is_independent else "clusters"
-        yield (
-            f"The estimate rests on very few {units}: it is as if there were "
-            f"{estimate.draws:.1f} of them. Its standard error and the test of the shift are not "
-            "reliable."
-        )
+        is_independent = estimate.problem.dependence.is_independent
+        yield FewDraws(estimate.draws, "rows" if is_independent else "clusters")
 
 
-def on_few_rows(model: Flexible) -> Iterator[str]:
+def on_few_rows(model: Flexible) -> Iterator[Finding]:
     if model.ran_short and model.changes:
-        yield (
-            f"The controls call for more new terms than the {len(model.changes)} that are allowed "
-            "on these rows, so the flexible estimate may keep some of the bias."
-        )
+        yield TooFewRowsForTerms(len(model.changes))
 
 
-def on_frozen_controls(focus: Focus, effect: Effect, controls: Controls) -> Iterator[str]:
+def on_frozen_controls(focus: Focus, effect: Effect, controls: Controls) -> Iterator[Finding]:
     if effect.unfollowed:
-        yield (
-            f"{effect.unfollowed}, so the estimate is a coefficient with that held fixed, and not "
-            f"the whole effect of {focus.name}. Write it in the formula to have it followed."
-        )
+        yield PartialEffect(focus.name, effect.unfollowed)
     if controls.frozen:
-        yield (
-            f"The form of {join_names(controls.frozen)} was not checked: the model has no term in "
-            "it alone to make flexible. A curve there could still bias the estimate."
-        )
+        yield FrozenControls(controls.frozen)
     if controls.unwritable:
-        yield (
-            f"The form of {join_names(controls.unwritable)} was not checked. To be made flexible, "
-            "a control must be in the data under its own name: pass the whole table as data=."
-        )
+        yield UnwritableControls(controls.unwritable)
 
 
-def on_convergence(fitted: OwnFit[Sample], model: Flexible) -> Iterator[str]:
+def on_convergence(fitted: OwnFit[Sample], model: Flexible) -> Iterator[Finding]:
     if not (fitted.has_converged and model.fit.has_converged):
-        which = "with flexible controls" if fitted.has_converged else "as you fitted it"
-        yield (
-            f"The model did not converge {which}, so that estimate may be off. Fit it with more "
-            "iterations or a simpler structure, and compare."
-        )
+        yield NotConverged(is_flexible=fitted.has_converged)
 
 
-def on_what_is_left(flexible: Sample, focus: Focus, controls: Controls) -> Iterator[str]:
+def on_what_is_left(flexible: Sample, focus: Focus, controls: Controls) -> Iterator[Finding]:
     """Yatchew's test of the outcome and of the focus. Only a form that both lack causes bias."""
     if not controls.numeric or flexible.fit.is_exact:
         return
@@ -158,13 +139,7 @@ def on_what_is_left(flexible: Sample, focus: Focus, controls: Controls) -> Itera
         for source in sources_of_variation(flexible, focus)[:MOST_SOURCES]:
             of_source = _test_on_the_others(flexible.reduced_form, source.place, path, order)
             if of_source < USUAL_LEVEL:
-                yield (
-                    "Even with flexible controls, Yatchew's test finds a pattern in them that is "
-                    f"left in both {source.name} ({p_clause(of_source)}) and "
-                    f"{flexible.outcome_name} ({p_clause(of_outcome)}). So some bias may remain. A "
-                    "curve in a sum of several controls can do that, and so can errors that are "
-                    "related between similar rows."
-                )
+                yield PatternLeft(source.name, of_source, flexible.outcome_name, of_outcome)
                 return
 
 

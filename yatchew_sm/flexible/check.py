@@ -1,4 +1,4 @@
-"""Does the estimate survive flexible controls?"""
+"""Estimating one coefficient again, with flexible controls."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -8,8 +8,8 @@ from ..estimands.focus import Effect, FoundFocus, effect_of, find_focus, modelle
 from ..exceptions import NotApplicable
 from ..repair.running import to_run_the_formula
 from ..repair.writing import Writer
+from ..results.base import announced, concluded
 from ..results.estimate import EstimateCheck
-from ..runtime.caller import warn
 from ..runtime.options import check_flag
 from ..runtime.threads import thread_limit
 from ..sample.cautions import sample_cautions
@@ -19,7 +19,7 @@ from ..sample.estimator import Strength
 from ..sample.sample import Sample
 from ..words import join_names
 from . import cautions
-from .comparison import estimate_of, exposure, shift_by_controls, shift_test
+from .comparison import estimate_of, exposure, own_interval, shift_by_controls, shift_test
 from .controls import Controls, find_controls
 from .refit import Flexible, flexible_model
 
@@ -74,7 +74,8 @@ def check_estimate(
     -----
     Powers, logs, kinks, steps and products of the controls are added if they predict the focus or,
     on stronger evidence, the outcome. Nothing is random. Standard errors allow for any clusters or
-    times, and are otherwise robust to unequal variances.
+    times (CR2), and are otherwise robust to unequal variances (HC2). The printed verdict compares
+    the flexible interval with the one that your own fit gives.
 
     Both estimates are by your own estimator, also for a mixed model or a GEE. For 2SLS, the added
     terms are those that predict the instruments, and both stages get them.
@@ -104,15 +105,14 @@ def check_estimate(
               estimate    se  lower  upper
     fitted        1.38  0.11   1.17   1.59
     flexible      1.21  0.11   1.00   1.42
-    >>> print(f"It moves by {check.shift:.1f} standard errors")
-    It moves by -1.6 standard errors
+    >>> print(f"The change has p = {check.pvalue:.4f}")
+    The change has p = 0.0000
     """
     progress = check_flag(progress, "progress")
     with thread_limit(workers):
         sample = with_dependence(load_sample(results, data, absorb), cluster, time_order)
         result = run_estimate_check(sample, find_focus(sample, focus), progress=progress)
-    warn(*result.warnings)
-    return result
+    return announced(result)
 
 
 def run_estimate_check(
@@ -128,17 +128,18 @@ def run_estimate_check(
             f"The rows that decide the coefficient of {focus.name} are fitted exactly, so it has "
             "no robust standard error. Add rows like them, or name another focus."
         )
-    cutoffs = cautions.cutoff_controls(sample, focus, controls)
+    cutoffs = cautions.find_cutoffs(sample, focus, controls)
     exposed = exposure(own, focus, effect)
-    deciding = [name for names in cutoffs.values() for name in names]
+    deciding = [name for cutoff in cutoffs for name in cutoff.controls]
     model = flexible_model(own, controls, exposed, deciding, writer.identity, progress)
     flexible = estimate_of(model.fit, effect) if model.changes else fitted
     statistic, pvalue = shift_test(fitted, flexible)
-    warnings = (
+    doubts = (
         *sample_cautions(sample),
         *cautions.on_convergence(own, model),
         *cautions.on_frozen_controls(focus, effect, controls),
-        *cautions.on_overlap(model.sample, focus, cutoffs),
+        *cutoffs,
+        *cautions.on_overlap(model.sample, focus),
         *cautions.on_lost_strength(sample, model.sample),
         *cautions.on_few_draws(flexible),
         *cautions.on_few_rows(model),
@@ -146,15 +147,14 @@ def run_estimate_check(
     )
     after, stages = flexible.interval, [first_stage(one, focus) for one in (sample, model.sample)]
     strengths = [None if one is None else one.test.statistic for one in stages]
-    return EstimateCheck(
-        title=f"Does the estimate of {focus.name} survive?",
+    result = EstimateCheck(
+        title=f"The estimate of {focus.name} with flexible controls",
         statistic=statistic,
         pvalue=pvalue,
         nobs=sample.nobs,
         null="Flexible controls change the estimate only by chance.",
         alternative="The form of the controls matters to it.",
         exog_cols=tuple(x.name for x in controls.numeric),
-        warnings=warnings,
         notes=(
             *_on_the_estimates(sample, focus, effect),
             *_on_the_terms(sample, model, writer),
@@ -166,6 +166,8 @@ def run_estimate_check(
         formula=writer.formula(model.changes),
         _fitted=before,
         _flexible=after,
+        _own=own_interval(own, effect),
+        _is_ruled_out=bool(cutoffs),
         _kind="average effect" if effect.is_average else "estimate",
         _at=join_names(effect.at),
         _level=modelled_level(sample),
@@ -177,6 +179,7 @@ def run_estimate_check(
         _first_stage_kinds=tuple(one.kind for one in stages if one),
         **sample.dependence.fields,
     )
+    return concluded(result, doubts)
 
 
 def first_stage(sample: Sample, focus: Focus | None) -> Strength | None:
@@ -206,10 +209,6 @@ def _on_the_estimates(sample: Sample, focus: FoundFocus, effect: Effect) -> Iter
             "Both estimates are by 2SLS, with the same instruments. Any new term is a control in "
             f"both stages. The first-stage F is {kinds}.{several * (len(sample.strengths) > 1)}"
         )
-    if sample.dependence.is_independent:
-        yield "Standard errors are robust to unequal variances (HC2), whatever the fit's own are."
-    else:
-        yield "Standard errors are adjusted for leverage (CR2), so they may differ from the fit's."
 
 
 def _is_a_level(sample: Sample, focus: FoundFocus, place: int) -> bool:

@@ -6,7 +6,13 @@ import numpy as np
 from scipy import special
 
 from ..arrays import Floats
-from ..estimands.errors import effective_draws, robust_error, row_contributions, row_influence
+from ..estimands.errors import (
+    effective_draws,
+    own_error,
+    robust_error,
+    row_contributions,
+    row_influence,
+)
 from ..estimands.focus import Effect, FoundFocus
 from ..results.estimate import Interval
 from ..sample.own_fit import OwnFit
@@ -45,6 +51,20 @@ def estimate_of(fit: OwnFit[Sample], effect: Effect) -> Estimate:
     return Estimate(
         value, fit.problem, influence, row_contributions(fit, gradient, influence), sampling
     )
+
+
+def own_interval(fit: OwnFit[Sample], effect: Effect) -> Interval | None:
+    """The interval that the user's own fit gives; None for a formula, or if it is unusable."""
+    estimates = fit.sample.estimates
+    if estimates is None:
+        return None
+    value, gradient, _ = effect.measure(fit)
+    error, level = own_error(estimates, gradient), (1 + COVERAGE) / 2
+    df = estimates.interval_df
+    reach = error * float(special.ndtri(level) if df is None else special.stdtrit(df, level))
+    if not 0 < reach < np.inf:
+        return None
+    return Interval(estimate=value, se=error, lower=value - reach, upper=value + reach)
 
 
 def exposure(fit: OwnFit[Sample], focus: FoundFocus, effect: Effect) -> Floats:

@@ -10,6 +10,8 @@ from ..algebra.fitting.fit import Fit
 from ..algebra.significance import Significance, chi_square
 from ..algebra.triangles import weighted_gram
 from ..arrays import Floats
+from ..findings.approximations import HeavyTails
+from ..findings.kinds import Finding
 from .protocols import SampleFacts
 
 # Set by simulation. A p-value that nobody would call a rejection is left alone.
@@ -55,15 +57,9 @@ class Guard:
         doubtful = (robust > MOST_RATIO * plain) & (special.chdtrc(df, robust) < HIGHEST_LEVEL)
         return np.where(doubtful & self.is_needed, plain, robust)
 
-    def equal_variance_cautions(self, unit_residuals: Floats) -> tuple[str, ...]:
+    def equal_variance_cautions(self, unit_residuals: Floats) -> tuple[Finding, ...]:
         """Warn if the residuals' tails are too heavy for a test that is not robust."""
         if not self.is_needed:
             return ()
         kurtosis = len(unit_residuals) * float(np.sum(np.square(unit_residuals**2)))
-        if kurtosis <= HIGH_KURTOSIS:
-            return ()
-        return (
-            f"The Pearson residuals have heavy tails (kurtosis {kurtosis:.0f}), as with rare "
-            "events or overdispersion. The test can then reject a correct model too often: pass "
-            "het_robust=True.",
-        )
+        return (HeavyTails(kurtosis),) if kurtosis > HIGH_KURTOSIS else ()

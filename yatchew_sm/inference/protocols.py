@@ -14,6 +14,7 @@ from ..algebra.fitting.added_variables import AddedVariables
 from ..algebra.fitting.fit import Fit
 from ..algebra.groupings import Grouping
 from ..arrays import Flags, Floats, Ints
+from ..findings.kinds import Finding
 from ..ordering.stops import Stops
 from .evidence import AddedEvidence, ChowEvidence, Evidence, PathEvidence
 from .fingerprint import Fingerprint
@@ -60,7 +61,7 @@ class PathTest(Protocol):
     uses_threads: ClassVar[bool]  # If not, the caller may run several tests at once.
 
     @property
-    def cautions(self) -> tuple[str, ...]:
+    def cautions(self) -> tuple[Finding, ...]:
         """The error model's cautions, from arrays that the path holds already."""
 
     def test(self, diff_order: int) -> PathEvidence: ...
@@ -81,7 +82,7 @@ class ErrorModel(Protocol):
         """What is independent, as a plural noun: "rows", "clusters"."""
 
     @property
-    def cautions(self) -> tuple[str, ...]:
+    def cautions(self) -> tuple[Finding, ...]:
         """Reasons to distrust the p-values."""
 
     @property

@@ -11,6 +11,8 @@ from ..algebra.fitting.fit import Fit
 from ..algebra.fitting.solve import fit_least_squares
 from ..arrays import Floats, Ints
 from ..exceptions import NotApplicable
+from ..findings.approximations import DistortingTies, LeakingSlope
+from ..findings.kinds import Finding
 from ..ordering.stops import Stops
 
 # A distortion is material if it moves T by half a standard error and by a tenth of its size.
@@ -21,7 +23,7 @@ class Classic(NamedTuple):
     statistic: float
     pvalue: float
     sigma2_diff: float  # for residuals of length 1
-    cautions: tuple[str, ...]
+    cautions: tuple[Finding, ...]
 
 
 def classic_test(
@@ -60,25 +62,19 @@ def classic_test(
         scale = robust_scale if het_robust else max(difference_variance, 1e-13 * sigma2_lin)
         return math.sqrt(nobs) * (sigma2_lin - difference_variance) / scale
 
-    statistic, cautions = statistic_for(sigma2_diff), []
+    statistic, cautions = statistic_for(sigma2_diff), list[Finding]()
     material = max(MATERIAL_SHIFT, MATERIAL_SHARE * abs(statistic))
     if ties is not None:
         shift = statistic - statistic_for(_after_shuffling_ties(levels, ties.labels()[path]))
         # In input order, tied rows move T by chance too, with about this standard deviation.
         chance = 0.0 if sorted_by_outcome else math.sqrt(1 - ties.count / nobs)
         if abs(shift) > max(material, 3 * chance):
-            cautions.append(
-                f"Ties distort the classic statistic: the order given to tied rows moves it by "
-                f"{shift:+.3g}, and the 5% critical value is 1.645. Use method='calibrated'."
-            )
+            cautions.append(DistortingTies(shift))
     noise = _half_mean_square_step(residuals)
     leak = _half_mean_square_step(levels - residuals)
     shift = statistic_for(noise + leak) - statistic_for(noise)
     if -shift > material:
-        cautions.append(
-            f"The fitted slope leaks into sigma2_diff and moves the classic statistic by about "
-            f"{shift:+.3g}, which hides a wrong functional form. Use method='calibrated'."
-        )
+        cautions.append(LeakingSlope(shift))
     return Classic(statistic, float(special.ndtr(-statistic)), sigma2_diff, tuple(cautions))
 
 

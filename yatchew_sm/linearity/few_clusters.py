@@ -12,13 +12,11 @@ import numpy as np
 from scipy import special
 
 from ..arrays import Ints
-from ..findings.kinds import USUAL_LEVEL
+from ..findings.approximations import TooFewClusters
+from ..findings.kinds import USUAL_LEVEL, Finding
 from ..inference.evidence import pearson3_tail
 from ..inference.protocols import Dependence
 from ..ordering.stops import Stops
-from ..words import join_names
-
-MOST_SUBJECTS = 3
 
 
 class Limit(NamedTuple):
@@ -59,23 +57,17 @@ def hopeless(limits: Sequence[Limit], tests: int = 1) -> list[Limit]:
     return [limit for limit in limits if limit.least_pvalue * tests >= USUAL_LEVEL]
 
 
-def cannot_be_tested(limits: Sequence[Limit], units: str) -> str:
-    """The sentence for these hopeless tests; empty if there are none."""
+def cannot_be_tested(limits: Sequence[Limit], units: str) -> tuple[Finding, ...]:
+    """The finding on these hopeless tests, if there are any."""
     if not limits:
-        return ""
-    subjects = join_names([limit.subject for limit in limits], MOST_SUBJECTS)
+        return ()
     most = max(limit.clusters for limit in limits)
-    bear = f"{most:,} of the {units} {'bears' if most == 1 else 'bear'}"
-    reason = f"at most {bear} on each" if limits[1:] else f"only {bear} on it"
-    return (
-        f"{subjects[0].upper()}{subjects[1:]} cannot be tested: {reason}, which is too few to "
-        "detect even a large departure at the 5% level."
-    )
+    return (TooFewClusters([limit.subject for limit in limits], most, units),)
 
 
 def path_cautions(
     dependence: Dependence, stops: Stops, pvalue: float, units: str
-) -> tuple[str, ...]:
+) -> tuple[Finding, ...]:
     """Warn if a single test that passes could not have done otherwise."""
     limits = hopeless(path_limits("the form", clusters_bearing_on(dependence, stops)))
-    return (cannot_be_tested(limits, units),) if limits and pvalue >= USUAL_LEVEL else ()
+    return cannot_be_tested(limits, units) if pvalue >= USUAL_LEVEL else ()

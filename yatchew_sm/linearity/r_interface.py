@@ -5,8 +5,8 @@ from typing import Any
 
 from ..adapters import columns
 from ..inputs.tables import as_table
+from ..results.base import announced
 from ..results.yatchew import YatchewResult
-from ..runtime.caller import warn
 from ..runtime.options import check_flag
 from ..sample.columns.selection import as_keys
 from .groundwork import Groundwork
@@ -78,7 +78,7 @@ def yatchew_test(
         raise ValueError("Y and D name a column more than once. List each column once.")
     sample = columns.load(table, str(Y), regressors)
     result = run_yatchew(Groundwork(sample, range(len(regressors)), het_robust), order, "classic")
-    warn(*result.warnings)
+    announced(result)
     if path_plot:
         result.plot_path()
     return result

@@ -9,8 +9,8 @@ from ..arrays import Floats
 from ..inference.kernels._resampling import cusum_squares
 from ..inference.resampling import MAX_REPS, Seed, bootstrap_pvalue, generator
 from ..ordering.stops import alike_groups, sort_column, sort_columns
+from ..results.base import announced, concluded
 from ..results.hypothesis import BootstrapResult
-from ..runtime.caller import warn
 from ..runtime.options import check_flag, check_integer
 from ..sample.cautions import sample_cautions
 from ..sample.columns.selection import Columns, select_columns
@@ -126,17 +126,14 @@ def linear_specification_stute(
 
     observed = float(statistics(fit.unit_residuals[stops.rows][None])[0])
     unit = fit.residual_length / fit.nobs
-    cautions = sample_cautions(sample)
-    warn(*cautions)
     pvalue = bootstrap_pvalue(observed, draw, reps, fit.nobs, progress)
-    return BootstrapResult(
+    result = BootstrapResult(
         title="Stute test of functional form",
         statistic=unit * observed * unit,
         pvalue=pvalue,
         nobs=fit.nobs,
         null=model.null,
         alternative=model.alternative,
-        warnings=cautions,
         notes=(
             *constant_notes(sample, fit, pvalue),
             *sample.test_notes,
@@ -148,6 +145,7 @@ def linear_specification_stute(
         errors=bootstrap,
         **sample.dependence.fields,
     )
+    return announced(concluded(result, sample_cautions(sample)))
 
 
 def _one_column(sample: Sample, choice: str | int | None) -> Columns:

@@ -7,12 +7,12 @@ from typing import Any, Literal
 import numpy as np
 
 from ..adapters import load_sample
-from ..findings.kinds import USUAL_LEVEL
+from ..findings.kinds import USUAL_LEVEL, Finding
 from ..inference.evidence import PathEvidence
 from ..ordering.stops import check_size, sort_column
 from ..ordering.subcubes import classic_path
+from ..results.base import announced, cautions_of, concluded
 from ..results.yatchew import YatchewResult
-from ..runtime.caller import warn
 from ..runtime.options import check_choice, check_integer
 from ..runtime.threads import thread_limit
 from ..sample.cautions import sample_cautions
@@ -163,9 +163,8 @@ def linear_specification_yatchew(
         if method != "classic":
             opinion = second_opinion(work, result, run, USUAL_LEVEL)
             if opinion is not None:
-                result = replace(result, warnings=(*result.warnings, str(opinion.finding)))
-    warn(*result.warnings)
-    return result
+                result = concluded(result, [*cautions_of(result), opinion.finding])
+    return announced(result)
 
 
 def _for_classic(sample: Sample, cluster: Any, time_order: Any) -> Sample:
@@ -281,21 +280,20 @@ def _result(
     model: NullModel,
     test: Classic | PathEvidence,
     divisor: int,
-    cautions: tuple[str, ...],
+    cautions: tuple[Finding, ...],
     notes: tuple[str, ...],
     **fields: Any,
 ) -> YatchewResult:
     """Build either method's result. `divisor` is that of the residual variance."""
     length = model.fit.residual_length
     residuals, weights = plotted_residuals(model.sample, model.fit)
-    return YatchewResult(
+    result = YatchewResult(
         title="Yatchew test of functional form",
         statistic=test.statistic,
         pvalue=test.pvalue,
         nobs=sample.nobs,
         null=model.null,
         alternative=model.alternative,
-        warnings=sample_cautions(sample) + cautions,
         notes=(
             *constant_notes(sample, model.fit, test.pvalue),
             *sample.test_notes,
@@ -313,3 +311,4 @@ def _result(
         **sample.dependence.fields,
         **fields,
     )
+    return concluded(result, sample_cautions(sample) + cautions)

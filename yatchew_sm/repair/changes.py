@@ -53,10 +53,10 @@ class Change:
     has_empty_cells: bool = False  # whether a formula would give it columns that add nothing
 
     @property
-    def full_shape(self) -> str:
+    def shapes(self) -> tuple[str, ...]:
         """Its shape, after that of any dummies beside it."""
         shapes = [self.shape] if self.beside is None else [self.beside.shape, self.shape]
-        return " and ".join(dict.fromkeys(shapes))
+        return tuple(dict.fromkeys(shapes))
 
     @property
     def name(self) -> str:

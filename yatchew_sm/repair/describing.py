@@ -77,9 +77,11 @@ def change_row(
         curve = added_variable_curve(after, without, change)
     else:
         curve = variable_curve(original, after, search.candidates.operands[change.name], change)
+    adds_one = "np.log1p(" in change.code
     return ChangeRow(
         subjects=change.subjects,
-        shape=change.full_shape,
+        shape=" and ".join(change.shapes),
+        shapes=tuple("log1p" if one == "log" and adds_one else one for one in change.shapes),
         term=change.code,
         gain=float((before - left) / (1 - left * (1 - after.noise_share))),
         curve=curve,

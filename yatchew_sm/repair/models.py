@@ -20,7 +20,6 @@ class Model:
     sample: Sample
     scan: ScanResult | None
     changes: Changes = field(default_factory=dict)
-    untestable: str = ""  # why there is no scan
     terms_in_vain: int = 0  # how many a longer repair had, which the scan rejected too
     needs_no_constant: bool = False  # whether one was tried, and the changes made it needless
     is_revised: bool = False  # whether each change has been chosen again, given the others
@@ -75,9 +74,9 @@ class Models:
         """The model with its scan, which leaves out any focus unless it is asked for."""
         try:
             scan = self.scan(model.sample, None if with_focus else self._focus)
-            return replace(model, scan=scan, untestable="")
-        except NotApplicable as reason:
-            return replace(model, scan=None, untestable=str(reason))
+            return replace(model, scan=scan)
+        except NotApplicable:
+            return replace(model, scan=None)
 
     def faults(self, model: Model) -> list[ScanRow]:
         """The rows that call for a change, the strongest first."""

@@ -10,8 +10,6 @@ from ..exceptions import NotApplicable
 from ..linearity.groundwork import Groundwork
 from ..linearity.scan.run import run_scan
 from ..results.scan import curved_places, rejected_rows
-from ..sample.columns.focus import Focus
-from ..sample.columns.regressors import numeric_regressors
 from ..words import join_names, p_clause
 from .models import Model
 from .running import to_run_the_formula
@@ -28,30 +26,6 @@ def repair_notes(search: Search, model: Model) -> list[str]:
         *_obstacles(search, model),
         *_if_logging_would_do(search),
     ]
-
-
-def focus_note(search: Search, model: Model, focus: Focus) -> str:
-    """What the scan still finds in the focus, which the search has left alone; it may be empty."""
-    sample = search.original
-    names = {one.name for one in numeric_regressors(sample) if focus.covers(one)}
-    names |= {factor.name for factor in sample.groupings if focus.covers_factor(factor)}
-    sentences = []
-    for row in [] if model.scan is None else rejected_rows(model.scan, search.alpha):
-        own, pvalue = [name for name in row.subjects if name in names], p_clause(row.pvalue or 0)
-        others = [name for name in row.subjects if name not in names]
-        if own and others:
-            sentences.append(f"The effect of {own[0]} seems to vary with {others[0]} ({pvalue}).")
-        elif own:
-            sentences.append(f"The form looks wrong in {join_names(own)} ({pvalue}).")
-    if not sentences:
-        return ""
-    return " ".join(
-        [
-            *sentences,
-            f"As the focus, {focus.name} is left as it is, so its coefficient is a kind of "
-            "average. Leave out focus= to repair that too.",
-        ]
-    )
 
 
 def _obstacles(search: Search, model: Model) -> Iterator[str]:

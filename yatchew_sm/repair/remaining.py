@@ -4,16 +4,15 @@ The scan's adjustment across rows depends on the other rows. So a change elsewhe
 turn a rejection into a pass, and leave the evidence as it was.
 """
 
+from ..findings.form import JOINT, LINK
 from ..results.scan import ScanResult, ScanRow, holm_factor, rejected_rows, row_named
-from ..results.scan_findings import JOINT, LINK
-from ..words import join_names, p_clause, probability
 from .candidates import Changes
 
 
 def remaining_evidence(
     first: ScanResult, latest: ScanResult, changes: Changes, alpha: float
-) -> str:
-    """The rows that were rejected at first and are not cured, as the end of a sentence.
+) -> list[ScanRow]:
+    """The latest scan's rows that were rejected at first, and are not cured.
 
     Such a row would still be rejected under its first adjustment. Or no change touched it, and it
     would be rejected without any adjustment.
@@ -25,20 +24,11 @@ def remaining_evidence(
             continue
         is_untouched = new.subjects == old.subjects and touched.isdisjoint(old.subjects)
         if new.unadjusted * (1 if is_untouched else holm_factor(first, old)) < alpha:
-            found.append(
-                f"{_subject(new)} (unadjusted {p_clause(new.unadjusted)}, and "
-                f"{probability(old.unadjusted)} before)"
-            )
-    return join_names(found)
+            found.append(new)
+    return found
 
 
 def _latest_name(name: str, changes: Changes) -> str:
     """The name of a regressor's row, once a transform may have taken its place."""
     change = changes.get((name,))
     return name if change is None or change.replaces is None else change.code
-
-
-def _subject(row: ScanRow) -> str:
-    if row.pair:
-        return f"how {join_names(row.pair)} combine"
-    return {JOINT: "the joint path", LINK: "the link's test"}.get(row.name, row.name)

@@ -8,7 +8,7 @@ import numpy as np
 from ..algebra.scaling import standardise
 from ..linearity.constant import constant_pvalue
 from ..linearity.groundwork import Groundwork
-from ..results.scan import ScanResult, lacks_constant, row_named
+from ..results.scan import ScanResult, ScanRow, lacks_constant, row_named
 from ..sample.columns.focus import Focus
 from ..sample.sample import Sample
 from .candidates import Candidates, is_long
@@ -51,7 +51,7 @@ class Search:
         elif self._focus is None:
             return model
         if not changes:
-            return replace(model, scan=self._whole_scan, untestable="")
+            return replace(model, scan=self._whole_scan)
         return self.models.scanned(replace(model, sample=sample, changes=changes), with_focus=True)
 
     def run(self) -> Model:
@@ -85,10 +85,10 @@ class Search:
             model = self._growth.revised(grown)
         return self._cured_at_plain_price(model) or model
 
-    def remaining_evidence(self, model: Model) -> str:
-        """What the first scan found and the changes have not removed, in words; it may be empty."""
+    def remaining_evidence(self, model: Model) -> list[ScanRow]:
+        """What the first scan found, and the changes have not removed."""
         if model.scan is None:
-            return ""
+            return []
         return remaining_evidence(self.first_scan, model.scan, model.changes, self.alpha)
 
     def _cured_at_plain_price(self, model: Model) -> Model | None:

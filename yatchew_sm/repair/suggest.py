@@ -3,21 +3,23 @@
 from typing import Any
 
 from ..adapters import load_sample
-from ..estimands.focus import find_focus, modelled_level
+from ..estimands.focus import FoundFocus, find_focus, modelled_level
+from ..findings.form import FocusFault
 from ..linearity.groundwork import Groundwork
 from ..linearity.scan.run import FullScan, full_scan
-from ..results.scan import finding_of
+from ..results.base import announced, cautions_of, concluded
+from ..results.scan import fault_of, judged
 from ..results.suggestion import FormSuggestion
-from ..runtime.caller import warn
 from ..runtime.options import check_flag, check_level
 from ..runtime.threads import thread_limit
-from ..sample.columns.focus import Focus
 from ..sample.columns.selection import ColumnChoice, select_columns
 from ..sample.dependence import with_dependence
 from ..sample.sample import Sample
 from .coefficients import compare_average_effects, compare_coefficients, kind_of_standard_errors
 from .describing import change_row, changed_subjects, standing_alone, touched_places
-from .notes import focus_note, repair_notes
+from .findings import Outcome, findings_on_the_form, focus_names
+from .models import Model
+from .notes import repair_notes
 from .search import Search
 
 
@@ -62,7 +64,7 @@ def suggest_form(
         With a formula, the factors whose fixed effects are in the model.
     focus : str or int, optional
         The name or position of a coefficient to keep as it is. Its variable is never transformed
-        or interacted, and a note says if a fault lies there.
+        or interacted. If a fault lies there, the result leads with it, and has it in `notes`.
 
     Returns
     -------
@@ -105,8 +107,7 @@ def suggest_form(
         kept = None if focus is None else find_focus(sample, focus)
         scanned = full_scan(Groundwork(sample, chosen, True), alpha, progress=progress)
         result = run_suggestion(scanned, alpha, progress=progress, focus=kept)
-    warn(*result.warnings)
-    return result
+    return announced(result)
 
 
 def _by_place(sample: Sample, exog_cols: ColumnChoice) -> list[str | int]:
@@ -120,44 +121,46 @@ def run_suggestion(
     alpha: float,
     *,
     progress: bool = False,
-    focus: Focus | None = None,
+    focus: FoundFocus | None = None,
 ) -> FormSuggestion:
-    """Search for a repair, starting from the robust scan of the sample."""
-    scan, work, opinion = scanned
+    """Search for a repair, from the robust scan that allows for any related errors found."""
+    scan, work = judged(scanned.result), scanned.judged_work
     sample, search = work.sample, Search(work, scan, alpha, progress, focus)
-    searched = search.run()
-    model = search.as_reported(searched)
+    if scanned.opinion is not None and scanned.opinion.result is None:
+        model = searched = Model(sample, scan)  # No scan can tell what to repair.
+    else:
+        searched = search.run()
+        model = search.as_reported(searched)
     changes, subjects = list(model.changes.values()), changed_subjects(search, model)
     unchanged = search.models.unchanged_fit(model.sample)
     touched = {j for change in changes for j in touched_places(search, change)}
-    warnings = scan.warnings if model.scan is None else scan.warnings + model.scan.warnings
-    on_focus = "" if focus is None else focus_note(search, model, focus)
-    controls_pass = searched.scan is None or searched.scan.pvalue >= alpha
+    rows = tuple(change_row(search, model, change, unchanged, subjects) for change in changes)
+    outcome = Outcome(
+        [row.alteration for row in rows],
+        model.scan,
+        controls_pass=not search.models.faults(searched),
+        uncured=[fault_of(row) for row in search.remaining_evidence(searched)],
+    )
+    found = findings_on_the_form(scanned.result, alpha, focus_names(sample, focus), outcome)
+    on_focus = [str(one) for one in found if isinstance(one, FocusFault)]
+    cautions = [*cautions_of(scanned.result), *(cautions_of(model.scan) if model.scan else ())]
     averages, unfollowed = compare_average_effects(
         sample, model.sample, standing_alone(search, subjects)
     )
     scale = "probability" if sample.traits.probabilities else sample.traits.scale or ""
     level = modelled_level(sample)
-    return FormSuggestion(
+    result = FormSuggestion(
         formula=search.candidates.writer.formula(changes),
         scan=model.scan,
         nobs=sample.nobs,
         alpha=alpha,
-        warnings=tuple(dict.fromkeys(warnings)),
-        notes=(*filter(None, [on_focus]), *repair_notes(search, model), *unfollowed, *scan.notes),
-        _diagnosis=finding_of(scan, alpha).diagnosis(),
-        _changes=tuple(
-            change_row(search, model, change, unchanged, subjects) for change in changes
-        ),
+        notes=(*on_focus, *repair_notes(search, model), *unfollowed, *scan.notes),
+        _changes=rows,
         _coefficients=compare_coefficients(sample, model.sample, touched),
         _averages=averages,
         _averages_scale=f"{scale} that {level}" if level else scale,
         _errors=kind_of_standard_errors(sample),
-        _untestable=model.untestable,
         _scale=sample.traits.scale,
         _cluster=scan.cluster,
-        _related_errors="" if opinion is None else opinion.finding.__str__(),
-        _is_in_doubt=opinion is not None and not opinion.finding.still_rejects,
-        _remaining=search.remaining_evidence(searched),
-        _only_focus_is_wrong=bool(on_focus) and controls_pass,
     )
+    return concluded(result, [*cautions, *found])

@@ -1,16 +1,20 @@
 """Running all of the report's tests, with the work that they share done once."""
 
 from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 from ..algebra.significance import Significance
 from ..exceptions import NotApplicable
+from ..findings.dependence import InYatchewRow
+from ..findings.kinds import Finding
+from ..findings.related_errors import RelatedErrors
 from ..linearity.groundwork import Groundwork
 from ..linearity.scan.run import FullScan, full_scan
-from ..linearity.second_opinion import SecondOpinion, second_opinion
+from ..linearity.second_opinion import second_opinion
 from ..linearity.yatchew import run_yatchew
-from ..results.scan import finding_of
+from ..results.scan import why_untested
+from ..results.yatchew import YatchewResult
 from ..runtime.progress import run_steps
 from ..sample.checks import Check, OwnChecks, Verdict, Verdicts
 from ..sample.columns.regressors import Regressor, numeric_regressors
@@ -26,8 +30,8 @@ class Battery(NamedTuple):
     verdicts: Verdicts  # in the order of the report's rows
     assuming_independence: tuple[str, ...]  # the names of the checks that always do
     scanned: FullScan | None  # None if the scan does not apply
-    opinion: SecondOpinion | None  # on the scan if it rejects, and otherwise on Yatchew's test
-    warnings: tuple[str, ...]  # beyond the scan's own
+    related: RelatedErrors | None  # found by the scan if it rejects, or else by Yatchew's test
+    cautions: tuple[Finding, ...]  # beyond the scan's own
     influence: Influence
 
 
@@ -41,23 +45,24 @@ def run_battery(sample: Sample, own: OwnChecks, alpha: float, progress: bool) ->
     _ = work.errors, sample.factors, sample.reduced_form.factors
     others: dict[str, Check] = {own.powers_row: partial(_reset, work)} if own.powers_row else {}
     others |= own_tests
-    checks: list[Check] = [partial(_yatchew, work), *others.values()]
+    single_test = cache(partial(run_yatchew, work))
+    checks: list[Check] = [lambda: _as_row(single_test(), sample), *others.values()]
     steps: list[Callable[[], Any]] = [partial(run_check, one, alpha) for one in checks]
     steps += [partial(measure_influence, sample, _every_regressor(sample), own)]
     yatchew, *later, influence = run_steps("Other checks", progress, sample.nobs, steps)
 
-    opinion = None if scanned is None else scanned.opinion
-    warnings: tuple[str, ...] = ()
+    related = scanned.opinion.finding if scanned and scanned.opinion else None
+    cautions: tuple[Finding, ...] = ()
     if yatchew.significance is None:
-        yatchew, warnings = _fallen_back(work, yatchew, alpha)
+        yatchew, cautions = _fallen_back(work, yatchew, alpha)
     elif not scan_verdict.rejects:
-        opinion = second_opinion(work, run_yatchew(work), run_yatchew, alpha)
-    warnings += () if opinion is None else (opinion.finding.__str__(),)
+        opinion = second_opinion(work, single_test(), run_yatchew, alpha)
+        related = None if opinion is None else opinion.finding
     verdicts = Verdicts(yatchew=yatchew, linearity_scan=scan_verdict)
     verdicts.update(instrument_verdicts(sample, alpha, progress))
     verdicts.update(zip(others, later, strict=True))
     independent = tuple(own_tests) if own.assume_independence else ()
-    return Battery(sample, verdicts, independent, scanned, opinion, warnings, influence)
+    return Battery(sample, verdicts, independent, scanned, related, cautions, influence)
 
 
 def _every_regressor(sample: Sample) -> list[Regressor]:
@@ -70,12 +75,11 @@ def _every_regressor(sample: Sample) -> list[Regressor]:
 def _scan(work: Groundwork, alpha: float, progress: bool) -> tuple[FullScan | None, Verdict]:
     try:
         scanned = full_scan(work, alpha, progress=progress)
-    except NotApplicable as reason:
-        return None, Verdict(None, str(reason))
+    except NotApplicable as refusal:
+        return None, Verdict(None, str(refusal))
     scan = scanned.result
-    finding = finding_of(scan, alpha)
-    if finding.tests_nothing:
-        return scanned, Verdict(None, finding.untestable)
+    if reason := why_untested(scan):
+        return scanned, Verdict(None, reason)
     each = "exogenous regressor and instrument" if work.sample.traits.endogenous else "regressor"
     note = f"Robust tests of each {each}, their interactions and the joint path, combined."
     return scanned, Verdict(Significance(scan.statistic, scan.pvalue), note, scan.pvalue < alpha)
@@ -83,24 +87,25 @@ def _scan(work: Groundwork, alpha: float, progress: bool) -> tuple[FullScan | No
 
 def _fallen_back(
     work: Groundwork, refusal: Verdict, alpha: float
-) -> tuple[Verdict, tuple[str, ...]]:
+) -> tuple[Verdict, tuple[Finding, ...]]:
     """Yatchew's test as the single call would fall back to it, and the warnings that it adds."""
     try:
-        (significance, note), used = work.run_or_fall_back(_yatchew)
+        result, used = work.run_or_fall_back(run_yatchew)
     except NotApplicable:
         return refusal, ()
+    significance, note = _as_row(result, work.sample)
     added = [one for one in used.sample.choice.warnings if one not in work.sample.choice.warnings]
     verdict = Verdict(
         significance,
-        " ".join([note, *added]),
+        " ".join([note, *map(str, added)]),
         rejects=significance.pvalue < alpha,
         is_in_doubt=used.sample.dependence.is_independent,
     )
-    return verdict, tuple(f"In the row for Yatchew's test: {warning}" for warning in added)
+    return verdict, tuple(map(InYatchewRow, added))
 
 
-def _yatchew(work: Groundwork) -> tuple[Significance, str]:
-    result, design = run_yatchew(work), work.sample.reduced_form.design
+def _as_row(result: YatchewResult, sample: Sample) -> tuple[Significance, str]:
+    design = sample.reduced_form.design
     terms = {name: term.name for name, term in zip(design.names, design.terms, strict=True)}
     names = dict.fromkeys(terms.get(name, name) for name in result.exog_cols)
     note = f"Calibrated and robust, ordered by {join_names(list(names))}."

@@ -4,31 +4,34 @@ from collections.abc import Collection
 from functools import partial
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from ..adapters import load_sample
 from ..companions.collinearity import measure_collinearity
 from ..estimands.focus import find_focus
+from ..findings.estimate import ComparedEstimate
+from ..findings.fit import ExactlyCollinear
+from ..findings.kinds import FitFault
+from ..findings.repair import Repair
+from ..findings.verdict import verdict
 from ..flexible.check import run_estimate_check
 from ..inputs.values import sort_key
-from ..ordering.stops import Stops, sort_column
+from ..ordering.stops import sort_column
 from ..repair.suggest import run_suggestion
+from ..results.base import announced, concluded, findings_of
 from ..results.report import DiagnosticReport, GlmPlots
+from ..results.report_layout import MOST_PRINTED
 from ..results.scan import residuals_of
-from ..runtime.caller import warn
 from ..runtime.options import check_flag, check_level
 from ..runtime.threads import thread_limit
-from ..sample.cautions import sample_cautions
 from ..sample.checks import Ordering, Verdicts
 from ..sample.columns.selection import complete_column
 from ..sample.dependence import is_given, refuse_both, time_column, with_dependence, with_times
 from ..sample.residuals import plotted_residuals
 from ..sample.sample import Sample
 from ..words import join_names
-from .advice import CovarianceAdvice
 from .battery import Battery, run_battery
-from .findings import collinearity_findings, findings, form_finding
+from .findings import on_rows, on_serial_correlation, on_standard_errors, on_the_form
 from .rows import report_rows, run_check
 from .serial_correlation import breusch_godfrey
 
@@ -74,14 +77,14 @@ def diagnose(
     progress : bool
         Show progress on standard error.
     focus : str or int, optional
-        The name or position of the coefficient that you care about. The verdict then leads with
-        `check_estimate`, and the repair leaves its variable as it is.
+        The name or position of the coefficient that you care about. The report then has
+        `check_estimate` for it, and the repair leaves its variable as it is.
 
     Returns
     -------
     DiagnosticReport
-        Print it, show it in a notebook, or ``save("report.html")``. A test that does not apply
-        to the model has the reason in its row.
+        Print it for the main findings, or ``save("report.html")`` for a page with plots.
+        ``summary(full=True)`` has every finding, table and note.
 
     See Also
     --------
@@ -91,7 +94,8 @@ def diagnose(
 
     Notes
     -----
-    If the scan rejects the form, the report has the repair from `suggest_form`.
+    If the scan rejects the form, the report has the repair from `suggest_form`. If it also finds
+    related errors, the regressors named, the repair and the estimate check allow for them.
 
     A GLM gets tests of its link, dispersion, zeros or calibration in place of those of variance
     and normality. A mixed model, a GEE or a random-effects fit gets neither.
@@ -132,8 +136,7 @@ def diagnose(
             column, name = complete_column(sample, variance_by, "variance_by")
             variance_by = _ordering(column.rename(name))
         report = _build(sample, alpha, variance_by, times, progress, focus)
-    warn(*report.warnings)
-    return report
+    return announced(report)
 
 
 def _ordering(column: pd.Series) -> Ordering:
@@ -162,45 +165,50 @@ def _build(
     battery = run_battery(sample, own, alpha, progress)
     sample, fit = battery.sample, battery.sample.fit
     verdicts, influence = Verdicts(battery.verdicts | serial), battery.influence
-    scan = None if battery.scanned is None else battery.scanned.result
-    suggestion = None
+    scanned = battery.scanned
+    scan = None if scanned is None else scanned.result
+    suggestion = check = None
     can_repair = "repair" not in sample.traits.refusals
-    if can_repair and battery.scanned is not None and verdicts["linearity_scan"].rejects:
-        suggestion = run_suggestion(battery.scanned, alpha, progress=progress, focus=focus)
-    check = None if focus is None else run_estimate_check(sample, focus, progress=progress)
-    warnings = sample_cautions(sample) if scan is None else scan.warnings
-    warnings += () if check is None else check.warnings
-
+    if can_repair and scanned is not None and verdicts["linearity_scan"].rejects:
+        suggestion = run_suggestion(scanned, alpha, progress=progress, focus=focus)
+    if focus is not None:
+        under = sample if scanned is None else scanned.judged_work.sample
+        check = run_estimate_check(under, focus, progress=progress)
     collinearity = measure_collinearity(sample)
-    advice = CovarianceAdvice(
-        sample,
-        has_exact_rows=influence.exactly_fitted > 0,
-        serial=bool(serial.rejecting(serial)),
-        unsorted_by=time_order.name if time_order and not _is_sorted(time_order.stops) else None,
-        timed_by=time_order and time_order.name,
-        opinion=battery.opinion,
+    kept = verdict(
+        [
+            *on_the_form(battery, alpha, focus, suggestion),
+            # The fit's faults are there already, under the user's own dependence.
+            *(
+                one
+                for one in (findings_of(check) if check else ())
+                if not isinstance(one, FitFault)
+            ),
+            *on_standard_errors(sample, own, verdicts, influence),
+            *(() if time_order is None else on_serial_correlation(sample, verdicts, time_order)),
+            *on_rows(sample, influence),
+            *map(ExactlyCollinear, collinearity.exact),
+        ]
     )
-    on_collinearity = collinearity_findings(sample, collinearity)
-    on_form = form_finding(sample, own, verdicts, scan, suggestion, alpha)
-    found = findings(sample, own, verdicts, on_form, advice, influence, on_collinearity, check)
     terms = join_names(sample.design.term_names(sample.design.varying)) or "a constant"
     if endogenous := join_names(sample.design.term_names(sample.traits.endogenous)):
         instruments = sample.reduced_form.design.term_names(sample.traits.instruments)
         terms += f", with {endogenous} instrumented by {join_names(instruments)}"
     fitted, link_plots = own.plotted()
     residuals, weights = plotted_residuals(sample, fit) if scan is None else residuals_of(scan)
-    return DiagnosticReport(
+    report = DiagnosticReport(
         model=f"{sample.traits.name} of {sample.outcome_name} on {terms}",
         nobs=sample.nobs,
         alpha=alpha,
-        findings=found.verdict + found.others,
-        warnings=tuple(dict.fromkeys((*warnings, *battery.warnings))),
+        findings=tuple(map(str, kept)),
         notes=sample.test_notes if scan is None else scan.notes,
         scan=scan,
         suggestion=suggestion,
         estimate_check=check,
         collinearity=collinearity,
-        _verdict_length=len(found.verdict),
+        _remarks=(*sample.remarks, *sample.choice.notes),
+        _prints_estimate=any(isinstance(one, ComparedEstimate) for one in kept[:MOST_PRINTED]),
+        _prints_repair=any(isinstance(one, Repair) for one in kept[:MOST_PRINTED]),
         _rows=report_rows(verdicts, _assuming_too_much(battery)),
         _influential=influence.rows,
         _exactly_fitted=influence.exactly_fitted,
@@ -216,15 +224,11 @@ def _build(
         _glm=None if link_plots is None else GlmPlots(**link_plots._asdict()),
         **sample.dependence.fields,
     )
+    return concluded(report, kept)
 
 
 def _assuming_too_much(battery: Battery) -> Collection[str]:
     """The rows that take the errors to be independent, where the report does not."""
-    if battery.opinion is not None:
+    if battery.related is not None:
         return battery.verdicts.keys()
     return () if battery.sample.dependence.is_independent else battery.assuming_independence
-
-
-def _is_sorted(stops: Stops) -> bool:
-    """Whether the rows are in this order or its reverse, which a HAC covariance treats alike."""
-    return bool(np.all(np.abs(np.diff(stops.rows)) == 1))

@@ -1,175 +1,109 @@
-"""What the tests say, in plain words, and what to do next."""
+"""What the report's checks found: on the form, the standard errors and single rows."""
 
-import math
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Iterator
 
-from ..companions.collinearity import generalised_vif
-from ..linearity.reset import could_be_the_link
-from ..results.collinearity import CollinearityResult, exact_sentences, inflation_per_df
-from ..results.estimate import EstimateCheck, estimate_finding
+from ..estimands.focus import FoundFocus
+from ..findings.approximations import ExtremeLeverage
+from ..findings.form import CannotBeWrong, FormNotScanned, OtherTestsReject
+from ..findings.kinds import Finding
+from ..findings.repair import Repair
+from ..findings.rows import MOST_LABELS, DominantRows, FarOutValue, InfluentialRows, Pull
+from ..findings.standard_errors import RobustErrorsFail, SerialCorrelation, UnclusteredErrors
+from ..inputs.values import is_numeric
+from ..repair.findings import findings_on_the_form, focus_names
+from ..results.base import cautions_of, findings_of
 from ..results.report import InfluentialRow
-from ..results.scan import ScanResult, finding_of
-from ..results.suggestion import FormSuggestion, suggestion_finding
-from ..sample.cautions import fit_faults
-from ..sample.checks import Context, OwnChecks, Verdicts, they_reject
-from ..sample.columns.regressors import numeric_regressors
-from ..sample.columns.selection import select_columns
+from ..results.suggestion import FormSuggestion
+from ..sample.cautions import sample_cautions
+from ..sample.checks import Ordering, OwnChecks, Verdicts
 from ..sample.residuals import tested_residuals
 from ..sample.sample import Sample
-from ..words import join_names, number
-from .advice import CovarianceAdvice
-from .influence import Influence, SharedValue
+from ..sample.stated import ROW_ORDER
+from ..words import quoted
+from .battery import Battery
+from .influence import Influence
 
 # Common rules of thumb, not tests.
-HIGH_VIF, HIGH_COOKS_DISTANCE = 10, 0.5
-LEAST_OUTLIER = 4
-
-# With their names in a sentence.
-FORM_TESTS = {
-    "linearity_scan": "the scan",
-    "yatchew": "Yatchew's test",
-    "reset": "RESET",
-    "link": "the link test",
-}
+HIGH_COOKS_DISTANCE, LEAST_OUTLIER = 0.5, 4
 
 
-class Findings(NamedTuple):
-    verdict: tuple[str, ...]  # What voids the tests comes first, and then the form.
-    others: tuple[str, ...]
-
-
-def findings(
-    sample: Sample,
-    own: OwnChecks,
-    verdicts: Verdicts,
-    on_form: str,
-    advice: CovarianceAdvice,
-    influence: Influence,
-    on_collinearity: Sequence[str],
-    check: EstimateCheck | None,
-) -> Findings:
-    leading = [row for row in influence.rows if _dominates(sample, influence, row)]
-    influential = [row for row in influence.rows if _moves_the_fit(influence, row)]
-    on_errors = _on_errors(sample, own, verdicts, advice)
-    verdict = (
-        *fit_faults(sample),
-        *([] if check is None else [estimate_finding(check)]),
-        *([] if advice.opinion is None else [advice.opinion.finding.__str__()]),
-        *(_shared_value(sample, shared) for shared in influence.shared_values),
-        *(_influential(sample, influence, row) for row in leading),
-        on_form,
-        *own.on_the_estimate(verdicts),
-    )
-    later = (_influential(sample, influence, row) for row in influential if row not in leading)
-    return Findings(verdict, (*on_errors, *on_collinearity, *later))
-
-
-def form_finding(
-    sample: Sample,
-    own: OwnChecks,
-    verdicts: Verdicts,
-    scan: ScanResult | None,
-    suggestion: FormSuggestion | None,
-    alpha: float,
-) -> str:
-    names = verdicts.rejecting(FORM_TESTS)
-    if scan is None and not names and verdicts["yatchew"].is_saturated:
-        subjects = select_columns(sample, None).subjects(sample)
-        values = "combination of their values" if subjects[1:] else "of its values"
-        return (
-            f"The functional form cannot be wrong in {join_names(subjects)}, since the model fits "
-            f"a separate mean to each {values}. That says nothing of omitted variables or, in a "
-            "panel, of parallel trends."
-        )
-    if scan is None and verdicts.none_ran(FORM_TESTS):
-        return "The functional form could not be tested; the notes on the tests say why."
+def on_the_form(
+    battery: Battery, alpha: float, focus: FoundFocus | None, suggestion: FormSuggestion | None
+) -> Iterator[Finding]:
+    """What the tests of form and the repair found, and the reasons to distrust them."""
+    sample, verdicts, scanned = battery.sample, battery.verdicts, battery.scanned
+    scan, others = verdicts["linearity_scan"], verdicts.rejecting(["yatchew", "reset", "link"])
+    for caution in sample_cautions(sample) if scanned is None else cautions_of(scanned.result):
+        # A test that rejects too often is no cause to doubt a pass.
+        if scan.rejects or others or not isinstance(caution, ExtremeLeverage):
+            yield caution
+    yield from battery.cautions
+    yield from filter(None, [battery.related])
     if suggestion is not None:
-        return suggestion_finding(suggestion)
-    if scan is not None and (not names or "linearity_scan" in names):
-        return finding_of(scan, alpha).text()
-    if not names:
-        return "There is no evidence against the functional form. That does not prove it right."
-    tests = they_reject([FORM_TESTS[name] for name in names])
-    scanned = "cannot be run" if scan is None else "names no regressor"
-    return (
-        f"The functional form is in doubt: {tests} it, but the scan {scanned}. "
-        f"Look at the residual plots, and consider {_last_resort(sample, own)}."
-    )
+        for finding in findings_of(suggestion):
+            if isinstance(finding, Repair) and finding.cause is not None:
+                yield finding.cause  # It stands alone if the repair is undercut.
+            if not finding.warning:  # A warning may be about the repaired model.
+                yield finding
+    elif scanned is not None:
+        yield from findings_on_the_form(scanned.result, alpha, focus_names(sample, focus))
+    if others and not scan.rejects:
+        yield OtherTestsReject(others, scan.significance and scan.significance.pvalue)
+    if scanned is None:
+        yield CannotBeWrong() if verdicts["yatchew"].is_saturated else FormNotScanned(scan.note)
 
 
-def _last_resort(sample: Sample, own: OwnChecks) -> str:
-    """What to suggest if the form is in doubt, and no regressor is to blame."""
-    has_pairs = len(sample.design.variables) + len(sample.effects) > 1
-    terms = "an interaction" if has_pairs else "a square"
-    may_help = not sample.traits.tests_link or could_be_the_link(sample)
-    return f"{terms} or {own.other_scale}" if own.other_scale and may_help else terms
+def on_standard_errors(
+    sample: Sample, own: OwnChecks, verdicts: Verdicts, influence: Influence
+) -> Iterator[Finding]:
+    """The estimator's own findings, and what the fit's standard errors do not allow for."""
+    has_exact_rows = influence.exactly_fitted > 0  # HC2 and HC3 divide by 1 - leverage.
+    theirs = "" if sample.estimates is None else sample.estimates.robust_option
+    option = theirs or f'cov_type="{"HC1" if has_exact_rows else "HC3"}"'
+    if sample.own_covariance.leverage_power and has_exact_rows:
+        yield RobustErrorsFail(option)
+    cluster = sample.dependence.cluster_by
+    if cluster is not None and sample.estimates is not None and not sample.has_dependent_errors:
+        yield UnclusteredErrors(cluster)
+    if sample.dependence.is_independent or not own.assume_independence:
+        is_robust = sample.has_robust_covariance or sample.has_dependent_errors
+        yield from own.findings(verdicts, None if is_robust else option)
 
 
-def _serial_correlation(verdicts: Verdicts, advice: CovarianceAdvice) -> list[str]:
-    if verdicts.none_ran(["breusch_godfrey"]):
-        return []
-    if not verdicts.rejecting(["breusch_godfrey"]):
-        return ["There is no evidence of serial correlation. That does not rule it out."]
-    return [
-        f"The errors look serially correlated. {advice.for_serial_correlation()} A wrong form "
-        "in a trending regressor also looks like this."
-    ]
+def on_serial_correlation(sample: Sample, verdicts: Verdicts, times: Ordering) -> Iterator[Finding]:
+    """Serial correlation, unless the fit allows for it in the order of these times."""
+    pvalue = verdicts.rejecting(["breusch_godfrey"]).get("breusch_godfrey")
+    if pvalue is None:
+        return
+    rows = times.stops.rows
+    # A HAC covariance treats an order and its reverse alike.
+    sort_by = None if (abs(rows[1:] - rows[:-1]) == 1).all() else times.name
+    if sample.own_covariance.kind == "serial":
+        if sort_by and sample.stated.times is not None and sample.stated.times.name == ROW_ORDER:
+            yield SerialCorrelation(pvalue, "", sort_by, needs_step=False)
+        return
+    lags = max(1, int(4 * (sample.nobs / 100) ** (2 / 9)))  # Newey and West's rule
+    theirs = "" if sample.estimates is None else sample.estimates.serial_option
+    if "{time}" in theirs:
+        column = sample.lookup.column(times.name)
+        is_usable = column is not None and is_numeric(column) and column.is_unique
+        option = theirs.format(time=quoted(times.name if is_usable else "step"), lags=lags)
+        yield SerialCorrelation(pvalue, option, None, needs_step=not is_usable)
+    else:
+        option = theirs or f'cov_type="HAC", cov_kwds={{"maxlags": {lags}}}'
+        yield SerialCorrelation(pvalue, option, sort_by, needs_step=False)
 
 
-def _on_errors(
-    sample: Sample, own: OwnChecks, verdicts: Verdicts, advice: CovarianceAdvice
-) -> list[str]:
-    """The findings on the errors' variance, distribution and dependence."""
-    serial = _serial_correlation(verdicts, advice)
-    if not sample.dependence.is_independent:
-        allowed = f"The tests of form allow for dependent errors{advice.for_dependence()}"
-        return [f"{allowed} {own.if_dependent(verdicts)}".strip(), *serial]
-    if advice.opinion is not None:
-        remedy = advice.for_undeclared(advice.opinion.finding)
-        return [f"{remedy} {own.if_dependent(verdicts)}".strip(), *serial]
-    context = Context(
-        form_is_rejected=bool(verdicts.rejecting(FORM_TESTS)),
-        robust_option=advice.robust_option,
-        is_robust=advice.is_robust,
-        is_serial=advice.serial,
-        if_variances_differ=advice.for_unequal_variances(),
-        on_serial_correlation=serial,
-    )
-    return own.findings(verdicts, context)
-
-
-def collinearity_findings(sample: Sample, result: CollinearityResult) -> list[str]:
-    inflation = inflation_per_df(result)
-    # Dummies that were made beforehand are separate terms, but one factor.
-    for factor in sample.factors:
-        names = sample.design.term_names(factor.places)
-        if len(names) > 1 and all(math.isfinite(inflation[name]) for name in names):
-            for name in names:
-                del inflation[name]
-            gvif = generalised_vif(sample.fit, factor.places)
-            inflation[factor.name] = gvif ** (1 / len(names))
-    high = [name for name, value in inflation.items() if HIGH_VIF < value < math.inf]
-    if not high:
-        return exact_sentences(result)
-    inflated = (
-        f"The VIF is above {HIGH_VIF} for {join_names(high)}, which widens standard errors but "
-        "causes no bias."
-    )
-    relatives = _terms_that_share_a_variable(sample)
-    if expected := [name for name in high if name in relatives]:
-        which = "" if expected == high else f", here {join_names(expected)}"
-        inflated += f" It is normal for powers and interactions{which}: test those together."
-    return [*exact_sentences(result), inflated]
-
-
-def _terms_that_share_a_variable(sample: Sample) -> set[str]:
-    """The powers and interactions, and the terms that they are made from."""
-    design = sample.design
-    families = [regressor.places for regressor in numeric_regressors(sample)]
-    for name in {name for part in design.parts for name in (part.variable, *part.inputs)}:
-        families.append(tuple(j for j in design.varying if design.terms[j].involves([name])))
-    return {name for names in map(design.term_names, families) if names[1:] for name in names}
+def on_rows(sample: Sample, influence: Influence) -> Iterator[Finding]:
+    for shared in influence.shared_values:
+        labels = [sample.lookup.row_label(place) for place in shared.rows[:MOST_LABELS].tolist()]
+        yield FarOutValue(shared.name, shared.value, shared.others, labels, len(shared.rows))
+    dominant = [row for row in influence.rows if _dominates(sample, influence, row)]
+    others = [row for row in influence.rows if _moves_the_fit(influence, row)]
+    pulls = [_pull(influence, row) for row in dict.fromkeys([*dominant, *others])]
+    if pulls:
+        kind = DominantRows if dominant else InfluentialRows
+        yield kind(pulls, sample.traits.fit_name, is_scaled=influence.divisor > 1)
 
 
 def _moves_the_fit(influence: Influence, row: InfluentialRow) -> bool:
@@ -185,27 +119,6 @@ def _dominates(sample: Sample, influence: Influence, row: InfluentialRow) -> boo
     return is_outlier or (row.cooks_distance > influence.overdispersion and row.leverage > 0.5)
 
 
-def _influential(sample: Sample, influence: Influence, row: InfluentialRow) -> str:
-    if math.isinf(row.cooks_distance):
-        effect = "decides a coefficient alone: without it, there would be no estimate"
-    elif not _moves_the_fit(influence, row):
-        effect = "has a residual that outweighs all the others together"
-    else:
-        distance = number(row.cooks_distance / influence.divisor)
-        distance += ", allowing for overdispersion" * (influence.divisor > 1)
-        effect = f"moves {sample.traits.fit_name} a great deal (Cook's distance {distance})"
-    found = influence.remote_value(row.place)
-    remote = "" if found is None else " Its {} is {:.10g}.".format(*found)
-    return f"Row {row.label} {effect}.{remote} Check its values, and compare the fit without it."
-
-
-def _shared_value(sample: Sample, shared: SharedValue) -> str:
-    labels = [sample.lookup.row_label(place) for place in shared.rows[:4].tolist()]
-    if len(shared.rows) > len(labels):
-        labels.append(f"{len(shared.rows) - len(labels):,} more")
-    low, high = shared.others
-    return (
-        f"Rows {join_names(labels)} have {shared.name} = {shared.value:.10g}, far "
-        f"from the other values ({low:.6g} to {high:.6g}), so they weigh heavily. If that is a "
-        "code for a missing value, recode it and fit again."
-    )
+def _pull(influence: Influence, row: InfluentialRow) -> Pull:
+    distance = row.cooks_distance / influence.divisor if _moves_the_fit(influence, row) else None
+    return Pull(row.label, distance, influence.remote_value(row.place))

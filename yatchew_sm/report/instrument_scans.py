@@ -11,9 +11,10 @@ import numpy as np
 from ..algebra.significance import Significance
 from ..arrays import Floats
 from ..exceptions import NotApplicable
+from ..findings.form import WrongForm
 from ..linearity.groundwork import Groundwork
 from ..linearity.scan.run import full_scan
-from ..results.scan import finding_of
+from ..results.scan import form_findings, why_untested
 from ..sample.checks import INSTRUMENT_FORM, Verdict, row_for
 from ..sample.sample import Sample
 
@@ -56,17 +57,16 @@ def _instruments(sample: Sample) -> Iterator[tuple[str, Floats]]:
 
 def _scanned(model: Sample, alpha: float, progress: bool) -> Verdict:
     scan, _, opinion = full_scan(Groundwork(model, None, het_robust=True), alpha, progress=progress)
-    finding = finding_of(scan, alpha)
-    if finding.tests_nothing:
-        return Verdict(None, finding.untestable)
-    sentences = [
-        f"The linearity scan of the regression of {model.outcome_name} on the controls.",
-        "" if opinion is None else opinion.finding.__str__(),
-        finding.what_is_wrong() if finding.faults else "",
+    if reason := why_untested(scan):
+        return Verdict(None, reason)
+    sentences = [f"The linearity scan of the regression of {model.outcome_name} on the controls."]
+    sentences += [] if opinion is None else [str(opinion.finding)]
+    sentences += [
+        one.diagnosis() for one in form_findings(scan, alpha) if isinstance(one, WrongForm)
     ]
     return Verdict(
         Significance(scan.statistic, scan.pvalue),
-        " ".join(filter(None, sentences)),
+        " ".join(sentences),
         rejects=scan.pvalue < alpha,
-        is_in_doubt=finding.is_in_doubt,
+        is_in_doubt=opinion is not None and not opinion.finding.still_rejects,
     )

@@ -7,14 +7,24 @@ from typing import Any
 from ..adapters import load_sample
 from ..estimands.focus import find_focus, modelled_level
 from ..exceptions import NotApplicable
-from ..findings.kinds import USUAL_LEVEL
+from ..findings.form import JOINT, LINK
+from ..findings.kinds import USUAL_LEVEL, Finding
+from ..findings.verdict import verdict
 from ..flexible.check import first_stage, run_estimate_check
 from ..linearity.groundwork import Groundwork
 from ..linearity.scan.run import full_scan
 from ..linearity.yatchew import run_yatchew
+from ..results.base import cautions_of
 from ..results.estimate import flexible_first_stage_kind, kind_of_estimate, was_checked
-from ..results.scan import ScanResult, finding_of, lacks_constant, rejected_rows
-from ..results.scan_findings import JOINT, LINK
+from ..results.scan import (
+    ScanResult,
+    is_in_doubt,
+    judged,
+    lacks_constant,
+    rejected_rows,
+    untested_part,
+    why_untested,
+)
 from ..results.table import SpecificationTable, TableColumn
 from ..runtime.caller import warn
 from ..runtime.options import check_flag
@@ -101,11 +111,18 @@ def specification_table(
                 sample = with_dependence(load_sample(model, data, absorb), cluster, time_order)
                 column, cautions, remarks = _column(sample, title, focus, renamed)
             columns.append(column)
-            warnings += [f"In column {title}: {text}" for text in dict.fromkeys(cautions)]
+            warnings += [
+                (f"In column {title}: {one}", one.warning)
+                for one in verdict(cautions)
+                if one.warning
+            ]
             notes += [f"In column {title}: {text}" for text in dict.fromkeys(remarks)]
             advance(1)
-    warn(*warnings)
-    return SpecificationTable(warnings=tuple(warnings), notes=tuple(notes), _columns=tuple(columns))
+    for text, category in warnings:
+        warn(text, category)
+    return SpecificationTable(
+        warnings=tuple(text for text, _ in warnings), notes=tuple(notes), _columns=tuple(columns)
+    )
 
 
 def _titled(fits: Any, labels: Any) -> tuple[list[str], list[Any]]:
@@ -141,7 +158,7 @@ def _naming(title: str) -> Iterator[None]:
 
 def _column(
     sample: Sample, title: str, focus: str | int | None, renamed: Mapping[str, str]
-) -> tuple[TableColumn, list[str], list[str]]:
+) -> tuple[TableColumn, list[Finding], list[str]]:
     """A fit's column, its warnings, and notes on what is blank or not as it seems."""
     sample.testable_fit(degrees_of_freedom=2)
     kept = None if focus is None else find_focus(sample, focus)
@@ -150,22 +167,21 @@ def _column(
     warnings, notes = list(sample_cautions(sample)), list(sample.traits.notes)
     try:
         scan, work, _ = full_scan(work, USUAL_LEVEL, progress=False)
-        finding = finding_of(scan, USUAL_LEVEL)
-        warnings += scan.warnings
-        notes += filter(None, [finding.untestable])
-        if not finding.tests_nothing:
+        warnings += cautions_of(scan)
+        notes += filter(None, [untested_part(scan)])
+        if not why_untested(scan):
             figures.update(scan_pvalue=scan.pvalue, suspect=_suspect(scan, renamed))
     except NotApplicable as reason:
         notes.append(f"The scan does not apply. {reason}")
     try:
         yatchew, _ = work.run_or_fall_back(run_yatchew)
-        warnings += yatchew.warnings
+        warnings += cautions_of(yatchew)
         figures.update(yatchew_pvalue=yatchew.pvalue)
     except NotApplicable as reason:
         notes.append(f"Yatchew's test does not apply. {reason}")
     if kept is not None:
         check = run_estimate_check(sample, kept)
-        warnings += check.warnings
+        warnings += cautions_of(check)
         frame = check.to_frame()
         (fitted, se), (flexible, flexible_se) = frame[["estimate", "se"]].to_numpy().tolist()
         figures.update(
@@ -192,6 +208,9 @@ def _column(
 
 def _suspect(scan: ScanResult, renamed: Mapping[str, str]) -> str:
     """The regressor or pair with the strongest evidence against it; "none" if the scan passes."""
+    if is_in_doubt(scan, USUAL_LEVEL):
+        return "related errors"
+    scan = judged(scan)
     if lacks_constant(scan, USUAL_LEVEL):
         return "no constant"
     rejected = rejected_rows(scan, USUAL_LEVEL)

@@ -4,8 +4,10 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from ..display.document import Block, Heading, Paragraph, Table, bullets
-from ..words import join_names, number
+from ..display.document import Block, Heading, Paragraph, Table
+from ..findings.fit import ExactlyCollinear
+from ..findings.kinds import Finding
+from ..words import number
 from .base import Result
 
 
@@ -49,7 +51,6 @@ class CollinearityResult(Result):
     nobs: int
     _vif: tuple[tuple[str, float], ...]
     _terms: tuple[TermInflation, ...] = ()
-    warnings: tuple[str, ...] = ()
 
     @property
     def vif(self) -> pd.Series:
@@ -72,27 +73,13 @@ class CollinearityResult(Result):
         rows = [[name, number(value)] for name, value in self._vif]
         return [Table(rows, "lr", ["", "VIF"])] if rows else []
 
-    def _blocks(self) -> list[Block]:
-        return [Heading("Collinearity"), *collinearity_blocks(self)]
+    def _conclusions(self) -> list[Finding]:
+        return [ExactlyCollinear(names) for names in self.exact]
+
+    def _blocks(self, full: bool) -> list[Block]:
+        return [Heading("Collinearity"), *self._verdict_blocks(), *collinearity_blocks(self)]
 
 
 def collinearity_blocks(result: CollinearityResult) -> list[Block]:
-    warnings = [f"Warning: {text}" for text in result.warnings]
-    return [
-        *result._table(),
-        *bullets([*exact_sentences(result), *warnings]),
-        Paragraph(f"Condition number: {number(result.condition_number)}. {result.convention}"),
-    ]
-
-
-def inflation_per_df(result: CollinearityResult) -> dict[str, float]:
-    return {term.name: term.per_df for term in result._terms}
-
-
-def exact_sentences(result: CollinearityResult) -> list[str]:
-    return [
-        f"{names[0]} is zero in every row. Drop it."
-        if len(names) == 1
-        else f"{join_names(names)} are exactly collinear. Drop one of them."
-        for names in result.exact
-    ]
+    condition = f"Condition number: {number(result.condition_number)}. {result.convention}"
+    return [*result._table(), Paragraph(condition)]

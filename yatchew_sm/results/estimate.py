@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, astuple, dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -11,18 +11,24 @@ import pandas as pd
 from ..display.document import Block, Code, Heading, Paragraph, Table, bullets
 from ..display.estimate_plots import draw_intervals, draw_parts
 from ..display.figures import Drawing, draw_all
-from ..words import join_names, number, p_clause
+from ..findings.estimate import (
+    EstimateHolds,
+    EstimateMoves,
+    EstimateNotChecked,
+    NoTermNeeded,
+    Sides,
+    Target,
+)
+from ..findings.kinds import Finding
+from ..words import number
 from .hypothesis import HypothesisResult
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-# Shifts, in standard errors. Chance imbalance between the rows can make a smaller one significant.
-NOTABLE, LARGE = 1, 2
-LEVEL = 0.05
-MUCH_WIDER = 1.5
-MOST_PARTS = 8
-ONLY_THE_FORM = "This concerns the form of the controls, not omitted variables."
+# An estimate hardly changes if it moves by less than this share of itself, or of a standard error.
+SLIGHT_CHANGE, SLIGHT_SHIFT = 0.1, 0.25
+MOST_PARTS, MOST_SOURCES = 8, 3
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,8 +39,9 @@ class Interval:
     upper: float
 
     @property
-    def has_zero(self) -> bool:
-        return self.lower <= 0 <= self.upper
+    def side(self) -> int:
+        """-1 if it lies below zero, 1 if above, and 0 if it includes zero."""
+        return int(self.lower > 0) - int(self.upper < 0)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -63,6 +70,8 @@ class EstimateCheck(HypothesisResult):
     _could_bend: bool  # whether there was any term to try
     _obstacle: str  # what kept any term from being added, if not that none was needed
     _parts: tuple[tuple[str, float], ...]  # of the shift, by control, the largest first
+    _own: Interval | None = None  # by the fit's own standard errors, if it has usable ones
+    _is_ruled_out: bool = False  # whether the design makes the flexible estimate meaningless
     _first_stage: tuple[float | None, float | None] = (None, None)  # each fit's F, for 2SLS
     _first_stage_kinds: tuple[str, ...] = ()  # and what each allows for
     _at: str = ""  # where a coefficient is its variable's whole effect, as in "x = 0"
@@ -71,7 +80,8 @@ class EstimateCheck(HypothesisResult):
     def to_frame(self) -> pd.DataFrame:
         """The rows `fitted` and `flexible`, with `estimate`, `se`, and 95% `lower` and `upper`.
 
-        For 2SLS there is also `first_stage_f`.
+        Both standard errors are robust or clustered, whatever the fit's own are. For 2SLS there is
+        also `first_stage_f`.
         """
         frame = pd.DataFrame([asdict(self._fitted), asdict(self._flexible)], ["fitted", "flexible"])
         return frame if None in self._first_stage else frame.assign(first_stage_f=self._first_stage)
@@ -84,85 +94,49 @@ class EstimateCheck(HypothesisResult):
         return draw_all(estimate_drawings(self), ax)
 
     @property
-    def _subject(self) -> str:
-        at = f" at {self._at}" if self._at else ""
-        return (
-            f"{self._kind} of {self.focus}{at}{f' on whether {self._level}' if self._level else ''}"
-        )
+    def _target(self) -> Target:
+        return Target(self._kind, self.focus, self._at, self._level)
 
-    def _answer(self) -> str:
-        before, after = number(self._fitted.estimate), number(self._flexible.estimate)
-        if self._obstacle:
-            return (
-                f"The check is inconclusive: {self._obstacle}, so the {self._subject} stays at "
-                f"{before}."
-            )
-        if not self._could_bend:
-            return (
-                f"The model has no control that could bend, so the {self._subject} is the fit's "
-                f"own, {before}."
-            )
+    def _conclusions(self) -> list[Finding]:
+        own, fitted, flexible = self._own or self._fitted, self._fitted, self._flexible
+        if not was_checked(self):
+            return [EstimateNotChecked(self._target, fitted.estimate, self._obstacle)]
+        error = min(own.se, fitted.se)
+        facts: dict[str, Any] = {
+            "target": self._target,
+            "before": fitted.estimate,
+            "after": flexible.estimate,
+            "error": error,
+            "sides": Sides(own.side, fitted.side, flexible.side),
+            "cluster": self.cluster,
+        }
         if not self._terms:
-            return (
-                f"The {self._subject} survives flexible controls. It stays at {before}, since no "
-                "curve or interaction in them was worth adding."
-            )
-        size, is_significant = abs(self.shift), self.pvalue < LEVEL
-        moves = f"moves from {before} to {after}, by {_in_errors(size)} ({p_clause(self.pvalue)})"
-        if size < NOTABLE:
-            small = " That is more than chance, but small." if is_significant else ""
-            return f"The {self._subject} survives flexible controls: it {moves}.{small}"
-        if not is_significant:
-            return (
-                f"The check is inconclusive. With flexible controls the {self._subject} {moves}, "
-                "but chance could explain that."
-            )
-        if size < LARGE:
-            return (
-                f"The {self._subject} is sensitive to the form of the controls. With flexible ones "
-                f"it {moves}."
-            )
-        return f"The {self._subject} does not survive flexible controls: it {moves}."
+            return [NoTermNeeded(**facts)]
+        slight = max(SLIGHT_CHANGE * abs(fitted.estimate), SLIGHT_SHIFT * error)
+        if abs(flexible.estimate - fitted.estimate) < slight and own.side == flexible.side:
+            return [EstimateHolds(**facts)]
+        return [EstimateMoves(**facts, pvalue=self.pvalue, sources=self._sources())]
 
-    def _consequences(self) -> list[str]:
-        fitted, flexible, found = self._fitted, self._flexible, []
-        if fitted.has_zero != flexible.has_zero:
-            verb = "includes" if flexible.has_zero else "excludes"
-            found.append(f"Its 95% interval now {verb} zero.")
-        elif not fitted.has_zero and fitted.estimate * flexible.estimate < 0:
-            found.append("It changes sign.")
-        if flexible.se > MUCH_WIDER * fitted.se:
-            found.append(f"Its standard error is {flexible.se / fitted.se:.1f} times as large.")
-        if abs(self.shift) >= NOTABLE and self.pvalue < LEVEL:
-            found.append(self._source())
-        return found
-
-    def _source(self) -> str:
-        """The few controls that account for most of the shift, if there are such."""
+    def _sources(self) -> list[str]:
+        """The few controls that account for most of the shift; none if it is spread over many."""
         gap, names, total = self._flexible.estimate - self._fitted.estimate, [], 0.0
-        for name, part in [(name, part / gap) for name, part in self._parts if part / gap > 0][:3]:
+        for name, part in [(name, part) for name, part in self._parts if part * gap > 0][
+            :MOST_SOURCES
+        ]:
             names.append(name)
-            total += part
+            total += part / gap
             if total > 0.5:
-                return f"Most of the shift comes from {join_names(names)}."
-        return "The shift is spread over many controls."
+                return names
+        return []
 
-    def _blocks(self) -> list[Block]:
-        warnings = [f"Warning: {text}" for text in self.warnings]
+    def _blocks(self, full: bool) -> list[Block]:
+        is_shown = full or not self._is_ruled_out
         return [
             Heading(self.title),
-            Paragraph(estimate_finding(self)),
-            *bullets(warnings),
-            *estimate_blocks(self),
+            *self._verdict_blocks(),
+            *([estimate_table(self, full=full), *flexible_formula(self)] if is_shown else []),
             *bullets([f"{self.nobs:,} observations.", *self.notes]),
         ]
-
-
-def _in_errors(size: float) -> str:
-    """A shift to one decimal, never rounded up to the next verdict's threshold."""
-    rounded = round(size, 1)
-    rounded -= 0.1 * (size < rounded in (NOTABLE, LARGE))
-    return "under 0.1 standard errors" if size < 0.05 else f"{rounded:.1f} standard errors"
 
 
 def kind_of_estimate(check: EstimateCheck) -> str:
@@ -178,24 +152,38 @@ def flexible_first_stage_kind(check: EstimateCheck) -> str | None:
     return check._first_stage_kinds[-1] if check._first_stage_kinds else None
 
 
-def estimate_finding(check: EstimateCheck) -> str:
-    return " ".join([check._answer(), *check._consequences(), ONLY_THE_FORM])
+def _intervals(check: EstimateCheck, *, full: bool) -> list[tuple[str, Interval, float | None]]:
+    """The intervals to show, each with its label and its first-stage F."""
+    ours = "robust" if check.cluster is None else "clustered"
+    before, after = check._first_stage
+    found = [] if check._own is None else [("as fitted, own s.e.", check._own, before)]
+    # The middle line is there to show how much is due to the standard errors alone.
+    if full or check._own is None or check._own.side != check._fitted.side:
+        found.append((f"as fitted, {ours} s.e.", check._fitted, before))
+    if check._terms:
+        found.append((f"flexible, {ours} s.e.", check._flexible, after))
+    return found
 
 
-def estimate_blocks(check: EstimateCheck) -> list[Block]:
-    """The table of the two estimates, and the formula."""
-    lines = [[name, *map(number, row)] for name, *row in check.to_frame().itertuples()]
-    header = ["", "estimate", "s.e.", "95% from", "to", "first-stage F"][: len(lines[0])]
-    table = Table(lines, "l".ljust(len(header), "r"), header)
+def estimate_table(check: EstimateCheck, *, full: bool) -> Table:
+    header = ["", "estimate", "s.e.", "95% from", "to"]
+    header += [] if None in check._first_stage else ["first-stage F"]
+    lines = [
+        [name, *map(number, (*astuple(interval), strength))][: len(header)]
+        for name, interval, strength in _intervals(check, full=full)
+    ]
+    return Table(lines, "l".ljust(len(header), "r"), header)
+
+
+def flexible_formula(check: EstimateCheck) -> list[Block]:
     added = f"The flexible model has {check._terms} more term{'s' * (check._terms > 1)}:"
-    return [table, Paragraph(added), Code(check.formula)] if check._terms else [table]
+    return [Paragraph(added), Code(check.formula)] if check._terms else []
 
 
 def estimate_drawings(check: EstimateCheck) -> list[Drawing]:
-    rows = [tuple(row[:5]) for row in check.to_frame().itertuples()]
-    drawings = [
-        Drawing("The two estimates", partial(draw_intervals, rows=rows, name=check._subject))
-    ]
+    rows = [(name, *astuple(interval)) for name, interval, _ in _intervals(check, full=False)]
+    draw = partial(draw_intervals, rows=rows, name=str(check._target))
+    drawings = [Drawing("The estimates and their intervals", draw)]
     if not check._terms:
         return drawings
     gap, parts = check._flexible.estimate - check._fitted.estimate, list(check._parts[:MOST_PARTS])

@@ -68,7 +68,6 @@ class HypothesisResult(Result):
     alternative: str
     df: int | tuple[int, int] | None = None
     exog_cols: tuple[str, ...] = ()
-    warnings: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
     cluster: str | None = None
     n_clusters: int | None = None
@@ -93,7 +92,12 @@ class HypothesisResult(Result):
             row["exog_cols"] = ", ".join(self.exog_cols)
         return pd.DataFrame([row], index=[self.title])
 
-    def _blocks(self) -> list[Block]:
+    def _defaults(self) -> dict[str, object]:
+        """The options that are worth printing only if they have another value."""
+        return {}
+
+    def _blocks(self, full: bool) -> list[Block]:
+        defaults = {} if full else self._defaults()
         special = {
             "pvalue": probability(self.pvalue),
             "df": degrees(self.df),
@@ -104,13 +108,13 @@ class HypothesisResult(Result):
         rows = [
             [LABELS[name], special.get(name) or _cell(value)]
             for name, value in self._figures().items()
+            if defaults.get(name) != value
         ]
-        return [Heading(self.title), Table(rows, "lr"), *self._remarks()]
+        remarks = bullets([*self._hypotheses(), *self.notes])
+        return [Heading(self.title), *self._verdict_blocks(), Table(rows, "lr"), *remarks]
 
-    def _remarks(self, except_for: str = "") -> list[Block]:
-        hypotheses = [f"Null: {self.null}", f"Alternative: {self.alternative}"]
-        warnings = [f"Warning: {text}" for text in self.warnings if text != except_for]
-        return bullets([*hypotheses, *warnings, *self.notes])
+    def _hypotheses(self) -> list[str]:
+        return [f"Null: {self.null}", f"Alternative: {self.alternative}"]
 
 
 def _cell(value: object) -> str:

@@ -12,7 +12,7 @@ import pandas as pd
 from statsmodels.iolib.summary import Summary
 
 from ..arrays import Floats, Ints
-from ..display.document import Block, Table
+from ..display.document import Block
 from ..display.figures import Drawing, draw_all
 from ..display.page import report_body, standalone_page
 from ..words import degrees, number, probability
@@ -23,7 +23,7 @@ from .estimate import EstimateCheck
 from .report_layout import TITLE, Layout
 from .report_pictures import Pictures
 from .row_names import row_name
-from .scan import ScanResult
+from .scan import ScanResult, judged
 from .suggestion import FormSuggestion
 
 if TYPE_CHECKING:
@@ -82,13 +82,14 @@ class DiagnosticReport(Result):
     Attributes
     ----------
     findings : tuple of str
-        What the tests say and what to do next.
+        What the checks found and what to do next, the most important first. Any warnings are
+        among them. Printing the report shows the first three.
     scan : ScanResult or None
         The linearity scan, if it applies.
     suggestion : FormSuggestion or None
         What `suggest_form` gives, if the scan rejects. It is always None for 2SLS.
     estimate_check : EstimateCheck or None
-        What `check_estimate` gives, if there is a `focus`.
+        What `check_estimate` gives, if there is a `focus`. It allows for any related errors found.
     collinearity : CollinearityResult
         How nearly the regressors depend on one another.
     influence : DataFrame
@@ -114,7 +115,6 @@ class DiagnosticReport(Result):
     nobs: int
     alpha: float
     findings: tuple[str, ...]
-    warnings: tuple[str, ...]
     notes: tuple[str, ...]
     scan: ScanResult | None
     collinearity: CollinearityResult
@@ -131,11 +131,14 @@ class DiagnosticReport(Result):
     _clusters: Ints | None = None
     _glm: GlmPlots | None = None
     suggestion: FormSuggestion | None = None
-    _verdict_length: int | None = None  # how many findings it takes to reach that on the form
     estimate_check: EstimateCheck | None = None
     _overdispersion: float = 1.0  # what the printed Cook's distances are divided by
     _has_two_stages: bool = False  # If so, the fitted values and leverages are the second stage's.
     _weights: Floats | None = None  # with which the residuals are averaged
+    _remarks: tuple[str, ...] | None = None  # the notes on what became of the rows and the errors
+    # Whether each is the subject of a finding that is printed.
+    _prints_estimate: bool = True
+    _prints_repair: bool = True
 
     @property
     def influence(self) -> pd.DataFrame:
@@ -151,11 +154,13 @@ class DiagnosticReport(Result):
         frame = frame.set_index("name").rename_axis("test")
         return frame[["statistic", "df", "pvalue", "verdict", "note"]]
 
-    def summary(self) -> Summary:
-        """A statsmodels Summary. Its `tables` start with the tests', and omit any before it."""
-        summary, layout = super().summary(), self._layout()
-        earlier = (*layout.estimate().blocks, *layout.repair().blocks)
-        del summary.tables[: sum(isinstance(block, Table) for block in earlier)]
+    def summary(self, *, full: bool = False) -> Summary:
+        """A statsmodels Summary of the main findings and the tests; with `full`, of everything.
+
+        Either way, its `tables` are those of the tests, the scan, collinearity and influence.
+        """
+        summary = super().summary(full=full)
+        summary.tables = self._layout().tables()
         return summary
 
     def to_html(self) -> str:
@@ -163,7 +168,7 @@ class DiagnosticReport(Result):
         return standalone_page(f"{TITLE}: {self.model}", self._repr_html_())
 
     def to_latex(self) -> str:
-        """The findings and tables, to ``\\input`` in a document. No package is needed."""
+        """What printing shows, to ``\\input`` in a document. No package is needed."""
         return self.summary().as_latex()
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -191,8 +196,14 @@ class DiagnosticReport(Result):
     def _repr_html_(self) -> str:
         return report_body(self._layout().sections())
 
-    def _blocks(self) -> list[Block]:
-        return [block for part in self._layout().sections() for block in part.without_pictures()]
+    def _blocks(self, full: bool) -> list[Block]:
+        sections = (part for part in self._layout().sections() if full or not part.is_folded)
+        return [block for part in sections for block in part.without_pictures()]
+
+    def _statements(self) -> list[str]:
+        # Up to version 0.9, not every warning was among the findings.
+        texts = [*(text for text in self.warnings if text not in self.findings), *self.findings]
+        return [f"Warning: {text}" if text in self.warnings else text for text in texts]
 
     def _has_row(self, name: str) -> bool:
         return any(row.name == name for row in self._rows)
@@ -224,28 +235,28 @@ class DiagnosticReport(Result):
         return [*drawings, leverage]
 
     def _layout(self) -> Layout:
-        verdict = self.findings[: self._verdict_length]
+        scan = None if self.scan is None else judged(self.scan)
         return Layout(
             model=self.model,
             nobs=self.nobs,
             alpha=self.alpha,
             notes=self.notes,
-            warnings=self.warnings,
-            verdict=verdict,
-            other_findings=self.findings[len(verdict) :],
-            scan=self.scan,
+            remarks=self.notes if self._remarks is None else self._remarks,
+            findings=self._statements(),
+            prints_estimate=self._prints_estimate,
+            prints_repair=self._prints_repair,
+            scan=scan,
             suggestion=self.suggestion,
             check=self.estimate_check,
             collinearity=self.collinearity,
             test_lines=[row.cells() for row in self._rows],
             test_notes=[f"{row_name(row.name).title}: {row.note}" for row in self._rows],
-            has_variance_tests=self._has_row("white_fitted"),
             influence_lines=[row.cells(self._overdispersion) for row in self._influential],
             overdispersion=self._overdispersion,
             has_two_stages=self._has_two_stages,
             exactly_fitted=self._exactly_fitted,
             pictures=Pictures(
-                scan=self.scan,
+                scan=scan,
                 alpha=self.alpha,
                 of_model=self._model_panels(),
                 are_binned=self._glm is not None,

@@ -1,19 +1,21 @@
 """The report's sections, in the order and the words that a reader gets them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from ..display.document import Block, Paragraph, Table, bullets
+from ..display.document import Block, Code, Paragraph, Table, bullets
 from ..display.page import Gallery, Section
+from ..findings.repair import OPTIMISTIC
 from ..words import number
 from .collinearity import CollinearityResult, collinearity_blocks
-from .estimate import EstimateCheck, estimate_blocks, estimate_drawings
+from .estimate import EstimateCheck, estimate_drawings, estimate_table, flexible_formula
 from .report_pictures import Pictures
 from .row_names import REJECT
 from .scan import ScanResult, scan_table
-from .suggestion import OPTIMISTIC, FormSuggestion, repair_blocks, repair_drawings
+from .suggestion import FormSuggestion, change_blocks, repair_drawings
 
 TITLE = "Regression diagnostics"
+MOST_PRINTED = 3  # findings
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -22,16 +24,16 @@ class Layout:
     nobs: int
     alpha: float
     notes: Sequence[str]
-    warnings: Sequence[str]
-    verdict: Sequence[str]
-    other_findings: Sequence[str]
+    remarks: Sequence[str]  # those of the notes that are always shown
+    findings: Sequence[str]
+    prints_estimate: bool
+    prints_repair: bool
     scan: ScanResult | None
     suggestion: FormSuggestion | None
     check: EstimateCheck | None
     collinearity: CollinearityResult
     test_lines: Sequence[Sequence[str]]
     test_notes: Sequence[str]
-    has_variance_tests: bool
     influence_lines: Sequence[Sequence[str]]
     overdispersion: float  # what their distances were divided by
     has_two_stages: bool
@@ -39,67 +41,96 @@ class Layout:
     pictures: Pictures
 
     def sections(self) -> list[Section]:
-        scan, findings = self.scan, (*self.verdict, *self.other_findings)
+        """The sections that are always shown, and then those that are folded away."""
         level = f"tests at the {self.alpha * 100:g}% level"
         context = f"{self.model}; {self.nobs:,} observations; {level}."
-        warnings = [f"Warning: {text}" for text in self.warnings if text not in findings]
-        is_wrong = scan is not None and scan.pvalue < self.alpha
+        is_wrong = self.scan is not None and self.scan.pvalue < self.alpha
         suspects, others = self.pictures.galleries()
-        return [
-            Section(TITLE, [Paragraph(" ".join([context, *self.notes]))], style="title"),
+        printed, later = self.findings[:MOST_PRINTED], self.findings[MOST_PRINTED:]
+        more = f"{len(later)} more finding{'s' * (len(later) > 1)}: see summary(full=True)."
+        estimate, repair = self._estimate(), self._repair()
+        shown = [
+            Section(TITLE, [Paragraph(" ".join([context, *self.remarks]))], style="title"),
             Section(
                 "Verdict",
-                bullets([*self.verdict, *warnings]),
+                [*bullets(printed), *([Paragraph(more)] if later else [])],
                 style="verdict" + " wrong" * is_wrong,
             ),
-            self.estimate(),
-            self.repair(),
+            *([estimate] if self.prints_estimate else []),
+            *([repair] if self.prints_repair else []),
             Section("Where the form fails", gallery=suspects),
-            Section("Other findings", bullets(self.other_findings)),
-            Section("Other plots" if is_wrong else "Plots", gallery=others),
-            Section("Tests", self._tests(), style="first detail"),
-            Section(
-                "Functional form by regressor", scan_table(scan) if scan else [], style="detail"
-            ),
-            Section("Collinearity", collinearity_blocks(self.collinearity), style="detail"),
-            Section("Most influential rows", self._influence(), style="detail"),
+            Section("Tests", [self._tests()], style="tests"),
         ]
+        folded = [
+            Section("More findings", bullets(later)),
+            Section("Other plots" if is_wrong else "Plots", gallery=others),
+            Section("Notes", self._notes()),
+            self._flexible_model(),
+            *([] if self.prints_repair else [repair]),
+            Section(
+                "What the repair changes", change_blocks(self.suggestion) if self.suggestion else []
+            ),
+            Section(self._scan_title(), scan_table(self.scan) if self.scan else []),
+            Section("Collinearity", collinearity_blocks(self.collinearity)),
+            Section("Most influential rows", self._influence()),
+        ]
+        return [*shown, *(replace(section, is_folded=True) for section in folded)]
 
-    def estimate(self) -> Section:
-        """The check of the focus, less its finding and the report's own notes."""
-        title, check = "The estimate with flexible controls", self.check
+    def tables(self) -> list[Table]:
+        """The tables of the tests, the scan, collinearity and influence."""
+        scan = scan_table(self.scan) if self.scan else []
+        blocks = [self._tests(), *scan, *collinearity_blocks(self.collinearity), *self._influence()]
+        return [block for block in blocks if isinstance(block, Table)]
+
+    def _estimate(self) -> Section:
+        title, check = "The estimate", self.check
+        if check is None:
+            return Section(title)
+        caption = "The flexible estimate allows for curves and interactions in the controls."
+        gallery = Gallery(estimate_drawings(check), caption, 2)
+        return Section(title, [estimate_table(check, full=False)], gallery)
+
+    def _flexible_model(self) -> Section:
+        title, check = "The model with flexible controls", self.check
         if check is None:
             return Section(title)
         notes = [note for note in check.notes if note not in self.notes]
-        caption = "The flexible estimate allows for curves and interactions in the controls."
-        gallery = Gallery(estimate_drawings(check), caption, 2)
-        return Section(title, [*estimate_blocks(check), *bullets(notes)], gallery, "repair")
+        return Section(
+            title, [estimate_table(check, full=True), *flexible_formula(check), *bullets(notes)]
+        )
 
-    def repair(self) -> Section:
-        """The suggestion, less its finding and the report's own notes, which come earlier."""
+    def _repair(self) -> Section:
+        """The formula, and the notes that are about it."""
         title, suggestion = "Suggested repair", self.suggestion
         if suggestion is None:
             return Section(title)
-        notes = [note for note in suggestion.notes if note not in self.notes]
+        known = {*self.notes, *self.findings, *(self.scan.notes if self.scan else ())}
+        notes = [note for note in suggestion.notes if note not in known]
         drawings = repair_drawings(suggestion)
         if not drawings:
             return Section(title, bullets(notes))
-        blocks = [*repair_blocks(suggestion, only_moved=True), *bullets([OPTIMISTIC, *notes])]
+        blocks = [Code(suggestion.formula), *bullets([OPTIMISTIC, *notes])]
         caption = "The points are the data, net of the other terms, and should follow the new fit."
         return Section(title, blocks, Gallery(drawings, caption, 2), "repair")
 
-    def _tests(self) -> list[Block]:
+    def _tests(self) -> Table:
         header = ["", "null", "statistic", "df", "p-value", "verdict"]
-        tripped = "variance" if self.has_variance_tests else "other"
-        also = f", and a wrong mean also trips the {tripped} tests"
+        return Table(self.test_lines, "llrrrl", header, REJECT)
+
+    def _notes(self) -> list[Block]:
         return [
-            Table(self.test_lines, "llrrrl", header, REJECT),
-            *bullets(self.test_notes),
+            *bullets(
+                [*(note for note in self.notes if note not in self.remarks), *self.test_notes]
+            ),
             Paragraph(
                 '"No evidence" is not proof that the null holds. The levels are not adjusted for '
-                f"running several tests{'' if self.has_two_stages else also}."
+                "running several tests."
             ),
         ]
+
+    def _scan_title(self) -> str:
+        cluster = None if self.scan is None else self.scan.cluster
+        return f"Functional form by regressor{f', clustered by {cluster}' if cluster else ''}"
 
     def _influence(self) -> list[Block]:
         exact = (

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -11,11 +12,20 @@ import pandas as pd
 from ..arrays import Floats, Ints
 from ..display.document import Block, Heading, Paragraph, Table, bullets
 from ..display.figures import Drawing, draw_all
+from ..findings.fit import MissingConstant
+from ..findings.form import (
+    JOINT,
+    LINK,
+    Fault,
+    FormNotScanned,
+    ScanPasses,
+    WrongForm,
+    WrongStructuralForm,
+)
+from ..findings.kinds import USUAL_LEVEL, Finding
 from ..words import join_names, p_clause, percent, probability
 from .hypothesis import HypothesisResult
 from .panels import Periods, Residuals, residual_panel
-from .scan_findings import Fault, ScanFinding
-from .structural_findings import StructuralFinding
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -36,7 +46,6 @@ class ScanRow:
     polynomial: float | None = None
     pair: tuple[str, str] | None = None
     note: str = ""
-    remedies: str = "a log, a square or a spline"  # those that suit the regressor
     share: float | None = None
     periods: str = ""  # for a dose, the factor through which a new term in it must enter
 
@@ -56,7 +65,8 @@ class ScanResult(HypothesisResult):
     statistic : float
         The smallest of the rows' unadjusted p-values, as a one-sided normal score.
     pvalue : float
-        The p-value for the whole model: the smallest adjusted one.
+        The p-value for the whole model: the smallest adjusted one. If a warning names related
+        errors, this and `to_frame()` still ignore them, but the print and the plot allow for them.
     het_robust : bool
         Whether the tests allowed for unequal variances.
     """
@@ -67,11 +77,10 @@ class ScanResult(HypothesisResult):
     _residuals: Floats
     _clusters: Ints | None = None
     _scale: str | None = None  # of a GLM's linear predictor
-    _related_errors: str = ""  # the warning of any that nobody declared
-    _is_in_doubt: bool = False  # whether they may be the cause of the rejection
+    _rescan: ScanResult | None = None  # allowing for related errors that nobody declared
+    _is_in_doubt: bool = False  # whether there are such errors, and no scan that allows for them
     _untestable: str = ""  # a sentence on what has too few clusters to be tested
     _tests_nothing: bool = False  # whether that is everything
-    _is_panel: bool = False
     _link_may_help: bool = True  # whether another link could do what no one regressor's shape can
     _constant_pvalue: float | None = None  # of adding a constant, if the model has none
     _constant_remedy: str = ""
@@ -95,22 +104,33 @@ class ScanResult(HypothesisResult):
 
     def plot(self, *, ax: Any = None) -> Figure:
         """Plot the residuals against each regressor. `ax` takes one Matplotlib axes for each."""
-        return draw_all(scan_drawings(self, 0.05), ax)
+        return draw_all(scan_drawings(judged(self), USUAL_LEVEL), ax)
 
-    def _blocks(self) -> list[Block]:
+    def _conclusions(self) -> list[Finding]:
+        return form_findings(self, USUAL_LEVEL)
+
+    def _blocks(self, full: bool) -> list[Block]:
+        shown = judged(self)
         errors = "robust to heteroskedasticity" if self.het_robust else "assuming equal variances"
-        if self.cluster is not None:
-            errors = f"clustered by {self.cluster}"
-        finding = finding_of(self, 0.05)
-        pointer = finding.pointer() if finding.faults and not self._is_in_doubt else ""
+        if shown.cluster is not None:
+            errors = f"clustered by {shown.cluster}"
         return [
             Heading(self.title),
-            *leading_warning(self._related_errors),
-            Paragraph(f"{finding.text()} {pointer}".strip()),
-            *scan_table(self),
+            *self._verdict_blocks(),
+            *scan_table(shown),
             Paragraph(f"{self.nobs:,} observations; {errors}; suspects named at the 5% level."),
-            *self._remarks(except_for=self._related_errors),
+            *bullets([*(self._hypotheses() if full else ()), *self.notes]),
         ]
+
+
+def judged(scan: ScanResult) -> ScanResult:
+    """The scan by which regressors are named: the one that allows for any related errors found."""
+    return scan if scan._rescan is None else scan._rescan
+
+
+def found_cluster(scan: ScanResult) -> str | None:
+    """What that scan clusters by, if nobody declared it."""
+    return None if scan._rescan is None else scan._rescan.cluster
 
 
 def rejected_rows(scan: ScanResult, alpha: float) -> list[ScanRow]:
@@ -149,48 +169,54 @@ def curved_places(scan: ScanResult, alpha: float) -> list[int]:
     return [place for place in places if place < len(scan._columns)]
 
 
-def finding_of(scan: ScanResult, alpha: float) -> ScanFinding:
-    """What the scan says at this level, in words."""
-    faults = [
-        Fault(
-            name=row.name,
-            pvalue=row.pvalue or 0.0,
-            share=row.share,
-            pair=row.pair,
-            is_curve=row in scan._rows[: len(scan._columns)],
-            is_only_local=_is_only_local(scan, row, alpha),
-            remedies=row.remedies,
-            periods=row.periods,
-        )
-        for row in rejected_rows(scan, alpha)
-    ]
+def fault_of(row: ScanRow) -> Fault:
+    subjects = () if row.name in (JOINT, LINK) else row.subjects
+    return Fault(row.name, subjects, row.pvalue or 0.0, row.share, row.periods)
+
+
+def faults_of(scan: ScanResult, alpha: float) -> list[Fault]:
+    return [fault_of(row) for row in rejected_rows(scan, alpha)]
+
+
+def is_in_doubt(scan: ScanResult, alpha: float) -> bool:
+    """Whether related errors were found, and no scan that allows for them rejects the form."""
+    return scan._is_in_doubt or scan.pvalue < alpha <= judged(scan).pvalue
+
+
+def untested_part(scan: ScanResult) -> str:
+    """A sentence on what has too few clusters to be tested; it may be empty."""
+    return scan._untestable
+
+
+def why_untested(scan: ScanResult) -> str:
+    """Why the scan's p-value says nothing about the model; empty if it does say something."""
+    return scan._untestable if scan._tests_nothing else ""
+
+
+def form_findings(scan: ScanResult, alpha: float) -> list[Finding]:
+    """What the scan says at this level."""
+    shown = judged(scan)
+    if scan._is_in_doubt:
+        return []
+    if not (faults := faults_of(shown, alpha)):
+        reason = why_untested(shown)
+        return [FormNotScanned(reason) if reason else ScanPasses(shown.pvalue, shown._untestable)]
+    if lacks_constant(shown, alpha):
+        return [MissingConstant(shown._constant_pvalue or 0.0, shown._constant_remedy)]
+    return [wrong_form(scan, faults)]
+
+
+def wrong_form(scan: ScanResult, faults: Sequence[Fault]) -> WrongForm:
+    """The finding on these of the scan's faults."""
     structural = partial(
-        StructuralFinding, endogenous=scan._endogenous, instruments=scan._instruments
+        WrongStructuralForm, endogenous=scan._endogenous, instruments=scan._instruments
     )
-    return (structural if scan._endogenous else ScanFinding)(
-        faults,
-        scan.pvalue,
-        scan._scale,
-        is_in_doubt=scan._is_in_doubt,
-        untestable=scan._untestable,
-        tests_nothing=scan._tests_nothing,
-        is_panel=scan._is_panel,
+    return (structural if scan._endogenous else WrongForm)(
+        faults=faults,
+        scale=scan._scale,
         link_may_help=scan._link_may_help,
-        constant_pvalue=scan._constant_pvalue if lacks_constant(scan, alpha) else None,
-        constant_remedy=scan._constant_remedy,
+        found_cluster=found_cluster(scan),
     )
-
-
-def _is_only_local(scan: ScanResult, row: ScanRow, alpha: float) -> bool:
-    """Whether the row's rejection rests on its fine scale, and not on a smooth curve."""
-    smooth = min((p for p in (row.coarse, row.polynomial) if p is not None), default=1.0)
-    is_outweighed = row.fine is not None and row.fine < smooth**2
-    return smooth >= alpha or (is_outweighed and smooth * holm_factor(scan, row) >= alpha)
-
-
-def leading_warning(text: str) -> list[Block]:
-    """A warning that must be read before the finding; nothing if the text is empty."""
-    return [Paragraph(f"Warning: {text}")] if text else []
 
 
 def residuals_of(scan: ScanResult) -> tuple[Floats, Floats | None]:

@@ -64,7 +64,6 @@ class SpecificationTable(Result):
         Other remarks, which are shown in the same way.
     """
 
-    warnings: tuple[str, ...]
     notes: tuple[str, ...]
     _columns: tuple[TableColumn, ...]
 
@@ -146,7 +145,7 @@ class SpecificationTable(Result):
         ]
         return Table(cells, "l" + "r" * len(self._columns), ["", *self._titles])
 
-    def _blocks(self) -> list[Block]:
+    def _blocks(self, full: bool) -> list[Block]:
         warnings = [f"Warning: {text}" for text in self.warnings]
         return [self._table(), *bullets([*warnings, *self.notes])]
 

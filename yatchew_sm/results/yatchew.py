@@ -11,6 +11,8 @@ import numpy as np
 from ..arrays import Floats, Ints
 from ..display.figures import draw_all, panels
 from ..display.plots import draw_path
+from ..findings.form import YatchewPasses, YatchewRejects
+from ..findings.kinds import USUAL_LEVEL, Finding
 from ..ordering.stops import doubled_ranks, sort_columns
 from ..ordering.subcubes import unit_scale
 from .hypothesis import HypothesisResult
@@ -58,6 +60,14 @@ class YatchewResult(HypothesisResult):
     _weights: Floats | None = None  # with which the residuals are averaged
     _periods: tuple[Periods | None, ...] = ()  # for each column, if it is a dose
 
+    def _conclusions(self) -> list[Finding]:
+        if self.pvalue < USUAL_LEVEL:
+            return [YatchewRejects(self.pvalue, self.order)]
+        return [YatchewPasses(self.pvalue, self.order, len(self.exog_cols))]
+
+    def _defaults(self) -> dict[str, object]:
+        return {"method": "calibrated", "het_robust": False, "order": 1, "diff_order": 1}
+
     def plot(self, *, ax: Any = None) -> Figure:
         """Plot the residuals and their local mean against each ordering column.
 
@@ -65,7 +75,7 @@ class YatchewResult(HypothesisResult):
         For a GLM it draws binned Pearson residuals. `ax` takes one Matplotlib axes for each column.
         """
         residuals = Residuals(self._residuals, self._clusters, self._weights)
-        binned, suspect = self._scale is not None, self.pvalue < 0.05
+        binned, suspect = self._scale is not None, self.pvalue < USUAL_LEVEL
         drawings = [
             residual_panel(name, column, residuals, binned=binned, suspect=suspect, periods=periods)
             for name, column, periods in zip_longest(self.exog_cols, self._columns, self._periods)

@@ -7,8 +7,6 @@ from collections import ChainMap
 from collections.abc import Mapping
 from typing import Any
 
-from ..exceptions import SpecificationWarning
-
 PACKAGE = __name__.partition(".")[0]
 
 
@@ -28,6 +26,5 @@ def user_names() -> Mapping[str, Any]:
     return ChainMap(dict(frame.f_locals), frame.f_globals)
 
 
-def warn(*messages: str) -> None:
-    for message in messages:
-        warnings.warn(message, SpecificationWarning, stacklevel=frames_to_user() + 1)
+def warn(message: str, category: type[Warning]) -> None:
+    warnings.warn(message, category, stacklevel=frames_to_user() + 1)

@@ -5,7 +5,8 @@ from itertools import combinations_with_replacement
 import numpy as np
 
 from ..arrays import Floats
-from ..words import join_names
+from ..findings.fit import LostToFloat32, StoredOverflow
+from ..findings.kinds import Finding
 from .sample import Sample
 
 # A column's rounding errors matter once they are this share of what sets it apart from the others.
@@ -14,12 +15,12 @@ NARROW_INTEGERS = (np.int8, np.uint8, np.int16, np.uint16, np.int32, np.uint32)
 SCREENED_ROWS = 32
 
 
-def sample_cautions(sample: Sample) -> tuple[str, ...]:
+def sample_cautions(sample: Sample) -> tuple[Finding, ...]:
     """The fit's faults, and any doubt about the dependence that a test was given."""
     return (*fit_faults(sample), *sample.choice.warnings)
 
 
-def fit_faults(sample: Sample) -> tuple[str, ...]:
+def fit_faults(sample: Sample) -> tuple[Finding, ...]:
     """Ways in which the fit is not the regression that its author meant."""
     return (
         *sample.estimator.faults(sample),
@@ -33,7 +34,7 @@ def _some_rows(sample: Sample) -> Floats:
     return sample.design.matrix[:: max(1, sample.nobs // SCREENED_ROWS)]
 
 
-def _stored_overflow(sample: Sample) -> list[str]:
+def _stored_overflow(sample: Sample) -> list[Finding]:
     """Find a power or a product that was computed beforehand, in an integer type too narrow."""
     lows, highs = sample.design.ranges
     some = _some_rows(sample)
@@ -51,11 +52,8 @@ def _stored_overflow(sample: Sample) -> list[str]:
         if j is None or j in places:
             continue
         if _is_wrapped(sample.design.matrix[:, j], sample.design.matrix[:, list(places)]):
-            product = " * ".join(sample.design.names[k] for k in places)
-            return [
-                f"{sample.design.names[j]} is {product} after an integer overflow, so the model "
-                "is not the one you meant. Convert with .astype(float), compute it again and refit."
-            ]
+            names = sample.design.names
+            return [StoredOverflow(names[j], [names[k] for k in places])]
     return []
 
 
@@ -65,7 +63,7 @@ def _is_wrapped(column: Floats, multiplicands: Floats) -> bool:
     return not np.array_equal(product, column) and any(wraps)
 
 
-def _lost_to_float32(sample: Sample) -> list[str]:
+def _lost_to_float32(sample: Sample) -> list[Finding]:
     """Warn of columns that float32 cannot tell apart, as powers of a variable far from zero."""
     rounded = np.flatnonzero(sample.float32[:-1]).tolist()
     if not rounded:
@@ -77,12 +75,7 @@ def _lost_to_float32(sample: Sample) -> list[str]:
         for j in rounded
         if shares[j] > MATERIAL_ROUNDING or (j not in fit.columns.kept and _is_power(sample, j))
     ]
-    if not lost:
-        return []
-    return [
-        f"Rounding to float32 is a large part of what sets {join_names(lost)} apart from the other "
-        "columns. Convert the variables with .astype(float) and centre them before taking powers."
-    ]
+    return [LostToFloat32(lost)] if lost else []
 
 
 def _is_power(sample: Sample, place: int) -> bool:

@@ -1,13 +1,12 @@
 """What an estimator adds to the report: its own checks, and what their results mean."""
 
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple, Protocol
 
 from ..algebra.significance import Significance
 from ..arrays import Floats
+from ..findings.kinds import Finding
 from ..ordering.stops import Stops
-from ..words import join_names
 
 INSTRUMENT_FORM = "instrument_form"
 
@@ -40,9 +39,13 @@ def row_for(kind: str, subject: str) -> str:
 class Verdicts(dict[str, Verdict]):
     """The results of the report's checks, by their names."""
 
-    def rejecting(self, names: Iterable[str]) -> list[str]:
-        found = (name for name in names if name in self)
-        return [name for name in found if self[name].rejects and not self[name].is_in_doubt]
+    def rejecting(self, names: Iterable[str]) -> dict[str, float]:
+        """The p-values of those that reject, and that a finding may rest on."""
+        return {
+            name: row.significance.pvalue
+            for name in names
+            if (row := self.get(name)) and row.significance and row.rejects and not row.is_in_doubt
+        }
 
     def of_kind(self, kind: str) -> dict[str, Verdict]:
         """The rows that `row_for` named, by their subjects."""
@@ -51,18 +54,6 @@ class Verdicts(dict[str, Verdict]):
 
     def none_ran(self, names: Iterable[str]) -> bool:
         return all(name not in self or self[name].significance is None for name in names)
-
-
-@dataclass(frozen=True)
-class Context:
-    """What the rest of the report found, so that an estimator's findings can agree with it."""
-
-    form_is_rejected: bool
-    robust_option: str  # how to ask the fit's library for robust standard errors
-    is_robust: bool  # whether the fit has them already
-    is_serial: bool  # whether the errors look serially correlated
-    if_variances_differ: str  # the advice to give then
-    on_serial_correlation: Sequence[str]  # findings, to be placed among the estimator's own
 
 
 class LinkPlots(NamedTuple):
@@ -85,10 +76,6 @@ class OwnChecks(Protocol):
         """The name of the row that tests the fitted values' square and cube; or empty."""
 
     @property
-    def other_scale(self) -> str:
-        """How the whole model could be put on another scale, as in "another link"; or empty."""
-
-    @property
     def dispersion(self) -> float | None:
         """The error variance that the model assumes; None if the residuals estimate it."""
 
@@ -100,34 +87,16 @@ class OwnChecks(Protocol):
     def tests(self) -> dict[str, Check]:
         """The checks of what the estimator assumes beyond the mean."""
 
-    def on_the_estimate(self, verdicts: Verdicts) -> list[str]:
-        """Findings that bear on the coefficients, and so belong in the verdict."""
-        return []
-
     def cooks_distances(self) -> Floats | None:
         """Each row's distance; None if the formula for least squares gives it."""
         return None
 
-    def findings(self, verdicts: Verdicts, context: Context) -> list[str]:
-        """What the checks say about the errors, if those are independent."""
+    def findings(self, verdicts: Verdicts, robust_option: str | None) -> Iterator[Finding]:
+        """What its checks found that calls for action.
 
-    def if_dependent(self, verdicts: Verdicts) -> str:
-        """What to say of the checks if the errors are not; it may be empty."""
+        `robust_option` asks the fit's library for robust standard errors; None if it has them.
+        """
+        yield from ()
 
     def plotted(self) -> tuple[Floats, LinkPlots | None]:
         """The fitted means, and anything more that the plots need."""
-
-
-def they_reject(tests: Sequence[str]) -> str:
-    """Say that these tests reject, as in "White and Breusch-Pagan reject"."""
-    return f"{join_names(tests)} reject{'s' if len(tests) == 1 else ''}"
-
-
-def independence_assumed(subjects: Sequence[str]) -> str:
-    """Say that the tests of these subjects do not count; nothing if there are none."""
-    if not subjects:
-        return ""
-    return (
-        f"The tests of {join_names(subjects)} assume independent errors, so no finding rests on "
-        "them."
-    )

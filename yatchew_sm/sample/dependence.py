@@ -6,6 +6,7 @@ This is the one place that knows the kinds of `Dependence`.
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -13,6 +14,14 @@ import pandas as pd
 
 from ..algebra.groupings import ORDINARY_LEVELS
 from ..exceptions import NotApplicable
+from ..findings.dependence import (
+    AssumesIndependence,
+    BlockBootstrap,
+    NoTwoWayAnswer,
+    OneWayBootstrap,
+    UnusedDependence,
+)
+from ..findings.kinds import Finding
 from ..inference.clustered.clusters import Clusters, TimeBlocks
 from ..inference.clustered.dependence import Clustered
 from ..inference.independent.dependence import Independent
@@ -24,7 +33,7 @@ from .checks import Ordering
 from .columns.doses import has_sure_units
 from .columns.regressors import numeric_regressors, with_dose
 from .columns.selection import complete_column
-from .dimensions import FEWEST_CLUSTERS, by_importance, ignored_dimensions, usable_dimensions
+from .dimensions import FEWEST_CLUSTERS, by_importance, usable_dimensions
 from .labels import grouping_of, label_columns
 from .sample import Choice, Sample
 
@@ -33,10 +42,6 @@ Settled = tuple[Dependence, Choice]
 
 FEW_CLUSTERS = 12
 TIME_BLOCKS = 20
-BLOCK_BOOTSTRAP = (
-    "The bootstrap takes adjacent blocks of time to be independent, so it rejects a correct model "
-    "too often, above all in a short series. linearity_scan allows for adjacent blocks."
-)
 
 
 def with_dependence(
@@ -82,10 +87,9 @@ def supposing(sample: Sample, labels: pd.Series, *, in_time: bool) -> Sample:
 def for_bootstrap(sample: Sample) -> tuple[Sample, Resampling]:
     """Prepare for a wild bootstrap, which can keep only one dimension of clusters."""
     if isinstance(sample.dependence, TwoWay):
-        reason = "The bootstrap allows for one dimension of clusters only."
-        sample = next(_each_dimension_alone(sample, sample.dependence, reason))
+        sample = next(_each_dimension_alone(sample, sample.dependence, OneWayBootstrap))
     if _is_in_blocks(sample):
-        warnings = (*sample.choice.warnings, BLOCK_BOOTSTRAP)
+        warnings = (*sample.choice.warnings, BlockBootstrap())
         sample = replace(sample, choice=replace(sample.choice, warnings=warnings))
     assert isinstance(sample.dependence, Clustered | Independent)
     return sample, sample.dependence
@@ -130,7 +134,7 @@ def run_or_fall_back(sample: Sample, run: Callable[[Sample], Result]) -> Result:
     except NotApplicable as reason:
         obstacle = reason
     if isinstance(sample.dependence, TwoWay):
-        why = f"The test has no answer with both dimensions of clusters. {obstacle}"
+        why = partial(NoTwoWayAnswer, obstacle=str(obstacle))
         for simpler in _each_dimension_alone(sample, sample.dependence, why):
             with suppress(NotApplicable):
                 return run(simpler)
@@ -139,17 +143,13 @@ def run_or_fall_back(sample: Sample, run: Callable[[Sample], Result]) -> Result:
     return run(_settled(sample, (Independent(), _ignored(sample, str(obstacle)))))
 
 
-def _each_dimension_alone(sample: Sample, both: TwoWay, reason: str) -> Iterator[Sample]:
+def _each_dimension_alone(
+    sample: Sample, both: TwoWay, reason: Callable[[list[str], list[str]], Finding]
+) -> Iterator[Sample]:
     """The sample with one-way clusters: first by the dimension that matters most."""
     first, second = by_importance(sample, [both.first, both.second])
-    only_choice = (
-        f"{reason} It uses {second.name}, and ignores {first.name}: correlation there can make it "
-        "reject a correct model."
-    )
-    for used, warning in (
-        (first, ignored_dimensions(reason, [first], [second])),
-        (second, only_choice),
-    ):
+    for used, ignored in ((first, second), (second, first)):
+        warning = reason([used.name], [ignored.name])
         choice = Choice(_cluster_notes([used], ""), (*sample.choice.warnings, warning))
         yield _settled(sample, (Clustered(used), choice))
 
@@ -176,8 +176,7 @@ def _by_default(sample: Sample, in_time: bool) -> Settled:
     )
     if not sample.has_dependent_errors:
         return dependence, choice
-    unused = f"The dependence that the fit allows for is not used here. {obstacle}".strip()
-    return dependence, replace(choice, warnings=(unused,))
+    return dependence, replace(choice, warnings=(UnusedDependence(obstacle),))
 
 
 def _by_units_of_a_dose(sample: Sample) -> Sample:
@@ -214,13 +213,8 @@ def _ignored(sample: Sample, obstacle: str = "") -> Choice:
     """The warning that a test ignores the fit's dependence. `obstacle` says why it has to."""
     if not sample.has_dependent_errors:
         return Choice()
-    reason = sample.stated.reason or f"uses cov_type={sample.own_covariance.name!r}"
-    warning = (
-        f"The fit {reason}, but this test assumes independent errors: "
-        "serial or within-cluster correlation can make it reject a correct model. Test "
-        "cluster means, or add the suspect terms and use the fit's own wald_test."
-    )
-    return Choice(warnings=(f"{warning} {obstacle}".strip(),), is_declared=True)
+    warning = AssumesIndependence(sample.stated.model, sample.own_covariance.name, obstacle)
+    return Choice(warnings=(warning,), is_declared=True)
 
 
 def _largest_effect(sample: Sample) -> pd.Series | None:

@@ -8,7 +8,8 @@ import numpy as np
 from ..algebra.groupings import Grouping
 from ..algebra.scaling import standardise
 from ..arrays import Floats
-from ..words import join_names
+from ..findings.dependence import SmallDimension, TooManyDimensions
+from ..findings.kinds import Finding
 from .sample import Sample
 
 AnyGrouping = TypeVar("AnyGrouping", bound=Grouping)
@@ -19,7 +20,7 @@ MOST_REGRESSORS = 10
 
 class Dimensions(NamedTuple):
     used: list[Grouping]  # those with most clusters first
-    warnings: tuple[str, ...]
+    warnings: tuple[Finding, ...]
 
 
 def usable_dimensions(sample: Sample, groupings: Sequence[Grouping]) -> Dimensions:
@@ -32,29 +33,19 @@ def usable_dimensions(sample: Sample, groupings: Sequence[Grouping]) -> Dimensio
             f"{few[0].count}. Cluster at a finer level, or pass cluster=False."
         )
     used = _coarsest([one for one in groupings if one.count >= FEWEST_CLUSTERS])
-    warnings = []
+    warnings: list[Finding] = []
     if len(used) > MOST_DIMENSIONS:
         ranked = by_importance(sample, used)
         used = [one for one in used if any(one is kept for kept in ranked[:MOST_DIMENSIONS])]
-        reason = "The test allows for two dimensions of clusters at most."
-        warnings.append(ignored_dimensions(reason, used, ranked[MOST_DIMENSIONS:]))
-    names = join_names([one.name for one in used])
+        warnings.append(TooManyDimensions(_names(used), _names(ranked[MOST_DIMENSIONS:])))
     warnings += [
-        f"The test needs at least {FEWEST_CLUSTERS} clusters in a dimension, and {one.name} has "
-        f"{one.count}. So it uses {names}, and ignores {one.name}: correlation there can make it "
-        "reject a correct model."
-        for one in few
+        SmallDimension(_names(used), [one.name], one.count, FEWEST_CLUSTERS) for one in few
     ]
     return Dimensions(used, tuple(warnings))
 
 
-def ignored_dimensions(reason: str, used: Sequence[Grouping], ignored: Sequence[Grouping]) -> str:
-    """The warning that a test keeps only the dimensions which matter most."""
-    return (
-        f"{reason} It uses {join_names([one.name for one in used])}, where the residuals are most "
-        f"related, and ignores {join_names([one.name for one in ignored])}: correlation there can "
-        "make it reject a correct model."
-    )
+def _names(groupings: Sequence[Grouping]) -> list[str]:
+    return [one.name for one in groupings]
 
 
 def by_importance(sample: Sample, groupings: Sequence[AnyGrouping]) -> list[AnyGrouping]:

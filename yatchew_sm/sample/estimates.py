@@ -16,6 +16,7 @@ class Estimates:
     covariance: Callable[[], Floats]
     rank: int
     inference_df: int | None  # set if the fit's tests take their df from its clusters
+    interval_df: float | None  # of the t law behind its intervals; None for the normal law
     residuals: Floats | None = None  # unweighted; given if the design had to be rebuilt
     extra_names: tuple[str, ...] = ()  # of parameters that follow the design's
     # How to ask its library for such standard errors, if not as for statsmodels' OLS.

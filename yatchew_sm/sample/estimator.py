@@ -7,6 +7,7 @@ from typing import Literal, NamedTuple, Protocol, TypeVar
 from ..algebra.fitting.fit import Fit
 from ..algebra.significance import Significance
 from ..arrays import Floats
+from ..findings.kinds import Finding
 from ..inference.protocols import ErrorModel
 from .checks import Ordering, OwnChecks
 from .estimates import Estimates
@@ -89,7 +90,7 @@ class Estimator(Protocol[AnySample]):
         Raises NoEstimate, with a message about the `subject`, if there is none.
         """
 
-    def faults(self, sample: AnySample) -> list[str]:
+    def faults(self, sample: AnySample) -> list[Finding]:
         """Ways in which the estimates are not to be trusted."""
 
     def has_noisy_effects(self, sample: AnySample) -> bool:

@@ -13,6 +13,7 @@ from ..algebra.fitting.solve import Solver
 from ..algebra.groupings import Grouping
 from ..arrays import Flags, Floats, Ints
 from ..exceptions import NotApplicable
+from ..findings.kinds import Finding
 from ..inference.fingerprint import Fingerprint
 from ..inference.independent.dependence import Unspecified
 from ..inference.protocols import Dependence, ErrorModel
@@ -37,7 +38,7 @@ class Choice:
     """How a sample's dependence was settled, as far as a test needs to know."""
 
     notes: tuple[str, ...] = ()
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Finding, ...] = ()
     may_fall_back: bool = False  # to independent errors, if these leave a test no answer
     is_declared: bool = False  # whether the user has said what is related, so that nobody need look
     rules_out_time: bool = False  # whether they have said so of serial correlation alone
@@ -60,7 +61,9 @@ class Sample:
     own_covariance: Covariance = field(default_factory=Covariance)
     estimates: Estimates | None = None  # None if nobody has fitted the model
     has_fitted_columns: bool = False  # whether they are from the user's fit of another model
-    formula_faults: tuple[str, ...] = ()  # ways in which the design is not what its formula meant
+    formula_faults: tuple[
+        Finding, ...
+    ] = ()  # ways in which the design is not what its formula meant
     date_remarks: tuple[str, ...] = ()  # about dates that the formula turned into dummies
     effects: tuple[Grouping, ...] = ()  # absorbed: they have no columns in the design
     lost_to_effects: tuple[str, ...] = ()  # regressors that the fit's library removed for that
@@ -338,17 +341,12 @@ class Sample:
     @property
     def has_dependent_errors(self) -> bool:
         """Whether the user's fit allows for related errors."""
-        return self.own_covariance.allows_for_dependence or bool(self.stated.reason)
+        return self.own_covariance.allows_for_dependence or bool(self.stated.model)
 
     @property
     def has_robust_covariance(self) -> bool:
         """Whether the user's fit allows for unequal variances."""
         return self.own_covariance.allows_unequal_variances
-
-    @property
-    def is_panel(self) -> bool:
-        """Whether units are seen more than once, as far as the effects or clusters tell."""
-        return bool(self.effects) or self.dependence.cluster_by is not None
 
     @property
     def remarks(self) -> tuple[str, ...]:

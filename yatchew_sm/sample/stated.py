@@ -6,6 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from ..findings.kinds import Finding
+
 ROW_ORDER = "row order"
 
 
@@ -15,8 +17,10 @@ class Stated:
 
     clusters: Sequence[pd.Series] = ()
     times: pd.Series | None = None
-    reason: str = ""  # as in "The fit is a mixed model", if the model itself implies it
-    warnings: tuple[str, ...] = ()  # about any more dependence, which the tests cannot allow for
+    model: str = ""  # as in "mixed model", if the model itself implies it
+    warnings: tuple[
+        Finding, ...
+    ] = ()  # about any more dependence, which the tests cannot allow for
 
 
 def row_order(nobs: int) -> pd.Series:

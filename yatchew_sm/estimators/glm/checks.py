@@ -1,15 +1,16 @@
 """The report's `OwnChecks` for a GLM: the tests that suit its family, and what they say."""
 
-from collections.abc import Callable
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
 from ...arrays import Floats
-from ...sample.checks import Check, Context, LinkPlots, OwnChecks, Verdicts, independence_assumed
+from ...findings.kinds import Finding
+from ...findings.standard_errors import ExcessZeros, Miscalibrated, WrongDispersion
+from ...sample.checks import Check, LinkPlots, OwnChecks, Verdicts
 from ...sample.sample import Sample
-from ...words import number
 from ..weights import varies
 from . import statistics
 from .counts import ends_at_the_event, law_of
@@ -22,7 +23,6 @@ class GlmChecks(OwnChecks):
     glm: Glm
 
     powers_row = "link"
-    other_scale = "another link"
 
     @property
     def dispersion(self) -> float | None:
@@ -42,79 +42,19 @@ class GlmChecks(OwnChecks):
             return {"dispersion": dispersion, "excess_zeros": zeros}
         return {"dispersion": dispersion} if glm.family.is_binomial else {}
 
-    def findings(self, verdicts: Verdicts, context: Context) -> list[str]:
-        writers: dict[str, Callable[[Verdicts], str]] = {
-            "calibration": self._calibration,
-            "dispersion": partial(self._dispersion, advice=self._advice_on_variance(context)),
-            "excess_zeros": self._zeros,
-        }
-        found = [text for name in self.tests() if (text := writers[name](verdicts))]
-        if verdicts.rejecting(writers) and context.form_is_rejected:
-            found[-1] += " A wrong mean can cause this too, so repair the form first."
-        return [*found, *context.on_serial_correlation]
-
-    def if_dependent(self, verdicts: Verdicts) -> str:
-        ran = [name for name in self.tests() if not verdicts.none_ran([name])]
-        return independence_assumed([name.replace("_", " ") for name in ran])
-
-    def _advice_on_variance(self, context: Context) -> str:
-        """What to do if the family has the variance wrong."""
-        option = context.robust_option
-        if self.glm.dispersion is not None and not context.is_robust:
-            return f"The fit's scale allows for a constant ratio; {option} allows for any."
-        if context.is_robust or context.is_serial:
-            return context.if_variances_differ
-        return f"That biases no estimate, but the standard errors need {option}."
-
-    def _calibration(self, verdicts: Verdicts) -> str:
-        if verdicts.none_ran(["calibration"]):
-            return ""
+    def findings(self, verdicts: Verdicts, robust_option: str | None) -> Iterator[Finding]:
+        glm, ratio = self.glm, self.sample.fit.mean_square
         if verdicts.rejecting(["calibration"]):
-            return (
-                "The fitted probabilities do not match how often the outcome occurs. The "
-                "calibration plot shows where."
-            )
-        return (
-            "There is no evidence that the fitted probabilities are miscalibrated. That test is "
-            "weak, and says little about the form."
-        )
-
-    def _dispersion(self, verdicts: Verdicts, advice: str) -> str:
-        row, family = verdicts["dispersion"], self.glm.family
-        if self.glm.alpha_form is not None or ends_at_the_event(self.glm):
-            return ""
-        if row.significance is None:
-            return (
-                f"The dispersion could not be tested. {row.note} The outcome may vary more or less "
-                f"than the family implies. {advice}"
-            )
-        if not verdicts.rejecting(["dispersion"]):
-            return (
-                "There is no evidence that the outcome varies more or less than the model implies."
-            )
-        is_over = row.significance.statistic > 0
-        ratio = number(self.sample.fit.mean_square)
-        text = (
-            f"The outcome looks {'over' if is_over else 'under'}dispersed: it varies "
-            f"{'more' if is_over else 'less'} than the model implies (Pearson's chi-square is "
-            f"{ratio} times its df). {advice}"
-        )
-        if family.alpha:
-            return f"{text} Or estimate alpha, which is fixed here, with NegativeBinomial."
-        may_mix = is_over and family.is_for_counts
-        return text + (" To predict counts, fit a negative binomial." if may_mix else "")
-
-    def _zeros(self, verdicts: Verdicts) -> str:
-        if not verdicts.rejecting(["excess_zeros"]):
-            return ""
-        test, _, rejects, *_ = verdicts["dispersion"]
-        is_over = rejects and test is not None and test.statistic > 0
-        remedy = (
-            "Overdispersion alone can do that: see whether they remain under NegativeBinomial."
-            if is_over
-            else "If the zeros matter in themselves, fit a hurdle or zero-inflated model."
-        )
-        return f"There are more zeros than the model expects. {remedy}"
+            yield Miscalibrated()
+        if "dispersion" not in verdicts or ends_at_the_event(glm):
+            return
+        is_tested, rejects = not verdicts.none_ran(["dispersion"]), verdicts["dispersion"].rejects
+        assumes_it = glm.dispersion is None and glm.alpha_form is None
+        if robust_option and assumes_it and (rejects or not is_tested):
+            yield WrongDispersion(ratio, robust_option, is_tested)
+        # Overdispersion alone gives too many zeros.
+        if verdicts.rejecting(["excess_zeros"]) and not (rejects and ratio > 1):
+            yield ExcessZeros()
 
     def plotted(self) -> tuple[Floats, LinkPlots]:
         law, glm = law_of(self.glm), self.glm

@@ -6,6 +6,7 @@ import numpy as np
 
 from ...algebra.fitting.fit import Fit
 from ...arrays import Floats
+from ...findings.kinds import Finding
 from ...inference.protocols import ErrorModel
 from ...sample.checks import Ordering, OwnChecks
 from ...sample.estimator import Estimator, Probabilities, Procedure, Traits
@@ -80,7 +81,7 @@ class GlmEstimator(Estimator[Sample]):
     def estimate(self, sample: Sample, subject: str) -> Sample:
         return maximise(sample, fresh_start(sample, self.glm, _at), subject, "", _at)
 
-    def faults(self, sample: Sample) -> list[str]:
+    def faults(self, sample: Sample) -> list[Finding]:
         return [*small_groups(sample, self.glm), *impossible_rows(sample, self.glm)]
 
     def has_noisy_effects(self, sample: Sample) -> bool:

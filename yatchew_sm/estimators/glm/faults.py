@@ -2,6 +2,9 @@
 
 import numpy as np
 
+from ...findings.fit import SmallGroups
+from ...findings.kinds import Finding
+from ...findings.rows import ImpossibleRow
 from ...sample.residuals import tested_residuals
 from ...sample.sample import Sample
 from .state import Glm
@@ -12,7 +15,7 @@ MANY_GROUPS, SMALL_GROUP = 20, 20
 IMPOSSIBLE = 50
 
 
-def small_groups(sample: Sample, glm: Glm) -> list[str]:
+def small_groups(sample: Sample, glm: Glm) -> list[Finding]:
     """Warn of the incidental parameters problem. Least squares and Poisson are free of it."""
     if not glm.family.is_binomial:
         return []
@@ -20,17 +23,14 @@ def small_groups(sample: Sample, glm: Glm) -> list[str]:
     if len(sample.design.names) < MANY_GROUPS - 1:
         return []
     return [
-        f"{factor.name} gives each of {factor.count:,} groups its own effect, from "
-        f"{trials / factor.count:.1f} outcomes on average. In a binary model that biases every "
-        "estimate away from zero, and the tests rest on them. Use a conditional logit, or a linear "
-        "model with the effects absorbed."
+        SmallGroups(factor.name, factor.count, trials / factor.count)
         for factor in sample.factors
         if MANY_GROUPS <= factor.count <= len(factor.places) + 1
         and trials < SMALL_GROUP * factor.count
     ]
 
 
-def impossible_rows(sample: Sample, glm: Glm) -> list[str]:
+def impossible_rows(sample: Sample, glm: Glm) -> list[Finding]:
     """Warn of a row to which the model gives almost no chance."""
     if not glm.family.has_bound:
         return []
@@ -39,10 +39,4 @@ def impossible_rows(sample: Sample, glm: Glm) -> list[str]:
         return []
     shares = tested_residuals(sample) ** 2
     row = int(np.argmax(shares))
-    if shares[row] < 0.5:
-        return []
-    return [
-        f"The model gives the outcome of row {sample.lookup.row_label(row)} almost no chance. Its "
-        "residual outweighs all the others, and can hide a wrong form from the tests. Check its "
-        "values, and test again without it."
-    ]
+    return [] if shares[row] < 0.5 else [ImpossibleRow(sample.lookup.row_label(row))]

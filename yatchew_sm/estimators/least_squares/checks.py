@@ -1,6 +1,7 @@
 """The report's `OwnChecks` for least squares: error variance and normality."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 from statsmodels.stats.stattools import jarque_bera
@@ -9,27 +10,20 @@ from ...algebra.fitting.rounding import DERIVED_NOISE
 from ...algebra.significance import Significance
 from ...arrays import Floats
 from ...exceptions import NotApplicable
+from ...findings.kinds import Finding
+from ...findings.standard_errors import UnequalVariances
 from ...inputs.values import is_two_valued
 from ...ordering.stops import sort_column
 from ...sample.checks import (
     Check,
-    Context,
     Ordering,
     OwnChecks,
     Verdicts,
-    independence_assumed,
-    they_reject,
 )
 from ...sample.sample import Sample
 from . import variance
 
-# With their names in a sentence.
-VARIANCE_TESTS = {
-    "breusch_pagan": "Breusch-Pagan",
-    "white": "White",
-    "white_fitted": "White on fitted values",
-    "goldfeld_quandt": "Goldfeld-Quandt",
-}
+VARIANCE_TESTS = ("breusch_pagan", "white", "white_fitted", "goldfeld_quandt")
 
 
 @dataclass(frozen=True)
@@ -39,11 +33,6 @@ class LeastSquaresChecks(OwnChecks):
 
     powers_row = "reset"
     dispersion = None
-
-    @property
-    def other_scale(self) -> str:
-        may_log = self.sample.outcome.min() > 0 and "log" not in self.sample.outcome_name
-        return "a log outcome" if may_log and not self._has_two_outcomes else ""
 
     @property
     def _has_two_outcomes(self) -> bool:
@@ -89,50 +78,10 @@ class LeastSquaresChecks(OwnChecks):
         note = f"Skewness {skewness:.2f} and kurtosis {kurtosis:.2f}; a normal law has 0 and 3."
         return Significance(float(statistic), float(pvalue), 2), note
 
-    def findings(self, verdicts: Verdicts, context: Context) -> list[str]:
-        return [
-            self._variance(verdicts, context),
-            *context.on_serial_correlation,
-            *self._normality(verdicts),
-        ]
-
-    def if_dependent(self, verdicts: Verdicts) -> str:
-        subjects = {"variance": list(VARIANCE_TESTS), "normality": ["jarque_bera"]}
-        ran = [subject for subject, names in subjects.items() if not verdicts.none_ran(names)]
-        return independence_assumed(ran)
-
-    def _variance(self, verdicts: Verdicts, context: Context) -> str:
-        names, is_weighted = verdicts.rejecting(VARIANCE_TESTS), self.sample.weights is not None
-        subject = "variance of the weighted errors" if is_weighted else "error variance"
-        if self._has_two_outcomes and not is_weighted:
-            return (
-                "The outcome has only two values, so the error variance changes with the mean. "
-                + context.if_variances_differ
-            )
-        if verdicts.none_ran(VARIANCE_TESTS):
-            return f"The {subject} could not be tested; the notes on the tests say why."
-        if not names:
-            unsure = f"; {context.robust_option} costs little if you are unsure."
-            return (
-                f"There is no evidence that the {subject} changes between rows. That does not "
-                f"prove it constant{'.' if context.is_robust or context.is_serial else unsure}"
-            )
-        order = ", so repair the form first" if context.form_is_rejected else ""
-        tests = they_reject([VARIANCE_TESTS[name] for name in names])
-        return (
-            f"The {subject} does not look constant ({tests}). "
-            f"{context.if_variances_differ} A wrong mean also trips the variance tests{order}."
-        )
-
-    def _normality(self, verdicts: Verdicts) -> list[str]:
-        if not verdicts.rejecting(["jarque_bera"]):
-            return []
-        nobs = self.sample.nobs
-        affected = "prediction intervals" + ("" if nobs >= 100 else " and t and F tests")
-        return [
-            f"The residuals do not look normal. With {nobs:,} rows that mainly affects {affected}, "
-            "and it can trip Goldfeld-Quandt. Check the Q-Q plot for outliers."
-        ]
+    def findings(self, verdicts: Verdicts, robust_option: str | None) -> Iterator[Finding]:
+        is_binary = self._has_two_outcomes and self.sample.weights is None
+        if robust_option and (is_binary or verdicts.rejecting(VARIANCE_TESTS)):
+            yield UnequalVariances(robust_option, is_binary)
 
     def plotted(self) -> tuple[Floats, None]:
         return self.sample.fitted, None

@@ -5,6 +5,8 @@ import numpy as np
 from ...algebra.fitting.fit import Fit
 from ...algebra.groupings import ORDINARY_LEVELS
 from ...arrays import Floats
+from ...findings.fit import NotLeastSquares
+from ...findings.kinds import Finding
 from ...inference.protocols import ErrorModel
 from ...sample.checks import Ordering, OwnChecks
 from ...sample.estimates import Estimates
@@ -37,22 +39,14 @@ class LeastSquares(Estimator[Sample]):
     def estimate(self, sample: Sample, subject: str) -> Sample:
         return sample
 
-    def faults(self, sample: Sample) -> list[str]:
+    def faults(self, sample: Sample) -> list[Finding]:
         estimates, design = sample.traits.comparable_estimates, sample.design
         if estimates is None or not _is_far(sample.fit, estimates):
             return []
         lows, highs = design.ranges
         decades = {j: abs(np.log10(max(-lows[j], highs[j]))) for j in design.varying}
         extreme = design.names[max(decades, key=decades.__getitem__, default=0)]
-        collinear = (
-            ", drop those that are collinear," if sample.fit.rank < len(design.names) else ""
-        )
-        return [
-            "The fit is not the least-squares fit, so its coefficients and standard errors are "
-            "wrong. statsmodels loses part of a design whose columns differ vastly in size. Centre "
-            f"and rescale the variables behind columns such as {extreme}{collinear} and fit again. "
-            "Given a formula and data=, these tests make their own stable fit."
-        ]
+        return [NotLeastSquares(extreme, sample.fit.rank < len(design.names))]
 
     def has_noisy_effects(self, sample: Sample) -> bool:
         has_large_factor = any(factor.count > ORDINARY_LEVELS for factor in sample.groupings)

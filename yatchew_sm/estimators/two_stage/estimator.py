@@ -10,6 +10,7 @@ from ...algebra.fitting.solve import fit_least_squares
 from ...algebra.fitting.two_stage import fit_two_stages
 from ...arrays import Floats
 from ...exceptions import NoEstimate
+from ...findings.kinds import Finding
 from ...inference.protocols import ErrorModel
 from ...inputs.design import Design, side_by_side
 from ...sample.checks import Ordering, OwnChecks
@@ -120,7 +121,7 @@ class TwoStage(Estimator[Sample]):
     def strengths(self, sample: Sample) -> Mapping[int, Strength]:
         return first_stage_strengths(sample)
 
-    def faults(self, sample: Sample) -> list[str]:
+    def faults(self, sample: Sample) -> list[Finding]:
         return [
             *on_reproduced_regressors(sample, self.reproduced),
             *on_terms_without_instruments(sample),

@@ -20,6 +20,7 @@ from ...algebra.groupings import Grouping
 from ...algebra.significance import chi_square
 from ...arrays import Floats
 from ...exceptions import UnusableClusters
+from ...findings.kinds import Finding
 from ...ordering.stops import Stops
 from ..evidence import AddedEvidence, ChowEvidence, Evidence
 from ..guard import HIGHEST_LEVEL, Guard
@@ -47,7 +48,7 @@ class ClusteredErrors:
     notes: tuple[str, ...] = ()
 
     is_robust: ClassVar[bool] = True
-    cautions: ClassVar[tuple[str, ...]] = ()
+    cautions: ClassVar[tuple[Finding, ...]] = ()
 
     @property
     def fit(self) -> Fit:

@@ -10,6 +10,7 @@ from ...algebra.blocks import dot
 from ...algebra.fitting.fit import Fit
 from ...arrays import Floats
 from ...exceptions import UnusableClusters
+from ...findings.kinds import Finding
 from ..evidence import PathEvidence, pearson3_tail
 from .neighbours import Neighbours
 from .residuals import ClusterResiduals
@@ -27,7 +28,7 @@ class ClusterStatistic(ABC):
     """A `PathTest` that is finished here. Each kind of clusters has its own way to the sums."""
 
     uses_threads: ClassVar[bool] = False
-    cautions: tuple[str, ...] = ()
+    cautions: tuple[Finding, ...] = ()
 
     def __init__(self, residuals: ClusterResiduals, neighbours: Neighbours, unrelated: str) -> None:
         self.fit, self.neighbours, self._unrelated = residuals.fit, neighbours, unrelated

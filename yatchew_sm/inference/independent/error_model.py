@@ -12,6 +12,7 @@ from ...algebra.fitting.fit import Fit
 from ...algebra.groupings import Grouping
 from ...algebra.significance import Significance
 from ...arrays import Floats
+from ...findings.kinds import Finding
 from ...ordering.stops import Stops
 from ..clustered.clusters import Clusters
 from ..clustered.dependence import Clustered
@@ -47,7 +48,7 @@ class EqualVariances:
         self._factors = sample.groupings if fit.rank >= FEWEST_LEVELS else []
 
     @property
-    def cautions(self) -> tuple[str, ...]:
+    def cautions(self) -> tuple[Finding, ...]:
         return self._guard.equal_variance_cautions(self.fit.block[:, -1])
 
     def along(self, stops: Stops) -> PathTest:
@@ -127,7 +128,7 @@ class UnequalVariances(EqualVariances):
     _path_test = UnequalVariancePath
 
     @property
-    def cautions(self) -> tuple[str, ...]:
+    def cautions(self) -> tuple[Finding, ...]:
         return leverage_cautions(self.fit.leverage, self.fit.unit_residuals)
 
     def _significance(self, added: AddedVariables) -> Significance:
@@ -145,7 +146,7 @@ class UnequalVariances(EqualVariances):
 class ReweightedRows(UnequalVariances):
     """The robust tests, where those along a path take each row as a cluster and scale it."""
 
-    cautions: tuple[str, ...] = ()
+    cautions: tuple[Finding, ...] = ()
 
     def __init__(
         self, fit: Fit, sample: SampleFacts, row_scales: Floats, notes: tuple[str, ...]

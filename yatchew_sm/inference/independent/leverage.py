@@ -5,6 +5,8 @@ import numpy as np
 from ...algebra.blocks import dot
 from ...algebra.fitting.leverage import inverse_gap
 from ...arrays import Floats
+from ...findings.approximations import ExtremeLeverage
+from ...findings.kinds import Finding
 
 # Set by simulation to stay quiet under skewed regressors or heteroskedasticity alone.
 EXTREME_LEVERAGE = 5  # times the mean leverage
@@ -13,7 +15,7 @@ LEAST_VARIANCE_RATIO = 4  # the extreme rows' mean variance over that of all row
 MOST_EFFECTIVE_ROWS = 40  # with more, averaging restores the normal approximation
 
 
-def leverage_cautions(leverage: Floats, residuals: Floats) -> tuple[str, ...]:
+def leverage_cautions(leverage: Floats, residuals: Floats) -> tuple[Finding, ...]:
     """Warn if a few rows of extreme leverage also hold much of the residual variance."""
     extreme = leverage > EXTREME_LEVERAGE * leverage.mean()
     count = np.count_nonzero(extreme)
@@ -26,9 +28,4 @@ def leverage_cautions(leverage: Floats, residuals: Floats) -> tuple[str, ...]:
     pull = leverage * variances  # Each row's part in the variance of the fitted values.
     if pull.sum() ** 2 >= MOST_EFFECTIVE_ROWS * dot(pull, pull):
         return ()
-    return (
-        f"Extreme leverage meets extreme variance: {count:,} of {len(leverage):,} rows, those of "
-        f"highest leverage, hold {share:.0%} of the residual variance. The robust test then "
-        "rejects a correct model too often. Take logs of skewed variables, or model the variance, "
-        "as WLS does.",
-    )
+    return (ExtremeLeverage(int(count), len(leverage), float(share)),)

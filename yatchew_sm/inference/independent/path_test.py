@@ -13,6 +13,7 @@ from ...algebra.fitting.leverage import inverse_gap
 from ...algebra.triangles import lower_half
 from ...arrays import Floats
 from ...exceptions import NotApplicable
+from ...findings.kinds import Finding
 from ...ordering.stops import Stops
 from ..evidence import PathEvidence, pearson3_tail
 from ..guard import Guard
@@ -40,7 +41,7 @@ class EqualVariancePath:
         self._passes = Passes(basis, stops)
 
     @property
-    def cautions(self) -> tuple[str, ...]:
+    def cautions(self) -> tuple[Finding, ...]:
         return self._guard.equal_variance_cautions(self.basis.residuals)
 
     def test(self, diff_order: int) -> PathEvidence:
@@ -112,7 +113,7 @@ class UnequalVariancePath(EqualVariancePath):
         map_blocks(fill, len(basis.q), 1)
 
     @property
-    def cautions(self) -> tuple[str, ...]:
+    def cautions(self) -> tuple[Finding, ...]:
         return leverage_cautions(self.basis.leverage, self.basis.residuals)
 
     def _under_the_null(

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from statsmodels.tools.sm_exceptions import MissingDataError
 
+from ...findings.fit import BitwiseBar
 from ..tables import Table, unknown_column
 from ..values import is_dated
 from .text import bare_names, has_dot, mentions, outside_calls, with_python_powers, without_quotes
@@ -15,10 +16,6 @@ UNKNOWN_NAME = re.compile(r"(?:name|data named) '(.+?)'|`([^`]+)` is not present
 # The second is how cr() and cc() fail on a missing value.
 EMPTY_DESIGN = re.compile(r"zero-size|lower_bound\(=\S*nan\)")
 MAX_DATE_DUMMY_VALUES = 200_000_000
-BAR_REMEDY = (
-    "In this formula | is Python's bitwise or, and does not introduce fixed effects. "
-    "Write C(firm) for dummies, or pass the formula with absorb='firm'."
-)
 FROM_R_AND_STATA = {
     "ln": "np.log(x)",
     "factor": "C(x)",
@@ -63,7 +60,7 @@ def explain_failure(
     if re.search(r"\^[\s(+-]*[\d.]|\d\s*\^", text):
         return power_sign_error(formula)
     if "|" in outside_calls(formula):
-        return ValueError(f"The formula cannot be evaluated. {BAR_REMEDY}")
+        return ValueError(f"The formula cannot be evaluated. {BitwiseBar()}")
     if has_dot(formula):
         outcome = formula.partition("~")[0]
         others = [_quoted(str(name)) for name in table.labels if not mentions(outcome, str(name))]

@@ -6,11 +6,10 @@ from typing import NamedTuple, TypeVar
 
 from ...algebra.groupings import Grouping
 from ...exceptions import NotApplicable, Saturated, UnusableClusters
+from ...findings.form import GROUPS, JOINT, LINK, PAIRS
 from ...inference.evidence import AddedEvidence, Evidence, PathEvidence
 from ...inference.protocols import ErrorModel
-from ...inputs.formulas.text import has_log
 from ...results.scan import ScanRow
-from ...results.scan_findings import GROUPS, JOINT, LINK, PAIRS
 from ...runtime.threads import parallel_map
 from ...sample.sample import Sample
 from ...words import join_names
@@ -65,7 +64,6 @@ def regressor_row(work: Groundwork, axis: Axis) -> Draft:
         polynomial=None if powers is None else powers.pvalue,
         share=_share(*tests),
         note=" ".join(note for note, applies in notes.items() if applies),
-        remedies=_remedies(axis),
         periods=axis.dose.periods.name if axis.dose and axis.regressor.variables else "",
     )
     return Draft(row, path_limits(f"the form in {axis.name}", axis.clusters))
@@ -82,15 +80,6 @@ def _if_usable(test: Callable[[], Found]) -> Found | None:
         return test()
     except UnusableClusters:
         return None
-
-
-def _remedies(axis: Axis) -> str:
-    """The shapes to advise: never a term that the model has, or a log of zero."""
-    if axis.others:
-        return "a spline that is more flexible than its present terms"
-    if axis.values.min() <= 0 or has_log(axis.name):
-        return "a square or a spline"
-    return ScanRow.remedies
 
 
 def pairs_row(errors: ErrorModel, axes: Sequence[Axis]) -> Draft:

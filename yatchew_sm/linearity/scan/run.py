@@ -12,10 +12,10 @@ from ...adapters import load_sample
 from ...algebra.blocks import workload
 from ...algebra.groupings import Grouping
 from ...exceptions import NotApplicable
+from ...findings.form import GROUPS, JOINT, LINK, PAIRS
 from ...findings.kinds import USUAL_LEVEL
+from ...results.base import announced, cautions_of, concluded
 from ...results.scan import ScanResult, ScanRow
-from ...results.scan_findings import GROUPS, JOINT, LINK, PAIRS
-from ...runtime.caller import warn
 from ...runtime.options import check_flag
 from ...runtime.progress import run_steps
 from ...runtime.threads import thread_limit
@@ -106,8 +106,8 @@ def linearity_scan(
     Simes' rule combines the tests in a row, and Holm's adjusts across rows. For 2SLS, the rows are
     for the exogenous regressors and the instruments.
 
-    If the scan rejects at 5% and no dependence was declared, it looks for related errors, and
-    warns of any with the p-value that allows for them.
+    If the scan rejects at 5% and no dependence was declared, it looks for related errors. If it
+    finds any, it warns, and names regressors by a second scan that allows for them.
 
     References
     ----------
@@ -137,14 +137,19 @@ def linearity_scan(
         sample = with_dependence(load_sample(results, data, absorb), cluster, time_order)
         work = Groundwork(sample, exog_cols, het_robust)
         result = full_scan(work, USUAL_LEVEL, progress=progress).result
-    warn(*result.warnings)
-    return result
+    return announced(result)
 
 
 class FullScan(NamedTuple):
     result: ScanResult
     work: Groundwork  # under the dependence that was used
     opinion: SecondOpinion[ScanResult] | None
+
+    @property
+    def judged_work(self) -> Groundwork:
+        """That of the scan by which regressors are named."""
+        opinion = self.opinion
+        return self.work if opinion is None or opinion.result is None else opinion.work
 
 
 def full_scan(work: Groundwork, alpha: float, *, progress: bool) -> FullScan:
@@ -153,12 +158,8 @@ def full_scan(work: Groundwork, alpha: float, *, progress: bool) -> FullScan:
     result, work = work.run_or_fall_back(scan)
     opinion = second_opinion(work, result, scan, alpha)
     if opinion is not None:
-        result = replace(
-            result,
-            warnings=(*result.warnings, str(opinion.finding)),
-            _related_errors=str(opinion.finding),
-            _is_in_doubt=not opinion.finding.still_rejects,
-        )
+        result = replace(result, _rescan=opinion.result, _is_in_doubt=opinion.result is None)
+        result = concluded(result, [*cautions_of(result), opinion.finding])
     return FullScan(result, work, opinion)
 
 
@@ -184,7 +185,9 @@ def run_scan(work: Groundwork, *, progress: bool = False) -> ScanResult:
     noise_share = sample.noise_share if errors.is_robust else 1.0
     for place, pvalue in zip(tested, adjusted, strict=True):
         limits = hopeless(drafts[place].limits, len(tested)) if pvalue >= USUAL_LEVEL else []
-        note = f"{cannot_be_tested(limits, errors.units)} {rows[place].note}".strip()
+        note = " ".join(
+            [*map(str, cannot_be_tested(limits, errors.units)), rows[place].note]
+        ).strip()
         share = min((rows[place].share or 0.0) / noise_share, 1.0)
         rows[place] = replace(rows[place], pvalue=pvalue, note=note, share=share)
         untestable += limits
@@ -196,14 +199,13 @@ def run_scan(work: Groundwork, *, progress: bool = False) -> ScanResult:
     if endogenous:
         alternative = "Their mean varies with at least one of these, or with how they combine."
     residuals, weights = plotted_residuals(sample, fit)
-    return ScanResult(
+    result = ScanResult(
         title="Linearity scan",
         statistic=-float(special.ndtri(np.clip(min(unadjusted), 1e-300, 1 - 1e-15))),
         pvalue=min(adjusted),
         nobs=fit.nobs,
         null=sample.hypotheses(join_names([axis.name for axis in shown]))[0],
         alternative=alternative,
-        warnings=sample_cautions(sample) + errors.cautions,
         notes=(
             *sample.test_notes,
             *columns.notes,
@@ -220,9 +222,8 @@ def run_scan(work: Groundwork, *, progress: bool = False) -> ScanResult:
         _periods=tuple(plotted_periods(axis.dose) for axis in shown),
         _scale=sample.traits.scale,
         _clusters=sample.dependence.codes,
-        _untestable=cannot_be_tested(untestable, errors.units),
+        _untestable="".join(map(str, cannot_be_tested(untestable, errors.units))),
         _tests_nothing=0 < len(untestable) == sum(len(draft.limits) for draft in drafts),
-        _is_panel=sample.is_panel,
         _link_may_help=could_be_the_link(sample),
         _constant_pvalue=constant_pvalue(errors),
         _constant_remedy="" if fit.spans_constant else sample.source.how_to_add_a_constant,
@@ -230,6 +231,7 @@ def run_scan(work: Groundwork, *, progress: bool = False) -> ScanResult:
         _instruments=_instrument_names(work, shown) if endogenous else (),
         **sample.dependence.fields,
     )
+    return concluded(result, sample_cautions(sample) + errors.cautions)
 
 
 def _instrument_names(work: Groundwork, axes: Sequence[Axis]) -> tuple[str, ...]:

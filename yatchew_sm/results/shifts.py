@@ -38,77 +38,34 @@ def estimates_frame(rows: Sequence[Compared]) -> pd.DataFrame:
     return pd.DataFrame(figures, index, ["before", "after", "se", "shift", "se_after"], dtype=float)
 
 
-def survival_blocks(
-    coefficients: Sequence[Compared],
-    averages: Sequence[Compared],
-    errors: str,
-    averages_scale: str,
-    *,
-    only_moved: bool,
+def shift_blocks(
+    coefficients: Sequence[Compared], averages: Sequence[Compared], errors: str, averages_scale: str
 ) -> list[Block]:
     """The sentence on what moves, and the tables of coefficients and of average effects."""
     rows = [row for row in coefficients if not row.is_one_of_many]
     if not rows and not averages:
         return []
-    by_shift = _by_shift(rows)
-    ordered = by_shift if len(rows) > MOST_COEFFICIENTS else rows
-    shown = (_moved(rows) if only_moved else ordered)[:MOST_COEFFICIENTS]
-    shown_averages = _moved(averages) if only_moved else averages
+    shown = _by_shift(rows)[:MOST_COEFFICIENTS] if len(rows) > MOST_COEFFICIENTS else rows
+    moved = [row.name for row in _by_shift([*rows, *averages]) if abs(row.shift or 0) >= MOVES]
     sentences = {
-        _what_moves(rows, averages): True,
+        f"Estimates that move by more than a standard error: {join_names(moved, most=5)}.": moved,
         "The fit gives no usable standard error where a shift is blank.": not all(
             row.error for row in (*rows, *averages)
         ),
-        f"The {len(shown)} that move most, of {len(rows):,}, are shown.": (
-            len(shown) == MOST_COEFFICIENTS < len(rows)
-        ),
+        f"The {len(shown)} that move most, of {len(rows):,}, are shown.": len(shown) < len(rows),
         "The dummies of large factors are left out.": len(rows) < len(coefficients),
-        f"Average effects are on the {averages_scale}.": averages_scale and shown_averages,
+        f"Average effects are on the {averages_scale}.": averages_scale and averages,
         f"Standard errors are {errors}.": True,
     }
     return [
         Paragraph(" ".join(text for text, applies in sentences.items() if applies)),
         *_table("coefficient" if averages else "", shown),
-        *_table("average effect", shown_averages),
+        *_table("average effect", averages),
     ]
 
 
 def _by_shift(rows: Sequence[Compared]) -> list[Compared]:
     return sorted(rows, key=lambda row: -abs(row.shift or 0))
-
-
-def _moved(rows: Sequence[Compared]) -> list[Compared]:
-    return [row for row in _by_shift(rows) if abs(row.shift or 0) >= MOVES]
-
-
-def _what_moves(coefficients: Sequence[Compared], averages: Sequence[Compared]) -> str:
-    moved, moved_averages = _moved(coefficients), _moved(averages)
-    first = ""
-    if moved:
-        first = _they_move("coefficient", moved)
-    elif any(row.error for row in coefficients):
-        first = "No other coefficient moves by as much as a standard error."
-    elif coefficients:
-        first = "The other coefficients are shown without their shifts."
-    second = ""
-    if moved and moved_averages:
-        verb = "do" if moved_averages[1:] else "does"
-        second = f"So {verb} the {_named('average effect', moved_averages)}."
-    elif moved_averages:
-        second = _they_move("average effect", moved_averages)
-    elif any(row.error for row in averages):
-        margin = "that much" if first.endswith("error.") else "by as much as a standard error"
-        second = f"No changed variable's average effect moves {margin}."
-    return f"{first} {second}".strip()
-
-
-def _named(kind: str, rows: Sequence[Compared]) -> str:
-    return f"{kind}{'s' if rows[1:] else ''} of {join_names([row.name for row in rows], most=5)}"
-
-
-def _they_move(kind: str, rows: Sequence[Compared]) -> str:
-    verb = "move" if rows[1:] else "moves"
-    return f"The {_named(kind, rows)} {verb} by more than a standard error."
 
 
 def _table(title: str, rows: Sequence[Compared]) -> list[Block]:

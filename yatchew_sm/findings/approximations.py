@@ -1,0 +1,81 @@
+"""Data on which a test's p-value is inaccurate, or on which the test has no power."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from ..words import join_names
+from .kinds import PoorApproximation
+
+MOST_SUBJECTS = 3
+
+
+@dataclass(frozen=True)
+class HeavyTails(PoorApproximation):
+    kurtosis: float
+
+    def __str__(self) -> str:
+        return (
+            f"The Pearson residuals have heavy tails (kurtosis {self.kurtosis:.0f}), as with rare "
+            "events or overdispersion. The test can then reject a correct model too often: pass "
+            "het_robust=True."
+        )
+
+
+@dataclass(frozen=True)
+class ExtremeLeverage(PoorApproximation):
+    count: int
+    nobs: int
+    share: float
+
+    def __str__(self) -> str:
+        return (
+            f"Extreme leverage: {self.count:,} of the {self.nobs:,} rows, those of highest "
+            f"leverage, hold {self.share:.0%} of the residual variance. The robust test then "
+            "rejects a correct model too often. Take logs of skewed variables, or model the "
+            "variance, as WLS does."
+        )
+
+
+@dataclass(frozen=True)
+class DistortingTies(PoorApproximation):
+    shift: float
+
+    def __str__(self) -> str:
+        return (
+            "Ties distort the classic statistic: the order given to tied rows moves it by "
+            f"{self.shift:+.3g}, and the 5% critical value is 1.645. Use method='calibrated'."
+        )
+
+
+@dataclass(frozen=True)
+class LeakingSlope(PoorApproximation):
+    shift: float
+
+    def __str__(self) -> str:
+        return (
+            "The fitted slope leaks into sigma2_diff and moves the classic statistic by about "
+            f"{self.shift:+.3g}, which hides a wrong functional form. Use method='calibrated'."
+        )
+
+
+@dataclass(frozen=True)
+class TooFewDraws(PoorApproximation):
+    asked: int
+    drawn: int
+
+    def __str__(self) -> str:
+        return f"reps={self.asked} is too few, so {self.drawn} were drawn. Use 1000 or more."
+
+
+@dataclass(frozen=True)
+class TooFewClusters(PoorApproximation):
+    """So few clusters bear on some tests that no departure could make them reject."""
+
+    subjects: Sequence[str]  # what each of them tests
+    most: int  # clusters that bear on any of them
+    units: str
+
+    def __str__(self) -> str:
+        bear = f"{self.most:,} of the {self.units} {'bears' if self.most == 1 else 'bear'}"
+        reason = f"at most {bear} on each" if self.subjects[1:] else f"only {bear} on it"
+        return f"There is too little to test {join_names(self.subjects, MOST_SUBJECTS)}: {reason}."

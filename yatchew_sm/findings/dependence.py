@@ -1,0 +1,110 @@
+"""Dependence that the fit or the caller declared, and that a test could not allow for."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from ..words import join_names
+from .kinds import DependenceDoubt, Finding
+
+CAN_REJECT = "can make it reject a correct model"
+
+
+@dataclass(frozen=True)
+class AssumesIndependence(DependenceDoubt):
+    model: str  # as in "mixed model", if the model itself implies related errors; or empty
+    covariance: str  # the name of the fit's own
+    obstacle: str  # the message of the error that the fit's dependence gave, if any
+
+    def __str__(self) -> str:
+        fit = f"is a {self.model}" if self.model else f"uses cov_type={self.covariance!r}"
+        return (
+            f"The fit {fit}, but this test assumes independent errors: serial or within-cluster "
+            f"correlation {CAN_REJECT}. Test cluster means, or add the suspect terms and use the "
+            f"fit's own wald_test. {self.obstacle}"
+        ).strip()
+
+
+@dataclass(frozen=True)
+class UnusedDependence(DependenceDoubt):
+    obstacle: str
+
+    def __str__(self) -> str:
+        return f"The dependence that the fit allows for is not used here. {self.obstacle}".strip()
+
+
+@dataclass(frozen=True)
+class IgnoredDimensions(DependenceDoubt):
+    """Some dimensions of clusters are left out. Each subclass is a reason for that."""
+
+    used: Sequence[str]
+    ignored: Sequence[str]
+
+    def _reason(self) -> str:
+        raise NotImplementedError
+
+    def __str__(self) -> str:
+        return (
+            f"{self._reason()} It uses {join_names(self.used)}, and ignores "
+            f"{join_names(self.ignored)}: correlation there {CAN_REJECT}."
+        )
+
+
+class TooManyDimensions(IgnoredDimensions):
+    def _reason(self) -> str:
+        return "The test allows for two dimensions of clusters at most."
+
+
+class OneWayBootstrap(IgnoredDimensions):
+    def _reason(self) -> str:
+        return "The bootstrap allows for one dimension of clusters only."
+
+
+@dataclass(frozen=True)
+class SmallDimension(IgnoredDimensions):
+    clusters: int
+    fewest: int
+
+    def _reason(self) -> str:
+        return (
+            f"The test needs at least {self.fewest} clusters in a dimension, and "
+            f"{join_names(self.ignored)} has {self.clusters}."
+        )
+
+
+@dataclass(frozen=True)
+class NoTwoWayAnswer(IgnoredDimensions):
+    obstacle: str
+
+    def _reason(self) -> str:
+        return f"The test has no answer with both dimensions of clusters. {self.obstacle}"
+
+
+@dataclass(frozen=True)
+class RelatedAcrossEntities(DependenceDoubt):
+    entities: str
+
+    def __str__(self) -> str:
+        return (
+            "The fit's covariance also lets errors be related across its entities. The test allows "
+            f"only for {self.entities}, so such correlation {CAN_REJECT}."
+        )
+
+
+@dataclass(frozen=True)
+class BlockBootstrap(DependenceDoubt):
+    def __str__(self) -> str:
+        return (
+            "The bootstrap takes adjacent blocks of time to be independent, so it rejects a "
+            "correct model too often, above all in a short series. linearity_scan allows for "
+            "adjacent blocks."
+        )
+
+
+@dataclass(frozen=True)
+class InYatchewRow(DependenceDoubt):
+    """A doubt about the report's row for Yatchew's test, and not about its scan."""
+
+    doubt: Finding
+
+    def __str__(self) -> str:
+        return f"In the row for Yatchew's test: {self.doubt}"

@@ -1,0 +1,68 @@
+"""What the search for a repair found."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from ..words import join_names, p_clause
+from .form import MOST_NAMED, Fault, WrongForm, place_of, telling
+from .kinds import Finding
+
+PHRASES = {
+    "log": "the log of",
+    "log1p": "the log of 1 +",
+    "sqrt": "the square root of",
+    "inverse": "the inverse of",
+    "interaction": "the interaction of",
+}
+MOST_CHANGES = 4  # in one sentence
+OPTIMISTIC = "The form was chosen on these data, so its p-values are optimistic."
+
+
+class Alteration(NamedTuple):
+    """The new shapes of one variable or pair."""
+
+    subjects: Sequence[str]
+    shapes: Sequence[str]
+
+    def __str__(self) -> str:
+        if not self.subjects or "constant" in self.shapes:
+            return "a constant"
+        names = join_names(self.subjects)
+        return " plus ".join(f"{PHRASES.get(one, f'a {one} in')} {names}" for one in self.shapes)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Repair(Finding):
+    cause: WrongForm | None  # None if another finding has named the fault
+    alterations: Sequence[Alteration]
+    pvalue: float | None  # of the repaired model's scan; None if that cannot be run
+    rejected: Sequence[Fault]  # by that scan, less what is put down to the focus
+    uncured: Sequence[Fault]  # whose evidence remains, although that scan passes
+    leaves_focus_fault: bool
+
+    def __str__(self) -> str:
+        diagnosis = "" if self.cause is None else self.cause.diagnosis()
+        return f"{diagnosis} {self._outcome()}".strip()
+
+    def _outcome(self) -> str:
+        if not self.alterations:
+            return "The search found no repair."
+        changed = f"With {join_names([str(one) for one in self.alterations], MOST_CHANGES)}"
+        if self.pvalue is None:
+            return f"{changed}, the scan cannot be run again."
+        pvalue = p_clause(self.pvalue)
+        if self.rejected:
+            return f"{changed}, the scan still rejects ({pvalue}), in {_places(self.rejected)}."
+        if self.leaves_focus_fault:
+            return f"{changed}, only the fault in the focus is left."
+        if self.uncured:
+            return (
+                f"{changed}, the scan no longer rejects ({pvalue}), but the evidence remains in "
+                f"{_places(self.uncured)}."
+            )
+        return f"{changed}, the model passes the scan ({pvalue})."
+
+
+def _places(faults: Sequence[Fault]) -> str:
+    return join_names([place_of(fault) for fault in telling(faults)], MOST_NAMED)

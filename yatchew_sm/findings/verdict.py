@@ -1,0 +1,107 @@
+"""Choosing what to say: which findings stand, and in what order."""
+
+from collections.abc import Iterable
+
+from .approximations import ExtremeLeverage, TooFewClusters
+from .estimate import ComparedEstimate, Cutoff, EstimateMoves, EstimateNotChecked
+from .fit import ExactlyCollinear, MissingConstant, UnintendedModel
+from .form import (
+    FocusFault,
+    FormNotScanned,
+    OtherTestsReject,
+    Reassurance,
+    WrongForm,
+    YatchewRejects,
+)
+from .instruments import CurvedInstruments, InstrumentsDisagree, WeakInstruments
+from .kinds import DependenceDoubt, EstimateDoubt, Finding, FitFault, PoorApproximation
+from .related_errors import RelatedErrors
+from .repair import Repair
+from .rows import DominantRows, FarOutValue, ImpossibleRow, InfluentialRows
+from .standard_errors import (
+    IfIndependent,
+    Miscalibrated,
+    RobustErrorsFail,
+    SerialCorrelation,
+    UnclusteredErrors,
+)
+
+Kinds = tuple[type[Finding], ...]
+
+# A finding takes the place of the first kind that it belongs to.
+ORDER: Kinds = (
+    # The fit is not what the user meant, or the design rules the check out.
+    UnintendedModel,
+    FitFault,
+    MissingConstant,
+    FarOutValue,
+    Cutoff,
+    # The p-values cannot be trusted.
+    DependenceDoubt,
+    DominantRows,
+    PoorApproximation,
+    # The focus's own form is wrong, or its effect varies.
+    FocusFault,
+    # What happens to the estimate.
+    ComparedEstimate,
+    EstimateDoubt,
+    InstrumentsDisagree,
+    CurvedInstruments,
+    # The form of the other regressors.
+    Repair,
+    WrongForm,
+    YatchewRejects,
+    # The standard errors, and the rest.
+    SerialCorrelation,
+    UnclusteredErrors,
+    RobustErrorsFail,
+    IfIndependent,
+    OtherTestsReject,
+    InfluentialRows,
+    ExactlyCollinear,
+    # What calls for no action.
+    FormNotScanned,
+    Reassurance,
+    EstimateNotChecked,
+)
+
+ON_THE_FORM: Kinds = (FocusFault, Repair, WrongForm, YatchewRejects, OtherTestsReject, Reassurance)
+
+# What each kind undercuts. Those come later in the order.
+UNDERCUTS: dict[type[Finding], Kinds] = {
+    UnintendedModel: (*ON_THE_FORM, ComparedEstimate, IfIndependent),
+    WeakInstruments: (Reassurance,),
+    ImpossibleRow: (DominantRows, Reassurance),
+    Cutoff: (ComparedEstimate, EstimateDoubt, EstimateNotChecked),
+    # Its own words give the test that allows for them.
+    RelatedErrors: (YatchewRejects, OtherTestsReject, Reassurance, IfIndependent, ExtremeLeverage),
+    DominantRows: (ExtremeLeverage,),
+    TooFewClusters: (Reassurance,),
+    # The flexible controls have answered what a curved instrument leaves open.
+    ComparedEstimate: (CurvedInstruments,),
+    # The flexible model is then the one to report, and a repair would give a third estimate.
+    EstimateMoves: (Repair,),
+    Repair: (WrongForm, Miscalibrated),
+    WrongForm: (Miscalibrated,),
+    SerialCorrelation: (IfIndependent,),
+    OtherTestsReject: (FormNotScanned, Reassurance),
+}
+
+
+def verdict(findings: Iterable[Finding]) -> tuple[Finding, ...]:
+    """The findings that stand, each once and the most important first."""
+    kept: list[Finding] = []
+    for finding in sorted(findings, key=_place):
+        if finding not in kept and not any(_undercuts(earlier, finding) for earlier in kept):
+            kept.append(finding)
+    return tuple(kept)
+
+
+def _place(finding: Finding) -> int:
+    return [isinstance(finding, kind) for kind in ORDER].index(True)
+
+
+def _undercuts(earlier: Finding, later: Finding) -> bool:
+    return any(
+        isinstance(earlier, kind) and isinstance(later, kinds) for kind, kinds in UNDERCUTS.items()
+    )

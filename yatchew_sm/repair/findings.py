@@ -1,0 +1,83 @@
+"""What a scan and its repair found, with the focus's own faults set apart from the others."""
+
+from collections.abc import Collection, Sequence
+from typing import NamedTuple
+
+from ..estimands.focus import FoundFocus
+from ..findings.form import EffectVaries, Fault, FocusFault, FocusIsCurved, WrongForm
+from ..findings.kinds import Finding
+from ..findings.repair import Alteration, Repair
+from ..results.scan import (
+    ScanResult,
+    faults_of,
+    form_findings,
+    found_cluster,
+    judged,
+    wrong_form,
+)
+from ..sample.columns.regressors import numeric_regressors
+from ..sample.sample import Sample
+
+
+class Outcome(NamedTuple):
+    """Where a search for a repair ended."""
+
+    alterations: Sequence[Alteration]
+    scan: ScanResult | None  # of all the repaired model's regressors
+    controls_pass: bool  # whether it passes a scan that leaves out the focus
+    uncured: Sequence[Fault]
+
+
+def focus_names(sample: Sample, focus: FoundFocus | None) -> set[str]:
+    """The scan's names for the focus. A product has none: its factors' faults are not its own."""
+    if focus is None or len(focus.made_from) > 1:
+        return set()
+    names = {one.name for one in numeric_regressors(sample) if focus.covers(one)}
+    return names | {factor.name for factor in sample.groupings if focus.covers_factor(factor)}
+
+
+def findings_on_the_form(
+    scan: ScanResult, alpha: float, own_names: Collection[str], outcome: Outcome | None = None
+) -> list[Finding]:
+    """The findings on the focus, on the other regressors, and on any search for a repair."""
+    found, faults = form_findings(scan, alpha), faults_of(judged(scan), alpha)
+    if not faults or not found:
+        return found
+    # A curve in one regressor also shows in those that go with it, so the repaired model decides.
+    latest = judged(scan) if outcome is None else outcome.scan
+    left = [] if latest is None else faults_of(latest, alpha)
+    on_focus = _focus_fault(scan, faults, left, own_names)
+    if on_focus:
+        faults, left = _of_others(faults, own_names), _of_others(left, own_names)
+    cause = None
+    if isinstance(found[0], WrongForm):
+        cause = wrong_form(scan, faults) if faults else None
+        found = [] if cause is None else [cause]
+    if outcome is None or not (cause or outcome.alterations):
+        return [*on_focus, *found]
+    repair = Repair(
+        cause=cause,
+        alterations=outcome.alterations,
+        pvalue=None if latest is None else latest.pvalue,
+        rejected=[] if on_focus and outcome.controls_pass else left,
+        uncured=outcome.uncured,
+        leaves_focus_fault=bool(on_focus),
+    )
+    return [*on_focus, *found, repair]
+
+
+def _of_others(faults: Sequence[Fault], own_names: Collection[str]) -> list[Fault]:
+    return [one for one in faults if one.subjects and not set(one.subjects) & set(own_names)]
+
+
+def _focus_fault(
+    scan: ScanResult, first: Sequence[Fault], left: Sequence[Fault], own_names: Collection[str]
+) -> list[FocusFault]:
+    """The strongest that is `left`, with its figures in the user's own model if it showed there."""
+    before = {fault.subjects: fault for fault in first}
+    for fault in left:
+        if own := [name for name in fault.subjects if name in own_names]:
+            kind = FocusIsCurved if len(own) == len(fault.subjects) else EffectVaries
+            shown = before.get(fault.subjects, fault)
+            return [kind(own[0], shown, found_cluster(scan), fault.subjects not in before)]
+    return []
