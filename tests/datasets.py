@@ -51,9 +51,9 @@ def load(source):
     return getattr(sm.datasets, name).load_pandas().data
 
 
-def words(result):
+def words(result, full=False):
     """Its printed text on one line."""
-    return " ".join(str(result).split())
+    return " ".join(str(result.summary(full=True) if full else result).split())
 
 
 def pyfixest():

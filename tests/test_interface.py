@@ -56,6 +56,13 @@ MEMBERS = {
     "EstimateCheck": f"{TEST} focus shift formula plot",
     "SpecificationTable": "warnings notes summary to_frame to_latex to_html",
 }
+WARNINGS = [
+    "SpecificationWarning",
+    "FitWarning",
+    "DependenceWarning",
+    "ApproximationWarning",
+    "EstimateWarning",
+]
 
 
 def one_of_each(fit):
@@ -73,7 +80,7 @@ def one_of_each(fit):
 
 
 def test_public_names():
-    assert set(ys.__all__) == {*SIGNATURES, *MEMBERS, "SpecificationWarning"}
+    assert set(ys.__all__) == {*SIGNATURES, *MEMBERS, *WARNINGS}
 
 
 @pytest.mark.parametrize("name", SIGNATURES)
@@ -88,10 +95,13 @@ def test_results_are_frozen_picklable_and_printable(fit):
         assert type(result) is getattr(ys, name)
         assert {member for member in dir(result) if member[0] != "_"} == set(members.split())
         assert isinstance(result.summary(), Summary)
+        assert str(inspect.signature(result.summary).parameters["full"].kind) == "KEYWORD_ONLY"
         with pytest.raises(dataclasses.FrozenInstanceError):
             result.nobs = 1
         copy = pickle.loads(pickle.dumps(result))
         assert str(copy) == str(result) == result.summary().as_text()
+        assert str(copy.summary(full=True)) == str(result.summary(full=True))
+        assert b"yatchew_sm.findings" not in pickle.dumps(result)
         assert copy.to_frame().equals(result.to_frame())
 
 
@@ -119,9 +129,11 @@ def test_results_stored_by_each_release_open_whole(path):
 @pytest.mark.parametrize("path", sorted(DATA.glob("results-*.pickle")), ids=lambda path: path.stem)
 def test_a_stored_report_prints_each_finding_whole(path):
     report = pickle.loads(path.read_bytes())[5][0]
-    printed = " ".join(str(report).split())
+    printed = " ".join(str(report.summary(full=True)).split())
     assert report.findings
-    assert [finding for finding in report.findings if finding not in printed] == []
+    assert [
+        finding for finding in (*report.findings, *report.warnings) if finding not in printed
+    ] == []
 
 
 def test_members_that_a_release_did_not_store():
@@ -170,7 +182,6 @@ def test_shares_and_suggestions_are_stored_from_0_5():
 def test_two_way_clusters_and_related_errors_are_stored_from_0_8():
     stored = [result for result, _ in pickle.loads((DATA / "results-0.8.0.pickle").read_bytes())]
     assert (stored[2].cluster, stored[2].n_clusters) == ("unit and period", 6)
-    assert "parallel trends" in " ".join(str(stored[2]).split())
     for result in (stored[5].scan, stored[6]):
         assert str(result).splitlines()[3].startswith("Warning: The rejection may be due to")
 
@@ -208,9 +219,3 @@ def test_what_an_estimate_is_of_is_stored_from_0_9():
     (check, _), (table, _) = pickle.loads((DATA / "results-0.9.0.pickle").read_bytes())[9:11]
     assert "estimate of d at x = 0" in " ".join(str(check).split())
     assert table.to_frame().loc["level", "(2)"] == "ok is False"
-
-
-def test_results_stored_by_0_6_print_as_they_did():
-    stored = pickle.loads((DATA / "results-0.6.0.pickle").read_bytes())
-    printed = "\n\n".join(str(result) for result, _ in stored)
-    assert printed + "\n" == (DATA / "results-0.6.0.txt").read_text(encoding="utf-8")

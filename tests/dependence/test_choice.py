@@ -230,7 +230,7 @@ def test_no_finding_rests_on_rows_that_assume_independence(table):
     assert set(rows.verdict[ON_ERRORS]) == {"reject"}
     findings = " ".join(report.findings)
     assert not any(word in findings for word in (*ON_ERRORS, "look constant", "look normal"))
-    assert "the fit's standard errors do not: cluster them by <b>$unit" in findings
+    assert "by <b>$unit, but the fit's standard errors do not" in findings
     assert "reject, if independent" in str(report)
     assert "<b>$unit" not in report.to_html()
     assert "clustered s.e." in report.plot().axes[0].get_legend().get_texts()[0].get_text()

@@ -41,7 +41,7 @@ def table(rng):
     ],
 )
 @pytest.mark.parametrize("terms", ["x + z", "x + z + fixed + age"])
-@pytest.mark.filterwarnings("ignore:The rejection may be due to related errors")
+@pytest.mark.filterwarnings("ignore::yatchew_sm.DependenceWarning")
 def test_the_test_and_the_scan(table, terms, effects, options):
     routes = (f"y ~ {terms}", {"absorb": effects}), (with_dummies(terms, effects), {})
     single, expected = (yatchew(f, data=table, diff_order=4, **options, **o) for f, o in routes)

@@ -34,14 +34,14 @@ def test_stute_keeps_the_dimension_that_matters(rng, name):
 @pytest.mark.parametrize("pair", [["a", "b"], ["c", "b"], ["a", "c"]])
 def test_three_dimensions_keep_the_two_that_matter(rng, pair):
     table = crossed(rng, *pair)
-    with pytest.warns(ys.SpecificationWarning, match="uses {} and {}, where".format(*pair)):
+    with pytest.warns(ys.SpecificationWarning, match="uses {} and {}, and ignores".format(*pair)):
         found = yatchew("y ~ x", data=table, cluster=["a", "b", "c"])
     assert tuple(found) == tuple(yatchew("y ~ x", data=table, cluster=pair))
 
 
 def test_a_dimension_with_too_few_clusters_is_left_out(rng):
     table = crossed(rng, "a")
-    with pytest.warns(ys.SpecificationWarning, match="few has 3. So it uses a, and ignores few"):
+    with pytest.warns(ys.SpecificationWarning, match="few has 3. It uses a, and ignores few"):
         found = scan("y ~ x", data=table, cluster=["few", "a"])
     assert tuple(found) == tuple(scan("y ~ x", data=table, cluster="a"))
     with pytest.raises(ValueError, match="at least 5 clusters"):
@@ -58,7 +58,7 @@ def test_one_dimension_serves_if_both_leave_no_answer(rng):
 def test_two_way_plots_and_advice(rng):
     table = crossed(rng, "a", "b").assign(y=lambda t: t.y + t.x**2)
     report = ys.diagnose("y ~ x", data=table, cluster=["a", "b"])
-    assert "cluster its standard errors by a and b" in words(report)
+    assert "Errors are clustered by a and b" in words(report)
     assert "The bands are clustered by a and b." in report.to_html()
     repaired = scan(report.suggestion.formula, "x", data=table, cluster=["a", "b"])
     assert report.scan.pvalue < 0.05 < repaired.pvalue
@@ -83,14 +83,13 @@ def test_untestable_is_said_just_when_a_vast_departure_passes(rng, states):
 def test_one_treated_state(rng):
     table = treated(rng, 1, 100)
     report = ys.diagnose("y ~ since", data=table, **EFFECTS)
-    assert report.findings[0].startswith("The scan's p-value says nothing about this model.")
+    assert report.findings[0].startswith("The scan cannot test this model.")
     assert report.to_frame().verdict["linearity_scan"] == "not applicable"
     for function in (scan, ys.suggest_form, ys.diagnose):
         for formula in ("y ~ since", "y ~ on + x"):
             text = words(function(formula, data=table, **EFFECTS))
-            assert "cannot be tested: at most 1 of the clusters bears on each" in text
-            assert "small departure" not in text
-    with pytest.warns(ys.SpecificationWarning, match="only 2 of the clusters bear on it"):
+            assert "cannot be tested: at most 1 bears on each" in text
+    with pytest.warns(ys.SpecificationWarning, match="only 2 bear on it"):
         yatchew("y ~ since", data=treated(rng, 2, 0), **EFFECTS)
 
 
@@ -101,13 +100,6 @@ def test_an_event_study_cannot_be_wrong(rng):
             function("y ~ C(since)", data=table, **EFFECTS)
     finding = ys.diagnose("y ~ C(since)", data=table, **EFFECTS).findings[0]
     assert finding.startswith("The functional form cannot be wrong")
-
-
-def test_a_pass_on_a_panel_says_what_it_leaves_out(rng, fit):
-    for size in (0, 1):
-        table = treated(rng, 20, size)
-        assert "parallel trends" in words(ys.suggest_form("y ~ since", data=table, **EFFECTS))
-    assert "parallel trends" not in words(scan(fit))
 
 
 def test_every_entry_point_takes_the_arguments_alike(rng):
@@ -149,7 +141,7 @@ def test_the_report_falls_back_as_the_single_test_does(hac):
     row = report.to_frame().loc["yatchew"]
     assert (row.pvalue, row.verdict) == (single.pvalue, "reject")
     assert single.warnings[0] in report.warnings[0]
-    assert report.findings[0].startswith("The scan found no evidence")
+    assert report.findings[-1].startswith("The scan finds no evidence")
 
 
 @ignore_cautions

@@ -224,7 +224,7 @@ def test_an_array_fit_follows_its_columns_too():
 def test_an_elasticity_includes_the_steps_that_a_repair_adds():
     table = load("R:carData/Migration").query("distance > 0")
     formula = "np.log(migrants) ~ np.log(distance) + np.log(pops66) + np.log(popd66)"
-    effects = ys.suggest_form(smf.ols(formula, table).fit()).average_effects
+    effects = ys.suggest_form(smf.ols(formula, table).fit(), cluster=False).average_effects
     sizes = effects.loc[effects.index.str.contains("pop")]
     assert len(sizes) > 0
     assert_allclose(sizes.after, sizes.before, atol=0.5)

@@ -211,6 +211,6 @@ def test_a_form_that_can_be_wrong_is_not_said_to_be_right(table, terms):
     assert "cannot be wrong" not in str(refusal.value)
 
 
-def test_a_form_that_cannot_be_wrong_is_named(table):
+def test_a_form_that_cannot_be_wrong_is_said_so(table):
     finding = ys.diagnose("y ~ dose", data=table, absorb=EFFECTS, cluster="year").findings[0]
-    assert finding.startswith("The functional form cannot be wrong in dose, since")
+    assert finding.startswith("The functional form cannot be wrong:")

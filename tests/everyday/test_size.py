@@ -79,7 +79,7 @@ def test_the_warning_on_a_stack_gives_the_test_by_unit(rng):
     formula, options = designs.stacked_events(rng, by="own")
     by_unit = yatchew(formula, **options | {"cluster": "unit"})
     (warning,) = yatchew(formula, **options).warnings
-    assert "have the outcome and regressors of a row in another cluster" in warning
+    assert "duplicates of rows in other clusters" in warning
     # Only the units that recur are joined, and the others are one cluster each already.
     assert f"(p = {by_unit.pvalue:.4f})" in warning
 

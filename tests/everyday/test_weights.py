@@ -136,7 +136,7 @@ def test_weights_are_not_taken_for_related_errors(rng, large, without_scales):
     assert ys.linearity_scan(fit, **options).pvalue < 1e-6
     assert ys.linearity_scan(fit, **options).warnings == ()
     without_scales()
-    assert "is related to" in words(ys.linearity_scan(fit, **options))
+    assert "related residuals" in words(ys.linearity_scan(fit, **options))
 
 
 def test_related_errors_are_still_found_under_weights(rng, large):

@@ -169,10 +169,9 @@ def test_rows_that_do_not_apply(table, build, name, reason):
 
 def test_advice_on_dispersion_follows_the_fit(table):
     model = smf.glm("claims ~ x + z", table, family=FAMILY.Poisson())
-    assert 'standard errors need cov_type="HC0"' in findings(model.fit())
-    assert "Overdispersion alone can do that" in findings(model.fit())
-    assert "already allows for this" in findings(model.fit(cov_type="HC1"))
-    assert "scale allows for a constant ratio" in findings(model.fit(scale="X2"))
+    assert 'Fit with cov_type="HC0"' in findings(model.fit())
+    assert "zeros" not in findings(model.fit()) + findings(model.fit(cov_type="HC1"))
+    assert "dispersed" not in findings(model.fit(cov_type="HC1")) + findings(model.fit(scale="X2"))
     assert "dispersed" not in findings(model.fit(), cluster="unit")
     assert "underdispersed" in findings(
         glm("poisson", table.assign(visits=(4 * table.time).round()))

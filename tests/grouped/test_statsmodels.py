@@ -179,7 +179,6 @@ def test_the_report_has_only_the_checks_that_suit(table, fit_model, powers, pane
     assert list(report.to_frame().index) == ["yatchew", "linearity_scan", powers]
     assert [ax.get_xlabel() for ax in report.plot().axes] == ["x", "z", *panels]
     assert "Q-Q" not in report.to_html()
-    assert "variance and distribution are not tested" in words(report)
     in_time = ys.diagnose(fit, time_order=np.arange(len(table)))
     assert in_time.to_frame().verdict["breusch_godfrey"] == "not applicable"
     assert in_time.cluster == "unit"

@@ -158,7 +158,7 @@ def test_wald_on_a_formula_is_stable(source):
 
 
 @every_function
-@pytest.mark.filterwarnings("ignore:.*Even after a flexible fit")
+@pytest.mark.filterwarnings("ignore::yatchew_sm.DependenceWarning")
 def test_a_truncated_fit_is_warned_of(function):
     fit = smf.ols("unemp ~ year + I(year**2) + I(year**3)", load("statsmodels:macrodata")).fit()
     with pytest.warns(SpecificationWarning, match="not the least-squares fit.*Centre and rescale"):

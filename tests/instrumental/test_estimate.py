@@ -32,7 +32,7 @@ def test_flexible_controls_remove_the_bias(confounded, instruments, library):
     assert fitted.lower > 1.2
     assert flexible.lower < 1 < flexible.upper
     assert check.exog_cols == ("a", "c")
-    assert "does not survive" in str(check)
+    assert "estimate of x falls by" in str(check)
     assert len(check.plot().axes) == 2
 
 
@@ -79,9 +79,9 @@ def test_an_instrument_that_the_controls_determine(table, rng):
         with pytest.warns(ys.SpecificationWarning):
             return " ".join(ys.check_estimate(two_stage(changed), "x").warnings)
 
-    assert "A cutoff in a determines z completely" in warnings_for(1.0 * (table.a > 0))
+    assert "A cutoff in a decides z" in warnings_for(1.0 * (table.a > 0))
     found = warnings_for(table.a**2 + 0.02 * table.z)
-    assert "The controls nearly determine z" in found
+    assert "of the variation in z" in found
     assert "With flexible controls the instruments for x are weak" in found
 
 

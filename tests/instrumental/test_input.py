@@ -119,7 +119,7 @@ def test_a_lone_binary_instrument_leaves_nothing_to_test(table):
     with pytest.raises(ValueError, match="2SLS makes the residuals average zero"):
         yatchew(fit)
     report = ys.diagnose(fit)
-    assert report.findings[0].startswith("The functional form could not be tested")
+    assert report.findings[0].startswith("The scan cannot test this model")
     assert report.to_frame().index.tolist() == ["yatchew", "linearity_scan", "first_stage[x]"]
 
 

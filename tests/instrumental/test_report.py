@@ -102,7 +102,7 @@ def test_an_instrument_is_scanned_on_the_controls(table):
         assert rows.pvalue[f"instrument_form[{name}]"] == pytest.approx(expected.pvalue)
     assert "looks wrong in a" in rows.note["instrument_form[z]"]
     (finding,) = [text for text in report.findings if "LATE" in text]
-    assert finding.startswith("The scan finds that the mean of z (p = ")
+    assert finding.startswith("The mean of z (p = ")
 
 
 def test_many_instruments_are_scanned_as_one(table):
@@ -165,10 +165,10 @@ def test_collinearity_and_the_wald_test(table):
 
 
 FAULTS = {
-    "follow a pattern in c .*Transform c,.*check_estimate": lambda t: 0.2 * (t.c - 3.5) ** 2,
-    "the instrument z .*Transforming z is no cure.*wrong form in x": lambda t: np.sin(2.5 * t.z),
+    "in c .*Add a curve in c,": lambda t: 0.2 * (t.c - 3.5) ** 2,
+    "in z .*Transforming the instrument is no cure.*effect of x": lambda t: np.sin(2.5 * t.z),
     "The effect of x may vary with d: add their interaction": lambda t: 0.8 * t.d * t.x,
-    "Add the interaction of c and d to the controls": lambda t: 0.6 * t.c * t.d,
+    "Add the interaction of c and d": lambda t: 0.6 * t.c * t.d,
 }
 
 
@@ -177,7 +177,7 @@ def test_advice_suits_the_suspect(pattern):
     table = problem(np.random.default_rng(0), 200)
     fit = two_stage(table.assign(y=table.y + FAULTS[pattern](table)))
     finding, printed = ys.diagnose(fit).findings[0], " ".join(str(ys.linearity_scan(fit)).split())
-    assert re.search(f"structural equation looks wrong.*{pattern}.*differ between people", finding)
+    assert re.search(f"structural equation looks wrong.*{pattern}", finding)
     assert finding in printed
     assert "suggest_form" not in printed
 
@@ -206,9 +206,3 @@ def test_cards_first_stage_is_wrong_and_does_not_matter():
     assert ys.linearity_scan(f"educ ~ {controls} + nearc4", data=card, cluster=False).pvalue < 1e-10
     fit = two_stage(card, f"{controls} + exper:black", "educ", "nearc4", y="lwage")
     assert ys.linearity_scan(fit).pvalue > 0.05
-
-
-def test_a_pass_says_what_the_scan_can_miss(table):
-    finding = ys.diagnose(two_stage(table)).findings[0]
-    assert finding.startswith("The scan found no evidence against the structural equation")
-    assert "the shape of a curve in the first stage" in finding

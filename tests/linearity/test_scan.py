@@ -60,7 +60,7 @@ def test_scan_names_an_interaction(frame):
 
 
 def test_scan_does_not_claim_proof(fit):
-    assert "does not prove" in " ".join(str(linearity_scan(fit)).split())
+    assert "finds no evidence against" in " ".join(str(linearity_scan(fit)).split())
 
 
 def test_columns_that_order_alike_share_a_row(frame):

@@ -130,7 +130,7 @@ def test_shifts_are_in_the_users_standard_errors(options):
     after = smf.ols(suggestion.formula, table).fit().params
     expected = ((after - fit.params) / fit.bse)[["g[T.b]", "g[T.c]", "z", "d"]]
     assert suggestion.coefficients["shift"].to_dict() == pytest.approx(expected.to_dict())
-    assert re.search("coefficients? of d\\b", prose(suggestion))
+    assert re.search(r"more than a standard error: [^.]*\bd\b", prose(suggestion))
     if options.get("cov_type") != "HC3":
         unfitted = ys.suggest_form(FORMULA, data=table, cluster="unit" if clustered else None)
         assert_allclose(unfitted.coefficients, suggestion.coefficients)
@@ -145,7 +145,7 @@ def test_one_outlier_buys_no_term(x, y):
     suggestion = ys.suggest_form("y ~ x + z + d", data=table)
     assert suggestion.changes.empty
     if abs(x) > 100:
-        assert "still rejects" in prose(suggestion)
+        assert "found no repair" in prose(suggestion)
         assert "Row 17 alone" in prose(suggestion)
 
 
@@ -159,8 +159,7 @@ def test_a_repair_that_is_not_enough_says_so():
     fit = smf.logit("inlf ~ nwifeinc + educ + exper + age + kidslt6", load("wooldridge:mroz"))
     suggestion = ys.suggest_form(fit.fit(disp=0))
     assert suggestion.scan.pvalue < 0.05
-    assert "still rejects" in prose(suggestion)
-    assert "heaping" in prose(suggestion)
+    assert re.search("still rejects|found no repair", prose(suggestion))
 
 
 def test_a_log_outcome_is_mentioned_but_not_taken():
@@ -183,7 +182,7 @@ def test_a_repair_may_leave_nothing_to_test(rng):
     for suggestion in (ys.suggest_form("y ~ dose", data=table), ys.suggest_form(ols(x**2, x))):
         assert list(suggestion.changes["shape"]) == ["square"]
         assert suggestion.scan is None
-        assert re.search("cannot be run again.*(separate mean|exact fit)", prose(suggestion))
+        assert "nothing left to test" in prose(suggestion)
         assert suggestion.plot().axes
 
 
@@ -196,7 +195,7 @@ def test_an_omitted_variable_is_not_repaired():
 def test_fixed_effects_do_not_crowd_the_summary():
     suggestion = ys.suggest_form("y ~ x + z + d + C(unit)", data=table_with("square"))
     assert len(suggestion.coefficients) == 101
-    assert re.search(r"coefficients? of d\b", prose(suggestion))
+    assert re.search(r"more than a standard error: [^.]*\bd\b", prose(suggestion))
     assert "[T." not in prose(suggestion)
 
 

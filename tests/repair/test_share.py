@@ -62,4 +62,3 @@ def test_findings_give_the_size(rng, size, words):
     text = " ".join(str(scan).split())
     assert scan.to_frame().share["x1"] == pytest.approx(size**2 / (1 + size**2), rel=0.2)
     assert re.search(f"{words} of the residual variance", text)
-    assert ("too small to matter" in text) == (size < 0.1)

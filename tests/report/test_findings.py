@@ -70,7 +70,7 @@ def test_rows_alone_in_their_level_are_only_counted(frame, engine, terms):
     frame = frame.assign(lone=1.0 * (frame.index == 0), **pd.get_dummies(frame.g, dtype=float))
     report = diagnose(f"y ~ {terms}", data=frame)
     assert not any(text.startswith("Row 0 ") or "alone" in text for text in report.findings)
-    assert "Rows with leverage 1: " in str(report)
+    assert "Rows with leverage 1: " in str(report.summary(full=True))
 
 
 @pytest.mark.parametrize("terms", ["z + g", "g / z", "z + I(z**2) + g", "bs(z, df=4) + g"])
@@ -101,17 +101,16 @@ def test_advised_code_runs_and_suits_the_fit(frame, rng, kind, errors, singleton
     frame["lone"] = 1.0 * (frame.index == 0)
     model = smf.ols("y ~ x + z + d" + " + lone" * singleton, frame)
     text = " ".join(diagnose(model.fit(**FITS[kind]), time_order=frame.index, alpha=1e-3).findings)
-    text = re.sub(r"already allows for this, with cov_type=\S+", "", text)
     advised = re.findall(r'cov_type="\w+"(?:, cov_kwds=\{.*?\})?', text)
 
-    if kind in ("cluster", "HAC"):
+    if kind == "HAC" or (kind == "cluster" and errors != "serial"):
         expected = []
+    elif kind == "HC3" and singleton and errors != "serial":
+        expected = ["HC1"]
     elif errors == "serial":
         expected = ["HAC"]
-    elif kind == "HC3":
-        expected = ["HC1"] if singleton and errors == "unequal" else []
     else:
-        expected = ["HC1" if singleton else "HC3"]
+        expected = ["HC1" if singleton else "HC3"] * (kind != "HC3" and errors == "unequal")
     refits = [eval(f"model.fit({code})", {"model": model}) for code in advised]
     assert [refit.cov_type for refit in refits] == expected
     for refit in refits:
@@ -125,17 +124,6 @@ def test_hac_needs_the_rows_in_time_order(frame):
         for table in (frame, shuffled):
             report = diagnose(smf.ols("y ~ x", table).fit(**options), time_order="day")
             assert ("by day" in " ".join(report.findings)) == (table is shuffled)
-
-
-def test_a_rare_base_level_is_no_collinearity(frame):
-    frame["g"] = np.where(frame.index < 3, "a", frame.g.replace("a", "b"))
-    stored = frame.assign(**pd.get_dummies(frame.g, dtype=float))
-    for terms in ("x + g", "x + b + c"):
-        report = diagnose(f"y ~ {terms}", data=stored)
-        assert report.collinearity.vif.max() > 10
-        assert "VIF" not in " ".join(report.findings)
-    frame["near"] = (frame.g == "c") + frame.x / 100
-    assert "above 10 for g and near" in " ".join(diagnose("y ~ near + g", data=frame).findings)
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,7 @@ from scipy import stats
 
 import yatchew_sm as ys
 
-from ..datasets import load, ols
+from ..datasets import load, ols, words
 
 
 @pytest.fixture(scope="module")
@@ -28,25 +28,28 @@ def test_the_verdict_and_the_repair_come_first(report, wages):
     assert formula in str(report)
     page = report.to_html()
     assert page.index(formula) < page.index("<img")
-    assert re.findall("<h3>(.*?)</h3>", page)[1:7] == [
-        "Verdict",
-        "Suggested repair",
-        "Where the form fails",
-        "Other findings",
+    shown = re.findall("<h3>(.*?)</h3>", page)[1:]
+    assert shown == ["Verdict", "Suggested repair", "Where the form fails", "Tests"]
+    assert re.findall("<summary>(.*?)</summary>", page) == [
         "Other plots",
-        "Tests",
+        "Notes",
+        "What the repair changes",
+        "Functional form by regressor",
+        "Collinearity",
+        "Most influential rows",
     ]
     assert re.findall('alt="Residuals against (.*?)"', page) == ["exper", "educ", "tenure"]
 
 
 def test_coefficients_that_move_are_shown():
     report = ys.diagnose("income ~ age + educ", data=load("statsmodels:anes96"))
-    assert "The coefficient of educ moves" in str(report)
-    assert f"{report.suggestion.coefficients.after['educ']:.3f}" in str(report)
+    assert "more than a standard error: age and educ" in words(report, full=True)
+    assert f"{report.suggestion.coefficients.after['educ']:.3f}" in words(report, full=True)
 
 
-def test_the_summarys_tables_keep_their_places(report):
-    firsts = [table.data[1][0] for table in report.summary().tables]
+@pytest.mark.parametrize("full", [False, True])
+def test_the_summarys_tables_keep_their_places(report, full):
+    firsts = [table.data[1][0] for table in report.summary(full=full).tables]
     assert firsts == ["Yatchew", "educ", "educ", report.influence.index[0]]
 
 
@@ -66,7 +69,7 @@ def test_tests_go_by_their_names_but_the_keys_stay(report):
         "jarque_bera",
     ]
     assert not any(key in str(report) for key in keys)
-    assert "Breusch-Pagan" in report.findings[1]
+    assert "Breusch-Pagan" in str(report)
 
 
 def test_a_disagreement_with_the_scan_is_explained(report, rng):

@@ -19,15 +19,16 @@ def test_findings_say_what_to_do(frame, rng):
     form, spread, *_ = diagnose("y ~ z + x", data=frame).findings
     assert "wrong in x " in form
     assert 'cov_type="HC3"' in spread
-    assert "wrong mean also trips" in spread
     robust = smf.ols("y ~ z + x", frame).fit(cov_type="HC1")
-    assert "already allows" in diagnose(robust).findings[1]
+    assert "variance does not" not in " ".join(diagnose(robust).findings)
 
 
 def test_a_non_rejection_is_not_called_proof(fit):
     report = diagnose(fit, alpha=1e-6)
     assert set(report.to_frame().verdict) == {"no evidence"}
-    assert all("does not prove" in finding for finding in report.findings)
+    assert report.findings == (
+        f"The scan finds no evidence against the functional form (p = {report.scan.pvalue:.4f}).",
+    )
     assert "reject" in set(diagnose(fit, alpha=0.999).to_frame().verdict)
 
 

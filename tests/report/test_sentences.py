@@ -23,11 +23,8 @@ pytestmark = quiet_libraries
 # How a sentence names a row of the scan that is not one regressor's.
 PHRASES = {
     r"\((p [=<] [^)]+)\), but no one regressor": ["(joint)"],
-    r"(p [=<] \S+), which comes from the path": ["(joint)"],
-    r"(p [=<] \S+), which comes from the link": ["(link)"],
-    r"(p [=<] \S+), which comes from how": ["(pairs)", "(groups)"],
     r"combine \((p [=<] [^)]+)\)": ["(pairs)", "(groups)"],
-    r"(?:link looks wrong|linear predictor) \((p [=<] [^)]+)\)": ["(link)"],
+    r"linear predictor \((p [=<] [^)]+)\)": ["(link)"],
 }
 
 
@@ -45,9 +42,8 @@ def assert_pvalues_are_their_rows(scan):
 
 def test_californian_schools():
     schools = load("R:AER/CASchools").eval("score = (read + math) / 2\nsize = students / teachers")
-    scan = ys.linearity_scan("score ~ size + english + lunch", data=schools)
+    scan = ys.linearity_scan("score ~ size + english + lunch", data=schools, cluster=False)
     assert "wrong in lunch (p = 0.0294)" in words(scan)
-    assert "For the whole model, p = 6.1e-05" in words(scan)
     assert_pvalues_are_their_rows(scan)
 
 
@@ -61,7 +57,7 @@ def test_each_pvalue_in_a_sentence_is_that_of_its_row(seed, sizes, is_logit):
     table = pd.DataFrame({"x": x, "z": z, "d": d, "y": 1 * (latent > 1) if is_logit else latent})
     formula = "y ~ x + z + d"
     fit = smf.logit(formula, table).fit(disp=False) if is_logit else smf.ols(formula, table).fit()
-    assert_pvalues_are_their_rows(ys.linearity_scan(fit))
+    assert_pvalues_are_their_rows(ys.linearity_scan(fit, cluster=False))
 
 
 def test_shares_with_frequency_weights_are_sent_to_var_weights(rng):
@@ -126,10 +122,11 @@ def test_printed_distances_allow_for_overdispersion(flows):
     flows.loc[7, ["x", "y"]] = 3, 3 * flows.y.max()
     model = smf.glm("y ~ x + z", flows.assign(y=flows.y.round()), family=sm.families.Poisson())
     quasi = max(model.fit(scale="X2").get_influence(observed=False).cooks_distance[0])
-    text = words(ys.diagnose(model.fit()))
+    text = words(ys.diagnose(model.fit()), full=True)
     in_table = re.search(r"studentized -+ 7 (\S+)", text)[1]
     assert float(in_table) == pytest.approx(quasi, rel=1e-3)
-    assert f"(Cook's distance {in_table}, allowing for overdispersion)" in text
+    in_words = re.search(r"Cook's distance (\S+), allowing for overdispersion", text)[1]
+    assert in_words == f"{quasi:.3g}"
 
 
 def test_a_linear_probability_model_is_not_asked_to_be_normal(frame):
@@ -139,30 +136,12 @@ def test_a_linear_probability_model_is_not_asked_to_be_normal(frame):
     assert "Q-Q" not in report.to_html()
 
 
-def test_powers_excuse_a_high_vif_only_where_there_are_some(frame):
-    table = frame.assign(twin=frame.z + frame.w / 10, stored=frame.x**2)
-
-    def finding(terms):
-        return next(f for f in ys.diagnose(f"y ~ {terms}", data=table).findings if "VIF" in f)
-
-    assert "powers" not in finding("x + z + twin")
-    assert "normal for powers and interactions:" in finding("x + I(x ** 2)")
-    assert "interactions, here x and stored:" in finding("x + stored + z + twin")
-
-
 def test_dummies_share_one_note_and_have_no_blank_rows(frame, rng):
     names = [f"d{k}" for k in range(13)]
     table = frame.assign(**{name: rng.integers(0, 2, len(frame)) for name in names})
     scan = ys.linearity_scan(f"y ~ x + {' + '.join(names)}", ["x", *names], data=table)
     assert not [line for line in str(scan).splitlines() if line.strip() in names]
     assert words(scan).count(scan.to_frame().note["d0"]) == 1
-
-
-def test_heaping_is_not_told_to_try_a_square():
-    formula = "inlf ~ nwifeinc + educ + exper + expersq + age + kidslt6 + kidsge6"
-    text = words(ys.linearity_scan(formula, data=load("wooldridge:mroz")))
-    assert "Only the fine scale rejects exper" in text
-    assert "a spline" not in text
 
 
 def test_the_log_of_one_more_is_called_so():

@@ -76,6 +76,7 @@ class TooFewClusters(PoorApproximation):
     units: str
 
     def __str__(self) -> str:
-        bear = f"{self.most:,} of the {self.units} {'bears' if self.most == 1 else 'bear'}"
+        subjects = join_names(self.subjects, MOST_SUBJECTS)
+        bear = f"{self.most:,} {'bears' if self.most == 1 else 'bear'}"
         reason = f"at most {bear} on each" if self.subjects[1:] else f"only {bear} on it"
-        return f"There is too little to test {join_names(self.subjects, MOST_SUBJECTS)}: {reason}."
+        return f"With these {self.units}, {subjects} cannot be tested: {reason}."

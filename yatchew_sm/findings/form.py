@@ -125,7 +125,7 @@ class OtherTestsReject(Finding):
         titles = {"yatchew": "Yatchew's test", "reset": "RESET", "link": "the link test"}
         tests = join_names([f"{titles[row]} ({p_clause(p)})" for row, p in self.pvalues.items()])
         if self.scan_pvalue is None:
-            return f"The functional form is rejected by {tests}. The scan cannot be run."
+            return f"The functional form is rejected by {tests}."
         return (
             f"The scan finds no fault in any regressor ({p_clause(self.scan_pvalue)}), though the "
             f"form is rejected by {tests}."
@@ -140,7 +140,7 @@ class WrongForm(Finding):
     found_cluster: str | None  # the dependence that was found, and that the p-values allow for
 
     def __str__(self) -> str:
-        return f"{self.diagnosis()} {self._advice()}"
+        return f"{self.diagnosis()} {self.advice() or 'suggest_form searches for a repair.'}"
 
     def diagnosis(self) -> str:
         """What is wrong, and by how much."""
@@ -163,14 +163,17 @@ class WrongForm(Finding):
     def _form(self) -> str:
         return f"form of the {self.scale}" if self.scale else "functional form"
 
-    def _advice(self) -> str:
+    def advice(self) -> str:
+        """What to try, if it is something that suggest_form does not; or else empty."""
         first = telling(self.faults)[0]
         if first.periods:
             return (
                 f"The effects absorb any term in {first.row} alone. So interact {first.periods} "
                 f"with a curve in {first.row}, such as its square, and test again."
             )
-        return "suggest_form searches for a repair."
+        return (
+            "Try another link, and test again." if first.row == LINK and self.link_may_help else ""
+        )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -183,13 +186,19 @@ class WrongStructuralForm(WrongForm):
     def _form(self) -> str:
         return "structural equation"
 
-    def _advice(self) -> str:
+    def advice(self) -> str:
         first = telling(self.faults)[0]
-        if instruments := [name for name in first.subjects if name in self.instruments]:
-            endogenous = join_names(self.endogenous)
+        controls = [name for name in first.subjects if name not in self.instruments]
+        endogenous = join_names(self.endogenous)
+        if first.subjects and not controls:
             return (
-                f"Transforming the instrument {instruments[0]} is no cure: the effect of "
-                f"{endogenous} may curve or vary, or the instrument may have an effect of its own."
+                f"Transforming the instrument is no cure: the effect of {endogenous} may curve or "
+                "vary, or the instrument may have an effect of its own."
+            )
+        if len(controls) < len(first.subjects):
+            return (
+                f"The effect of {endogenous} may vary with {controls[0]}: add their interaction, "
+                f"instrumented by that of {join_names(first.subjects)}, and test again."
             )
         if first.subjects[1:]:
             return f"Add the interaction of {join_names(first.subjects)}, and test again."

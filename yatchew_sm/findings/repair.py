@@ -47,10 +47,10 @@ class Repair(Finding):
 
     def _outcome(self) -> str:
         if not self.alterations:
-            return "The search found no repair."
+            return (self.cause and self.cause.advice()) or "The search found no repair."
         changed = f"With {join_names([str(one) for one in self.alterations], MOST_CHANGES)}"
         if self.pvalue is None:
-            return f"{changed}, the scan cannot be run again."
+            return f"{changed}, the scan has nothing left to test."
         pvalue = p_clause(self.pvalue)
         if self.rejected:
             return f"{changed}, the scan still rejects ({pvalue}), in {_places(self.rejected)}."

@@ -36,6 +36,7 @@ ORDER: Kinds = (
     MissingConstant,
     FarOutValue,
     Cutoff,
+    FormNotScanned,
     # The p-values cannot be trusted.
     DependenceDoubt,
     DominantRows,
@@ -60,7 +61,6 @@ ORDER: Kinds = (
     InfluentialRows,
     ExactlyCollinear,
     # What calls for no action.
-    FormNotScanned,
     Reassurance,
     EstimateNotChecked,
 )
@@ -83,8 +83,8 @@ UNDERCUTS: dict[type[Finding], Kinds] = {
     EstimateMoves: (Repair,),
     Repair: (WrongForm, Miscalibrated),
     WrongForm: (Miscalibrated,),
-    SerialCorrelation: (IfIndependent,),
-    OtherTestsReject: (FormNotScanned, Reassurance),
+    SerialCorrelation: (RobustErrorsFail, IfIndependent),
+    OtherTestsReject: (Reassurance,),
 }
 
 

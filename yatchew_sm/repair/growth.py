@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..findings.form import JOINT, LINK
 from ..results.scan import doubtful_rows
 from .candidates import Candidates, Changes
 from .changes import CONSTANT, Change, Subjects, with_changes
@@ -40,10 +41,16 @@ class Growth:
         return model
 
     def suspects(self, model: Model) -> list[list[Subjects]]:
-        """The variables and pairs to try, in batches: first the faults, then the doubtful rows."""
+        """The variables and pairs to try, in batches: first the faults, then the doubtful rows.
+
+        If the scan blames any, the first change must be to one of them. A formula could otherwise
+        pass with a change to a regressor that the scan has cleared, and none to the one it named.
+        """
         assert model.scan is not None
-        batches: list[list[Subjects]] = []
-        for rows in (self.models.faults(model), doubtful_rows(model.scan, self.models.alpha)):
+        faults, batches = self.models.faults(model), list[list[Subjects]]()
+        may_look_further = model.changes or all(row.name in (JOINT, LINK) for row in faults)
+        doubtful = doubtful_rows(model.scan, self.models.alpha) if may_look_further else []
+        for rows in (faults, doubtful):
             found = dict.fromkeys(row.subjects for row in rows)
             new = [subjects for subjects in found if subjects not in model.changes]
             batches += [new[k : k + MOST_SUSPECTS] for k in range(0, len(new), MOST_SUSPECTS)]

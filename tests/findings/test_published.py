@@ -1,0 +1,93 @@
+"""The verdicts on published regressions."""
+
+import numpy as np  # noqa: F401 (for the formulas)
+import pytest
+import statsmodels.formula.api as smf
+
+import yatchew_sm as ys
+
+from ..datasets import ignore_cautions, load, words
+
+pytestmark = ignore_cautions
+
+HEDONIC = (
+    "mv ~ crim + zn + indus + chas + nox + rm + age + dis + rad + tax + ptratio + blacks + lstat"
+)
+
+
+def test_kiel_and_mcclain_lose_their_significance():
+    formula = "lrprice ~ y81 * nearinc + age + agesq + lintst + lland + larea + rooms + baths"
+    fit = smf.ols(formula, load("wooldridge:kielmc")).fit()
+    assert fit.pvalues["y81:nearinc"] < 0.05
+    text = words(ys.check_estimate(fit, "y81:nearinc"))
+    assert "now includes zero, unlike the fit's own" in text
+    assert "hardly" not in text
+
+
+def test_a_precise_estimate_that_moves_by_many_standard_errors_may_hardly_change():
+    formula = "np.log(wage) ~ experience + I(experience**2) + education + ethnicity + parttime"
+    check = ys.check_estimate(formula, "education", data=load("R:AER/CPS1988"))
+    assert check.pvalue < 1e-3
+    assert "hardly changes" in words(check)
+
+
+def test_nerloves_curve_in_the_focus_leads():
+    formula = "np.log(cost) ~ np.log(output) + np.log(labor) + np.log(fuel) + np.log(capital)"
+    fit = smf.ols(formula, load("R:AER/Electricity1955")[:145]).fit()
+    first, second, *_ = ys.diagnose(fit, focus="np.log(output)").findings
+    assert first.startswith("The form looks wrong in the focus itself, np.log(output)")
+    assert "hardly changes" in second
+
+
+def test_a_discontinuity_replaces_the_flexible_estimate():
+    table = load("R:causaldata/gov_transfers")
+    fit = smf.ols("Support ~ Participation * Income_Centered", table).fit(cov_type="HC1")
+    report = ys.diagnose(fit, focus="Participation")
+    assert report.warnings == report.findings[:1] == report.estimate_check.warnings
+    assert report.findings[0].startswith("A cutoff in Income_Centered decides Participation")
+    flexible = f"{report.estimate_check.to_frame().estimate['flexible']:.2f}"
+    for result in (report, report.estimate_check):
+        assert flexible not in words(result)
+        assert flexible in words(result, full=True)
+
+
+def test_a_cutoff_that_decides_one_factor_of_a_product():
+    table = load("wooldridge:injury").query("ky == 1")
+    check = ys.check_estimate(
+        "ldurat ~ afchnge * highearn + lprewage", "afchnge:highearn", data=table
+    )
+    assert check.warnings[0].startswith("A cutoff in lprewage decides highearn")
+
+
+def test_hedonic_prices_are_judged_by_town():
+    fit = smf.ols(HEDONIC, load("R:plm/Hedonic")).fit()
+    report, by_town = ys.diagnose(fit), ys.suggest_form(fit, cluster="townid")
+    assert 'cluster="townid"' in report.findings[0]
+    assert "looks wrong in lstat (p = 0.0301), with the errors clustered by" in report.findings[1]
+    assert "nox" not in " ".join(report.findings)
+    assert report.suggestion.formula == by_town.formula == ys.suggest_form(fit).formula
+    assert ys.specification_table([fit]).to_frame().loc["suspect"].item() == "lstat"
+
+    # The figures that were asked for stay, but nothing is printed or drawn from them.
+    assert report.scan.to_frame().pvalue["nox"] < 1e-14
+    assert "nox 0.1953" in words(report.scan)
+    assert report.scan.plot().axes[3].get_title() == "adjusted p = 0.1953"
+
+
+def test_a_series_that_passes_in_time_order_gets_no_suspect_and_no_repair():
+    fit = smf.ols("gfr ~ pe + ww2 + pill", load("wooldridge:fertil3")).fit()
+    report = ys.diagnose(fit, focus="pe")
+    assert 'time_order="year"' in report.findings[0]
+    assert not any("wrong" in text or "variance" in text for text in report.findings)
+    assert report.suggestion.changes.empty
+    assert report.estimate_check.cluster == "time blocks of year"
+    assert ys.specification_table([fit]).to_frame().loc["suspect"].item() == "related errors"
+
+
+@pytest.mark.filterwarnings("ignore::statsmodels.tools.sm_exceptions.ConvergenceWarning")
+def test_a_sleep_study_gets_one_sentence():
+    table = load("R:lme4/sleepstudy")
+    report = ys.diagnose(smf.mixedlm("Reaction ~ Days", table, groups=table.Subject).fit())
+    assert report.findings == (
+        "The scan finds no evidence against the functional form (p = 0.6953).",
+    )

@@ -1,0 +1,183 @@
+"""Which findings stand, in what order, and how much of that is printed."""
+
+import re
+import warnings
+
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.api as sm
+import statsmodels.formula.api as smf
+from scipy import special
+
+import yatchew_sm as ys
+from yatchew_sm.findings.kinds import Finding
+from yatchew_sm.findings.verdict import ORDER, UNDERCUTS
+
+from ..datasets import ignore_cautions, words
+
+pytestmark = ignore_cautions
+
+
+def kinds(base=Finding):
+    return {kind for child in base.__subclasses__() for kind in (child, *kinds(child))}
+
+
+def place(kind):
+    return [issubclass(kind, one) for one in ORDER].index(True)
+
+
+def test_every_kind_has_a_place_and_undercuts_only_later_ones():
+    worded = [kind for kind in kinds() if kind.__str__ is not Finding.__str__]
+    assert len({place(kind) for kind in worded}) == len(ORDER)
+    for earlier, undercut in UNDERCUTS.items():
+        latest = max(place(kind) for kind in worded if issubclass(kind, earlier))
+        assert all(latest <= place(kind) for kind in worded if issubclass(kind, undercut))
+
+
+def said(report):
+    return " ".join(report.findings)
+
+
+@pytest.fixture
+def curved(rng):
+    """y bends in x, and d is unrelated to both x and z."""
+    x, z, d = rng.normal(size=(3, 800))
+    return pd.DataFrame({"x": x, "z": z, "d": d, "y": d + x**2 / 2 + z + rng.normal(size=800)})
+
+
+def test_the_order_of_the_findings(curved, rng):
+    table = curved.assign(y=curved.y + curved.d**2 + 2 * np.abs(curved.z) * rng.normal(size=800))
+    table = table.assign(w=rng.normal(size=800)).assign(w=lambda t: t.w.mask(t.index < 30, -999))
+    report = ys.diagnose(smf.ols("y ~ d + x + z + w", table).fit(), focus="d")
+    starts = ["Rows 0, 1", "The form looks wrong in the focus", "With flexible", "The functional"]
+    assert all(map(str.startswith, report.findings, starts))
+    assert report.findings[4].startswith("The error variance")
+    assert [text in words(report) for text in report.findings] == [True] * 3 + [False] * 2
+    assert "2 more findings" in words(report)
+    assert "~" not in words(report)  # The repair is not among the findings that are printed.
+    assert all(text in words(report, full=True) for text in report.findings)
+    assert report.suggestion.formula in words(report, full=True)
+
+
+def test_a_model_that_was_not_meant_replaces_the_findings_on_its_form(curved):
+    fit = smf.ols("y ~ d + x + x**2 + z", curved).fit()
+    report = ys.diagnose(fit, focus="d")
+    assert report.findings == report.warnings
+    assert "Write I(x**2)" in said(report)
+    assert report.scan.pvalue < 1e-10
+    assert report.estimate_check is not None
+
+
+def test_a_moved_estimate_replaces_the_repair_but_not_its_cause(curved):
+    bent = curved.assign(d=curved.d + curved.x**2, y=curved.y + curved.x**2)
+    moved, still = (ys.diagnose("y ~ d + x + z", data=t, focus="d") for t in (bent, curved))
+    assert "falls by" in moved.findings[0]
+    assert "hardly changes" in still.findings[0]
+    for report in (moved, still):
+        assert said(report).count("looks wrong in x") == 1
+        assert (report.suggestion.formula in str(report)) == (report is still)
+        assert str(report).count("~") == (report is still)
+
+
+def test_a_repair_alone_cures_what_only_looks_like_a_fault_in_the_focus(curved):
+    table = curved.assign(d=curved.x + curved.d / 2, y=curved.y - curved.d)
+    report = ys.diagnose("y ~ d + x + z", data=table, focus="d")
+    assert report.scan.to_frame().pvalue["d"] < 1e-6
+    assert "focus itself" not in said(report)
+
+
+def test_the_factors_of_a_product_are_not_the_focus(curved):
+    table = curved.assign(post=1 * (curved.z > 0), treated=curved.index % 2)
+    table["y"] += 2 * table.treated * table.d
+    report = ys.diagnose("y ~ post * treated + d", data=table, focus="post:treated")
+    assert "in how treated and d combine" in said(report)
+    assert "seems to vary" not in said(report)
+
+
+def test_a_wrong_form_replaces_a_failed_calibration(curved, rng):
+    table = curved.assign(y=rng.binomial(1, special.expit(2 * curved.x + 2 * curved.x**2 - 2)))
+    report = ys.diagnose(smf.logit("y ~ x", table).fit(disp=False))
+    assert report.to_frame().verdict["calibration"] == "reject"
+    assert "probabilities" not in said(report)
+
+
+def test_extreme_leverage_is_said_only_of_a_rejection_and_not_of_one_row(rng):
+    x = np.append(rng.normal(size=294), [9, -9, 10, -10, 11, -11])
+    noise = np.append(rng.normal(size=294), [6, 6, -6, -6, 6, 6])
+    passing = ys.diagnose("y ~ x", data={"x": x, "y": x + noise})
+    failing = ys.diagnose("y ~ x", data={"x": x, "y": x + noise + np.sin(3 * x)})
+    for report in (passing, failing):
+        assert report.scan.warnings[0].startswith("Extreme leverage")
+        assert ("Extreme leverage" in said(report)) == (report is failing)
+
+
+def test_checks_that_need_no_action_get_no_sentence(rng):
+    x = rng.uniform(5, 6, 500)
+    table = pd.DataFrame({"x": x, "y": x**2 + (x - 4.9) * rng.standard_t(4, 500)})
+    report = ys.diagnose(smf.ols("y ~ x + I(x**2)", table).fit(cov_type="HC1"))
+    assert set(report.to_frame().verdict[["breusch_pagan", "jarque_bera"]]) == {"reject"}
+    assert report.collinearity.vif.min() > 100
+    assert len(report.findings) == 1
+
+
+def test_the_word_for_the_dispersion_agrees_with_its_figure(rng):
+    # Large counts vary too little, which decides Dean's test. Small ones vary far too much.
+    is_large = np.arange(600) % 2
+    counts = np.where(is_large, 500 + rng.integers(0, 2, 600), 40 * (rng.random(600) < 0.03))
+    fit = sm.GLM(counts, sm.add_constant(is_large), sm.families.Poisson()).fit()
+    report = ys.diagnose(fit)
+    assert report.to_frame().statistic["dispersion"] < -2
+    assert f"overdispersed: Pearson's chi-square is {fit.pearson_chi2 / 598:.3g}" in said(report)
+
+
+def test_a_name_with_a_full_stop_cuts_no_sentence_short(rng):
+    rooms = rng.integers(1, 4, 300)
+    design = sm.add_constant(pd.DataFrame({"No. of rooms": rooms}))
+    suggestion = ys.suggest_form(sm.OLS((rooms == 2) + rng.normal(size=300) / 2, design).fit())
+    assert "a square in No. of rooms, the scan has nothing left to test." in words(suggestion)
+
+
+def test_each_kind_of_warning_can_be_filtered(curved):
+    clustered = smf.ols("y ~ x", curved).fit(
+        cov_type="cluster", cov_kwds={"groups": curved.index // 8}
+    )
+    calls = {
+        ys.FitWarning: lambda: ys.collinearity(smf.ols("y ~ x + x**2", curved).fit()),
+        ys.DependenceWarning: lambda: ys.het_white_fitted(clustered),
+        ys.ApproximationWarning: lambda: ys.het_white_bootstrap("y ~ x", data=curved, reps=5),
+        ys.EstimateWarning: lambda: ys.specification_table(
+            ["y ~ t + z"], "t", data=curved.assign(t=1 * (curved.z > 0))
+        ),
+    }
+    for category, call in calls.items():
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            result = call()
+        assert issubclass(category, ys.SpecificationWarning)
+        assert [(one.category, one.filename) for one in caught] == [(category, __file__)]
+        assert result.warnings == (str(caught[0].message),)
+        assert type(result.warnings[0]) is str
+
+
+@pytest.mark.parametrize(
+    "columns, order, sentence",
+    [
+        ("x", 1, r"The functional form is rejected at the 5% level \(p = \S+\)\. ="),
+        ("x", 2, r"A polynomial of degree 2 is not rejected at the 5% level \(p = \S+\)\. ="),
+        ("z", 1, r"The functional form is not rejected at the 5% level \(p = \S+\)\. ="),
+        (["z", "d"], 1, r"is not rejected at the 5% level \(p = \S+\)\. .* linearity_scan"),
+    ],
+)
+def test_yatchews_test_says_what_it_means(curved, columns, order, sentence):
+    result = ys.linear_specification_yatchew("y ~ d + x + z", columns, data=curved, order=order)
+    assert re.search(sentence, words(result))
+
+
+def test_yatchews_test_hides_the_options_that_are_defaults(curved):
+    labels = ("Method", "Heteroskedasticity-robust", "Order", "Differencing order")
+    plain = ys.linear_specification_yatchew("y ~ x", data=curved)
+    chosen = ys.linear_specification_yatchew("y ~ x", None, True, data=curved, diff_order=3)
+    assert [label in words(plain) for label in labels] == [False] * 4
+    assert [label in words(chosen) for label in labels] == [False, True, False, True]
+    assert all(label in words(plain, full=True) for label in labels)
