@@ -17,7 +17,7 @@ endef
 
 .PHONY: demo test test-slow lint docs sanitize test-clang test-plain-c test-arm64 wheel \
   speed report-speed speed-guards path-length simulations size \
-  groups dependence dependence-speed two-way undeclared mixed \
+  groups dependence dependence-speed two-way undeclared published mixed \
   everyday weights-speed glm glm-speed repair repair-speed estimate estimate-speed instruments instruments-speed clean
 
 demo: $(VENV)/demo-ready
@@ -106,6 +106,9 @@ two-way: $(VENV)/peers-ready
 
 undeclared: $(VENV)/peers-ready
 	$(BIN)/python benchmarks/undeclared.py
+
+published: $(VENV)/peers-ready
+	$(BIN)/python benchmarks/published.py
 
 mixed: $(VENV)/peers-ready
 	$(BIN)/python benchmarks/mixed.py

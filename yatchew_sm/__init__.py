@@ -32,7 +32,7 @@ from .results.suggestion import FormSuggestion
 from .results.table import SpecificationTable
 from .results.yatchew import YatchewResult
 
-__version__ = "0.9.0"
+__version__ = "0.10.0"
 
 __all__ = [
     "ApproximationWarning",

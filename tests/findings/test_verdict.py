@@ -91,7 +91,8 @@ def test_the_factors_of_a_product_are_not_the_focus(curved):
     table = curved.assign(post=1 * (curved.z > 0), treated=curved.index % 2)
     table["y"] += 2 * table.treated * table.d
     report = ys.diagnose("y ~ post * treated + d", data=table, focus="post:treated")
-    assert "in how treated and d combine" in said(report)
+    assert "in how d and treated combine" in said(report)
+    assert "without focus=" in said(report)
     assert "seems to vary" not in said(report)
 
 
@@ -165,7 +166,7 @@ def test_each_kind_of_warning_can_be_filtered(curved):
     [
         ("x", 1, r"The functional form is rejected at the 5% level \(p = \S+\)\. ="),
         ("x", 2, r"A polynomial of degree 2 is not rejected at the 5% level \(p = \S+\)\. ="),
-        ("z", 1, r"The functional form is not rejected at the 5% level \(p = \S+\)\. ="),
+        ("d", 1, r"The functional form is not rejected at the 5% level \(p = \S+\)\. ="),
         (["z", "d"], 1, r"is not rejected at the 5% level \(p = \S+\)\. .* linearity_scan"),
     ],
 )

@@ -40,19 +40,22 @@ class Repair(Finding):
     rejected: Sequence[Fault]  # by that scan, less what is put down to the focus
     uncured: Sequence[Fault]  # whose evidence remains, although that scan passes
     leaves_focus_fault: bool
+    controls_pass: bool  # whether it passes a scan that leaves out any focus
 
     def __str__(self) -> str:
         diagnosis = "" if self.cause is None else self.cause.diagnosis()
         return f"{diagnosis} {self._outcome()}".strip()
 
     def _outcome(self) -> str:
+        if not self.alterations and self.controls_pass:
+            return "A repair would have to change the focus: call suggest_form without focus=."
         if not self.alterations:
             return (self.cause and self.cause.advice()) or "The search found no repair."
         changed = f"With {join_names([str(one) for one in self.alterations], MOST_CHANGES)}"
         if self.pvalue is None:
             return f"{changed}, the scan has nothing left to test."
         pvalue = p_clause(self.pvalue)
-        if self.rejected:
+        if self.rejected and not (self.leaves_focus_fault and self.controls_pass):
             return f"{changed}, the scan still rejects ({pvalue}), in {_places(self.rejected)}."
         if self.leaves_focus_fault:
             return f"{changed}, only the fault in the focus is left."

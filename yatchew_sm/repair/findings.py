@@ -59,9 +59,10 @@ def findings_on_the_form(
         cause=cause,
         alterations=outcome.alterations,
         pvalue=None if latest is None else latest.pvalue,
-        rejected=[] if on_focus and outcome.controls_pass else left,
+        rejected=left,
         uncured=outcome.uncured,
         leaves_focus_fault=bool(on_focus),
+        controls_pass=outcome.controls_pass,
     )
     return [*on_focus, *found, repair]
 
