@@ -10,6 +10,7 @@ from .kinds import USUAL_LEVEL, Finding
 # The scan's rows that are not one regressor's.
 PAIRS, GROUPS, JOINT, LINK = "(pairs)", "(groups)", "(joint)", "(link)"
 MOST_NAMED = 3  # in one sentence
+TRY_A_REPAIR = "suggest_form searches for a repair."
 
 
 class Fault(NamedTuple):
@@ -140,7 +141,7 @@ class WrongForm(Finding):
     found_cluster: str | None  # the dependence that was found, and that the p-values allow for
 
     def __str__(self) -> str:
-        return f"{self.diagnosis()} {self.advice() or 'suggest_form searches for a repair.'}"
+        return f"{self.diagnosis()} {self.advice()}".strip()
 
     def diagnosis(self) -> str:
         """What is wrong, and by how much."""
@@ -155,10 +156,12 @@ class WrongForm(Finding):
             )
         if not first.subjects:
             return f"{wrong} ({p_clause(first.pvalue)}){under}, but no one regressor stands out."
-        places = [f"{place_of(fault)} ({p_clause(fault.pvalue)})" for fault in named[:MOST_NAMED]]
-        places += [f"{len(named) - MOST_NAMED} more"] if named[MOST_NAMED:] else []
+        places = [
+            f"in {place_of(fault)} ({p_clause(fault.pvalue)})" for fault in named[:MOST_NAMED]
+        ]
+        places += [f"in {len(named) - MOST_NAMED} more"] if named[MOST_NAMED:] else []
         size = _size(first, "The first of these" if named[1:] else "That")
-        return f"{wrong} in {join_names(places)}{under}.{size}"
+        return f"{wrong} {join_names(places)}{under}.{size}"
 
     def _form(self) -> str:
         return f"form of the {self.scale}" if self.scale else "functional form"

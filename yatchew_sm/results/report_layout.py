@@ -86,18 +86,18 @@ class Layout:
         title, check = "The estimate", self.check
         if check is None:
             return Section(title)
-        caption = "The flexible estimate allows for curves and interactions in the controls."
-        gallery = Gallery(estimate_drawings(check), caption, 2)
-        return Section(title, [estimate_table(check, full=False)], gallery)
+        blocks: list[Block] = [estimate_table(check, full=False)]
+        if flexible_formula(check) and not self.prints_repair:
+            blocks.append(Paragraph("The flexible model is the report's estimate_check.formula."))
+        return Section(title, blocks, _estimate_gallery(check))
 
     def _flexible_model(self) -> Section:
         title, check = "The model with flexible controls", self.check
         if check is None:
             return Section(title)
         notes = [note for note in check.notes if note not in self.notes]
-        return Section(
-            title, [estimate_table(check, full=True), *flexible_formula(check), *bullets(notes)]
-        )
+        blocks = [estimate_table(check, full=True), *flexible_formula(check), *bullets(notes)]
+        return Section(title, blocks, None if self.prints_estimate else _estimate_gallery(check))
 
     def _repair(self) -> Section:
         """The formula, and the notes that are about it."""
@@ -152,3 +152,8 @@ class Layout:
             *([Paragraph(stages)] if self.has_two_stages else []),
             *([Paragraph(exact)] if self.exactly_fitted else []),
         ]
+
+
+def _estimate_gallery(check: EstimateCheck) -> Gallery:
+    caption = "The flexible estimate allows for curves and interactions in the controls."
+    return Gallery(estimate_drawings(check), caption, 2)

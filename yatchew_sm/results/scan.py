@@ -16,6 +16,7 @@ from ..findings.fit import MissingConstant
 from ..findings.form import (
     JOINT,
     LINK,
+    TRY_A_REPAIR,
     Fault,
     FormNotScanned,
     ScanPasses,
@@ -114,9 +115,13 @@ class ScanResult(HypothesisResult):
         errors = "robust to heteroskedasticity" if self.het_robust else "assuming equal variances"
         if shown.cluster is not None:
             errors = f"clustered by {shown.cluster}"
+        can_repair = any(
+            isinstance(one, WrongForm) and not one.advice() for one in self._conclusions()
+        )
         return [
             Heading(self.title),
             *self._verdict_blocks(),
+            *([Paragraph(TRY_A_REPAIR)] if can_repair else []),
             *scan_table(shown),
             Paragraph(f"{self.nobs:,} observations; {errors}; suspects named at the 5% level."),
             *bullets([*(self._hypotheses() if full else ()), *self.notes]),
