@@ -9,12 +9,13 @@ import pytest
 import statsmodels.api as sm
 import statsmodels.formula.api as smf
 from scipy import special
+from statsmodels.sandbox.regression.gmm import IV2SLS
 
 import yatchew_sm as ys
 from yatchew_sm.findings.kinds import Finding
 from yatchew_sm.findings.verdict import ORDER, UNDERCUTS
 
-from ..datasets import ignore_cautions, words
+from ..datasets import ignore_cautions, load, words
 
 pytestmark = ignore_cautions
 
@@ -182,3 +183,41 @@ def test_yatchews_test_hides_the_options_that_are_defaults(curved):
     assert [label in words(plain) for label in labels] == [False] * 4
     assert [label in words(chosen) for label in labels] == [False, True, False, True]
     assert all(label in words(plain, full=True) for label in labels)
+
+
+def test_a_dominant_row_replaces_the_warning_of_extreme_leverage():
+    report = ys.diagnose("price ~ lotsize + sqrft + bdrms", data=load("wooldridge:hprice1"))
+    assert report.scan.warnings[0].startswith("Extreme leverage")
+    assert report.findings[0].startswith("Row 76 moves the fit")
+    assert "leverage" not in said(report)
+
+
+def test_a_pass_is_not_offered_where_the_test_could_hardly_reject(curved, rng):
+    weak = curved.assign(y=curved.d + rng.normal(size=800))
+    weak = IV2SLS(weak.y, sm.add_constant(weak[["d", "z"]]), sm.add_constant(weak[["x", "z"]]))
+    two_clusters = curved.assign(unit=curved.index // 20, x=curved.x * (curved.index < 40))
+    rare = np.append(rng.binomial(1, special.expit(3 * curved.x[1:])), 0)
+    impossible = sm.Logit(rare, sm.add_constant(np.append(curved.x[1:], 5))).fit(disp=False)
+    for result, cause in (
+        (ys.linearity_scan(weak.fit()), "are weak"),
+        (ys.linear_specification_yatchew("z ~ x", data=two_clusters, cluster="unit"), "only 2"),
+        (ys.linear_specification_yatchew(impossible, het_robust=True), "almost no chance"),
+    ):
+        assert result.pvalue > 0.05
+        assert cause in words(result)
+        assert not re.search("no evidence|not rejected", words(result))
+
+
+def test_a_flexible_estimate_answers_a_curved_instrument(curved):
+    table = curved.assign(z=curved.z + curved.x**2)
+    table["d"] += table.z
+    fit = IV2SLS(table.y, sm.add_constant(table[["d", "x"]]), sm.add_constant(table[["z", "x"]]))
+    assert "LATE" in said(ys.diagnose(fit.fit()))
+    assert "LATE" not in said(ys.diagnose(fit.fit(), focus="d"))
+
+
+def test_another_test_that_rejects_replaces_the_pass():
+    report = ys.diagnose("lsalary ~ lsales + roe + ros", data=load("wooldridge:ceosal1"))
+    assert report.to_frame().verdict[1:3].tolist() == ["no evidence", "reject"]
+    (finding,) = report.findings
+    assert finding.endswith("though the form is rejected by RESET (p = 0.0121).")
