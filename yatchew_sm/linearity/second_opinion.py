@@ -9,6 +9,7 @@ from ..findings.related_errors import RelatedErrors
 from ..results.scan import ScanResult
 from ..results.yatchew import YatchewResult
 from ..sample.dependence import supposing
+from ..sample.stated import ROW_ORDER
 from ..undeclared.search import find_explanation
 from .groundwork import Groundwork
 
@@ -38,13 +39,18 @@ def second_opinion(
     except NotApplicable:
         again = None
     still_rejects = again is not None and again.pvalue < alpha
-    if still_rejects and not found.is_strong:
+    if still_rejects and found.kind == "copies":  # Then they were not the cause.
+        return None
+    if not (still_rejects or found.explains_all):  # The test only lost its power.
         return None
     finding = RelatedErrors(
         relation=found.kind,
         name=str(found.labels.name),
         argument=found.argument,
         correlation=found.correlation,
+        duplicates=found.duplicates,
+        is_in_row_order=found.labels.name == ROW_ORDER,
+        is_across_clusters=not sample.dependence.is_independent,
         pvalue=None if again is None else again.pvalue,
         still_rejects=still_rejects,
     )

@@ -1,4 +1,4 @@
-"""Finding the columns of the user's table that could name clusters."""
+"""Finding the columns that could name clusters."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -14,13 +14,17 @@ from ..sample.sample import Sample
 from ..words import quoted
 from .excerpt import Excerpt, spread_rows
 from .flexible import Flexible
-from .relations import rough_score
+from .patterns import patterns
 
-# With fewer, a label is an omitted factor more than a cluster, and a clustered test has no power.
-FEWEST_GROUPS = 8
-# A wide table is screened on this many values, or so many for each row. The best are examined.
-SCREENED_VALUES, SCREENED_PER_ROW, SHORTLIST = 250_000, 4, 8
-FEWEST_SCREENED_ROWS = 500
+# With fewer groups, or a larger one, a label is an omitted factor more than a cluster, and a
+# clustered test has little power.
+FEWEST_GROUPS, LARGEST_SHARE = 8, 0.25
+# A wide table is screened on about this many values, and its best few columns are examined.
+SCREENED_VALUES, FEWEST_SCREENED_ROWS, SHORTLIST = 250_000, 500, 3
+# On a grid, most gaps between values are within this ratio of the next gap.
+EVEN_GAPS = 1.25
+# Under a curve, the closest groups' means differ by under this share of what others' do.
+FEWEST_PAIRS, SMOOTH = 20, 1 / 3
 
 
 class Label(NamedTuple):
@@ -28,74 +32,91 @@ class Label(NamedTuple):
     values: Floats | None  # if the label is a number, which may be a quantity
 
 
-def shortlist(sample: Sample, excerpt: Excerpt, flexible: Flexible) -> tuple[set[str], int]:
-    """The names that are worth examining, and how many labels there are."""
-    budget = max(SCREENED_VALUES, SCREENED_PER_ROW * sample.nobs)
+def table_labels(sample: Sample, excerpt: Excerpt, flexible: Flexible) -> tuple[list[Label], int]:
+    """The columns that the residuals follow most, the best first; and how many were tried."""
     width = max(len(sample.lookup.column_names()), 1)
-    some = spread_rows(len(excerpt.rows), max(budget // width, FEWEST_SCREENED_ROWS))
-    residuals = flexible.residuals[some]
+    some = spread_rows(len(excerpt.rows), max(SCREENED_VALUES // width, FEWEST_SCREENED_ROWS))
     scores = {
-        label.groups.name: rough_score(residuals, label.groups)
-        for label in labels_in(sample, excerpt, excerpt.rows[some])
+        label.groups.name: patterns([label.groups], flexible.after[some, None]).item()
+        for label in _labels_in(sample, excerpt.rows[some])
     }
     best = sorted(scores, key=scores.__getitem__, reverse=True)[:SHORTLIST]
-    return set(best), max(len(scores), 1)
+    labels = _labels_in(sample, excerpt.rows, set(best))
+    return sorted(labels, key=lambda label: best.index(label.groups.name)), len(scores)
 
 
-def labels_in(
-    sample: Sample, excerpt: Excerpt, rows: Ints, names: set[str] | None = None
-) -> Iterator[Label]:
-    """The columns that could name clusters: text, categories, dates and whole numbers."""
-    used = {sample.outcome_name, *sample.outcome_inputs, *excerpt.numeric}
-    used.update(
-        name for part in sample.design.parts if not part.categorical for name in part.inputs
-    )
+def _labels_in(sample: Sample, rows: Ints, names: set[str] | None = None) -> Iterator[Label]:
+    """The columns outside the model that hold text, categories, dates or whole numbers."""
+    used = {sample.outcome_name, *sample.outcome_inputs}
+    parts = (*sample.design.parts, *sample.reduced_form.design.parts)
+    used.update(name for part in parts for name in part.inputs)
     for name, column in sample.lookup.every_column(rows, names):
-        if name in used or column.dtype.kind in "bc":
-            continue
         values = to_floats(column) if column.dtype.kind in "iuf" else None
-        if values is not None and not np.array_equal(values, np.rint(values)):
+        if name in used or (values is not None and not np.array_equal(values, np.rint(values))):
             continue
         try:
             groups = Grouping(name, pd.factorize(column.array)[0])
-        except (
-            TypeError,
-            ValueError,
-            NotImplementedError,
-        ):  # as for lists, which cannot be compared
+        except (TypeError, ValueError, NotImplementedError):  # Lists cannot be compared.
             continue
-        if groups.codes.min() >= 0 and could_be_clusters(groups):
+        if groups.codes.min() >= 0 and _could_be_clusters(groups):
             yield Label(groups, values)
 
 
-def could_be_clusters(groups: Grouping) -> bool:
-    """Whether enough groups have several rows, and none has most of them."""
+def regressor_labels(excerpt: Excerpt) -> list[Label]:
+    """The regressors that have few enough values to be measured by group, as a tax rate is."""
+    labels = [Label(Grouping(name, _ranks(x)), x) for name, x in excerpt.regressors.items()]
+    tied = (label for label in labels if 2 * label.groups.count <= len(excerpt.rows))
+    return [label for label in tied if _could_be_clusters(label.groups)]
+
+
+def _could_be_clusters(groups: Grouping) -> bool:
     sizes = np.bincount(groups.codes)
-    return bool(np.count_nonzero(sizes > 1) >= FEWEST_GROUPS and 2 * sizes.max() <= sizes.sum())
+    are_enough = np.count_nonzero(sizes > 1) >= FEWEST_GROUPS
+    return bool(are_enough and sizes.max() <= LARGEST_SHARE * sizes.sum())
 
 
-def is_made_from_a_variable(label: Label, excerpt: Excerpt) -> bool:
-    """Whether the label restates the outcome or a regressor, as their bands or a square do."""
-
-    def gives_the_label(values: Floats, is_outcome: bool) -> bool:
-        order = np.argsort(values, kind="stable")
-        changes = np.count_nonzero(np.diff(label.groups.codes[order]))
-        if changes >= 1.2 * label.groups.count:
-            return False
-        if is_outcome or np.count_nonzero(np.diff(values[order])) > changes:
+def is_a_quantity(label: Label, sample: Sample, excerpt: Excerpt, flexible: Flexible) -> bool:
+    """Whether the label restates a variable of the model, or is a number with a smooth effect."""
+    groups, weights, regressors = label.groups, sample.traits.row_weights, excerpt.regressors
+    if label.values is not None and weights is not None:
+        ranks, used = _ranks(label.values), weights[excerpt.rows]
+        if np.array_equal(ranks, _ranks(used)) or np.array_equal(ranks, _ranks(-used)):
             return True
-        # Each group has its own value, as a town has its tax rate. Its number is in no such order.
-        steps = np.diff(label.values[order]) if label.values is not None else None
-        return steps is not None and bool(np.all(steps >= 0) or np.all(steps <= 0))
+    if any(_restates(groups, x) for x in (excerpt.outcome, *regressors.values())):
+        return True
+    numbers = [x for x in (label.values, *regressors.values()) if x is not None]
+    return any(_follow_a_curve(flexible.after, groups, x) for x in numbers)
 
-    if label.values is not None:  # Hours of work, say, decide whether someone works.
-        steps = np.diff(excerpt.outcome[np.argsort(label.values, kind="stable")])
-        if np.all(steps >= 0) or np.all(steps <= 0):
-            return True
-    regressors = excerpt.numeric.values()
-    return gives_the_label(excerpt.outcome, True) or any(
-        gives_the_label(x, False) for x in regressors
-    )
+
+def _ranks(values: Floats) -> Ints:
+    return np.unique(values, return_inverse=True)[1]
+
+
+def _restates(groups: Grouping, x: Floats) -> bool:
+    """Whether the groups are bands of x, or are its values and these are rounded to a grid."""
+    distinct, changes = np.unique(x), np.count_nonzero(np.diff(groups.codes[np.argsort(x)]))
+    if changes >= groups.count or len(distinct) < groups.count:
+        return False
+    is_a_grid = np.median(np.abs(np.diff(np.log(np.diff(distinct))))) < np.log(EVEN_GAPS)
+    return bool(len(distinct) > groups.count or is_a_grid)
+
+
+def _follow_a_curve(residuals: Floats, groups: Grouping, x: Floats) -> bool:
+    """Whether x is constant within groups, and the groups that are closest in it have close means.
+
+    Groups' own effects would be no closer than any others.
+    """
+    own = np.empty(groups.count)
+    own[groups.codes] = x
+    if not np.array_equal(own[groups.codes], x):
+        return False
+    order, sizes = np.argsort(own, kind="stable"), np.bincount(groups.codes)
+    means = np.bincount(groups.codes, residuals) / sizes
+    closest = np.argsort(np.diff(own[order]), kind="stable")[: max(groups.count // 3, FEWEST_PAIRS)]
+    first, second = order[closest], order[closest + 1]
+    weights = np.minimum(sizes[first], sizes[second])
+    half_gaps = np.average((means[first] - means[second]) ** 2 / 2, weights=weights)
+    return bool(half_gaps < SMOOTH * np.average(means**2, weights=sizes))
 
 
 def as_argument(sample: Sample, name: str, argument: str = "cluster") -> tuple[pd.Series, str]:

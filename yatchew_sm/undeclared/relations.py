@@ -1,112 +1,70 @@
-"""How strongly some values are related: within groups, or from each row to the next.
+"""How strongly the residuals of a flexible fit are related: within groups, or from row to row.
 
-The values have a mean of about 0 and a mean square of 1. Each test allows for unequal variances.
-If they are the residuals of a fit with the orthonormal `basis`, it allows for the fit too, which
-makes the residuals of similar rows differ.
+Each test allows for unequal variances, and for the fit, which makes similar rows' residuals differ.
 """
 
 import math
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
-from scipy import special
+from scipy import linalg, special
 
 from ..algebra.blocks import row_squares
 from ..algebra.groupings import Grouping
-from ..arrays import Flags, Floats, Ints
+from ..arrays import Floats, Ints
 from ..inference.evidence import pearson3_tail
+from .flexible import Flexible
 
+# At 1, a series would never change.
 HIGHEST_CORRELATION = 0.999
-LEAST_SHARE_LEFT = 0.25
-CURVE_LEVEL = 0.01
-FAR_LAG = 3  # in rows
 
 
 class Relation(NamedTuple):
-    correlation: float = 0.0
-    pvalue: float = 1.0  # one-sided
-    gain: float = 0.0  # in normal log-likelihood, over independence; it ranks the explanations
+    correlation: float
+    pvalue: float  # one-sided
+    groups: Grouping | None = None  # None if it is serial
+
+    def draw(self, rows: Ints, count: int) -> Floats:
+        """Columns of standard normal errors that have this relation, on these rows of the fit."""
+        rng, rho = np.random.default_rng(0), self.correlation
+        own = rng.standard_normal((len(rows), count))
+        if self.groups is not None:
+            shared = rng.standard_normal((self.groups.count, count))[self.groups.codes]
+            return math.sqrt(1 - rho) * own + math.sqrt(rho) * shared
+        # Each error is a share of the one before, and a new draw.
+        carried = rho ** np.diff(rows)
+        own[1:] *= np.sqrt(1 - carried**2)[:, None]
+        bands = np.array([np.ones(len(rows)), np.append(-carried, 0)])
+        return np.asarray(linalg.solve_banded((1, 0), bands, own))
 
 
-def within_groups(values: Floats, groups: Grouping, basis: Floats | None = None) -> Relation:
-    """Test that all the rows of a group share part of their value."""
-    codes, squared = groups.codes, values**2
-    sizes = np.maximum(np.bincount(codes), 1)
+def within_groups(flexible: Flexible, groups: Grouping) -> Relation:
+    """Test that all the rows of a group share part of their error."""
+    codes, values, basis = groups.codes, flexible.after, flexible.basis
+    sizes, squared = np.bincount(codes), values**2
     sums, squares, fourths = (np.bincount(codes, v) for v in (values, squared, squared**2))
-    # Dividing by its size keeps a large group from outweighing the rest.
-    total = float(np.sum((sums**2 - squares) / sizes))
-    variances = np.maximum(2 * (squares**2 - fourths), 0) / sizes**2
-    variance, pairs = float(variances.sum()), float(np.sum(sizes - 1))
-    if variance <= 0 or pairs == 0:
-        return Relation()
-    shared = min(max(total / pairs, 0), HIGHEST_CORRELATION)
-    skewness = math.sqrt(8) * float(np.sum(variances**1.5)) / variance**1.5
-    if basis is not None:
-        # How much of each group's mean was fitted. That part neither adds to the total nor varies.
-        fitted = row_squares(np.asarray(groups.totals(np.ones(len(values))) @ basis)) / sizes
-        total += float(np.sum(fitted - np.bincount(codes, row_squares(basis)) / sizes))
-        left = max(1 - float(variances @ fitted) / variance, LEAST_SHARE_LEFT)
-        variance, skewness = variance * left, skewness / math.sqrt(left)
-    gain = -(pairs * math.log1p(-shared) + float(np.log1p((sizes - 1) * shared).sum())) / 2
-    return Relation(shared, pearson3_tail(total / math.sqrt(variance), skewness), gain)
+    # How much of each group's mean was fitted. That part neither adds to the total nor varies.
+    fitted = row_squares(np.asarray(groups.totals(np.ones(len(values))) @ basis)) / sizes
+    total = np.sum((sums**2 - squares - np.bincount(codes, row_squares(basis))) / sizes + fitted)
+    left = np.maximum(1 - fitted, 0)
+    pairs = float((sizes - 1) @ left)
+    if total <= 0 or pairs < 1:
+        return Relation(0.0, 1.0)
+    variances = np.maximum(2 * (squares**2 - fourths), 0) / sizes**2 * left
+    spread = math.sqrt(variances.sum())
+    pvalue = pearson3_tail(total / spread, math.sqrt(8) * np.sum(variances**1.5) / spread**3)
+    shared = float(total / pairs)
+    own = float(np.sum((values - (sums / sizes)[codes]) ** 2) / np.sum(sizes - 1))
+    return Relation(shared / (shared + own), pvalue, groups)
 
 
-def rough_score(values: Floats, groups: Grouping) -> float:
-    """A quick form of `within_groups`, as a normal score that assumes equal variances."""
-    sizes = np.maximum(np.bincount(groups.codes), 1)
-    sums, squares = np.bincount(groups.codes, values), np.bincount(groups.codes, values**2)
-    return float(np.sum((sums**2 - squares) / sizes) / math.sqrt(2 * np.sum(1 - 1 / sizes) + 1))
-
-
-def follows_a_curve(values: Floats, groups: Grouping, regressors: Sequence[Floats]) -> bool:
-    """Whether the groups' means are a curve in the first regressor that is constant within them.
-
-    The groups that are closest in it then have closer means than others do. Their own effects would
-    not, so this is a wrong form that was too rapid to be fitted.
-    """
-    sizes = np.bincount(groups.codes)
-    for x in regressors:
-        own = np.empty(groups.count)
-        own[groups.codes] = x
-        if np.array_equal(own[groups.codes], x) and len(np.unique(own)) > groups.count / 2:
-            order = np.argsort(own)
-            jumps = np.diff((np.bincount(groups.codes, values) / sizes)[order]) ** 2
-            near, far = np.split(jumps[np.argsort(np.diff(own[order]))], [len(jumps) // 3])
-            ratio = near.mean() / (far.mean() + 1e-300)
-            return bool(special.fdtr(len(near), len(far), ratio) < CURVE_LEVEL)
-    return False
-
-
-def in_sequence(
-    values: Floats, order: Ints, is_linked: Flags, basis: Floats, *, must_fade: bool
-) -> Relation:
-    """Test that each row in this order is like the next, wherever the two are linked.
-
-    With `must_fade`, the likeness must also fade within a few rows, as serial correlation does.
-    What a sorted file leaves in the residuals changes too slowly for that.
-    """
-    earlier, later = order[:-1][is_linked], order[1:][is_linked]
-    first, second = values[earlier], values[later]
-    products = first * second
-    total, spread = float(products.sum()), float(np.linalg.norm(products))
-    if spread == 0 or len(products) < FAR_LAG:
-        return Relation()
-    correlation = total / float(np.linalg.norm(first) * np.linalg.norm(second))
-    correlation = min(max(correlation, 0), HIGHEST_CORRELATION)
-    total += float(np.einsum("ik,ik->", basis[earlier], basis[later]))
-    pvalue = float(special.ndtr(-total / spread))
-    if must_fade:
-        pvalue = max(pvalue, _fading_pvalue(values, order, is_linked))
-    return Relation(correlation, pvalue, -len(earlier) * math.log1p(-(correlation**2)) / 2)
-
-
-def _fading_pvalue(values: Floats, order: Ints, is_linked: Flags) -> float:
-    """The p-value for linked rows being more alike than those a few links apart."""
-    starts = np.flatnonzero(sliding_window_view(is_linked, FAR_LAG).all(axis=1))
-    first, second, *_, next_to_last, last = (values[order[starts + k]] for k in range(FAR_LAG + 1))
-    opening, closing = (second - first) ** 2, (last - next_to_last) ** 2
-    excess = np.sum((last - first) ** 2 - (opening + closing) / 2)
-    spread = math.sqrt(2 * float(opening @ closing))
-    return float(special.ndtr(-excess / spread)) if spread else 1.0
+def in_sequence(flexible: Flexible, rows: Ints) -> Relation:
+    """Test that each row's error is like that of the fit's next row."""
+    values, basis, earlier = flexible.after, flexible.basis, np.flatnonzero(np.diff(rows) == 1)
+    products = values[earlier] * values[earlier + 1]
+    # The fit lowers their total by about this much, times 1 + the correlation.
+    fitted = float(np.einsum("ik,ik->", basis[earlier], basis[earlier + 1]))
+    pvalue = float(special.ndtr(-(products.sum() + fitted) / np.linalg.norm(products)))
+    plain = float(products.sum() / np.sum(values[earlier] ** 2))
+    correlation = plain + (1 + plain) * fitted / len(products)
+    return Relation(min(correlation, HIGHEST_CORRELATION), pvalue)

@@ -1,42 +1,59 @@
-"""Choosing the best of the explanations that the data support."""
+"""Finding a relation among the errors that is strong enough to explain a rejection."""
 
-from dataclasses import replace
+from collections.abc import Iterator
+
+import pandas as pd
 
 from ..arrays import Ints
 from ..sample.columns.selection import Columns
 from ..sample.sample import Sample
+from ..sample.stated import row_order
 from .copies import repeated_across_clusters, repeated_rows
-from .excerpt import excerpt_of
+from .excerpt import Excerpt, excerpt_of
 from .explanation import Explanation
-from .flexible import flexible_fit
-from .groups import label_explanations, value_explanations
-from .row_order import serial_correlation
+from .flexible import Flexible, flexible_fit
+from .labels import as_argument, is_a_quantity, regressor_labels, table_labels
+from .relations import Relation, in_sequence, within_groups
+from .row_order import is_sorted, time_column
+from .strength import strength_of
 
-# In log-likelihood. Of two explanations that fit about as well, a label is the more useful to name.
-LEAD_OVER_ROW_ORDER, LEAD_OVER_VALUES = 1.0, 5.0
+# For the order of the rows, for all the labels together, and again for all the regressors.
+LEVEL = 0.02
 
 
 def find_explanation(sample: Sample, columns: Columns, path: Ints) -> Explanation | None:
-    """The likeliest way in which the errors are related, if there is one."""
+    """`path` puts rows with similar regressors side by side."""
     if not sample.dependence.is_independent:
         return repeated_across_clusters(sample, path)
     if (copies := repeated_rows(sample, path)) is not None:
         return copies
-    excerpt = excerpt_of(sample, columns)
-    flexible = flexible_fit(sample.fit, excerpt, sample.weight_scales)
-    if flexible is None:
-        return None
-    in_time = (
-        None if sample.choice.rules_out_time else serial_correlation(sample, excerpt, flexible)
-    )
-    found = [
-        replace(one, gain=one.gain - handicap, share_left=flexible.share_left)
-        for handicap, explanations in (
-            (0.0, label_explanations(sample, excerpt, flexible)),
-            (LEAD_OVER_VALUES, value_explanations(sample, excerpt, flexible)),
-            (LEAD_OVER_ROW_ORDER, [] if in_time is None else [in_time]),
-        )
-        for one in explanations
-    ]
-    found = [one for one in found if one.is_among_similar_rows or one.is_strong]
-    return max(found, key=lambda one: (one.is_among_similar_rows, one.gain), default=None)
+    excerpt = excerpt_of(sample, columns, path)
+    flexible = flexible_fit(sample, excerpt)
+    for relation, labels, argument in _relations(sample, excerpt, flexible):
+        strength = strength_of(relation, sample, excerpt, flexible)
+        if strength.explains_rejection:
+            kind = "time_order" if relation.groups is None else "cluster"
+            return Explanation(kind, labels, argument, relation.correlation, strength.explains_all)
+    return None
+
+
+def _relations(
+    sample: Sample, excerpt: Excerpt, flexible: Flexible
+) -> Iterator[tuple[Relation, pd.Series, str]]:
+    """Each relation that is beyond chance, with its labels and argument; the most credible first."""
+    serial = in_sequence(flexible, excerpt.rows)
+    is_serial = serial.pvalue < LEVEL and not sample.choice.rules_out_time
+    if is_serial and (times := time_column(sample)) is not None:
+        yield serial, *times
+        return  # Clusters, such as years, would only be stretches of the same series.
+    by_value = regressor_labels(excerpt)
+    for candidates, tried in (table_labels(sample, excerpt, flexible), (by_value, len(by_value))):
+        for label in candidates:
+            relation = within_groups(flexible, label.groups)
+            if relation.pvalue * tried >= LEVEL or is_a_quantity(label, sample, excerpt, flexible):
+                continue
+            labels, argument = as_argument(sample, label.groups.name)
+            if not labels.hasnans:  # cluster= would refuse them.
+                yield relation, labels, argument
+    if is_serial and not is_sorted(excerpt):
+        yield serial, row_order(sample.nobs), f"time_order=range({sample.nobs})"
