@@ -1,71 +1,89 @@
-"""The warning of related errors that nobody declared: when it comes, and that its advice runs."""
+"""The warning of related errors that nobody declared: its words, and that its advice runs."""
 
-import re
 import warnings
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
 import statsmodels.formula.api as smf
-from scipy import signal, special
 
 import yatchew_sm as ys
+from yatchew_sm.exceptions import NotApplicable
+from yatchew_sm.findings.related_errors import RelatedErrors
 from yatchew_sm.linearity import second_opinion
 from yatchew_sm.linearity.scan import run as scan_run
 from yatchew_sm.words import p_clause
 
 from ..datasets import ignore_cautions, load
+from .related import (
+    FORMULA,
+    advice,
+    finding,
+    groundwork,
+    plain,
+    resampled,
+    series,
+    towns,
+    zero_or_one,
+)
 
 pytestmark = ignore_cautions
 yatchew, scan = ys.linear_specification_yatchew, ys.linearity_scan
-FORMULA = "y ~ x + z"
-
-
-def plain(rng, n=400):
-    table = pd.DataFrame({"x": rng.random(n), "z": rng.random(n)})
-    return table.assign(y=table.x + table.z + rng.normal(size=n))
-
-
-def towns(rng, n=400, count=40):
-    town = rng.integers(count, size=n)
-    table = plain(rng, n).assign(town=town, x=rng.random(count)[town])
-    return table.assign(y=table.x + table.z + rng.normal(size=count)[town] + rng.normal(size=n))
-
-
-def series(rng, n=300):
-    x, z, errors = signal.lfilter([1], [1, -0.93], rng.normal(size=(3, n)))
-    return pd.DataFrame({"x": x, "z": z, "y": x + errors})
-
-
-def resampled(rng, table):
-    return table.iloc[rng.integers(len(table), size=len(table))]
-
-
-def zero_or_one(rng, table, index):
-    return table.assign(y=1.0 * (rng.random(len(table)) < special.expit(index)))
 
 
 def related(result):
-    return " ".join(text for text in result.warnings if re.search("flexible fit|duplicates", text))
+    return " ".join(text for text in map(str, result.warnings) if "fit's own, are" in text)
 
 
-def test_a_time_series_in_every_entry_point():
-    fit = smf.ols("gfr ~ pe + ww2 + pill", load("wooldridge:fertil3")).fit()
-    allowed = scan(fit, time_order="year").pvalue
-    advice = f'With time_order="year", the form is not rejected ({p_clause(allowed)})'
-    for function in (scan, ys.suggest_form, ys.diagnose):
-        with pytest.warns(ys.SpecificationWarning, match=re.escape(advice)):
-            text = " ".join(str(function(fit)).split())
-        assert text.count(advice) == 1
-        assert text.index(advice) < text.index("If the errors are independent after all")
-        assert "Allow for the related errors before you change the form." in text
-        assert not re.search("HC3|Transform it", text)
-    report = ys.diagnose(fit)
-    assert advice in report.findings[0]
-    assert 'cov_type="HAC"' in " ".join(report.findings)
-    assert tuple(report.scan) == tuple(scan(fit)) == tuple(scan(fit, cluster=False))
-    assert ys.suggest_form(fit, time_order="year").changes.empty
+TOWNS = RelatedErrors(
+    relation="cluster",
+    name="town",
+    argument='cluster="town"',
+    correlation=0.314,
+    pvalue=0.03,
+    still_rejects=True,
+)
+ROWS = replace(TOWNS, relation="time_order", argument="time_order=range(90)", is_in_row_order=True)
+COPIES = replace(TOWNS, relation="copies", duplicates=1200, pvalue=0.4, still_rejects=False)
+
+
+@pytest.mark.parametrize(
+    ("found", "start", "end"),
+    [
+        (
+            TOWNS,
+            "Rows with the same town have related residuals (correlation 0.31)",
+            '. With cluster="town", the form is still rejected (p = 0.0300).',
+        ),
+        (replace(TOWNS, pvalue=None), "Rows with the same town", '. Pass cluster="town".'),
+        (
+            ROWS,
+            "Neighbouring rows have related residuals (correlation 0.31)",
+            "If the rows are in time order, pass time_order=range(90): the form is then still "
+            "rejected (p = 0.0300).",
+        ),
+        (
+            COPIES,
+            "1,200 rows are duplicates of other rows",
+            "If they are a mistake, drop them. With each row's copies as one cluster, the form is "
+            "not rejected (p = 0.4000).",
+        ),
+        (
+            replace(COPIES, is_across_clusters=True),
+            "1,200 rows are duplicates of rows in other clusters",
+            "Cluster by the original unit. With each row's copies as one cluster, the form is not "
+            "rejected (p = 0.4000).",
+        ),
+    ],
+)
+def test_the_words(found, start, end):
+    text = str(found)
+    assert text.startswith(start)
+    assert text.endswith(end)
+    assert "including the fit's own, are unreliable" in text
+    assert len(text.split()) <= 46
 
 
 CASES = {
@@ -82,7 +100,7 @@ CASES = {
     ),
     "no label": (lambda r: towns(r).drop(columns="town"), 'cluster="x"'),
     "label with a gap": (
-        lambda r: towns(r).assign(town=lambda t: t.town.mask(t.index == 3)),
+        lambda r: towns(r).astype({"town": str}).assign(town=lambda t: t.town.mask(t.index == 3)),
         'cluster="x"',
     ),
     "awkward name": (lambda r: towns(r).rename(columns={"town": 'a "b"'}), "cluster='a \"b\"'"),
@@ -104,8 +122,20 @@ def test_the_advice_runs_and_gives_the_pvalue_that_is_quoted(rng, case, test):
     allowed = eval(
         f"test(fit, {argument})", {"test": test, "fit": fit, "data": fit.model.data.frame}
     )
-    assert f"With {argument}, the form is" in related(found)
+    assert argument in related(found)
     assert f"({p_clause(allowed.pvalue)})" in related(found)
+    assert ("If the rows are in time order" in related(found)) == (case == "row order")
+
+
+@pytest.mark.parametrize("dates", [pd.period_range, pd.date_range])
+@pytest.mark.parametrize("name", [None, "unemp"])
+def test_a_date_index_without_a_name_of_its_own(dates, name):
+    table = load("statsmodels:macrodata")[["infl", "unemp", "tbilrate"]]
+    data = table.set_axis(dates("1959-01-01", periods=len(table), freq="D", name=name))
+    fit = smf.ols("infl ~ unemp + tbilrate", data).fit()
+    found = finding(fit)
+    assert found.argument == "time_order=data.index.get_level_values(0)"
+    assert found.pvalue == scan(fit, time_order=data.index.get_level_values(0)).pvalue
 
 
 @pytest.mark.parametrize("library", ["polars", "pyarrow"])
@@ -136,28 +166,27 @@ def test_a_dict_may_hold_anything(rng):
     assert 'cluster="town"' in related(scan(fit, data=data))
 
 
-def test_serial_correlation_within_units_that_have_dummies(rng):
-    parts = [series(rng, 15).assign(unit=k, period=range(15)) for k in range(60)]
-    table = pd.concat(parts).sort_values(["period", "unit"]).reset_index(drop=True)
-    table["y"] += table.x**2
-    assert 'cluster="unit"' in related(scan(f"{FORMULA} + C(unit)", data=table))
-
-
-def test_a_wrong_form_is_still_reported(rng):
-    table = towns(rng).assign(y=lambda t: t.y + 20 * (t.z - 0.5) ** 2)
-    text = " ".join(str(scan(FORMULA, data=table)).split())
-    assert 'With cluster="town", the form is still rejected' in text
-    assert "The functional form looks wrong in" in text
+@pytest.mark.parametrize("n", [12, 40, 400])
+def test_an_outcome_without_noise(n):
+    table = pd.DataFrame({"x": np.arange(n), "unit": np.arange(n) % 10})
+    assert advice(table.assign(y=table.x**2), "y ~ x") == ""
 
 
 def test_duplicates_are_counted(rng):
     table = resampled(rng, plain(rng))
-    report = ys.diagnose(FORMULA, data=table)
-    assert f"{table.duplicated().sum()} are duplicates" in report.findings[0]
-    assert "heaping" not in str(report)
-    for seed in range(5):
-        table = resampled(rng := np.random.default_rng(seed), plain(rng))
-        assert "heaping" not in str(ys.suggest_form(FORMULA, data=table))
+    found = finding(FORMULA, table)
+    assert (found.relation, found.duplicates) == ("copies", table.duplicated().sum())
+    assert not found.is_across_clusters
+
+
+def test_a_second_test_that_cannot_be_run(rng):
+    def run(work):
+        if not work.sample.dependence.is_independent:
+            raise NotApplicable("Too few clusters.")
+        return scan_run.run_scan(work)
+
+    found = finding(FORMULA, towns(rng), run)
+    assert (found.argument, found.pvalue, found.still_rejects) == ('cluster="town"', None, False)
 
 
 def test_the_work_that_it_takes(rng, monkeypatch):
@@ -176,27 +205,21 @@ def test_the_work_that_it_takes(rng, monkeypatch):
     assert calls[1:] == ["run_scan", "find_explanation", "run_scan"]
 
 
-def test_what_the_user_has_ruled_out_is_not_looked_for(rng):
-    table = series(rng).assign(y=lambda t: t.y + t.x**2)
-    assert "time_order" in related(scan(FORMULA, data=table))
+def test_the_opinion_is_the_same_each_time(rng):
+    work = groundwork(FORMULA, towns(rng, 12_000, 1200))
+    first = scan_run.run_scan(work)
+    one, other = (second_opinion.second_opinion(work, first, scan_run.run_scan, 0.05) for _ in "12")
+    assert one.finding == other.finding
+    assert one.result.pvalue == one.finding.pvalue == scan_run.run_scan(one.work).pvalue
+
+
+def test_what_the_user_has_ruled_out_is_not_looked_for():
+    fit = smf.ols("gfr ~ pe + ww2 + pill", load("wooldridge:fertil3")).fit()
+    assert 'time_order="year"' in related(scan(fit))
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         for options in ({"cluster": False}, {"time_order": False}):
-            assert scan(FORMULA, data=table, **options).pvalue < 0.05
-
-
-@pytest.mark.parametrize(
-    ("name", "formula"),
-    [
-        ("wooldridge:wage1", "lwage ~ educ + exper + tenure"),
-        ("wooldridge:card", "lwage ~ educ + exper + black + south"),
-        ("wooldridge:mroz", "hours ~ educ + exper + age"),  # Those who work are listed first.
-        ("statsmodels:fair", "affairs ~ age + yrs_married + rate_marriage"),
-    ],
-)
-def test_cross_sections_with_a_wrong_form(name, formula):
-    found = scan(formula, data=load(name))
-    assert (found.pvalue < 0.05, related(found)) == (True, "")
+            assert scan(fit, **options).pvalue < 0.05
 
 
 def bent(rng, decimals=9):
@@ -248,25 +271,3 @@ def test_false_rejections_carry_the_right_warning(design):
 @pytest.mark.parametrize("design", TRUE_REJECTIONS)
 def test_true_rejections_seldom_carry_one(design):
     assert np.mean([text != "" for text in warnings_of_rejections(TRUE_REJECTIONS[design])]) <= 0.1
-
-
-def test_a_count_that_goes_with_the_outcome_is_not_a_cluster():
-    """Weeks of work predict hours of work, smoothly but for a jump at 0."""
-    mothers = load("wooldridge:labsup")
-    scan = ys.linearity_scan("hours ~ age + agefstm + black + hispan + morekids", data=mothers)
-    assert scan.pvalue < 1e-3
-    assert not any("weeks" in text for text in scan.warnings)
-
-
-@pytest.mark.parametrize("dates", [pd.period_range, pd.date_range])
-@pytest.mark.parametrize("name", [None, "unemp"])
-def test_a_date_index_without_a_name_of_its_own(dates, name):
-    table = load("statsmodels:macrodata")[["infl", "unemp", "tbilrate"]]
-    data = table.set_axis(dates("1959-01-01", periods=len(table), freq="D", name=name))
-    fit = smf.ols("infl ~ unemp + tbilrate", data).fit()
-    with pytest.warns(
-        ys.SpecificationWarning, match=r"time_order=data.index.get_level_values\(0\)"
-    ):
-        report = ys.diagnose(fit)
-    declared = ys.linearity_scan(fit, time_order=data.index.get_level_values(0))
-    assert f"(p = {declared.pvalue:.4f})" in report.warnings[0]

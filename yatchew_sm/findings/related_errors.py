@@ -21,33 +21,27 @@ class RelatedErrors(DependenceDoubt):
 
     def __str__(self) -> str:
         if self.relation == "copies":
-            return self._of_duplicates()
-        rows = (
-            f"Rows with the same {self.name}" if self.relation == "cluster" else "Neighbouring rows"
-        )
-        seen = f"{rows} have related residuals (correlation {self.correlation:.2f})"
-        doubt = (
-            "so p-values that assume independent errors, including the fit's own, are unreliable"
-        )
+            others = "rows in other clusters" if self.is_across_clusters else "other rows"
+            seen = f"{self.duplicates:,} rows are duplicates of {others}"
+        else:
+            is_serial = self.relation == "time_order"
+            rows = "Neighbouring rows" if is_serial else f"Rows with the same {self.name}"
+            seen = f"{rows} have related residuals (correlation {self.correlation:.2f})"
+        doubt = "p-values that assume independent errors, including the fit's own, are unreliable"
+        return f"{seen}, so {doubt}. {self._remedy()}"
+
+    def _remedy(self) -> str:
+        outcome = ""
+        if self.pvalue is not None:
+            verdict = "still rejected" if self.still_rejects else "not rejected"
+            outcome = f"{verdict} ({p_clause(self.pvalue)})"
         if self.is_in_row_order:
-            remedy = f"If the rows are in time order, pass {self.argument}"
-        else:
-            remedy = f"Pass {self.argument}"
-        return f"{seen}, {doubt}. {remedy}{self._outcome()}."
-
-    def _of_duplicates(self) -> str:
+            then = outcome and f": the form is then {outcome}"
+            return f"If the rows are in time order, pass {self.argument}{then}."
+        if self.relation != "copies":
+            passed = f"With {self.argument}, the form is {outcome}."
+            return passed if outcome else f"Pass {self.argument}."
+        test = outcome and f" With each row's copies as one cluster, the form is {outcome}."
         if self.is_across_clusters:
-            seen, remedy = "rows in other clusters", "Cluster by the original unit"
-        else:
-            seen, remedy = "other rows", "Drop them, or cluster each row with its copies"
-        return (
-            f"{self.duplicates:,} rows are duplicates of {seen}, in the outcome and every "
-            "regressor, so p-values that count them as independent, including the fit's own, are "
-            f"unreliable. {remedy}{self._outcome()}."
-        )
-
-    def _outcome(self) -> str:
-        if self.pvalue is None:
-            return ""
-        verdict = "still rejected" if self.still_rejects else "not rejected"
-        return f": the form is then {verdict} ({p_clause(self.pvalue)})"
+            return f"Cluster by the original unit.{test}"
+        return f"If they are a mistake, drop them.{test}"

@@ -1,7 +1,7 @@
 """Whole rows that repeat more often than chance allows.
 
 Rows with the same regressors form a cell. Discrete outcomes agree within a cell by chance, about as
-often as they agree with those of the next cell.
+often as they agree with those of a similar cell: the next on a path, or the next in fitted value.
 """
 
 import math
@@ -72,18 +72,21 @@ def _originals(sample: Sample, path: Ints, effects: Sequence[Grouping]) -> Ints 
     originals = pd.factorize(cells * (outcomes.max() + 1) + outcomes)[0]
     if np.count_nonzero(np.bincount(originals) > 1) < fewest:
         return None
-    return np.asarray(originals) if _agree_beyond_chance(outcomes, cells, path) else None
+    orders = (path, np.argsort(sample.centred_fitted))
+    return np.asarray(originals) if _agree_beyond_chance(outcomes, cells, orders) else None
 
 
-def _agree_beyond_chance(outcomes: Ints, cells: Ints, path: Ints) -> bool:
+def _agree_beyond_chance(outcomes: Ints, cells: Ints, orders: Sequence[Ints]) -> bool:
     counts, sizes = sparse.csr_array((np.ones(len(cells)), (cells, outcomes))), np.bincount(cells)
     # Each cell counts for its rows less one, which is about its number of independent pairs.
     # One more pair that differs keeps a few lucky ones from giving infinite odds.
     agree = np.sum((_matches(counts, counts) - sizes) / sizes) / (np.sum(sizes - 1) + 1)
-    chain = pd.unique(cells[path])
-    first, second = chain[:-1], chain[1:]
-    shares = _matches(counts[first], counts[second]) / sizes[first] / sizes[second]
-    chance = np.average(shares, weights=sizes[first] + sizes[second] - 2)
+    chance = 0.0
+    for order in orders:
+        chain = pd.unique(cells[order])
+        first, second = chain[:-1], chain[1:]
+        shares = _matches(counts[first], counts[second]) / sizes[first] / sizes[second]
+        chance = max(chance, np.average(shares, weights=sizes[first] + sizes[second] - 2))
     return bool(agree * (1 - chance) > LEAST_ODDS_RATIO * chance * (1 - agree))
 
 

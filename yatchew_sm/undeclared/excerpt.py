@@ -8,8 +8,8 @@ from ..arrays import Floats, Ints
 from ..sample.columns.selection import Columns
 from ..sample.sample import Sample
 
-# Large data is examined on a tenth of its rows, within these limits.
-FEWEST_ROWS, MOST_ROWS = 4_000, 20_000
+# Large data is examined on about this many rows, of which half are in so many runs.
+MOST_ROWS, RUNS = 10_000, 10
 
 
 @dataclass(frozen=True)
@@ -17,12 +17,12 @@ class Excerpt:
     rows: Ints  # places in the fit, ascending
     outcome: Floats
     regressors: dict[str, Floats]  # those that the test ordered by
-    path: Ints  # each row's rank on the test's path
+    path: Floats  # each row's rank on the test's path
 
 
 def excerpt_of(sample: Sample, columns: Columns, path: Ints) -> Excerpt:
-    rows = spread_rows(sample.nobs, min(max(sample.nobs // 10, FEWEST_ROWS), MOST_ROWS))
-    ranks = np.empty_like(path)
+    rows = spread_rows(sample.nobs, MOST_ROWS)
+    ranks = np.empty(len(path))
     ranks[path] = np.arange(len(path))
     regressors = {one.name: one.values[rows] for one in columns.regressors}
     return Excerpt(rows, sample.observed[rows], regressors, ranks[rows])
@@ -31,9 +31,11 @@ def excerpt_of(sample: Sample, columns: Columns, path: Ints) -> Excerpt:
 def spread_rows(nobs: int, most: int) -> Ints:
     """All the rows, or about `most` of them.
 
-    Half are then in one unbroken run, which keeps adjacent rows together. The others are drawn with
-    a fixed seed, which finds the members of a group that is scattered through the file.
+    Half are then in unbroken runs, which keep adjacent rows together. The others are drawn with a
+    fixed seed, which finds the members of a group that is scattered through the file.
     """
     if nobs <= most:
         return np.arange(nobs)
-    return np.union1d(np.arange(most // 2), np.random.default_rng(0).integers(nobs, size=most // 2))
+    length = most // (2 * RUNS)
+    runs = np.linspace(0, nobs - length, RUNS).astype(int)[:, None] + np.arange(length)
+    return np.union1d(runs, np.random.default_rng(0).integers(nobs, size=most // 2))

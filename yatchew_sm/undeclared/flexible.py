@@ -21,11 +21,12 @@ KNOTS = np.array([k / 2**level for level in range(1, 5) for k in range(1, 2**lev
 
 
 class Flexible(NamedTuple):
-    """All are on the excerpt's rows, and weighted as in the tests along a path."""
+    """All are on the excerpt's rows. The first three are weighted as in the tests along a path."""
 
     before: Floats  # the model's residuals, in the units of `after`
     after: Floats  # what the flexible fit leaves of them, with a mean square of 1
     basis: Floats  # for all that was fitted; orthonormal before the weighting
+    model: Floats  # an orthonormal basis for the model's own columns and a constant
 
 
 def flexible_fit(sample: Sample, excerpt: Excerpt) -> Flexible:
@@ -38,14 +39,15 @@ def flexible_fit(sample: Sample, excerpt: Excerpt) -> Flexible:
     suspects = regressors[:MOST_CURVES]
 
     # Each list has its likeliest terms first, and they take turns until the budget is spent.
-    lists = [*map(_curve_terms, suspects), [x * z for x, z in combinations(suspects, 2)]]
+    lists = [_curve_terms(x) for x in suspects]
+    lists.append([x * z for x, z in combinations(suspects, 2)])
     terms = [term for turn in zip_longest(*lists) for term in turn if term is not None]
     terms = terms[: len(rows) // ROWS_PER_TERM]
-    basis = _orthonormal(np.column_stack([block[:, :-1], roots, *(roots * t for t in terms)]))
+    model = _orthonormal(np.column_stack([block[:, :-1], roots]))
+    basis = _orthonormal(np.column_stack([model, *(roots * term for term in terms)]))
     left = (errors - basis @ (errors @ basis)) * scales
-    unit = np.sqrt(np.mean(left**2))
-    basis *= (scales / np.sqrt(np.mean(scales**2)))[:, None]
-    return Flexible(errors * scales / unit, left / unit, basis)
+    unit, weighting = np.sqrt(np.mean(left**2)), scales[:, None] / np.sqrt(np.mean(scales**2))
+    return Flexible(errors * scales / unit, left / unit, basis * weighting, model)
 
 
 def _curve_terms(x: Floats) -> list[Floats]:

@@ -3,21 +3,20 @@
 import numpy as np
 
 from ..algebra.groupings import Grouping
-from ..arrays import Floats, Ints
+from ..arrays import Floats
 
 # Each scale has this many times as many bins as the last.
 FINER = 4
 
 
-def bins_along(values: Floats | Ints) -> list[Grouping]:
+def bins_along(values: Floats) -> list[Grouping]:
     """Bins of rows with similar values, at each scale from coarse to fine. Ties share a bin."""
     _, codes, sizes = np.unique(values, return_inverse=True, return_counts=True)
     below = (np.cumsum(sizes) - sizes / 2) / len(values)
-    scales, count = [], FINER
-    while not scales or count < len(values):
-        scales.append(Grouping("", (below * count).astype(int)[codes]))
-        count *= FINER
-    return scales
+    counts = [FINER]
+    while counts[-1] * FINER < len(values):
+        counts.append(counts[-1] * FINER)
+    return [Grouping("", (below * count).astype(int)[codes]) for count in counts]
 
 
 def patterns(groupings: list[Grouping], residuals: Floats) -> Floats:

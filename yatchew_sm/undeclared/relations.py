@@ -62,9 +62,9 @@ def in_sequence(flexible: Flexible, rows: Ints) -> Relation:
     """Test that each row's error is like that of the fit's next row."""
     values, basis, earlier = flexible.after, flexible.basis, np.flatnonzero(np.diff(rows) == 1)
     products = values[earlier] * values[earlier + 1]
-    # The fit lowers their total by about this much, times 1 + the correlation.
-    fitted = float(np.einsum("ik,ik->", basis[earlier], basis[earlier + 1]))
-    pvalue = float(special.ndtr(-(products.sum() + fitted) / np.linalg.norm(products)))
+    # The fit lowers their mean by about this much, times 1 + the correlation.
+    fitted = float(np.einsum("ik,ik->", basis[earlier], basis[earlier + 1])) / len(products)
+    score = (products.mean() + fitted) * len(products) / np.linalg.norm(products)
     plain = float(products.sum() / np.sum(values[earlier] ** 2))
-    correlation = plain + (1 + plain) * fitted / len(products)
-    return Relation(min(correlation, HIGHEST_CORRELATION), pvalue)
+    correlation = min((plain + fitted) / (1 - fitted), HIGHEST_CORRELATION)
+    return Relation(correlation, float(special.ndtr(-score)))

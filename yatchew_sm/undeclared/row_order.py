@@ -18,16 +18,19 @@ def time_column(sample: Sample) -> tuple[pd.Series, str] | None:
     for name, some in sample.lookup.every_column(spread_rows(sample.nobs, TIME_BLOCKS)):
         holds_dates = some.dtype.kind == "M" or isinstance(some.dtype, pd.PeriodDtype)
         is_time = holds_dates or (some.dtype.kind in "iuf" and TIME_NAME.search(name))
-        if is_time and name not in sample.outcome_inputs:
+        if is_time and name not in sample.outcome_inputs and _is_monotonic(some):
             times, argument = as_argument(sample, name, "time_order")
-            is_in_order = times.is_monotonic_increasing or times.is_monotonic_decreasing
-            if is_in_order and times.nunique() >= TIME_BLOCKS:
+            if _is_monotonic(times) and times.nunique() >= TIME_BLOCKS:
                 return times, argument
     return None
 
 
+def _is_monotonic(times: pd.Series) -> bool:
+    return bool(times.is_monotonic_increasing or times.is_monotonic_decreasing)
+
+
 def is_sorted(excerpt: Excerpt) -> bool:
-    """Whether the outcome or a regressor orders the rows, which makes neighbours alike by itself."""
+    """Whether the outcome or a regressor orders the rows, which alone makes neighbours alike."""
     for values in (excerpt.outcome, *excerpt.regressors.values()):
         steps = np.diff(values)
         rises, falls = np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)

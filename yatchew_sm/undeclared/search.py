@@ -30,22 +30,26 @@ def find_explanation(sample: Sample, columns: Columns, path: Ints) -> Explanatio
     excerpt = excerpt_of(sample, columns, path)
     flexible = flexible_fit(sample, excerpt)
     for relation, labels, argument in _relations(sample, excerpt, flexible):
-        strength = strength_of(relation, sample, excerpt, flexible)
+        strength = strength_of(relation, excerpt, flexible)
         if strength.explains_rejection:
-            kind = "time_order" if relation.groups is None else "cluster"
-            return Explanation(kind, labels, argument, relation.correlation, strength.explains_all)
+            return Explanation(
+                "time_order" if relation.groups is None else "cluster",
+                labels,
+                argument,
+                relation.correlation,
+                strength.explains_all,
+            )
     return None
 
 
 def _relations(
     sample: Sample, excerpt: Excerpt, flexible: Flexible
 ) -> Iterator[tuple[Relation, pd.Series, str]]:
-    """Each relation that is beyond chance, with its labels and argument; the most credible first."""
+    """Each relation that is beyond chance, with its labels and argument; the likeliest first."""
     serial = in_sequence(flexible, excerpt.rows)
     is_serial = serial.pvalue < LEVEL and not sample.choice.rules_out_time
     if is_serial and (times := time_column(sample)) is not None:
         yield serial, *times
-        return  # Clusters, such as years, would only be stretches of the same series.
     by_value = regressor_labels(excerpt)
     for candidates, tried in (table_labels(sample, excerpt, flexible), (by_value, len(by_value))):
         for label in candidates:
