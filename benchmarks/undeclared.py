@@ -84,6 +84,10 @@ RELATED = {
         lambda r: designs.series(r, 200, "time itself", 0.7),
         "time_order=",
     ),
+    "AR(1) of 0.9, no time column": (
+        lambda r: designs.series(r, 200, "persistent", 0.9).drop(columns="period"),
+        "time_order=range(",
+    ),
     "15 towns": (lambda r: towns(r, 15), 'cluster="town"'),
     "60 towns, correlation 0.15": (lambda r: shuffled(r, towns(r, 60, 0.15)), 'cluster="town"'),
     "60 towns, no label": (lambda r: towns(r, 60).drop(columns="town"), 'cluster="x"'),
@@ -170,7 +174,7 @@ def warnings_if_rejected(rng, frame):
     else:
         fit = smf.ols(formula, frame).fit()
     results = ys.linear_specification_yatchew(fit, het_robust=True), ys.linearity_scan(fit)
-    return [" ".join(one.warnings) if one.pvalue < 0.05 else None for one in results]
+    return [" ".join(map(str, one.warnings)) if one.pvalue < 0.05 else None for one in results]
 
 
 def count(job):

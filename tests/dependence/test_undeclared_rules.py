@@ -6,8 +6,9 @@ import pytest
 import statsmodels.formula.api as smf
 
 from yatchew_sm.algebra.groupings import Grouping
+from yatchew_sm.inputs.design import Design
 from yatchew_sm.inputs.lookup import Lookup
-from yatchew_sm.undeclared import search
+from yatchew_sm.undeclared import row_order, search
 from yatchew_sm.undeclared.excerpt import excerpt_of
 from yatchew_sm.undeclared.flexible import flexible_fit
 from yatchew_sm.undeclared.relations import Relation, in_sequence, within_groups
@@ -58,7 +59,7 @@ def test_a_long_series_has_its_own_correlation(rng):
 
 
 def test_large_towns_in_a_sorted_file(rng):
-    assert advice(towns(rng, 30_000, 30).sort_values("town")) == BY_TOWN
+    assert advice(towns(rng, 150_000, 30).sort_values("town")) == BY_TOWN
 
 
 def test_a_wide_table_is_screened_on_few_rows(rng, monkeypatch):
@@ -98,6 +99,12 @@ def test_a_wrong_form_in_the_last_of_many_regressors_is_fitted(rng, shape):
     assert np.corrcoef(flexible.after, errors)[0, 1] > 0.85
 
 
+def test_a_curve_in_a_regressor_with_too_few_values_for_a_kink(rng):
+    table, errors = plain(rng).assign(x=rng.integers(4, size=400)), rng.normal(size=400)
+    flexible = excerpt_and_fit(table.assign(y=5 * (table.x == 1) + errors))[1]
+    assert np.corrcoef(flexible.after, errors)[0, 1] > 0.9
+
+
 def test_the_flexible_fit_is_small_beside_the_rows(rng):
     assert excerpt_and_fit(plain(rng, 50))[1].basis.shape[1] <= 3 + 5
 
@@ -131,16 +138,25 @@ def test_the_serial_correlation_allows_for_the_fit(rng):
     assert np.mean(found) == pytest.approx(0.5, abs=0.04)
 
 
-def test_the_tests_of_a_relation_are_centred(rng):
+def test_the_test_in_groups_is_centred(rng):
     pvalues = []
-    for _ in range(100):
-        table = towns(rng, count=20, spread=0).sort_values("x")
-        excerpt, flexible = excerpt_and_fit(table)
+    for table in (towns(rng, count=20, spread=0) for _ in range(100)):
         groups = Grouping("town", pd.factorize(table.town)[0])
-        pvalues.append(
-            (within_groups(flexible, groups).pvalue, in_sequence(flexible, excerpt.rows).pvalue)
-        )
-    assert np.mean(np.less(pvalues, 0.3), axis=0) == pytest.approx(0.3, abs=0.12)
+        pvalues.append(within_groups(excerpt_and_fit(table)[1], groups).pvalue)
+    assert np.mean(np.less(pvalues, 0.3)) == pytest.approx(0.3, abs=0.12)
+
+
+def test_the_test_in_sequence_is_centred(rng):
+    fits = (excerpt_and_fit(plain(rng, 200).sort_values("x")) for _ in range(100))
+    pvalues = [in_sequence(flexible, excerpt.rows).pvalue for excerpt, flexible in fits]
+    assert np.mean(np.less(pvalues, 0.3)) == pytest.approx(0.3, abs=0.12)
+
+
+def test_a_label_whose_effects_are_in_the_model(rng):
+    table = towns(rng, count=10).assign(name=lambda t: t.town.astype(str))
+    assert advice(table, "y ~ z + C(town)") == ""
+    flexible = excerpt_and_fit(table, "y ~ z + C(town)")[1]
+    assert within_groups(flexible, Grouping("name", table.town.to_numpy()))[:2] == (0, 1)
 
 
 def test_serial_errors_are_drawn_across_the_gaps_in_an_excerpt():
@@ -179,10 +195,9 @@ def test_a_label_comes_before_the_order_of_the_rows(rng):
 
 
 def test_the_label_that_fits_best_is_named(rng):
-    table = towns(rng, count=60)
-    assert (
-        advice(table.assign(region=table.town // 2)[["region", "town", "x", "y", "z"]]) == BY_TOWN
-    )
+    table = towns(rng, 1200, 60)
+    table.insert(0, "district", table.town.where(table.town < 40, table.town // 2 * 2))
+    assert advice(table) == BY_TOWN
 
 
 def test_a_label_is_found_behind_a_better_one_that_is_ruled_out(rng):
@@ -220,11 +235,18 @@ def test_the_weights_are_not_clusters(rng, power):
     )
 
 
-@pytest.mark.parametrize("variable", ["x", "y"])
-def test_bands_of_a_variable_are_not_clusters(rng, variable):
+def test_bands_of_a_regressor_are_not_clusters(rng):
     def make():
-        table = plain(rng, 1000).assign(y=lambda t: t.y + 8 * t.x + 2 * np.sin(90 * t.x))
-        return table.assign(band=pd.qcut(table[variable], 30).astype(str))
+        table = plain(rng, 1000).assign(y=lambda t: t.y + 2 * np.sin(90 * t.x))
+        return table.assign(band=pd.qcut(table.x, 30).astype(str))
+
+    assert share_advised(make, 10) == 0
+
+
+def test_bands_of_the_outcome_are_not_clusters(rng):
+    def make():
+        table = plain(rng).assign(y=lambda t: t.y + 5 * t.x)
+        return table.assign(band=pd.qcut(table.y, 10).astype(str))
 
     assert share_advised(make, 10) == 0
 
@@ -247,10 +269,11 @@ def test_a_regressor_with_a_few_ties_is_not_measured_by_group(rng):
 
 def test_an_omitted_number_with_a_smooth_effect_is_not_a_label(rng):
     def make():
-        table = plain(rng).assign(age=rng.integers(20, 60, 400))
-        return table.assign(x=table.x + table.age / 15, y=table.y + 3 * np.sin(table.age / 4))
+        table = towns(rng, 1000, 100, 0).rename(columns={"town": "age"})
+        x = table.x + rng.normal(size=1000) / 50
+        return table.assign(x=x, y=table.y + 2 * np.sin(table.age / 10))
 
-    assert share_advised(make, argument='cluster="age"') <= 0.1
+    assert share_advised(make) <= 0.1
 
 
 def test_a_rapid_curve_in_a_regressor_that_is_measured_by_town(rng):
@@ -259,7 +282,7 @@ def test_a_rapid_curve_in_a_regressor_that_is_measured_by_town(rng):
 
 
 def test_few_towns_are_seldom_taken_for_a_curve(rng):
-    assert share_advised(lambda: towns(rng, count=15, spread=2), 40, BY_TOWN) >= 0.9
+    assert share_advised(lambda: towns(rng, count=11, spread=2), 100, BY_TOWN) >= 0.85
 
 
 # The order of the rows
@@ -283,9 +306,15 @@ def test_columns_that_show_no_time_order(rng, column):
     assert advice(series(rng).assign(**column)) == "time_order=range(300)"
 
 
-def test_an_outcome_that_is_named_for_time(rng):
-    table = plain(rng).assign(days=lambda t: t.y + 3 * t.x).sort_values("days").drop(columns="y")
-    assert advice(table, "days ~ x + z") == ""
+@pytest.mark.parametrize("slope", [0, 2, 5])
+def test_a_file_that_is_sorted_by_the_outcome(rng, slope):
+    assert advice(plain(rng).assign(y=lambda t: t.y + slope * t.x).sort_values("y")) == ""
+
+
+def test_columns_out_of_order_are_not_read_in_full(rng, monkeypatch):
+    table = series(rng).assign(day=rng.permutation(300))
+    monkeypatch.setattr(row_order, "as_argument", None)
+    assert advice(table) == "time_order=range(300)"
 
 
 def test_a_file_that_is_sorted_by_a_regressor(rng):
@@ -305,6 +334,12 @@ def test_a_relation_among_unlike_rows_of_large_data(rng):
     """The groups' effects have a mean, which the model's constant takes on any excerpt too."""
     table = towns(rng, 60_000, 10).assign(x=rng.random(60_000), y=lambda t: t.y - t.x)
     assert advice(table) == ""
+
+
+def test_dummies_alone_have_no_pattern_of_their_own_to_explain(rng):
+    table = towns(rng, 800).assign(x=lambda t: t.town % 2, z=lambda t: t.town // 2 % 2)
+    found = explanation(table)
+    assert (found.argument, found.explains_all) == (BY_TOWN, True)
 
 
 def test_a_curve_that_is_far_beyond_the_relation(rng):
@@ -329,6 +364,13 @@ def test_a_few_duplicates_explain_nothing(rng):
     assert advice(pd.concat([table, table[:100]])) == "copies"
     assert advice(pd.concat([table, table[:30]], ignore_index=True)) == ""
     assert advice(pd.concat([table, *[table[:30]] * 3])) != "copies"
+
+
+def test_regressors_are_not_compared_if_outcomes_never_repeat(rng, monkeypatch):
+    work = groundwork(FORMULA, plain(rng))
+    path = work.some_path()
+    monkeypatch.setattr(Design, "level_codes", None)
+    assert search.repeated_rows(work.sample, path) is None
 
 
 def test_duplicates_that_are_not_the_cause(rng):

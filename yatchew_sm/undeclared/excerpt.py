@@ -15,7 +15,6 @@ MOST_ROWS, RUNS = 10_000, 10
 @dataclass(frozen=True)
 class Excerpt:
     rows: Ints  # places in the fit, ascending
-    outcome: Floats
     regressors: dict[str, Floats]  # those that the test ordered by
     path: Floats  # each row's rank on the test's path
 
@@ -25,7 +24,7 @@ def excerpt_of(sample: Sample, columns: Columns, path: Ints) -> Excerpt:
     ranks = np.empty(len(path))
     ranks[path] = np.arange(len(path))
     regressors = {one.name: one.values[rows] for one in columns.regressors}
-    return Excerpt(rows, sample.observed[rows], regressors, ranks[rows])
+    return Excerpt(rows, regressors, ranks[rows])
 
 
 def spread_rows(nobs: int, most: int) -> Ints:

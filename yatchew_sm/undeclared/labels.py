@@ -82,7 +82,7 @@ def is_a_quantity(label: Label, sample: Sample, excerpt: Excerpt, flexible: Flex
         ranks, used = _ranks(label.values), weights[excerpt.rows]
         if np.array_equal(ranks, _ranks(used)) or np.array_equal(ranks, _ranks(-used)):
             return True
-    if any(_restates(groups, x) for x in (excerpt.outcome, *regressors.values())):
+    if any(_restates(groups, x) for x in (sample.observed[excerpt.rows], *regressors.values())):
         return True
     numbers = [x for x in (label.values, *regressors.values()) if x is not None]
     return any(_follow_a_curve(flexible.after, groups, x) for x in numbers)
@@ -110,13 +110,10 @@ def _follow_a_curve(residuals: Floats, groups: Grouping, x: Floats) -> bool:
     own[groups.codes] = x
     if not np.array_equal(own[groups.codes], x):
         return False
-    order, sizes = np.argsort(own, kind="stable"), np.bincount(groups.codes)
-    means = np.bincount(groups.codes, residuals) / sizes
+    order = np.argsort(own, kind="stable")
+    means = (np.bincount(groups.codes, residuals) / np.bincount(groups.codes))[order]
     closest = np.argsort(np.diff(own[order]), kind="stable")[: max(groups.count // 3, FEWEST_PAIRS)]
-    first, second = order[closest], order[closest + 1]
-    weights = np.minimum(sizes[first], sizes[second])
-    half_gaps = np.average((means[first] - means[second]) ** 2 / 2, weights=weights)
-    return bool(half_gaps < SMOOTH * np.average(means**2, weights=sizes))
+    return bool(np.mean(np.diff(means)[closest] ** 2 / 2) < SMOOTH * means.var())
 
 
 def as_argument(sample: Sample, name: str, argument: str = "cluster") -> tuple[pd.Series, str]:

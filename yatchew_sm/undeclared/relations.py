@@ -48,12 +48,12 @@ def within_groups(flexible: Flexible, groups: Grouping) -> Relation:
     total = np.sum((sums**2 - squares - np.bincount(codes, row_squares(basis))) / sizes + fitted)
     left = np.maximum(1 - fitted, 0)
     pairs = float((sizes - 1) @ left)
-    if total <= 0 or pairs < 1:
+    if pairs < 1:  # The model has an effect for each group.
         return Relation(0.0, 1.0)
     variances = np.maximum(2 * (squares**2 - fourths), 0) / sizes**2 * left
     spread = math.sqrt(variances.sum())
     pvalue = pearson3_tail(total / spread, math.sqrt(8) * np.sum(variances**1.5) / spread**3)
-    shared = float(total / pairs)
+    shared = max(float(total / pairs), 0)
     own = float(np.sum((values - (sums / sizes)[codes]) ** 2) / np.sum(sizes - 1))
     return Relation(shared / (shared + own), pvalue, groups)
 

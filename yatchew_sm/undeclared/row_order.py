@@ -1,6 +1,5 @@
 """What the data show about the order of their rows."""
 
-import numpy as np
 import pandas as pd
 
 from ..inputs.variables import TIME_NAME
@@ -9,16 +8,13 @@ from ..sample.sample import Sample
 from .excerpt import Excerpt, spread_rows
 from .labels import as_argument
 
-# A file that is sorted within groups steps against its order once for each of them.
-MOST_REVERSALS = 0.25
-
 
 def time_column(sample: Sample) -> tuple[pd.Series, str] | None:
     """A column of dates, or one named for time, that orders the rows; and the code to pass it."""
     for name, some in sample.lookup.every_column(spread_rows(sample.nobs, TIME_BLOCKS)):
         holds_dates = some.dtype.kind == "M" or isinstance(some.dtype, pd.PeriodDtype)
         is_time = holds_dates or (some.dtype.kind in "iuf" and TIME_NAME.search(name))
-        if is_time and name not in sample.outcome_inputs and _is_monotonic(some):
+        if is_time and _is_monotonic(some):
             times, argument = as_argument(sample, name, "time_order")
             if _is_monotonic(times) and times.nunique() >= TIME_BLOCKS:
                 return times, argument
@@ -30,10 +26,5 @@ def _is_monotonic(times: pd.Series) -> bool:
 
 
 def is_sorted(excerpt: Excerpt) -> bool:
-    """Whether the outcome or a regressor orders the rows, which alone makes neighbours alike."""
-    for values in (excerpt.outcome, *excerpt.regressors.values()):
-        steps = np.diff(values)
-        rises, falls = np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)
-        if min(rises, falls) <= MOST_REVERSALS * (rises + falls):
-            return True
-    return False
+    """Whether a regressor orders the rows, so that a wrong form in it makes neighbours alike."""
+    return any(_is_monotonic(pd.Series(values)) for values in excerpt.regressors.values())
