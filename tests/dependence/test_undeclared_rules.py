@@ -153,10 +153,13 @@ def test_the_test_in_sequence_is_centred(rng):
 
 
 def test_a_label_whose_effects_are_in_the_model(rng):
-    table = towns(rng, count=10).assign(name=lambda t: t.town.astype(str))
+    """Its groups' means are all fitted, however unequal their sizes and variances."""
+    table = towns(rng, count=20).assign(town=lambda t: t.town.where(t.town < 10, t.town // 5 * 5))
+    noise = rng.normal(size=400) * np.where(table.town < 10, 1, 10)
+    table = table.assign(name=table.town.astype(str), y=noise)
     assert advice(table, "y ~ z + C(town)") == ""
     flexible = excerpt_and_fit(table, "y ~ z + C(town)")[1]
-    assert within_groups(flexible, Grouping("name", table.town.to_numpy()))[:2] == (0, 1)
+    assert within_groups(flexible, Grouping("name", pd.factorize(table.name)[0]))[:2] == (0, 1)
 
 
 def test_serial_errors_are_drawn_across_the_gaps_in_an_excerpt():

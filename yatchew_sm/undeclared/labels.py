@@ -18,7 +18,7 @@ from .patterns import patterns
 
 # With fewer groups, or a larger one, a label is an omitted factor more than a cluster, and a
 # clustered test has little power.
-FEWEST_GROUPS, LARGEST_SHARE = 8, 0.25
+FEWEST_GROUPS, LARGEST_SHARE = 8, 1 / 3
 # A wide table is screened on about this many values, and its best few columns are examined.
 SCREENED_VALUES, FEWEST_SCREENED_ROWS, SHORTLIST = 250_000, 500, 3
 # On a grid, most gaps between values are within this ratio of the next gap.
