@@ -121,6 +121,14 @@ def test_weights_that_follow_the_errors_are_allowed_for(rng):
     assert abs(in_sequence(flexible, excerpt.rows).correlation) < 0.06
 
 
+def test_towns_are_found_under_weights_that_follow_the_errors(rng):
+    table = towns(rng, 4000, 200, 0.5)
+    weights = np.where(table.y > 2, 1, 5)
+    table = table.assign(w=weights)[rng.random(4000) < 1 / weights]
+    found = explanation(None, smf.wls(FORMULA, table, weights=table.w).fit())
+    assert (found.argument, found.explains_all) == (BY_TOWN, True)
+
+
 # Measuring a relation
 
 

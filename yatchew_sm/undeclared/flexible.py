@@ -26,7 +26,7 @@ class Flexible(NamedTuple):
     before: Floats  # the model's residuals, in the units of `after`
     after: Floats  # what the flexible fit leaves of them, with a mean square of 1
     basis: Floats  # for all that was fitted; orthonormal before the weighting
-    model: Floats  # an orthonormal basis for the model's own columns and a constant
+    model: Floats  # an orthonormal basis for what the model's weighted residuals cannot follow
 
 
 def flexible_fit(sample: Sample, excerpt: Excerpt) -> Flexible:
@@ -43,10 +43,11 @@ def flexible_fit(sample: Sample, excerpt: Excerpt) -> Flexible:
     lists.append([x * z for x, z in combinations(suspects, 2)])
     terms = [term for turn in zip_longest(*lists) for term in turn if term is not None]
     terms = terms[: len(rows) // ROWS_PER_TERM]
-    model = _orthonormal(np.column_stack([block[:, :-1], roots]))
-    basis = _orthonormal(np.column_stack([model, *(roots * term for term in terms)]))
+    columns = np.column_stack([block[:, :-1], roots])
+    basis = _orthonormal(np.column_stack([columns, *(roots * term for term in terms)]))
     left = (errors - basis @ (errors @ basis)) * scales
     unit, weighting = np.sqrt(np.mean(left**2)), scales[:, None] / np.sqrt(np.mean(scales**2))
+    model = _orthonormal(columns / weighting)
     return Flexible(errors * scales / unit, left / unit, basis * weighting, model)
 
 
