@@ -15,11 +15,33 @@ class RelatedErrors(DependenceDoubt):
     correlation: float
     pvalue: float | None  # of the test that allows for it; None if that cannot be run
     still_rejects: bool
+    duplicates: int = 0  # the rows that repeat an earlier one
+    is_across_clusters: bool = False  # whether those lie in other clusters than their originals
+    is_in_row_order: bool = False  # whether the data show no times, so that the rows' order is used
 
     def __str__(self) -> str:
-        how = self.argument or "each row's duplicates as one cluster"
-        seen = f"The residuals are related (correlation {self.correlation:.2f})."
-        if self.pvalue is None:
-            return f"{seen} That can make the test reject a correct form: pass {how}."
-        outcome = "still rejected" if self.still_rejects else "not rejected"
-        return f"{seen} With {how}, the form is {outcome} ({p_clause(self.pvalue)})."
+        if self.relation == "copies":
+            others = "rows in other clusters" if self.is_across_clusters else "other rows"
+            seen = f"{self.duplicates:,} rows are duplicates of {others}"
+        else:
+            is_serial = self.relation == "time_order"
+            rows = "Neighbouring rows" if is_serial else f"Rows with the same {self.name}"
+            seen = f"{rows} have related residuals (correlation {self.correlation:.2f})"
+        doubt = "p-values that assume independent errors, including the fit's own, are unreliable"
+        return f"{seen}, so {doubt}. {self._remedy()}"
+
+    def _remedy(self) -> str:
+        outcome = ""
+        if self.pvalue is not None:
+            verdict = "still rejected" if self.still_rejects else "not rejected"
+            outcome = f"{verdict} ({p_clause(self.pvalue)})"
+        if self.is_in_row_order:
+            then = outcome and f": the form is then {outcome}"
+            return f"If the rows are in time order, pass {self.argument}{then}."
+        if self.relation != "copies":
+            passed = f"With {self.argument}, the form is {outcome}."
+            return passed if outcome else f"Pass {self.argument}."
+        test = outcome and f" With each row's copies as one cluster, the form is {outcome}."
+        if self.is_across_clusters:
+            return f"Cluster by the original unit.{test}"
+        return f"If they are a mistake, drop them.{test}"
