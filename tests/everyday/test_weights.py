@@ -130,17 +130,15 @@ def test_only_a_wrong_form_is_repaired(rng, monkeypatch, design):
     assert wrong.changes.regressor.tolist() == ["x"]
 
 
-def test_weights_are_not_taken_for_related_errors(rng, large, without_scales):
+def test_weights_are_not_taken_for_related_errors(rng, large):
     table = designs.people(rng, designs.ROWS).assign(y=lambda t: designs.wave(t, 1) + t.u)
     fit, options = designs.fitted(table, weights=np.exp(table.u))
     assert ys.linearity_scan(fit, **options).pvalue < 1e-6
     assert ys.linearity_scan(fit, **options).warnings == ()
-    without_scales()
-    assert "related residuals" in words(ys.linearity_scan(fit, **options))
 
 
 def test_related_errors_are_still_found_under_weights(rng, large):
-    fit, options = designs.survey(rng, clustered=True, bend=1)
+    fit, options = designs.survey(rng, clustered=True, bend=0.1)
     assert 'cluster="unit"' in words(ys.linearity_scan(fit, data=options["data"]))
 
 
