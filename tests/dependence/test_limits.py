@@ -77,7 +77,7 @@ def test_untestable_is_said_just_when_a_vast_departure_passes(rng, states):
     vast, none = (scan("y ~ since", data=treated(rng, states, k), **EFFECTS) for k in (100, 0))
     assert (vast.pvalue < 0.05) == (states >= 5)
     for result in (vast, none):
-        assert ("since cannot be tested" in result.to_frame().note["since"]) == (states < 5)
+        assert ("since, so it cannot be tested" in result.to_frame().note["since"]) == (states < 5)
 
 
 def test_one_treated_state(rng):
@@ -88,8 +88,8 @@ def test_one_treated_state(rng):
     for function in (scan, ys.suggest_form, ys.diagnose):
         for formula in ("y ~ since", "y ~ on + x"):
             text = words(function(formula, data=table, **EFFECTS))
-            assert "cannot be tested: at most 1 bears on each" in text
-    with pytest.warns(ys.SpecificationWarning, match="only 2 bear on it"):
+            assert "so they cannot be tested" in text
+    with pytest.warns(ys.SpecificationWarning, match="Too few clusters bear on the form"):
         yatchew("y ~ since", data=treated(rng, 2, 0), **EFFECTS)
 
 

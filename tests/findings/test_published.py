@@ -34,9 +34,9 @@ def test_a_precise_estimate_that_moves_by_many_standard_errors_may_hardly_change
 def test_nerloves_curve_in_the_focus_leads():
     formula = "np.log(cost) ~ np.log(output) + np.log(labor) + np.log(fuel) + np.log(capital)"
     fit = smf.ols(formula, load("R:AER/Electricity1955")[:145]).fit()
-    first, second, *_ = ys.diagnose(fit, focus="np.log(output)").findings
+    first, *others = ys.diagnose(fit, focus="np.log(output)").findings
     assert first.startswith("The form looks wrong in the focus itself, np.log(output)")
-    assert "hardly changes" in second
+    assert not any("estimate" in text for text in others)
 
 
 def test_a_discontinuity_replaces_the_flexible_estimate():

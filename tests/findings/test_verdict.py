@@ -48,17 +48,16 @@ def curved(rng):
 
 
 def test_the_order_of_the_findings(curved, rng):
-    table = curved.assign(y=curved.y + curved.d**2 + 2 * np.abs(curved.z) * rng.normal(size=800))
-    table = table.assign(w=rng.normal(size=800)).assign(w=lambda t: t.w.mask(t.index < 30, -999))
-    report = ys.diagnose(smf.ols("y ~ d + x + z + w", table).fit(), focus="d")
-    starts = ["Rows 0, 1", "The form looks wrong in the focus", "With flexible", "The functional"]
+    table = curved.assign(
+        y=curved.y + curved.d * curved.z + np.abs(curved.x) * rng.normal(size=800)
+    )
+    report = ys.diagnose(smf.ols("y ~ d + x + z", table).fit(), focus="d")
+    starts = ["The effect of d seems", "With flexible", "The functional form", "The error variance"]
+    assert len(report.findings) == len(starts)
     assert all(map(str.startswith, report.findings, starts))
-    assert report.findings[4].startswith("The error variance")
-    assert [text in words(report) for text in report.findings] == [True] * 3 + [False] * 2
-    assert "2 more findings" in words(report)
-    assert "~" not in words(report)  # The repair is not among the findings that are printed.
+    assert [text in words(report) for text in report.findings] == [True, True, True, False]
+    assert "1 more finding:" in words(report)
     assert all(text in words(report, full=True) for text in report.findings)
-    assert report.suggestion.formula in words(report, full=True)
 
 
 def test_a_model_that_was_not_meant_replaces_the_findings_on_its_form(curved):
@@ -200,7 +199,10 @@ def test_a_pass_is_not_offered_where_the_test_could_hardly_reject(curved, rng):
     impossible = sm.Logit(rare, sm.add_constant(np.append(curved.x[1:], 5))).fit(disp=False)
     for result, cause in (
         (ys.linearity_scan(weak.fit()), "are weak"),
-        (ys.linear_specification_yatchew("z ~ x", data=two_clusters, cluster="unit"), "only 2"),
+        (
+            ys.linear_specification_yatchew("z ~ x", data=two_clusters, cluster="unit"),
+            "Too few clusters",
+        ),
         (ys.linear_specification_yatchew(impossible, het_robust=True), "almost no chance"),
     ):
         assert result.pvalue > 0.05
@@ -220,4 +222,60 @@ def test_another_test_that_rejects_replaces_the_pass():
     report = ys.diagnose("lsalary ~ lsales + roe + ros", data=load("wooldridge:ceosal1"))
     assert report.to_frame().verdict[1:3].tolist() == ["no evidence", "reject"]
     (finding,) = report.findings
-    assert finding.endswith("though the form is rejected by RESET (p = 0.0121).")
+    assert finding.startswith("The functional form is rejected by RESET (p = 0.0121), but the scan")
+
+
+def test_a_curve_in_the_focus_replaces_what_keeps_its_form(curved):
+    report = ys.diagnose("y ~ d + x + z", data=curved.assign(y=curved.y + curved.d**2), focus="d")
+    assert "hardly changes" in words(report.estimate_check)
+    assert not report.suggestion.changes.empty
+    assert report.findings[0].startswith("The form looks wrong in the focus itself, d")
+    assert report.findings[1].startswith("The functional form looks wrong in x")
+    assert not re.search("hardly|~", words(report))
+    assert report.suggestion.formula in words(report, full=True)
+
+
+def test_the_running_variable_is_not_called_the_focus(curved):
+    table = curved.assign(d=1 * (curved.x > 0), y=curved.y + np.sin(3 * curved.x))
+    for terms in ("d * x + z", "d + x + z"):
+        report = ys.diagnose(f"y ~ {terms}", data=table, focus="d")
+        assert report.findings[0].startswith("A cutoff in x decides d")
+        assert "looks wrong in x" in said(report)
+        assert not re.search("focus|~", words(report))
+
+
+def test_a_code_for_missing_values_replaces_the_repair(curved):
+    table = curved.assign(z=curved.z.mask(curved.index < 25, -99))
+    report = ys.diagnose("y ~ d + x + I(x ** 2) + z", data=table)
+    assert "recode it" in report.findings[0]
+    assert not report.suggestion.changes.empty
+    assert "~" not in words(report)
+
+
+def test_a_missing_constant_replaces_the_estimate(curved):
+    table = curved.assign(t=curved.index % 2, y=curved.y + 11)
+    for call in (ys.check_estimate, ys.diagnose):
+        text = words(call("y ~ t + x + z - 1", focus="t", data=table))
+        assert text.count("The model has no constant") == 1
+        assert not re.search("With flexible|controls explain", text)
+
+
+def test_the_tests_of_variance_share_their_level():
+    report = ys.diagnose("prestige ~ income + education", data=load("R:carData/Duncan"))
+    assert 0.05 / 4 < report.to_frame().pvalue[3:7].min() < 0.05
+    assert report.findings[0].startswith("Row 5 moves the fit")
+    assert "variance" not in said(report)
+
+
+def test_serial_correlation_is_found_where_the_data_show_times(curved, rng):
+    errors = np.convolve(rng.normal(size=802), np.ones(3), "valid") * (1 + (curved.z > 0))
+    table = curved.assign(y=curved.z + errors)
+    dated = table.set_axis(pd.date_range("2000", periods=800))
+    assert 'cov_type="HAC"' in said(ys.diagnose("y ~ z", data=dated))
+    assert "HC3" not in said(ys.diagnose("y ~ z", data=dated))
+    for data, options in ((table, {}), (dated, {"time_order": False}), (dated, {"cluster": False})):
+        assert "HC3" in said(ys.diagnose("y ~ z", data=data, **options))
+
+
+def test_a_pass_names_an_unusual_level(curved):
+    assert "at the 1e-07% level" in said(ys.diagnose("y ~ z", data=curved, alpha=1e-9))

@@ -26,9 +26,8 @@ def test_findings_say_what_to_do(frame, rng):
 def test_a_non_rejection_is_not_called_proof(fit):
     report = diagnose(fit, alpha=1e-6)
     assert set(report.to_frame().verdict) == {"no evidence"}
-    assert report.findings == (
-        f"The scan finds no evidence against the functional form (p = {report.scan.pvalue:.4f}).",
-    )
+    (finding,) = report.findings
+    assert finding.startswith("The scan finds no evidence against the functional form")
     assert "reject" in set(diagnose(fit, alpha=0.999).to_frame().verdict)
 
 

@@ -34,5 +34,6 @@ def draw_parts(ax: Axes, parts: Sequence[tuple[str, float]], total: float) -> No
     ax.axvline(0, color=GUIDE, linewidth=1)
     short = [one if len(one) <= LONGEST_NAME else f"{one[: LONGEST_NAME - 3]}..." for one in names]
     ax.set_yticks(range(len(sizes)), short, **LITERAL)
+    ax.locator_params(axis="x", nbins=4)  # Small shifts have long labels.
     ax.set_ylim(len(sizes) - 0.4, -0.6)
     label(ax, "change in the estimate", "", "Which controls account for the shift")

@@ -72,11 +72,10 @@ class TooFewClusters(PoorApproximation):
     """So few clusters bear on some tests that no departure could make them reject."""
 
     subjects: Sequence[str]  # what each of them tests
-    most: int  # clusters that bear on any of them
     units: str
 
     def __str__(self) -> str:
-        subjects = join_names(self.subjects, MOST_SUBJECTS)
-        bear = f"{self.most:,} {'bears' if self.most == 1 else 'bear'}"
-        reason = f"at most {bear} on each" if self.subjects[1:] else f"only {bear} on it"
-        return f"With these {self.units}, {subjects} cannot be tested: {reason}."
+        return (
+            f"Too few {self.units} bear on {join_names(self.subjects, MOST_SUBJECTS)}, so "
+            f"{'they' if self.subjects[1:] else 'it'} cannot be tested."
+        )

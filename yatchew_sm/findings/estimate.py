@@ -223,5 +223,6 @@ class PatternLeft(EstimateDoubt):
         return (
             "Even with flexible controls, Yatchew's test finds a pattern in them that is left in "
             f"both {self.source} ({p_clause(self.source_pvalue)}) and {self.outcome} "
-            f"({p_clause(self.outcome_pvalue)}). So some bias may remain."
+            f"({p_clause(self.outcome_pvalue)}). So some bias may remain, unless the errors of "
+            "similar rows are related."
         )

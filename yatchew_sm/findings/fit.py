@@ -124,8 +124,8 @@ class MissingConstant(Finding):
 
     def __str__(self) -> str:
         return (
-            f"The model has no constant, and fits better with one ({p_clause(self.pvalue)}). The "
-            "scan cannot tell that from a wrong form. Add the constant first, and test again: "
+            f"The model has no constant, and fits better with one ({p_clause(self.pvalue)}). That "
+            "looks like a wrong form, so add the constant first, and test again: "
             f"{self.remedy}."
         )
 

@@ -91,11 +91,15 @@ def _null(order: int) -> str:
 @dataclass(frozen=True)
 class ScanPasses(Reassurance):
     pvalue: float
+    alpha: float
     untested: str  # the words of a `TooFewClusters`, or empty
 
     def __str__(self) -> str:
-        found = f"The scan finds no evidence against the functional form ({p_clause(self.pvalue)})."
-        return f"{found} {self.untested}".strip()
+        level = "" if self.alpha == USUAL_LEVEL else f" at the {self.alpha * 100:g}% level"
+        return (
+            f"The scan finds no evidence against the functional form{level} "
+            f"({p_clause(self.pvalue)}). {self.untested}"
+        ).strip()
 
 
 @dataclass(frozen=True)
@@ -120,16 +124,13 @@ class OtherTestsReject(Finding):
     """The scan does not reject, or cannot be run, but another test of form does reject."""
 
     pvalues: Mapping[str, float]  # by the report's names for its rows
-    scan_pvalue: float | None
 
     def __str__(self) -> str:
         titles = {"yatchew": "Yatchew's test", "reset": "RESET", "link": "the link test"}
         tests = join_names([f"{titles[row]} ({p_clause(p)})" for row, p in self.pvalues.items()])
-        if self.scan_pvalue is None:
-            return f"The functional form is rejected by {tests}."
         return (
-            f"The scan finds no fault in any regressor ({p_clause(self.scan_pvalue)}), though the "
-            f"form is rejected by {tests}."
+            f"The functional form is rejected by {tests}, but the scan cannot say where. Look at "
+            "the residual plots."
         )
 
 

@@ -48,7 +48,9 @@ class Repair(Finding):
 
     def _outcome(self) -> str:
         if not self.alterations and self.controls_pass:
-            return "A repair would have to change the focus: call suggest_form without focus=."
+            return (
+                "A repair would have to change the focus's terms: call suggest_form without focus=."
+            )
         if not self.alterations:
             return (self.cause and self.cause.advice()) or "The search found no repair."
         changed = f"With {join_names([str(one) for one in self.alterations], MOST_CHANGES)}"

@@ -3,10 +3,19 @@
 from collections.abc import Iterable
 
 from .approximations import ExtremeLeverage, TooFewClusters
-from .estimate import ComparedEstimate, Cutoff, EstimateMoves, EstimateNotChecked
+from .estimate import (
+    ComparedEstimate,
+    Cutoff,
+    EstimateHolds,
+    EstimateMoves,
+    EstimateNotChecked,
+    LittleOverlap,
+    NoTermNeeded,
+)
 from .fit import ExactlyCollinear, MissingConstant, UnintendedModel
 from .form import (
     FocusFault,
+    FocusIsCurved,
     FormNotScanned,
     OtherTestsReject,
     Reassurance,
@@ -24,6 +33,7 @@ from .standard_errors import (
     RobustErrorsFail,
     SerialCorrelation,
     UnclusteredErrors,
+    WrongDispersion,
 )
 
 Kinds = tuple[type[Finding], ...]
@@ -56,9 +66,10 @@ ORDER: Kinds = (
     SerialCorrelation,
     UnclusteredErrors,
     RobustErrorsFail,
-    IfIndependent,
+    WrongDispersion,
     OtherTestsReject,
     InfluentialRows,
+    IfIndependent,
     ExactlyCollinear,
     # What calls for no action.
     Reassurance,
@@ -72,11 +83,15 @@ UNDERCUTS: dict[type[Finding], Kinds] = {
     UnintendedModel: (*ON_THE_FORM, ComparedEstimate, IfIndependent),
     WeakInstruments: (Reassurance,),
     ImpossibleRow: (DominantRows, Reassurance),
-    Cutoff: (ComparedEstimate, EstimateDoubt, EstimateNotChecked),
+    MissingConstant: (ComparedEstimate, LittleOverlap),
+    FarOutValue: (Repair,),
+    Cutoff: (ComparedEstimate, EstimateDoubt, EstimateNotChecked, Repair),
     # Its own words give the test that allows for them.
     RelatedErrors: (YatchewRejects, OtherTestsReject, Reassurance, IfIndependent, ExtremeLeverage),
     DominantRows: (ExtremeLeverage,),
     TooFewClusters: (Reassurance,),
+    # Both estimates, and the repair, keep the form that was rejected.
+    FocusIsCurved: (EstimateHolds, NoTermNeeded, Repair),
     # The flexible controls have answered what a curved instrument leaves open.
     ComparedEstimate: (CurvedInstruments,),
     # The flexible model is then the one to report, and a repair would give a third estimate.

@@ -21,9 +21,11 @@ from ..findings.estimate import (
     TooFewRowsForTerms,
     UnwritableControls,
 )
+from ..findings.fit import MissingConstant
 from ..findings.instruments import LostStrength
 from ..findings.kinds import USUAL_LEVEL, Finding
 from ..inputs.values import is_two_valued
+from ..linearity.constant import constant_pvalue
 from ..linearity.scales import auto_diff_order
 from ..ordering.path import calibrated_path
 from ..ordering.stops import Stops, sort_columns
@@ -73,6 +75,14 @@ def on_overlap(flexible: Sample, focus: Focus) -> Iterator[Finding]:
         is_dummy = is_two_valued(reduced.design.matrix[:, source.place])
         if explained > (NEARLY_ALL_OF_A_DUMMY if is_dummy else NEARLY_ALL):
             yield LittleOverlap(source.name, explained)
+
+
+def on_a_missing_constant(sample: Sample) -> Iterator[Finding]:
+    """New terms would stand in for a constant that the data call for, and be blamed for it."""
+    if not sample.fit.spans_constant:
+        pvalue = constant_pvalue(sample.error_model(sample.fit, robust=True))
+        if pvalue is not None and pvalue < USUAL_LEVEL:
+            yield MissingConstant(pvalue, sample.source.how_to_add_a_constant)
 
 
 def on_lost_strength(fitted: Sample, flexible: Sample) -> Iterator[Finding]:

@@ -105,8 +105,6 @@ def check_estimate(
               estimate    se  lower  upper
     fitted        1.38  0.11   1.17   1.59
     flexible      1.21  0.11   1.00   1.42
-    >>> print(f"The change has p = {check.pvalue:.4f}")
-    The change has p = 0.0000
     """
     progress = check_flag(progress, "progress")
     with thread_limit(workers):
@@ -139,6 +137,7 @@ def run_estimate_check(
         *cautions.on_convergence(own, model),
         *cautions.on_frozen_controls(focus, effect, controls),
         *cutoffs,
+        *cautions.on_a_missing_constant(sample),
         *cautions.on_overlap(model.sample, focus),
         *cautions.on_lost_strength(sample, model.sample),
         *cautions.on_few_draws(flexible),

@@ -23,7 +23,6 @@ class Limit(NamedTuple):
     """The most that a test could show."""
 
     subject: str  # what it tests, in words
-    clusters: int  # how many bear on it
     least_pvalue: float
 
 
@@ -41,15 +40,15 @@ def path_limits(subject: str, clusters: int | None) -> list[Limit]:
         return []
     pairs = clusters * (clusters - 1)
     if pairs == 0:
-        return [Limit(subject, clusters, 1.0)]
+        return [Limit(subject, 1.0)]
     skewness = 8 * pairs * (clusters - 2) / (2 * pairs) ** 1.5
-    return [Limit(subject, clusters, pearson3_tail(math.sqrt(pairs / 2), skewness))]
+    return [Limit(subject, pearson3_tail(math.sqrt(pairs / 2), skewness))]
 
 
 def score_limits(subject: str, counts: Sequence[int | None], df: int) -> list[Limit]:
     """A score statistic is at most about the number of clusters that bear on all its variables."""
     clusters = min((count for count in counts if count is not None), default=None)
-    return [] if clusters is None else [Limit(subject, clusters, special.chdtrc(df, clusters))]
+    return [] if clusters is None else [Limit(subject, special.chdtrc(df, clusters))]
 
 
 def hopeless(limits: Sequence[Limit], tests: int = 1) -> list[Limit]:
@@ -59,10 +58,7 @@ def hopeless(limits: Sequence[Limit], tests: int = 1) -> list[Limit]:
 
 def cannot_be_tested(limits: Sequence[Limit], units: str) -> tuple[Finding, ...]:
     """The finding on these hopeless tests, if there are any."""
-    if not limits:
-        return ()
-    most = max(limit.clusters for limit in limits)
-    return (TooFewClusters([limit.subject for limit in limits], most, units),)
+    return (TooFewClusters([limit.subject for limit in limits], units),) if limits else ()
 
 
 def path_cautions(

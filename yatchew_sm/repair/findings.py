@@ -29,11 +29,17 @@ class Outcome(NamedTuple):
 
 
 def focus_names(sample: Sample, focus: FoundFocus | None) -> set[str]:
-    """The scan's names for the focus. A product has none: its factors' faults are not its own."""
-    if focus is None or len(focus.made_from) > 1:
+    """The scan's names for the focus. It has none if it is made from others, as a product is."""
+    if focus is None or focus.made_from:
         return set()
-    names = {one.name for one in numeric_regressors(sample) if focus.covers(one)}
-    return names | {factor.name for factor in sample.groupings if focus.covers_factor(factor)}
+    # A variable that the focus is interacted with shares columns with it, but is not the focus.
+    names = {
+        one.name
+        for one in numeric_regressors(sample)
+        if one.variables & focus.variables or one.place == focus.place
+    }
+    names |= {factor.name for factor in sample.factors if focus.place in factor.places}
+    return names | (focus.variables & {factor.name for factor in sample.groupings})
 
 
 def findings_on_the_form(

@@ -1,6 +1,6 @@
 """The whole post-estimation check in one call."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from functools import partial
 from typing import Any
 
@@ -11,14 +11,14 @@ from ..companions.collinearity import measure_collinearity
 from ..estimands.focus import find_focus
 from ..findings.estimate import ComparedEstimate
 from ..findings.fit import ExactlyCollinear
-from ..findings.kinds import FitFault
+from ..findings.kinds import Finding
 from ..findings.repair import Repair
 from ..findings.verdict import verdict
 from ..flexible.check import run_estimate_check
 from ..inputs.values import sort_key
 from ..ordering.stops import sort_column
 from ..repair.suggest import run_suggestion
-from ..results.base import announced, concluded, findings_of
+from ..results.base import announced, concluded
 from ..results.report import DiagnosticReport, GlmPlots
 from ..results.report_layout import MOST_PRINTED
 from ..results.scan import residuals_of
@@ -29,9 +29,16 @@ from ..sample.columns.selection import complete_column
 from ..sample.dependence import is_given, refuse_both, time_column, with_dependence, with_times
 from ..sample.residuals import plotted_residuals
 from ..sample.sample import Sample
+from ..undeclared.row_order import shown_times
 from ..words import join_names
 from .battery import Battery, run_battery
-from .findings import on_rows, on_serial_correlation, on_standard_errors, on_the_form
+from .findings import (
+    on_rows,
+    on_serial_correlation,
+    on_standard_errors,
+    on_the_estimate,
+    on_the_form,
+)
 from .rows import report_rows, run_check
 from .serial_correlation import breusch_godfrey
 
@@ -178,14 +185,9 @@ def _build(
     kept = verdict(
         [
             *on_the_form(battery, alpha, focus, suggestion),
-            # The fit's faults are there already, under the user's own dependence.
-            *(
-                one
-                for one in (findings_of(check) if check else ())
-                if not isinstance(one, FitFault)
-            ),
-            *on_standard_errors(sample, own, verdicts, influence),
-            *(() if time_order is None else on_serial_correlation(sample, verdicts, time_order)),
+            *on_the_estimate(check),
+            *on_standard_errors(sample, own, verdicts, alpha, influence),
+            *_in_time(sample, verdicts, time_order, alpha),
             *on_rows(sample, influence),
             *map(ExactlyCollinear, collinearity.exact),
         ]
@@ -225,6 +227,22 @@ def _build(
         **sample.dependence.fields,
     )
     return concluded(report, kept)
+
+
+def _in_time(
+    sample: Sample, verdicts: Verdicts, given: Ordering | None, alpha: float
+) -> Iterator[Finding]:
+    """Serial correlation in the times that were given, or else in any that the data show."""
+    if given is not None:
+        yield from on_serial_correlation(sample, verdicts["breusch_godfrey"], given)
+        return
+    is_settled = sample.choice.is_declared or sample.choice.rules_out_time
+    if is_settled or not sample.dependence.is_independent:
+        return
+    if (shown := shown_times(sample)) is not None:
+        times = _ordering(shown[0])
+        test = run_check(partial(breusch_godfrey, sample, times), alpha)
+        yield from on_serial_correlation(sample, test, times)
 
 
 def _assuming_too_much(battery: Battery) -> Collection[str]:

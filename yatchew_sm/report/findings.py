@@ -5,17 +5,18 @@ from collections.abc import Iterator
 from ..estimands.focus import FoundFocus
 from ..findings.approximations import ExtremeLeverage
 from ..findings.form import CannotBeWrong, FormNotScanned, OtherTestsReject
-from ..findings.kinds import Finding
+from ..findings.kinds import Finding, FitFault
 from ..findings.repair import Repair
 from ..findings.rows import MOST_LABELS, DominantRows, FarOutValue, InfluentialRows, Pull
 from ..findings.standard_errors import RobustErrorsFail, SerialCorrelation, UnclusteredErrors
 from ..inputs.values import is_numeric
 from ..repair.findings import findings_on_the_form, focus_names
 from ..results.base import cautions_of, findings_of
+from ..results.estimate import EstimateCheck
 from ..results.report import InfluentialRow
 from ..results.suggestion import FormSuggestion
 from ..sample.cautions import sample_cautions
-from ..sample.checks import Ordering, OwnChecks, Verdicts
+from ..sample.checks import Ordering, OwnChecks, Verdict, Verdicts
 from ..sample.residuals import tested_residuals
 from ..sample.sample import Sample
 from ..sample.stated import ROW_ORDER
@@ -23,6 +24,7 @@ from ..words import quoted
 from .battery import Battery
 from .influence import Influence
 
+FORM_TESTS = ("yatchew", "linearity_scan", "reset", "link")
 # Common rules of thumb, not tests.
 HIGH_COOKS_DISTANCE, LEAST_OUTLIER = 0.5, 4
 
@@ -32,7 +34,7 @@ def on_the_form(
 ) -> Iterator[Finding]:
     """What the tests of form and the repair found, and the reasons to distrust them."""
     sample, verdicts, scanned = battery.sample, battery.verdicts, battery.scanned
-    scan, others = verdicts["linearity_scan"], verdicts.rejecting(["yatchew", "reset", "link"])
+    scan, others = verdicts["linearity_scan"], verdicts.rejecting_together(FORM_TESTS, alpha)
     for caution in sample_cautions(sample) if scanned is None else cautions_of(scanned.result):
         # A test that rejects too often is no cause to doubt a pass.
         if scan.rejects or others or not isinstance(caution, ExtremeLeverage):
@@ -48,13 +50,19 @@ def on_the_form(
     elif scanned is not None:
         yield from findings_on_the_form(scanned.result, alpha, focus_names(sample, focus))
     if others and not scan.rejects:
-        yield OtherTestsReject(others, scan.significance and scan.significance.pvalue)
+        yield OtherTestsReject(others)
     if scanned is None:
         yield CannotBeWrong() if verdicts["yatchew"].is_saturated else FormNotScanned(scan.note)
 
 
+def on_the_estimate(check: EstimateCheck | None) -> list[Finding]:
+    """The check's findings, less the fit's faults: the scan has those, as the user fitted it."""
+    found = () if check is None else findings_of(check)
+    return [one for one in found if not isinstance(one, FitFault)]
+
+
 def on_standard_errors(
-    sample: Sample, own: OwnChecks, verdicts: Verdicts, influence: Influence
+    sample: Sample, own: OwnChecks, verdicts: Verdicts, alpha: float, influence: Influence
 ) -> Iterator[Finding]:
     """The estimator's own findings, and what the fit's standard errors do not allow for."""
     has_exact_rows = influence.exactly_fitted > 0  # HC2 and HC3 divide by 1 - leverage.
@@ -67,14 +75,14 @@ def on_standard_errors(
         yield UnclusteredErrors(cluster)
     if sample.dependence.is_independent or not own.assume_independence:
         is_robust = sample.has_robust_covariance or sample.has_dependent_errors
-        yield from own.findings(verdicts, None if is_robust else option)
+        yield from own.findings(verdicts, alpha, None if is_robust else option)
 
 
-def on_serial_correlation(sample: Sample, verdicts: Verdicts, times: Ordering) -> Iterator[Finding]:
+def on_serial_correlation(sample: Sample, test: Verdict, times: Ordering) -> Iterator[Finding]:
     """Serial correlation, unless the fit allows for it in the order of these times."""
-    pvalue = verdicts.rejecting(["breusch_godfrey"]).get("breusch_godfrey")
-    if pvalue is None:
+    if test.significance is None or not test.rejects:
         return
+    pvalue = test.significance.pvalue
     rows = times.stops.rows
     # A HAC covariance treats an order and its reverse alike.
     sort_by = None if (abs(rows[1:] - rows[:-1]) == 1).all() else times.name

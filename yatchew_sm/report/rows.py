@@ -17,8 +17,7 @@ DISAGREEMENTS = {
     ),
     (True, False): (
         "It disagrees with the scan, which looks at wider scales and adjusts for its many tests. "
-        "That is chance, or else the very nearest rows share errors, as duplicates or the members "
-        "of a cluster do."
+        "That may be chance, a very local fault, or a sign that the nearest rows share errors."
     ),
 }
 

@@ -205,7 +205,9 @@ def form_findings(scan: ScanResult, alpha: float) -> list[Finding]:
         return []
     if not (faults := faults_of(shown, alpha)):
         reason = why_untested(shown)
-        return [FormNotScanned(reason) if reason else ScanPasses(shown.pvalue, shown._untestable)]
+        return [
+            FormNotScanned(reason) if reason else ScanPasses(shown.pvalue, alpha, shown._untestable)
+        ]
     if lacks_constant(shown, alpha):
         return [MissingConstant(shown._constant_pvalue or 0.0, shown._constant_remedy)]
     return [wrong_form(scan, faults)]

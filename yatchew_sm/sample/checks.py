@@ -1,6 +1,6 @@
 """What an estimator adds to the report: its own checks, and what their results mean."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import NamedTuple, Protocol
 
 from ..algebra.significance import Significance
@@ -47,6 +47,11 @@ class Verdicts(dict[str, Verdict]):
             if (row := self.get(name)) and row.significance and row.rejects and not row.is_in_doubt
         }
 
+    def rejecting_together(self, names: Sequence[str], alpha: float) -> dict[str, float]:
+        """Those that reject once these tests of one null share the level, by Bonferroni's rule."""
+        ran = sum(not self.none_ran([name]) for name in names)
+        return {name: p for name, p in self.rejecting(names).items() if p * ran < alpha}
+
     def of_kind(self, kind: str) -> dict[str, Verdict]:
         """The rows that `row_for` named, by their subjects."""
         rows = (name for name in self if name.startswith(f"{kind}["))
@@ -91,7 +96,9 @@ class OwnChecks(Protocol):
         """Each row's distance; None if the formula for least squares gives it."""
         return None
 
-    def findings(self, verdicts: Verdicts, robust_option: str | None) -> Iterator[Finding]:
+    def findings(
+        self, verdicts: Verdicts, alpha: float, robust_option: str | None
+    ) -> Iterator[Finding]:
         """What its checks found that calls for action.
 
         `robust_option` asks the fit's library for robust standard errors; None if it has them.

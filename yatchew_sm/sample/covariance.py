@@ -12,7 +12,6 @@ class Covariance(NamedTuple):
     # The power of 1 - leverage that squared residuals are divided by: 1 in HC2, and 2 in HC3.
     leverage_power: int = 0
     is_scaled: bool = False  # whether a robust one is multiplied by n / df, as HC1 is
-    is_an_option: bool = True  # whether the name is what the user passed as cov_type
 
     @property
     def allows_for_dependence(self) -> bool:
@@ -24,4 +23,4 @@ class Covariance(NamedTuple):
 
 
 CLUSTERED = Covariance("cluster", "cluster")
-ROBUST = Covariance("heteroskedasticity-robust", "robust", is_scaled=True, is_an_option=False)
+ROBUST = Covariance("heteroskedasticity-robust", "robust", is_scaled=True)

@@ -9,7 +9,7 @@ from .excerpt import Excerpt, spread_rows
 from .labels import as_argument
 
 
-def time_column(sample: Sample) -> tuple[pd.Series, str] | None:
+def shown_times(sample: Sample) -> tuple[pd.Series, str] | None:
     """A column of dates, or one named for time, that orders the rows; and the code to pass it."""
     for name, some in sample.lookup.every_column(spread_rows(sample.nobs, TIME_BLOCKS)):
         holds_dates = some.dtype.kind == "M" or isinstance(some.dtype, pd.PeriodDtype)

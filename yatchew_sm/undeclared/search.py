@@ -14,7 +14,7 @@ from .explanation import Explanation
 from .flexible import Flexible, flexible_fit
 from .labels import as_argument, is_a_quantity, regressor_labels, table_labels
 from .relations import Relation, in_sequence, within_groups
-from .row_order import is_sorted, time_column
+from .row_order import is_sorted, shown_times
 from .strength import strength_of
 
 # For the order of the rows, for all the labels together, and again for all the regressors.
@@ -48,7 +48,7 @@ def _relations(
     """Each relation that is beyond chance, with its labels and argument; the likeliest first."""
     serial = in_sequence(flexible, excerpt.rows)
     is_serial = serial.pvalue < LEVEL and not sample.choice.rules_out_time
-    if is_serial and (times := time_column(sample)) is not None:
+    if is_serial and (times := shown_times(sample)) is not None:
         yield serial, *times
     by_value = regressor_labels(excerpt)
     for candidates, tried in (table_labels(sample, excerpt, flexible), (by_value, len(by_value))):

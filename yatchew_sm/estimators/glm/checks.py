@@ -42,7 +42,9 @@ class GlmChecks(OwnChecks):
             return {"dispersion": dispersion, "excess_zeros": zeros}
         return {"dispersion": dispersion} if glm.family.is_binomial else {}
 
-    def findings(self, verdicts: Verdicts, robust_option: str | None) -> Iterator[Finding]:
+    def findings(
+        self, verdicts: Verdicts, alpha: float, robust_option: str | None
+    ) -> Iterator[Finding]:
         glm, ratio = self.glm, self.sample.fit.mean_square
         if verdicts.rejecting(["calibration"]):
             yield Miscalibrated()

@@ -78,9 +78,11 @@ class LeastSquaresChecks(OwnChecks):
         note = f"Skewness {skewness:.2f} and kurtosis {kurtosis:.2f}; a normal law has 0 and 3."
         return Significance(float(statistic), float(pvalue), 2), note
 
-    def findings(self, verdicts: Verdicts, robust_option: str | None) -> Iterator[Finding]:
+    def findings(
+        self, verdicts: Verdicts, alpha: float, robust_option: str | None
+    ) -> Iterator[Finding]:
         is_binary = self._has_two_outcomes and self.sample.weights is None
-        if robust_option and (is_binary or verdicts.rejecting(VARIANCE_TESTS)):
+        if robust_option and (is_binary or verdicts.rejecting_together(VARIANCE_TESTS, alpha)):
             yield UnequalVariances(robust_option, is_binary)
 
     def plotted(self) -> tuple[Floats, None]:

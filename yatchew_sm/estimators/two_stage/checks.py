@@ -50,7 +50,9 @@ class TwoStageChecks(OwnChecks):
             note += f" Below {AMPLE_STRENGTH}, a t test can still reject too often."
         return Verdict(strength.test, note, word="weak" if strength.is_weak else "not weak")
 
-    def findings(self, verdicts: Verdicts, robust_option: str | None) -> Iterator[Finding]:
+    def findings(
+        self, verdicts: Verdicts, alpha: float, robust_option: str | None
+    ) -> Iterator[Finding]:
         scans = Verdicts(verdicts.of_kind(INSTRUMENT_FORM))
         if curved := scans.rejecting(scans):
             yield CurvedInstruments(curved)
