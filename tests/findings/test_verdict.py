@@ -279,3 +279,30 @@ def test_serial_correlation_is_found_where_the_data_show_times(curved, rng):
 
 def test_a_pass_names_an_unusual_level(curved):
     assert "at the 1e-07% level" in said(ys.diagnose("y ~ z", data=curved, alpha=1e-9))
+
+
+def test_an_unreliable_interval_is_not_put_in_a_sentence(curved):
+    table = curved.assign(unit=curved.index // 20, t=1 * (curved.index < 40))
+    report = ys.diagnose("y ~ t + x + z", data=table, focus="t", cluster="unit")
+    assert "very few clusters" in report.findings[0]
+    assert "interval" not in words(report)
+
+
+def test_an_estimate_that_moves_replaces_a_pass():
+    formula = "lwage ~ 1 + exper + expersq + educ"
+    women = load("wooldridge:mroz").dropna(subset="lwage")
+    design = smf.ols(formula, women).data.orig_exog
+    instruments = design.drop(columns="educ").join(women[["motheduc", "fatheduc"]])
+    report = ys.diagnose(IV2SLS(women.lwage, design, instruments).fit(), focus="educ")
+    assert report.scan.pvalue > 0.05
+    (finding,) = report.findings
+    assert "falls by 32%" in finding
+
+
+def test_a_cutoff_instrument_is_not_also_called_nonlinear(curved):
+    table = curved.assign(above=1 * (curved.x > 0), d=curved.d + 2 * (curved.x > 0))
+    design, instruments = (sm.add_constant(table[[one, "x"]]) for one in ("d", "above"))
+    report = ys.diagnose(IV2SLS(table.y, design, instruments).fit(), focus="d")
+    assert report.to_frame().verdict["instrument_form[above]"] == "reject"
+    assert report.findings[0].startswith("A cutoff in x decides above")
+    assert "LATE" not in said(report)

@@ -165,7 +165,7 @@ def test_collinearity_and_the_wald_test(table):
 
 
 FAULTS = {
-    "in c .*Add a curve in c,": lambda t: 0.2 * (t.c - 3.5) ** 2,
+    "in c .*Give c a more flexible form": lambda t: 0.2 * (t.c - 3.5) ** 2,
     "in z .*Transforming the instrument is no cure.*effect of x": lambda t: np.sin(2.5 * t.z),
     "The effect of x may vary with d: add their interaction": lambda t: 0.8 * t.d * t.x,
     "Add the interaction of c and d": lambda t: 0.6 * t.c * t.d,

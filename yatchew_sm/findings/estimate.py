@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 from ..words import join_names, p_clause, rough_number, rough_numbers
-from .kinds import USUAL_LEVEL, EstimateDoubt, Finding
+from .kinds import USUAL_LEVEL, EstimateDoubt, Finding, UnreliableEstimate
 
 
 class Target(NamedTuple):
@@ -144,7 +144,7 @@ class LittleOverlap(EstimateDoubt):
 
 
 @dataclass(frozen=True)
-class FewDraws(EstimateDoubt):
+class FewDraws(UnreliableEstimate):
     draws: float
     units: Literal["rows", "clusters"]
 
@@ -201,7 +201,7 @@ class UnwritableControls(EstimateDoubt):
 
 
 @dataclass(frozen=True)
-class NotConverged(EstimateDoubt):
+class NotConverged(UnreliableEstimate):
     is_flexible: bool  # whether that is the flexible model, and not the user's own
 
     def __str__(self) -> str:

@@ -207,7 +207,7 @@ class WrongStructuralForm(WrongForm):
         if first.subjects[1:]:
             return f"Add the interaction of {join_names(first.subjects)}, and test again."
         if first.subjects:
-            return f"Add a curve in {first.row}, such as its square, and test again."
+            return f"Give {first.row} a more flexible form, and test again."
         return "check_estimate shows whether the estimate depends on the controls' form."
 
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from ..words import join_names, number, p_clause
-from .kinds import EstimateDoubt, Finding, FitFault
+from .kinds import Finding, FitFault, UnreliableEstimate
 
 
 @dataclass(frozen=True)
@@ -52,7 +52,7 @@ class TermsWithoutInstruments(FitFault):
 
 
 @dataclass(frozen=True)
-class LostStrength(EstimateDoubt):
+class LostStrength(UnreliableEstimate):
     regressor: str
     before: float
     after: float

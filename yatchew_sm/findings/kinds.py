@@ -50,3 +50,7 @@ class EstimateDoubt(Finding):
     """A reason not to rely on the estimate with flexible controls."""
 
     warning = EstimateWarning
+
+
+class UnreliableEstimate(EstimateDoubt):
+    """A doubt so grave that no sentence should rest on that estimate or its interval."""

@@ -72,7 +72,7 @@ class InfluentialRows(Finding):
 
     def _effect(self, distance: float | None) -> str:
         if distance is None:
-            return "has a residual that outweighs all the others together"
+            return "has an extreme residual"
         if math.isinf(distance):
             return "decides a coefficient alone: without it, there would be no estimate"
         scaled = ", allowing for overdispersion" if self.is_scaled else ""
@@ -82,4 +82,4 @@ class InfluentialRows(Finding):
 
 
 class DominantRows(InfluentialRows):
-    """One of them all but sets a slope, or has a residual that outweighs all the others."""
+    """One of them all but sets a slope, or holds most of the residual variance."""

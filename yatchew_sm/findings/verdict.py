@@ -23,7 +23,14 @@ from .form import (
     YatchewRejects,
 )
 from .instruments import CurvedInstruments, InstrumentsDisagree, WeakInstruments
-from .kinds import DependenceDoubt, EstimateDoubt, Finding, FitFault, PoorApproximation
+from .kinds import (
+    DependenceDoubt,
+    EstimateDoubt,
+    Finding,
+    FitFault,
+    PoorApproximation,
+    UnreliableEstimate,
+)
 from .related_errors import RelatedErrors
 from .repair import Repair
 from .rows import DominantRows, FarOutValue, ImpossibleRow, InfluentialRows
@@ -54,6 +61,7 @@ ORDER: Kinds = (
     # The focus's own form is wrong, or its effect varies.
     FocusFault,
     # What happens to the estimate.
+    UnreliableEstimate,
     ComparedEstimate,
     EstimateDoubt,
     InstrumentsDisagree,
@@ -85,17 +93,18 @@ UNDERCUTS: dict[type[Finding], Kinds] = {
     ImpossibleRow: (DominantRows, Reassurance),
     MissingConstant: (ComparedEstimate, LittleOverlap),
     FarOutValue: (Repair,),
-    Cutoff: (ComparedEstimate, EstimateDoubt, EstimateNotChecked, Repair),
+    Cutoff: (ComparedEstimate, EstimateDoubt, EstimateNotChecked, CurvedInstruments, Repair),
     # Its own words give the test that allows for them.
     RelatedErrors: (YatchewRejects, OtherTestsReject, Reassurance, IfIndependent, ExtremeLeverage),
     DominantRows: (ExtremeLeverage,),
     TooFewClusters: (Reassurance,),
     # Both estimates, and the repair, keep the form that was rejected.
     FocusIsCurved: (EstimateHolds, NoTermNeeded, Repair),
+    UnreliableEstimate: (ComparedEstimate,),
     # The flexible controls have answered what a curved instrument leaves open.
     ComparedEstimate: (CurvedInstruments,),
     # The flexible model is then the one to report, and a repair would give a third estimate.
-    EstimateMoves: (Repair,),
+    EstimateMoves: (Repair, Reassurance),
     Repair: (WrongForm, Miscalibrated),
     WrongForm: (Miscalibrated,),
     SerialCorrelation: (RobustErrorsFail, IfIndependent),
