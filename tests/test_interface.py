@@ -215,6 +215,16 @@ def test_weights_and_periods_are_stored_from_0_9():
     assert "interact year with a curve in dose" in " ".join(str(dose).split())
 
 
+def test_verdicts_and_second_scans_are_stored_from_0_10():
+    stored = [result for result, _ in pickle.loads((DATA / "results-0.10.0.pickle").read_bytes())]
+    scan, report, check, cutoff = stored[2], stored[5], stored[7], stored[-1]
+    assert 'cluster="town"' in scan.warnings[0]
+    assert "clustered by town" in " ".join(str(scan).split())
+    assert report.findings[0] == scan.warnings[0]
+    assert "own s.e." in str(check)
+    assert "flexible, robust" not in str(cutoff)
+
+
 def test_what_an_estimate_is_of_is_stored_from_0_9():
     (check, _), (table, _) = pickle.loads((DATA / "results-0.9.0.pickle").read_bytes())[9:11]
     assert "estimate of d at x = 0" in " ".join(str(check).split())

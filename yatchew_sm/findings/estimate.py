@@ -82,7 +82,6 @@ class NoTermNeeded(ComparedEstimate):
 @dataclass(frozen=True, kw_only=True)
 class EstimateMoves(ComparedEstimate):
     pvalue: float  # of the change
-    sources: Sequence[str]  # the few controls behind most of it, if there are such
 
     def __str__(self) -> str:
         moves = f"goes {self._values()}"
@@ -90,16 +89,11 @@ class EstimateMoves(ComparedEstimate):
             smaller, larger = ("falls", "rises") if self.before > 0 else ("shrinks", "grows")
             verb = larger if abs(self.after) > abs(self.before) else smaller
             moves = f"{verb} by {size}, {self._values()}"
+        chance = "is more than chance" if self.pvalue < USUAL_LEVEL else "could be chance"
         return (
-            f"With flexible controls, the {self.target} {moves}. {self._interval()} {self._cause()}"
+            f"With flexible controls, the {self.target} {moves}. {self._interval()} The change "
+            f"{chance} ({p_clause(self.pvalue)})."
         )
-
-    def _cause(self) -> str:
-        pvalue = p_clause(self.pvalue)
-        if self.pvalue >= USUAL_LEVEL:
-            return f"The change could be chance ({pvalue})."
-        sources = f", and comes mostly from {join_names(self.sources)}" if self.sources else ""
-        return f"The change is more than chance ({pvalue}){sources}."
 
 
 @dataclass(frozen=True)
@@ -126,8 +120,8 @@ class Cutoff(EstimateDoubt):
     def __str__(self) -> str:
         return (
             f"A cutoff in {join_names(self.controls)} decides {self.name}, so no rows overlap and "
-            "flexible controls cannot check the estimate. If this is a discontinuity design, use a "
-            "local method, such as rdrobust."
+            "flexible controls cannot check the estimate. If this is a discontinuity design, "
+            "compare local fits at several bandwidths instead, as rdrobust allows."
         )
 
 

@@ -229,7 +229,7 @@ class FocusIsCurved(FocusFault):
     def __str__(self) -> str:
         return (
             f"The form looks wrong in the focus itself, {self.name} {self._evidence()}."
-            f"{_size(self.fault, 'That')} To repair it, call suggest_form without focus=."
+            f"{_size(self.fault, 'That')} Without focus=, suggest_form looks for a repair."
         )
 
 

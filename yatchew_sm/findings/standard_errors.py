@@ -91,8 +91,10 @@ class ExcessZeros(IfIndependent):
 
 @dataclass(frozen=True)
 class Miscalibrated(IfIndependent):
+    pvalue: float
+
     def __str__(self) -> str:
         return (
-            "The fitted probabilities do not match how often the outcome occurs. The calibration "
-            "plot shows where."
+            "The fitted probabilities do not seem to match how often the outcome occurs "
+            f"({p_clause(self.pvalue)}). The calibration plot shows where."
         )

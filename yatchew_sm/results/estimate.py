@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 
 # An estimate hardly changes if it moves by less than this share of itself, or of a standard error.
 SLIGHT_CHANGE, SLIGHT_SHIFT = 0.1, 0.25
-MOST_PARTS, MOST_SOURCES = 8, 3
+MOST_PARTS = 8
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -115,19 +115,7 @@ class EstimateCheck(HypothesisResult):
         slight = max(SLIGHT_CHANGE * abs(fitted.estimate), SLIGHT_SHIFT * error)
         if abs(flexible.estimate - fitted.estimate) < slight and own.side == flexible.side:
             return [EstimateHolds(**facts)]
-        return [EstimateMoves(**facts, pvalue=self.pvalue, sources=self._sources())]
-
-    def _sources(self) -> list[str]:
-        """The few controls that account for most of the shift; none if it is spread over many."""
-        gap, names, total = self._flexible.estimate - self._fitted.estimate, [], 0.0
-        for name, part in [(name, part) for name, part in self._parts if part * gap > 0][
-            :MOST_SOURCES
-        ]:
-            names.append(name)
-            total += part / gap
-            if total > 0.5:
-                return names
-        return []
+        return [EstimateMoves(**facts, pvalue=self.pvalue)]
 
     def _blocks(self, full: bool) -> list[Block]:
         is_shown = full or not self._is_ruled_out

@@ -46,8 +46,7 @@ class GlmChecks(OwnChecks):
         self, verdicts: Verdicts, alpha: float, robust_option: str | None
     ) -> Iterator[Finding]:
         glm, ratio = self.glm, self.sample.fit.mean_square
-        if verdicts.rejecting(["calibration"]):
-            yield Miscalibrated()
+        yield from map(Miscalibrated, verdicts.rejecting(["calibration"]).values())
         if "dispersion" not in verdicts or ends_at_the_event(glm):
             return
         is_tested, rejects = not verdicts.none_ran(["dispersion"]), verdicts["dispersion"].rejects
