@@ -91,3 +91,23 @@ def test_a_sleep_study_gets_one_sentence():
     assert report.findings == (
         "The scan finds no evidence against the functional form (p = 0.6953).",
     )
+
+
+def test_related_errors_replace_what_assumes_independent_ones():
+    fit = smf.ols("inv ~ value + capital", load("R:plm/Grunfeld")).fit()
+    report, single = ys.diagnose(fit), ys.linear_specification_yatchew(fit)
+    assert report.to_frame().pvalue["breusch_pagan"] < 1e-6
+    assert not any("HC3" in text or "no evidence" in text for text in report.findings)
+    assert single.pvalue < 0.05
+    assert 'cluster="firm"' in words(single)
+    assert "rejected at the 5% level" not in words(single)
+
+
+def test_a_wrong_form_replaces_a_failed_calibration_even_without_its_repair():
+    table = load("R:AER/HMDA").assign(denied=lambda t: 1 * (t.deny == "yes"))
+    fit = smf.logit("denied ~ pirat + afam + lvrat", table).fit(disp=False)
+    report = ys.diagnose(fit, focus="afam")
+    assert report.to_frame().verdict["calibration"] == "reject"
+    moved, form = report.findings
+    assert "falls by 15%" in moved
+    assert "looks wrong in pirat" in form

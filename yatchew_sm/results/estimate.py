@@ -118,11 +118,11 @@ class EstimateCheck(HypothesisResult):
         return [EstimateMoves(**facts, pvalue=self.pvalue)]
 
     def _blocks(self, full: bool) -> list[Block]:
-        is_shown = full or not self._is_ruled_out
         return [
             Heading(self.title),
             *self._verdict_blocks(),
-            *([estimate_table(self, full=full), *flexible_formula(self)] if is_shown else []),
+            estimate_table(self, full=full),
+            *(flexible_formula(self) if full or not self._is_ruled_out else []),
             *bullets([f"{self.nobs:,} observations.", *self.notes]),
         ]
 
@@ -148,7 +148,7 @@ def _intervals(check: EstimateCheck, *, full: bool) -> list[tuple[str, Interval,
     # The middle line is there to show how much is due to the standard errors alone.
     if full or check._own is None or check._own.side != check._fitted.side:
         found.append((f"as fitted, {ours} s.e.", check._fitted, before))
-    if check._terms:
+    if check._terms and (full or not check._is_ruled_out):
         found.append((f"flexible, {ours} s.e.", check._flexible, after))
     return found
 
@@ -169,7 +169,8 @@ def flexible_formula(check: EstimateCheck) -> list[Block]:
 
 
 def estimate_drawings(check: EstimateCheck) -> list[Drawing]:
-    rows = [(name, *astuple(interval)) for name, interval, _ in _intervals(check, full=False)]
+    intervals = _intervals(check, full=check._is_ruled_out)  # The bars need the flexible one.
+    rows = [(name, *astuple(interval)) for name, interval, _ in intervals]
     draw = partial(draw_intervals, rows=rows, name=str(check._target))
     drawings = [Drawing("The estimates and their intervals", draw)]
     if not check._terms:
