@@ -106,7 +106,7 @@ def test_knots_are_as_few_as_the_distinct_values_support():
 @pytest.mark.slow
 def test_a_repair_that_fails_is_kept_short():
     formula = "mv ~ crim + zn + indus + chas + nox + rm + age + dis + rad + tax + ptratio + lstat"
-    suggestion = ys.suggest_form(formula, data=load("R:plm/Hedonic"))
+    suggestion = ys.suggest_form(formula, data=load("R:plm/Hedonic"), cluster=False)
     assert suggestion.scan.pvalue < 0.05
     assert 0 < suggestion.formula.count(" + ") - formula.count(" + ") <= 8
     assert "keeps only the changes that matter most" in words(suggestion)
@@ -173,6 +173,6 @@ def test_a_pass_that_leaves_the_evidence_is_not_called_a_cure():
         is_left = latest.unadjusted["(groups)"] < 0.05 and "a and b" in latest.note["(groups)"]
         if was_found and is_left and suggestion.scan.pvalue > 0.05:
             assert "the model passes" not in words(suggestion)
-            assert "how a and b combine (unadjusted p" in words(suggestion)
+            assert re.search("evidence remains in [^.]*how a and b combine", words(suggestion))
             left_as_found += 1
     assert left_as_found > 0
