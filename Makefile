@@ -126,7 +126,7 @@ glm-speed: $(VENV)/test-ready
 	$(BIN)/python benchmarks/glm_speed.py
 
 repair: $(VENV)/peers-ready
-	$(BIN)/python benchmarks/repair.py shapes settings real
+	$(BIN)/python benchmarks/repair.py shapes settings real large
 
 repair-speed: $(VENV)/test-ready
 	$(BIN)/python benchmarks/repair_speed.py

@@ -8,6 +8,7 @@ from itertools import product
 import numpy as np
 from markdown_tables import table
 from repair_designs import FORMULA, REPORTED, TRANSFORMS, TUNING, draw
+from repair_large_tables import large_tables
 from repair_real_data import real_data
 from scipy import special
 from simulation import SEED, main
@@ -103,6 +104,8 @@ if __name__ == "__main__":
             "shapes": partial(by_shape, tuning=False),
             "settings": partial(by_setting, tuning=False),
             "real": real_data,
+            "large": large_tables,
+            "tuning-large": partial(large_tables, tuning=True),
             "tuning-shapes": partial(by_shape, tuning=True),
             "tuning-settings": partial(by_setting, tuning=True),
             "tuning-real": partial(real_data, tuning=True),

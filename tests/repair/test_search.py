@@ -8,9 +8,6 @@ import statsmodels.formula.api as smf
 from numpy.testing import assert_allclose
 
 import yatchew_sm as ys
-from yatchew_sm.adapters import load_sample
-from yatchew_sm.repair.knots.finding import find_knots
-from yatchew_sm.repair.rounding import roundest
 
 from ..datasets import ignore_cautions, load, ols
 from .cases import SHAPES, assert_agrees, shapes_of, table_with
@@ -56,35 +53,6 @@ def test_an_inverse_does_not_run_into_its_pole():
         smf.ols(formula, table).fit().predict(table[:1].iloc[[0] * 3].assign(x=[-1, 0, 0.1]))
     )
     assert np.ptp(predicted) == 0
-
-
-def test_knots_match_a_search_of_every_value():
-    table = table_with("kink", n=300).assign(x=lambda t: t.x.round(1))
-    knots = find_knots(load_sample("y ~ x + z", table, "unit").fit, table.x.to_numpy())
-    design = np.column_stack([pd.get_dummies(table.unit, dtype=float), table.x, table.z])
-
-    def loss(column):
-        return np.linalg.lstsq(np.column_stack([design, column]), table.y, rcond=None)[1][0]
-
-    for (found,), shape in ((knots.bends[0], np.maximum), (knots.jumps[0], np.greater)):
-        least = min(loss(shape(table.x, knot)) for knot in np.unique(table.x)[2:-3])
-        assert loss(shape(table.x, found)) <= least * (1 + 1 / 190)
-
-
-@pytest.mark.parametrize("values", [np.arange(8) + 0.5, np.arange(1, 9, dtype=np.float32) / 10])
-def test_every_shared_value_can_be_a_knot(values, rng):
-    x = rng.choice(values, 800).astype(float)
-    for knot in values[1:-1].astype(float):
-        noise = rng.normal(size=800) / 100
-        jumps = find_knots(load_sample(ols((x > knot) + noise, x), None).fit, x).jumps
-        assert np.array_equal(x > jumps[0][0], x > knot)
-        bends = find_knots(load_sample(ols(10 * abs(x - knot) + noise, x), None).fit, x).bends
-        assert bends[0] == (round(knot, 1),)
-
-
-def test_roundest():
-    cases = [(1234.5, 300), (1234.5, 40), (-0.0312, 0.002), (0.2, 0.3), (0.1 + 0.2, 1e-9), (0, 0)]
-    assert [roundest(*case) for case in cases] == [1000, 1200, -0.03, 0, 0.3, 0]
 
 
 def test_a_model_that_passes_is_left_alone():

@@ -77,7 +77,7 @@ def _sample_of(results: Any, parts: Parts, table: Table | None) -> Sample:
     table = None if table is None else _indexed_like(table, labels)
     # linearmodels keeps neither the data nor the formula's terms, only the design's names.
     described = read_column_names(names, table or own_table) if formula else None
-    terms = _terms_of(names, parts) if described is None else described.terms
+    terms = _terms_of(names, parts, None if described is None else described.terms)
     design, *instruments = (_design_of(one, dict(zip(names, terms, strict=True))) for one in frames)
     fitted = (zip(one.names, one.matrix.T, strict=True) for one in (design, *instruments))
     lost = bare_names(formula) - EFFECT_WORDS if parts.effects else set()
@@ -112,12 +112,24 @@ def _sample_of(results: Any, parts: Parts, table: Table | None) -> Sample:
             implies_constant=False,
             keeps_table=False,
             allows_collinear=False,
+            own_builder=partial(_build, has_instruments=bool(instruments)),
         ),
     )
     if not instruments:
         return sample
     width = len(design.names)
     return as_two_stage(sample, instruments[0], range(width - parts.endogenous, width))
+
+
+def _build(
+    terms: str, frame: pd.DataFrame, names: Mapping[str, Any], *, has_instruments: bool
+) -> pd.DataFrame:
+    """The design that linearmodels makes of these terms, after its own search for ~ and [."""
+    from linearmodels.iv.data import IVData
+    from linearmodels.iv.model import IVFormulaParser
+
+    formula = f"y ~ {terms}{' + [x ~ z]' * has_instruments}"  # Only the terms are evaluated.
+    return IVData(IVFormulaParser(formula, frame, context=names).exog).pandas
 
 
 def _design_of(frame: pd.DataFrame, terms: Mapping[str, Term]) -> Design:
@@ -151,15 +163,21 @@ def _formula_of(model: Any, parts: Parts) -> str:
     return f"{spelt(str(parts.outcome.name))} ~ {' + '.join(terms)}"
 
 
-def _terms_of(names: Sequence[str], parts: Parts) -> tuple[Term, ...]:
-    """The terms of a fit without a formula. linearmodels turns a text column g into g.b and g.c."""
+def _terms_of(
+    names: Sequence[str], parts: Parts, by_formula: Sequence[Term] | None
+) -> tuple[Term, ...]:
+    """Each column's term. linearmodels itself turns a text column g into g.b and g.c.
+
+    It does so in a formula too, if formulaic has let a column of the "string" type through.
+    """
     given = [str(name) for one in parts.given for name in _names_given(one, names)]
     factors = sorted(set(given) - set(names), key=len, reverse=True)
     terms = []
-    for term in plain_terms(names):
-        made_from = (one for one in factors if term.name.startswith(f"{one}."))
-        factor = None if term.name in given else next(made_from, None)
-        terms.append(term if factor is None else factor_term(factor))
+    for name, term in zip(names, by_formula or plain_terms(names), strict=True):
+        made_from = (one for one in factors if name.startswith(f"{one}."))
+        if name not in given and (factor := next(made_from, None)) is not None:
+            term = replace(factor_term(factor), code=(factor,) if by_formula else ())
+        terms.append(term)
     return tuple(terms)
 
 

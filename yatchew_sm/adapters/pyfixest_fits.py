@@ -4,6 +4,7 @@ Only this file and `pyfixest_stages.py` read a fit's private members.
 """
 
 import sys
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -154,7 +155,16 @@ def _source_of(results: Any, formula_has_constant: bool, model_has_constant: boo
     ):
         text = f"{text[:start]} 0 + {terms}"
     drops_constant = "drop_intercept" if formula_has_constant and not model_has_constant else ""
-    return Source(text, has_bar=True, drops_constant=drops_constant)
+    return Source(text, has_bar=True, drops_constant=drops_constant, own_builder=_build)
+
+
+def _build(terms: str, frame: pd.DataFrame, names: Mapping[str, Any]) -> pd.DataFrame:
+    """The design that pyfixest makes of these terms. The outcome tells which rows it kept."""
+    from pyfixest import feols
+
+    numbered = frame.assign(yatchew_row=frame.index.to_numpy(float))
+    fit = feols(f"yatchew_row ~ {terms}", numbered, vcov="iid", context=dict(names))
+    return pd.DataFrame(fit._X, index=np.ravel(fit._Y).astype(np.intp))
 
 
 def _as_poisson(results: Any, sample: Sample) -> Sample:

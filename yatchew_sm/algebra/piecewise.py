@@ -114,6 +114,8 @@ def find_function(x: Floats, column: Floats) -> Piecewise | None:
     x, y, none = x[order], column[order], np.zeros(len(x))
     largest = float(np.abs(y).max())
     exact = Points(x, y, none, none + EXACT * largest, COARSEST * np.std(y / largest) * largest)
+    if np.any(np.abs(np.diff(y))[np.diff(x) == 0] > 2 * exact.most_error):
+        return None  # Rows with the same x disagree, which saves a long search.
     # Plain steps come first, since any curve can be bent to reach a lone value at an end.
     if (found := _in_pieces(exact, SHAPES[:1]) or _in_pieces(exact)) is not None:
         return found

@@ -190,7 +190,7 @@ class UnwritableControls(EstimateDoubt):
     def __str__(self) -> str:
         return (
             f"The form of {join_names(self.names)} was not checked. To be made flexible, a control "
-            "must be in the data under its own name: pass the whole table as data=."
+            "must be a plain column of the data, under its own name: pass the whole table as data=."
         )
 
 

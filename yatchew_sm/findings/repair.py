@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from ..words import join_names, p_clause
+from ..words import join_names, p_clause, rough_percent
 from .form import MOST_NAMED, Fault, WrongForm, place_of, telling
 from .kinds import Finding
 
@@ -15,7 +15,6 @@ PHRASES = {
     "inverse": "the inverse of",
     "interaction": "the interaction of",
 }
-MOST_CHANGES = 4  # in one sentence
 OPTIMISTIC = "The form was chosen on these data, so its p-values are optimistic."
 
 
@@ -32,6 +31,22 @@ class Alteration(NamedTuple):
         return " plus ".join(f"{PHRASES.get(one, f'a {one} in')} {names}" for one in self.shapes)
 
 
+class LoggedOutcome(NamedTuple):
+    """The user's model with the log of its outcome, which removes most of the misfit."""
+
+    outcome: str
+    regressor: str | None  # that is logged too
+    gain: float  # the fall in the squared error, in the outcome's own units
+
+    def __str__(self) -> str:
+        logged = join_names([self.outcome, *filter(None, [self.regressor])])
+        return (
+            f"Try logging {logged} first: with no new coefficient, that cuts the squared error in "
+            f"{self.outcome} by {rough_percent(self.gain)}, which is most of the misfit. The "
+            "coefficients would then be relative effects."
+        )
+
+
 @dataclass(frozen=True, kw_only=True)
 class Repair(Finding):
     cause: WrongForm | None  # None if another finding has named the fault
@@ -41,10 +56,11 @@ class Repair(Finding):
     uncured: Sequence[Fault]  # whose evidence remains, although that scan passes
     leaves_focus_fault: bool
     controls_pass: bool  # whether it passes a scan that leaves out any focus
+    logged: LoggedOutcome | None = None
 
     def __str__(self) -> str:
         diagnosis = "" if self.cause is None else self.cause.diagnosis()
-        return f"{diagnosis} {self._outcome()}".strip()
+        return " ".join(filter(None, [str(self.logged or ""), diagnosis, self._outcome()]))
 
     def _outcome(self) -> str:
         if not self.alterations and self.controls_pass:
@@ -53,12 +69,17 @@ class Repair(Finding):
             )
         if not self.alterations:
             return (self.cause and self.cause.advice()) or "The search found no repair."
-        changed = f"With {join_names([str(one) for one in self.alterations], MOST_CHANGES)}"
+        changed = f"With {join_names([str(one) for one in self.alterations])}"
         if self.pvalue is None:
             return f"{changed}, the scan has nothing left to test."
         pvalue = p_clause(self.pvalue)
         if self.rejected and not (self.leaves_focus_fault and self.controls_pass):
-            return f"{changed}, the scan still rejects ({pvalue}), in {_places(self.rejected)}."
+            largest = max(telling(self.rejected), key=lambda fault: fault.share or 0.0)
+            return (
+                f"{changed}, the scan still rejects ({pvalue}). The largest fault left is in "
+                f"{place_of(largest)}: {rough_percent(largest.share or 0.0)} of the residual "
+                "variance."
+            )
         if self.leaves_focus_fault:
             return f"{changed}, only the fault in the focus is left."
         if self.uncured:

@@ -34,7 +34,7 @@ from ..sample.own_fit import OwnFit
 from ..sample.sample import Sample
 from .comparison import Estimate
 from .controls import Controls
-from .refit import Flexible
+from .refit import FlexibleModel
 
 # The share of its variation at which the controls nearly determine a focus. A dummy has less to
 # explain: at a half, many rows already have a chance of it that is close to 0 or 1.
@@ -117,21 +117,23 @@ def on_few_draws(estimate: Estimate) -> Iterator[Finding]:
         yield FewDraws(estimate.draws, "rows" if is_independent else "clusters")
 
 
-def on_few_rows(model: Flexible) -> Iterator[Finding]:
+def on_few_rows(model: FlexibleModel) -> Iterator[Finding]:
     if model.ran_short and model.changes:
         yield TooFewRowsForTerms(len(model.changes))
 
 
-def on_frozen_controls(focus: Focus, effect: Effect, controls: Controls) -> Iterator[Finding]:
+def on_frozen_controls(
+    focus: Focus, effect: Effect, controls: Controls, model: FlexibleModel
+) -> Iterator[Finding]:
     if effect.unfollowed:
         yield PartialEffect(focus.name, effect.unfollowed)
     if controls.frozen:
         yield FrozenControls(controls.frozen)
-    if controls.unwritable:
-        yield UnwritableControls(controls.unwritable)
+    if unwritable := list(dict.fromkeys([*controls.unwritable, *model.unwritable])):
+        yield UnwritableControls(unwritable)
 
 
-def on_convergence(fitted: OwnFit[Sample], model: Flexible) -> Iterator[Finding]:
+def on_convergence(fitted: OwnFit[Sample], model: FlexibleModel) -> Iterator[Finding]:
     if not (fitted.has_converged and model.fit.has_converged):
         yield NotConverged(is_flexible=fitted.has_converged)
 

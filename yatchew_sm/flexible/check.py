@@ -1,27 +1,31 @@
 """Estimating one coefficient again, with flexible controls."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from ..adapters import load_sample
 from ..estimands.focus import Effect, FoundFocus, effect_of, find_focus, modelled_level
 from ..exceptions import NotApplicable
-from ..repair.running import to_run_the_formula
-from ..repair.writing import Writer
 from ..results.base import announced, concluded
 from ..results.estimate import EstimateCheck
 from ..runtime.options import check_flag
+from ..runtime.progress import progress_bar
 from ..runtime.threads import thread_limit
 from ..sample.cautions import sample_cautions
 from ..sample.columns.focus import Focus
 from ..sample.dependence import with_dependence
 from ..sample.estimator import Strength
 from ..sample.sample import Sample
+from ..terms.running import to_run_the_formula
+from ..terms.writing import Writer
 from ..words import join_names
 from . import cautions
 from .comparison import estimate_of, exposure, own_interval, shift_by_controls, shift_test
 from .controls import Controls, find_controls
-from .refit import Flexible, flexible_model
+from .refit import FlexibleModel, flexible_model
+
+# The fitted estimate; the candidates, the choice and the refit; the new estimate; the cautions.
+STEPS = 6
 
 
 def check_estimate(
@@ -117,6 +121,11 @@ def run_estimate_check(
     sample: Sample, focus: FoundFocus, *, progress: bool = False
 ) -> EstimateCheck:
     """Check the estimate in a sample whose dependence is settled."""
+    with progress_bar("Flexible controls", STEPS, progress) as advance:
+        return _check(sample, focus, advance)
+
+
+def _check(sample: Sample, focus: FoundFocus, advance: Callable[[int], None]) -> EstimateCheck:
     sample.testable_fit(degrees_of_freedom=2)
     writer, effect, own = Writer(sample), effect_of(sample, focus), sample.own_fit()
     controls, fitted = find_controls(sample, focus, writer), estimate_of(own, effect)
@@ -129,13 +138,15 @@ def run_estimate_check(
     cutoffs = cautions.find_cutoffs(sample, focus, controls)
     exposed = exposure(own, focus, effect)
     deciding = [name for cutoff in cutoffs for name in cutoff.controls]
-    model = flexible_model(own, controls, exposed, deciding, writer.identity, progress)
+    advance(1)
+    model = flexible_model(own, controls, exposed, deciding, writer.identity, advance)
     flexible = estimate_of(model.fit, effect) if model.changes else fitted
     statistic, pvalue = shift_test(fitted, flexible)
+    advance(1)
     doubts = (
         *sample_cautions(sample),
         *cautions.on_convergence(own, model),
-        *cautions.on_frozen_controls(focus, effect, controls),
+        *cautions.on_frozen_controls(focus, effect, controls, model),
         *cutoffs,
         *cautions.on_a_missing_constant(sample),
         *cautions.on_overlap(model.sample, focus),
@@ -178,6 +189,7 @@ def run_estimate_check(
         _first_stage_kinds=tuple(one.kind for one in stages if one),
         **sample.dependence.fields,
     )
+    advance(1)
     return concluded(result, doubts)
 
 
@@ -229,7 +241,7 @@ def _on_an_average(sample: Sample, focus: FoundFocus, through: str) -> str:
     return text
 
 
-def _on_the_terms(sample: Sample, model: Flexible, writer: Writer) -> Iterator[str]:
+def _on_the_terms(sample: Sample, model: FlexibleModel, writer: Writer) -> Iterator[str]:
     """Which terms could not be added, and what the formula needs to run."""
     if model.impossible:
         harm = sample.traits.without_estimate
@@ -238,7 +250,7 @@ def _on_the_terms(sample: Sample, model: Flexible, writer: Writer) -> Iterator[s
         yield from to_run_the_formula(sample, writer, model.changes)
 
 
-def _obstacle(sample: Sample, model: Flexible, controls: Controls) -> str:
+def _obstacle(sample: Sample, model: FlexibleModel, controls: Controls) -> str:
     """Why no term was added, unless none was needed."""
     if model.changes:
         return ""
@@ -246,7 +258,7 @@ def _obstacle(sample: Sample, model: Flexible, controls: Controls) -> str:
         return "the rows are too few for any new term"
     if model.impossible:
         return f"each new term would {sample.traits.without_estimate}"
-    if controls.unwritable:
+    if controls.unwritable or model.unwritable:
         return "a formula cannot name all of the controls"
     return (
         "no control could be made flexible" if controls.frozen and not model.had_candidates else ""

@@ -17,7 +17,7 @@ from ..estimands.focus import Effect, FoundFocus
 from ..results.estimate import Interval
 from ..sample.own_fit import OwnFit
 from ..sample.sample import Sample
-from .refit import Flexible, as_in_the_problem
+from .refit import FlexibleModel, as_in_the_problem
 
 COVERAGE = 0.95
 # Of the standard error. A smaller one for the shift is rounding.
@@ -96,7 +96,9 @@ def _df(draws: float, sample: Sample) -> float:
     return max(min(draws - 1, sample.fit.df_resid), 1)
 
 
-def shift_by_controls(fit: OwnFit[Sample], exposed: Floats, model: Flexible) -> dict[str, float]:
+def shift_by_controls(
+    fit: OwnFit[Sample], exposed: Floats, model: FlexibleModel
+) -> dict[str, float]:
     """Gelbach's decomposition: the bias that leaving out each control's new terms had caused."""
     weights = fit.problem.weights
     weighted = exposed * (1 if weights is None else np.sqrt(weights))

@@ -1,39 +1,37 @@
 """The model's controls, as things that new terms can be made from."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import partial
 from typing import NamedTuple
+
+import numpy as np
 
 from ..algebra.groupings import ORDINARY_LEVELS
 from ..arrays import Floats
 from ..estimands.focus import FoundFocus
-from ..repair import forms
-from ..repair.factors import factor_pieces, level_tests
-from ..repair.operands import Operand, find_operands
-from ..repair.writing import Writer
 from ..sample.columns.regressors import numeric_regressors, with_dose
 from ..sample.columns.roles import Role, endogenous_role
 from ..sample.columns.selection import Columns
 from ..sample.sample import Sample
+from ..terms.changes import Piece, Spellings
+from ..terms.factors import factor_pieces, level_tests
+from ..terms.operands import Operand, find_operands
+from ..terms.writing import Writer
 
-# Gives a column's values on some of the rows, so that nobody need store them all.
-OnRows = Callable[[slice], Floats]
 
-
-class Side(NamedTuple):
-    """What a product may multiply: a centred control, a dummy, or one level of a factor."""
+class Dummy(NamedTuple):
+    """A control with two values, or one level of a factor."""
 
     control: str
-    code: str
-    on: OnRows
-    needs_floats: bool  # Narrow integers could overflow, and booleans would make a factor.
+    spellings: Spellings
+    values: Floats
+    built_on: tuple[Piece, ...]
 
 
 @dataclass(frozen=True)
 class Controls:
     numeric: Sequence[Operand]
-    sides: Sequence[Side]
+    dummies: Sequence[Dummy]
     unwritable: Sequence[str]  # those that a formula could not name
     frozen: Sequence[str]  # those that cannot bend without changing what the focus means
     in_the_focus: Sequence[str]  # those that the focus is the product of
@@ -59,18 +57,14 @@ def find_controls(sample: Sample, focus: FoundFocus, writer: Writer) -> Controls
         frozen += sorted(inside - design.variables.keys())
     operands = find_operands(sample, Columns(regressors), writer)
     unwritable = list(dict.fromkeys(one.name for one in regressors if one.name not in operands))
-    sides = [_centred_side(x) for x in operands.values()]
     factors = [
         f for f in sample.factors if f.count <= ORDINARY_LEVELS and not fixed.covers_factor(f)
     ]
+    dummies: list[Dummy] = []
     for name, pieces in factor_pieces(sample, factors, writer).items():
-        for piece in pieces:
-            dummies = [(piece.code, piece.columns[0])]
-            if piece.term.categorical:
-                tests = level_tests(sample, writer, piece) or []
-                dummies = [(test, rows.astype(float)) for test, rows in tests]
-                unwritable += [] if tests else [name]
-            sides += [Side(name, code, values.__getitem__, True) for code, values in dummies]
+        levels = list(_levels(sample, writer, name, pieces))
+        dummies += levels[:1] if sum(len(one.columns) for one in pieces) == 1 else levels
+        unwritable += [] if levels else [name]
     sources = Role(
         variables=focus.made_from,
         places=frozenset(
@@ -79,17 +73,24 @@ def find_controls(sample: Sample, focus: FoundFocus, writer: Writer) -> Controls
     )
     in_the_focus = [one.name for one in regressors if sources.covers(one)]
     in_the_focus += [one.name for one in factors if sources.covers_factor(one)]
-    return Controls(list(operands.values()), sides, unwritable, frozen, in_the_focus)
+    return Controls(list(operands.values()), dummies, unwritable, frozen, in_the_focus)
 
 
-def on_rows(form: forms.Form, x: Operand) -> OnRows:
-    return partial(_evaluate, form, x.values)
-
-
-def _evaluate(form: forms.Form, values: Floats, rows: slice) -> Floats:
-    return form.of(values[rows])
-
-
-def _centred_side(x: Operand) -> Side:
-    form = forms.standardised(x, forms.round_centre(x), 3)
-    return Side(x.name, form.code, on_rows(form, x), x.is_narrow and form.code == x.bracketed)
+def _levels(
+    sample: Sample, writer: Writer, name: str, pieces: tuple[Piece, ...]
+) -> Iterator[Dummy]:
+    """A dummy for each level. The base comes last, but must come: else the coding would matter."""
+    found = []
+    for piece in pieces:
+        if not piece.term.categorical:
+            spellings = (piece.code, f"np.float64({piece.code})")
+            found.append(Dummy(name, spellings, piece.columns[0], (piece,)))
+            continue
+        tests = sorted(level_tests(sample, writer, piece) or [], key=lambda test: test.is_base)
+        found += [Dummy(name, one.spellings, one.rows.astype(float), (piece,)) for one in tests]
+    yield from found
+    if found and (base := 1 - np.sum([one.values for one in found], axis=0)).any():
+        differences = (
+            " - ".join(codes) for codes in zip(*(one.spellings for one in found), strict=False)
+        )
+        yield Dummy(name, tuple(f"(1 - {one})" for one in differences), base, pieces)

@@ -12,8 +12,7 @@ from ..algebra.blocks import row_squares, sum_blocks
 from ..algebra.fitting.fit import Fit
 from ..algebra.scaling import unit_multiplier
 from ..arrays import Floats
-from .candidates import Candidate
-from .targets import Targets
+from ..terms.products import OnRows
 
 AT_ONCE = 24
 SKETCH_ROWS = 2000
@@ -27,25 +26,25 @@ Stack = Callable[[slice, slice], Floats]
 EVERY = slice(None)
 
 
-def inner_products(fit: Fit, candidates: Sequence[Candidate], targets: Targets) -> Floats:
+def inner_products(fit: Fit, candidates: Sequence[OnRows], targets: Floats) -> Floats:
     """The Gram matrix of the two targets and then the candidates, less their fit on the model.
 
     The focus stays out of that fit. Each candidate has length 1, or 0 if the model spans it.
     """
     sketch = slice(None, None, max(fit.nobs // SKETCH_ROWS, 1))
-    multipliers = unit_multiplier(np.array([np.abs(one.on(sketch)).max() for one in candidates]))
+    multipliers = unit_multiplier(np.array([np.abs(one(sketch)).max() for one in candidates]))
 
     def stack(some: slice, rows: slice) -> Floats:
         values = np.empty((len(candidates[some]), len(range(fit.nobs)[rows])))
         for out, one, multiplier in zip(values, candidates[some], multipliers[some], strict=True):
-            np.multiply(one.on(rows), multiplier, out=out)
+            np.multiply(one(rows), multiplier, out=out)
         if fit.root_weights is not None:
             values *= fit.root_weights[rows]
         return values
 
     def first_sums(rows: slice) -> Floats:
         values = stack(EVERY, rows)
-        others = np.hstack([targets.residuals[:, rows].T, fit.basis[rows]])
+        others = np.hstack([targets[:, rows].T, fit.basis[rows]])
         return np.column_stack([row_squares(values), values @ others])
 
     sums = sum_blocks(first_sums, fit.nobs, NOMINAL_WIDTH)

@@ -1,6 +1,6 @@
 """The model with flexible controls."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -11,27 +11,27 @@ import numpy as np
 
 from ..arrays import Floats
 from ..exceptions import NoEstimate
-from ..repair.changes import Change, with_changes
-from ..runtime.progress import run_steps
+from ..runtime.threads import parallel_map
 from ..sample.own_fit import OwnFit
 from ..sample.sample import Sample
-from .bins import MOST_BINS
-from .candidates import Candidate, constant_candidate
+from ..terms.changes import Change, with_changes
+from ..terms.checking import checked
+from .candidates import Candidate, constant_candidate, curve_candidates, product_candidates
 from .controls import Controls
-from .curves import curve_candidates
-from .products import product_candidates
 from .selection import choose_terms
-from .targets import Targets
 
 MOST_CANDIDATES = 400
+# A search for knots counts as a choice among this many terms.
+PLACES_FOR_A_KNOT = 256
 
 
-class Flexible(NamedTuple):
+class FlexibleModel(NamedTuple):
     fit: OwnFit[Sample]
     changes: Sequence[Change]  # one for each column that was added, in their order
     had_candidates: bool = True
     ran_short: bool = False  # of rows for the terms that were called for
     impossible: int = 0  # how many chosen terms were left out, as there was no estimate with them
+    unwritable: Sequence[str] = ()  # controls with a chosen term that no spelling gave
 
     @property
     def sample(self) -> Sample:
@@ -44,35 +44,45 @@ def flexible_model(
     exposed: Floats,
     cutoffs: Sequence[str],
     identity: str,
-    progress: bool,
-) -> Flexible:
+    advance: Callable[[int], None],
+) -> FlexibleModel:
     """Add the terms that predict how `exposed` the estimate is to each row, or the outcome.
 
     The controls in `cutoffs` decide the focus or an instrument, so a step in one would copy it.
+    `advance` is told of three steps.
     """
-    fit = own.problem.fit
-    scaled = exposed / np.abs(exposed).max()
-    residuals = np.stack([scaled / np.linalg.norm(scaled), fit.unit_residuals])
-    targets = Targets(residuals, fit.whiten(np.ones(fit.nobs)))
+    sample, scaled = own.sample, exposed / np.abs(exposed).max()
+    targets = np.stack([scaled / np.linalg.norm(scaled), own.problem.fit.unit_residuals])
     screens = _for_screens(own, targets)
-    steps = [partial(product_candidates, controls, screens, identity)]
+    steps = [partial(product_candidates, sample.fit, controls, screens, identity)]
     steps += [
-        partial(curve_candidates, x, screens, with_rough=x.name not in cutoffs)
+        partial(curve_candidates, sample.fit, x, screens, with_rough=x.name not in cutoffs)
         for x in controls.numeric
     ]
-    products, *curves = run_steps("Flexible controls", progress, fit.nobs, steps)
-    candidates = [
-        *([] if own.sample.fit.spans_constant else [constant_candidate(fit.nobs)]),
-        *chain(*curves),
-        *products,
-    ]
+    products, *curves = parallel_map(lambda step: step(), steps, sample.nobs)
+    advance(1)
+    # Where a factor's dummies are the instruments, a constant would take one of them away.
+    has_constant = sample.fit.spans_constant or sample.reduced_form.fit.spans_constant
+    candidates = [*([] if has_constant else [constant_candidate(sample.nobs)]), *chain(*curves)]
+    candidates += products
     if not candidates:
-        return Flexible(own, (), False)
-    offered = len(candidates) + min(fit.nobs, MOST_BINS) * len(curves)
-    by_stand_in = {_stand_in(own, one): one for one in _most_promising(candidates)}
-    chosen, ran_short = choose_terms(own.problem, list(by_stand_in), targets, offered)
-    model = _with_terms(own, [by_stand_in[one].as_change(fit.nobs) for one in chosen])
-    return model._replace(ran_short=ran_short, impossible=len(chosen) - len(model.changes))
+        advance(2)
+        return FlexibleModel(own, (), False)
+    offered = len(candidates) + min(sample.nobs, PLACES_FOR_A_KNOT) * len(curves)
+    candidates = _most_promising(candidates)
+    stand_ins = [_stand_in(own, one) for one in candidates]
+    chosen, ran_short = choose_terms(own.problem, stand_ins, targets, offered)
+    advance(1)
+    changes = [candidates[k].as_change(sample.nobs) for k in chosen]
+    spelt = checked(sample, changes)
+    failed = (change.subjects for change, one in zip(changes, spelt, strict=True) if one is None)
+    model = _with_terms(own, written := list(filter(None, spelt)))
+    advance(1)
+    return model._replace(
+        ran_short=ran_short,
+        impossible=len(written) - len(model.changes),
+        unwritable=list(dict.fromkeys(chain(*failed))),
+    )
 
 
 def as_in_the_problem(own: OwnFit[Sample], column: Floats) -> Floats:
@@ -87,15 +97,16 @@ def _stand_in(own: OwnFit[Sample], candidate: Candidate) -> Candidate:
     """The candidate for that problem. A grouped model mixes its rows, so it must be stored."""
     if own.problem is own.sample:
         return candidate
-    return replace(candidate, on=as_in_the_problem(own, candidate.on(slice(None))).__getitem__)
+    stored = as_in_the_problem(own, candidate.column.exact(slice(None)))
+    return replace(candidate, column=candidate.column._replace(exact=stored.__getitem__))
 
 
-def _for_screens(own: OwnFit[Sample], targets: Targets) -> Targets:
+def _for_screens(own: OwnFit[Sample], targets: Floats) -> Floats:
     """The targets as the quick screens need them, which look at the controls as they are."""
     if own.problem is own.sample:
         return targets
-    residuals = np.array([own.decorrelate(one) for one in targets.residuals])
-    return targets._replace(residuals=residuals / np.linalg.norm(residuals, axis=1, keepdims=True))
+    residuals = np.array([own.decorrelate(one) for one in targets])
+    return np.asarray(residuals / np.linalg.norm(residuals, axis=1, keepdims=True))
 
 
 def _most_promising(candidates: Sequence[Candidate]) -> list[Candidate]:
@@ -103,17 +114,17 @@ def _most_promising(candidates: Sequence[Candidate]) -> list[Candidate]:
     return [candidates[k] for k in sorted(best)]
 
 
-def _with_terms(own: OwnFit[Sample], changes: Sequence[Change]) -> Flexible:
+def _with_terms(own: OwnFit[Sample], changes: Sequence[Change]) -> FlexibleModel:
     """Fit the model with these terms, less any that would leave it no estimate."""
 
-    def fitted(terms: Sequence[Change]) -> Flexible:
+    def fitted(terms: Sequence[Change]) -> FlexibleModel:
         changed = with_changes(own.sample, terms, own.sample)
         changed = changed.estimator.estimate(changed, "The model")
         if changed.fit.rank < own.sample.fit.rank + len(terms):
             raise NoEstimate("A new term is collinear with the model's own.")
-        return Flexible(changed.own_fit(), terms)
+        return FlexibleModel(changed.own_fit(), terms)
 
-    best = Flexible(own, ())
+    best = FlexibleModel(own, ())
     with suppress(NoEstimate):
         return fitted(changes) if changes else best
     for change in changes:

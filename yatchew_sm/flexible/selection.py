@@ -7,6 +7,7 @@ the focus gets terms on slight evidence, which costs the tests nothing as it ign
 import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import cache, partial
 
 import numpy as np
 from scipy import special
@@ -15,9 +16,9 @@ from ..algebra.blocks import dot
 from ..algebra.fitting.leverage import inverse_gap
 from ..arrays import Floats
 from ..sample.sample import Sample
-from .candidates import Candidate
+from ..terms.knots import HANDFUL, first_of_the_best
+from .candidates import PROMISING, Candidate
 from .geometry import inner_products
-from .targets import PROMISING, Targets, first_of_the_best
 
 FOCUS, OUTCOME, FIRST_TERM = 0, 1, 2  # places in the Gram matrix
 MOST_TERMS, ROWS_PER_TERM = 150, 10
@@ -32,6 +33,8 @@ NEEDLESS = 0.5
 SLIGHT_MOVE = 0.2
 # Squared shares of a length. A term with less left is collinear, and a target is explained exactly.
 COLLINEAR, EXACT = 1e-6, 1e-8
+# A term rests on a handful of rows if they hold this much of what it adds to the others.
+NEARLY_ALL_OF_A_TERM = 0.9
 
 
 class Regression:
@@ -80,27 +83,55 @@ class Regression:
 
 
 def choose_terms(
-    sample: Sample, candidates: Sequence[Candidate], targets: Targets, offered: int
-) -> tuple[list[Candidate], bool]:
-    """The candidates to add, and whether the rows were too few for all that were called for.
+    sample: Sample, candidates: Sequence[Candidate], targets: Floats, offered: int
+) -> tuple[list[int], bool]:
+    """The numbers of the candidates to add, and whether the rows were too few for all of them.
 
-    The candidates were screened from `offered` terms.
+    `targets` holds what the other regressors leave of the focus, and what the model leaves of the
+    outcome, each whitened and of length 1. The candidates were screened from `offered` terms.
     """
+    fit, columns = sample.fit, [one.column.exact for one in candidates]
+    gram = inner_products(fit, columns, targets)
+
+    @cache
+    def remainder(k: int) -> Floats:
+        """What the model leaves of a term, at length 1."""
+        values = columns[k - FIRST_TERM](slice(0, fit.nobs))
+        term = fit.residualise(fit.whiten(values / np.abs(values).max())[None], roughly=True)[0]
+        return np.asarray(term / math.sqrt(dot(term, term)))
+
+    @cache
+    def noise_ratio(target: int, k: int) -> float:
+        return _noise_ratio(sample, remainder(k), targets[target])
+
+    while True:
+        selection = _select(sample, candidates, gram, offered, noise_ratio)
+        taken = selection.regression.taken
+        fragile = _resting_on_a_handful([remainder(k) for k in taken])
+        if fragile is None:
+            return [k - FIRST_TERM for k in taken], selection.ran_short
+        gram[taken[fragile]] = gram[:, taken[fragile]] = 0
+
+
+def _select(
+    sample: Sample,
+    candidates: Sequence[Candidate],
+    gram: Floats,
+    offered: int,
+    noise_ratio: Callable[[int, int], float],
+) -> "Selection":
     fit, count = sample.fit, len(candidates)
-    regression = Regression(inner_products(fit, candidates, targets), fit.df_resid)
+    regression = Regression(gram, fit.df_resid)
     # Leaving out a term biases the estimate by the product of its two t's, over √n.
     least = NEGLIGIBLE_BIAS * math.sqrt(fit.df_resid)
     strict = max(2 * math.log(offered) + 4, least)
     is_rough = np.array([True, True, *(one.is_rough for one in candidates)])
     lenient = max(_lenient_threshold(int(np.sum(~is_rough)), fit.df_resid), least)
 
-    def noise_ratio(target: int) -> Callable[[int], float]:
-        return lambda k: _noise_ratio(sample, candidates[k - FIRST_TERM], targets.residuals[target])
-
     selection = Selection(regression, min(MOST_TERMS, fit.df_resid / ROWS_PER_TERM))
-    for_focus = None if sample.dependence.is_independent else noise_ratio(FOCUS)
+    for_focus = None if sample.dependence.is_independent else partial(noise_ratio, FOCUS)
     selection.run(FOCUS, np.where(is_rough, strict, lenient), for_focus)
-    for_outcome = noise_ratio(OUTCOME)
+    for_outcome = partial(noise_ratio, OUTCOME)
     with selection.holding_the_focus():
         selection.run(OUTCOME, np.full(count + FIRST_TERM, strict), for_outcome)
     # A control that clearly bends needs no more proof of that, only a closer fit.
@@ -115,7 +146,21 @@ def choose_terms(
     with selection.holding_the_focus():
         selection.run(OUTCOME, closer(2 * LENIENT), for_outcome)
     selection.fill_in(is_due & ~is_rough)
-    return [candidates[k - FIRST_TERM] for k in regression.taken], selection.ran_short
+    return selection
+
+
+def _resting_on_a_handful(terms: Sequence[Floats]) -> int | None:
+    """The last of these terms whose coefficient rests on a handful of rows, given the others."""
+    if not terms:
+        return None
+    stack = np.array(terms)
+    inverse, handful = np.linalg.pinv(stack @ stack.T), min(HANDFUL - 1, stack.shape[1] // 20 + 1)
+    for k in reversed(range(len(terms))):
+        squares = (inverse[k] @ stack) ** 2
+        largest = np.partition(squares, -handful)[-handful:]
+        if largest.sum() > NEARLY_ALL_OF_A_TERM * squares.sum():
+            return k
+    return None
 
 
 class Selection:
@@ -197,13 +242,9 @@ def _lenient_threshold(count: int, df_resid: int) -> float:
     return max(LENIENT, float(special.chdtri(3, min(LOST_BY_CHANCE * df_resid / max(count, 1), 1))))
 
 
-def _noise_ratio(sample: Sample, candidate: Candidate, target: Floats) -> float:
+def _noise_ratio(sample: Sample, term: Floats, target: Floats) -> float:
     """How many times the usual variance of a term's coefficient its robust variance is."""
-    fit = sample.fit
-    values = candidate.on(slice(0, fit.nobs))
-    term = fit.residualise(fit.whiten(values / np.abs(values).max())[None], roughly=True)[0]
-    term /= math.sqrt(dot(term, term))
     left = target - dot(term, target) * term
     misses = left * inverse_gap(term**2)
     robust = float(sample.dependence.score_covariance(term[:, None], misses)[0, 0])
-    return max(1.0, robust * fit.nobs / max(dot(left, left), EXACT))
+    return max(1.0, robust * sample.nobs / max(dot(left, left), EXACT))

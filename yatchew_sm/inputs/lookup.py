@@ -75,7 +75,7 @@ class Lookup:
         Nobody asked for these, so a table that no longer matches the fit is passed over.
         """
         taken: set[str] = set()
-        for table, matched in self._matched_tables:
+        for table, matched in self.matched_tables:
             labels = [str(label) for label in table.labels]
             wanted = {name for name, count in Counter(labels).items() if count == 1} - taken
             wanted = wanted if names is None else wanted.intersection(names)
@@ -98,7 +98,7 @@ class Lookup:
         }
 
     @cached_property
-    def _matched_tables(self) -> list[tuple[Table, Ints]]:
+    def matched_tables(self) -> list[tuple[Table, Ints]]:
         """The tables that hold the fit's rows, and where. A name means the first table with it."""
         matched = []
         for table in self.tables:

@@ -1,24 +1,27 @@
-"""The changes that a formula could make for one suspect, and the best of them."""
+"""The best change that a formula could make for one suspect."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+import math
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import replace
+from itertools import islice
 
-import numpy as np
-
+from ..arrays import Ints
 from ..inputs.values import is_two_valued
 from ..sample.columns.selection import Columns
 from ..sample.sample import Sample
-from .changes import Change, Piece, Subjects
-from .factors import effect_pieces, factor_pieces, level_pieces
-from .mass_points import mass_point_changes
-from .operands import Operand, find_operands
-from .shapes import curves, interaction, replacements
-from .trials import Judge, Trial
-from .writing import Writer
+from ..terms import forms
+from ..terms.changes import Change, Piece, Subjects
+from ..terms.checking import sees_every_row, spelt_to_pass
+from ..terms.operands import Operand, find_operands
+from ..terms.writing import Writer
+from .interactions import Interactions
+from .shapes import curves, mass_points, replacements
+from .trials import Judge, Trial, coefficient_price
 
-TIE = 1e-12
-# A shape with more terms than this is a long one.
-FEW_TERMS = 4
+# What a repair may add to a formula.
+MOST_COEFFICIENTS, MOST_CHARACTERS = 25, 400
+# The extra price of a pair that the scan did not name, and that was picked from them all.
+UNNAMED_PAIR = 1.0
 
 Changes = Mapping[Subjects, Change]
 
@@ -29,46 +32,69 @@ class Candidates:
     def __init__(self, original: Sample, columns: Columns) -> None:
         self.original, self.writer = original, Writer(original)
         self.operands = find_operands(original, columns, self.writer)
-        self.unwritable = [
+        self.unnamed = [
             name for name in columns.names if name not in self.operands and not columns.only_dummies
         ]
-        self.unwritable_pairs: set[Subjects] = set()
-        self.unfittable: set[str] = set()  # terms that leave a GLM no estimate
-        self.outliers: dict[Subjects, int] = {}  # a row that alone would have bought a change
-        self.may_be_long: set[Subjects] | None = None  # None lets any variable have a long shape
-        self._factor_pieces = factor_pieces(original, original.factors, self.writer)
+        self.unwritable: set[Subjects] = set()  # whose best change had no spelling that passed
+        self.refused: set[tuple[object, ...]] = set()  # those, and any that leave a GLM no estimate
+        self.outliers: dict[Subjects, Ints] = {}  # rows that alone would have bought a change
+        self._interactions = Interactions(original, self.writer)
 
     def best(
-        self, judge: Judge, subjects: Subjects, others: Changes, least_gain: float = -np.inf
+        self, judge: Judge, subjects: Subjects, others: Changes, to_beat: float = 0.0
     ) -> Trial | None:
-        """The best change that is worth its price, given the `others`."""
+        """The best change that there is room for, if it has more merit than this."""
         if len(subjects) == 2:
-            changes = self._interactions(judge, (subjects[0], subjects[1]), others)
-        else:
-            changes = self._shapes(judge, subjects[0], others)
-        if self.may_be_long is not None and subjects not in self.may_be_long:
-            changes = (change for change in changes if not is_long(change))
-        return self._best_of(judge, changes, least_gain)
-
-    def _best_of(self, judge: Judge, changes: Iterable[Change], least_gain: float) -> Trial | None:
-        """In a tie the earlier wins, since it is simpler."""
-        best = None
-        for change in changes:
-            to_beat = 0.0 if best is None else best.merit + TIE
-            trial = judge.trial(change, to_beat)
-            if trial is None or trial.gain < least_gain or trial.change.code in self.unfittable:
-                continue
-            if trial.merit > to_beat:
-                best = trial
-            elif trial.bought_by is not None:
-                self.outliers.setdefault(change.subjects, trial.bought_by)
-        return best
-
-    def _shapes(self, judge: Judge, name: str, others: Changes) -> Iterator[Change]:
-        x = self.operands.get(name)
+            # The scan has tested this very term, so on few rows it pays only BIC's own price.
+            saving = 1 - math.log(judge.fit.nobs) / coefficient_price(judge.fit.nobs)
+            found = self._interaction(judge, subjects, others)
+            named = (replace(one, extra_price=-saving) for one in found)
+            return self._best_of(judge, named, others, to_beat)
+        x = self.operands.get(subjects[0])
         if x is None or is_two_valued(x.values):
-            return
-        dummies = self._best_of(judge, mass_point_changes(x), -np.inf)
+            return None
+        best = self._best_of(judge, self._shapes(judge, x, others), others, to_beat)
+        if any(x.name in key for key in others):  # An interaction counts on its line.
+            return best
+        # These come last, since each needs a fit without x unless an earlier shape rules it out.
+        to_beat = to_beat if best is None else best.merit
+        return self._best_of(judge, replacements(x), others, to_beat) or best
+
+    def best_pair(
+        self, judge: Judge, names: Collection[str], others: Changes, to_beat: float
+    ) -> Trial | None:
+        """The same for the likeliest new interaction of these variables and factors."""
+        numeric = self._numeric(others)
+        allowed = {name: x for name, x in numeric.items() if name in names or x.label in names}
+        taken = [set(subjects) for subjects in others]
+        pairs = self._interactions.most_promising(judge.fit, allowed, names)
+        found = (
+            replace(change, extra_price=UNNAMED_PAIR)
+            for pair in pairs
+            if set(pair) not in taken
+            for change in self._interaction(judge, pair, others)
+            if _is_short([*others.values(), change])
+        )
+        return self._best_of(judge, islice(found, 1), others, to_beat)
+
+    def _best_of(
+        self, judge: Judge, changes: Iterable[Change], others: Changes, to_beat: float = 0.0
+    ) -> Trial | None:
+        allowed = [
+            change
+            for change in changes
+            if change.identity not in self.refused and _is_short([*others.values(), change])
+        ]
+        trials = list(judge.trials(allowed, to_beat))
+        best = max(trials, key=lambda trial: trial.merit, default=None)
+        if best is not None and best.merit > to_beat:
+            return best
+        if trials and len(rows := max(trials, key=lambda trial: trial.gain).bought_by):
+            self.outliers[allowed[0].subjects] = rows
+        return None
+
+    def _shapes(self, judge: Judge, x: Operand, others: Changes) -> Iterator[Change]:
+        dummies = self._best_of(judge, mass_points(x), others)
         if dummies is not None:
             yield replace(dummies.change, pieces=(*x.line, *dummies.change.pieces))
         yield from curves(x, judge.fit)
@@ -76,55 +102,62 @@ class Candidates:
             every_column = range(len(judge.sample.design.names))
             fit = judge.sample.fit_replacing(dummies.change.columns, every_column)
             yield from () if fit.is_exact else curves(x, fit, dummies.change)
-        # These come last, since each needs a fit without x unless an earlier shape rules it out.
-        if not any(name in subjects for subjects in others):
-            yield from replacements(x)
 
-    def _interactions(
-        self, judge: Judge, pair: tuple[str, str], others: Changes
-    ) -> Iterator[Change]:
-        sides = self._sides(pair, others)
-        if sides is not None and not self.original.source.allows_collinear:
-            trial = judge.trial(self._product(pair, sides), 0.0)
-            if trial is not None and trial.change.has_empty_cells:
-                sides = self._by_level(sides)
-        if sides is None:
-            self.unwritable_pairs.add(pair)
+    def _interaction(self, judge: Judge, pair: Subjects, others: Changes) -> Iterator[Change]:
+        numeric = self._numeric(others)
+        change = self._interactions.of(pair, numeric, judge.fit)
+        is_strict = change is not None and not self.original.source.allows_collinear
+        trials = judge.trials([change], 0.0) if change and is_strict else ()
+        if any(trial.change.has_empty_cells for trial in trials):
+            change = self._interactions.of(pair, numeric, judge.fit, by_level=True)
+        if change is None:
+            self.unwritable.add(pair)
         else:
-            yield self._product(pair, sides)
+            yield change
 
-    def _sides(self, pair: tuple[str, str], others: Changes) -> list[Sequence[Piece]] | None:
-        """The terms that stand for each of the pair in a formula; None if one has none."""
-        sides: dict[str, tuple[Piece, ...]] = {
-            name: (x.itself,) for name, x in self.operands.items() if x.regressor.place is not None
-        }
-        for change in others.values():
+    def _numeric(self, changes: Changes) -> dict[str, Operand]:
+        """The variables that have a column, with any transform in its variable's place."""
+        numeric = {name: x for name, x in self.operands.items() if x.regressor.place is not None}
+        for change in changes.values():
             if change.replaces is not None:
-                del sides[change.name]
-                sides[change.code] = change.pieces
-        sides |= self._factor_pieces
-        for name, other in (pair, pair[::-1]):
-            # Without its own columns, a factor times another would repeat the effects.
-            if name not in sides and other in sides and not sides[other][0].term.categorical:
-                sides[name] = effect_pieces(self.original, self.writer, name)
-        return [sides[name] for name in pair] if all(map(sides.get, pair)) else None
+                numeric[change.code] = numeric.pop(change.name).as_transformed(change.pieces[0])
+        return numeric
 
-    def _by_level(self, sides: list[Sequence[Piece]]) -> list[Sequence[Piece]] | None:
-        split: list[Sequence[Piece]] = []
-        for side in sides:
-            found = [level_pieces(self.original, self.writer, piece) for piece in side]
-            if None in found:
-                return None
-            split.append([dummy for dummies in found for dummy in dummies or ()])
-        return split
-
-    def _product(self, pair: tuple[str, str], sides: list[Sequence[Piece]]) -> Change:
-        numbers: list[Operand | None] = [
-            self.operands.get(name) for name in pair if name not in self._factor_pieces
+    def as_written(self, changes: Changes, repaired: Sample) -> list[Change]:
+        """The changes, with each spline in place of its variable's line where that passes."""
+        # An engine codes x:g by whether x stands in the formula.
+        crossed = {
+            name
+            for change in changes.values()
+            for name in change.subjects
+            if any(piece.term.categorical for piece in change.pieces)
+        }
+        return [
+            self._with_its_line(change, repaired)
+            if change.knots and change.name not in crossed
+            else change
+            for change in changes.values()
         ]
-        may_overflow = sum(x is not None and x.is_narrow for x in numbers) == 2
-        return interaction(pair, sides, self.writer.identity if may_overflow else None)
+
+    def _with_its_line(self, change: Change, repaired: Sample) -> Change:
+        x, (*dummies, beside) = self.operands[change.name], change.pieces
+        is_absorbed = x.regressor.place in repaired.fit.absorbed_places
+        can_go = x.can_be_replaced and repaired.fit.spans_constant and not is_absorbed
+        can_go &= x.term.parts[0].bare  # Without np.log(x), a new scan would look along x itself.
+        # The engines centre a spline on every row, so one missing value spoils it.
+        if not (can_go and sees_every_row(self.original, beside)):
+            return change
+        spellings = forms.spline_spellings(x, change.knots, "'center'")
+        whole: Piece | None = replace(beside, spellings=spellings).spelt(spellings[0])
+        whole = whole and spelt_to_pass(self.original, whole, alone=True)
+        if whole is None:
+            return change
+        return replace(change, pieces=(*dummies, whole), spans=x.regressor.place)
 
 
-def is_long(change: Change) -> bool:
-    return len(change.subjects) == 1 and len(change.pieces) > FEW_TERMS
+def _is_short(changes: Collection[Change]) -> bool:
+    """Whether a repair with these changes keeps within its limits."""
+    added = (piece for one in changes if one.replaces is None for piece in one.pieces)
+    coefficients = sum(len(piece.columns) for piece in added)
+    characters = sum(len(f" + {one.code}") for one in changes)
+    return coefficients <= MOST_COEFFICIENTS and characters <= MOST_CHARACTERS

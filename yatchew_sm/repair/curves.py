@@ -10,11 +10,10 @@ from ..algebra.local_means import local_means
 from ..arrays import Floats, Ints
 from ..results.suggestion import Curve
 from ..sample.sample import Sample
-from .changes import CONSTANT, Change
-from .operands import Operand
+from ..terms.changes import CONSTANT, Change
+from ..terms.operands import Operand
 
 CURVE_POINTS = 300
-TRIMMED = 0.005  # of the rows at each end, which would set the axis
 
 
 def variable_curve(before: Sample, after: Sample, x: Operand, change: Change) -> Curve:
@@ -88,7 +87,7 @@ def binned_curve(
     standard_errors = bins.standard_errors
     if sample.has_bounded_outcomes:  # A bin with no event would claim to have almost no error.
         standard_errors = np.maximum(standard_errors, np.sqrt(sample.fit.mean_square / bins.sizes))
-    rows = _rows_along(x, bins.centres)
+    rows = _rows_along(x)
     return Curve(
         label=label,
         centres=bins.centres,
@@ -100,12 +99,10 @@ def binned_curve(
     )
 
 
-def _rows_along(x: Floats, centres: Floats) -> Ints:
-    """In order of x, spread evenly both by rank and by value, and spanning the bins."""
+def _rows_along(x: Floats) -> Ints:
+    """In order of x over its whole range, spread evenly both by rank and by value."""
     order = np.argsort(x)
-    ascending, trimmed = x[order], int(TRIMMED * len(x))
-    first = min(trimmed, max(int(np.searchsorted(ascending, centres[0])) - 1, 0))
-    last = max(len(x) - 1 - trimmed, min(int(np.searchsorted(ascending, centres[-1])), len(x) - 1))
-    by_rank = np.linspace(first, last, CURVE_POINTS).astype(np.intp)
-    by_value = np.linspace(ascending[first], ascending[last], CURVE_POINTS)
+    ascending = x[order]
+    by_rank = np.linspace(0, len(x) - 1, CURVE_POINTS).astype(np.intp)
+    by_value = np.linspace(ascending[0], ascending[-1], CURVE_POINTS)
     return order[np.union1d(by_rank, np.searchsorted(ascending, by_value[:-1]))]

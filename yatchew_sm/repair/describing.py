@@ -9,7 +9,7 @@ from ..estimands.focus import made_from
 from ..estimands.subjects import CannotFollow, Subject, factor_subject, regressor_subject
 from ..results.suggestion import ChangeRow, GroupLine
 from ..sample.columns.regressors import numeric_regressors
-from .changes import CONSTANT, Change, Subjects
+from ..terms.changes import CONSTANT, Change, Subjects
 from .curves import added_variable_curve, variable_curve
 from .group_lines import group_lines
 from .models import Model
@@ -59,14 +59,14 @@ def touched_places(search: Search, change: Change) -> set[int]:
 
 
 def change_row(
-    search: Search, model: Model, change: Change, unchanged: Fit, subjects: dict[str, Subject]
+    search: Search, model: Model, written: Change, unchanged: Fit, subjects: dict[str, Subject]
 ) -> ChangeRow:
-    """The result's row for one change.
+    """The result's row for one change, as the formula has it.
 
     Sums of squares are compared at one set of weights: for a GLM, those of the new fit. Of what
     that fit leaves, only the `noise_share` counts.
     """
-    original, after = search.original, model.sample
+    original, after, change = search.original, model.sample, model.changes[written.subjects]
     without = search.models.fit_without(model, change) if len(model.changes) > 1 else unchanged
     lengths = np.array([without.residual_length, after.fit.residual_length])
     before, left = (lengths / unchanged.residual_length) ** 2
@@ -82,7 +82,7 @@ def change_row(
         subjects=change.subjects,
         shape=" and ".join(change.shapes),
         shapes=tuple("log1p" if one == "log" and adds_one else one for one in change.shapes),
-        term=change.code,
+        term=written.code,
         gain=float((before - left) / (1 - left * (1 - after.noise_share))),
         curve=curve,
         groups=groups,

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from ..estimands.focus import FoundFocus
 from ..findings.form import EffectVaries, Fault, FocusFault, FocusIsCurved, WrongForm
 from ..findings.kinds import Finding
-from ..findings.repair import Alteration, Repair
+from ..findings.repair import Alteration, LoggedOutcome, Repair
 from ..results.scan import (
     ScanResult,
     faults_of,
@@ -26,6 +26,7 @@ class Outcome(NamedTuple):
     scan: ScanResult | None  # of all the repaired model's regressors
     controls_pass: bool  # whether it passes a scan that leaves out the focus
     uncured: Sequence[Fault]
+    logged: LoggedOutcome | None
 
 
 def focus_names(sample: Sample, focus: FoundFocus | None) -> set[str]:
@@ -69,6 +70,7 @@ def findings_on_the_form(
         uncured=outcome.uncured,
         leaves_focus_fault=bool(on_focus),
         controls_pass=outcome.controls_pass,
+        logged=outcome.logged,
     )
     return [*on_focus, *found, repair]
 

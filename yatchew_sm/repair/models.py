@@ -11,8 +11,8 @@ from ..linearity.scan.run import run_scan
 from ..results.scan import ScanResult, ScanRow, rejected_rows
 from ..sample.columns.focus import Focus
 from ..sample.sample import Sample
+from ..terms.changes import Change, with_changes
 from .candidates import Changes
-from .changes import Change, with_changes
 
 
 @dataclass(frozen=True)
@@ -20,14 +20,7 @@ class Model:
     sample: Sample
     scan: ScanResult | None
     changes: Changes = field(default_factory=dict)
-    terms_in_vain: int = 0  # how many a longer repair had, which the scan rejected too
     needs_no_constant: bool = False  # whether one was tried, and the changes made it needless
-    is_revised: bool = False  # whether each change has been chosen again, given the others
-
-    @property
-    def terms(self) -> int:
-        """How many terms the changes add to the formula."""
-        return sum(len(one.pieces) for one in self.changes.values() if one.replaces is None)
 
 
 class Models:
@@ -59,22 +52,15 @@ class Models:
         except NoEstimate:
             return None
 
-    def with_change(self, model: Model, change: Change) -> Model | None:
-        """The model with one more change, not yet scanned; None if it has no estimate."""
-        return self.fitted({**model.changes, change.subjects: change}, model)
-
-    def scan(self, sample: Sample, spared: Focus | None = None) -> ScanResult:
-        work = Groundwork(sample, self._latest_work.exog_cols, True, spared)
-        if np.array_equal(work.columns.values, self._latest_work.columns.values):
-            work.share_orderings(self._latest_work)
-        self._latest_work = work
-        return run_scan(work, progress=self._progress)
-
     def scanned(self, model: Model, *, with_focus: bool = False) -> Model:
         """The model with its scan, which leaves out any focus unless it is asked for."""
+        spared = None if with_focus else self._focus
         try:
-            scan = self.scan(model.sample, None if with_focus else self._focus)
-            return replace(model, scan=scan)
+            work = Groundwork(model.sample, self._latest_work.exog_cols, True, spared)
+            if np.array_equal(work.columns.values, self._latest_work.columns.values):
+                work.share_orderings(self._latest_work)
+            self._latest_work = work
+            return replace(model, scan=run_scan(work, progress=self._progress))
         except NotApplicable:
             return replace(model, scan=None)
 

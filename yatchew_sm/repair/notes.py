@@ -1,90 +1,49 @@
 """A suggestion's notes: what its formula needs to run, and what the search could not do."""
 
-import re
-from collections.abc import Iterator
-from dataclasses import replace
+from collections.abc import Iterator, Sequence
 
-import numpy as np
-
-from ..exceptions import NotApplicable
-from ..linearity.groundwork import Groundwork
-from ..linearity.scan.run import run_scan
-from ..results.scan import curved_places, rejected_rows
-from ..words import join_names, p_clause
+from ..findings.rows import MOST_LABELS
+from ..results.scan import rejected_rows
+from ..terms.changes import Change
+from ..terms.running import to_run_the_formula
+from ..words import join_names
 from .models import Model
-from .running import to_run_the_formula
 from .search import Search
 
-NEEDS_NO_CONSTANT = "With these changes a constant adds little to the fit, so none was added."
 
-
-def repair_notes(search: Search, model: Model) -> list[str]:
-    writer, changes = search.candidates.writer, list(model.changes.values())
-    return [
-        *(to_run_the_formula(search.original, writer, changes) if changes else ()),
-        *([NEEDS_NO_CONSTANT] if model.needs_no_constant else []),
-        *_obstacles(search, model),
-        *_if_logging_would_do(search),
-    ]
-
-
-def _obstacles(search: Search, model: Model) -> Iterator[str]:
-    """Why a suspect that remains was not repaired."""
+def repair_notes(search: Search, model: Model, written: Sequence[Change]) -> Iterator[str]:
+    if written:
+        yield from to_run_the_formula(search.original, search.candidates.writer, written)
+    if model.needs_no_constant:
+        yield "With these changes a constant adds little to the fit, so none was added."
     if model.scan is None:
         return
-    if model.terms_in_vain:
-        yield (
-            f"A repair with {model.terms_in_vain} new terms was rejected too, so this one keeps "
-            "only the changes that matter most."
-        )
     found, lookup = search.candidates, search.original.lookup
     rejected = rejected_rows(model.scan, search.alpha)
     left = [row.subjects for row in rejected if row.subjects not in model.changes]
-    for row in dict.fromkeys(found.outliers[key] for key in left if key in found.outliers):
-        yield (
-            f"Row {lookup.row_label(row)} alone would buy a new term, so none was added for it. "
-            "Check its values, and try again without it."
+    bought = [key for key in left if key in found.outliers]
+    if rows := list(dict.fromkeys(row for key in bought for row in found.outliers[key].tolist())):
+        labels = join_names([lookup.row_label(row) for row in rows], MOST_LABELS)
+        names = join_names(list(dict.fromkeys(name for key in bought for name in key)))
+        start, them = (
+            (f"Rows {labels} drive", "them") if rows[1:] else (f"Row {labels} drives", "it")
         )
-    if unwritable := [name for name in dict.fromkeys(found.unwritable) if (name,) in left]:
+        yield (
+            f"{start} the misfit in {names}, so no term was added for {them}. Check the values, "
+            f"and try again without {them}."
+        )
+    if unnamed := [name for name in dict.fromkeys(found.unnamed) if (name,) in left]:
         remedy = (
             "To be repaired, a variable must be in the model as a number, and in the data under "
             "its own name."
         )
-        if any(map(lookup.depends_on_lost_rows, unwritable)):
+        if any(map(lookup.depends_on_lost_rows, unnamed)):
             remedy = "A term depends on rows that the fit dropped: pass the whole table as data=."
-        yield f"No term was tried for {join_names(unwritable)}. {remedy}"
-    for pair in left:
-        if pair in found.unwritable_pairs:
+        yield f"No term was tried for {join_names(unnamed)}. {remedy}"
+    for key in left:
+        if key in found.unwritable:
+            what = f"The interaction of {join_names(key)}" if key[1:] else f"A curve in {key[0]}"
             yield (
-                f"The interaction of {join_names(pair)} could not be written, so it was not tried. "
-                "Store it as columns of the data, and add those."
+                f"{what} could not be written so that the fit's library reads it rightly, and was "
+                "left out. Store it as columns of the data, and add those."
             )
-
-
-def _if_logging_would_do(search: Search) -> list[str]:
-    """A note if the original model would pass with the log of its outcome."""
-    sample, scan, alpha = search.original, search.first_scan, search.alpha
-    name = sample.outcome_name
-    is_logged = re.search(r"(?<![A-Za-z])(log|ln)", name) is not None
-    can_log = sample.outcome_is_observed and not is_logged and sample.outcome.min() > 0
-    if not (scan.pvalue < alpha and can_log and sample.fit.spans_constant):
-        return []
-    logged = replace(sample, outcome=np.log(sample.outcome), estimates=None)
-    try:
-        # The strongest suspect alone usually settles it, at a fraction of the cost.
-        row_names = scan.to_frame().index
-        for place in curved_places(scan, alpha)[:1]:
-            x = search.candidates.operands.get(row_names[place])
-            if x is not None and x.regressor.place is not None:
-                alone = run_scan(Groundwork(logged, [x.regressor.place], True))
-                if alone.to_frame()["unadjusted"].iloc[0] * len(row_names) < alpha:
-                    return []
-        pvalue = search.models.scan(logged).pvalue
-    except NotApplicable:
-        return []
-    if pvalue < alpha:
-        return []
-    return [
-        f"With the log of {name} as its outcome, the original model passes the scan "
-        f"({p_clause(pvalue)}). That changes what the coefficients mean, so it is left to you."
-    ]

@@ -1,30 +1,39 @@
-"""The whole search for a repair: grow the model, revise it, and cut what did not help."""
+"""The search for a repair: change what the scan suspects, choose each change again, and scan."""
 
+from collections.abc import Sequence
 from dataclasses import replace
-from itertools import chain
 
 import numpy as np
 
-from ..algebra.scaling import standardise
+from ..findings.form import JOINT, LINK
 from ..linearity.constant import constant_pvalue
 from ..linearity.groundwork import Groundwork
-from ..results.scan import ScanResult, ScanRow, lacks_constant, row_named
+from ..linearity.scan.run import factors_to_cross
+from ..results.scan import (
+    ScanResult,
+    ScanRow,
+    doubtful_rows,
+    holm_factor,
+    lacks_constant,
+    rejected_rows,
+    row_named,
+)
 from ..sample.columns.focus import Focus
 from ..sample.sample import Sample
-from .candidates import Candidates, is_long
-from .centring import centred
-from .changes import CONSTANT, Change, added_constant, with_changes
-from .growth import MOST_SUSPECTS, Growth, can_be_taken_out
+from ..terms.changes import CONSTANT, Subjects, added_constant, with_changes
+from ..terms.checking import checked
+from .candidates import Candidates, Changes
 from .models import Model, Models
-from .prices import FEWEST_ROWS
-from .remaining import remaining_evidence
-from .trials import Judge
+from .trials import Judge, Trial
+from .wild_rows import find_wild_rows, has_lost_leverage
 
-# The most new terms in a formula that the scan still rejects.
-MOST_TERMS_IN_VAIN = 8
-# A long shape has done its work if it leaves at most this much misfit, beside what it removed.
-NEARLY_CURED = 0.1
-LOST_LEVERAGE = 1e-8
+MOST_CHANGES, MOST_SCANS = 5, 2
+# A change after the first must remove this share of the variance that the model leaves, or of the
+# variance that it explains if that is less.
+MATTERS = 0.01
+# A suspect is tried only if it might beat the best so far: if its best change could remove this
+# many times the share that the scan found.
+HOPE = 2
 
 
 class Search:
@@ -38,127 +47,184 @@ class Search:
     ) -> None:
         """`work` is that of the first scan. With a `focus`, later scans are of the controls."""
         self.original, self.first_scan, self.alpha = work.sample, first_scan, alpha
-        self._whole_scan = first_scan
+        self._whole_scan, self._work, self._focus = first_scan, work, focus
         self.candidates = Candidates(work.sample, work.columns)
-        self.models, self._focus = Models(work, alpha, progress, focus), focus
-        self._growth = Growth(self.models, self.candidates)
-
-    def as_reported(self, model: Model) -> Model:
-        """The model with its interactions centred, and the scan of all its regressors."""
-        changes, sample = centred(model.changes, self.candidates, model.sample), model.sample
-        if any(changes[key].code != change.code for key, change in model.changes.items()):
-            sample = with_changes(self.original, changes.values(), sample)
-        elif self._focus is None:
-            return model
-        if not changes:
-            return replace(model, scan=self._whole_scan)
-        return self.models.scanned(replace(model, sample=sample, changes=changes), with_focus=True)
+        self.models = Models(work, alpha, progress, focus)
+        self.wild_rows = np.empty(0, np.intp)
 
     def run(self) -> Model:
-        start = Model(self.original, self.first_scan)
+        model = Model(self.original, self.first_scan)
         if lacks_constant(self.first_scan, self.alpha):
-            with_constant = self.models.with_change(start, added_constant(self.original.nobs))
-            start = start if with_constant is None else self.models.scanned(with_constant)
-        elif self._focus is not None and self.models.faults(start):
-            start = self.models.scanned(start)
-        self.first_scan = start.scan or self.first_scan  # the one that the changes must answer
-        row = remote_row(start.sample) if self.models.faults(start) else None
-        if row is not None:
-            suspects = chain.from_iterable(self._growth.suspects(start))
-            self.candidates.outliers = dict.fromkeys(suspects, row)
-            return start
-        longest = model = self._repaired(start)
-        long = {change for change in model.changes.values() if is_long(change)}
-        cures = {change.subjects for change in long if self._cures(model, change)}
-        if len(cures) < len(long):
-            self.candidates.may_be_long = cures
-            model = self._repaired(start)
-        model = self._without_needless_constant(self._shortened(model))
-        is_cut = model.terms < longest.terms and self.models.faults(model)
-        return replace(model, terms_in_vain=longest.terms) if is_cut else model
-
-    def _repaired(self, model: Model) -> Model:
-        for _ in range(2):  # Revising can clear the way for another change.
-            grown = self._growth.grown(model)
-            if grown is model:
-                break
-            model = self._growth.revised(grown)
-        return self._cured_at_plain_price(model) or model
-
-    def remaining_evidence(self, model: Model) -> list[ScanRow]:
-        """What the first scan found, and the changes have not removed."""
-        if model.scan is None:
-            return []
-        return remaining_evidence(self.first_scan, model.scan, model.changes, self.alpha)
-
-    def _cured_at_plain_price(self, model: Model) -> Model | None:
-        """On few rows, an interaction need pay only BIC's own price if it removes every fault."""
-        if self.original.nobs >= FEWEST_ROWS or not self.models.faults(model):
-            return None
-        judge = Judge(model.sample, plain_price=True)
-        suspects = [row.subjects for row in self.models.faults(model)]
-        for subjects in suspects[:MOST_SUSPECTS]:
-            if len(subjects) == 2 and subjects not in model.changes:
-                changed, _ = self._growth.with_best(model, judge, [subjects])
-                changed = changed and self.models.scanned(changed)
-                if changed and self._is_cured(changed):
-                    return changed
-        return None
-
-    def _is_cured(self, model: Model) -> bool:
-        return not (self.models.faults(model) or self.remaining_evidence(model))
-
-    def _without_needless_constant(self, model: Model) -> Model:
-        """Take the added constant out again, if it only stood in for the other changes."""
-        others = {key: change for key, change in model.changes.items() if key != CONSTANT}
-        if not 0 < len(others) < len(model.changes):
-            return model
-        plain = self.models.fitted(others, model)
-        plain = plain and self.models.scanned(plain)
-        if plain is None or plain.scan is None or self.models.faults(plain):
-            return model
-        pvalue = constant_pvalue(plain.sample.error_model(plain.sample.fit, robust=True))
-        if pvalue is None or pvalue < self.alpha:
-            return model
-        return replace(plain, needs_no_constant=True)
-
-    def _cures(self, model: Model, change: Change) -> bool:
-        """Whether a shape has removed its variable's fault, or nearly all of it."""
-        row = None if model.scan is None else row_named(model.scan, change.name)
-        if row is None or row not in self.models.faults(model):
-            return True
-        return (row.share or 0.0) <= NEARLY_CURED * self._gain(model, change)
-
-    def _gain(self, model: Model, change: Change) -> float:
-        """What a change removes from the sum of squared residuals, over what is left."""
-        without = self.models.fit_without(model, change)
-        return (without.residual_length / model.sample.fit.residual_length) ** 2 - 1
-
-    def _shortened(self, model: Model) -> Model:
-        """A model that is still rejected, cut to the changes that gain most for each term."""
+            constant = {CONSTANT: added_constant(self.original.nobs)}
+            with_constant = self.models.fitted(constant, model)
+            model = model if with_constant is None else self.models.scanned(with_constant)
+        elif self._focus is not None and self.models.faults(model):
+            model = self.models.scanned(model)
+        self.first_scan = model.scan or self.first_scan  # the one that the changes must answer
         if not self.models.faults(model):
             return model
-        short = model
-        while short.terms > MOST_TERMS_IN_VAIN:
-            # A long shape that is still here has cured its variable.
-            free = [c for c in short.changes.values() if can_be_taken_out(c, short.changes)]
-            worth = {c: self._gain(short, c) / len(c.pieces) for c in free if not is_long(c)}
-            allowance = sum(len(c.pieces) - 1 for c in free if is_long(c))
-            if not worth or short.terms - allowance <= MOST_TERMS_IN_VAIN:
+        self.wild_rows = find_wild_rows(self._work.columns.values)
+        if has_lost_leverage(model.sample.fit, self.wild_rows):
+            faults = (row.subjects for row in self.models.faults(model))
+            self.candidates.outliers = dict.fromkeys(faults, self.wild_rows)
+            return model
+        tried: set[Subjects] = set()
+        for _ in range(MOST_SCANS):  # The first changes can bring other faults to light.
+            grown = model
+            for rows in (self.models.faults(model), self._doubtful(model)):
+                new = [row for row in rows if row.subjects not in tried]
+                tried.update(row.subjects for row in new)
+                if (grown := self._grown(model, new)) is not model:
+                    break
+            if grown is model:
                 break
-            weakest = min(worth, key=worth.__getitem__)
-            changes = {key: c for key, c in short.changes.items() if c is not weakest}
-            if not changes or (shorter := self.models.fitted(changes, short)) is None:
+            model = self.models.scanned(self._revised(grown))
+        return model
+
+    def with_whole_scan(self, model: Model) -> Model:
+        """The model with the scan of all its regressors, any focus included."""
+        if self._focus is None:
+            return model
+        if not model.changes:
+            return replace(model, scan=self._whole_scan)
+        return self.models.scanned(model, with_focus=True)
+
+    def remaining_evidence(self, model: Model) -> list[ScanRow]:
+        """The latest scan's rows that were rejected at first, and are not cured.
+
+        The scan's adjustment across rows depends on the other rows, so a change elsewhere can turn
+        a rejection into a pass. A row is not cured if its first adjustment would still reject it;
+        or if no change touched it, and it would be rejected without any adjustment.
+        """
+        first, touched, found = self.first_scan, {JOINT, LINK}.union(*model.changes), []
+        if model.scan is None:
+            return []
+        for old in rejected_rows(first, self.alpha):
+            new = row_named(model.scan, _latest_names((old.name,), model.changes)[0])
+            if new is None or new.unadjusted is None:
+                continue
+            is_untouched = new.subjects == old.subjects and touched.isdisjoint(old.subjects)
+            if new.unadjusted * (1 if is_untouched else holm_factor(first, old)) < self.alpha:
+                found.append(new)
+        return found
+
+    def _doubtful(self, model: Model) -> list[ScanRow]:
+        """The rows to try when the rejected ones give no change.
+
+        If the scan blames any regressor, the first change must be to one that it blames. A formula
+        could otherwise pass with a change to one that it has cleared, and none to the one it named.
+        """
+        faults = self.models.faults(model)
+        names_none = all(row.name in (JOINT, LINK) for row in faults)
+        if model.scan is None or not faults or not (model.changes or names_none):
+            return []
+        return doubtful_rows(model.scan, self.alpha)
+
+    def _grown(self, model: Model, rows: Sequence[ScanRow]) -> Model:
+        """The model with the best change to any of these rows, and so on while one matters."""
+        # For each suspect, about the most that its change could still remove.
+        hopes = {row.subjects: HOPE * (row.share or 1.0) for row in rows}
+        to_cross = self._names_to_cross() if any(row.pair for row in rows) else []
+        while hopes and len(model.changes) < MOST_CHANGES and not model.sample.fit.is_exact:
+            trial = self._best_trial(model, hopes, to_cross)
+            if trial is None:
                 break
-            short = shorter
-        return model if short is model else self.models.scanned(short)
+            changed = self._with_change(model, trial)
+            if changed is not None:
+                left = max(1 - trial.gain, 1e-12)
+                model, hopes = changed, {key: hope / left for key, hope in hopes.items()}
+        return model
+
+    def _best_trial(
+        self, model: Model, hopes: dict[Subjects, float], to_cross: Sequence[str]
+    ) -> Trial | None:
+        """Try the suspects from the most hopeful on, and bring their hopes up to date."""
+        changes, is_first = model.changes, not model.changes.keys() - {CONSTANT}
+        least = 0.0 if is_first else _least_gain(model.sample)
+        judge, taken = Judge(model.sample, self.wild_rows, least), list(map(set, changes))
+        best, to_beat = None, 0.0
+        for suspect in sorted(hopes, key=lambda one: -hopes[one]):
+            subjects = _latest_names(suspect, changes)
+            if set(suspect) in taken or set(subjects) in taken:
+                continue
+            if hopes[suspect] <= max(least, to_beat):
+                break
+            if (trial := self.candidates.best(judge, subjects, changes, to_beat)) is not None:
+                best, to_beat = trial, trial.merit
+            hopes[suspect] = to_beat if trial is None else trial.gain
+        if to_cross and not is_first:  # A scan names only its strongest pairs.
+            return self.candidates.best_pair(judge, to_cross, changes, to_beat) or best
+        return best
+
+    def _names_to_cross(self) -> list[str]:
+        """The regressors and factors whose products the scan of the controls tests."""
+        work, focus = self._work, self._focus
+        numeric = [one for one in work.columns.regressors if not (focus and focus.covers(one))]
+        factors = factors_to_cross(work.sample, focus) if work.exog_cols is None else []
+        return [*(one.name for one in numeric), *(factor.name for factor in factors)]
+
+    def _with_change(self, model: Model, trial: Trial) -> Model | None:
+        """The model with this change; None if it cannot be written, or leaves no estimate."""
+        change = trial.change
+        (spelt,) = checked(self.original, [change])
+        changed = (
+            None
+            if spelt is None
+            else self.models.fitted({**model.changes, change.subjects: spelt}, model)
+        )
+        if changed is None:
+            self.candidates.refused.add(trial.identity)
+            self.candidates.unwritable.update([] if spelt else [change.subjects])
+        return changed
+
+    def _revised(self, model: Model) -> Model:
+        """Choose each shape again, given the later changes and a GLM's new weights."""
+        changes = list(model.changes.values())
+        is_reweighted = model.sample.weights is not self.original.weights
+        for change in changes if is_reweighted else changes[:-1]:
+            others = {key: one for key, one in model.changes.items() if key != change.subjects}
+            is_built_on = change.replaces is not None and any(change.code in key for key in others)
+            if change.subjects == CONSTANT or is_built_on:
+                continue
+            judge = Judge(
+                with_changes(self.original, others.values(), model.sample), self.wild_rows
+            )
+            best = (
+                None if judge.fit.is_exact else self.candidates.best(judge, change.subjects, others)
+            )
+            if best is None and others.keys() - {CONSTANT}:
+                model = self.models.fitted(others, model) or model
+            elif best is not None and best.change.identity != change.identity:
+                model = self._with_change(model, best) or model
+        return self._without_needless_constant(model)
+
+    def _without_needless_constant(self, model: Model) -> Model:
+        """Take an added constant out again, if it only stood in for the other changes."""
+        others = {key: change for key, change in model.changes.items() if key != CONSTANT}
+        # An interaction was centred, which counts on the constant.
+        if CONSTANT not in model.changes or any(len(key) == 2 for key in others):
+            return model
+        plain = self.models.fitted(others, model)
+        if plain is None:
+            return model
+        pvalue = constant_pvalue(plain.sample.error_model(plain.sample.fit, robust=True))
+        is_needless = pvalue is not None and pvalue >= self.alpha
+        return replace(plain, needs_no_constant=True) if is_needless else model
 
 
-def remote_row(sample: Sample) -> int | None:
-    """A row so far out in a column that its leverage rounds to 1, and its deletion is unknown."""
-    rows = np.flatnonzero(1 - sample.fit.leverage < LOST_LEVERAGE)
-    for j in sample.design.numeric if len(rows) else ():
-        shares = standardise(sample.design.matrix[:, j])[rows] ** 2 / (sample.nobs - 1)
-        if shares.max() > 1 - 100 * LOST_LEVERAGE:
-            return int(rows[shares.argmax()])
-    return None
+def _least_gain(sample: Sample) -> float:
+    """The least change that matters, as a share of the sum of squared residuals."""
+    fit, weights = sample.fit, sample.weights
+    fitted, residuals = sample.fitted, fit.plain_residuals()
+    unit = np.abs(residuals).max()
+    explained = np.average(
+        ((fitted - np.average(fitted, weights=weights)) / unit) ** 2, weights=weights
+    )
+    left = np.average((residuals / unit) ** 2, weights=weights) * sample.noise_share
+    return MATTERS * sample.noise_share * float(min(max(explained / left, 1e-9), 1))
+
+
+def _latest_names(subjects: Subjects, changes: Changes) -> Subjects:
+    """The scan's names for these subjects, once a transform may have taken the place of one."""
+    codes = {one.name: one.code for one in changes.values() if one.replaces is not None}
+    return tuple(codes.get(name, name) for name in subjects)

@@ -1,74 +1,128 @@
-"""The candidate shapes for one variable or one pair, the simplest first."""
+"""The candidate shapes for one variable, the simplest first.
+
+A shape's price is one coefficient for each column, and the extra that is set here by simulation.
+"""
 
 from collections.abc import Iterator, Sequence
-from itertools import pairwise, product
+from dataclasses import replace
+from itertools import combinations, product
+
+import numpy as np
 
 from ..algebra.fitting.fit import Fit
-from ..inputs.variables import Term
-from . import forms
-from .changes import Change, Piece
-from .knots.finding import find_knots
-from .operands import Operand
+from ..terms import forms
+from ..terms.changes import Change, Piece
+from ..terms.knots import HANDFUL, KnotSearch, KnotSet, rounded_apart, spread
+from ..terms.operands import Operand
+from .trials import coefficient_price
+
+# A transform in place of x adds no coefficient. Beside x, it is less plain than a square.
+IN_PLACE, BESIDE = -0.5, 0.3
+# Readers take a kink or a step for a threshold, so it must clearly beat every smooth shape.
+THRESHOLD = 1.2
+# BIC would leave a spline far too stiff. So it pays once for its shape, and less for each column.
+SPLINE, SPLINE_COLUMN = 1.0, 0.6
+INNER_KNOTS = (1, 2, 3, 4, 6, 8, 10)
+# Of a spline's gain, or of what it leaves if that is less: what fewer knots may give up.
+CLOSE_ENOUGH = 0.03
+MOST_STEPS = 3
 
 
-def curves(x: Operand, fit: Fit, beside: Change | None = None) -> Iterator[Change]:
+def fewest_rows(nobs: int) -> int:
+    """The rows that a knot needs on each side: 2%, from 10 to 200, or a fifth of a small sample."""
+    return max(2, min(nobs // 5, max(HANDFUL, min(nobs // 50, 200))))
+
+
+def mass_points(x: Operand) -> Iterator[Change]:
+    """Each set of dummies for x's mass points."""
+    found = forms.mass_point_dummies(x, fewest_rows(len(x.values)))
+    dummies = [(shape, form.piece(x)) for shape, form in found]
+    for count in range(1, len(dummies) + 1):
+        for chosen in combinations(dummies, count):
+            shapes, pieces = zip(*chosen, strict=True)
+            yield Change((x.name,), tuple(dict.fromkeys(shapes)), pieces)
+
+
+def curves(x: Operand, fit: Fit, dummies: Change | None = None) -> Iterator[Change]:
     """Every shape that can be added beside a line in x. Spanned pieces are dropped later.
 
-    `beside` holds any dummies for mass points, which the fit then has too.
+    The fit has any `dummies` for mass points already.
     """
-    first = (*x.line, *(() if beside is None else beside.pieces))
+    shapes, first = ((), ()) if dummies is None else (dummies.shapes, dummies.pieces)
 
-    def change(shape: str, *pieces: Piece, knots: int = 0) -> Change:
-        return Change((x.name,), shape, (*first, *pieces), knots, beside=beside)
+    def change(shape: str, pieces: Sequence[Piece], extra_price: float = 0.0) -> Change:
+        names = tuple(dict.fromkeys([*shapes, shape]))
+        return Change((x.name,), names, (*x.line, *first, *pieces), extra_price)
 
-    square, cube = (form.piece(x) for form in forms.square_and_cube(x))
-    yield change("square", square)
+    square, cube = (forms.power(x, forms.power_centre(x), degree).piece(x) for degree in (2, 3))
+    yield change("square", [square])
     for shape, piece in _transforms(x):
-        yield change(shape, piece)
-    yield change("cubic", square, cube)
-    knots = find_knots(fit, x.values)
-    for bends in knots.bends:
-        shape = "kink" if len(bends) == 1 else "spline"
-        yield change(shape, *(forms.hinge(x, knot).piece(x) for knot in bends), knots=len(bends))
-    for ends in knots.arcs:
-        yield change("spline", *(forms.arc(x, *pair).piece(x) for pair in pairwise(ends)))
-    for jumps in knots.jumps:
-        steps = [forms.step(x, knot).piece(x) for knot in jumps]
-        yield change("step", *steps, knots=len(jumps))
-        if len(jumps) == 1:  # The slope often changes at a threshold too.
-            yield change("step", *steps, forms.hinge(x, jumps[0]).piece(x), knots=1)
+        yield change(shape, [piece], BESIDE)
+    yield change("cubic", [square, cube])
+
+    least = fewest_rows(fit.nobs)
+    search = KnotSearch(fit, x, fit.unit_residuals[None], least)
+    for knots in _spline_knots(x, fit, search):
+        piece, count = forms.spline(x, knots), len(knots) - 2
+        yield replace(change("spline", [piece], _spline_price(count) - count), knots=tuple(knots))
+    for found in search.sharpened(_thresholds(fit, search)):
+        places = sorted(search.rounded(found))
+        if not found.knots[0].is_step:
+            yield change("kink", [forms.kink(places[0]).piece(x)], THRESHOLD)
+            continue
+        steps = [forms.step(x, place).piece(x) for place in places]
+        yield change("step", steps, THRESHOLD * len(steps))
+        if len(steps) == 1:  # The slope often changes at a threshold too.
+            yield change("step", [*steps, forms.kink(places[0]).piece(x)], THRESHOLD)
 
 
 def replacements(x: Operand) -> Iterator[Change]:
     if x.can_be_replaced:
         for shape, piece in _transforms(x, alone=True):
-            yield Change((x.name,), shape, (piece,), replaces=x.regressor.place)
+            yield Change((x.name,), (shape,), (piece,), IN_PLACE, x.regressor.place)
 
 
 def _transforms(x: Operand, *, alone: bool = False) -> Iterator[tuple[str, Piece]]:
-    is_plain = alone or x.itself.term.parts[0].bare
+    is_plain = alone or x.term.parts[0].bare
     for shape, form in forms.transforms(x):
         yield shape, form.piece(x, increasing=alone if shape == "inverse" else is_plain)
 
 
-def interaction(
-    names: tuple[str, str], sides: Sequence[Sequence[Piece]], identity: str | None
-) -> Change:
-    """The product of two sides' terms.
-
-    With `identity`, it is taken in floats, since formulaic multiplies integers as stored.
-    """
-    pieces = []
-    for first, second in product(*sides):
-        code = f"{first.code}:{second.code}"
-        if identity is not None:
-            code = f"{identity}(1.0 * {first.code} * {second.code})"
-        pieces.append(product_piece(code, first, second))
-    return Change(names, "interaction", tuple(pieces))
+def _thresholds(fit: Fit, search: KnotSearch) -> list[KnotSet]:
+    """The best kink, the best step, and the best set of steps by BIC."""
+    none = search.start(0)
+    steps: list[KnotSet] = []
+    while len(steps) < MOST_STEPS and (more := search.extended([none, *steps][-1], is_step=True)):
+        steps.append(more)
+    merits = [_merit(fit, one.gain, len(one.knots) * (1 + THRESHOLD)) for one in steps]
+    best = [steps[0], steps[int(np.argmax(merits))]] if steps else []
+    return list(dict.fromkeys(filter(None, [search.extended(none, is_step=False), *best])))
 
 
-def product_piece(code: str, first: Piece, second: Piece) -> Piece:
-    """The term that multiplies each column of one piece by each of another."""
-    columns = (first.columns[:, None] * second.columns).reshape(-1, first.columns.shape[1])
-    pairs = tuple(product(first.as_multiplicands(), second.as_multiplicands()))
-    return Piece(Term(code, first.term.parts + second.term.parts), columns, pairs, (first, second))
+def _spline_knots(x: Operand, fit: Fit, search: KnotSearch) -> list[list[float]]:
+    """The likeliest knots by BIC, spread by rank or by value; none if x has too few values."""
+    if search.grid is None:
+        return []
+    gains = {}
+    # A spline with about as many columns as x has values would only give each its own mean.
+    counts = [count for count in INNER_KNOTS if 2 * count < len(search.grid.edges)]
+    for count, evenness in product(counts, (0, 1)):
+        knots = np.unique(spread(x.ascending, count + 2, fewest_rows(fit.nobs), evenness))
+        if len(knots) > 2:
+            places = tuple(rounded_apart(knots, 0.05))
+            gains[places] = search.grid.gain_of_curves(0, forms.spline_basis(places))
+    if not gains:
+        return []
+    best = max(gains, key=lambda one: _merit(fit, gains[one], _spline_price(len(one) - 2)))
+    # On many rows, BIC would pay for knots that follow the curve only a little more closely.
+    enough = gains[best] - CLOSE_ENOUGH * min(gains[best], 1 - gains[best])
+    return [next(list(one) for one in gains if gains[one] >= enough)]
+
+
+def _spline_price(columns: int) -> float:
+    return SPLINE + SPLINE_COLUMN * columns
+
+
+def _merit(fit: Fit, gain: float, price: float) -> float:
+    """A gain less its price by BIC."""
+    return gain - price * coefficient_price(fit.nobs) * max(1 - gain, 0) / fit.df_resid

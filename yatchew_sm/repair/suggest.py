@@ -3,12 +3,14 @@
 from typing import Any
 
 from ..adapters import load_sample
+from ..algebra.fitting.fit import Fit
 from ..estimands.focus import FoundFocus, find_focus, modelled_level
 from ..findings.form import FocusFault
+from ..findings.repair import LoggedOutcome
 from ..linearity.groundwork import Groundwork
 from ..linearity.scan.run import FullScan, full_scan
 from ..results.base import announced, cautions_of, concluded
-from ..results.scan import fault_of, judged
+from ..results.scan import fault_of, judged, rejected_rows
 from ..results.suggestion import FormSuggestion
 from ..runtime.options import check_flag, check_level
 from ..runtime.threads import thread_limit
@@ -18,6 +20,7 @@ from ..sample.sample import Sample
 from .coefficients import compare_average_effects, compare_coefficients, kind_of_standard_errors
 from .describing import change_row, changed_subjects, standing_alone, touched_places
 from .findings import Outcome, findings_on_the_form, focus_names
+from .logged_outcome import logged_outcome
 from .models import Model
 from .notes import repair_notes
 from .search import Search
@@ -130,9 +133,9 @@ def run_suggestion(
         model = searched = Model(sample, scan)  # No scan can tell what to repair.
     else:
         searched = search.run()
-        model = search.as_reported(searched)
-    changes, subjects = list(model.changes.values()), changed_subjects(search, model)
-    unchanged = search.models.unchanged_fit(model.sample)
+        model = search.with_whole_scan(searched)
+    changes = search.candidates.as_written(model.changes, model.sample)
+    subjects, unchanged = changed_subjects(search, model), search.models.unchanged_fit(model.sample)
     touched = {j for change in changes for j in touched_places(search, change)}
     rows = tuple(change_row(search, model, change, unchanged, subjects) for change in changes)
     outcome = Outcome(
@@ -140,6 +143,7 @@ def run_suggestion(
         model.scan,
         controls_pass=not search.models.faults(searched),
         uncured=[fault_of(row) for row in search.remaining_evidence(searched)],
+        logged=_if_logged(search, searched, unchanged),
     )
     found = findings_on_the_form(scanned.result, alpha, focus_names(sample, focus), outcome)
     on_focus = [str(one) for one in found if isinstance(one, FocusFault)]
@@ -154,7 +158,7 @@ def run_suggestion(
         scan=model.scan,
         nobs=sample.nobs,
         alpha=alpha,
-        notes=(*on_focus, *repair_notes(search, model), *unfollowed, *scan.notes),
+        notes=(*on_focus, *repair_notes(search, model, changes), *unfollowed, *scan.notes),
         _changes=rows,
         _coefficients=compare_coefficients(sample, model.sample, touched),
         _averages=averages,
@@ -164,3 +168,14 @@ def run_suggestion(
         _cluster=scan.cluster,
     )
     return concluded(result, [*cautions, *found])
+
+
+def _if_logged(search: Search, repaired: Model, unchanged: Fit) -> LoggedOutcome | None:
+    """The misfit is what the repair removed, and the largest fault that it left."""
+    faults, operands = rejected_rows(search.first_scan, search.alpha), search.candidates.operands
+    if not faults:
+        return None
+    left = (repaired.sample.fit.residual_length / unchanged.residual_length) ** 2
+    largest = max((row.share or 0.0 for row in search.models.faults(repaired)), default=0.0)
+    suspects = [operands[row.name] for row in faults if row.name in operands]
+    return logged_outcome(search.original, suspects, search.wild_rows, 1 - left * (1 - largest))

@@ -1,5 +1,7 @@
 """What a change is worth: a BIC that allows for unequal and clustered errors, and for outliers."""
 
+import math
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
@@ -12,48 +14,61 @@ from ..algebra.fitting.fit import Fit
 from ..algebra.fitting.leverage import inverse_gap
 from ..algebra.fitting.rounding import DERIVED_NOISE
 from ..algebra.scaling import unit_multiplier
-from ..arrays import Floats
+from ..arrays import Floats, Ints
 from ..runtime.threads import checkpoint
 from ..sample.sample import Sample
-from .changes import Change
-from .prices import coefficient_price, price_of
+from ..terms.changes import Change, Piece
 
+# On fewer rows, BIC's own price bought terms that predicted worse on public data.
+FEWEST_ROWS = 1000
 # Keeps the simpler of two exact fits ahead.
-LEAST_NOISE = 1e-12
+LEAST_NOISE, TIE = 1e-12, 1e-12
+
+
+def coefficient_price(nobs: int) -> float:
+    """The fall in the sum of squares that one coefficient must bring, in error variances."""
+    return math.log(max(nobs, FEWEST_ROWS))
 
 
 class Trial(NamedTuple):
     """What a change would gain. Sums of squares here are shares of the unchanged model's."""
 
     change: Change  # without the pieces that the model spans
+    identity: tuple[object, ...]  # of the change that was tried
     gain: float
-    merit: float  # the gain that no one row accounts for, less the change's price
-    price: float
-    bought_by: int | None  # the row without which it would not be worth that price
+    merit: float  # the gain that neither one row nor the wild rows account for, less the price
+    bought_by: Ints  # any rows without which it would not be worth that price
 
 
 class Deletions(NamedTuple):
     total: float
     without: Floats  # the sum of squares of a fit without each row
-    misses: Floats  # each row's residual from that fit
+    tame: float  # and without all the wild rows
+    misses: Floats  # each row's residual from the fit without it, or without all the wild rows
 
     @classmethod
-    def of(cls, residuals: Floats, leverage: Floats) -> "Deletions":
+    def of(cls, residuals: Floats, leverage: Floats, wild: Ints, basis: Floats) -> "Deletions":
+        """`basis` has the wild rows of the fit's basis."""
         total, misses = dot(residuals, residuals), residuals * inverse_gap(leverage)
-        return cls(total, total - residuals * misses, misses)
+        without, gaps = total - residuals * misses, -basis @ basis.T
+        np.fill_diagonal(gaps, 1 - leverage[wild])
+        misses[wild] = np.linalg.pinv(gaps, 1e-9, hermitian=True) @ residuals[wild]
+        return cls(total, without, total - float(residuals[wild] @ misses[wild]), misses)
 
 
 class Judge:
     """Tries changes on one weighted least-squares problem."""
 
-    def __init__(self, sample: Sample, *, plain_price: bool = False) -> None:
-        self.sample, self.fit = sample, sample.fit
-        self._price = coefficient_price(sample.nobs, plain=plain_price)
+    def __init__(self, sample: Sample, wild: Ints, least_gain: float = 0.0) -> None:
+        self._least_gain = least_gain
+        self.sample, self.fit, self._wild = sample, sample.fit, wild
+        self._price = coefficient_price(sample.nobs)
         self._without: dict[int, Fit] = {}
 
     @cached_property
     def _now(self) -> Deletions:
-        return Deletions.of(self.fit.unit_residuals, self.fit.leverage)
+        fit, wild = self.fit, self._wild
+        return Deletions.of(fit.unit_residuals, fit.leverage, wild, fit.basis[wild])
 
     def _base(self, replaced: int | None) -> Fit:
         if replaced is None:
@@ -63,18 +78,29 @@ class Judge:
             self._without = {replaced: self.sample.fit_columns(keep)}
         return self._without[replaced]
 
-    def trial(self, change: Change, to_beat: float) -> Trial | None:
-        """Try a change. None if it cannot beat this merit, or the model already has it."""
-        checkpoint()
-        columns = change.columns
+    def trials(self, changes: Sequence[Change], to_beat: float) -> Iterator[Trial]:
+        """Try those of the changes that might have the most merit, and more than `to_beat`."""
+        pieces = dict.fromkeys(piece for change in changes for piece in change.pieces)
+        scaled = {
+            one: self._scaled(one.columns) for one in pieces if np.isfinite(one.columns).all()
+        }
+        changes = [change for change in changes if all(one in scaled for one in change.pieces)]
+        bounds = self._most_merits(changes, scaled) if changes else []
+        for k in np.argsort(np.negative(bounds), kind="stable").tolist():
+            if bounds[k] <= to_beat:
+                break
+            trial = self._trial(changes[k], np.vstack([scaled[one] for one in changes[k].pieces]))
+            if trial is not None:  # In a tie the earlier wins, since it is simpler.
+                yield trial._replace(merit=trial.merit - k * TIE)
+                to_beat = max(to_beat, trial.merit - len(changes) * TIE)
+
+    def _scaled(self, columns: Floats) -> Floats:
         sizes = np.maximum(columns.max(axis=1), -columns.min(axis=1))
-        if not np.isfinite(sizes).all():
-            return None
-        columns *= unit_multiplier(sizes)[:, None]
-        columns = self.fit.whiten(columns)
-        # A term gains no more in place of a column than beside it, so this bounds both.
-        if self._most_merit(change, columns) <= to_beat:
-            return None
+        return self.fit.whiten(columns * unit_multiplier(sizes)[:, None])
+
+    def _trial(self, change: Change, columns: Floats) -> Trial | None:
+        """None if the change gains too little, or the model has it already."""
+        checkpoint()
         base = self._base(change.replaces)
         if len(columns) + 3 > base.df_resid:
             return None
@@ -83,32 +109,47 @@ class Judge:
         if pruned is None:
             return None
         residuals = added.extra.residuals() * (base.residual_length / self.fit.residual_length)
-        now, then = self._now, Deletions.of(residuals, added.leverage)
+        basis = np.hstack([base.basis[self._wild], added.directions[self._wild]])
+        now, then = self._now, Deletions.of(residuals, added.leverage, self._wild, basis)
         pooled = max(self.sample.noise_share * then.total / added.df_resid, LEAST_NOISE)
         noise = max(pooled, self._noise(added, then))
-        price = self._price * price_of(change, added.df)
+        price = self._price * (added.df + change.extra_price)
 
         gain, gains = now.total - then.total, now.without - then.without
-        row = int(gains.argmin())
+        if gain < self._least_gain:
+            return None
+        rows, least = np.array([gains.argmin()]), float(gains.min())
+        if len(self._wild) and now.tame - then.tame < least:
+            rows, least = self._wild, now.tame - then.tame
         # A shape that cannot predict the outermost rows will not predict new ones either.
         predicted = dot(now.misses, now.misses) - dot(then.misses, then.misses)
         predicted += 2 * noise * (base.rank + added.df - self.fit.rank)
-        merit = min(gain, float(gains[row]), predicted) - price * noise
-        is_bought = gains[row] < price * pooled < gain and gains[row] < gain / 4
-        return Trial(pruned, gain, merit, price * noise, row if is_bought else None)
+        merit = min(gain, least, predicted) - price * noise
+        is_bought = least < price * pooled < gain and least < gain / 4
+        return Trial(pruned, change.identity, gain, merit, rows if is_bought else rows[:0])
 
-    def _most_merit(self, change: Change, columns: Floats) -> float:
-        """An upper bound on a change's merit: the plain BIC, which is quick."""
+    def _most_merits(
+        self, changes: Sequence[Change], scaled: Mapping[Piece, Floats]
+    ) -> list[float]:
+        """An upper bound on each change's merit: the plain BIC, from one pass over the rows.
+
+        A term gains no more in place of a column than beside it, so this bounds both.
+        """
+        columns = np.vstack(list(scaled.values()))
+        owners = [piece for piece, own in scaled.items() for _ in own]
         left = self.fit.residualise(columns)
         gram, scores = left @ left.T, left @ self.fit.unit_residuals
         lengths = np.sqrt(np.diag(gram))
-        is_new = lengths > DERIVED_NOISE * np.sqrt(row_squares(columns))
-        cosines = gram[is_new][:, is_new] / np.outer(lengths[is_new], lengths[is_new])
-        scores = scores[is_new] / lengths[is_new]
-        solved, _, df, _ = np.linalg.lstsq(cosines, scores, rcond=1e-14)
-        total = 1 - scores @ solved
-        price = self._price * price_of(change, int(df)) * self.sample.noise_share
-        return float(1 - total - price * total / self.fit.df_resid) if df else -np.inf
+        is_new, bounds = lengths > DERIVED_NOISE * np.sqrt(row_squares(columns)), []
+        for change in changes:
+            own = np.flatnonzero(is_new & [piece in change.pieces for piece in owners])
+            cosines = gram[own][:, own] / np.outer(lengths[own], lengths[own])
+            solved, _, df, _ = np.linalg.lstsq(cosines, scores[own] / lengths[own], rcond=1e-14)
+            gain = float(scores[own] / lengths[own] @ solved)
+            price = self._price * (df + change.extra_price) * self.sample.noise_share
+            matters = df > 0 and gain >= self._least_gain
+            bounds.append(gain - price * (1 - gain) / self.fit.df_resid if matters else -np.inf)
+        return bounds
 
     def _noise(self, added: AddedVariables, then: Deletions) -> float:
         """What each new direction would gain by chance, from a sandwich of the new residuals."""
@@ -127,7 +168,6 @@ def _without_spanned(change: Change, kept: tuple[int, ...]) -> Change | None:
         elif own:
             pieces.append(piece.only(own))
     # The last piece is what gives a curve its shape.
-    if not pieces or (len(change.subjects) == 1 and first - 1 not in kept):
+    if not pieces or (len(change.subjects) == 1 and pieces[-1] is not change.pieces[-1]):
         return None
-    is_cut = any(piece not in change.pieces for piece in pieces)
-    return replace(change, pieces=tuple(pieces), has_empty_cells=is_cut)
+    return replace(change, pieces=tuple(pieces))

@@ -13,6 +13,18 @@ from ..variables import plain_spelling
 
 # Takes a table and the names of the columns that are wanted. It may give others too.
 Engine = Callable[[pd.DataFrame, Collection[str]], pd.DataFrame]
+# Takes a formula's right side, a table and Python's names. Its rows keep the table's labels.
+Builder = Callable[[str, pd.DataFrame, Mapping[str, Any]], pd.DataFrame]
+
+
+def build_by_patsy(terms: str, frame: pd.DataFrame, names: Mapping[str, Any]) -> pd.DataFrame:
+    return patsy.dmatrix(terms, frame, patsy.EvalEnvironment([names]), return_type="dataframe")
+
+
+def build_by_formulaic(terms: str, frame: pd.DataFrame, names: Mapping[str, Any]) -> pd.DataFrame:
+    from formulaic import model_matrix
+
+    return pd.DataFrame(model_matrix(terms, frame, context=names))
 
 
 def patsy_engine(spec: Any) -> Engine:

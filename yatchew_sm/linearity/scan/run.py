@@ -20,6 +20,7 @@ from ...runtime.options import check_flag
 from ...runtime.progress import run_steps
 from ...runtime.threads import thread_limit
 from ...sample.cautions import sample_cautions
+from ...sample.columns.focus import Focus
 from ...sample.columns.roles import instrument_role
 from ...sample.columns.selection import ColumnChoice
 from ...sample.dependence import with_dependence
@@ -252,9 +253,7 @@ def _jobs(
         jobs.append((PAIRS, partial(pairs_row, errors, axes)))
     if work.exog_cols is None:
         numeric = [] if work.columns.only_dummies else axes
-        factors = _factors_to_cross(sample.reduced_form)
-        if work.spared is not None:
-            factors = [factor for factor in factors if not work.spared.covers_factor(factor)]
+        factors = factors_to_cross(sample.reduced_form, work.spared)
         if factors and len(factors) + len(numeric) > 1:
             jobs.append((GROUPS, partial(groups_row, work, factors, numeric)))
     if len(axes) > 1:
@@ -265,10 +264,11 @@ def _jobs(
     return jobs
 
 
-def _factors_to_cross(sample: Sample) -> list[Grouping]:
+def factors_to_cross(sample: Sample, spared: Focus | None) -> list[Grouping]:
     """The factors for the (groups) row. A cluster's own slope is part of its errors."""
     small = (factor for factor in sample.groupings if 1 < factor.count <= MAX_LEVELS)
-    return [factor for factor in small if not sample.dependence.contains(factor)]
+    free = (factor for factor in small if not sample.dependence.contains(factor))
+    return [factor for factor in free if not (spared and spared.covers_factor(factor))]
 
 
 def _row_or_reason(name: str, build: Callable[[], Draft]) -> Draft:

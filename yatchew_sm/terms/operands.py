@@ -1,29 +1,30 @@
-"""The model's regressors and factors, as things that a new term can be made from."""
+"""The model's numeric regressors, as things that a new term can be made from."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Floats
-from ..inputs.design import Origin
+from ..arrays import Floats, Ints
+from ..inputs.design import Multiplicand, Origin
 from ..inputs.formulas.scope import as_matrix
 from ..inputs.variables import Part, Term
+from ..ordering.stops import sort_column
 from ..sample.columns.regressors import Regressor
 from ..sample.columns.selection import Columns
 from ..sample.sample import Sample
-from .changes import Piece
-from .writing import Writer, is_atom
+from .changes import Piece, Spellings
+from .writing import Writer, bracketed
 
 
 @dataclass(frozen=True, eq=False)
 class Operand:
     regressor: Regressor
-    code: str  # Python's, for its values
-    repeatable_code: str  # the same, for a term that has it twice
-    itself: Piece
+    spellings: Spellings  # of its values, in Python
+    term: Term  # that it is, or would be, in the formula
+    origin: Origin
     lowest: float  # in the whole table, since the formula is also run on rows that are dropped
-    is_narrow: bool  # whether it may be stored in integers that arithmetic would overflow
     can_be_replaced: bool
     identity: str
     label: str  # what its values are, for an axis
@@ -36,10 +37,25 @@ class Operand:
     def values(self) -> Floats:
         return self.regressor.values
 
-    @property
-    def bracketed(self) -> str:
-        """Its code, as it can stand in arithmetic."""
-        return self.code if is_atom(self.code) else f"({self.code})"
+    @cached_property
+    def order(self) -> Ints:
+        """The rows, in ascending order of their values."""
+        return sort_column(self.values).rows
+
+    @cached_property
+    def ascending(self) -> Floats:
+        return self.values[self.order]
+
+    @cached_property
+    def mean_and_spread(self) -> tuple[float, float]:
+        largest = max(-float(self.values.min()), float(self.values.max()))
+        scaled = self.values / largest  # Their squares could overflow.
+        return float(scaled.mean()) * largest, float(scaled.std()) * largest
+
+    @cached_property
+    def itself(self) -> Piece:
+        product = (Multiplicand(self.term, self.values, self.origin),)
+        return Piece(self.term, self.values[None], products=(product,))
 
     @property
     def line(self) -> tuple[Piece, ...]:
@@ -48,20 +64,33 @@ class Operand:
 
     def as_transformed(self, transform: Piece) -> "Operand":
         """The operand that a transform of this one makes, once it has taken its place."""
-        regressor = replace(self.regressor, name=transform.code, values=transform.columns[0])
+        ((_, values, origin),) = transform.products[0]
         return replace(
-            self, regressor=regressor, code=transform.code, itself=transform, is_narrow=False
+            self,
+            regressor=replace(self.regressor, name=transform.code, values=values),
+            spellings=(transform.code,),
+            term=transform.term,
+            origin=origin or self.origin,
         )
 
     def piece(
-        self, code: str, of: Callable[[Floats], Floats], *, increasing: bool = False
+        self,
+        spellings: Spellings,
+        functions: Sequence[Callable[[Floats], Floats]],
+        *,
+        increasing: bool = False,
     ) -> Piece:
-        """A function of this operand."""
-        parts, origin = self.itself.term.parts, self.itself.origin
-        variable = parts[0].variable if len(parts) == 1 else self.code
+        """A term whose columns are these functions of the operand."""
+        parts = self.term.parts
+        variable = parts[0].variable if len(parts) == 1 else self.spellings[0]
         inputs = frozenset().union(*(part.inputs for part in parts))
-        part = Part(code, variable, inputs, increasing=increasing)
-        return Piece(Term(code, (part,)), of(self.values)[None], origin=origin and origin.then(of))
+        term = Term(spellings[0], (Part(spellings[0], variable, inputs, increasing=increasing),))
+        columns = np.array([of(self.values) for of in functions])
+        products = tuple(
+            (Multiplicand(term, column, self.origin.then(of)),)
+            for column, of in zip(columns, functions, strict=True)
+        )
+        return Piece(term, columns, spellings, (self.itself,), products)
 
 
 def find_operands(sample: Sample, columns: Columns, writer: Writer) -> dict[str, Operand]:
@@ -100,11 +129,10 @@ def _operand(sample: Sample, regressor: Regressor, writer: Writer) -> Operand | 
     )
     return Operand(
         regressor=regressor,
-        code=code,
-        repeatable_code=writer.repeatable(code),
-        itself=Piece(Term(writer.as_factor(code), parts), values[None], origin=Origin(name, place)),
+        spellings=_spellings(sample, writer, code, parts, values),
+        term=Term(writer.as_factor(code), parts),
+        origin=Origin(name, place),
         lowest=_lowest(sample, code, values),
-        is_narrow=_is_narrow(sample, parts, values),
         can_be_replaced=place is not None and stands_alone and writer.can_replace(place),
         identity=writer.identity,
         label=name,
@@ -122,8 +150,8 @@ def _through_its_variable(
     found = _operand(sample, Regressor(variable, values[:, 0], None, regressor.variables), writer)
     if found is None:
         return None
-    itself = replace(found.itself, origin=Origin(regressor.name, None))
-    return replace(found, regressor=replace(regressor, values=found.values), itself=itself)
+    in_its_place = replace(regressor, values=found.values)
+    return replace(found, regressor=in_its_place, origin=Origin(regressor.name, None))
 
 
 def _gives(sample: Sample, code: str, values: Floats) -> bool:
@@ -137,12 +165,13 @@ def _lowest(sample: Sample, code: str, values: Floats) -> float:
     return float(values.min() if whole is None else np.nanmin(whole, initial=values.min()))
 
 
-def _is_narrow(sample: Sample, parts: tuple[Part, ...], values: Floats) -> bool:
-    if np.any(values != np.rint(values)):
-        return False
-    tables = sample.users_tables
-    for name in frozenset().union(*(part.inputs for part in parts)):
-        types = [column.dtype for t in tables if (column := t.column(name)) is not None]
-        if not types or any(t.kind != "f" and str(t).lower() != "int64" for t in types):
-            return True
-    return False
+def _spellings(
+    sample: Sample, writer: Writer, code: str, parts: tuple[Part, ...], values: Floats
+) -> Spellings:
+    """The code as it is, and then in floats: narrow integers overflow, and some types fail."""
+    inputs = {name for part in parts for name in part.inputs}
+    can_be_checked = any(all(name in table for name in inputs) for table in sample.users_tables)
+    is_safe = can_be_checked or np.any(values != np.rint(values))
+    other = writer.with_backticks(code)
+    plain = (code, other) if is_safe else ()
+    return tuple(dict.fromkeys([*plain, f"1.0 * {bracketed(other)}", f"np.float64({other})"]))

@@ -28,7 +28,7 @@ def to_run_the_formula(sample: Sample, writer: Writer, changes: Sequence[Change]
         yield f"For the constant, {source.how_to_add_a_constant}."
 
     new_terms = without_quotes(" ".join(change.code for change in changes))
-    for function in dict.fromkeys(re.findall(r"(?<![\w.])(np(?=\.)|[CQ](?=\())", new_terms)):
+    for function in dict.fromkeys(re.findall(r"(?<![\w.])(np(?=\.)|(?:C|Q|cr)(?=\())", new_terms)):
         if writer.is_hidden(function):
             yield (
                 f"The data has a column named {function}, which hides the {function} that the "

@@ -3,9 +3,10 @@
 import keyword
 import re
 from collections.abc import Iterable
+from itertools import accumulate
 
 from ..inputs.design import Design
-from ..inputs.formulas.text import outside_calls, split_product
+from ..inputs.formulas.text import outside_calls, split_product, without_quotes
 from ..inputs.variables import Term, plain_spelling
 from ..sample.sample import Sample
 from .changes import CONSTANT, Change
@@ -13,14 +14,21 @@ from .changes import CONSTANT, Change
 Q_CALL = re.compile(r"""(?<![\w.])Q\(\s*(["'])([^`\\]*?)\1\s*\)""")
 
 
-def literal(value: float, as_float: bool = False) -> str:
-    text = f"{value + 0.0:.15g}"
-    return f"{text}.0" if as_float and text.lstrip("-").isdigit() else text
+def literal(value: float) -> str:
+    return repr(float(value) + 0.0).removesuffix(".0")
 
 
 def is_atom(code: str) -> bool:
     """Whether it can stand in arithmetic, or as a factor, without brackets."""
     return re.fullmatch(r"[\w.#]+", outside_calls(code)) is not None
+
+
+def bracketed(code: str) -> str:
+    """The code as it can stand in arithmetic."""
+    inside = without_quotes(code)[1:-1]
+    depths = accumulate((one == "(") - (one == ")") for one in inside)
+    has_brackets = code[0] + code[-1] == "()" and min(depths, default=0) >= 0
+    return code if has_brackets or is_atom(code) else f"({code})"
 
 
 class Writer:
@@ -61,8 +69,8 @@ class Writer:
             return name
         return f"`{name}`" if self._source.backticks else f"Q({name!r})"
 
-    def repeatable(self, code: str) -> str:
-        """The code as it can stand twice in one term, where formulaic fails on a repeated Q()."""
+    def with_backticks(self, code: str) -> str:
+        """The code with backticks for Q(), which formulaic cannot read in every term."""
         return Q_CALL.sub(r"`\2`", code) if self._source.backticks else code
 
     def spell_column(self, place: int) -> list[str]:
@@ -127,7 +135,8 @@ class Writer:
             if change.subjects == CONSTANT:
                 text = self._source.with_constant(text)
                 continue
-            span = None if change.replaces is None else self._span(text, change.replaces)
+            place = change.spans if change.replaces is None else change.replaces
+            span = None if place is None else self._span(text, place)
             end = len(text[: self._source.end_of_terms(text)].rstrip())
             first, last = span or (end, end)
             text = f"{text[:first]}{'' if span else ' + '}{change.code}{text[last:]}"

@@ -1,1 +1,0 @@
-"""Finding where a variable's line should bend or jump."""
