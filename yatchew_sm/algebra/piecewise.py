@@ -51,7 +51,7 @@ SHAPES = (
 
 
 @dataclass(frozen=True)
-class Curve:
+class Segment:
     shape: Shape
     middle: float
     radius: float
@@ -66,7 +66,7 @@ class Curve:
 @dataclass(frozen=True)
 class Piecewise:
     knots: Floats
-    curves: Sequence[Curve]
+    curves: Sequence[Segment]
 
     @property
     def is_power(self) -> bool:
@@ -127,7 +127,7 @@ def _in_pieces(points: Points, shapes: Sequence[Shape] = SHAPES) -> Piecewise | 
     """From the left, take each time the curve that reaches furthest for its coefficients."""
     starts = np.flatnonzero(np.append(True, np.diff(points.x) > 0))
     distinct, bounds = points.at(starts), np.append(starts, len(points.x))
-    ends, curves, budget = [0], list[Curve](), max(3, MOST_PER_VALUE * len(starts)) + 1
+    ends, curves, budget = [0], list[Segment](), max(3, MOST_PER_VALUE * len(starts)) + 1
     while (first := ends[-1]) < len(starts):
         end, curve = _longest(distinct, first, shapes)
         budget -= curve.shape.degree + 2
@@ -146,7 +146,7 @@ def _in_pieces(points: Points, shapes: Sequence[Shape] = SHAPES) -> Piecewise | 
     return found if points.lie_on(found) else None
 
 
-def _longest(points: Points, first: int, shapes: Sequence[Shape]) -> tuple[int, Curve]:
+def _longest(points: Points, first: int, shapes: Sequence[Shape]) -> tuple[int, Segment]:
     """The best curve from this point on, and where it ends."""
     count, best = len(points.x), _fitted(points, SHAPES[0], first, first + 1)
     assert best is not None
@@ -167,7 +167,7 @@ def _longest(points: Points, first: int, shapes: Sequence[Shape]) -> tuple[int, 
     return end, best
 
 
-def _fitted(points: Points, shape: Shape, first: int, end: int) -> Curve | None:
+def _fitted(points: Points, shape: Shape, first: int, end: int) -> Segment | None:
     """The curve of this shape through these points, judged on a few of them."""
     some = points.at(np.linspace(first, end - 1, min(end - first, FITTED_POINTS)).astype(np.intp))
     with np.errstate(all="ignore"):
@@ -181,11 +181,11 @@ def _fitted(points: Points, shape: Shape, first: int, end: int) -> Curve | None:
         errors = errors + some.x_errors * (np.ptp(some.y) / np.ptp(some.x))
     weights, unit = errors.min() / errors, float(unit_multiplier(np.abs(some.y).max()))
     found = np.linalg.lstsq(basis * weights[:, None], some.y * unit * weights, rcond=None)[0]
-    curve = Curve(shape, middle, radius, found / unit)
+    curve = Segment(shape, middle, radius, found / unit)
     return curve if end - first == 1 or some.lie_on(curve) else None
 
 
-def _knot(left: Curve, right: Curve, gap: Floats) -> float:
+def _knot(left: Segment, right: Segment, gap: Floats) -> float:
     """Where two curves meet between two values of x; or halfway, if one jumps to the other."""
 
     def apart(x: float) -> float:

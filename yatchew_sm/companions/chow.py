@@ -87,7 +87,7 @@ def chow_test(
     het_robust = check_flag(het_robust, "het_robust")
     sample = load_sample(results, data, absorb).require_support("chow")
     sample = with_dependence(sample, cluster, time_order, in_time=False)
-    result = run_or_fall_back(sample, lambda used: _run_chow(used, group, exog_cols, het_robust))
+    result, _ = run_or_fall_back(sample, lambda used: _run_chow(used, group, exog_cols, het_robust))
     return announced(result)
 
 

@@ -125,7 +125,7 @@ class Bullets:
         return "\n".join([r"\begin{itemize}", *items, r"\end{itemize}"])
 
 
-class Table(SimpleTable):
+class TextTable(SimpleTable):
     """A SimpleTable whose cells stay text.
 
     `align` has an l or an r for each column. In HTML, cells equal to `marked` stand out.
@@ -184,7 +184,7 @@ class Table(SimpleTable):
         return csv_text(self.lines())
 
 
-Block = Heading | Paragraph | Code | Bullets | Table
+Block = Heading | Paragraph | Code | Bullets | TextTable
 
 
 def bullets(items: Sequence[str]) -> list[Block]:
@@ -203,7 +203,7 @@ class Document(Summary):
     def __init__(self, blocks: Sequence[Block]) -> None:
         super().__init__()
         self.blocks = list(blocks)
-        self.tables = [block for block in blocks if isinstance(block, Table)]
+        self.tables = [block for block in blocks if isinstance(block, TextTable)]
 
     def _all_blocks(self) -> list[Block]:
         return [*self.blocks, *map(Paragraph, (self.extra_txt or "").splitlines())]

@@ -52,7 +52,7 @@ class IfIndependent(Finding):
 
 
 @dataclass(frozen=True)
-class UnequalVariances(IfIndependent):
+class VarianceNotConstant(IfIndependent):
     option: str
     is_binary: bool  # whether that follows from an outcome of two values, without any test
 

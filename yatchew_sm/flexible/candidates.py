@@ -86,7 +86,7 @@ def curve_candidates(fit: Fit, x: Operand, targets: Floats, *, with_rough: bool)
     found = [Candidate((x.name,), column, False, promise) for column in smooth]
     grown = [_grown(search, start, fit.nobs) for start in starts] if with_rough else []
     seen = set(kinks)
-    for start, knot_set in zip(starts, search.sharpened(grown), strict=False):
+    for start, knot_set in zip(starts, search.sharpened(grown, with_kinks=False), strict=False):
         promise = fit.nobs * (knot_set.gain - start.gain)
         for knot, written in zip(knot_set.knots, search.rounded(knot_set), strict=True):
             if knot not in seen:

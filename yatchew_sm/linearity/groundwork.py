@@ -1,9 +1,8 @@
 """Work that several tests of one sample share, so that none of it is done twice."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import TypeVar
 
 from ..arrays import Ints
 from ..exceptions import NotApplicable
@@ -13,12 +12,9 @@ from ..ordering.stops import Stops, sort_columns
 from ..runtime.options import check_flag
 from ..sample.columns.focus import Focus
 from ..sample.columns.selection import ColumnChoice, Columns, select_columns
-from ..sample.dependence import run_or_fall_back
 from ..sample.sample import Sample
 from .periods import path_by_period
 from .reset import Reset, reset
-
-Result = TypeVar("Result")
 
 
 class Groundwork:
@@ -84,17 +80,6 @@ class Groundwork:
         self.joint_paths = other.joint_paths
         if "sorts" in vars(other):
             self.sorts = other.sorts
-
-    def run_or_fall_back(
-        self, run: Callable[["Groundwork"], Result]
-    ) -> tuple[Result, "Groundwork"]:
-        """Run a test, under a simpler dependence if need be. Returns the groundwork it used too."""
-
-        def attempt(sample: Sample) -> tuple[Result, Groundwork]:
-            work = self.under(sample)
-            return run(work), work
-
-        return run_or_fall_back(self.sample, attempt)
 
     @cached_property
     def errors(self) -> ErrorModel:

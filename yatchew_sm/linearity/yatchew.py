@@ -1,7 +1,6 @@
 """Yatchew's differencing test."""
 
 from dataclasses import replace
-from functools import partial
 from typing import Any, Literal
 
 import numpy as np
@@ -17,7 +16,7 @@ from ..runtime.options import check_choice, check_integer
 from ..runtime.threads import thread_limit
 from ..sample.cautions import sample_cautions
 from ..sample.columns.selection import ColumnChoice, Columns, classic_columns
-from ..sample.dependence import ignoring_dependence, is_given, with_dependence
+from ..sample.dependence import ignoring_dependence, is_given, run_or_fall_back, with_dependence
 from ..sample.residuals import plotted_residuals, weight_notes
 from ..sample.sample import Sample
 from .classic import Classic, classic_test
@@ -158,10 +157,14 @@ def linear_specification_yatchew(
         if het_robust is None:
             suits_the_fit = sample.has_robust_covariance or sample.traits.is_weighted
             het_robust = suits_the_fit and method != "classic"
-        run = partial(run_yatchew, order=order, method=method, diff_order=diff_order)
-        result, work = Groundwork(sample, exog_cols, het_robust).run_or_fall_back(run)
+        work = Groundwork(sample, exog_cols, het_robust)
+
+        def test(work: Groundwork) -> YatchewResult:
+            return run_yatchew(work, order, method, diff_order)
+
+        result, used = run_or_fall_back(sample, lambda one: test(work.under(one)))
         if method != "classic":
-            opinion = second_opinion(work, result, run, USUAL_LEVEL)
+            opinion = second_opinion(work.under(used), result, test, USUAL_LEVEL)
             if opinion is not None:
                 result = concluded(result, [*cautions_of(result), opinion.finding])
     return announced(result)

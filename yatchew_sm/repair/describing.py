@@ -67,7 +67,7 @@ def change_row(
     that fit leaves, only the `noise_share` counts.
     """
     original, after, change = search.original, model.sample, model.changes[written.subjects]
-    without = search.models.fit_without(model, change) if len(model.changes) > 1 else unchanged
+    without = search.models.without(model, change).fit
     lengths = np.array([without.residual_length, after.fit.residual_length])
     before, left = (lengths / unchanged.residual_length) ** 2
     groups, ticks = _group_lines(search, model, change, subjects)

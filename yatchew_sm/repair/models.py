@@ -1,10 +1,10 @@
 """The models that a search passes through: the user's own, with some changes."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ..algebra.fitting.fit import Fit
 from ..exceptions import NoEstimate, NotApplicable
 from ..linearity.groundwork import Groundwork
 from ..linearity.scan.run import run_scan
@@ -31,18 +31,16 @@ class Models:
         self.original, self.alpha = work.sample, alpha
         self._latest_work, self._progress, self._focus = work, progress, focus
 
-    def unchanged_fit(self, latest: Sample) -> Fit:
-        """The original design at the latest weights, which only a GLM changes."""
-        if latest.weights is self.original.weights:
-            return self.original.fit
-        return with_changes(self.original, [], latest).fit
+    def with_only(self, changes: Sequence[Change], latest: Sample) -> Sample:
+        """The original design with these changes, at the latest weights. Only a GLM's change."""
+        if not changes and latest.weights is self.original.weights:
+            return self.original
+        return with_changes(self.original, changes, latest)
 
-    def fit_without(self, model: Model, change: Change) -> Fit:
-        """The model's fit without one of its changes, at the same weights."""
-        others = [other for other in model.changes.values() if other is not change]
-        if not others:
-            return self.unchanged_fit(model.sample)
-        return with_changes(self.original, others, model.sample).fit
+    def without(self, model: Model, change: Change) -> Sample:
+        """The model without one of its changes, at the same weights."""
+        others = [one for one in model.changes.values() if one is not change]
+        return self.with_only(others, model.sample)
 
     def fitted(self, changes: Changes, latest: Model) -> Model | None:
         """The model with these changes, not yet scanned; None if it has no estimate."""

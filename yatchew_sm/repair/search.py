@@ -13,6 +13,7 @@ from ..results.scan import (
     ScanResult,
     ScanRow,
     doubtful_rows,
+    faults_of,
     holm_factor,
     lacks_constant,
     rejected_rows,
@@ -20,7 +21,7 @@ from ..results.scan import (
 )
 from ..sample.columns.focus import Focus
 from ..sample.sample import Sample
-from ..terms.changes import CONSTANT, Subjects, added_constant, with_changes
+from ..terms.changes import CONSTANT, Subjects, added_constant
 from ..terms.checking import checked
 from .candidates import Candidates, Changes
 from .models import Model, Models
@@ -65,7 +66,7 @@ class Search:
             return model
         self.wild_rows = find_wild_rows(self._work.columns.values)
         if has_lost_leverage(model.sample.fit, self.wild_rows):
-            faults = (row.subjects for row in self.models.faults(model))
+            faults = (fault.subjects for fault in faults_of(self.first_scan, self.alpha))
             self.candidates.outliers = dict.fromkeys(faults, self.wild_rows)
             return model
         tried: set[Subjects] = set()
@@ -186,9 +187,7 @@ class Search:
             is_built_on = change.replaces is not None and any(change.code in key for key in others)
             if change.subjects == CONSTANT or is_built_on:
                 continue
-            judge = Judge(
-                with_changes(self.original, others.values(), model.sample), self.wild_rows
-            )
+            judge = Judge(self.models.without(model, change), self.wild_rows)
             best = (
                 None if judge.fit.is_exact else self.candidates.best(judge, change.subjects, others)
             )

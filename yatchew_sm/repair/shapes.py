@@ -19,7 +19,7 @@ from .trials import coefficient_price
 # A transform in place of x adds no coefficient. Beside x, it is less plain than a square.
 IN_PLACE, BESIDE = -0.5, 0.3
 # Readers take a kink or a step for a threshold, so it must clearly beat every smooth shape.
-THRESHOLD = 1.2
+KINK, STEP = 1.3, 2.3
 # BIC would leave a spline far too stiff. So it pays once for its shape, and less for each column.
 SPLINE, SPLINE_COLUMN = 1.0, 0.6
 INNER_KNOTS = (1, 2, 3, 4, 6, 8, 10)
@@ -66,14 +66,14 @@ def curves(x: Operand, fit: Fit, dummies: Change | None = None) -> Iterator[Chan
         piece, count = forms.spline(x, knots), len(knots) - 2
         yield replace(change("spline", [piece], _spline_price(count) - count), knots=tuple(knots))
     for found in search.sharpened(_thresholds(fit, search)):
-        places = sorted(search.rounded(found))
+        places = sorted(search.rounded(found, cost=2))
         if not found.knots[0].is_step:
-            yield change("kink", [forms.kink(places[0]).piece(x)], THRESHOLD)
+            yield change("kink", [forms.kink(places[0]).piece(x)], KINK)
             continue
         steps = [forms.step(x, place).piece(x) for place in places]
-        yield change("step", steps, THRESHOLD * len(steps))
+        yield change("step", steps, STEP * len(steps))
         if len(steps) == 1:  # The slope often changes at a threshold too.
-            yield change("step", [*steps, forms.kink(places[0]).piece(x)], THRESHOLD)
+            yield change("step", [*steps, forms.kink(places[0]).piece(x)], STEP)
 
 
 def replacements(x: Operand) -> Iterator[Change]:
@@ -94,7 +94,7 @@ def _thresholds(fit: Fit, search: KnotSearch) -> list[KnotSet]:
     steps: list[KnotSet] = []
     while len(steps) < MOST_STEPS and (more := search.extended([none, *steps][-1], is_step=True)):
         steps.append(more)
-    merits = [_merit(fit, one.gain, len(one.knots) * (1 + THRESHOLD)) for one in steps]
+    merits = [_merit(fit, one.gain, len(one.knots) * (1 + STEP)) for one in steps]
     best = [steps[0], steps[int(np.argmax(merits))]] if steps else []
     return list(dict.fromkeys(filter(None, [search.extended(none, is_step=False), *best])))
 

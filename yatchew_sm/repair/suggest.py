@@ -135,7 +135,10 @@ def run_suggestion(
         searched = search.run()
         model = search.with_whole_scan(searched)
     changes = search.candidates.as_written(model.changes, model.sample)
-    subjects, unchanged = changed_subjects(search, model), search.models.unchanged_fit(model.sample)
+    subjects, unchanged = (
+        changed_subjects(search, model),
+        search.models.with_only([], model.sample).fit,
+    )
     touched = {j for change in changes for j in touched_places(search, change)}
     rows = tuple(change_row(search, model, change, unchanged, subjects) for change in changes)
     outcome = Outcome(

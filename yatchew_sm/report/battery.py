@@ -18,6 +18,7 @@ from ..results.yatchew import YatchewResult
 from ..runtime.progress import run_steps
 from ..sample.checks import Check, OwnChecks, Verdict, Verdicts
 from ..sample.columns.regressors import Regressor, numeric_regressors
+from ..sample.dependence import run_or_fall_back
 from ..sample.sample import Sample
 from ..words import join_names
 from .influence import Influence, measure_influence
@@ -90,16 +91,16 @@ def _fallen_back(
 ) -> tuple[Verdict, tuple[Finding, ...]]:
     """Yatchew's test as the single call would fall back to it, and the warnings that it adds."""
     try:
-        result, used = work.run_or_fall_back(run_yatchew)
+        result, used = run_or_fall_back(work.sample, lambda one: run_yatchew(work.under(one)))
     except NotApplicable:
         return refusal, ()
     significance, note = _as_row(result, work.sample)
-    added = [one for one in used.sample.choice.warnings if one not in work.sample.choice.warnings]
+    added = [one for one in used.choice.warnings if one not in work.sample.choice.warnings]
     verdict = Verdict(
         significance,
         " ".join([note, *map(str, added)]),
         rejects=significance.pvalue < alpha,
-        is_in_doubt=used.sample.dependence.is_independent,
+        is_in_doubt=used.dependence.is_independent,
     )
     return verdict, tuple(map(InYatchewRow, added))
 

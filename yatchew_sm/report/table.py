@@ -31,7 +31,7 @@ from ..runtime.options import check_flag
 from ..runtime.progress import progress_bar
 from ..runtime.threads import thread_limit
 from ..sample.cautions import sample_cautions
-from ..sample.dependence import with_dependence
+from ..sample.dependence import run_or_fall_back, with_dependence
 from ..sample.sample import Sample
 
 
@@ -174,7 +174,7 @@ def _column(
     except NotApplicable as reason:
         notes.append(f"The scan does not apply. {reason}")
     try:
-        yatchew, _ = work.run_or_fall_back(run_yatchew)
+        yatchew, _ = run_or_fall_back(work.sample, lambda one: run_yatchew(work.under(one)))
         warnings += cautions_of(yatchew)
         figures.update(yatchew_pvalue=yatchew.pvalue)
     except NotApplicable as reason:

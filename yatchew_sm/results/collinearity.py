@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from ..display.document import Block, Heading, Paragraph, Table
+from ..display.document import Block, Heading, Paragraph, TextTable
 from ..findings.fit import ExactlyCollinear
 from ..findings.kinds import Finding
 from ..words import number
@@ -69,9 +69,9 @@ class CollinearityResult(Result):
     def _table(self) -> list[Block]:
         if any(term.df > 1 for term in self._terms):
             rows = [[t.name, str(t.df), number(t.gvif), number(t.per_df)] for t in self._terms]
-            return [Table(rows, "lrrr", ["", "df", "GVIF", "GVIF^(1/df)"])]
+            return [TextTable(rows, "lrrr", ["", "df", "GVIF", "GVIF^(1/df)"])]
         rows = [[name, number(value)] for name, value in self._vif]
-        return [Table(rows, "lr", ["", "VIF"])] if rows else []
+        return [TextTable(rows, "lr", ["", "VIF"])] if rows else []
 
     def _conclusions(self) -> list[Finding]:
         return [ExactlyCollinear(names) for names in self.exact]

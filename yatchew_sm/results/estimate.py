@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from ..display.document import Block, Code, Heading, Paragraph, Table, bullets
+from ..display.document import Block, Code, Heading, Paragraph, TextTable, bullets
 from ..display.estimate_plots import draw_intervals, draw_parts
 from ..display.figures import Drawing, draw_all
 from ..findings.estimate import (
@@ -153,14 +153,14 @@ def _intervals(check: EstimateCheck, *, full: bool) -> list[tuple[str, Interval,
     return found
 
 
-def estimate_table(check: EstimateCheck, *, full: bool) -> Table:
+def estimate_table(check: EstimateCheck, *, full: bool) -> TextTable:
     header = ["", "estimate", "s.e.", "95% from", "to"]
     header += [] if None in check._first_stage else ["first-stage F"]
     lines = [
         [name, *map(number, (*astuple(interval), strength))][: len(header)]
         for name, interval, strength in _intervals(check, full=full)
     ]
-    return Table(lines, "l".ljust(len(header), "r"), header)
+    return TextTable(lines, "l".ljust(len(header), "r"), header)
 
 
 def flexible_formula(check: EstimateCheck) -> list[Block]:

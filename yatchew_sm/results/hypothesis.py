@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from ..display.document import Block, Heading, Table, bullets
+from ..display.document import Block, Heading, TextTable, bullets
 from ..words import degrees, join_names, number, probability
 from .base import Result
 
@@ -111,7 +111,7 @@ class HypothesisResult(Result):
             if defaults.get(name) != value
         ]
         remarks = bullets([*self._hypotheses(), *self.notes])
-        return [Heading(self.title), *self._verdict_blocks(), Table(rows, "lr"), *remarks]
+        return [Heading(self.title), *self._verdict_blocks(), TextTable(rows, "lr"), *remarks]
 
     def _hypotheses(self) -> list[str]:
         return [f"Null: {self.null}", f"Alternative: {self.alternative}"]

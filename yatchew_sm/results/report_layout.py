@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from ..display.document import Block, Code, Paragraph, Table, bullets
+from ..display.document import Block, Code, Paragraph, TextTable, bullets
 from ..display.page import Gallery, Section
 from ..findings.repair import OPTIMISTIC
 from ..words import number
@@ -76,11 +76,11 @@ class Layout:
         ]
         return [*shown, *(replace(section, is_folded=True) for section in folded)]
 
-    def tables(self) -> list[Table]:
+    def tables(self) -> list[TextTable]:
         """The tables of the tests, the scan, collinearity and influence."""
         scan = scan_table(self.scan) if self.scan else []
         blocks = [self._tests(), *scan, *collinearity_blocks(self.collinearity), *self._influence()]
-        return [block for block in blocks if isinstance(block, Table)]
+        return [block for block in blocks if isinstance(block, TextTable)]
 
     def _estimate(self) -> Section:
         title, check = "The estimate", self.check
@@ -113,9 +113,9 @@ class Layout:
         caption = "The points are the data, net of the other terms, and should follow the new fit."
         return Section(title, blocks, Gallery(drawings, caption, 2), "repair")
 
-    def _tests(self) -> Table:
+    def _tests(self) -> TextTable:
         header = ["", "null", "statistic", "df", "p-value", "verdict"]
-        return Table(self.test_lines, "llrrrl", header, REJECT)
+        return TextTable(self.test_lines, "llrrrl", header, REJECT)
 
     def _notes(self) -> list[Block]:
         return [
@@ -147,7 +147,7 @@ class Layout:
         )
         header = ["row", "Cook's distance", "leverage", "studentized"]
         return [
-            Table(self.influence_lines, "lrrr", header),
+            TextTable(self.influence_lines, "lrrr", header),
             *([Paragraph(divided)] if self.overdispersion > 1 else []),
             *([Paragraph(stages)] if self.has_two_stages else []),
             *([Paragraph(exact)] if self.exactly_fitted else []),

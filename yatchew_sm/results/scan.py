@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from ..arrays import Floats, Ints
-from ..display.document import Block, Heading, Paragraph, Table, bullets
+from ..display.document import Block, Heading, Paragraph, TextTable, bullets
 from ..display.figures import Drawing, draw_all
 from ..findings.fit import MissingConstant
 from ..findings.form import (
@@ -262,7 +262,7 @@ def scan_table(scan: ScanResult) -> list[Block]:
         for note, names in names_by_note.items()
         if note
     ]
-    return [Table(cells, "lrrrrrr", header), *bullets([*notes, SHARE_NOTE])]
+    return [TextTable(cells, "lrrrrrr", header), *bullets([*notes, SHARE_NOTE])]
 
 
 def _panel_title(row: ScanRow, is_suspect: bool) -> str:

@@ -6,7 +6,7 @@ from typing import Protocol
 import numpy as np
 import pandas as pd
 
-from ..display.document import Block, Paragraph, Table
+from ..display.document import Block, Paragraph, TextTable
 from ..words import join_names, number
 
 MOVES = 1  # standard error
@@ -82,4 +82,4 @@ def _table(title: str, rows: Sequence[Compared]) -> list[Block]:
     # Results that were stored by earlier versions have no new standard errors.
     width = len(header) - (not any(row.new_error for row in rows))
     align = "lrrrrr"[:width]
-    return [Table([line[:width] for line in cells], align, header[:width])] if rows else []
+    return [TextTable([line[:width] for line in cells], align, header[:width])] if rows else []

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from ..arrays import Floats
-from ..display.document import Block, Code, Heading, Table, bullets
+from ..display.document import Block, Code, Heading, TextTable, bullets
 from ..display.figures import Bins, Drawing, draw_all
 from ..display.repair_plots import draw_interaction, draw_repair
 from ..findings.repair import OPTIMISTIC, Alteration
@@ -168,7 +168,7 @@ def change_blocks(suggestion: FormSuggestion) -> list[Block]:
     if not cells:
         return []
     return [
-        Table(cells, "llr", ["changed", "shape", "residual variance removed"]),
+        TextTable(cells, "llr", ["changed", "shape", "residual variance removed"]),
         *shift_blocks(
             suggestion._coefficients,
             suggestion._averages,

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..display.document import Block, Table, bullets, html_fragment
+from ..display.document import Block, TextTable, bullets, html_fragment
 from ..words import number
 from .base import Result
 
@@ -137,13 +137,13 @@ class SpecificationTable(Result):
             yield Line(key, f"{name}, {label}", list(estimates), number)
             yield Line(f"{key}_se", f"(s.e., {label})", list(errors), lambda se: f"({number(se)})")
 
-    def _table(self) -> Table:
+    def _table(self) -> TextTable:
         cells = [
             [line.printed_label or line.label, *line.cells()]
             for part in self._parts()
             for line in part
         ]
-        return Table(cells, "l" + "r" * len(self._columns), ["", *self._titles])
+        return TextTable(cells, "l" + "r" * len(self._columns), ["", *self._titles])
 
     def _blocks(self, full: bool) -> list[Block]:
         warnings = [f"Warning: {text}" for text in self.warnings]

@@ -124,23 +124,25 @@ def refuse_both(cluster: Any, time_order: Any) -> None:
         )
 
 
-def run_or_fall_back(sample: Sample, run: Callable[[Sample], Result]) -> Result:
+def run_or_fall_back(sample: Sample, run: Callable[[Sample], Result]) -> tuple[Result, Sample]:
     """Run a test. If the dependence leaves it no answer, run it under a simpler one, and warn.
 
     Two-way clusters give way to one dimension, and the fit's own dependence to independent errors.
+    Returns the sample that was used too.
     """
     try:
-        return run(sample)
+        return run(sample), sample
     except NotApplicable as reason:
         obstacle = reason
     if isinstance(sample.dependence, TwoWay):
         why = partial(NoTwoWayAnswer, obstacle=str(obstacle))
         for simpler in _each_dimension_alone(sample, sample.dependence, why):
             with suppress(NotApplicable):
-                return run(simpler)
+                return run(simpler), simpler
     if not sample.choice.may_fall_back:
         raise obstacle
-    return run(_settled(sample, (Independent(), _ignored(sample, str(obstacle)))))
+    independent = _settled(sample, (Independent(), _ignored(sample, str(obstacle))))
+    return run(independent), independent
 
 
 def _each_dimension_alone(

@@ -30,6 +30,7 @@ class Grid:
         """
         checkpoint()
         self.edges, self._least = edges, least
+        self._places = {edge: place for place, edge in enumerate(edges.tolist())}
         self.is_step = np.arange(2 * len(edges)) < len(edges)
         rows_below = np.searchsorted(x.ascending, edges, side="right")
         self._rows_below = np.tile(rows_below, 2)
@@ -76,7 +77,7 @@ class Grid:
         return np.vstack([levels, slopes - self._positions[:, None] * levels])
 
     def number(self, is_step: bool, edge: float) -> int:
-        return int(np.searchsorted(self.edges, edge)) + (0 if is_step else len(self.edges))
+        return self._places[edge] + (0 if is_step else len(self.edges))
 
     def gains(self, target: int, chosen: Sequence[int], beside: Sequence[int] = ()) -> Floats:
         """The gain of the chosen knots with each other one; -inf where that cannot go.

@@ -64,15 +64,16 @@ class KnotSearch:
         found = found._replace(knots=knots, gain=float(gains.max()))
         return self._settled(found) if len(knots) > 1 else found
 
-    def sharpened(self, sets: Sequence[KnotSet]) -> list[KnotSet]:
+    def sharpened(self, sets: Sequence[KnotSet], *, with_kinks: bool = True) -> list[KnotSet]:
         """The sets on ever finer grids. A step that is a few rows off still leaves a misfit."""
         ascending, first = self._x.ascending, self.grid
         for _ in range(MOST_ZOOMS):
             present = [knot.at for found in sets for knot in found.knots]
-            if not present or self.grid is None or first is None:
+            zoomed = [k.at for found in sets for k in found.knots if k.is_step or with_kinks]
+            if not zoomed or self.grid is None or first is None:
                 break
             edges = self.grid.edges
-            places = np.searchsorted(edges, np.unique(present))
+            places = np.searchsorted(edges, np.unique(zoomed))
             neighbours = edges[np.clip([places - 1, places + 1], 0, len(edges) - 1)]
             before, after = np.searchsorted(ascending, neighbours)
             ranks = np.linspace(before, after, FINER_EDGES)
@@ -84,21 +85,25 @@ class KnotSearch:
             sets = [self._settled(found) for found in sets]
         return list(sets)
 
-    def rounded(self, found: KnotSet) -> list[float]:
-        """The roundest places for the knots that cost, together, about one row's squared error."""
+    def rounded(self, found: KnotSet, cost: float = 1) -> list[float]:
+        """The roundest places for the knots that together lose at most `cost` error variances."""
         places = []
         for k, knot in enumerate(found.knots):
             assert self.grid is not None
             gains = self._gains(found, found.knots[:k] + found.knots[k + 1 :], knot.is_step)
             gains, edges = gains[self.grid.is_step == knot.is_step], self.grid.edges
             own = int(np.searchsorted(edges, knot.at))
-            slack = max(1 - gains[own], 0) / self._fit.df_resid / len(found.knots)
-            worse = np.flatnonzero(gains < gains[own] - slack)
-            low = edges[worse[worse < own].max(initial=-1) + 1]
-            high = edges[worse[worse > own].min(initial=len(edges)) - 1]
-            # In single precision, 0.1 is stored a little off.
-            blur = 0 if knot.is_step else min(1e-7 * abs(knot.at), 1e-4 * np.ptp(edges))
-            places.append(roundest(float(low - blur), float(high + blur)))
+            slack = cost * max(1 - gains[own], 0) / self._fit.df_resid / len(found.knots)
+            losses, ends = gains[own] - gains, []
+            for side in (slice(own, None, -1), slice(own, None)):
+                near, lost = edges[side], losses[side]
+                within = int(np.argmax(np.append(lost, np.inf) > slack))
+                end = near[within - 1]
+                if not knot.is_step and within < len(near):  # Its loss grows as a square.
+                    towards = knot.at + (near[within] - knot.at) * math.sqrt(slack / lost[within])
+                    end = max(end, towards, key=lambda place: abs(place - knot.at))
+                ends.append(float(end))
+            places.append(roundest(*ends))
         return places
 
     def _settled(self, found: KnotSet) -> KnotSet:

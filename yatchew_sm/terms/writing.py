@@ -25,10 +25,9 @@ def is_atom(code: str) -> bool:
 
 def bracketed(code: str) -> str:
     """The code as it can stand in arithmetic."""
-    inside = without_quotes(code)[1:-1]
-    depths = accumulate((one == "(") - (one == ")") for one in inside)
-    has_brackets = code[0] + code[-1] == "()" and min(depths, default=0) >= 0
-    return code if has_brackets or is_atom(code) else f"({code})"
+    depths = accumulate((one == "(") - (one == ")") for one in without_quotes(code)[:-1])
+    has_brackets = code.startswith("(") and min(depths) > 0
+    return code if code.isidentifier() or has_brackets or is_atom(code) else f"({code})"
 
 
 class Writer:

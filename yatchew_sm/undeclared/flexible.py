@@ -20,7 +20,7 @@ MOST_CURVES, ROWS_PER_TERM, VALUES_PER_KNOT = 5, 10, 5
 KNOTS = np.array([k / 2**level for level in range(1, 5) for k in range(1, 2**level, 2)])
 
 
-class Flexible(NamedTuple):
+class FlexibleFit(NamedTuple):
     """All are on the excerpt's rows. The first three are weighted as in the tests along a path."""
 
     before: Floats  # the model's residuals, in the units of `after`
@@ -29,7 +29,7 @@ class Flexible(NamedTuple):
     model: Floats  # an orthonormal basis for what the model's weighted residuals cannot follow
 
 
-def flexible_fit(sample: Sample, excerpt: Excerpt) -> Flexible:
+def flexible_fit(sample: Sample, excerpt: Excerpt) -> FlexibleFit:
     fit, rows = sample.fit, excerpt.rows
     block, roots = fit.block[rows], fit.whiten(np.ones(fit.nobs))[rows]
     scales = np.ones(len(rows)) if sample.weight_scales is None else sample.weight_scales[rows]
@@ -48,7 +48,7 @@ def flexible_fit(sample: Sample, excerpt: Excerpt) -> Flexible:
     left = (errors - basis @ (errors @ basis)) * scales
     unit, weighting = np.sqrt(np.mean(left**2)), scales[:, None] / np.sqrt(np.mean(scales**2))
     model = _orthonormal(columns / weighting)
-    return Flexible(errors * scales / unit, left / unit, basis * weighting, model)
+    return FlexibleFit(errors * scales / unit, left / unit, basis * weighting, model)
 
 
 def _curve_terms(x: Floats) -> list[Floats]:

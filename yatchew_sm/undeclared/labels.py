@@ -13,7 +13,7 @@ from ..sample.columns.selection import find_column
 from ..sample.sample import Sample
 from ..words import quoted
 from .excerpt import Excerpt, spread_rows
-from .flexible import Flexible
+from .flexible import FlexibleFit
 from .patterns import patterns
 
 # With fewer groups, or a larger one, a label is an omitted factor more than a cluster, and a
@@ -32,7 +32,9 @@ class Label(NamedTuple):
     values: Floats | None  # if the label is a number, which may be a quantity
 
 
-def table_labels(sample: Sample, excerpt: Excerpt, flexible: Flexible) -> tuple[list[Label], int]:
+def table_labels(
+    sample: Sample, excerpt: Excerpt, flexible: FlexibleFit
+) -> tuple[list[Label], int]:
     """The columns that the residuals follow most, the best first; and how many were tried."""
     width = max(len(sample.lookup.column_names()), 1)
     some = spread_rows(len(excerpt.rows), max(SCREENED_VALUES // width, FEWEST_SCREENED_ROWS))
@@ -75,7 +77,7 @@ def _could_be_clusters(groups: Grouping) -> bool:
     return bool(are_enough and sizes.max() <= LARGEST_SHARE * sizes.sum())
 
 
-def is_a_quantity(label: Label, sample: Sample, excerpt: Excerpt, flexible: Flexible) -> bool:
+def is_a_quantity(label: Label, sample: Sample, excerpt: Excerpt, flexible: FlexibleFit) -> bool:
     """Whether the label restates a variable of the model, or is a number with a smooth effect."""
     groups, weights, regressors = label.groups, sample.traits.row_weights, excerpt.regressors
     if label.values is not None and weights is not None:

@@ -13,7 +13,7 @@ from ..algebra.blocks import row_squares
 from ..algebra.groupings import Grouping
 from ..arrays import Floats, Ints
 from ..inference.evidence import pearson3_tail
-from .flexible import Flexible
+from .flexible import FlexibleFit
 
 # At 1, a series would never change.
 HIGHEST_CORRELATION = 0.999
@@ -38,7 +38,7 @@ class Relation(NamedTuple):
         return np.asarray(linalg.solve_banded((1, 0), bands, own))
 
 
-def within_groups(flexible: Flexible, groups: Grouping) -> Relation:
+def within_groups(flexible: FlexibleFit, groups: Grouping) -> Relation:
     """Test that all the rows of a group share part of their error."""
     codes, values, basis = groups.codes, flexible.after, flexible.basis
     sizes, squared = np.bincount(codes), values**2
@@ -58,7 +58,7 @@ def within_groups(flexible: Flexible, groups: Grouping) -> Relation:
     return Relation(shared / (shared + own), pvalue, groups)
 
 
-def in_sequence(flexible: Flexible, rows: Ints) -> Relation:
+def in_sequence(flexible: FlexibleFit, rows: Ints) -> Relation:
     """Test that each row's error is like that of the fit's next row."""
     values, basis, earlier = flexible.after, flexible.basis, np.flatnonzero(np.diff(rows) == 1)
     products = values[earlier] * values[earlier + 1]

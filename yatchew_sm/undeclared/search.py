@@ -11,7 +11,7 @@ from ..sample.stated import row_order
 from .copies import repeated_across_clusters, repeated_rows
 from .excerpt import Excerpt, excerpt_of
 from .explanation import Explanation
-from .flexible import Flexible, flexible_fit
+from .flexible import FlexibleFit, flexible_fit
 from .labels import as_argument, is_a_quantity, regressor_labels, table_labels
 from .relations import Relation, in_sequence, within_groups
 from .row_order import is_sorted, shown_times
@@ -43,7 +43,7 @@ def find_explanation(sample: Sample, columns: Columns, path: Ints) -> Explanatio
 
 
 def _relations(
-    sample: Sample, excerpt: Excerpt, flexible: Flexible
+    sample: Sample, excerpt: Excerpt, flexible: FlexibleFit
 ) -> Iterator[tuple[Relation, pd.Series, str]]:
     """Each relation that is beyond chance, with its labels and argument; the likeliest first."""
     serial = in_sequence(flexible, excerpt.rows)

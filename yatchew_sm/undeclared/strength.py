@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .excerpt import Excerpt
-from .flexible import Flexible
+from .flexible import FlexibleFit
 from .patterns import bins_along, patterns
 from .relations import Relation
 
@@ -17,12 +17,12 @@ LEAST_RISE = 0.5
 ALLOWANCE, MOST_DEVIATIONS = 2, 4
 
 
-class Strength(NamedTuple):
+class RelationStrength(NamedTuple):
     explains_rejection: bool  # It raises the scores, and the highest one seen is within its reach.
     explains_all: bool  # Every score is, so a test that then passes has missed nothing.
 
 
-def strength_of(relation: Relation, excerpt: Excerpt, flexible: Flexible) -> Strength:
+def strength_of(relation: Relation, excerpt: Excerpt, flexible: FlexibleFit) -> RelationStrength:
     """Draw errors with the relation, and score their patterns as those of the real residuals."""
     errors = relation.draw(excerpt.rows, DRAWS)
     # As the real residuals are, they are in units of what the flexible fit leaves.
@@ -37,4 +37,6 @@ def strength_of(relation: Relation, excerpt: Excerpt, flexible: Flexible) -> Str
     seen, drawn = highest[:, 0], highest[:, 1:]
     reach = ALLOWANCE * drawn.mean(axis=1) + MOST_DEVIATIONS * drawn.std(axis=1)
     is_within = seen <= np.maximum(reach, MOST_DEVIATIONS)
-    return Strength(bool(rise >= LEAST_RISE and is_within[seen.argmax()]), bool(is_within.all()))
+    return RelationStrength(
+        bool(rise >= LEAST_RISE and is_within[seen.argmax()]), bool(is_within.all())
+    )

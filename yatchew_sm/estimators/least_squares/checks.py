@@ -11,7 +11,7 @@ from ...algebra.significance import Significance
 from ...arrays import Floats
 from ...exceptions import NotApplicable
 from ...findings.kinds import Finding
-from ...findings.standard_errors import UnequalVariances
+from ...findings.standard_errors import VarianceNotConstant
 from ...inputs.values import is_two_valued
 from ...ordering.stops import sort_column
 from ...sample.checks import (
@@ -83,7 +83,7 @@ class LeastSquaresChecks(OwnChecks):
     ) -> Iterator[Finding]:
         is_binary = self._has_two_outcomes and self.sample.weights is None
         if robust_option and (is_binary or verdicts.rejecting_together(VARIANCE_TESTS, alpha)):
-            yield UnequalVariances(robust_option, is_binary)
+            yield VarianceNotConstant(robust_option, is_binary)
 
     def plotted(self) -> tuple[Floats, None]:
         return self.sample.fitted, None

@@ -17,7 +17,7 @@ BATCH_VALUES, LEAST_BATCH = 2**17, 24
 SIGN_VALUES, FEWEST_SIGNS, MOST_SIGNS = 2**21, 4, 40
 
 
-class Piece(NamedTuple):
+class BatchPart(NamedTuple):
     """One partition's part of a batch."""
 
     partition: int
@@ -27,7 +27,7 @@ class Piece(NamedTuple):
 
 class Batch(NamedTuple):
     columns: Floats  # MF times the probes
-    pieces: list[Piece]
+    pieces: list[BatchPart]
 
 
 class Probes:
@@ -41,7 +41,7 @@ class Probes:
         self.widths = [signs if b in self.estimated else count for b, count in enumerate(counts)]
         self._batch_width = max(LEAST_BATCH, BATCH_VALUES // nobs)
 
-    def of(self, piece: Piece) -> Floats:
+    def of(self, piece: BatchPart) -> Floats:
         """A piece's probes, with a row for each cluster."""
         residuals, own = self.partitions[piece.partition], piece.own
         if piece.partition in self.estimated:
@@ -65,7 +65,7 @@ class Probes:
             start, stop = max(first, offset), min(first + self._batch_width, offset + width)
             if start < stop:
                 own = slice(start - offset, stop - offset)
-                pieces.append(Piece(b, own, slice(start - first, stop - first)))
+                pieces.append(BatchPart(b, own, slice(start - first, stop - first)))
             offset += width
         columns = np.empty((self._fit.nobs, pieces[-1].in_batch.stop))
         for piece in pieces:

@@ -23,7 +23,7 @@ from ...sample.cautions import sample_cautions
 from ...sample.columns.focus import Focus
 from ...sample.columns.roles import instrument_role
 from ...sample.columns.selection import ColumnChoice
-from ...sample.dependence import with_dependence
+from ...sample.dependence import run_or_fall_back, with_dependence
 from ...sample.residuals import plotted_residuals, weight_notes
 from ...sample.sample import Sample
 from ...words import join_names
@@ -156,7 +156,8 @@ class FullScan(NamedTuple):
 def full_scan(work: Groundwork, alpha: float, *, progress: bool) -> FullScan:
     """Scan the user's own model, with the fallback and the second opinion of every entry point."""
     scan = partial(run_scan, progress=progress)
-    result, work = work.run_or_fall_back(scan)
+    result, used = run_or_fall_back(work.sample, lambda one: scan(work.under(one)))
+    work = work.under(used)
     opinion = second_opinion(work, result, scan, alpha)
     if opinion is not None:
         result = replace(result, _rescan=opinion.result, _is_in_doubt=opinion.result is None)
