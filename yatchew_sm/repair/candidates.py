@@ -5,7 +5,6 @@ from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import replace
 from itertools import islice
 
-from ..arrays import Ints
 from ..inputs.values import is_two_valued
 from ..sample.columns.selection import Columns
 from ..sample.sample import Sample
@@ -37,7 +36,6 @@ class Candidates:
         ]
         self.unwritable: set[Subjects] = set()  # whose best change had no spelling that passed
         self.refused: set[tuple[object, ...]] = set()  # those, and any that leave a GLM no estimate
-        self.outliers: dict[Subjects, Ints] = {}  # rows that alone would have bought a change
         self._interactions = Interactions(original, self.writer)
 
     def best(
@@ -85,13 +83,8 @@ class Candidates:
             for change in changes
             if change.identity not in self.refused and _is_short([*others.values(), change])
         ]
-        trials = list(judge.trials(allowed, to_beat))
-        best = max(trials, key=lambda trial: trial.merit, default=None)
-        if best is not None and best.merit > to_beat:
-            return best
-        if trials and len(rows := max(trials, key=lambda trial: trial.gain).bought_by):
-            self.outliers[allowed[0].subjects] = rows
-        return None
+        best = max(judge.trials(allowed, to_beat), key=lambda trial: trial.merit, default=None)
+        return best if best is not None and best.merit > to_beat else None
 
     def _shapes(self, judge: Judge, x: Operand, others: Changes) -> Iterator[Change]:
         dummies = self._best_of(judge, mass_points(x), others)

@@ -2,13 +2,17 @@
 
 from collections.abc import Iterator, Sequence
 
+from ..arrays import Ints
 from ..findings.rows import MOST_LABELS
 from ..results.scan import rejected_rows
+from ..sample.sample import Sample
 from ..terms.changes import Change
 from ..terms.running import to_run_the_formula
 from ..words import join_names
 from .models import Model
-from .search import Search
+from .search import MATTERS, Search
+from .trials import Judge
+from .wild_rows import has_lost_leverage
 
 
 def repair_notes(search: Search, model: Model, written: Sequence[Change]) -> Iterator[str]:
@@ -21,16 +25,17 @@ def repair_notes(search: Search, model: Model, written: Sequence[Change]) -> Ite
     found, lookup = search.candidates, search.original.lookup
     rejected = rejected_rows(model.scan, search.alpha)
     left = [row.subjects for row in rejected if row.subjects not in model.changes]
-    bought = [key for key in left if key in found.outliers]
-    if rows := list(dict.fromkeys(row for key in bought for row in found.outliers[key].tolist())):
-        labels = join_names([lookup.row_label(row) for row in rows], MOST_LABELS)
-        names = join_names(list(dict.fromkeys(name for key in bought for name in key)))
-        start, them = (
-            (f"Rows {labels} drive", "them") if rows[1:] else (f"Row {labels} drives", "it")
-        )
+    if rejected and _wild_rows_matter(model.sample, search.wild.rows):
+        rows = [
+            f"{lookup.row_label(row)} ({name} = {value:.6g})"
+            for row, (name, value) in zip(*search.wild, strict=True)
+        ]
+        labels = join_names(rows, MOST_LABELS)
+        start = f"Rows {labels} lie" if rows[1:] else f"Row {labels} lies"
+        them, s = ("them", "") if rows[1:] else ("it", "s")
         yield (
-            f"{start} the misfit in {names}, so no term was added for {them}. Check the values, "
-            f"and try again without {them}."
+            f"{start} far from all the others, and distort{s} the fit. No term was "
+            f"added to fit {them}: check the values, and try again without {them}."
         )
     if unnamed := [name for name in dict.fromkeys(found.unnamed) if (name,) in left]:
         remedy = (
@@ -47,3 +52,10 @@ def repair_notes(search: Search, model: Model, written: Sequence[Change]) -> Ite
                 f"{what} could not be written so that the fit's library reads it rightly, and was "
                 "left out. Store it as columns of the data, and add those."
             )
+
+
+def _wild_rows_matter(sample: Sample, wild: Ints) -> bool:
+    """Whether leaving them out removes far more of the squared error than their own share."""
+    if has_lost_leverage(sample.fit, wild):
+        return True
+    return 1 - Judge(sample, wild).now.tame > MATTERS + 2 * len(wild) / sample.nobs

@@ -8,12 +8,9 @@ import numpy as np
 from ..findings.form import JOINT, LINK
 from ..linearity.constant import constant_pvalue
 from ..linearity.groundwork import Groundwork
-from ..linearity.scan.run import factors_to_cross
 from ..results.scan import (
     ScanResult,
     ScanRow,
-    doubtful_rows,
-    faults_of,
     holm_factor,
     lacks_constant,
     rejected_rows,
@@ -25,16 +22,14 @@ from ..terms.changes import CONSTANT, Subjects, added_constant
 from ..terms.checking import checked
 from .candidates import Candidates, Changes
 from .models import Model, Models
+from .suspects import Suspects
 from .trials import Judge, Trial
-from .wild_rows import find_wild_rows, has_lost_leverage
+from .wild_rows import WildRows, find_wild_rows, has_lost_leverage
 
 MOST_CHANGES, MOST_SCANS = 5, 2
 # A change after the first must remove this share of the variance that the model leaves, or of the
 # variance that it explains if that is less.
 MATTERS = 0.01
-# A suspect is tried only if it might beat the best so far: if its best change could remove this
-# many times the share that the scan found.
-HOPE = 2
 
 
 class Search:
@@ -51,7 +46,7 @@ class Search:
         self._whole_scan, self._work, self._focus = first_scan, work, focus
         self.candidates = Candidates(work.sample, work.columns)
         self.models = Models(work, alpha, progress, focus)
-        self.wild_rows = np.empty(0, np.intp)
+        self._suspects, self.wild = Suspects(work, alpha, focus), WildRows()
 
     def run(self) -> Model:
         model = Model(self.original, self.first_scan)
@@ -64,15 +59,13 @@ class Search:
         self.first_scan = model.scan or self.first_scan  # the one that the changes must answer
         if not self.models.faults(model):
             return model
-        self.wild_rows = find_wild_rows(self._work.columns.values)
-        if has_lost_leverage(model.sample.fit, self.wild_rows):
-            faults = (fault.subjects for fault in faults_of(self.first_scan, self.alpha))
-            self.candidates.outliers = dict.fromkeys(faults, self.wild_rows)
+        self.wild = find_wild_rows(self._work.columns)
+        if has_lost_leverage(model.sample.fit, self.wild.rows):
             return model
         tried: set[Subjects] = set()
         for _ in range(MOST_SCANS):  # The first changes can bring other faults to light.
             grown = model
-            for rows in (self.models.faults(model), self._doubtful(model)):
+            for rows in self._suspects.in_turn(model):
                 new = [row for row in rows if row.subjects not in tried]
                 tried.update(row.subjects for row in new)
                 if (grown := self._grown(model, new)) is not model:
@@ -109,23 +102,10 @@ class Search:
                 found.append(new)
         return found
 
-    def _doubtful(self, model: Model) -> list[ScanRow]:
-        """The rows to try when the rejected ones give no change.
-
-        If the scan blames any regressor, the first change must be to one that it blames. A formula
-        could otherwise pass with a change to one that it has cleared, and none to the one it named.
-        """
-        faults = self.models.faults(model)
-        names_none = all(row.name in (JOINT, LINK) for row in faults)
-        if model.scan is None or not faults or not (model.changes or names_none):
-            return []
-        return doubtful_rows(model.scan, self.alpha)
-
     def _grown(self, model: Model, rows: Sequence[ScanRow]) -> Model:
         """The model with the best change to any of these rows, and so on while one matters."""
-        # For each suspect, about the most that its change could still remove.
-        hopes = {row.subjects: HOPE * (row.share or 1.0) for row in rows}
-        to_cross = self._names_to_cross() if any(row.pair for row in rows) else []
+        hopes = self._suspects.hopes(rows)
+        to_cross = self._suspects.names_to_cross if any(row.pair for row in rows) else []
         while hopes and len(model.changes) < MOST_CHANGES and not model.sample.fit.is_exact:
             trial = self._best_trial(model, hopes, to_cross)
             if trial is None:
@@ -142,7 +122,7 @@ class Search:
         """Try the suspects from the most hopeful on, and bring their hopes up to date."""
         changes, is_first = model.changes, not model.changes.keys() - {CONSTANT}
         least = 0.0 if is_first else _least_gain(model.sample)
-        judge, taken = Judge(model.sample, self.wild_rows, least), list(map(set, changes))
+        judge, taken = Judge(model.sample, self.wild.rows, least), list(map(set, changes))
         best, to_beat = None, 0.0
         for suspect in sorted(hopes, key=lambda one: -hopes[one]):
             subjects = _latest_names(suspect, changes)
@@ -156,13 +136,6 @@ class Search:
         if to_cross and not is_first:  # A scan names only its strongest pairs.
             return self.candidates.best_pair(judge, to_cross, changes, to_beat) or best
         return best
-
-    def _names_to_cross(self) -> list[str]:
-        """The regressors and factors whose products the scan of the controls tests."""
-        work, focus = self._work, self._focus
-        numeric = [one for one in work.columns.regressors if not (focus and focus.covers(one))]
-        factors = factors_to_cross(work.sample, focus) if work.exog_cols is None else []
-        return [*(one.name for one in numeric), *(factor.name for factor in factors)]
 
     def _with_change(self, model: Model, trial: Trial) -> Model | None:
         """The model with this change; None if it cannot be written, or leaves no estimate."""
@@ -187,7 +160,7 @@ class Search:
             is_built_on = change.replaces is not None and any(change.code in key for key in others)
             if change.subjects == CONSTANT or is_built_on:
                 continue
-            judge = Judge(self.models.without(model, change), self.wild_rows)
+            judge = Judge(self.models.without(model, change), self.wild.rows)
             best = (
                 None if judge.fit.is_exact else self.candidates.best(judge, change.subjects, others)
             )

@@ -181,4 +181,4 @@ def _if_logged(search: Search, repaired: Model, unchanged: Fit) -> LoggedOutcome
     left = (repaired.sample.fit.residual_length / unchanged.residual_length) ** 2
     largest = max((row.share or 0.0 for row in search.models.faults(repaired)), default=0.0)
     suspects = [operands[row.name] for row in faults if row.name in operands]
-    return logged_outcome(search.original, suspects, search.wild_rows, 1 - left * (1 - largest))
+    return logged_outcome(search.original, suspects, search.wild.rows, 1 - left * (1 - largest))

@@ -37,7 +37,6 @@ class Trial(NamedTuple):
     identity: tuple[object, ...]  # of the change that was tried
     gain: float
     merit: float  # the gain that neither one row nor the wild rows account for, less the price
-    bought_by: Ints  # any rows without which it would not be worth that price
 
 
 class Deletions(NamedTuple):
@@ -66,7 +65,7 @@ class Judge:
         self._without: dict[int, Fit] = {}
 
     @cached_property
-    def _now(self) -> Deletions:
+    def now(self) -> Deletions:
         fit, wild = self.fit, self._wild
         return Deletions.of(fit.unit_residuals, fit.leverage, wild, fit.basis[wild])
 
@@ -110,7 +109,7 @@ class Judge:
             return None
         residuals = added.extra.residuals() * (base.residual_length / self.fit.residual_length)
         basis = np.hstack([base.basis[self._wild], added.directions[self._wild]])
-        now, then = self._now, Deletions.of(residuals, added.leverage, self._wild, basis)
+        now, then = self.now, Deletions.of(residuals, added.leverage, self._wild, basis)
         pooled = max(self.sample.noise_share * then.total / added.df_resid, LEAST_NOISE)
         noise = max(pooled, self._noise(added, then))
         price = self._price * (added.df + change.extra_price)
@@ -118,15 +117,11 @@ class Judge:
         gain, gains = now.total - then.total, now.without - then.without
         if gain < self._least_gain:
             return None
-        rows, least = np.array([gains.argmin()]), float(gains.min())
-        if len(self._wild) and now.tame - then.tame < least:
-            rows, least = self._wild, now.tame - then.tame
         # A shape that cannot predict the outermost rows will not predict new ones either.
         predicted = dot(now.misses, now.misses) - dot(then.misses, then.misses)
         predicted += 2 * noise * (base.rank + added.df - self.fit.rank)
-        merit = min(gain, least, predicted) - price * noise
-        is_bought = least < price * pooled < gain and least < gain / 4
-        return Trial(pruned, change.identity, gain, merit, rows if is_bought else rows[:0])
+        least = min(gain, float(gains.min()), now.tame - then.tame, predicted)
+        return Trial(pruned, change.identity, gain, least - price * noise)
 
     def _most_merits(
         self, changes: Sequence[Change], scaled: Mapping[Piece, Floats]

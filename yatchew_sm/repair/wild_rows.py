@@ -1,10 +1,14 @@
 """The few rows whose regressors lie far from all the others, as mistyped values do."""
 
+from collections.abc import Sequence
+from typing import NamedTuple
+
 import numpy as np
 
 from ..algebra.fitting.fit import Fit
 from ..algebra.scaling import standardise
-from ..arrays import Floats, Ints
+from ..arrays import Ints
+from ..sample.columns.selection import Columns
 
 # In standard deviations along any direction of the numeric regressors.
 WILD_DISTANCE = 12
@@ -12,22 +16,31 @@ WILD_DISTANCE = 12
 MOST_WILD_ROWS = 100
 
 
-def find_wild_rows(columns: Floats) -> Ints:
-    """The wild rows of a stack of regressors, from the furthest, by Mahalanobis's distance."""
-    scaled, wild = np.array([standardise(column) for column in columns]), np.empty(0, np.intp)
+class WildRows(NamedTuple):
+    rows: Ints = np.empty(0, np.intp)  # from the furthest
+    values: Sequence[tuple[str, float]] = ()  # the regressor that is most out of line in each
+
+
+def find_wild_rows(columns: Columns) -> WildRows:
+    """The rows that are far out by Mahalanobis's distance."""
+    scaled, wild = np.array([standardise(one) for one in columns.values]), np.empty(0, np.intp)
     most = min(max(scaled.shape[1] // 100, 1), MOST_WILD_ROWS)
     for _ in range(3):  # The wildest rows inflate the covariance, and so hide others.
         tame = np.delete(scaled, wild, axis=1)
         centred = scaled - tame.mean(axis=1, keepdims=True)
-        values, vectors = np.linalg.eigh(np.atleast_2d(np.cov(tame)))
-        is_spanned = values > 1e-12 * values[-1]
-        directions = vectors[:, is_spanned] / np.sqrt(values[is_spanned])
+        variances, vectors = np.linalg.eigh(np.atleast_2d(np.cov(tame)))
+        is_spanned = variances > 1e-12 * variances[-1]
+        directions = vectors[:, is_spanned] / np.sqrt(variances[is_spanned])
         distances = np.sum((directions.T @ centred) ** 2, axis=0)
-        far = np.flatnonzero(distances > WILD_DISTANCE**2 + len(columns))
+        far = np.flatnonzero(distances > WILD_DISTANCE**2 + len(scaled))
         if len(far) <= len(wild):
             break
         wild = far[np.argsort(-distances[far])][:most]
-    return wild
+    # Each value's distance from what the row's other values predict, in standard deviations.
+    surprises = directions @ directions.T @ centred[:, wild]
+    odd = np.argmax(abs(surprises.T) / np.linalg.norm(directions, axis=1), axis=1)
+    values = [(columns.names[k], columns.values[k, row]) for k, row in zip(odd, wild, strict=True)]
+    return WildRows(wild, values)
 
 
 def has_lost_leverage(fit: Fit, wild: Ints) -> bool:

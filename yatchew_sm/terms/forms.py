@@ -11,7 +11,7 @@ from scipy.interpolate import CubicSpline, PPoly
 from ..arrays import Floats
 from ..inputs.formulas.text import has_log
 from .changes import Piece, Spellings
-from .knots import roundest
+from .knots import HANDFUL, roundest
 from .operands import Operand
 from .writing import bracketed, literal
 
@@ -41,12 +41,19 @@ def transforms(x: Operand) -> Iterator[tuple[str, Form]]:
     """The log, the square root and the inverse, with their names, as far as x has them."""
     if x.lowest < 0 or has_log(x.term.name):
         return
-    log = np.log if x.lowest > 0 else np.log1p
-    yield "log", Form(lambda code: f"np.{log.__name__}({code})", log)
+    floor = roundest(0.9 * x.lowest, x.lowest)
+    # Where the lowest values run up to zero, a new row may be zero itself.
+    near_the_lowest = x.ascending[min(HANDFUL - 1, len(x.values) // 20)] - x.ascending[0]
+    if x.lowest == 0:
+        yield "log", Form(lambda code: f"np.log1p({code})", np.log1p)
+    elif x.lowest < near_the_lowest / 2:
+        yield "log", Form(lambda code: f"np.log(np.maximum({code}, {literal(floor)}))", np.log)
+    else:
+        yield "log", Form(lambda code: f"np.log({code})", np.log)
     yield "sqrt", Form(lambda code: f"np.sqrt({code})", np.sqrt)
     if x.lowest > 1e-300:
         # Flat below the data, since a new row a little nearer to zero would be predicted wildly.
-        unit, floor = _unit(float(x.values.min()), -1), roundest(0.9 * x.lowest, x.lowest)
+        unit = _unit(float(x.values.min()), -1)
 
         def spell(code: str) -> str:
             return f"{x.identity}({literal(unit)} / np.maximum({code}, {literal(floor)}))"
