@@ -12,7 +12,7 @@ from yatchew_sm.undeclared import row_order, search
 from yatchew_sm.undeclared.excerpt import excerpt_of
 from yatchew_sm.undeclared.flexible import flexible_fit
 from yatchew_sm.undeclared.relations import Relation, in_sequence, within_groups
-from yatchew_sm.undeclared.strength import Strength
+from yatchew_sm.undeclared.strength import RelationStrength
 
 from ..datasets import ignore_cautions
 from .related import (
@@ -194,7 +194,7 @@ def test_chance_among_many_labels_is_not_a_relation(rng):
 
 
 def test_chance_in_a_series_is_not_a_relation(rng, monkeypatch):
-    monkeypatch.setattr(search, "strength_of", lambda *_: Strength(True, True))
+    monkeypatch.setattr(search, "strength_of", lambda *_: RelationStrength(True, True))
     assert share_advised(lambda: series(rng, rho=0)) <= 0.1
 
 
@@ -334,7 +334,7 @@ def test_a_file_that_is_sorted_by_a_regressor(rng):
     assert advice(table.assign(t=table.x)) == 'time_order="t"'
 
 
-# Strength
+# RelationStrength
 
 
 def test_a_relation_among_unlike_rows_explains_nothing(rng):

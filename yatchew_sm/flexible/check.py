@@ -76,7 +76,7 @@ def check_estimate(
 
     Notes
     -----
-    Powers, logs, kinks, steps and products of the controls are added if they predict the focus or,
+    Powers, kinks, steps and products of the controls are added if they predict the focus or,
     on stronger evidence, the outcome. Nothing is random. Standard errors allow for any clusters or
     times (CR2), and are otherwise robust to unequal variances (HC2). The printed verdict compares
     the flexible interval with the one that your own fit gives.

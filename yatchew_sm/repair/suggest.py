@@ -76,15 +76,15 @@ def suggest_form(
 
     See Also
     --------
-    linearity_scan : The test that the repair tries to pass.
+    linearity_scan : The test that says what to repair.
     check_estimate : Says whether the wrong form biases one coefficient.
 
     Notes
     -----
     Each suspect variable is offered a log, a square root, an inverse, a square, a cubic, a kink,
     a step, a spline, and dummies for values that many rows share. Each suspect pair is offered an
-    interaction. BIC chooses among them, counting only gains that do not depend on a single row.
-    A missing constant is added first.
+    interaction. BIC chooses among them, counting only gains that do not depend on a few wild rows.
+    A missing constant is added first. There are at most five changes and 25 new coefficients.
 
     The form is chosen on the data at hand, so p-values from the repaired model are optimistic.
 

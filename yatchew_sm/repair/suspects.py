@@ -72,7 +72,8 @@ class Suspects:
                 sizes[k] = abs(fit.solution.params[one.place]) / error * fit.df_resid**0.5
         if len(sizes) < 2:
             return {}
-        is_alike, leaders = abs(np.corrcoef(doubled_ranks(self._work.sorts))) > NEARLY_THE_SAME, {}
+        correlations = np.atleast_2d(np.corrcoef(doubled_ranks(self._work.sorts)))
+        is_alike, leaders = np.abs(correlations) > NEARLY_THE_SAME, {}
         for k, size in sizes.items():
             strongest = max((j for j in sizes if is_alike[k, j]), key=sizes.__getitem__)
             if sizes[strongest] > size + FAR_STRONGER:

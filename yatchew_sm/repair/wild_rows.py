@@ -10,8 +10,8 @@ from ..algebra.scaling import standardise
 from ..arrays import Ints
 from ..sample.columns.selection import Columns
 
-# In standard deviations along any direction of the numeric regressors.
-WILD_DISTANCE = 12
+# In standard deviations along any direction of the numeric regressors. A long tail can reach 15.
+WILD_DISTANCE = 20
 # More rows than this, or than a hundredth of them, are a tail and no accident.
 MOST_WILD_ROWS = 100
 

@@ -90,7 +90,7 @@ def linearity_scan(
     See Also
     --------
     linear_specification_yatchew : The single test on which the scan is built.
-    suggest_form : Finds a formula that passes the scan.
+    suggest_form : Finds a formula that repairs what the scan finds.
     diagnose : The scan and the other checks of a regression, in one report.
 
     Notes
