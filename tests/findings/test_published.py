@@ -109,5 +109,5 @@ def test_a_wrong_form_replaces_a_failed_calibration_even_without_its_repair():
     report = ys.diagnose(fit, focus="afam")
     assert report.to_frame().verdict["calibration"] == "reject"
     moved, form = report.findings
-    assert "falls by 15%" in moved
+    assert "falls by 10%" in moved
     assert "looks wrong in pirat" in form

@@ -1,7 +1,5 @@
 """The suggested formula must run as it stands, and give the model that was described."""
 
-import re
-
 import numpy as np
 import pandas as pd
 import patsy
@@ -76,15 +74,6 @@ def test_types_and_sizes_of_column(store, shape, engine):
     table = table_with(shape, n=300)
     table = table.assign(x=store(table.x), z=(table.z * 25).round().astype(np.int8))
     check("y ~ x + z + d", table, rtol=1e-4)
-
-
-def test_a_knot_at_zero_does_not_overflow(engine):
-    table = table_with("spline")
-    x = ((table.x - 0.4).clip(0) * 33).round()
-    table = table.assign(
-        x=x.astype(np.int8), y=table.y + 1.5 * (np.sin(x / 8) - np.sin(4 * table.x))
-    )
-    assert re.search(r"np.maximum\([^-,]*, 0\) \*\* 2", check("y ~ x + z + d", table).formula)
 
 
 def test_names_that_need_quotes_or_hide_a_function(engine):

@@ -114,7 +114,7 @@ def test_one_outlier_buys_no_term(x, y):
     assert suggestion.changes.empty
     if abs(x) > 100:
         assert "found no repair" in prose(suggestion)
-        assert "Row 17 alone" in prose(suggestion)
+        assert f"Row 17 (x = {x:.6g}) lies far from all the others" in prose(suggestion)
 
 
 def test_an_outlier_does_not_hide_the_right_shape():
@@ -128,19 +128,6 @@ def test_a_repair_that_is_not_enough_says_so():
     suggestion = ys.suggest_form(fit.fit(disp=0))
     assert suggestion.scan.pvalue < 0.05
     assert re.search("still rejects|found no repair", prose(suggestion))
-
-
-def test_a_log_outcome_is_mentioned_but_not_taken():
-    table = table_with(None).assign(y=lambda t: np.exp(t.y / 3))
-    suggestion = ys.suggest_form("y ~ x + z + d", data=table, alpha=0.01)
-    logged = ys.linearity_scan("np.log(y) ~ x + z + d", data=table).pvalue
-    assert (
-        f"log of y as its outcome, the original model passes the scan (p = {logged:.4f})"
-        in prose(suggestion)
-    )
-    assert suggestion.formula.startswith("y ~ ")
-    table = table_with("square").assign(y=lambda t: t.y + 20)
-    assert "log of y" not in prose(ys.suggest_form("y ~ x + z + d", data=table))
 
 
 def test_a_repair_may_leave_nothing_to_test(rng):

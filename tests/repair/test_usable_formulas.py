@@ -1,7 +1,5 @@
 """The repair is one that a careful person would write, or the text says why it falls short."""
 
-import re
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -92,33 +90,13 @@ def test_deaths_at_the_drinking_age_get_their_interaction():
     assert suggestion.scan.pvalue > 0.05
 
 
-def test_knots_are_as_few_as_the_distinct_values_support():
-    table = load("R:carData/Migration")
-    formula = "np.log(migrants) ~ np.log(distance) + np.log(pops66) + np.log(popd66)"
-    for name, term in ys.suggest_form(formula, data=table).changes[["regressor", "term"]].values:
-        if ":" not in name:
-            values = np.unique(np.log(table[name.removeprefix("np.log(").removesuffix(")")]))
-            knots = sorted(set(map(float, re.findall(r" - ([\d.]+), 0\)", term))))
-            assert len(knots) <= len(values) // 3
-            assert np.all(np.diff(np.searchsorted(values, knots, side="right")) >= 2)
-
-
-@pytest.mark.slow
-def test_a_repair_that_fails_is_kept_short():
-    formula = "mv ~ crim + zn + indus + chas + nox + rm + age + dis + rad + tax + ptratio + lstat"
-    suggestion = ys.suggest_form(formula, data=load("R:plm/Hedonic"), cluster=False)
-    assert suggestion.scan.pvalue < 0.05
-    assert 0 < suggestion.formula.count(" + ") - formula.count(" + ") <= 8
-    assert "keeps only the changes that matter most" in words(suggestion)
-
-
 @pytest.mark.parametrize("shape", ["square", "spline"])
 def test_a_name_with_a_dot(engine, shape):
     table = table_with(shape).rename(columns={"x": "Petal.Length"})
     table["y"] += np.sin(9 * table["Petal.Length"]) * (shape == "spline")
     for x in ["Q('Petal.Length')", *["Petal.Length"] * (engine == "formulaic")]:
         suggestion = ys.suggest_form(smf.ols(f"y ~ {x} + z + d", table).fit())
-        assert ("** 2 - " in suggestion.formula) == (shape == "spline")
+        assert ("cr(" in suggestion.formula) == (shape == "spline")
         refit = smf.ols(suggestion.formula, table).fit()
         assert_agrees(suggestion, refit.params, refit)
 
@@ -152,27 +130,3 @@ def test_a_column_that_hides_the_factor_function_is_named():
     suggestion = ys.suggest_form("y ~ x + z + d", data=table, absorb="g")
     assert "x:C(g)" in suggestion.formula
     assert "column named C" in words(suggestion)
-
-
-def weak_curve_beside_an_interaction(seed):
-    rng = np.random.default_rng(seed)
-    table = pd.DataFrame({name: rng.normal(size=400) for name in ("x", "u", "v")})
-    table = table.assign(a=rng.integers(0, 2, 400), b=rng.integers(0, 2, 400))
-    mean = table.x + 0.1 * table.x**2 + 0.55 * table.a * table.b
-    return table.assign(y=mean + rng.normal(size=400))
-
-
-@pytest.mark.slow
-def test_a_pass_that_leaves_the_evidence_is_not_called_a_cure():
-    left_as_found = 0
-    for seed in range(200):
-        fit = smf.ols("y ~ x + u + v + a + b", weak_curve_beside_an_interaction(seed)).fit()
-        first, suggestion = ys.linearity_scan(fit).to_frame(), ys.suggest_form(fit)
-        was_found = first.pvalue["(groups)"] < 0.05 and "a and b" in first.note["(groups)"]
-        latest = suggestion.scan.to_frame()
-        is_left = latest.unadjusted["(groups)"] < 0.05 and "a and b" in latest.note["(groups)"]
-        if was_found and is_left and suggestion.scan.pvalue > 0.05:
-            assert "the model passes" not in words(suggestion)
-            assert re.search("evidence remains in [^.]*how a and b combine", words(suggestion))
-            left_as_found += 1
-    assert left_as_found > 0

@@ -112,7 +112,7 @@ def _sample_of(results: Any, parts: Parts, table: Table | None) -> Sample:
             implies_constant=False,
             keeps_table=False,
             allows_collinear=False,
-            own_builder=partial(_build, has_instruments=bool(instruments)),
+            build=partial(_build, has_instruments=bool(instruments)),
         ),
     )
     if not instruments:

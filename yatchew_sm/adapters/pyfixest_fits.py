@@ -17,6 +17,7 @@ from ..estimators.glm.families import Family
 from ..estimators.glm.state import Glm
 from ..estimators.least_squares.estimator import LeastSquares
 from ..estimators.two_stage.estimator import as_two_stage
+from ..inputs.formulas.rebuilding import ROW, with_row_numbers
 from ..inputs.formulas.source import Source
 from ..inputs.formulas.text import outside_calls, without_constant_switches
 from ..inputs.lookup import Lookup, Subsample
@@ -155,15 +156,14 @@ def _source_of(results: Any, formula_has_constant: bool, model_has_constant: boo
     ):
         text = f"{text[:start]} 0 + {terms}"
     drops_constant = "drop_intercept" if formula_has_constant and not model_has_constant else ""
-    return Source(text, has_bar=True, drops_constant=drops_constant, own_builder=_build)
+    return Source(text, has_bar=True, drops_constant=drops_constant, build=_build)
 
 
 def _build(terms: str, frame: pd.DataFrame, names: Mapping[str, Any]) -> pd.DataFrame:
     """The design that pyfixest makes of these terms. The outcome tells which rows it kept."""
     from pyfixest import feols
 
-    numbered = frame.assign(yatchew_row=frame.index.to_numpy(float))
-    fit = feols(f"yatchew_row ~ {terms}", numbered, vcov="iid", context=dict(names))
+    fit = feols(f"{ROW} ~ {terms}", with_row_numbers(frame), vcov="iid", context=dict(names))
     return pd.DataFrame(fit._X, index=np.ravel(fit._Y).astype(np.intp))
 
 

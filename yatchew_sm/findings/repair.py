@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from ..words import join_names, p_clause, rough_percent
-from .form import MOST_NAMED, Fault, WrongForm, place_of, telling
+from .form import Fault, WrongForm, place_of, telling
 from .kinds import Finding
 
 PHRASES = {
@@ -53,7 +53,6 @@ class Repair(Finding):
     alterations: Sequence[Alteration]
     pvalue: float | None  # of the repaired model's scan; None if that cannot be run
     rejected: Sequence[Fault]  # by that scan, less what is put down to the focus
-    uncured: Sequence[Fault]  # whose evidence remains, although that scan passes
     leaves_focus_fault: bool
     controls_pass: bool  # whether it passes a scan that leaves out any focus
     logged: LoggedOutcome | None = None
@@ -82,13 +81,4 @@ class Repair(Finding):
             )
         if self.leaves_focus_fault:
             return f"{changed}, only the fault in the focus is left."
-        if self.uncured:
-            return (
-                f"{changed}, the scan no longer rejects ({pvalue}), but the evidence remains in "
-                f"{_places(self.uncured)}."
-            )
         return f"{changed}, the model passes the scan ({pvalue})."
-
-
-def _places(faults: Sequence[Fault]) -> str:
-    return join_names([place_of(fault) for fault in telling(faults)], MOST_NAMED)

@@ -13,8 +13,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..algebra.blocks import sum_blocks
 from ..algebra.fitting.fit import Fit
-from ..arrays import Floats
+from ..arrays import Flags, Floats
 from ..inputs.variables import Part, Term
 from ..terms import forms
 from ..terms.changes import CONSTANT, Change, Piece, Spellings, Subjects, added_constant, combined
@@ -64,7 +65,7 @@ def constant_candidate(nobs: int) -> Candidate:
 
 def curve_candidates(fit: Fit, x: Operand, targets: Floats, *, with_rough: bool) -> list[Candidate]:
     """The smooth terms in a control, and any steps and further kinks that show promise."""
-    least = min(HANDFUL, max(fit.nobs // 10, 2))
+    least = _fewest_rows(fit.nobs)
     count = int(np.clip(fit.nobs // ROWS_PER_KINK, 3, MOST_KINKS))
     knots = np.unique(spread(x.ascending, 2 * count + 1, least // 2)[1::2])
     knots = knots[(x.ascending[0] < knots) & (knots < x.ascending[-1])]
@@ -119,12 +120,14 @@ def product_candidates(
     # Uncentred, a triple would have one of its pairs in it, and another for each coding.
     in_triples = [*numeric, *(_dummy_side(one, is_centred=True) for one in controls.dummies)]
     columns, is_few = [side.exact for side in in_pairs], len(names) <= MOST_SIDES_FOR_TRIPLES
-    found = []
+    has_rows, found = _has_rows_in_each_cell(controls, fit.nobs), []
     for numbers, promise in promising_products(fit, columns, targets, with_triples=is_few):
         subjects, is_triple = tuple(names[k] for k in numbers), len(numbers) == 3
         if controls.in_the_focus[1:] and set(controls.in_the_focus) <= set(subjects):
             continue  # It would change what the focus's coefficient means.
-        if len(set(subjects)) == len(numbers) and (promise >= PROMISING or not is_triple):
+        if is_triple and promise < PROMISING:
+            continue
+        if len(set(subjects)) == len(numbers) and has_rows[np.ix_(numbers, numbers)].all():
             sides = [(in_triples if is_triple else in_pairs)[k] for k in numbers]
             lead = "1 * " * (numbers[0] >= len(numeric) and not is_triple)  # or it is True or False
             spellings = combined(*(side.spellings for side in sides))
@@ -136,6 +139,25 @@ def product_candidates(
             )
             found.append(Candidate(subjects, column, is_triple, promise))
     return found
+
+
+def _fewest_rows(nobs: int) -> int:
+    return min(HANDFUL, max(nobs // 10, 2))
+
+
+def _has_rows_in_each_cell(controls: Controls, nobs: int) -> Flags:
+    """For each two sides of a product, whether their dummies leave no cell with too few rows."""
+    first = len(controls.numeric)
+    enough = np.ones((first + len(controls.dummies),) * 2, bool)
+    if controls.dummies:
+        marks = np.array([one.values == one.values.max() for one in controls.dummies])
+        both = sum_blocks(lambda rows: 1.0 * marks[:, rows] @ marks[:, rows].T, nobs, len(marks))
+        ones = np.diag(both)
+        cells = np.array(
+            [both, ones - both, ones[:, None] - both, nobs - ones - ones[:, None] + both]
+        )
+        enough[first:, first:] = np.all((cells == 0) | (cells >= _fewest_rows(nobs)), axis=0)
+    return enough
 
 
 def _centres(x: Operand) -> Iterator[float]:

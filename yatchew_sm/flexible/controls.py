@@ -1,6 +1,6 @@
 """The model's controls, as things that new terms can be made from."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -60,11 +60,6 @@ def find_controls(sample: Sample, focus: FoundFocus, writer: Writer) -> Controls
     factors = [
         f for f in sample.factors if f.count <= ORDINARY_LEVELS and not fixed.covers_factor(f)
     ]
-    dummies: list[Dummy] = []
-    for name, pieces in factor_pieces(sample, factors, writer).items():
-        levels = list(_levels(sample, writer, name, pieces))
-        dummies += levels[:1] if sum(len(one.columns) for one in pieces) == 1 else levels
-        unwritable += [] if levels else [name]
     sources = Role(
         variables=focus.made_from,
         places=frozenset(
@@ -73,24 +68,25 @@ def find_controls(sample: Sample, focus: FoundFocus, writer: Writer) -> Controls
     )
     in_the_focus = [one.name for one in regressors if sources.covers(one)]
     in_the_focus += [one.name for one in factors if sources.covers_factor(one)]
+    dummies: list[Dummy] = []
+    for name, pieces in factor_pieces(sample, factors, writer).items():
+        if pieces[0].term.categorical:
+            dummies += (levels := _levels(sample, writer, name, pieces[0]))
+            unwritable += [] if levels else [name]
+            continue
+        # Stored dummies stand alone, since their coding decides whether they look like a factor.
+        for piece in pieces:
+            own_name = piece.code if pieces[1:] and name not in in_the_focus else name
+            spellings = (piece.code, f"np.float64({piece.code})")
+            dummies.append(Dummy(own_name, spellings, piece.columns[0], (piece,)))
     return Controls(list(operands.values()), dummies, unwritable, frozen, in_the_focus)
 
 
-def _levels(
-    sample: Sample, writer: Writer, name: str, pieces: tuple[Piece, ...]
-) -> Iterator[Dummy]:
-    """A dummy for each level. The base comes last, but must come: else the coding would matter."""
-    found = []
-    for piece in pieces:
-        if not piece.term.categorical:
-            spellings = (piece.code, f"np.float64({piece.code})")
-            found.append(Dummy(name, spellings, piece.columns[0], (piece,)))
-            continue
-        tests = sorted(level_tests(sample, writer, piece) or [], key=lambda test: test.is_base)
-        found += [Dummy(name, one.spellings, one.rows.astype(float), (piece,)) for one in tests]
-    yield from found
-    if found and (base := 1 - np.sum([one.values for one in found], axis=0)).any():
-        differences = (
-            " - ".join(codes) for codes in zip(*(one.spellings for one in found), strict=False)
-        )
-        yield Dummy(name, tuple(f"(1 - {one})" for one in differences), base, pieces)
+def _levels(sample: Sample, writer: Writer, name: str, piece: Piece) -> list[Dummy]:
+    """A dummy for each level, or for one of two. Without the base, the coding would matter."""
+    tests = sorted(level_tests(sample, writer, piece) or [], key=lambda test: test.is_base)
+    found = [Dummy(name, one.spellings, one.rows.astype(float), (piece,)) for one in tests]
+    if len(tests) == len(piece.columns):  # The design's names do not give the base's label.
+        rest = f"(1 - {' - '.join(one.spellings[0] for one in found)})"
+        found.append(Dummy(name, (rest,), 1 - np.sum([one.values for one in found], 0), (piece,)))
+    return found[:1] if len(piece.columns) == 1 else found

@@ -25,7 +25,6 @@ class Outcome(NamedTuple):
     alterations: Sequence[Alteration]
     scan: ScanResult | None  # of all the repaired model's regressors
     controls_pass: bool  # whether it passes a scan that leaves out the focus
-    uncured: Sequence[Fault]
     logged: LoggedOutcome | None
 
 
@@ -67,7 +66,6 @@ def findings_on_the_form(
         alterations=outcome.alterations,
         pvalue=None if latest is None else latest.pvalue,
         rejected=left,
-        uncured=outcome.uncured,
         leaves_focus_fault=bool(on_focus),
         controls_pass=outcome.controls_pass,
         logged=outcome.logged,

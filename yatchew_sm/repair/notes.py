@@ -45,8 +45,9 @@ def repair_notes(search: Search, model: Model, written: Sequence[Change]) -> Ite
         if any(map(lookup.depends_on_lost_rows, unnamed)):
             remedy = "A term depends on rows that the fit dropped: pass the whole table as data=."
         yield f"No term was tried for {join_names(unnamed)}. {remedy}"
+    added = {piece.code for change in model.changes.values() for piece in change.pieces}
     for key in left:
-        if key in found.unwritable:
+        if key in found.unwritable and added.isdisjoint(key):  # A new dummy is never crossed.
             what = f"The interaction of {join_names(key)}" if key[1:] else f"A curve in {key[0]}"
             yield (
                 f"{what} could not be written so that the fit's library reads it rightly, and was "

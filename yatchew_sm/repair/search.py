@@ -5,16 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..findings.form import JOINT, LINK
 from ..linearity.constant import constant_pvalue
 from ..linearity.groundwork import Groundwork
 from ..results.scan import (
     ScanResult,
     ScanRow,
-    holm_factor,
     lacks_constant,
-    rejected_rows,
-    row_named,
 )
 from ..sample.columns.focus import Focus
 from ..sample.sample import Sample
@@ -82,25 +78,6 @@ class Search:
         if not model.changes:
             return replace(model, scan=self._whole_scan)
         return self.models.scanned(model, with_focus=True)
-
-    def remaining_evidence(self, model: Model) -> list[ScanRow]:
-        """The latest scan's rows that were rejected at first, and are not cured.
-
-        The scan's adjustment across rows depends on the other rows, so a change elsewhere can turn
-        a rejection into a pass. A row is not cured if its first adjustment would still reject it;
-        or if no change touched it, and it would be rejected without any adjustment.
-        """
-        first, touched, found = self.first_scan, {JOINT, LINK}.union(*model.changes), []
-        if model.scan is None:
-            return []
-        for old in rejected_rows(first, self.alpha):
-            new = row_named(model.scan, _latest_names((old.name,), model.changes)[0])
-            if new is None or new.unadjusted is None:
-                continue
-            is_untouched = new.subjects == old.subjects and touched.isdisjoint(old.subjects)
-            if new.unadjusted * (1 if is_untouched else holm_factor(first, old)) < self.alpha:
-                found.append(new)
-        return found
 
     def _grown(self, model: Model, rows: Sequence[ScanRow]) -> Model:
         """The model with the best change to any of these rows, and so on while one matters."""

@@ -65,21 +65,23 @@ def curves(x: Operand, fit: Fit, dummies: Change | None = None) -> Iterator[Chan
     for knots in _spline_knots(x, fit, search):
         piece, count = forms.spline(x, knots), len(knots) - 2
         yield replace(change("spline", [piece], _spline_price(count) - count), knots=tuple(knots))
-    for found in search.sharpened(_thresholds(fit, search)):
+    for found in search.sharpened(_thresholds(search)):
         places = sorted(search.rounded(found, cost=2))
-        if not found.knots[0].is_step:
-            yield change("kink", [forms.kink(places[0]).piece(x)], KINK)
-            continue
-        steps = [forms.step(x, place).piece(x) for place in places]
-        yield change("step", steps, STEP * len(steps))
-        if len(steps) == 1:  # The slope often changes at a threshold too.
-            yield change("step", [*steps, forms.kink(places[0]).piece(x)], STEP)
+        kink = forms.kink(places[0]).piece(x)
+        if found.knots[0].is_step:
+            steps = [forms.step(x, place).piece(x) for place in places]
+            options = [change("step", steps, STEP * len(steps))]
+            if len(steps) == 1:  # The slope often changes at a threshold too.
+                options.append(change("step", [*steps, kink], STEP))
+        else:
+            options = [change("kink", [kink], KINK)]
+        yield from (replace(one, is_threshold=True) for one in options)
 
 
 def replacements(x: Operand) -> Iterator[Change]:
     if x.can_be_replaced:
         for shape, piece in _transforms(x, alone=True):
-            yield Change((x.name,), (shape,), (piece,), IN_PLACE, x.regressor.place)
+            yield Change((x.name,), (shape,), (piece,), IN_PLACE, replaces=x.regressor.place)
 
 
 def _transforms(x: Operand, *, alone: bool = False) -> Iterator[tuple[str, Piece]]:
@@ -88,15 +90,12 @@ def _transforms(x: Operand, *, alone: bool = False) -> Iterator[tuple[str, Piece
         yield shape, form.piece(x, increasing=alone if shape == "inverse" else is_plain)
 
 
-def _thresholds(fit: Fit, search: KnotSearch) -> list[KnotSet]:
-    """The best kink, the best step, and the best set of steps by BIC."""
-    none = search.start(0)
-    steps: list[KnotSet] = []
-    while len(steps) < MOST_STEPS and (more := search.extended([none, *steps][-1], is_step=True)):
+def _thresholds(search: KnotSearch) -> list[KnotSet]:
+    """The best kink, and the best set of each number of steps."""
+    steps = [search.start(0)]
+    while len(steps) <= MOST_STEPS and (more := search.extended(steps[-1], is_step=True)):
         steps.append(more)
-    merits = [_merit(fit, one.gain, len(one.knots) * (1 + STEP)) for one in steps]
-    best = [steps[0], steps[int(np.argmax(merits))]] if steps else []
-    return list(dict.fromkeys(filter(None, [search.extended(none, is_step=False), *best])))
+    return list(filter(None, [search.extended(steps[0], is_step=False), *steps[1:]]))
 
 
 def _spline_knots(x: Operand, fit: Fit, search: KnotSearch) -> list[list[float]]:

@@ -10,7 +10,7 @@ from ..findings.repair import LoggedOutcome
 from ..linearity.groundwork import Groundwork
 from ..linearity.scan.run import FullScan, full_scan
 from ..results.base import announced, cautions_of, concluded
-from ..results.scan import fault_of, judged, rejected_rows
+from ..results.scan import judged, rejected_rows
 from ..results.suggestion import FormSuggestion
 from ..runtime.options import check_flag, check_level
 from ..runtime.threads import thread_limit
@@ -145,7 +145,6 @@ def run_suggestion(
         [row.alteration for row in rows],
         model.scan,
         controls_pass=not search.models.faults(searched),
-        uncured=[fault_of(row) for row in search.remaining_evidence(searched)],
         logged=_if_logged(search, searched, unchanged),
     )
     found = findings_on_the_form(scanned.result, alpha, focus_names(sample, focus), outcome)

@@ -85,9 +85,14 @@ class Judge:
         }
         changes = [change for change in changes if all(one in scaled for one in change.pieces)]
         bounds = self._most_merits(changes, scaled) if changes else []
+        # Outlying rows count against a curve more than against a step, which must not win by that.
+        smooth = (bound for bound, one in zip(bounds, changes, strict=True) if not one.is_threshold)
+        best_smooth = max(smooth, default=-np.inf)
         for k in np.argsort(np.negative(bounds), kind="stable").tolist():
             if bounds[k] <= to_beat:
                 break
+            if changes[k].is_threshold and bounds[k] <= best_smooth:
+                continue
             trial = self._trial(changes[k], np.vstack([scaled[one] for one in changes[k].pieces]))
             if trial is not None:  # In a tie the earlier wins, since it is simpler.
                 yield trial._replace(merit=trial.merit - k * TIE)

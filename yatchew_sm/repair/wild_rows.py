@@ -25,20 +25,22 @@ def find_wild_rows(columns: Columns) -> WildRows:
     """The rows that are far out by Mahalanobis's distance."""
     scaled, wild = np.array([standardise(one) for one in columns.values]), np.empty(0, np.intp)
     most = min(max(scaled.shape[1] // 100, 1), MOST_WILD_ROWS)
-    for _ in range(3):  # The wildest rows inflate the covariance, and so hide others.
+    # Wild rows inflate the covariance and so hide each other. So the first pass only sets the
+    # furthest aside, and the later ones take back those that the others do not find wild.
+    for limit in (0, WILD_DISTANCE, WILD_DISTANCE, WILD_DISTANCE):
         tame = np.delete(scaled, wild, axis=1)
         centred = scaled - tame.mean(axis=1, keepdims=True)
-        variances, vectors = np.linalg.eigh(np.atleast_2d(np.cov(tame)))
+        # Beside a vast value, the others of its column are tiny.
+        spreads = np.where(np.ptp(tame, axis=1) > 0, tame.std(axis=1), np.inf)[:, None]
+        variances, vectors = np.linalg.eigh(np.atleast_2d(np.cov(tame / spreads)))
         is_spanned = variances > 1e-12 * variances[-1]
-        directions = vectors[:, is_spanned] / np.sqrt(variances[is_spanned])
+        directions = vectors[:, is_spanned] / np.sqrt(variances[is_spanned]) / spreads
         distances = np.sum((directions.T @ centred) ** 2, axis=0)
-        far = np.flatnonzero(distances > WILD_DISTANCE**2 + len(scaled))
-        if len(far) <= len(wild):
-            break
+        far = np.flatnonzero(distances > limit**2 + len(scaled))
         wild = far[np.argsort(-distances[far])][:most]
     # Each value's distance from what the row's other values predict, in standard deviations.
     surprises = directions @ directions.T @ centred[:, wild]
-    odd = np.argmax(abs(surprises.T) / np.linalg.norm(directions, axis=1), axis=1)
+    odd = np.argmax(abs(surprises.T) / np.linalg.norm(directions, axis=1).clip(1e-100), axis=1)
     values = [(columns.names[k], columns.values[k, row]) for k, row in zip(odd, wild, strict=True)]
     return WildRows(wild, values)
 

@@ -153,16 +153,6 @@ def doubtful_rows(scan: ScanResult, alpha: float) -> list[ScanRow]:
     )
 
 
-def row_named(scan: ScanResult, name: str) -> ScanRow | None:
-    return next((row for row in scan._rows if row.name == name), None)
-
-
-def holm_factor(scan: ScanResult, row: ScanRow) -> int:
-    """What the adjustment across rows multiplied this row's p-value by."""
-    tested = (other.unadjusted for other in scan._rows if other.unadjusted is not None)
-    return sum(pvalue >= (row.unadjusted or 0.0) for pvalue in tested)
-
-
 def lacks_constant(scan: ScanResult, alpha: float) -> bool:
     """Whether the scan rejects a model that has no constant, and the data call for one."""
     return scan._constant_pvalue is not None and max(scan._constant_pvalue, scan.pvalue) < alpha

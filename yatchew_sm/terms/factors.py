@@ -77,7 +77,8 @@ def _levels_in_data(sample: Sample, part: Part, name: str) -> list[LevelTest] | 
     if labels is None or levels is None or labels.nunique() != levels.nunique():
         return None
     codes = pd.factorize(labels, sort=True)[0]
-    firsts = np.unique(codes, return_index=True)[1]
+    numbers, firsts = np.unique(codes, return_index=True)
+    firsts = firsts[numbers >= 0]  # linearmodels fits a missing label as if it were the base.
     # The base is the model's own, whose rows are 0 in each of the factor's columns.
     own = sample.design.own_places(part) if part.variable in sample.design.variables else []
     base = np.argmin(sample.design.matrix[firsts][:, own].any(axis=1))
@@ -109,5 +110,6 @@ def _levels_in_names(sample: Sample, part: Part, name: str) -> list[LevelTest] |
 
 def _as_text(name: str, label: str) -> str:
     """A comparison that suits a column of any type. No character in it can trouble a parser."""
-    escaped = re.sub(r"[^\w .,\x80-\U0010ffff-]", lambda one: f"\\x{ord(one[0]):02x}", label)
-    return f"({name}.astype('O').astype('str') == '{escaped}')"
+    parts = re.findall(r"([\w .,-]+)|(.)", label, re.DOTALL)
+    text = " + ".join(repr(plain) if plain else f"chr({ord(other)})" for plain, other in parts)
+    return f"({name}.astype('O').astype('str') == {text or repr('')})"

@@ -100,7 +100,8 @@ class KnotSearch:
                 within = int(np.argmax(np.append(lost, np.inf) > slack))
                 end = near[within - 1]
                 if not knot.is_step and within < len(near):  # Its loss grows as a square.
-                    towards = knot.at + (near[within] - knot.at) * math.sqrt(slack / lost[within])
+                    loss = min(lost[within], 1)
+                    towards = knot.at + (near[within] - knot.at) * math.sqrt(slack / loss)
                     end = max(end, towards, key=lambda place: abs(place - knot.at))
                 ends.append(float(end))
             places.append(roundest(*ends))

@@ -74,7 +74,10 @@ def read_column_names(names: Sequence[str], table: Table) -> FormulaDesign:
     codes = {code for factors in by_factors for code, _ in factors}
     read = {name for code in codes for name in value_names(code)}
     python_names = _python_names(user_names(), TRANSFORMS)
-    columns = {n for n in read if n in table or not np.isscalar(python_names.get(n))}
+    # A name that the table lacks was a column, unless it is a number or formulaic's contrasts.
+    columns = {
+        n for n in read if n in table or not (np.isscalar(python_names.get(n)) or n == "contr")
+    }
     scope = Scope(table, python_names, len(table.index), columns, as_fitted=False)
     terms = (
         EngineTerm(":".join(code for code, _ in factors), found, factors)

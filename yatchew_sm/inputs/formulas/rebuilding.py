@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import patsy
+import statsmodels.formula
+from statsmodels.regression.linear_model import OLS
 
 from ..variables import plain_spelling
 
@@ -15,16 +17,20 @@ from ..variables import plain_spelling
 Engine = Callable[[pd.DataFrame, Collection[str]], pd.DataFrame]
 # Takes a formula's right side, a table and Python's names. Its rows keep the table's labels.
 Builder = Callable[[str, pd.DataFrame, Mapping[str, Any]], pd.DataFrame]
+ROW = "yatchew_sm_row"
 
 
-def build_by_patsy(terms: str, frame: pd.DataFrame, names: Mapping[str, Any]) -> pd.DataFrame:
-    return patsy.dmatrix(terms, frame, patsy.EvalEnvironment([names]), return_type="dataframe")
+def build_by_statsmodels(terms: str, frame: pd.DataFrame, names: Mapping[str, Any]) -> pd.DataFrame:
+    """With the engine that it is set to use. The outcome tells which rows it kept."""
+    options = getattr(statsmodels.formula, "options", None)
+    is_patsy = getattr(options, "formula_engine", "patsy") == "patsy"
+    scope = patsy.EvalEnvironment([names]) if is_patsy else dict(names)
+    model = OLS.from_formula(f"{ROW} ~ {terms}", with_row_numbers(frame), eval_env=scope)
+    return pd.DataFrame(model.exog, index=model.endog.astype(np.intp))
 
 
-def build_by_formulaic(terms: str, frame: pd.DataFrame, names: Mapping[str, Any]) -> pd.DataFrame:
-    from formulaic import model_matrix
-
-    return pd.DataFrame(model_matrix(terms, frame, context=names))
+def with_row_numbers(frame: pd.DataFrame) -> pd.DataFrame:
+    return frame.assign(**{ROW: frame.index.to_numpy(float)})
 
 
 def patsy_engine(spec: Any) -> Engine:

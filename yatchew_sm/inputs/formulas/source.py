@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from .rebuilding import Builder, build_by_formulaic, build_by_patsy
+from .rebuilding import Builder, build_by_statsmodels
 from .text import outside_calls, without_constant_switches
 
 
@@ -18,12 +18,7 @@ class Source:
     allows_collinear: bool = True  # whether the library fits a design with a redundant column
     drops_constant: str = ""  # an argument that took the constant out, whatever the formula says
     how_to_run: str = ""  # a sentence, if the formula has to be for another library
-    own_builder: Builder | None = None  # if the library has a parser of its own before its engine
-
-    @property
-    def build(self) -> Builder:
-        """What evaluates new terms as the library would."""
-        return self.own_builder or (build_by_formulaic if self.backticks else build_by_patsy)
+    build: Builder = build_by_statsmodels  # evaluates new terms as the library would
 
     def end_of_terms(self, formula: str) -> int:
         algebra = outside_calls(formula)
