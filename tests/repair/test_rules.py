@@ -178,6 +178,30 @@ def test_of_two_near_copies_the_stronger_gets_the_curve(rng):
     assert [changed() for _ in range(8)] == [["a"]] * 8
 
 
+def test_of_two_near_copies_with_like_effects_the_curved_one_gets_it(rng):
+    for _ in range(10):
+        table = uniform(rng, 1000).assign(b=lambda t: 0.9 * t.a + 0.1 * t.b)
+        assert list(shapes_of(suggest(table, 30 * (table.a - 0.55) ** 2, "a + b"))) == ["a"]
+
+
+@pytest.mark.parametrize("x, y", [(15, -10), (20, 0)])
+def test_an_outlier_that_is_not_wild_buys_no_term(x, y):
+    table = table_with(None, n=150)
+    table.loc[17, ["x", "y"]] = x, y
+    assert ys.suggest_form("y ~ x + z + d", data=table, alpha=0.99, cluster=False).changes.empty
+
+
+def test_on_few_rows_no_shape_is_bought_that_predicts_wildly(rng):
+    for _ in range(25):
+        table = uniform(rng, 2060).assign(a=rng.lognormal(0, 1.2, 2060))
+        table["y"] = 3 * np.sin(table.a.clip(0, 4)) + table.noise
+        fitted, held_out = table[:60], table[60:]
+        formula = ys.suggest_form("y ~ a", data=fitted, alpha=0.99, cluster=False).formula
+        fits = (smf.ols(one, fitted).fit() for one in ("y ~ a", formula))
+        before, after = (np.sum((held_out.y - one.predict(held_out)) ** 2) for one in fits)
+        assert after < 2 * before
+
+
 def test_several_wild_rows_are_named_and_get_no_term():
     table = table_with(None, n=2000)
     table.loc[:4, "x"] = [99, 98, 97, 96, 95]
@@ -246,12 +270,12 @@ def test_a_slope_by_many_levels_is_one_term_and_keeps_the_line_that_it_needs(rng
     assert np.linalg.matrix_rank(design) == design.shape[1]
 
 
-def test_three_odd_houses_do_not_turn_a_curve_into_a_step():
+def test_three_odd_houses_get_neither_a_cubic_nor_a_step():
     houses = load("R:modeldata/ames")
     formula = "Sale_Price ~ Gr_Liv_Area + Total_Bsmt_SF + Year_Built + Lot_Area + Garage_Area"
     shapes = shapes_of(ys.suggest_form(formula, data=houses, cluster=False))
     assert shapes
-    assert "step" not in (shapes.get("Gr_Liv_Area"), shapes.get("Total_Bsmt_SF"))
+    assert {"step", "cubic"}.isdisjoint([shapes.get("Gr_Liv_Area"), shapes.get("Total_Bsmt_SF")])
 
 
 def test_the_repairs_own_steps_are_not_called_unwritable(rng):

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from yatchew_sm.adapters import load_sample
 from yatchew_sm.sample.columns.selection import select_columns
 from yatchew_sm.terms.forms import spline_basis
-from yatchew_sm.terms.knots import Knot, KnotSearch, roundest, spread
+from yatchew_sm.terms.knots import Knot, KnotSearch, KnotSet, roundest, spread
 from yatchew_sm.terms.operands import find_operands
 from yatchew_sm.terms.writing import Writer
 
@@ -23,7 +23,7 @@ def search_in(table, formula="y ~ x", absorb=None):
 
 
 def best(search, is_step):
-    return search.sharpened([search.extended(search.start(0), is_step=is_step)])[0]
+    return search.sharpened([search.extended(KnotSet(0), is_step=is_step)])[0]
 
 
 @pytest.mark.parametrize("is_step, shape", [(False, np.maximum), (True, np.greater)])
@@ -44,7 +44,7 @@ def test_a_step_and_a_kink_are_found_together(rng):
     x = np.arange(1000) % 50.0
     y = 3 * (x > 10) + np.maximum(x - 30, 0) / 2 + rng.normal(size=1000) / 100
     search = search_in(pd.DataFrame({"x": x, "y": y}))
-    found = search.extended(search.extended(search.start(0)))
+    found = search.extended(search.extended(KnotSet(0)))
     assert found.knots == (Knot(False, 30), Knot(True, 10))
     assert found.gain == pytest.approx(1, abs=1e-3)
 
@@ -69,7 +69,7 @@ def test_a_mass_at_an_end_gives_a_kink_no_slope_to_fit(rng):
 def test_two_steps_have_enough_rows_between_them(rng):
     x = np.arange(100.0)
     search = search_in(pd.DataFrame({"x": x, "y": 50 * (x == 50) + rng.normal(size=100)}))
-    first, second = search.extended(search.extended(search.start(0), is_step=True), is_step=True)[1]
+    first, second = search.extended(search.extended(KnotSet(0), is_step=True), is_step=True)[1]
     assert abs(first.at - second.at) >= 10
 
 

@@ -164,7 +164,7 @@ def test_an_overflow_in_one_row_is_seen():
 def test_a_term_that_reads_other_rows_is_checked_on_them_all():
     table = table_with("square", n=3000).assign(x=lambda t: (t.x * 30).astype(np.int8))
     table["y"] = (table.x - 60.0) ** 2 / 900 + table.z
-    fit = smf.ols("y ~ I(x - x.iloc[1]) + d", table).fit()
+    fit = smf.ols("y ~ I(x - x.iloc[2000]) + d", table).fit()
     assert "1.0 *" in ys.suggest_form(fit).changes.term[0]
 
 

@@ -8,7 +8,6 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
-from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -79,16 +78,16 @@ def curve_candidates(fit: Fit, x: Operand, targets: Floats, *, with_rough: bool)
             for knot, written in zip(knots.tolist(), rounded_apart(knots, 0.05), strict=True)
         ),
     ]
-    search = KnotSearch(fit, x, targets, least, knots.tolist())
-    kinks = tuple(Knot(False, knot) for knot in knots.tolist())
-    # A step is easier to see beside a line, and easier to place beside any curve that is there too.
-    starts = [search.start(*one) for one in product(range(len(targets)), ((), kinks))]
-    promise = fit.nobs * max(start.gain for start in starts) if kinks else np.inf
+    search, kinks = KnotSearch(fit, x, targets, least), list(map(forms.kink, knots.tolist()))
+    promise = np.inf
+    if search.grid is not None and kinks:
+        gains = (search.grid.gain_of_curves(k, [one.of for one in kinks]) for k in (0, 1))
+        promise = fit.nobs * max(gains)
     found = [Candidate((x.name,), column, False, promise) for column in smooth]
-    grown = [_grown(search, start, fit.nobs) for start in starts] if with_rough else []
-    seen = set(kinks)
-    for start, knot_set in zip(starts, search.sharpened(grown, with_kinks=False), strict=False):
-        promise = fit.nobs * (knot_set.gain - start.gain)
+    grown = [_grown(search, KnotSet(k), fit.nobs) for k in (0, 1)] if with_rough else []
+    seen = {Knot(False, knot) for knot in knots.tolist()}
+    for knot_set in search.sharpened(grown, with_kinks=False):
+        promise = fit.nobs * knot_set.gain
         for knot, written in zip(knot_set.knots, search.rounded(knot_set), strict=True):
             if knot not in seen:
                 seen.add(knot)

@@ -22,7 +22,7 @@ from .geometry import inner_products
 
 FOCUS, OUTCOME, FIRST_TERM = 0, 1, 2  # places in the Gram matrix
 MOST_TERMS, ROWS_PER_TERM = 150, 10
-LENIENT = 2  # a squared t; the outcome needs twice that, even from a control that clearly bends
+LENIENT = 2  # a squared t
 # Of the focus's variation, what terms may explain by chance. Intervals widen by half as much.
 LOST_BY_CHANCE = 0.06
 # In standard errors: the most bias that a term leaves, if it is passed over for its small size.
@@ -138,13 +138,8 @@ def _select(
     clear = (k for k in regression.taken if selection.entered_with[k] > strict)
     bending = {candidates[k - FIRST_TERM].subjects for k in clear}
     is_due = np.array([False, False, *(one.subjects in bending for one in candidates)])
-
-    def closer(smooth: float) -> Floats:
-        return np.where(is_due, np.maximum(np.where(is_rough, PROMISING, smooth), least), np.inf)
-
-    selection.run(FOCUS, closer(LENIENT), for_focus)
-    with selection.holding_the_focus():
-        selection.run(OUTCOME, closer(2 * LENIENT), for_outcome)
+    closer = np.maximum(np.where(is_rough, PROMISING, LENIENT), least)
+    selection.run(FOCUS, np.where(is_due, closer, np.inf), for_focus)
     selection.fill_in(is_due & ~is_rough)
     return selection
 

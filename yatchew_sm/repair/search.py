@@ -42,7 +42,7 @@ class Search:
         self._whole_scan, self._work, self._focus = first_scan, work, focus
         self.candidates = Candidates(work.sample, work.columns)
         self.models = Models(work, alpha, progress, focus)
-        self._suspects, self.wild = Suspects(work, alpha, focus), WildRows()
+        self._suspects, self.wild = Suspects(work, focus), WildRows()
 
     def run(self) -> Model:
         model = Model(self.original, self.first_scan)
@@ -60,13 +60,9 @@ class Search:
             return model
         tried: set[Subjects] = set()
         for _ in range(MOST_SCANS):  # The first changes can bring other faults to light.
-            grown = model
-            for rows in self._suspects.in_turn(model):
-                new = [row for row in rows if row.subjects not in tried]
-                tried.update(row.subjects for row in new)
-                if (grown := self._grown(model, new)) is not model:
-                    break
-            if grown is model:
+            new = [row for row in self.models.faults(model) if row.subjects not in tried]
+            tried.update(row.subjects for row in new)
+            if (grown := self._grown(model, new)) is model:
                 break
             model = self.models.scanned(self._revised(grown))
         return model

@@ -92,7 +92,7 @@ def _transforms(x: Operand, *, alone: bool = False) -> Iterator[tuple[str, Piece
 
 def _thresholds(search: KnotSearch) -> list[KnotSet]:
     """The best kink, and the best set of each number of steps."""
-    steps = [search.start(0)]
+    steps = [KnotSet(0)]
     while len(steps) <= MOST_STEPS and (more := search.extended(steps[-1], is_step=True)):
         steps.append(more)
     return list(filter(None, [search.extended(steps[0], is_step=False), *steps[1:]]))

@@ -6,14 +6,12 @@ from functools import cached_property
 
 import numpy as np
 
-from ..findings.form import JOINT, LINK
 from ..linearity.groundwork import Groundwork
 from ..linearity.scan.run import factors_to_cross
 from ..ordering.stops import doubled_ranks
-from ..results.scan import ScanRow, doubtful_rows, rejected_rows
+from ..results.scan import ScanRow
 from ..sample.columns.focus import Focus
 from ..terms.changes import Subjects
-from .models import Model
 
 # A change is taken to remove at most this many times the share that the scan found.
 HOPE = 2
@@ -22,24 +20,13 @@ NEARLY_THE_SAME, FAR_STRONGER = 0.98, 10
 
 
 class Suspects:
-    def __init__(self, work: Groundwork, alpha: float, focus: Focus | None) -> None:
-        self._work, self._alpha, self._focus = work, alpha, focus
+    def __init__(self, work: Groundwork, focus: Focus | None) -> None:
+        self._work, self._focus = work, focus
         self._controls = {
             k: one
             for k, one in enumerate(work.columns.regressors)
             if not (focus and focus.covers(one))
         }
-
-    def in_turn(self, model: Model) -> list[list[ScanRow]]:
-        """The scan's rejected rows; and then, if those give no change, its doubtful ones.
-
-        If the scan blames any regressor, the first change must be to one that it blames. A formula
-        could otherwise pass with a change to one that it has cleared, and none to the one it named.
-        """
-        if model.scan is None or not (faults := rejected_rows(model.scan, self._alpha)):
-            return []
-        may_look_further = model.changes or all(row.name in (JOINT, LINK) for row in faults)
-        return [faults, doubtful_rows(model.scan, self._alpha) if may_look_further else []]
 
     def hopes(self, rows: Sequence[ScanRow]) -> dict[Subjects, float]:
         """The variable or pair to try for each row, and about the most that a change could gain."""

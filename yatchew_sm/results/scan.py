@@ -144,15 +144,6 @@ def rejected_rows(scan: ScanResult, alpha: float) -> list[ScanRow]:
     return sorted(found, key=lambda row: row.unadjusted or 0.0)
 
 
-def doubtful_rows(scan: ScanResult, alpha: float) -> list[ScanRow]:
-    """The rows that only the adjustment across rows saves from rejection, the strongest first."""
-    rejected = rejected_rows(scan, alpha)
-    found = (row for row in scan._rows if row.unadjusted is not None and row.unadjusted < alpha)
-    return sorted(
-        (row for row in found if row not in rejected), key=lambda row: row.unadjusted or 0
-    )
-
-
 def lacks_constant(scan: ScanResult, alpha: float) -> bool:
     """Whether the scan rejects a model that has no constant, and the data call for one."""
     return scan._constant_pvalue is not None and max(scan._constant_pvalue, scan.pvalue) < alpha

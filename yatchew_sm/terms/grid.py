@@ -79,14 +79,11 @@ class Grid:
     def number(self, is_step: bool, edge: float) -> int:
         return self._places[edge] + (0 if is_step else len(self.edges))
 
-    def gains(self, target: int, chosen: Sequence[int], beside: Sequence[int] = ()) -> Floats:
-        """The gain of the chosen knots with each other one; -inf where that cannot go.
-
-        The knots `beside` them are in the fit too, and count in the gain, but crowd out no other.
-        """
+    def gains(self, target: int, chosen: Sequence[int]) -> Floats:
+        """The gain of the chosen knots with each other one; -inf where that cannot go."""
         gram, scores, gained = self._gram, self._scores[target], 0.0
         lengths, is_free = np.diag(gram), self._is_usable.copy()
-        if rows := [*chosen, *beside]:  # Project those out of the others.
+        if rows := list(chosen):  # Project those out of the others.
             products = np.column_stack([gram[rows], scores[rows]])
             solved = self._solve(gram[rows][:, rows], products, self._raw_lengths[rows])
             gained = scores[rows] @ solved[:, -1]
@@ -100,18 +97,13 @@ class Grid:
 
     def gain_of_curves(self, target: int, curves: Sequence[Callable[[Floats], Floats]]) -> float:
         """About the gain of curves that are straight beyond the edges, as sums of small kinks."""
-        reach = self.edges[-1] - self.edges[0]
+        reach = self.edges[-1] - self.edges[0] or 1.0
         points = np.concatenate([[self.edges[0] - reach], self.edges, [self.edges[-1] + reach]])
         slopes = np.diff([curve(points) for curve in curves]) / np.diff(points) * reach
         mixtures, kinks = np.diff(slopes), ~self.is_step
         scores = mixtures @ self._scores[target, kinks]
         gram = mixtures @ self._gram[kinks][:, kinks] @ mixtures.T
         return float(scores @ np.linalg.lstsq(gram, scores, rcond=1e-13)[0])
-
-    def gain_of(self, target: int, chosen: Sequence[int]) -> float:
-        rows = list(chosen)
-        scores, gram = self._scores[target, rows], self._gram[rows][:, rows]
-        return float(scores @ self._solve(gram, scores[:, None], self._raw_lengths[rows])[:, 0])
 
     @staticmethod
     def _solve(gram: Floats, right: Floats, raw_lengths: Floats) -> Floats:

@@ -28,29 +28,20 @@ class Knot(NamedTuple):
 
 class KnotSet(NamedTuple):
     target: int
-    knots: tuple[Knot, ...]
-    beside: tuple[Knot, ...]  # kinks that are in the fit, but were not searched for
-    gain: float  # of them all
+    knots: tuple[Knot, ...] = ()
+    gain: float = 0.0
 
 
 class KnotSearch:
-    def __init__(
-        self, fit: Fit, x: Operand, targets: Floats, least: int, also: Sequence[float] = ()
-    ) -> None:
-        """A knot needs `least` rows on each side. The grid has an edge at each value in `also`."""
+    def __init__(self, fit: Fit, x: Operand, targets: Floats, least: int) -> None:
+        """A knot needs `least` rows on each side."""
         self._fit, self._x, self._targets, self._least = fit, x, targets, least
-        edges = np.union1d(self._usable(spread(x.ascending, EDGES, least)), also)
+        edges = np.unique(self._usable(spread(x.ascending, EDGES, least)))
         self.grid = Grid(fit, x, targets, edges, least) if len(edges) else None
 
     def _usable(self, values: Floats) -> Floats:
         below = np.searchsorted(self._x.ascending, values, side="right")
         return values[(below >= self._least) & (below <= self._fit.nobs - self._least)]
-
-    def start(self, target: int, beside: tuple[Knot, ...] = ()) -> KnotSet:
-        """The set that has no knot yet."""
-        numbers = [self.grid.number(*knot) for knot in beside] if self.grid else []
-        gain = self.grid.gain_of(target, numbers) if self.grid and numbers else 0.0
-        return KnotSet(target, (), beside, gain)
 
     def extended(self, found: KnotSet, *, is_step: bool | None = None) -> KnotSet | None:
         """The set with the best further knot, of one kind or of either; None if none can go."""
@@ -100,11 +91,12 @@ class KnotSearch:
                 within = int(np.argmax(np.append(lost, np.inf) > slack))
                 end = near[within - 1]
                 if not knot.is_step and within < len(near):  # Its loss grows as a square.
-                    loss = min(lost[within], 1)
-                    towards = knot.at + (near[within] - knot.at) * math.sqrt(slack / loss)
+                    towards = knot.at + (near[within] - knot.at) * math.sqrt(slack / lost[within])
                     end = max(end, towards, key=lambda place: abs(place - knot.at))
                 ends.append(float(end))
-            places.append(roundest(*ends))
+            # In single precision, 0.1 is stored a little off.
+            blur = 0 if knot.is_step else min(1e-7 * abs(knot.at), 1e-4 * float(np.ptp(edges)))
+            places.append(roundest(ends[0] - blur, ends[1] + blur))
         return places
 
     def _settled(self, found: KnotSet) -> KnotSet:
@@ -119,8 +111,7 @@ class KnotSearch:
     def _gains(self, found: KnotSet, others: Sequence[Knot], is_step: bool | None) -> Floats:
         grid = self.grid
         assert grid is not None
-        chosen, beside = ([grid.number(*knot) for knot in one] for one in (others, found.beside))
-        gains = grid.gains(found.target, chosen, beside)
+        gains = grid.gains(found.target, [grid.number(*knot) for knot in others])
         return gains if is_step is None else np.where(grid.is_step == is_step, gains, -np.inf)
 
     def _knot(self, number: int) -> Knot:
