@@ -66,7 +66,7 @@ def size(results):
 
 
 def by_shape(pool, share, *, shapes):
-    found = run(pool, product(ROWS, WIDTHS, KINDS, shapes), 200 * share)
+    found = run(pool, product(ROWS, WIDTHS, KINDS, shapes), 100 * share)
     margins = [(name, 3, name) for name in shapes]
     margins += [(f"{nobs:,} rows", 0, nobs) for nobs in ROWS]
     rows = [[label, *coverage(having(found, *margin))] for label, *margin in margins]
@@ -76,15 +76,15 @@ def by_shape(pool, share, *, shapes):
 def correct_models(pool, share):
     titles = {(): "Nothing bends", ("focus",): "Only the focus bends"}
     titles[("outcome",)] = "Only the outcome bends"
-    found = run(pool, product(ROWS, WIDTHS, KINDS, ["square"], ["plain"], titles), 1000 * share)
+    found = run(pool, product(ROWS, WIDTHS, KINDS, ["square"], ["plain"], titles), 200 * share)
     rows = [[title, *size(having(found, 5, bends))] for bends, title in titles.items()]
     return table(["", *SIZE], rows)
 
 
 def by_setting(pool, share, *, settings):
-    wrong = run(pool, product([500], [5], KINDS, REPORTED, settings), 100 * share)
+    wrong = run(pool, product([500], [5], KINDS, REPORTED, settings), 50 * share)
     right, only_outcome = (
-        run(pool, product([500], [5], KINDS, ["square"], settings, [bends]), 300 * share)
+        run(pool, product([500], [5], KINDS, ["square"], settings, [bends]), 100 * share)
         for bends in ((), ("outcome",))
     )
     rows = [

@@ -66,7 +66,7 @@ def figures(results):
 def by_shape(pool, share, *, tuning):
     laws, shapes = TUNING if tuning else REPORTED
     cells = tuple(product(["plain"], laws, shapes))
-    found = run_cells(pool, tuning, cells, 200 * share)
+    found = run_cells(pool, tuning, cells, 100 * share)
     rows = []
     for name in [*shapes, "All"]:
         row = [name]
@@ -84,7 +84,7 @@ def by_setting(pool, share, *, tuning):
     for setting, title in SETTINGS.items():
         names = TRANSFORMS if setting == "alone" else shapes
         cells = tuple(product([setting], laws, names))
-        reps = 200 if setting in ("plain", "alone") else 50
+        reps = 100 if setting in ("plain", "alone") else 25
         wrong = run_cells(pool, tuning, cells, reps * share)
         unchanged = ""
         if setting not in ("alone", "two faults"):

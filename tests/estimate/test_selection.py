@@ -94,6 +94,11 @@ def test_kinks_that_help_only_together_are_taken(rng):
     assert np.mean([bias(one, 1.1 * np.sin(3 * one.x0)) for one in tables]) < 0.3
 
 
+def test_a_control_that_clearly_bends_gets_terms_more_easily(rng):
+    tables = [draw(rng, 300, 10) for _ in range(30)]
+    assert np.mean([bias(one, 1.1 * np.sin(3 * one.x0)) for one in tables]) < 0.19
+
+
 def test_terms_that_later_ones_make_needless_are_taken_out(rng):
     tables = [draw(rng, 500, 1) for _ in range(16)]
     bends = [1.0 * (one.x0 > 0.3) + 2 * np.sin(2 * one.x0) for one in tables]

@@ -43,7 +43,7 @@ class Deletions(NamedTuple):
     total: float
     without: Floats  # the sum of squares of a fit without each row
     tame: float  # and without all the wild rows
-    misses: Floats  # each row's residual from the fit without it, or without all the wild rows
+    misses: Floats  # each row's residual from the fit without it
 
     @classmethod
     def of(cls, residuals: Floats, leverage: Floats, wild: Ints, basis: Floats) -> "Deletions":
@@ -51,8 +51,8 @@ class Deletions(NamedTuple):
         total, misses = dot(residuals, residuals), residuals * inverse_gap(leverage)
         without, gaps = total - residuals * misses, -basis @ basis.T
         np.fill_diagonal(gaps, 1 - leverage[wild])
-        misses[wild] = np.linalg.pinv(gaps, 1e-9, hermitian=True) @ residuals[wild]
-        return cls(total, without, total - float(residuals[wild] @ misses[wild]), misses)
+        saved = residuals[wild] @ np.linalg.pinv(gaps, 1e-9, hermitian=True) @ residuals[wild]
+        return cls(total, without, total - float(saved), misses)
 
 
 class Judge:
@@ -122,10 +122,7 @@ class Judge:
         gain, gains = now.total - then.total, now.without - then.without
         if gain < self._least_gain:
             return None
-        # A shape that cannot predict the outermost rows will not predict new ones either.
-        predicted = dot(now.misses, now.misses) - dot(then.misses, then.misses)
-        predicted += 2 * noise * (base.rank + added.df - self.fit.rank)
-        least = min(gain, float(gains.min()), now.tame - then.tame, predicted)
+        least = min(gain, float(gains.min()), now.tame - then.tame)
         return Trial(pruned, change.identity, gain, least - price * noise)
 
     def _most_merits(
