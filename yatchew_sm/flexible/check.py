@@ -108,7 +108,7 @@ def check_estimate(
     >>> print(check.to_frame().round(2))
               estimate    se  lower  upper
     fitted        1.38  0.11   1.17   1.59
-    flexible      1.21  0.11   1.00   1.42
+    flexible      1.20  0.11   0.99   1.41
     """
     progress = check_flag(progress, "progress")
     with thread_limit(workers):

@@ -26,7 +26,7 @@ Changes = Mapping[Subjects, Change]
 
 
 class Candidates:
-    """It also records what stood in the way of a change, for the notes."""
+    """Finds changes. It also records what stood in the way of a change, for the notes."""
 
     def __init__(self, original: Sample, columns: Columns) -> None:
         self.original, self.writer = original, Writer(original)

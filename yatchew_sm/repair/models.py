@@ -32,7 +32,7 @@ class Models:
         self._latest_work, self._progress, self._focus = work, progress, focus
 
     def with_only(self, changes: Sequence[Change], latest: Sample) -> Sample:
-        """The original design with these changes, at the latest weights. Only a GLM's change."""
+        """The original design with these changes, at the latest weights, which a GLM changes."""
         if not changes and latest.weights is self.original.weights:
             return self.original
         return with_changes(self.original, changes, latest)

@@ -7,11 +7,7 @@ import numpy as np
 
 from ..linearity.constant import constant_pvalue
 from ..linearity.groundwork import Groundwork
-from ..results.scan import (
-    ScanResult,
-    ScanRow,
-    lacks_constant,
-)
+from ..results.scan import ScanResult, ScanRow, lacks_constant
 from ..sample.columns.focus import Focus
 from ..sample.sample import Sample
 from ..terms.changes import CONSTANT, Subjects, added_constant
@@ -112,17 +108,13 @@ class Search:
 
     def _with_change(self, model: Model, trial: Trial) -> Model | None:
         """The model with this change; None if it cannot be written, or leaves no estimate."""
-        change = trial.change
-        (spelt,) = checked(self.original, [change])
-        changed = (
-            None
-            if spelt is None
-            else self.models.fitted({**model.changes, change.subjects: spelt}, model)
-        )
-        if changed is None:
-            self.candidates.refused.add(trial.identity)
-            self.candidates.unwritable.update([] if spelt else [change.subjects])
-        return changed
+        (spelt,) = checked(self.original, [trial.change])
+        if spelt is None:
+            self.candidates.unwritable.add(trial.change.subjects)
+        elif changed := self.models.fitted({**model.changes, spelt.subjects: spelt}, model):
+            return changed
+        self.candidates.refused.add(trial.identity)
+        return None
 
     def _revised(self, model: Model) -> Model:
         """Choose each shape again, given the later changes and a GLM's new weights."""
@@ -134,9 +126,8 @@ class Search:
             if change.subjects == CONSTANT or is_built_on:
                 continue
             judge = Judge(self.models.without(model, change), self.wild.rows)
-            best = (
-                None if judge.fit.is_exact else self.candidates.best(judge, change.subjects, others)
-            )
+            is_needed = not judge.fit.is_exact
+            best = self.candidates.best(judge, change.subjects, others) if is_needed else None
             if best is None and others.keys() - {CONSTANT}:
                 model = self.models.fitted(others, model) or model
             elif best is not None and best.change.identity != change.identity:
@@ -162,9 +153,8 @@ def _least_gain(sample: Sample) -> float:
     fit, weights = sample.fit, sample.weights
     fitted, residuals = sample.fitted, fit.plain_residuals()
     unit = np.abs(residuals).max()
-    explained = np.average(
-        ((fitted - np.average(fitted, weights=weights)) / unit) ** 2, weights=weights
-    )
+    fitted = (fitted - np.average(fitted, weights=weights)) / unit
+    explained = np.average(fitted**2, weights=weights)
     left = np.average((residuals / unit) ** 2, weights=weights) * sample.noise_share
     return MATTERS * sample.noise_share * float(min(max(explained / left, 1e-9), 1))
 

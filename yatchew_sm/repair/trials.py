@@ -21,7 +21,7 @@ from ..terms.changes import Change, Piece
 
 # On fewer rows, BIC's own price bought terms that predicted worse on public data.
 FEWEST_ROWS = 1000
-# Keeps the simpler of two exact fits ahead.
+# These keep the simpler of two equal fits ahead.
 LEAST_NOISE, TIE = 1e-12, 1e-12
 
 
@@ -59,8 +59,8 @@ class Judge:
     """Tries changes on one weighted least-squares problem."""
 
     def __init__(self, sample: Sample, wild: Ints, least_gain: float = 0.0) -> None:
-        self._least_gain = least_gain
-        self.sample, self.fit, self._wild = sample, sample.fit, wild
+        """A change gets no credit for the `wild` rows, and must gain at least `least_gain`."""
+        self.sample, self.fit, self._wild, self._least_gain = sample, sample.fit, wild, least_gain
         self._price = coefficient_price(sample.nobs)
         self._without: dict[int, Fit] = {}
 

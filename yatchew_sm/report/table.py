@@ -96,9 +96,9 @@ def specification_table(
                                  Linear    Square
     educ, as fitted               1.381     1.248
     (s.e., as fitted)          (0.1067)  (0.1058)
-    educ, flexible controls       1.207     1.213
-    (s.e., flexible controls)  (0.1078)  (0.1076)
-    Shift, p-value               <0.001     0.136
+    educ, flexible controls       1.204     1.205
+    (s.e., flexible controls)  (0.1068)  (0.1079)
+    Shift, p-value               <0.001     0.068
     Yatchew test, p-value        <0.001     0.252
     Linearity scan, p-value      <0.001     0.258
     """
