@@ -43,10 +43,10 @@ def transforms(x: Operand) -> Iterator[tuple[str, Form]]:
         return
     floor = roundest(0.9 * x.lowest, x.lowest)
     # Where the lowest values run up to zero, a new row may be zero itself.
-    near_the_lowest = x.ascending[min(HANDFUL - 1, len(x.values) // 20)] - x.ascending[0]
+    near_the_lowest = x.ascending[min(2 * HANDFUL, len(x.values) // 20)] - x.ascending[0]
     if x.lowest == 0:
         yield "log", Form(lambda code: f"np.log1p({code})", np.log1p)
-    elif x.lowest < near_the_lowest / 2:
+    elif x.lowest < near_the_lowest / 3:
         yield "log", Form(lambda code: f"np.log(np.maximum({code}, {literal(floor)}))", np.log)
     else:
         yield "log", Form(lambda code: f"np.log({code})", np.log)
