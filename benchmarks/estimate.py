@@ -76,15 +76,15 @@ def by_shape(pool, share, *, shapes):
 def correct_models(pool, share):
     titles = {(): "Nothing bends", ("focus",): "Only the focus bends"}
     titles[("outcome",)] = "Only the outcome bends"
-    found = run(pool, product(ROWS, WIDTHS, KINDS, ["square"], ["plain"], titles), 200 * share)
+    found = run(pool, product(ROWS, WIDTHS, KINDS, ["square"], ["plain"], titles), 100 * share)
     rows = [[title, *size(having(found, 5, bends))] for bends, title in titles.items()]
     return table(["", *SIZE], rows)
 
 
-def by_setting(pool, share, *, settings):
-    wrong = run(pool, product([500], [5], KINDS, REPORTED, settings), 50 * share)
+def by_setting(pool, share, *, settings, draws):
+    wrong = run(pool, product([500], [5], KINDS, REPORTED, settings), draws * share)
     right, only_outcome = (
-        run(pool, product([500], [5], KINDS, ["square"], settings, [bends]), 100 * share)
+        run(pool, product([500], [5], KINDS, ["square"], settings, [bends]), 2 * draws * share)
         for bends in ((), ("outcome",))
     )
     rows = [
@@ -160,8 +160,8 @@ if __name__ == "__main__":
         {
             "shapes": partial(by_shape, shapes=REPORTED),
             "correct": correct_models,
-            "settings": partial(by_setting, settings=SETTINGS),
-            "grouped": partial(by_setting, settings=GROUPED),
+            "settings": partial(by_setting, settings=SETTINGS, draws=30),
+            "grouped": partial(by_setting, settings=GROUPED, draws=20),
             "failures": failures,
             "doubleml": beside_doubleml,
             "tuning": partial(by_shape, shapes=TUNING),

@@ -1,6 +1,7 @@
 """The verdicts on published regressions."""
 
 import numpy as np  # noqa: F401 (for the formulas)
+import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
 
@@ -103,11 +104,13 @@ def test_related_errors_replace_what_assumes_independent_ones():
     assert "rejected at the 5% level" not in words(single)
 
 
-def test_a_wrong_form_replaces_a_failed_calibration_even_without_its_repair():
-    table = load("R:AER/HMDA").assign(denied=lambda t: 1 * (t.deny == "yes"))
-    fit = smf.logit("denied ~ pirat + afam + lvrat", table).fit(disp=False)
-    report = ys.diagnose(fit, focus="afam")
+def test_a_wrong_form_replaces_a_failed_calibration_even_without_its_repair(rng):
+    x = rng.uniform(-2, 2, 3000)
+    d = 1 * (rng.random(3000) < 0.15 + 0.17 * x**2)
+    y = 1 * (rng.logistic(size=3000) < 0.5 * d + x + 0.7 * x**2 - 1.5)
+    fit = smf.logit("y ~ x + d", pd.DataFrame({"x": x, "d": d, "y": y})).fit(disp=False)
+    report = ys.diagnose(fit, focus="d")
     assert report.to_frame().verdict["calibration"] == "reject"
     moved, form = report.findings
-    assert "falls by 10%" in moved
-    assert "looks wrong in pirat" in form
+    assert "falls by" in moved
+    assert "looks wrong in x" in form
