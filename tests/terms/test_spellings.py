@@ -168,6 +168,15 @@ def test_a_term_that_reads_other_rows_is_checked_on_them_all():
     assert "1.0 *" in ys.suggest_form(fit).changes.term[0]
 
 
+@pytest.mark.parametrize("variable", ["I(x - x.mean())", "center(x)", "I(x / x.std())"])
+def test_a_step_in_a_variable_that_an_excerpt_would_shift(variable):
+    table = table_with("step", n=2000)
+    suggestion = ys.suggest_form(smf.ols(f"y ~ {variable} + z + d", table).fit())
+    assert suggestion.changes["shape"].tolist() == ["step"]
+    refitted = smf.ols(suggestion.formula, table).fit().params["z"]
+    assert refitted == pytest.approx(suggestion.coefficients.after["z"])
+
+
 def test_a_spline_takes_its_variables_place_unless_that_has_a_gap(engine):
     table = table_with("spline")
     whole = ys.suggest_form(smf.ols("y ~ x + z + d", table).fit()).formula

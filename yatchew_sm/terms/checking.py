@@ -48,7 +48,7 @@ def spelt_to_pass(sample: Sample, piece: Piece, *, alone: bool = False) -> Piece
     the model's own terms from it.
     """
     for rows in _tables(sample, [piece], True) if piece.spellings else ():
-        if _gives(sample, [one.code for one in piece.built_on], piece.built_on, rows):
+        if _reproduces(sample, piece.built_on, rows):
             spelt = (piece.spelt(code) for code in piece.spellings)
             return next((one for one in spelt if _passes(sample, [one], rows, alone)), None)
     return piece
@@ -61,26 +61,37 @@ def sees_every_row(sample: Sample, piece: Piece) -> bool:
 
 
 def _passes(sample: Sample, pieces: Sequence[Piece], rows: Rows, alone: bool = False) -> bool:
+    """Whether the terms span the same as these pieces' columns, given what they are built on."""
     # An engine codes an interaction according to the main effects that stand before it.
     own = list({one.code: one for piece in pieces for one in piece.built_on}.values())
-    codes = [one.code for one in (pieces if alone else [*own, *pieces])]
-    return _gives(sample, codes, [*own, *pieces], rows)
+    theirs = _built(sample, pieces if alone else [*own, *pieces], rows)
+    ours = np.vstack([_all_columns(piece)[:, rows.places] for piece in (*own, *pieces)]).T
+    return theirs is not None and _spans(theirs, ours) and _spans(ours, theirs)
 
 
-def _gives(sample: Sample, codes: Sequence[str], pieces: Sequence[Piece], rows: Rows) -> bool:
-    """Whether the terms span the same as these pieces' columns, given a constant."""
-    scope, terms = sample.lookup.scope, " + ".join(["1", *codes])
+def _reproduces(sample: Sample, own: Sequence[Piece], rows: Rows) -> bool:
+    """Whether these rows give the model's own terms. A shifted number would move every knot."""
+    theirs = _built(sample, own, rows)
+    numbers = (one.columns[0, rows.places] for one in own if not one.term.categorical)
+    return theirs is not None and all(
+        np.abs(theirs.T - values).max(axis=1).min() <= TOLERANCE * np.ptp(values)
+        for values in numbers
+    )
+
+
+def _built(sample: Sample, pieces: Sequence[Piece], rows: Rows) -> Floats | None:
+    """The library's columns for these terms; None if it fails, or loses a row that was fitted."""
+    scope, terms = sample.lookup.scope, " + ".join(["1", *(one.code for one in pieces)])
     try:
         with warnings.catch_warnings(), np.errstate(all="ignore"):
             warnings.simplefilter("ignore")
             built = sample.source.build(terms, rows.frame, scope.names if scope else {"np": np})
-            theirs = built.reindex(range(len(rows.places))).to_numpy(float)
+            columns: Floats = built.reindex(range(len(rows.places))).to_numpy(float)
     except MemoryError:
         raise
     except Exception:  # noqa: BLE001 - the libraries let any error through
-        return False
-    ours = np.vstack([_all_columns(piece)[:, rows.places] for piece in pieces]).T
-    return bool(np.isfinite(theirs).all()) and _spans(theirs, ours) and _spans(ours, theirs)
+        return None
+    return columns if np.isfinite(columns).all() else None
 
 
 def _spans(basis: Floats, columns: Floats) -> bool:
