@@ -46,7 +46,7 @@ def test_a_term_that_depends_on_dropped_rows(table, model, outcome, effects, cod
 
 @pytest.mark.parametrize("effects", ["", "| unit"])
 def test_a_knot_in_a_centred_variable_is_where_the_refit_puts_it(table, effects):
-    table["y"] += 3 * (table.x > 1.5)  # A step at the kink, which no smooth shape can follow.
+    table["y"] = table_with("step").y.where(table.y.notna())
     table.loc[table.x > 3.2, "y"] = np.nan
     fit = pyfixest().feols(f"y ~ I(x - x.mean()) + z + d {effects}", table)
     suggestion = ys.suggest_form(fit)
