@@ -118,8 +118,9 @@ def test_pyfixest(table):
         results = feols(formula, table)
         return results, results.coef()
 
-    feols = pyfixest().feols
-    assert_formulas_refit(fit, "y ~ d + x + z + C(g)", table)
+    # The fit keeps no row that it dropped, so only the table shows what a missing value does.
+    feols, needs_table = pyfixest().feols, table.x.hasnans and table.x.dtype != float
+    assert_formulas_refit(fit, "y ~ d + x + z + C(g)", table, data=table if needs_table else None)
 
 
 @pytest.mark.slow
