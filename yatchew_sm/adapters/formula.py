@@ -5,12 +5,12 @@ from dataclasses import replace
 from typing import Any
 
 import pandas as pd
-import statsmodels.formula
 from statsmodels.regression.linear_model import OLS
 
 from ..inputs.formulas.expressions import misuses_power_sign, names_in
 from ..inputs.formulas.failures import explain_failure, power_sign_error, refuse_dates_as_dummies
 from ..inputs.formulas.frames import as_floats, dates_as_categories, formula_frame
+from ..inputs.formulas.rebuilding import statsmodels_uses_formulaic
 from ..inputs.formulas.text import powers_of_one_name
 from ..inputs.tables import Table, as_table
 from ..runtime.caller import frames_to_user
@@ -37,8 +37,7 @@ def _load(formula: str, data: Any) -> Sample:
     table = as_table(data)
     frame = formula_frame(table, formula)
     refuse_dates_as_dummies(formula, frame)
-    options = getattr(statsmodels.formula, "options", None)
-    if getattr(options, "formula_engine", None) == "formulaic":
+    if statsmodels_uses_formulaic():
         _refuse_power_sign_between_terms(formula)
         if not frame.index.is_unique:
             frame.index = pd.RangeIndex(len(frame))  # formulaic drops missing rows by label.

@@ -15,7 +15,7 @@ from ..arrays import Floats
 from .grid import Grid
 from .operands import Operand
 
-# A grid has this many edges. A finer one has as many again, between the neighbours of its knots.
+# The edges of the first grid, and those that a finer one adds between each knot's neighbours.
 EDGES, FINER_EDGES, MOST_ZOOMS = 100, 32, 3
 # The rows that are too few for a term to rest on.
 HANDFUL = 10

@@ -20,11 +20,15 @@ Builder = Callable[[str, pd.DataFrame, Mapping[str, Any]], pd.DataFrame]
 ROW = "yatchew_sm_row"
 
 
+def statsmodels_uses_formulaic() -> bool:
+    """Whether it is set to that engine. Before 0.15 it had only patsy."""
+    options = getattr(statsmodels.formula, "options", None)
+    return getattr(options, "formula_engine", None) == "formulaic"
+
+
 def build_by_statsmodels(terms: str, frame: pd.DataFrame, names: Mapping[str, Any]) -> pd.DataFrame:
     """With the engine that it is set to use. The outcome tells which rows it kept."""
-    options = getattr(statsmodels.formula, "options", None)
-    is_patsy = getattr(options, "formula_engine", "patsy") == "patsy"
-    scope = patsy.EvalEnvironment([names]) if is_patsy else dict(names)
+    scope = dict(names) if statsmodels_uses_formulaic() else patsy.EvalEnvironment([names])
     model = OLS.from_formula(f"{ROW} ~ {terms}", with_row_numbers(frame), eval_env=scope)
     return pd.DataFrame(model.exog, index=model.endog.astype(np.intp))
 
