@@ -12,7 +12,6 @@ from ..exceptions import NoEstimate, NotApplicable
 from ..findings.curve import BandFails
 from ..findings.kinds import USUAL_LEVEL
 from ..inputs.design import plain_design, side_by_side
-from ..linearity.scales import scan_diff_orders
 from ..ordering.stops import Stops
 from .fitting import CurveFit
 
@@ -29,7 +28,7 @@ def on_what_is_left(
     dense = columns @ _fitted_directions(found)
     added = plain_design(dense, [f"the curve of {name}, {k}" for k in range(dense.shape[1])])
     sample = replace(rest, design=side_by_side(rest.design, added))
-    order = scan_diff_orders(stops)[0]
+    order = max(1, round((stops.count / stops.laps) ** 0.5 / 3))  # fine enough to see a narrow bump
     try:
         fit = sample.fit.require_residuals(3)
         pvalue = sample.error_model(fit, robust=True).along(stops).test(order).pvalue

@@ -6,7 +6,7 @@ from ..algebra.cluster_variances import largest_covariance, smallest_score_stati
 from ..algebra.fitting.net_columns import SPANNED, inverse_root
 from ..algebra.significance import chi_square
 from ..arrays import Floats
-from ..linearity.scan.multiple_tests import simes
+from ..linearity.multiple_tests import simes
 from ..sample.sample import Sample
 from .basis import Bases, Basis, intervals_for
 from .fitting import meats, net_columns

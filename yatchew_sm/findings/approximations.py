@@ -22,21 +22,6 @@ class HeavyTails(PoorApproximation):
 
 
 @dataclass(frozen=True)
-class ExtremeLeverage(PoorApproximation):
-    count: int
-    nobs: int
-    share: float
-
-    def __str__(self) -> str:
-        return (
-            f"Extreme leverage: {self.count:,} of the {self.nobs:,} rows, those of highest "
-            f"leverage, hold {self.share:.0%} of the residual variance. The robust test then "
-            "rejects a correct model too often. Take logs of skewed variables, or model the "
-            "variance, as WLS does."
-        )
-
-
-@dataclass(frozen=True)
 class DistortingTies(PoorApproximation):
     shift: float
 

@@ -52,12 +52,17 @@ def _allowing_for(cluster: str | None) -> str:
 class YatchewRejects(Finding):
     pvalue: float
     order: int
+    along: str | None  # the strongest of several paths
 
     def __str__(self) -> str:
-        return (
+        found = (
             f"{_null(self.order)} is rejected at the {USUAL_LEVEL:.0%} level "
             f"({p_clause(self.pvalue)})."
         )
+        if self.along is None:
+            return found
+        path = "the path through all the regressors" if self.along == JOINT else self.along
+        return f"{found} The evidence is strongest along {path}."
 
 
 class Reassurance(Finding):
@@ -68,18 +73,11 @@ class Reassurance(Finding):
 class YatchewPasses(Reassurance):
     pvalue: float
     order: int
-    columns: int
 
     def __str__(self) -> str:
-        found = (
+        return (
             f"{_null(self.order)} is not rejected at the {USUAL_LEVEL:.0%} level "
             f"({p_clause(self.pvalue)})."
-        )
-        if self.columns == 1 or self.order != 1:
-            return found
-        return (
-            f"{found} With several regressors this test often misses a curve that linearity_scan "
-            "finds, so run that too."
         )
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from .approximations import ExtremeLeverage, TooFewClusters
+from .approximations import TooFewClusters
 from .curve import AboutTheCurve, BandFails, FormJumps, Gap, Shape
 from .estimate import (
     ComparedEstimate,
@@ -97,8 +97,7 @@ UNDERCUTS: dict[type[Finding], Kinds] = {
     FarOutValue: (Repair,),
     Cutoff: (ComparedEstimate, EstimateDoubt, EstimateNotChecked, CurvedInstruments, Repair),
     # Its own words give the test that allows for them.
-    RelatedErrors: (YatchewRejects, OtherTestsReject, Reassurance, IfIndependent, ExtremeLeverage),
-    DominantRows: (ExtremeLeverage,),
+    RelatedErrors: (YatchewRejects, OtherTestsReject, Reassurance, IfIndependent),
     BandFails: (Shape, Gap),
     FormJumps: (Gap,),
     TooFewClusters: (Reassurance,),

@@ -14,6 +14,7 @@ import numpy as np
 
 from ..algebra.blocks import sum_blocks
 from ..algebra.fitting.fit import Fit
+from ..algebra.fitting.products import OnRows, promising_products
 from ..arrays import Flags, Floats
 from ..inputs.variables import Part, Term
 from ..terms import forms
@@ -21,7 +22,6 @@ from ..terms.changes import CONSTANT, Change, Piece, Spellings, Subjects, added_
 from ..terms.forms import Form
 from ..terms.knots import HANDFUL, Knot, KnotSearch, KnotSet, rounded_apart, spread
 from ..terms.operands import Operand
-from ..terms.products import OnRows, promising_products
 from ..terms.writing import bracketed
 from .controls import Controls, Dummy
 

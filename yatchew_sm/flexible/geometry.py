@@ -10,9 +10,9 @@ import numpy as np
 
 from ..algebra.blocks import row_squares, sum_blocks
 from ..algebra.fitting.fit import Fit
+from ..algebra.fitting.products import OnRows
 from ..algebra.scaling import unit_multiplier
 from ..arrays import Floats
-from ..terms.products import OnRows
 
 AT_ONCE = 24
 SKETCH_ROWS = 2000

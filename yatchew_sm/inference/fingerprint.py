@@ -8,25 +8,22 @@ import numpy as np
 
 from ..algebra.groupings import Grouping
 from ..arrays import Floats, Ints
-from ..ordering.stops import doubled_ranks, sort_column
+from ..ordering.stops import doubled_ranks, scramble, sort_column
 
 
 @dataclass(frozen=True)
 class Fingerprint:
     """Data that tell the rows apart, whatever order they come in."""
 
-    columns: Sequence[Floats]
+    outcome: Floats
+    columns: Sequence[Floats]  # in any order
     residuals: Floats
 
     @cached_property
     def _hashes(self) -> np.ndarray:
-        nobs = len(self.residuals)
-        hashes = np.zeros(nobs, np.uint64)
-        for column in self.columns:
-            # Distance from the middle rank is the same in any units, and for either sign.
-            ranks = np.abs(doubled_ranks([sort_column(column)])[0] - (nobs + 1))
-            hashes = _scramble(hashes + ranks.astype(np.uint64) + np.uint64(1))
-        return hashes
+        hashes = scramble(_distances(self.outcome))
+        together = sum(map(scramble, map(_distances, self.columns)), np.zeros_like(hashes))
+        return scramble(scramble(hashes) + together)
 
     def ranks(self, clusters: Grouping) -> Ints:
         """Each cluster's place, so that it gets the same draws however the data is laid out."""
@@ -44,8 +41,7 @@ class Fingerprint:
         return ranks
 
 
-def _scramble(values: np.ndarray) -> np.ndarray:
-    for _ in range(2):
-        values = values * np.uint64(0x9E3779B97F4A7C15)  # 2**64 over the golden ratio
-        values ^= values >> np.uint64(32)
-    return values
+def _distances(column: Floats) -> np.ndarray:
+    """Each row's distance from the middle rank, which is the same in any units and for either sign."""
+    ranks = doubled_ranks([sort_column(column)])[0]
+    return np.abs(ranks - (len(column) + 1)).astype(np.uint64) + np.uint64(1)

@@ -52,6 +52,10 @@ class SampleFacts(Protocol):
         """If the rows are spells of follow-up: their events, and those expected (2 x n)."""
 
     @property
+    def coin_flips(self) -> Floats | None:
+        """If the outcomes are unweighted 0s and 1s: those, and their fitted chances (2 x n)."""
+
+    @property
     def fingerprint(self) -> Fingerprint: ...
 
 
@@ -59,10 +63,6 @@ class PathTest(Protocol):
     """The calibrated test along one path."""
 
     uses_threads: ClassVar[bool]  # If not, the caller may run several tests at once.
-
-    @property
-    def cautions(self) -> tuple[Finding, ...]:
-        """The error model's cautions, from arrays that the path holds already."""
 
     def test(self, diff_order: int) -> PathEvidence: ...
 
@@ -88,14 +88,29 @@ class ErrorModel(Protocol):
     @property
     def notes(self) -> tuple[str, ...]: ...
 
-    def along(self, stops: Stops) -> PathTest:
-        """Prepare the calibrated test along a path."""
+    def along(self, stops: Stops, *, any_order: bool = True) -> PathTest:
+        """Prepare the calibrated test along a path.
+
+        Without `any_order`, it is for orders of at least n / 1280, and large data are cut into runs.
+        """
+
+    def with_known_variances(self) -> "ErrorModel":
+        """These tests, using the variances that the sample's outcomes must have, if there are any.
+
+        Only for the sample's own fit.
+        """
 
     def test_added(self, added: AddedVariables) -> AddedEvidence:
         """Test some added terms together."""
 
     def test_each(self, terms: ManyTerms) -> dict[int, Evidence]:
         """Test each term alone. Those that the model spans are left out."""
+
+    def test_curves(self, curves: Sequence[Floats], trend: Floats) -> dict[int, Evidence]:
+        """The same for a few functions of one regressor, not yet whitened, with more power if it can.
+
+        The errors' variance may rise or fall with `trend`, which has the regressor's order.
+        """
 
     def test_interactions(
         self, factors: Sequence[Grouping], columns: Sequence[Floats]

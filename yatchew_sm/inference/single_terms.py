@@ -1,6 +1,6 @@
 """Tests of many terms, each added to a fit alone."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -19,6 +19,16 @@ class ManyTerms(NamedTuple):
 
     total: int
     make: Callable[[slice, slice], Floats]  # takes the terms' numbers, and then the rows
+
+
+def few_terms(fit: Fit, columns: Sequence[Floats]) -> ManyTerms:
+    """Terms that are stored already, but not whitened."""
+
+    def make(some: slice, rows: slice) -> Floats:
+        stack = np.array([column[rows] for column in columns[some]])
+        return stack if fit.root_weights is None else stack * fit.root_weights[rows]
+
+    return ManyTerms(len(columns), make)
 
 
 class SingleSums(NamedTuple):

@@ -3,18 +3,31 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
+from typing import NamedTuple
 
 from ..arrays import Ints
 from ..exceptions import NotApplicable
+from ..inference.evidence import PathEvidence
 from ..inference.protocols import ErrorModel
 from ..ordering.path import calibrated_path
 from ..ordering.stops import Stops, sort_columns
 from ..runtime.options import check_flag
 from ..sample.columns.focus import Focus
 from ..sample.columns.selection import ColumnChoice, Columns, select_columns
+from ..sample.leverage import BoundedFit, bounded_fit
 from ..sample.sample import Sample
 from .periods import path_by_period
 from .reset import Reset, reset
+
+
+class TestedPath(NamedTuple):
+    """The differencing tests along one path."""
+
+    name: str  # of its regressor, or "(joint)"
+    stops: Stops
+    orders: tuple[int, ...]  # that were tried, from the coarsest
+    tests: dict[int, PathEvidence]  # by order, for those that had an answer
+    refusal: NotApplicable | None  # why the first of the others had none
 
 
 class Groundwork:
@@ -27,6 +40,7 @@ class Groundwork:
         self.sample, self.exog_cols, self.spared = sample, exog_cols, spared
         self.het_robust = check_flag(het_robust, "het_robust")
         self.joint_paths: dict[tuple[int, ...], Stops] = {}
+        self.tested_paths: dict[int | None, TestedPath] = {}  # by column; None for the joint path
 
     @cached_property
     def columns(self) -> Columns:
@@ -85,6 +99,20 @@ class Groundwork:
     def errors(self) -> ErrorModel:
         """The error model of the sample's own fit."""
         return self.sample.error_model(self.sample.fit, robust=self.het_robust)
+
+    @cached_property
+    def bounded(self) -> BoundedFit:
+        """The fit on which curves are looked for. Only variances that we must estimate need a bound."""
+        errors = self.errors
+        is_unknown = errors.is_robust and errors.with_known_variances() is errors
+        return bounded_fit(self.sample) if is_unknown else BoundedFit(self.sample.fit)
+
+    @cached_property
+    def bounded_errors(self) -> ErrorModel:
+        """The error model of that fit. Ask for it before handing work to threads."""
+        if not self.bounded.lowered:
+            return self.errors.with_known_variances()
+        return self.sample.error_model(self.bounded.fit, robust=True)
 
     @cached_property
     def reset(self) -> Reset:

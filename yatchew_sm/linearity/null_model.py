@@ -28,6 +28,7 @@ MAX_POLYNOMIAL_VALUES = 200_000_000
 @dataclass(frozen=True)
 class NullModel:
     sample: Sample  # whose weights and errors the test takes
+    fitted: Sample  # the model itself
     fit: Fit
     controls: list[int]  # places in the design; empty unless they were needed
     null: str
@@ -41,6 +42,7 @@ def null_model(
     subject, names = sample.subject, join_names(columns.subjects(sample))
     if order == 1:
         return NullModel(
+            sample,
             sample,
             sample.testable_fit(),
             control_places(sample, columns) if find_controls else [],
@@ -67,6 +69,7 @@ def null_model(
     return NullModel(
         # The weights' scales depend on the design.
         polynomial if sample.traits.is_weighted else sample,
+        polynomial,
         sample.testable_fit(polynomial.fit),
         controls,
         f"{subject} {claim} {names}{given}.",

@@ -5,6 +5,9 @@ A path that runs through each period in turn gets the orders of one period.
 
 from ..ordering.stops import Stops
 
+# A regressor's own path gets the orders n / 5, n / 20 and so on, down to the first below 8.
+DIVISORS, FINE_ENOUGH = (5, 20, 80, 320, 1280), 8
+
 
 def max_diff_order(nobs: int) -> int:
     """The highest order allowed. Past half the rows, nearly every pair would be neighbours."""
@@ -17,7 +20,17 @@ def auto_diff_order(stops: Stops, width: int) -> int:
     return round((stops.count / stops.laps) ** exponent)
 
 
-def scan_diff_orders(stops: Stops) -> tuple[int, int]:
-    """The fine and the coarse scale for one regressor."""
-    count, nobs = stops.count / stops.laps, len(stops.rows) // stops.laps
-    return max(1, round(count**0.5 / 3)), max(2, nobs // 12)
+def own_orders(stops: Stops) -> list[int]:
+    """The orders along one regressor's path, from the coarsest."""
+    nobs, orders = len(stops.rows) / stops.laps, []
+    for divisor in DIVISORS:
+        orders.append(max(round(nobs / divisor), 1))
+        if orders[-1] < FINE_ENOUGH:
+            break
+    return orders
+
+
+def joint_orders(stops: Stops, width: int) -> list[int]:
+    """The orders along the path through several regressors, from the coarsest."""
+    wide = round((len(stops.rows) / stops.laps) ** 0.45)
+    return sorted({1, auto_diff_order(stops, width), wide}, reverse=True)

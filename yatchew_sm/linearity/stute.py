@@ -15,6 +15,7 @@ from ..runtime.options import check_flag, check_integer
 from ..sample.cautions import sample_cautions
 from ..sample.columns.selection import Columns, select_columns
 from ..sample.dependence import for_bootstrap, with_dependence
+from ..sample.leverage import bounded_fit
 from ..sample.sample import Sample
 from ..words import join_names
 from .constant import constant_notes
@@ -81,7 +82,7 @@ def linear_specification_stute(
     Mammen's weights, so it is robust to heteroskedasticity. The test is strong against smooth,
     broad departures and weak against rapid ones.
 
-    The totals use the fit's weights. A dose that is constant within units is ordered within each
+    The totals use the fit's weights, lowered for any rows of extreme leverage. A dose that is constant within units is ordered within each
     period, which gives one joint test over the periods.
 
     References
@@ -107,9 +108,10 @@ def linear_specification_stute(
     sample, dependence = for_bootstrap(with_dependence(sample, cluster, time_order, in_time=False))
     column = _one_column(sample, exog_col)
     model = null_model(sample, column, order)
-    fit, regressors = model.fit, column.regressors
+    bounded, regressors = bounded_fit(model.fitted), column.regressors
+    fit = bounded.fit
     stops = path_by_period(sample, regressors) or sort_column(column.values[0])
-    require_something_to_test(sample, fit, stops, regressors, column.names)
+    require_something_to_test(sample, model.fit, stops, regressors, column.names)
 
     scales = model.sample.weight_scales
     scales = None if scales is None else scales[stops.rows]
@@ -139,6 +141,7 @@ def linear_specification_stute(
             *sample.test_notes,
             *column.notes,
             *dose_notes(sample, regressors),
+            *bounded.notes,
         ),
         exog_cols=column.names,
         reps=reps,

@@ -8,10 +8,11 @@ import numpy as np
 from ..adapters import load_sample
 from ..findings.kinds import USUAL_LEVEL, Finding
 from ..inference.evidence import PathEvidence
-from ..ordering.stops import check_size, sort_column
+from ..inference.protocols import ErrorModel
+from ..ordering.stops import Stops, check_size, sort_column
 from ..ordering.subcubes import classic_path
 from ..results.base import announced, cautions_of, concluded
-from ..results.yatchew import YatchewResult
+from ..results.yatchew import PathRow, YatchewResult
 from ..runtime.options import check_choice, check_integer
 from ..runtime.threads import thread_limit
 from ..sample.cautions import sample_cautions
@@ -19,11 +20,14 @@ from ..sample.columns.selection import ColumnChoice, Columns, classic_columns
 from ..sample.dependence import ignoring_dependence, is_given, run_or_fall_back, with_dependence
 from ..sample.residuals import plotted_residuals, weight_notes
 from ..sample.sample import Sample
+from .axes import by_term, find_axes
 from .classic import Classic, classic_test
 from .constant import constant_notes
 from .few_clusters import path_cautions
 from .groundwork import Groundwork
+from .multiple_tests import simes
 from .null_model import MAX_ORDER, NullModel, null_model, require_something_to_test
+from .paths import every_path
 from .periods import dose_notes, plotted_periods, testable_dose
 from .scales import auto_diff_order, max_diff_order
 from .second_opinion import second_opinion
@@ -37,7 +41,7 @@ def linear_specification_yatchew(
     data: Any = None,
     order: int = 1,
     method: Literal["calibrated", "classic"] = "calibrated",
-    diff_order: int | Literal["auto"] = 1,
+    diff_order: int | Literal["auto"] | None = None,
     workers: int | None = None,
     cluster: Any = None,
     time_order: Any = None,
@@ -52,15 +56,13 @@ def linear_specification_yatchew(
         linearmodels; or a formula, which is fitted by OLS on `data`.
     exog_cols : str, int or list of them, optional
         The columns to order the rows by: names in the design or the data, or positions in the
-        design. Other regressors stay in the model as controls. The default is one column for each
+        design. A constant is skipped. Other regressors stay in the model as controls. The default is one column for each
         numeric variable with more than two values, or if there are none, all columns that vary.
         For the classic method, it is every numeric column of the design.
     het_robust : bool, optional
         Allow the error variance to differ between rows; for a GLM, from what its family implies.
         It also allows weights or an exposure to be related to the errors, as survey weights and
-        follow-up times are. The default is True if the fit has a robust covariance, or weights,
-        trials or an exposure that differ between rows. Otherwise it is False, as it is for the
-        classic method.
+        follow-up times are. The default is True, except for the classic method.
     data : DataFrame, optional
         The table for a formula. With a fit, it supplies columns that the fit lacks.
         It may be a pandas or Polars DataFrame, an Arrow table or a dict of columns.
@@ -70,10 +72,11 @@ def linear_specification_yatchew(
         A GLM is fitted again for it. Not for 2SLS.
     method : {"calibrated", "classic"}
         "classic" gives the numbers of R's YatchewTest, and warns where they mislead.
-    diff_order : int or "auto"
-        How many places apart along the path two rows still count as neighbours, up to half the
-        number of rows. "auto" chooses from the design and usually has more power than 1.
-        Calibrated method only.
+    diff_order : int or "auto", optional
+        Run one test, along the path through all the columns, in place of the default's several.
+        It is how many places apart two rows still count as neighbours, up to half the number of
+        rows; "auto" chooses from the design. Such a test has less power, and does not bound
+        leverage. The classic method has only 1.
     workers : int, optional
         The most threads to use; by default every core. The result does not depend on it.
     cluster : str, list of str, array_like or False, optional
@@ -99,15 +102,16 @@ def linear_specification_yatchew(
 
     See Also
     --------
-    linearity_scan : Has more power, and says which regressor is at fault.
+    linearity_scan : Adds tests of smooth terms, and gives each regressor a p-value.
     suggest_form : Finds a formula that repairs the form.
     yatchew_test : The classic test, with R's arguments.
 
     Notes
     -----
     If the model is right, the residuals of rows with similar regressors are unrelated. The test
-    puts similar rows side by side and measures how alike their residuals are. The calibrated
-    method adapts Yatchew's statistic to ties, steep slopes and small samples. Its p-values rest
+    puts similar rows side by side and measures how alike their residuals are. By default it does
+    so along each regressor and along a path through them all, at several scales, and combines the
+    p-values by Simes' rule. Rows of extreme leverage get less weight. The calibrated method adapts Yatchew's statistic to ties, steep slopes and small samples. Its p-values rest
     on simulation, not on a published proof.
 
     Correlated errors look like a wrong form, so declare them in the fit or with `cluster` or
@@ -154,10 +158,9 @@ def linear_specification_yatchew(
             sample = _for_classic(sample, cluster, time_order)
         else:
             sample = with_dependence(sample, cluster, time_order)
-        if het_robust is None:
-            suits_the_fit = sample.has_robust_covariance or sample.traits.is_weighted
-            het_robust = suits_the_fit and method != "classic"
-        work = Groundwork(sample, exog_cols, het_robust)
+        work = Groundwork(
+            sample, exog_cols, method != "classic" if het_robust is None else het_robust
+        )
 
         def test(work: Groundwork) -> YatchewResult:
             return run_yatchew(work, order, method, diff_order)
@@ -183,54 +186,99 @@ def _for_classic(sample: Sample, cluster: Any, time_order: Any) -> Sample:
 
 
 def run_yatchew(
-    work: Groundwork, order: int = 1, method: str = "calibrated", diff_order: int | str = 1
+    work: Groundwork,
+    order: int = 1,
+    method: str = "calibrated",
+    diff_order: int | str | None = None,
 ) -> YatchewResult:
     """Run the test on a sample whose dependence is settled."""
     order = check_integer(order, "order", 0, MAX_ORDER)
     is_classic = check_choice(method, "method", ("calibrated", "classic")) == "classic"
-    reach = _checked_diff_order(diff_order, work.sample.nobs)
+    reach = None if diff_order is None else _checked_diff_order(diff_order, work.sample.nobs)
     if not is_classic:
-        return _calibrated(work, order, reach)
-    if reach != 1:
+        return _adaptive(work, order) if reach is None else _single_path(work, order, reach)
+    if reach not in (None, 1):
         raise ValueError("The classic method has only diff_order=1. Use method='calibrated'.")
     if work.sample.weights is not None:
         raise ValueError("The classic method is not defined for WLS. Use method='calibrated'.")
     return _classic(work, order)
 
 
-def _checked_diff_order(diff_order: int | str, nobs: int) -> int | None:
-    """The differencing order; None for "auto"."""
+def _checked_diff_order(diff_order: int | str, nobs: int) -> int | Literal["auto"]:
     if not isinstance(diff_order, str):
         limit = max_diff_order(nobs)
         return check_integer(diff_order, "diff_order (at most half the rows)", 1, limit)
     if diff_order != "auto":
-        raise ValueError(f"diff_order must be an integer or 'auto', not {diff_order!r}.")
-    return None
+        raise ValueError(f"diff_order must be an integer, 'auto' or None, not {diff_order!r}.")
+    return "auto"
 
 
-def _calibrated(work: Groundwork, order: int, diff_order: int | None) -> YatchewResult:
+def _adaptive(work: Groundwork, order: int) -> YatchewResult:
+    """Test along several paths at several orders, and combine the p-values."""
+    sample, columns = work.sample, work.columns
+    check_size(sample.nobs, len(columns.names))
+    model, axes = null_model(sample, columns, order), find_axes(work)
+    null = work.under(model.fitted)
+    paths = every_path(null, axes, by_term(work, axes))
+    tests = [(path, reach, test) for path in paths for reach, test in path.tests.items()]
+    # P-values that are too small to tell apart leave it to the statistics.
+    path, diff_order, best = min(tests, key=lambda one: (one[2].pvalue, -one[2].statistic))
+    combined = best._replace(pvalue=simes([test.pvalue for _, _, test in tests]))
+    if null.bounded.lowered:  # Its own differencing variance is on the scale of its weights.
+        combined = combined._replace(sigma2_diff=max(1 - best.share, 0) / model.fit.df_resid)
+    return _calibrated_result(
+        work,
+        model,
+        null.bounded_errors,
+        combined._replace(notes=(*null.bounded.notes, *best.notes)),
+        paths[-1].stops,
+        order=order,
+        diff_order=diff_order,
+        path=path.stops.rows.astype(np.intp),
+        along=path.name,
+        _tests=tuple(
+            PathRow(path.name, reach, test.statistic, test.pvalue) for path, reach, test in tests
+        ),
+    )
+
+
+def _single_path(work: Groundwork, order: int, diff_order: int | Literal["auto"]) -> YatchewResult:
+    """Test along the path through all the columns, at one order."""
     sample, columns, width = work.sample, work.columns, len(work.columns.names)
     check_size(sample.nobs, width)
     model = null_model(sample, columns, order)
     stops, subjects = work.last_path(), columns.subjects(sample)
     require_something_to_test(sample, model.fit, stops, columns.regressors, subjects)
-    diff_order = diff_order or auto_diff_order(stops, width)
+    reach = auto_diff_order(stops, width) if diff_order == "auto" else diff_order
     errors = (
         work.errors if order == 1 else model.sample.error_model(model.fit, robust=work.het_robust)
     )
-    along = errors.along(stops)
-    evidence, cautions = along.test(diff_order), along.cautions
-    del along  # The result needs the memory.
+    evidence = errors.along(stops).test(reach)
+    path = stops.rows.astype(np.intp)
+    return _calibrated_result(
+        work, model, errors, evidence, stops, order=order, diff_order=reach, path=path
+    )
+
+
+def _calibrated_result(
+    work: Groundwork,
+    model: NullModel,
+    errors: ErrorModel,
+    evidence: PathEvidence,
+    stops: Stops,
+    **fields: Any,
+) -> YatchewResult:
+    """`stops` are those of the path through all the columns."""
+    sample, columns = work.sample, work.columns
     doses = [testable_dose(sample, regressor) for regressor in columns.regressors]
-    values = sort_column(doses[0].values) if width == 1 and doses[0] else stops
-    cautions += path_cautions(sample.dependence, values, evidence.pvalue, errors.units)
+    values = sort_column(doses[0].values) if len(doses) == 1 and doses[0] else stops
     return _result(
         sample,
         columns,
         model,
         evidence,
         model.fit.df_resid,
-        cautions,
+        errors.cautions + path_cautions(sample.dependence, values, evidence.pvalue, errors.units),
         (
             *dose_notes(sample, columns.regressors),
             *weight_notes(sample, errors),
@@ -238,11 +286,9 @@ def _calibrated(work: Groundwork, order: int, diff_order: int | None) -> Yatchew
             *evidence.notes,
         ),
         het_robust=errors.is_robust,
-        order=order,
         method="calibrated",
-        diff_order=diff_order,
-        path=stops.rows.astype(np.intp),
         _periods=tuple(map(plotted_periods, doses)),
+        **fields,
     )
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from ..arrays import Floats, Ints
 from . import _sorting, _walk
 from .cells import walk_in_cells
-from .stops import Stops, merge_columns, sort_column, sort_columns
+from .stops import Stops, doubled_ranks, merge_columns, scramble, sort_column, sort_columns
 
 MAX_EXACT_STOPS = 4096
 
@@ -24,6 +24,19 @@ def calibrated_path(sorts: Sequence[Stops]) -> Stops:
     if not stops.has_ties:
         return Stops(stops.rows.take(visits), stops.starts)
     return Stops(*_sorting.lay_out_runs(stops.rows, stops.starts, visits))
+
+
+def in_settled_order(sorts: Sequence[Stops], residuals: Floats) -> list[int]:
+    """An order for the sorted columns that rests on their ranks, not on how they were listed.
+
+    A path starts at the lowest point of its first column, so that order changes it. Columns can be
+    interchangeable, as on a square grid. The sizes of the residuals then decide.
+    """
+    ranks = doubled_ranks(sorts)
+    by_row = scramble(ranks.sum(axis=0, dtype=np.uint64))
+    keys: list[float] = [int(np.dot(column.astype(np.uint64), by_row)) for column in ranks]
+    ties = ranks @ residuals**2 if len(set(keys)) < len(keys) else keys
+    return sorted(range(len(keys)), key=lambda k: (keys[k], ties[k]))
 
 
 def path_within(columns: Floats, groups: Ints) -> Stops:

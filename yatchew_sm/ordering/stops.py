@@ -107,3 +107,11 @@ def alike_groups(sorts: Sequence[Stops]) -> list[list[int]]:
         else:
             groups.append([k])
     return groups
+
+
+def scramble(values: np.ndarray) -> np.ndarray:
+    """A hash of each unsigned 64-bit integer."""
+    for _ in range(2):
+        values = values * np.uint64(0x9E3779B97F4A7C15)  # 2**64 over the golden ratio
+        values ^= values >> np.uint64(32)
+    return values

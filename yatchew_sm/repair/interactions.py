@@ -6,6 +6,7 @@ from itertools import product
 import numpy as np
 
 from ..algebra.fitting.fit import Fit
+from ..algebra.fitting.products import promising_products
 from ..inputs.values import is_two_valued
 from ..inputs.variables import Term
 from ..sample.sample import Sample
@@ -13,7 +14,6 @@ from ..terms import forms
 from ..terms.changes import Change, Piece, Subjects, combined
 from ..terms.factors import effect_pieces, factor_pieces, level_pieces
 from ..terms.operands import Operand
-from ..terms.products import promising_products
 from ..terms.writing import Writer, bracketed
 from .trials import coefficient_price
 

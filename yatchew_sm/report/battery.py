@@ -43,7 +43,7 @@ def run_battery(sample: Sample, own: OwnChecks, alpha: float, progress: bool) ->
     work = work if scanned is None else scanned.work
     sample, own_tests = work.sample, own.tests()
     # Threads share the error model, and must not look for the factors.
-    _ = work.errors, sample.factors, sample.reduced_form.factors
+    _ = work.bounded_errors, sample.factors, sample.reduced_form.factors
     others: dict[str, Check] = {own.powers_row: partial(_reset, work)} if own.powers_row else {}
     others |= own_tests
     single_test = cache(partial(run_yatchew, work))
@@ -109,7 +109,7 @@ def _as_row(result: YatchewResult, sample: Sample) -> tuple[Significance, str]:
     design = sample.reduced_form.design
     terms = {name: term.name for name, term in zip(design.names, design.terms, strict=True)}
     names = dict.fromkeys(terms.get(name, name) for name in result.exog_cols)
-    note = f"Calibrated and robust, ordered by {join_names(list(names))}."
+    note = f"Robust differencing tests along {join_names(list(names))}, combined."
     return Significance(result.statistic, result.pvalue), note
 
 

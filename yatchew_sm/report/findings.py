@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 
 from ..estimands.focus import FoundFocus
-from ..findings.approximations import ExtremeLeverage
 from ..findings.form import CannotBeWrong, FormNotScanned, OtherTestsReject
 from ..findings.kinds import Finding, FitFault
 from ..findings.repair import Repair
@@ -35,10 +34,7 @@ def on_the_form(
     """What the tests of form and the repair found, and the reasons to distrust them."""
     sample, verdicts, scanned = battery.sample, battery.verdicts, battery.scanned
     scan, others = verdicts["linearity_scan"], verdicts.rejecting_together(FORM_TESTS, alpha)
-    for caution in sample_cautions(sample) if scanned is None else cautions_of(scanned.result):
-        # A test that rejects too often is no cause to doubt a pass.
-        if scan.rejects or others or not isinstance(caution, ExtremeLeverage):
-            yield caution
+    yield from sample_cautions(sample) if scanned is None else cautions_of(scanned.result)
     yield from battery.cautions
     yield from filter(None, [battery.related])
     if suggestion is not None:

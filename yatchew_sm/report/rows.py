@@ -10,15 +10,8 @@ from ..sample.checks import Check, Verdict, Verdicts
 
 # By whether Yatchew's test rejects, and whether the scan does.
 DISAGREEMENTS = {
-    (False, True): (
-        "It disagrees with the scan because it compares each row only with the next on one path, "
-        "and so often misses a gentle curve. The scan also compares rows further apart, one "
-        "regressor at a time. Trust the scan."
-    ),
-    (True, False): (
-        "It disagrees with the scan, which looks at wider scales and adjusts for its many tests. "
-        "That may be chance, a very local fault, or a sign that the nearest rows share errors."
-    ),
+    (False, True): "The scan also adds curves and products to the model, and so can find more.",
+    (True, False): "The scan has these tests too, but adjusts for more tests in all.",
 }
 
 

@@ -111,7 +111,12 @@ class HypothesisResult(Result):
             if defaults.get(name) != value
         ]
         remarks = bullets([*self._hypotheses(), *self.notes])
-        return [Heading(self.title), *self._verdict_blocks(), TextTable(rows, "lr"), *remarks]
+        tables = [TextTable(rows, "lr"), *self._details(full)]
+        return [Heading(self.title), *self._verdict_blocks(), *tables, *remarks]
+
+    def _details(self, full: bool) -> list[Block]:
+        """Anything to print between the figures and the remarks."""
+        return []
 
     def _hypotheses(self) -> list[str]:
         return [f"Null: {self.null}", f"Alternative: {self.alternative}"]

@@ -4,17 +4,20 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from itertools import zip_longest
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from ..arrays import Floats, Ints
+from ..display.document import Block, Paragraph, TextTable
 from ..display.figures import draw_all, panels
 from ..display.plots import draw_path
-from ..findings.form import YatchewPasses, YatchewRejects
+from ..findings.form import JOINT, YatchewPasses, YatchewRejects
 from ..findings.kinds import USUAL_LEVEL, Finding
 from ..ordering.stops import doubled_ranks, sort_columns
 from ..ordering.subcubes import unit_scale
+from ..words import number, probability
 from .hypothesis import HypothesisResult
 from .panels import Periods, Residuals, residual_panel
 
@@ -22,14 +25,31 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
+MOST_PRINTED = 6  # paths
+
+
+class PathRow(NamedTuple):
+    """One of the tests that the default combines."""
+
+    along: str
+    diff_order: int
+    statistic: float
+    pvalue: float
+
+
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class YatchewResult(HypothesisResult):
     """The result of Yatchew's test. It unpacks as ``(statistic, pvalue)``.
 
-    It has the attributes of a `HypothesisResult`, and these too.
+    It has the attributes of a `HypothesisResult`, and these too. By default several tests are run,
+    and `pvalue` is adjusted for that. The statistic, `sigma2_diff`, `path` and `diff_order` are
+    then those of the test with the smallest p-value.
 
     Attributes
     ----------
+    along : str or None
+        The regressor whose path that test followed, or "(joint)" for the path through them all.
+        None if only one test was run.
     sigma2_lin : float
         The error variance, estimated from the model's residuals.
     sigma2_diff : float
@@ -53,6 +73,8 @@ class YatchewResult(HypothesisResult):
     method: str
     diff_order: int
     path: Ints
+    along: str | None = None
+    _tests: tuple[PathRow, ...] = ()
     _columns: Floats
     _residuals: Floats
     _clusters: Ints | None = None
@@ -60,13 +82,47 @@ class YatchewResult(HypothesisResult):
     _weights: Floats | None = None  # with which the residuals are averaged
     _periods: tuple[Periods | None, ...] = ()  # for each column, if it is a dose
 
+    @property
+    def paths(self) -> pd.DataFrame:
+        """A row for each path and order that was tested, with its statistic and unadjusted p-value."""
+        along = JOINT if self.exog_cols[1:] else self.exog_cols[0]
+        rows = self._tests or [PathRow(along, self.diff_order, self.statistic, self.pvalue)]
+        return pd.DataFrame(rows, columns=["along", "diff_order", "statistic", "unadjusted"])
+
     def _conclusions(self) -> list[Finding]:
         if self.pvalue < USUAL_LEVEL:
-            return [YatchewRejects(self.pvalue, self.order)]
-        return [YatchewPasses(self.pvalue, self.order, len(self.exog_cols))]
+            return [YatchewRejects(self.pvalue, self.order, self.along)]
+        return [YatchewPasses(self.pvalue, self.order)]
 
     def _defaults(self) -> dict[str, object]:
-        return {"method": "calibrated", "het_robust": False, "order": 1, "diff_order": 1}
+        is_classic, order = self.method == "classic", None if self._tests else 1
+        return {
+            "method": "calibrated",
+            "het_robust": not is_classic,
+            "order": 1,
+            "diff_order": order,
+        }
+
+    def _details(self, full: bool) -> list[Block]:
+        """The tests that were combined; without `full`, only each path's strongest."""
+        if not self._tests:
+            return []
+        rows, note = list(self._tests), f"The p-value is adjusted for {len(self._tests)} tests."
+        if not full:
+            strongest: dict[str, PathRow] = {}
+            for row in sorted(rows, key=lambda row: (row.pvalue, -row.statistic)):
+                strongest.setdefault(row.along, row)
+            rows = list(strongest.values())[:MOST_PRINTED]
+            which = (
+                "each path" if len(rows) == len(strongest) else f"the {len(rows)} strongest paths"
+            )
+            note += f" The table has the best along {which}, and .paths has them all."
+        cells = [
+            [row.along, f"{row.diff_order:,}", number(row.statistic), probability(row.pvalue)]
+            for row in rows
+        ]
+        header = ["along", "order", "statistic", "unadjusted p"]
+        return [TextTable(cells, "lrrr", header), Paragraph(note)]
 
     def plot(self, *, ax: Any = None) -> Figure:
         """Plot the residuals and their local mean against each ordering column.

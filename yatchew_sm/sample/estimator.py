@@ -64,6 +64,7 @@ class Traits:
     # Given for a weighted 0/1 outcome: what a row's squared Pearson residual adds to a score's
     # variance, as the model expects it.
     implied_variances: Floats | None = None
+    coin_flips: Floats | None = None  # Given for unweighted 0/1 outcomes: they, and their chances.
     has_known_variance: bool = False  # If so, even an exact fit has a covariance.
     endogenous: tuple[int, ...] = ()  # the design's columns that are related to the errors
     instruments: tuple[int, ...] = ()  # the reduced form's columns that the design lacks

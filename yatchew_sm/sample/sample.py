@@ -31,8 +31,6 @@ from .estimator import Estimator, Procedure, Strength, Traits
 from .own_fit import OwnFit
 from .stated import Stated
 
-FINGERPRINT_COLUMNS = 3
-
 
 @dataclass(frozen=True)
 class Choice:
@@ -318,10 +316,14 @@ class Sample:
     def events(self) -> Floats | None:
         return self.traits.events
 
+    @property
+    def coin_flips(self) -> Floats | None:
+        return self.traits.coin_flips
+
     @cached_property
     def fingerprint(self) -> Fingerprint:
-        columns = (self.design.matrix[:, j] for j in self.design.numeric[:FINGERPRINT_COLUMNS])
-        return Fingerprint([self.observed, *columns], self.fit.unit_residuals)
+        columns = [self.design.matrix[:, j] for j in self.design.numeric]
+        return Fingerprint(self.observed, columns, self.fit.unit_residuals)
 
     def require_varying_outcome(self) -> None:
         if self.observed.min() == self.observed.max():

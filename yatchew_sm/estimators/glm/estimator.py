@@ -65,6 +65,7 @@ class GlmEstimator(Estimator[Sample]):
             has_bounded_outcomes=bool(glm.family.at_a_bound(glm.observed).any()),
             events=single_events(glm),
             implied_variances=_implied_variances(glm),
+            coin_flips=np.stack([glm.observed, glm.working.mean]) if glm.is_bernoulli else None,
             has_known_variance=glm.dispersion is None,
             index_name="linear predictor",
             weighting="The rows are weighted by the GLM's working weights.",

@@ -34,8 +34,7 @@ def unbiasing_scales(sample: Sample, glm: Glm, errors: ErrorModel) -> Floats | N
     fit = errors.fit
     if not errors.is_robust or not glm.family.has_bound:
         return None
-    is_bernoulli = glm.is_binary and np.all(glm.prior == 1) and not glm.family.has_own_variance
-    if is_bernoulli and sample.dependence.is_independent:
+    if glm.is_bernoulli and sample.dependence.is_independent:
         return None  # Its variance cannot be wrong.
     if not has_many_effects(sample):
         return None

@@ -63,6 +63,11 @@ class Glm:
         weights = self.working.weights
         return bool(np.all((weights > 0) & (weights < np.inf)))
 
+    @property
+    def is_bernoulli(self) -> bool:
+        """Whether each outcome is an unweighted 0 or 1, whose variance its mean fixes."""
+        return self.is_binary and bool(np.all(self.prior == 1)) and not self.family.has_own_variance
+
     @cached_property
     def is_binary(self) -> bool:
         is_single = self.family.is_binomial and not self.has_trials

@@ -14,11 +14,12 @@ from ...arrays import Flags, Floats, Ints
 from ..guard import Guard
 from ..protocols import ErrorModel, Resample, SampleFacts
 from ..resampling import mammen_draws
-from .clusters import Clusters
+from .clusters import Clusters, TimeBlocks
 from .crossed import APPROXIMATE, CrossedPath, CrossedResiduals
 from .error_model import ClusteredErrors
 from .path_test import ClusteredPath
 from .residuals import ClusterResiduals
+from .run_sums import ClustersInRuns
 
 
 @dataclass(frozen=True)
@@ -60,7 +61,9 @@ class Clustered:
         if isinstance(residuals, CrossedResiduals):
             path_test = partial(CrossedPath, residuals)
             return ClusteredErrors([residuals], guard, path_test, notes=(APPROXIMATE,))
-        return ClusteredErrors([residuals], guard, partial(ClusteredPath, residuals))
+        # Runs cannot leave out pairs from two related clusters, as adjacent blocks of time are.
+        runs = None if isinstance(self.clusters, TimeBlocks) else ClustersInRuns(residuals)
+        return ClusteredErrors([residuals], guard, partial(ClusteredPath, residuals), runs)
 
     def _residuals(self, fit: Fit, sample: SampleFacts) -> ClusterResiduals:
         is_nested = all(map(self.contains, fit.sweep.factors))

@@ -26,11 +26,13 @@ from ..evidence import AddedEvidence, ChowEvidence, Evidence
 from ..guard import HIGHEST_LEVEL, Guard
 from ..interactions import evidence_by_pair
 from ..protocols import PathTest
-from ..single_terms import ManyTerms, SingleSums, Terms, each_alone
+from ..single_terms import ManyTerms, SingleSums, Terms, each_alone, few_terms
 from .clusters import Clusters
 from .interaction_sums import sums_by_cell
 from .neighbours import CHUNK_VALUES
 from .residuals import ClusterResiduals
+from .run_sums import RunSource
+from .runs import RunPath, suits_runs
 from .uneven_sizes import SizeGuardedPath
 
 # A clustered score statistic is at most about the number of clusters.
@@ -44,6 +46,7 @@ class ClusteredErrors:
     partitions: Sequence[ClusterResiduals]  # the clusters; or two dimensions, and their cells
     guard: Guard
     path_test: Callable[[Stops, Floats | None], PathTest]
+    run_source: RunSource | None = None  # if the tests along a path can be had from runs
     row_scales: Floats | None = None  # of the residuals, in the tests along a path
     notes: tuple[str, ...] = ()
 
@@ -63,11 +66,20 @@ class ClusteredErrors:
         """The number of clusters, in the dimension that has fewest."""
         return min(residuals.clusters.count for residuals in self.partitions)
 
-    def along(self, stops: Stops) -> PathTest:
+    def along(self, stops: Stops, *, any_order: bool = True) -> PathTest:
+        def scaled_path(row_scales: Floats | None) -> PathTest:
+            exact = partial(self.path_test, stops, row_scales)
+            if any_order or self.run_source is None or not suits_runs(stops):
+                return exact()
+            weight_scales = self.partitions[0].sample.weight_scales
+            return RunPath(self.run_source, stops, row_scales, weight_scales, exact)
+
         if self._inverse_sizes is None:
-            return self.path_test(stops, self.row_scales)
-        scaled_path = partial(self.path_test, stops)
+            return scaled_path(self.row_scales)
         return SizeGuardedPath(scaled_path, stops, self.row_scales, lambda: self._uneven_clusters)
+
+    def with_known_variances(self) -> "ClusteredErrors":
+        return self
 
     @cached_property
     def _inverse_sizes(self) -> Floats | None:
@@ -107,6 +119,9 @@ class ClusteredErrors:
     def test_each(self, terms: ManyTerms) -> dict[int, Evidence]:
         at_once = max(CHUNK_VALUES // self.fit.nobs, 2)
         return each_alone(self.fit, terms, at_once, self._single_sums, self.guard.single_pvalues)
+
+    def test_curves(self, curves: Sequence[Floats], trend: Floats) -> dict[int, Evidence]:
+        return self.test_each(few_terms(self.fit, curves))
 
     def _single_sums(self, terms: Terms, count: int) -> SingleSums:
         stack = terms(slice(None))

@@ -10,7 +10,6 @@ from ...algebra.blocks import dot
 from ...algebra.fitting.fit import Fit
 from ...arrays import Floats
 from ...exceptions import UnusableClusters
-from ...findings.kinds import Finding
 from ..evidence import PathEvidence, pearson3_tail
 from .neighbours import Neighbours
 from .residuals import ClusterResiduals
@@ -28,7 +27,6 @@ class ClusterStatistic(ABC):
     """A `PathTest` that is finished here. Each kind of clusters has its own way to the sums."""
 
     uses_threads: ClassVar[bool] = False
-    cautions: tuple[Finding, ...] = ()
 
     def __init__(self, residuals: ClusterResiduals, neighbours: Neighbours, unrelated: str) -> None:
         self.fit, self.neighbours, self._unrelated = residuals.fit, neighbours, unrelated

@@ -11,7 +11,6 @@ from typing import ClassVar
 import numpy as np
 
 from ...arrays import Floats
-from ...findings.kinds import Finding
 from ...ordering.stops import Stops
 from ..evidence import PathEvidence
 from ..guard import HIGHEST_LEVEL
@@ -31,7 +30,6 @@ class SizeGuardedPath:
     """A `PathTest` that checks a rejection against the test in which every row counts alike."""
 
     uses_threads: ClassVar[bool] = False
-    cautions: tuple[Finding, ...] = ()
 
     def __init__(
         self,

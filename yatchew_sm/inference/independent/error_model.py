@@ -1,12 +1,13 @@
 """The tests of a fit whose errors are independent."""
 
-from collections.abc import Sequence
-from functools import cached_property
+from collections.abc import Callable, Sequence
+from functools import cached_property, partial
 
 import numpy as np
 from scipy import special
 
 from ...algebra.blocks import row_squares, sum_blocks
+from ...algebra.effects.splitting import EXACT_ROWS
 from ...algebra.fitting.added_variables import AddedVariables
 from ...algebra.fitting.fit import Fit
 from ...algebra.groupings import Grouping
@@ -17,17 +18,19 @@ from ...ordering.stops import Stops
 from ..clustered.clusters import Clusters
 from ..clustered.dependence import Clustered
 from ..clustered.error_model import ClusteredErrors
+from ..clustered.run_sums import RowsInRuns
+from ..clustered.runs import RunPath, suits_runs
 from ..evidence import AddedEvidence, ChowEvidence, Evidence
-from ..guard import Guard
+from ..guard import HIGH_KURTOSIS, Guard
 from ..interactions import evidence_by_pair
 from ..protocols import ErrorModel, PathTest, SampleFacts
-from ..single_terms import ManyTerms, SingleSums, Terms, each_alone
+from ..single_terms import ManyTerms, SingleSums, Terms, each_alone, few_terms
 from .grouped_basis import FEWEST_LEVELS, GroupedBasis, grouped_basis
 from .interaction_sums import sums_by_level
-from .leverage import leverage_cautions
 from .path_basis import PathBasis
 from .path_test import EqualVariancePath, UnequalVariancePath
 from .single_rows import RowPath, RowResiduals, SingleRows
+from .small_samples import binary_pvalue, wald_pvalue
 from .spells import SpellPath, are_people
 
 TERMS_AT_ONCE = 48
@@ -51,9 +54,16 @@ class EqualVariances:
     def cautions(self) -> tuple[Finding, ...]:
         return self._guard.equal_variance_cautions(self.fit.block[:, -1])
 
-    def along(self, stops: Stops) -> PathTest:
-        basis = PathBasis(self.fit, self._grouped_basis, stops.rows)
-        return self._path_test(basis, stops, self._guard)
+    def along(self, stops: Stops, *, any_order: bool = True) -> PathTest:
+        def exact() -> PathTest:
+            return self._path_test(PathBasis(self.fit, self._grouped_basis, stops.rows), stops)
+
+        if any_order or not suits_runs(stops):
+            return exact()
+        return RunPath(RowsInRuns(self.fit, self.is_robust), stops, None, None, exact)
+
+    def with_known_variances(self) -> ErrorModel:
+        return self
 
     @cached_property
     def _grouped_basis(self) -> GroupedBasis | None:
@@ -70,6 +80,9 @@ class EqualVariances:
 
     def test_each(self, terms: ManyTerms) -> dict[int, Evidence]:
         return each_alone(self.fit, terms, TERMS_AT_ONCE, self._single_sums, self._single_pvalues)
+
+    def test_curves(self, curves: Sequence[Floats], trend: Floats) -> dict[int, Evidence]:
+        return self.test_each(few_terms(self.fit, curves))
 
     def _single_sums(self, terms: Terms, count: int) -> SingleSums:
         """Sum block by block. Making each block twice is quicker than storing it."""
@@ -110,7 +123,7 @@ class EqualVariances:
     def as_clustered(self) -> ErrorModel:
         rows = SingleRows("row", np.arange(self.fit.nobs))
         residuals = RowResiduals(self.fit, rows, self._sample)
-        return ClusteredErrors([residuals], self._guard, self._row_path)
+        return ClusteredErrors([residuals], self._guard, self._row_path, RowsInRuns(self.fit, True))
 
     def reweighted(self, row_scales: Floats, notes: tuple[str, ...] = ()) -> ErrorModel:
         return ReweightedRows(self.fit, self._sample, row_scales, (*self.notes, *notes))
@@ -125,11 +138,29 @@ class UnequalVariances(EqualVariances):
     """An `ErrorModel` that gives robust score tests."""
 
     is_robust = True
-    _path_test = UnequalVariancePath
+    _path_test: type[EqualVariancePath] = UnequalVariancePath
+    cautions: tuple[Finding, ...] = ()
 
-    @property
-    def cautions(self) -> tuple[Finding, ...]:
-        return leverage_cautions(self.fit.leverage, self.fit.unit_residuals)
+    def with_known_variances(self) -> ErrorModel:
+        return self if self._sample.coin_flips is None else CoinFlips(self.fit, self._sample)
+
+    def test_curves(self, curves: Sequence[Floats], trend: Floats) -> dict[int, Evidence]:
+        if self._guard.is_needed:  # A Wald test is misled by a stretch with no events.
+            return super().test_curves(curves, trend)
+        return self._sharpened(curves, partial(wald_pvalue, trend=trend - trend.mean()))
+
+    def _sharpened(
+        self, curves: Sequence[Floats], pvalue_of: Callable[[Fit, Floats], float]
+    ) -> dict[int, Evidence]:
+        """The score tests, with the p-values of a test for small samples unless the data is large."""
+        found = self.test_each(few_terms(self.fit, curves))
+        if self.fit.nobs > EXACT_ROWS:
+            return found
+        left = self.fit.residualise(self.fit.whiten(np.array(curves)))
+        return {
+            k: test._replace(pvalue=pvalue_of(self.fit, left[k] / np.linalg.norm(left[k])))
+            for k, test in found.items()
+        }
 
     def _significance(self, added: AddedVariables) -> Significance:
         return self._guard.added_test(added.robust_score_test(), added)
@@ -143,10 +174,29 @@ class UnequalVariances(EqualVariances):
         return ChowEvidence(added.hc3_wald_test(), "Wald, HC3")
 
 
+class CoinFlips(UnequalVariances):
+    """The tests of independent 0/1 outcomes, whose Pearson residuals all have a variance of 1."""
+
+    def along(self, stops: Stops, *, any_order: bool = True) -> PathTest:
+        return self._for_paths.along(stops, any_order=any_order)
+
+    @cached_property
+    def _for_paths(self) -> ErrorModel:
+        """With rare events, two that are side by side would decide a test of equal variances."""
+        assert self._sample.coin_flips is not None
+        chances = self._sample.coin_flips[1]
+        kurtosis = np.mean(1 / np.maximum(chances * (1 - chances), 1e-12)) - 3
+        kind = UnequalVariances if kurtosis > HIGH_KURTOSIS else EqualVariances
+        return kind(self.fit, self._sample)
+
+    def test_curves(self, curves: Sequence[Floats], trend: Floats) -> dict[int, Evidence]:
+        assert self._sample.coin_flips is not None
+        outcomes, chances = self._sample.coin_flips
+        return self._sharpened(curves, partial(binary_pvalue, outcomes=outcomes, chances=chances))
+
+
 class ReweightedRows(UnequalVariances):
     """The robust tests, where those along a path take each row as a cluster and scale it."""
-
-    cautions: tuple[Finding, ...] = ()
 
     def __init__(
         self, fit: Fit, sample: SampleFacts, row_scales: Floats, notes: tuple[str, ...]
@@ -154,8 +204,16 @@ class ReweightedRows(UnequalVariances):
         super().__init__(fit, sample)
         self._row_scales, self.notes, self._events = row_scales, notes, sample.events
 
-    def along(self, stops: Stops) -> PathTest:
-        by_row = self._row_path(stops, self._row_scales)
+    def with_known_variances(self) -> ErrorModel:
+        return self
+
+    def along(self, stops: Stops, *, any_order: bool = True) -> PathTest:
+        exact = partial(self._row_path, stops, self._row_scales)
+        if any_order or not suits_runs(stops):
+            by_row = exact()
+        else:
+            source, weight_scales = RowsInRuns(self.fit, True), self._sample.weight_scales
+            by_row = RunPath(source, stops, self._row_scales, weight_scales, exact)
         if self._events is None or not are_people(stops, self._events):
             return by_row
 

@@ -13,12 +13,9 @@ from ...algebra.fitting.leverage import inverse_gap
 from ...algebra.triangles import lower_half
 from ...arrays import Floats
 from ...exceptions import NotApplicable
-from ...findings.kinds import Finding
 from ...ordering.stops import Stops
 from ..evidence import PathEvidence, pearson3_tail
-from ..guard import Guard
 from ..kernels._band import Band
-from .leverage import leverage_cautions
 from .passes import BandSums, Passes, RobustSums
 from .path_basis import PathBasis
 
@@ -36,13 +33,9 @@ class EqualVariancePath:
 
     uses_threads: ClassVar[bool] = True
 
-    def __init__(self, basis: PathBasis, stops: Stops, guard: Guard) -> None:
-        self.basis, self._starts, self._guard = basis, stops.starts, guard
+    def __init__(self, basis: PathBasis, stops: Stops) -> None:
+        self.basis, self._starts = basis, stops.starts
         self._passes = Passes(basis, stops)
-
-    @property
-    def cautions(self) -> tuple[Finding, ...]:
-        return self._guard.equal_variance_cautions(self.basis.residuals)
 
     def test(self, diff_order: int) -> PathEvidence:
         basis, band = self.basis, Band(self._starts, diff_order)
@@ -102,8 +95,8 @@ class EqualVariancePath:
 class UnequalVariancePath(EqualVariancePath):
     """The robust form, whose mean and variance come from each row's own residual."""
 
-    def __init__(self, basis: PathBasis, stops: Stops, guard: Guard) -> None:
-        super().__init__(basis, stops, guard)
+    def __init__(self, basis: PathBasis, stops: Stops) -> None:
+        super().__init__(basis, stops)
         self._inverse_gaps, self._variances = np.empty((2, len(basis.q)))
 
         def fill(rows: slice) -> None:
@@ -111,10 +104,6 @@ class UnequalVariancePath(EqualVariancePath):
             self._variances[rows] = basis.residuals[rows] ** 2 * self._inverse_gaps[rows]
 
         map_blocks(fill, len(basis.q), 1)
-
-    @property
-    def cautions(self) -> tuple[Finding, ...]:
-        return leverage_cautions(self.basis.leverage, self.basis.residuals)
 
     def _under_the_null(
         self, band: Band, diff_order: int

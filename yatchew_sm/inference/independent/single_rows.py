@@ -13,7 +13,6 @@ from ...algebra.blocks import dot
 from ...algebra.fitting.fit import Fit
 from ...algebra.fitting.leverage import inverse_gap
 from ...arrays import Floats
-from ...findings.kinds import Finding
 from ...ordering.stops import Stops
 from ..clustered.clusters import Clusters
 from ..clustered.residuals import ClusterResiduals
@@ -42,7 +41,6 @@ class RowPath:
     """A `PathTest` whose A is W times the `row_scales` on both sides. Arrays are in path order."""
 
     uses_threads: ClassVar[bool] = True
-    cautions: tuple[Finding, ...] = ()
 
     def __init__(
         self,

@@ -11,7 +11,6 @@ from typing import ClassVar
 import numpy as np
 
 from ...arrays import Floats
-from ...findings.kinds import Finding
 from ...ordering.stops import Stops
 from ..evidence import PathEvidence
 from ..protocols import PathTest
@@ -40,7 +39,6 @@ class SpellPath:
     """A `PathTest` that takes each stop as a cluster, at any order too low to span the largest."""
 
     uses_threads: ClassVar[bool] = True
-    cautions: tuple[Finding, ...] = ()
 
     def __init__(self, stops: Stops, by_row: PathTest, by_stop: Callable[[], PathTest]) -> None:
         self._largest, self._by_row, self._make_by_stop = stops.sizes.max(), by_row, by_stop

@@ -1,29 +1,22 @@
 """Each kind of row in the scan's table, before the adjustment across rows."""
 
-from collections.abc import Callable, Mapping, Sequence
-from functools import partial
-from typing import NamedTuple, TypeVar
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 from ...algebra.groupings import Grouping
-from ...exceptions import NotApplicable, Saturated, UnusableClusters
+from ...exceptions import NotApplicable
 from ...findings.form import GROUPS, JOINT, LINK, PAIRS
 from ...inference.evidence import AddedEvidence, Evidence, PathEvidence
 from ...inference.protocols import ErrorModel
 from ...results.scan import ScanRow
-from ...runtime.threads import parallel_map
 from ...sample.sample import Sample
 from ...words import join_names
+from ..axes import Axis
 from ..few_clusters import Limit, clusters_bearing_on, path_limits, score_limits
-from ..groundwork import Groundwork
-from ..null_model import require_something_to_test
-from ..scales import auto_diff_order, scan_diff_orders
-from .axes import Axis
-from .multiple_tests import simes
+from ..groundwork import Groundwork, TestedPath
+from ..multiple_tests import simes
+from ..paths import ABSORBED, along_all, along_regressor
 from .smooth_terms import curvature, pair_products
-
-Found = TypeVar("Found")
-
-ABSORBED = "There is nothing to test: the effects absorb it."
 
 
 class Draft(NamedTuple):
@@ -33,35 +26,27 @@ class Draft(NamedTuple):
     limits: Sequence[Limit] = ()
 
 
-def regressor_row(work: Groundwork, axis: Axis) -> Draft:
-    """Test one regressor along its path at two scales, and by adding its powers."""
-    errors, regressors = work.errors, [axis.regressor]
-    try:
-        require_something_to_test(work.sample, errors.fit, axis.stops, regressors, [axis.name])
-    except NotApplicable as reason:
-        is_alone = isinstance(reason, Saturated) or (
-            errors.fit.is_oblique and not axis.regressor.dose
-        )
-        raise NotApplicable(ABSORBED if axis.absorbed and is_alone else str(reason)) from None
-    path = errors.along(axis.stops)
-    scales = [partial(path.test, m) for m in scan_diff_orders(axis.stops)]
-    fine, coarse = parallel_map(_if_usable, scales, 0 if path.uses_threads else errors.fit.nobs)
-    del path, scales
-    powers = _if_usable(partial(curvature, errors, axis))
-    tests = [test for test in (fine, coarse, powers) if test is not None]
+def regressor_row(work: Groundwork, axis: Axis, is_alone: bool) -> Draft:
+    """Test one regressor along its path, and by adding curves in it."""
+    path, curves = along_regressor(work, axis, is_alone=is_alone), curvature(work, axis)
+    half = (len(path.orders) + 1) // 2
+    coarse, fine = _combined(path, path.orders[:half]), _combined(path, path.orders[half:])
+    tests: list[Evidence | PathEvidence] = [*path.tests.values(), *([curves] if curves else [])]
     if not tests:
-        raise NotApplicable("There is nothing to test: too few clusters bear on it.")
+        raise NotApplicable(f"There is nothing to test: too few {work.errors.units} bear on it.")
+    is_blank = coarse is None or (fine is None and path.orders[half:])
     notes = {
         f"Also stands for {join_names(axis.others)}.": axis.others,
         "The effects absorb its slope, but not a curve in it.": axis.absorbed and not axis.dose,
-        "A blank scale compares no rows whose errors are independent.": None in (fine, coarse),
-    } | {note: True for test in (fine, coarse) if test is not None for note in test.notes}
+        "A blank scale compares no rows whose errors are independent.": is_blank,
+    } | {note: True for test in path.tests.values() for note in test.notes}
+    polynomial = None if curves is None else curves.pvalue
     row = ScanRow(
         name=axis.name,
-        unadjusted=simes([test.pvalue for test in tests]),
-        fine=None if fine is None else fine.pvalue,
-        coarse=None if coarse is None else coarse.pvalue,
-        polynomial=None if powers is None else powers.pvalue,
+        unadjusted=simes([p for p in (fine, coarse, polynomial) if p is not None]),
+        fine=fine,
+        coarse=coarse,
+        polynomial=polynomial,
         share=_share(*tests),
         note=" ".join(note for note, applies in notes.items() if applies),
         periods=axis.dose.periods.name if axis.dose and axis.regressor.variables else "",
@@ -69,17 +54,15 @@ def regressor_row(work: Groundwork, axis: Axis) -> Draft:
     return Draft(row, path_limits(f"the form in {axis.name}", axis.clusters))
 
 
+def _combined(path: TestedPath, orders: Sequence[int]) -> float | None:
+    """One p-value for these of a path's orders; None if none has an answer."""
+    pvalues = [path.tests[order].pvalue for order in orders if order in path.tests]
+    return simes(pvalues) if pvalues else None
+
+
 def _share(*tests: Evidence | PathEvidence | AddedEvidence) -> float:
     """The largest of the tests' shares, since each test sees only part of a departure."""
     return min(max(0.0, *(test.share for test in tests)), 1.0)
-
-
-def _if_usable(test: Callable[[], Found]) -> Found | None:
-    """Run a test; None if the clusters leave it nothing to work with."""
-    try:
-        return test()
-    except UnusableClusters:
-        return None
 
 
 def pairs_row(errors: ErrorModel, axes: Sequence[Axis]) -> Draft:
@@ -132,18 +115,17 @@ def _strongest_pair(
 
 
 def joint_row(work: Groundwork, axes: Sequence[Axis]) -> Draft:
-    errors, stops = work.errors, work.path_through([axis.number for axis in axes])
-    regressors, names = [axis.regressor for axis in axes], dict.fromkeys(a.name for a in axes)
-    require_something_to_test(work.sample, errors.fit, stops, regressors, list(names))
-    test = errors.along(stops).test(auto_diff_order(stops, len(axes)))
+    path = along_all(work, axes)
+    if (pvalue := _combined(path, path.orders)) is None:
+        raise NotApplicable(str(path.refusal))
     row = ScanRow(
         name=JOINT,
-        unadjusted=test.pvalue,
-        fine=test.pvalue,
-        share=_share(test),
-        note=" ".join(test.notes),
+        unadjusted=pvalue,
+        fine=pvalue,
+        share=_share(*path.tests.values()),
+        note=" ".join(dict.fromkeys(note for test in path.tests.values() for note in test.notes)),
     )
-    clusters = clusters_bearing_on(work.sample.dependence, stops)
+    clusters = clusters_bearing_on(work.sample.dependence, path.stops)
     return Draft(row, path_limits("the joint form", clusters))
 
 

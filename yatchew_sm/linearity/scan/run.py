@@ -27,14 +27,14 @@ from ...sample.dependence import run_or_fall_back, with_dependence
 from ...sample.residuals import plotted_residuals, weight_notes
 from ...sample.sample import Sample
 from ...words import join_names
+from ..axes import Axis, by_term, find_axes
 from ..constant import constant_pvalue
 from ..few_clusters import Limit, cannot_be_tested, hopeless
 from ..groundwork import Groundwork
+from ..multiple_tests import holm
 from ..periods import dose_notes, plotted_periods
 from ..reset import could_be_the_link
 from ..second_opinion import SecondOpinion, second_opinion
-from .axes import Axis, by_term, find_axes
-from .multiple_tests import holm
 from .rows import Draft, dummy_rows, groups_row, joint_row, link_row, pairs_row, regressor_row
 
 # The most that a factor may have for the (groups) row.
@@ -89,14 +89,14 @@ def linearity_scan(
 
     See Also
     --------
-    linear_specification_yatchew : The single test on which the scan is built.
+    linear_specification_yatchew : The differencing tests alone, with one p-value.
     suggest_form : Finds a formula that repairs what the scan finds.
     diagnose : The scan and the other checks of a regression, in one report.
 
     Notes
     -----
-    Each regressor is tested alone, with the others as controls: by Yatchew's test at a fine and
-    a coarse scale, and by adding its square and cube. Further rows look at how they combine:
+    Each regressor is tested alone, with the others as controls: by Yatchew's test at fine and
+    coarse scales, and by adding curves in it. Further rows look at how they combine:
 
     - ``(pairs)`` tests the product of each pair of regressors.
     - ``(groups)`` tests whether slopes and effects differ between the groups of a factor or dummy.
@@ -169,7 +169,8 @@ def run_scan(work: Groundwork, *, progress: bool = False) -> ScanResult:
     """Scan a sample whose dependence is settled."""
     sample, columns = work.sample, work.columns
     fit, errors, axes = sample.testable_fit(), work.errors, find_axes(work)
-    shown = by_term(sample.reduced_form, axes) if columns.only_dummies else axes
+    shown = by_term(work, axes)
+    _ = work.bounded_errors  # The threads share it.
 
     # The last rows are the hardest to share among threads, so they start first.
     steps = [partial(_row_or_reason, *job) for job in reversed(_jobs(work, axes, shown))]
@@ -214,6 +215,7 @@ def run_scan(work: Groundwork, *, progress: bool = False) -> ScanResult:
             *dose_notes(sample, columns.regressors),
             *weight_notes(sample, errors),
             *errors.notes,
+            *work.bounded.notes,
         ),
         exog_cols=columns.names,
         het_robust=errors.is_robust,
@@ -249,7 +251,7 @@ def _jobs(
     """The name of each row that suits the model, and a function that makes it."""
     sample, errors = work.sample, work.errors
     jobs: list[tuple[str, Callable[[], Draft]]]
-    jobs = [(axis.name, partial(regressor_row, work, axis)) for axis in shown]
+    jobs = [(axis.name, partial(regressor_row, work, axis, len(axes) == 1)) for axis in shown]
     if len(axes) > 1:
         jobs.append((PAIRS, partial(pairs_row, errors, axes)))
     if work.exog_cols is None:

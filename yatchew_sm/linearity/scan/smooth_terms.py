@@ -1,48 +1,78 @@
-"""Tests of squares, cubes and products, which beat differencing on gentle departures."""
+"""Tests of added curves and products, which beat differencing on gentle departures."""
 
 from collections.abc import Sequence
 from itertools import combinations
 
 import numpy as np
+from scipy import special
 
+from ...algebra.effects.splitting import EXACT_ROWS
 from ...algebra.fitting.added_variables import add_variables
+from ...algebra.fitting.products import promising_products
 from ...algebra.groupings import ORDINARY_LEVELS
 from ...algebra.scaling import standardise
 from ...arrays import Floats
-from ...inference.evidence import AddedEvidence, Evidence
+from ...exceptions import UnusableClusters
+from ...inference.evidence import Evidence
 from ...inference.protocols import ErrorModel
 from ...inference.single_terms import ManyTerms
+from ...ordering.stops import doubled_ranks
+from ..axes import Axis
+from ..groundwork import Groundwork
+from ..multiple_tests import simes
 from ..periods import powers_by_period
-from .axes import Axis
+
+# On large data, only this many of the most promising products get the full test.
+MOST_PRODUCTS = 45
 
 
-def curvature(errors: ErrorModel, axis: Axis) -> AddedEvidence | None:
-    """Test an axis's first three powers; None if the model has them, or they exhaust it.
+def curvature(work: Groundwork, axis: Axis) -> Evidence | None:
+    """Test some curves in a regressor, each alone; None if the model has them all.
 
-    A dose has its own powers in each period, unless the periods are too many.
+    A dose has its first three powers in each period instead, unless the periods are too many.
     """
-    fit = errors.fit
-    if axis.dose is None:
-        powers: Floats = np.empty((3, fit.nobs))
-        powers[0] = standardise(axis.values)
-        for degree in (1, 2):
-            np.multiply(powers[degree - 1], powers[0], out=powers[degree])
-    elif axis.dose.periods.count <= ORDINARY_LEVELS:
-        powers = powers_by_period(axis.dose, 3)
-    else:
+    if axis.dose is not None:
+        return _powers_by_period(work.bounded_errors, axis)
+    x, ranks = standardise(axis.values), doubled_ranks([axis.stops])[0]
+    median = x[axis.stops.rows[[(len(x) - 1) // 2, len(x) // 2]]].mean()
+    # These are the logarithm of a lognormal regressor, yet need no positive values or true zero.
+    scores = special.ndtri((ranks - 1) / (2 * len(x)))
+    curves = [x, x * x, x * x * x, scores, np.abs(x - median)]
+    tests = work.bounded_errors.test_curves(curves, scores).values()
+    if not tests:
         return None
-    added = add_variables(fit, fit.whiten(powers))
-    if added.df in (0, fit.df_resid):
+    # A share is of the user's own residuals.
+    sized = work.errors.test_curves(curves, scores).values() if work.bounded.lowered else tests
+    share = max((test.share for test in sized), default=0.0)
+    return Evidence(simes([test.pvalue for test in tests]), share)
+
+
+def _powers_by_period(errors: ErrorModel, axis: Axis) -> Evidence | None:
+    assert axis.dose is not None
+    if axis.dose.periods.count > ORDINARY_LEVELS:
         return None
-    return errors.test_added(added)
+    added = add_variables(errors.fit, errors.fit.whiten(powers_by_period(axis.dose, 3)))
+    try:
+        test = errors.test_added(added) if 0 < added.df < errors.fit.df_resid else None
+    except UnusableClusters:
+        return None
+    return None if test is None else Evidence(test.pvalue, test.share, test.df)
 
 
 def pair_products(errors: ErrorModel, columns: Sequence[Floats]) -> dict[tuple[int, int], Evidence]:
-    """Test the product of each pair of columns alone, leaving out those that the model spans."""
+    """Test the product of each pair of columns alone, leaving out those that the model spans.
+
+    A pair that the screen passes over gets a p-value of 1, so that it still counts as a test.
+    """
     fit, standard = errors.fit, np.empty((len(columns), errors.fit.nobs))
     for row, column in zip(standard, columns, strict=True):
         row[:] = standardise(column)
-    pairs = list(combinations(range(len(columns)), 2))
+    pairs, passed_over = list(combinations(range(len(columns)), 2)), []
+    if len(pairs) > MOST_PRODUCTS and fit.nobs > EXACT_ROWS:
+        on_rows = [row.__getitem__ for row in standard]
+        promise = dict(promising_products(fit, on_rows, fit.unit_residuals[None]))
+        pairs.sort(key=lambda pair: -promise[pair])
+        pairs, passed_over = pairs[:MOST_PRODUCTS], pairs[MOST_PRODUCTS:]
     firsts, seconds = np.transpose(pairs)
 
     def products(some: slice, rows: slice) -> Floats:
@@ -53,4 +83,5 @@ def pair_products(errors: ErrorModel, columns: Sequence[Floats]) -> dict[tuple[i
         return stack
 
     found = errors.test_each(ManyTerms(len(pairs), products))
-    return {pairs[k]: evidence for k, evidence in found.items()}
+    tests = {pairs[k]: evidence for k, evidence in found.items()}
+    return tests | dict.fromkeys(passed_over if tests else [], Evidence(1.0, 0.0))

@@ -59,6 +59,9 @@ def select_columns(sample: Sample, choice: ColumnChoice, argument: str = "exog_c
     chosen = [_exogenous_column(sample, key, argument) for key in as_keys(choice, argument)]
     if len({r.name if r.place is None else r.place for r in chosen}) < len(chosen):
         raise ValueError(f"{argument} names a column more than once. List each column once.")
+    # People pass the whole design, as they do to het_white.
+    design = sample.reduced_form.design
+    chosen = [one for one in chosen if one.place is None or one.place in design.varying] or chosen
     for regressor in chosen:
         if regressor.place not in sample.reduced_form.design.varying:
             require_finite(regressor.values, regressor.name)

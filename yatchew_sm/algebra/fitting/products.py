@@ -5,10 +5,10 @@ from itertools import combinations
 
 import numpy as np
 
-from ..algebra.blocks import sum_blocks
-from ..algebra.fitting.fit import Fit
-from ..algebra.scaling import unit_multiplier
-from ..arrays import Floats
+from ...arrays import Floats
+from ..blocks import sum_blocks
+from ..scaling import unit_multiplier
+from .fit import Fit
 
 # Gives a column's values on some of the rows, so that nobody need store them all.
 OnRows = Callable[[slice], Floats]

@@ -1,16 +1,18 @@
-"""The scan's axes: the distinct orders in which the chosen columns put the rows."""
+"""Axes: the distinct orders in which the chosen columns put the rows."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from ...arrays import Floats
-from ...ordering.stops import Stops, alike_groups, sort_column
-from ...sample.columns.doses import Dose
-from ...sample.columns.regressors import Regressor
-from ...sample.sample import Sample
-from ..few_clusters import clusters_bearing_on
-from ..groundwork import Groundwork
-from ..periods import testable_dose
+import numpy as np
+
+from ..algebra.scaling import standardise
+from ..arrays import Floats
+from ..ordering.stops import Stops, alike_groups, sort_column
+from ..sample.columns.doses import Dose
+from ..sample.columns.regressors import Regressor
+from .few_clusters import clusters_bearing_on
+from .groundwork import Groundwork
+from .periods import testable_dose
 
 
 @dataclass(frozen=True)
@@ -30,7 +32,9 @@ class Axis:
 def find_axes(work: Groundwork) -> list[Axis]:
     """One axis for each set of columns that put the rows in the same order, or its reverse."""
     sample, columns, sorts, axes = work.sample.reduced_form, work.columns, work.sorts, []
-    for first, *alike in alike_groups(sorts):
+    for numbers in alike_groups(sorts):
+        # The least skewed leads, so that the order of the terms cannot matter.
+        first, *alike = sorted(numbers, key=lambda k: numbers[1:] and _skew(columns.values[k]))
         leader, *rest = group = [columns.regressors[k] for k in (first, *alike)]
         covered = sample.design.term_names(
             sorted(j for regressor in group for j in regressor.covers)
@@ -50,9 +54,15 @@ def find_axes(work: Groundwork) -> list[Axis]:
     return axes
 
 
-def by_term(sample: Sample, dummies: Sequence[Axis]) -> list[Axis]:
-    """One axis for all the dummies of a factor, whose values number its levels."""
-    axes = {}
+def _skew(values: Floats) -> float:
+    return round(abs(float(np.mean(standardise(values) ** 3))), 6)
+
+
+def by_term(work: Groundwork, dummies: Sequence[Axis]) -> Sequence[Axis]:
+    """If the axes are dummies: one for all those of a factor, whose values number its levels."""
+    if not work.columns.only_dummies:
+        return dummies
+    sample, axes = work.sample.reduced_form, {}
     for axis in dummies:
         term = None if axis.place is None else sample.design.terms[axis.place]
         if term is None or len(sample.design.term_places[term]) == 1:

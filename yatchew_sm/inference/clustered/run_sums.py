@@ -1,0 +1,122 @@
+"""The one pass over the rows that gives every differencing order along a path of large data.
+
+The path is cut into runs. U holds their dummies, times any row scales, and F has each cluster's
+adjusted residuals in a column of its own. Independent rows are each a cluster. See "Runs of
+neighbours" in docs/algebra.md.
+"""
+
+from functools import cached_property
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from ...algebra.blocks import dot
+from ...algebra.fitting.fit import Fit
+from ...arrays import Floats, Ints
+from ..kernels import _runs
+from .residuals import ClusterResiduals
+
+# The number of clusters whose own entries on K's diagonal are computed one by one.
+HEAVY = 256
+
+
+class RunSums(NamedTuple):
+    residuals: Floats  # U'e
+    covariance: Floats  # V = Z'Z, its estimated covariance, where Z = F'MU
+    heavy: Floats  # the lines of Z for the clusters with the largest residuals
+    concentration: float  # of the others' lines: their squared sizes, over their total squared
+    sizes: Floats  # each run's total of the `counts` that were passed
+    related: Floats  # for each two runs, those counts' products within clusters
+
+
+class RunSource(Protocol):
+    @property
+    def fit(self) -> Fit: ...
+
+    def sums(self, runs: Ints, count: int, scales: Floats | None, counts: Floats) -> RunSums:
+        """`runs` has the run of each row, and `counts` how much the row counts in a share."""
+
+
+class RowsInRuns:
+    """The sums for independent rows. Without `robust`, their variances are equal."""
+
+    def __init__(self, fit: Fit, robust: bool) -> None:
+        self.fit, self._robust = fit, robust
+
+    def sums(self, runs: Ints, count: int, scales: Floats | None, counts: Floats) -> RunSums:
+        fit = self.fit
+        if self._robust:
+            variances, sandwich = fit.variances, fit.sandwich
+        else:
+            variances, sandwich = (
+                np.full(fit.nobs, 1 / fit.df_resid),
+                np.eye(fit.rank) / fit.df_resid,
+            )
+        once = variances if scales is None else variances * scales
+        twice = once if scales is None else once * scales
+        totals = _runs.totals_by_run(runs, count, fit.mean_block, scales, fit.block, once, None)
+        heavy, concentration = _heaviest(twice)
+        roots, own = np.sqrt(variances[heavy]), np.zeros((len(heavy), count))
+        own[np.arange(len(heavy)), runs[heavy]] = roots * (1 if scales is None else scales[heavy])
+        gram, overlap = np.diag(np.bincount(runs, twice)), fit.basis[heavy] * roots[:, None]
+        return RunSums(
+            *_projected(*totals, gram, sandwich, own, overlap),
+            concentration,
+            np.bincount(runs, counts),
+            np.diag(np.bincount(runs, counts * counts)),
+        )
+
+
+class ClustersInRuns:
+    """The sums for one-way clusters, where any swept effects nest in them."""
+
+    def __init__(self, residuals: ClusterResiduals) -> None:
+        self.fit, self._residuals = residuals.fit, residuals
+
+    @cached_property
+    def _layout(self) -> tuple[Ints, Ints, Ints, Floats]:
+        """Each row's cluster; the rows by cluster, and where each starts; and F'Q as wide as [Q e]."""
+        codes = self._residuals.clusters.codes.astype(np.int32)
+        members = np.argsort(codes, kind="stable").astype(np.int32)
+        starts = np.append(0, np.cumsum(np.bincount(codes))).astype(np.int32)
+        return codes, members, starts, np.pad(self._residuals.overlap, [(0, 0), (0, 1)])
+
+    def sums(self, runs: Ints, count: int, scales: Floats | None, counts: Floats) -> RunSums:
+        (codes, members, starts, padded), overlap = self._layout, self._residuals.overlap
+        values = self._residuals.adjusted * (1 if scales is None else scales)
+        totals = _runs.totals_by_run(
+            runs, count, self.fit.mean_block, scales, np.ascontiguousarray(padded), values, codes
+        )
+        gram, related, squares = _runs.cluster_grams(runs, count, members, starts, values, counts)
+        heavy, concentration = _heaviest(squares)
+        lines = np.full(len(squares), len(heavy))  # One more line takes all the other clusters.
+        lines[heavy] = np.arange(len(heavy))
+        own = np.bincount(lines[codes] * count + runs, values, (len(heavy) + 1) * count)
+        own = own.reshape(-1, count)[:-1]
+        return RunSums(
+            *_projected(*totals, gram, overlap.T @ overlap, own, overlap[heavy]),
+            concentration,
+            np.bincount(runs, counts),
+            related,
+        )
+
+
+def _heaviest(sizes: Floats) -> tuple[Ints, float]:
+    """The places of the largest sizes, and the concentration of the rest."""
+    limit = np.partition(sizes, -HEAVY - 1)[-HEAVY - 1] if len(sizes) > HEAVY else -1.0
+    # Equal sizes stay together, whichever way they were rounded.
+    heavy, rest = np.flatnonzero(sizes > limit * (1 + 1e-9)), sizes.copy()
+    rest[heavy] = 0
+    return heavy, dot(rest, rest) / (rest.sum() ** 2 or 1.0)
+
+
+def _projected(
+    plain: Floats, weighted: Floats, gram: Floats, sandwich: Floats, own: Floats, overlap: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """U'e, V and some lines of Z.
+
+    The arguments are U'[P e], U'FF'[Q e], U'FF'U and Q'FF'Q; then those lines of F'U and F'Q.
+    """
+    on_basis = plain[:, :-1]
+    lost = on_basis @ (weighted[:, :-1] - on_basis @ sandwich / 2).T
+    return plain[:, -1], gram - lost - lost.T, own - overlap @ on_basis.T

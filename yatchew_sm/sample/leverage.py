@@ -1,0 +1,72 @@
+"""A fit in which no row has extreme leverage, for tests that allow any variances.
+
+A far-out row with a large error tilts the fit towards itself, so its own residual hides the error,
+and the other rows' residuals look like a wrong form. Lower weights for such rows prevent that. They
+depend on the regressors alone, so a correct model stays correct.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..algebra.fitting.fit import Fit
+from ..algebra.fitting.leverage import FULL_LEVERAGE_GAP
+from ..arrays import Floats
+from .sample import Sample
+
+# A leverage may pass the mean by this over the root of the number of rows. The false signal from
+# one noisy row grows with the square of its leverage, times that root.
+SLACK = 1.0
+# Lowering one row's weight raises the others' leverage, so it takes a few rounds to settle.
+MOST_ROUNDS, NEAR_ENOUGH = 6, 1.2
+
+
+class BoundedFit(NamedTuple):
+    fit: Fit
+    lowered: int = 0  # the number of rows whose weight was lowered
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        if not self.lowered:
+            return ()
+        rows = "1 row" if self.lowered == 1 else f"{self.lowered:,} rows"
+        return (
+            f"{rows} of high leverage got less weight, since a large error there could pass for a "
+            "curve. A curve that shows only there can be missed.",
+        )
+
+
+def bounded_fit(sample: Sample) -> BoundedFit:
+    """The sample's own fit, unless some leverage is too high."""
+    slack, leverage = SLACK / sample.nobs**0.5, sample.reduced_form.fit.leverage
+    if leverage.max() <= NEAR_ENOUGH * (leverage.mean() + slack):
+        return BoundedFit(sample.fit)
+    weights, weighted = np.ones(sample.nobs), sample
+    for _ in range(MOST_ROUNDS):
+        leverage = _within_groups(weighted.reduced_form, sample)
+        bound = leverage.mean() + slack
+        if leverage.max() <= NEAR_ENOUGH * bound:
+            break
+        high = leverage > bound
+        # This would bring a row's leverage to the bound, if it were the only one.
+        weights[high] *= bound / (1 - bound) * (1 - leverage[high]) / leverage[high]
+        combined = weights.copy() if sample.weights is None else weights * sample.weights
+        weighted = replace(sample, weights=combined, estimates=None)
+    if weighted.fit.is_exact or weighted.fit.parameters < sample.fit.parameters:
+        return BoundedFit(sample.fit)
+    return BoundedFit(weighted.fit, int(np.count_nonzero(weights < 1)))
+
+
+def _within_groups(model: Sample, original: Sample) -> Floats:
+    """Each row's leverage beyond that of the dummies and effects, which no weight can lower."""
+    design, leverage = model.design, model.fit.leverage
+    dummies = {j for factor in original.reduced_form.factors for j in factor.places}
+    places = sorted(dummies.union(np.flatnonzero(design.two_valued).tolist()))
+    of_groups = model.fit_columns(places).leverage if places or model.effects else 0.0
+    is_free = 1 - leverage > FULL_LEVERAGE_GAP  # A row that is fitted exactly moves no other.
+    within = is_free * (leverage - of_groups) / np.maximum(1 - of_groups, FULL_LEVERAGE_GAP)
+    if (scales := original.weight_scales) is not None:
+        # The user's weights may be related to the errors, so their own part must not count.
+        within = np.minimum(within * np.mean(scales**2) / scales**2, max(within.max(), 0.9))
+    return np.asarray(within)
