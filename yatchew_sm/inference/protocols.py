@@ -91,7 +91,7 @@ class ErrorModel(Protocol):
     def along(self, stops: Stops, *, any_order: bool = True) -> PathTest:
         """Prepare the calibrated test along a path.
 
-        Without `any_order`, it is for orders of at least n / 1280, and large data are cut into runs.
+        Without `any_order`, it is for orders from n / 1280 up, and cuts large data into runs.
         """
 
     def with_known_variances(self) -> "ErrorModel":
@@ -106,10 +106,10 @@ class ErrorModel(Protocol):
     def test_each(self, terms: ManyTerms) -> dict[int, Evidence]:
         """Test each term alone. Those that the model spans are left out."""
 
-    def test_curves(self, curves: Sequence[Floats], trend: Floats) -> dict[int, Evidence]:
-        """The same for a few functions of one regressor, not yet whitened, with more power if it can.
+    def test_curves(self, curves: Sequence[Floats], ranks: Floats) -> dict[int, Evidence]:
+        """The same for a few functions of one regressor, which are not yet whitened.
 
-        The errors' variance may rise or fall with `trend`, which has the regressor's order.
+        `ranks` are the regressor's, scaled to lie between 0 and 1.
         """
 
     def test_interactions(
@@ -198,4 +198,7 @@ class Resampling(Dependence, Protocol):
     def wild_bootstrap(
         self, fit: Fit, sample: SampleFacts, rows: Ints, random: np.random.Generator
     ) -> tuple[str, Resample]:
-        """A wild bootstrap's name, and its draws of the unit residuals in the order of `rows`."""
+        """A wild bootstrap's name, and its draws of the unit residuals in the order of `rows`.
+
+        It multiplies the `adjusted_residuals`, since the fit has shrunk the plain ones.
+        """

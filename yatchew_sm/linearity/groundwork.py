@@ -14,7 +14,7 @@ from ..ordering.stops import Stops, sort_columns
 from ..runtime.options import check_flag
 from ..sample.columns.focus import Focus
 from ..sample.columns.selection import ColumnChoice, Columns, select_columns
-from ..sample.leverage import BoundedFit, bounded_fit
+from ..sample.leverage import CURVE_SLACK, PATH_SLACK, BoundedFit, bounded_fit
 from ..sample.sample import Sample
 from .periods import path_by_period
 from .reset import Reset, reset
@@ -102,17 +102,29 @@ class Groundwork:
 
     @cached_property
     def bounded(self) -> BoundedFit:
-        """The fit on which curves are looked for. Only variances that we must estimate need a bound."""
-        errors = self.errors
-        is_unknown = errors.is_robust and errors.with_known_variances() is errors
-        return bounded_fit(self.sample) if is_unknown else BoundedFit(self.sample.fit)
+        """The fit that is tested along the paths."""
+        return self._bounded(PATH_SLACK)
 
     @cached_property
-    def bounded_errors(self) -> ErrorModel:
+    def path_errors(self) -> ErrorModel:
         """The error model of that fit. Ask for it before handing work to threads."""
-        if not self.bounded.lowered:
-            return self.errors.with_known_variances()
-        return self.sample.error_model(self.bounded.fit, robust=True)
+        return self._errors_of(self.bounded)
+
+    @cached_property
+    def curve_errors(self) -> ErrorModel:
+        """The same for the tests of added curves, which can bear more leverage."""
+        return self._errors_of(self._bounded(CURVE_SLACK) if self.bounded.lowered else self.bounded)
+
+    def _bounded(self, slack: float) -> BoundedFit:
+        """Leverage needs a bound only if each row's variance is read from its own residual."""
+        errors = self.errors
+        is_unknown = errors.is_robust and errors.with_known_variances() is errors
+        return bounded_fit(self.sample, slack) if is_unknown else BoundedFit(self.sample.fit)
+
+    def _errors_of(self, bounded: BoundedFit) -> ErrorModel:
+        if bounded.lowered:
+            return self.sample.error_model(bounded.fit, robust=True)
+        return self.errors.with_known_variances()
 
     @cached_property
     def reset(self) -> Reset:

@@ -30,7 +30,7 @@ def every_path(work: Groundwork, axes: Sequence[Axis], shown: Sequence[Axis]) ->
 
     Those with nothing to test are left out. If all are, the last one's reason is raised.
     """
-    fit, _ = work.bounded_errors.fit, work.sorts  # The threads share both.
+    fit, _ = work.path_errors.fit, work.sorts  # The threads share both.
     jobs = [partial(along_regressor, work, axis, is_alone=len(axes) == 1) for axis in shown]
     jobs += [partial(along_all, work, axes)] if len(axes) > 1 else []
     # The joint path is the hardest to share among threads, so it starts first.
@@ -55,7 +55,7 @@ def along_regressor(work: Groundwork, axis: Axis, *, is_alone: bool) -> TestedPa
         if axis.absorbed and is_spanned and not is_alone:
             raise NotApplicable(ABSORBED) from None
         raise
-    errors, orders = work.bounded_errors, own_orders(stops)
+    errors, orders = work.path_errors, own_orders(stops)
     tests = _at_orders(work, errors.along(stops, any_order=False), orders)
     if is_alone and 1 not in orders:
         tests |= _at_orders(work, errors.along(stops), [1])
@@ -72,7 +72,7 @@ def along_all(work: Groundwork, axes: Sequence[Axis]) -> TestedPath:
     stops = work.path_through([numbers[k] for k in order])
     regressors, names = [axis.regressor for axis in axes], dict.fromkeys(a.name for a in axes)
     require_something_to_test(work.sample, work.sample.fit, stops, regressors, list(names))
-    tests = _at_orders(work, work.bounded_errors.along(stops), joint_orders(stops, len(axes)))
+    tests = _at_orders(work, work.path_errors.along(stops), joint_orders(stops, len(axes)))
     work.tested_paths[None] = _tested(JOINT, stops, tests)
     return work.tested_paths[None]
 

@@ -15,7 +15,7 @@ from ..runtime.options import check_flag, check_integer
 from ..sample.cautions import sample_cautions
 from ..sample.columns.selection import Columns, select_columns
 from ..sample.dependence import for_bootstrap, with_dependence
-from ..sample.leverage import bounded_fit
+from ..sample.leverage import STUTE_SLACK, bounded_fit
 from ..sample.sample import Sample
 from ..words import join_names
 from .constant import constant_notes
@@ -108,7 +108,7 @@ def linear_specification_stute(
     sample, dependence = for_bootstrap(with_dependence(sample, cluster, time_order, in_time=False))
     column = _one_column(sample, exog_col)
     model = null_model(sample, column, order)
-    bounded, regressors = bounded_fit(model.fitted), column.regressors
+    bounded, regressors = bounded_fit(model.fitted, STUTE_SLACK), column.regressors
     fit = bounded.fit
     stops = path_by_period(sample, regressors) or sort_column(column.values[0])
     require_something_to_test(sample, model.fit, stops, regressors, column.names)

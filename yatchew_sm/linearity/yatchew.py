@@ -229,7 +229,7 @@ def _adaptive(work: Groundwork, order: int) -> YatchewResult:
     return _calibrated_result(
         work,
         model,
-        null.bounded_errors,
+        null.path_errors,
         combined._replace(notes=(*null.bounded.notes, *best.notes)),
         paths[-1].stops,
         order=order,

@@ -43,7 +43,7 @@ def run_battery(sample: Sample, own: OwnChecks, alpha: float, progress: bool) ->
     work = work if scanned is None else scanned.work
     sample, own_tests = work.sample, own.tests()
     # Threads share the error model, and must not look for the factors.
-    _ = work.bounded_errors, sample.factors, sample.reduced_form.factors
+    _ = work.path_errors, sample.factors, sample.reduced_form.factors
     others: dict[str, Check] = {own.powers_row: partial(_reset, work)} if own.powers_row else {}
     others |= own_tests
     single_test = cache(partial(run_yatchew, work))

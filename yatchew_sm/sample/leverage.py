@@ -15,11 +15,13 @@ from ..algebra.fitting.leverage import FULL_LEVERAGE_GAP
 from ..arrays import Floats
 from .sample import Sample
 
-# A leverage may pass the mean by this over the root of the number of rows. The false signal from
-# one noisy row grows with the square of its leverage, times that root.
-SLACK = 1.0
+# A leverage may pass the mean by a slack over the root of the number of rows, since the false signal
+# from one noisy row grows with that root times its leverage squared. A test that is led by the
+# broadest scales needs the tightest bound.
+STUTE_SLACK, PATH_SLACK, CURVE_SLACK = 0.5, 1.0, 2.5
 # Lowering one row's weight raises the others' leverage, so it takes a few rounds to settle.
 MOST_ROUNDS, NEAR_ENOUGH = 6, 1.2
+HIGHEST = 0.9  # A leverage that we rescale must stay under 1.
 
 
 class BoundedFit(NamedTuple):
@@ -37,15 +39,15 @@ class BoundedFit(NamedTuple):
         )
 
 
-def bounded_fit(sample: Sample) -> BoundedFit:
+def bounded_fit(sample: Sample, slack: float) -> BoundedFit:
     """The sample's own fit, unless some leverage is too high."""
-    slack, leverage = SLACK / sample.nobs**0.5, sample.reduced_form.fit.leverage
-    if leverage.max() <= NEAR_ENOUGH * (leverage.mean() + slack):
+    slack, leverage = slack / sample.nobs**0.5, sample.reduced_form.fit.leverage
+    if _with_clusters(leverage, sample).max() <= NEAR_ENOUGH * (leverage.mean() + slack):
         return BoundedFit(sample.fit)
     weights, weighted = np.ones(sample.nobs), sample
     for _ in range(MOST_ROUNDS):
         leverage = _within_groups(weighted.reduced_form, sample)
-        bound = leverage.mean() + slack
+        bound, leverage = leverage.mean() + slack, _with_clusters(leverage, sample)
         if leverage.max() <= NEAR_ENOUGH * bound:
             break
         high = leverage > bound
@@ -58,6 +60,15 @@ def bounded_fit(sample: Sample) -> BoundedFit:
     return BoundedFit(weighted.fit, int(np.count_nonzero(weights < 1)))
 
 
+def _with_clusters(leverage: Floats, sample: Sample) -> Floats:
+    """Raise each row's leverage to its cluster's, since those rows' errors can pull together."""
+    mean, raised = leverage.mean(), leverage
+    for clusters in sample.dependence.partitions:
+        excess = np.bincount(clusters.codes, leverage - mean) / np.sqrt(np.bincount(clusters.codes))
+        raised = np.maximum(raised, np.minimum(mean + excess, HIGHEST)[clusters.codes])
+    return raised
+
+
 def _within_groups(model: Sample, original: Sample) -> Floats:
     """Each row's leverage beyond that of the dummies and effects, which no weight can lower."""
     design, leverage = model.design, model.fit.leverage
@@ -68,5 +79,5 @@ def _within_groups(model: Sample, original: Sample) -> Floats:
     within = is_free * (leverage - of_groups) / np.maximum(1 - of_groups, FULL_LEVERAGE_GAP)
     if (scales := original.weight_scales) is not None:
         # The user's weights may be related to the errors, so their own part must not count.
-        within = np.minimum(within * np.mean(scales**2) / scales**2, max(within.max(), 0.9))
+        within = np.minimum(within * np.mean(scales**2) / scales**2, max(within.max(), HIGHEST))
     return np.asarray(within)

@@ -82,9 +82,10 @@ class Clustered:
         self, fit: Fit, sample: SampleFacts, rows: Ints, random: np.random.Generator
     ) -> tuple[str, Resample]:
         draw_of_row, ones = self.clusters.ranks(sample)[self.codes], np.ones(self.clusters.count)
+        residuals = self.adjusted_residuals(fit, sample)
 
         def resample(size: int) -> Floats:
-            draws = mammen_draws(random, ones, size).take(draw_of_row, axis=1) * fit.unit_residuals
+            draws = mammen_draws(random, ones, size).take(draw_of_row, axis=1) * residuals
             return fit.residualise(draws, roughly=True).take(rows, axis=1)
 
         return "wild cluster", resample

@@ -69,7 +69,7 @@ class ClusteredErrors:
     def along(self, stops: Stops, *, any_order: bool = True) -> PathTest:
         def scaled_path(row_scales: Floats | None) -> PathTest:
             exact = partial(self.path_test, stops, row_scales)
-            if any_order or self.run_source is None or not suits_runs(stops):
+            if any_order or self.run_source is None or not suits_runs(self.fit, stops):
                 return exact()
             weight_scales = self.partitions[0].sample.weight_scales
             return RunPath(self.run_source, stops, row_scales, weight_scales, exact)
@@ -120,7 +120,7 @@ class ClusteredErrors:
         at_once = max(CHUNK_VALUES // self.fit.nobs, 2)
         return each_alone(self.fit, terms, at_once, self._single_sums, self.guard.single_pvalues)
 
-    def test_curves(self, curves: Sequence[Floats], trend: Floats) -> dict[int, Evidence]:
+    def test_curves(self, curves: Sequence[Floats], ranks: Floats) -> dict[int, Evidence]:
         return self.test_each(few_terms(self.fit, curves))
 
     def _single_sums(self, terms: Terms, count: int) -> SingleSums:

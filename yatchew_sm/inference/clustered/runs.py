@@ -14,6 +14,7 @@ from scipy.sparse import csr_array
 
 from ...algebra.blocks import dot
 from ...algebra.effects.splitting import EXACT_ROWS
+from ...algebra.fitting.fit import Fit
 from ...arrays import Floats, Ints
 from ...ordering.stops import Stops
 from ..evidence import PathEvidence
@@ -22,6 +23,8 @@ from ..protocols import PathTest
 from .run_sums import RunSource, RunSums
 from .statistic import ClusterSums, weighted_evidence
 
+# Up to this many rows times columns, a pass for each order is quicker than the runs' algebra.
+EXACT_VALUES = 300_000
 # An order of n / 5 gets the fewest runs. Each quartering of the order doubles them.
 FEWEST_RUNS, MOST_RUNS = 40, 640
 # The runs' totals cannot leave out pairs within a cluster, so those must be a small part of W.
@@ -30,9 +33,9 @@ MOST_RELATED = 0.05
 LEAST_SHARE = 1e-9
 
 
-def suits_runs(stops: Stops) -> bool:
-    """Whether the path is long enough to need runs, and passes through its values only once."""
-    return len(stops.rows) > EXACT_ROWS and stops.laps == 1
+def suits_runs(fit: Fit, stops: Stops) -> bool:
+    """Whether runs would be quicker, and the path passes through its values only once."""
+    return fit.nobs > EXACT_ROWS and fit.block.size > EXACT_VALUES and stops.laps == 1
 
 
 def run_starts(starts: Ints, count: int) -> Ints:

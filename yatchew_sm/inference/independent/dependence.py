@@ -50,7 +50,7 @@ class Independent:
     def wild_bootstrap(
         self, fit: Fit, sample: SampleFacts, rows: Ints, random: np.random.Generator
     ) -> tuple[str, Resample]:
-        basis, residuals = fit.basis[rows].T.copy(), fit.unit_residuals[rows]
+        basis, residuals = fit.basis[rows].T.copy(), self.adjusted_residuals(fit, sample)[rows]
 
         def resample(size: int) -> Floats:
             draws = mammen_draws(random, residuals, size)

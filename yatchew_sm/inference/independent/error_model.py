@@ -58,7 +58,7 @@ class EqualVariances:
         def exact() -> PathTest:
             return self._path_test(PathBasis(self.fit, self._grouped_basis, stops.rows), stops)
 
-        if any_order or not suits_runs(stops):
+        if any_order or not suits_runs(self.fit, stops):
             return exact()
         return RunPath(RowsInRuns(self.fit, self.is_robust), stops, None, None, exact)
 
@@ -81,7 +81,7 @@ class EqualVariances:
     def test_each(self, terms: ManyTerms) -> dict[int, Evidence]:
         return each_alone(self.fit, terms, TERMS_AT_ONCE, self._single_sums, self._single_pvalues)
 
-    def test_curves(self, curves: Sequence[Floats], trend: Floats) -> dict[int, Evidence]:
+    def test_curves(self, curves: Sequence[Floats], ranks: Floats) -> dict[int, Evidence]:
         return self.test_each(few_terms(self.fit, curves))
 
     def _single_sums(self, terms: Terms, count: int) -> SingleSums:
@@ -144,15 +144,15 @@ class UnequalVariances(EqualVariances):
     def with_known_variances(self) -> ErrorModel:
         return self if self._sample.coin_flips is None else CoinFlips(self.fit, self._sample)
 
-    def test_curves(self, curves: Sequence[Floats], trend: Floats) -> dict[int, Evidence]:
+    def test_curves(self, curves: Sequence[Floats], ranks: Floats) -> dict[int, Evidence]:
         if self._guard.is_needed:  # A Wald test is misled by a stretch with no events.
-            return super().test_curves(curves, trend)
-        return self._sharpened(curves, partial(wald_pvalue, trend=trend - trend.mean()))
+            return super().test_curves(curves, ranks)
+        return self._sharpened(curves, partial(wald_pvalue, ranks=ranks))
 
     def _sharpened(
         self, curves: Sequence[Floats], pvalue_of: Callable[[Fit, Floats], float]
     ) -> dict[int, Evidence]:
-        """The score tests, with the p-values of a test for small samples unless the data is large."""
+        """The score tests; on small data, with the p-values of a test that suits it better."""
         found = self.test_each(few_terms(self.fit, curves))
         if self.fit.nobs > EXACT_ROWS:
             return found
@@ -189,7 +189,7 @@ class CoinFlips(UnequalVariances):
         kind = UnequalVariances if kurtosis > HIGH_KURTOSIS else EqualVariances
         return kind(self.fit, self._sample)
 
-    def test_curves(self, curves: Sequence[Floats], trend: Floats) -> dict[int, Evidence]:
+    def test_curves(self, curves: Sequence[Floats], ranks: Floats) -> dict[int, Evidence]:
         assert self._sample.coin_flips is not None
         outcomes, chances = self._sample.coin_flips
         return self._sharpened(curves, partial(binary_pvalue, outcomes=outcomes, chances=chances))
@@ -209,7 +209,7 @@ class ReweightedRows(UnequalVariances):
 
     def along(self, stops: Stops, *, any_order: bool = True) -> PathTest:
         exact = partial(self._row_path, stops, self._row_scales)
-        if any_order or not suits_runs(stops):
+        if any_order or not suits_runs(self.fit, stops):
             by_row = exact()
         else:
             source, weight_scales = RowsInRuns(self.fit, True), self._sample.weight_scales

@@ -21,10 +21,10 @@ NEAR_THE_MEAN = 0.5
 LEAST_CHANCE = 1e-12
 
 
-def wald_pvalue(fit: Fit, term: Floats, trend: Floats) -> float:
+def wald_pvalue(fit: Fit, term: Floats, ranks: Floats) -> float:
     """The t test with the wider model's HC2 residuals, and Satterthwaite's degrees of freedom.
 
-    For those alone, the variances are taken to be log-linear in `trend`, which has mean 0.
+    For those alone, the variances are taken to be log-linear in the normal scores of `ranks`.
     """
     slope, squares = float(term @ fit.unit_residuals), term * term
     variances = (fit.unit_residuals - slope * term) ** 2 * inverse_gap(fit.leverage + squares)
@@ -34,6 +34,8 @@ def wald_pvalue(fit: Fit, term: Floats, trend: Floats) -> float:
     if variance <= 1e-14 / fit.nobs:  # It only fits some rows exactly, which shows nothing.
         return 1.0
     logs = np.log(variances + VARIANCE_FLOOR * variances.mean())
+    trend = special.ndtri(ranks)
+    trend -= trend.mean()
     parts = squares * np.exp(trend * (trend @ logs) / (trend @ trend))
     df = min(parts.sum() ** 2 / (parts @ parts), fit.df_resid - 1)
     return float(2 * special.stdtr(df, -abs(slope) / math.sqrt(variance)))

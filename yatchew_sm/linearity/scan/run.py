@@ -170,7 +170,7 @@ def run_scan(work: Groundwork, *, progress: bool = False) -> ScanResult:
     sample, columns = work.sample, work.columns
     fit, errors, axes = sample.testable_fit(), work.errors, find_axes(work)
     shown = by_term(work, axes)
-    _ = work.bounded_errors  # The threads share it.
+    _ = work.path_errors, work.curve_errors  # The threads share them.
 
     # The last rows are the hardest to share among threads, so they start first.
     steps = [partial(_row_or_reason, *job) for job in reversed(_jobs(work, axes, shown))]

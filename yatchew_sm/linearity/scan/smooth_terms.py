@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from itertools import combinations
 
 import numpy as np
-from scipy import special
 
 from ...algebra.effects.splitting import EXACT_ROWS
 from ...algebra.fitting.added_variables import add_variables
@@ -32,17 +31,18 @@ def curvature(work: Groundwork, axis: Axis) -> Evidence | None:
     A dose has its first three powers in each period instead, unless the periods are too many.
     """
     if axis.dose is not None:
-        return _powers_by_period(work.bounded_errors, axis)
-    x, ranks = standardise(axis.values), doubled_ranks([axis.stops])[0]
+        return _powers_by_period(work.curve_errors, axis)
+    x = standardise(axis.values)
+    ranks = (doubled_ranks([axis.stops])[0] - 1) / (2 * len(x))
     median = x[axis.stops.rows[[(len(x) - 1) // 2, len(x) // 2]]].mean()
-    # These are the logarithm of a lognormal regressor, yet need no positive values or true zero.
-    scores = special.ndtri((ranks - 1) / (2 * len(x)))
-    curves = [x, x * x, x * x * x, scores, np.abs(x - median)]
-    tests = work.bounded_errors.test_curves(curves, scores).values()
+    # A skewed regressor's ranks bend as its log does, yet need no positive values or true zero.
+    curves = [x, x * x, x * x * x, ranks, np.abs(x - median)]
+    tests = work.curve_errors.test_curves(curves, ranks).values()
     if not tests:
         return None
     # A share is of the user's own residuals.
-    sized = work.errors.test_curves(curves, scores).values() if work.bounded.lowered else tests
+    is_lowered = work.curve_errors.fit is not work.errors.fit
+    sized = work.errors.test_curves(curves, ranks).values() if is_lowered else tests
     share = max((test.share for test in sized), default=0.0)
     return Evidence(simes([test.pvalue for test in tests]), share)
 
