@@ -28,7 +28,7 @@ from .runner import SEED, by_margins, main
 
 FORMULA = "y ~ x + z"
 ROWS = {10: 300, 20: 400, 40: 600, 150: 900, 1000: 3000}
-TESTS = ["Yatchew", "Yatchew, auto", "Scan", "RESET"]
+TESTS = ["Yatchew", "Scan", "RESET"]
 
 
 def form_pvalues(frame, absorb=None, cluster="unit", time_order=None):
@@ -37,13 +37,7 @@ def form_pvalues(frame, absorb=None, cluster="unit", time_order=None):
     sample = replace(columns.load(as_table(frame), "y", ["x", "z"]), effects=effects)
     sample = with_dependence(sample, cluster and frame[cluster], time_order and frame[time_order])
     work = Groundwork(sample, None, True)
-    scan = run_scan(work)
-    return [
-        run_yatchew(work).pvalue,
-        scan._rows[-1].unadjusted,  # The joint row is the test with diff_order="auto".
-        scan.pvalue,
-        work.reset.evidence.pvalue,
-    ]
+    return [run_yatchew(work).pvalue, run_scan(work).pvalue, work.reset.evidence.pvalue]
 
 
 def generated(rng, clusters, equal, regressors, errors, effects):
@@ -93,7 +87,7 @@ def power(rng, shape, regressors):
         )  # fmt: skip
     return [
         ys.linearity_scan(fit, cluster=frame.unit).pvalue,
-        ys.linear_specification_yatchew(fit, "x", diff_order="auto", cluster=frame.unit).pvalue,
+        ys.linear_specification_yatchew(fit, cluster=frame.unit).pvalue,
         float(wald.f_test(np.eye(5)[3:]).pvalue),
         float(np.squeeze(bins.testpoly.pval)),
     ]
@@ -164,7 +158,7 @@ def power_section(run):
         [label, *("{:.2f} / {:.2f}".format(*pair) for pair in line.T)]
         for label, line in zip(labels, lines, strict=True)
     ]
-    return table(["Departure", "Scan", "Yatchew, auto", "RESET", "binstest"], rows), cells, rates
+    return table(["Departure", "Scan", "Yatchew", "RESET", "binstest"], rows), cells, rates
 
 
 def statistics_at_three_scales(frame, absorb):

@@ -13,7 +13,7 @@ from .runner import main
 
 DRAWS = 1000
 DESIGNS = designs.WEIGHTED | designs.UNRELATED | designs.DOSES | designs.OTHERS
-TESTS = ["Yatchew", "Yatchew, auto", "Scan"]
+TESTS = ["Yatchew", "Scan"]
 YATCHEW = ys.linear_specification_yatchew
 
 
@@ -22,7 +22,6 @@ def pvalues(fit, options):
     scan = ys.linearity_scan(fit, **options)
     return [
         YATCHEW(fit, **options).pvalue,
-        YATCHEW(fit, diff_order="auto", **options).pvalue,
         scan.pvalue,
         1.0 if scan.warnings else scan.pvalue,
     ]
@@ -37,7 +36,7 @@ def with_stute(fit, options, column, rng):
         stute = ys.linear_specification_stute(fit, column, reps=199, rng=rng, **options).pvalue
     except TypeError:  # It is defined for least squares only.
         stute = np.nan
-    return [*pvalues(fit, options)[:3], stute]
+    return [*pvalues(fit, options)[:2], stute]
 
 
 def weighted(rng, name, clustered):
@@ -49,13 +48,13 @@ def dosed(rng, name, bend):
 
 
 def both_forms(rng, name, bend):
-    """The robust test with diff_order="auto" and the scan; then both with het_robust=False."""
+    """The robust test and the scan; then both with het_robust=False."""
     fit, options = DESIGNS[name](rng, bend=bend)
     return [
         test.pvalue
         for robust in (True, False)
         for test in (
-            YATCHEW(fit, "x", robust, diff_order="auto", **options),
+            YATCHEW(fit, None, robust, **options),
             ys.linearity_scan(fit, None, robust, **options),
         )
     ]

@@ -24,7 +24,7 @@ from .designs import glm as designs
 from .designs.plain import REPORTED_SHAPES, departure
 from .runner import by_margins, main
 
-TESTS = ["Yatchew, robust", "Scan"]
+TESTS = ["Yatchew", "Scan"]
 REPORT_ROWS = ["calibration", "dispersion", "excess_zeros"]
 
 
@@ -39,10 +39,8 @@ def sample_of(make):
 
 
 def form_pvalues(sample):
-    return [
-        run_yatchew(Groundwork(sample, None, True)).pvalue,
-        run_scan(Groundwork(sample, None, True)).pvalue,
-    ]
+    work = Groundwork(sample, None, True)
+    return [run_yatchew(work).pvalue, run_scan(work).pvalue]
 
 
 def generated(rng, *cell):
@@ -107,7 +105,7 @@ def power(rng, shape):
     counts, expected = np.c_[y, 1 - y], np.c_[chances, 1 - chances]
     return [
         ys.linearity_scan(fit).pvalue,
-        ys.linear_specification_yatchew(fit, 1, True, diff_order="auto").pvalue,
+        ys.linear_specification_yatchew(fit).pvalue,
         link_test,
         test_chisquare_binning(counts, expected, sort_var=chances).pvalue,
     ]
@@ -189,7 +187,7 @@ def power_section(run):
     rates = run(power, cells, 1000)
     at_five = [rate[0] for rate in rates]
     labels = [*(shape for (shape,) in cells), "Mean of the seven"]
-    header = ["Departure", "Scan", "Yatchew on x, auto", "Link test", "Hosmer-Lemeshow"]
+    header = ["Departure", "Scan", "Yatchew", "Link test", "Hosmer-Lemeshow"]
     return percentages(header, labels, [*at_five, np.mean(at_five[1:], axis=0)]), cells, rates
 
 

@@ -19,7 +19,7 @@ ERRORS = {
     "clusters": "50 clusters",
     "effects": "50 absorbed effects",
 }
-TESTS = ["Yatchew", '`"auto"`', "Scan"]
+TESTS = ["Yatchew", "Scan"]
 # Departures that are not in one control: each takes the table.
 ELSEWHERE = {
     "product of the controls": lambda t: t.w0 * t.w1,
@@ -30,11 +30,8 @@ ELSEWHERE = {
 
 
 def our_pvalues(results, options):
-    single = (
-        ys.linear_specification_yatchew(results, diff_order=order, workers=1, **options).pvalue
-        for order in (1, "auto")
-    )
-    return [*single, ys.linearity_scan(results, workers=1, **options).pvalue]
+    tests = ys.linear_specification_yatchew, ys.linearity_scan
+    return [test(results, workers=1, **options).pvalue for test in tests]
 
 
 def correct_model(rng, count, kind, stage, errors, strength):

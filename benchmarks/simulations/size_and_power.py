@@ -23,14 +23,14 @@ from ..tools.markdown_tables import table
 from .designs import plain as designs
 
 SEED = 2718
-SIZE_REPS = {50: 2000, 200: 2000, 1000: 1000, 5000: 500}
+SIZE_REPS = {50: 500, 200: 500, 1000: 250, 5000: 125}
 WIDTHS = (1, 2, 3, 5, 10)
-REAL_REPS = POWER_REPS = 1000
+REAL_REPS, POWER_REPS = 250, 1000
 STUTE_DRAWS = 199
 TESTS = (
     "classic",
-    "calibrated",
-    "auto",
+    "order 1",
+    "default",
     "scan",
     "Stute",
     "RESET",
@@ -40,18 +40,17 @@ TESTS = (
 )
 
 
-def pvalues(fit, rng, stute_columns):
-    """One p-value for each of TESTS."""
-    scan, sample = ys.linearity_scan(fit), load_sample(fit, None)
+def pvalues(fit, rng, stute_columns, with_ours):
+    """One p-value for each of TESTS. Our own tests' size has another script."""
+    sample, ours = load_sample(fit, None), (ys.linear_specification_yatchew, ys.linearity_scan)
     stute = [
         ys.linear_specification_stute(fit, j, reps=STUTE_DRAWS, rng=rng).pvalue
         for j in stute_columns
     ]
     return [
         ys.linear_specification_yatchew(fit, het_robust=True, method="classic").pvalue,
-        ys.linear_specification_yatchew(fit, het_robust=True).pvalue,
-        ys.linear_specification_yatchew(fit, het_robust=True, diff_order="auto").pvalue,
-        scan.pvalue,
+        ys.linear_specification_yatchew(fit, diff_order=1).pvalue,
+        *(test(fit).pvalue if with_ours else np.nan for test in ours),
         min(stute) * len(stute),
         linear_reset(fit).pvalue,
         linear_reset(fit, cov_type="HC3").pvalue,
@@ -77,7 +76,8 @@ def simulate(job):
     warnings.simplefilter("ignore")
     rng = np.random.default_rng([SEED, zlib.crc32(repr(cell).encode())])
     stute_columns = range(1, cell[1] + 1) if cell[4] else [1]
-    return np.array([pvalues(draw_fit(rng, *cell), rng, stute_columns) for _ in range(reps)], float)
+    fits = (draw_fit(rng, *cell) for _ in range(reps))
+    return np.array([pvalues(fit, rng, stute_columns, bool(cell[4])) for fit in fits], float)
 
 
 def size_jobs():
@@ -108,18 +108,18 @@ def percents(values):
     return [f"{100 * value:.1f}" for value in values]
 
 
-def at_known_limit(regressors, errors):
+def has_long_tail(regressors, errors):
     """The regressor has a long right tail, and the error scale grows with it."""
     return errors == "heteroskedastic" and regressors in ("skewed", "engel", "grunfeld")
 
 
 def size_overview(size, level):
     groups = {
-        "n >= 200": lambda cell: cell[0] >= 200 and not at_known_limit(*cell[2:4]),
-        "n = 50": lambda cell: cell[0] < 200 and not at_known_limit(*cell[2:4]),
-        "known limit": lambda cell: at_known_limit(*cell[2:4]),
+        "n >= 200": lambda cell: cell[0] >= 200 and not has_long_tail(*cell[2:4]),
+        "n = 50": lambda cell: cell[0] < 200 and not has_long_tail(*cell[2:4]),
+        "long tail": lambda cell: has_long_tail(*cell[2:4]),
     }
-    others = [k for k, test in enumerate(TESTS) if test not in ("calibrated", "scan")]
+    others = [k for k, test in enumerate(TESTS) if test not in ("default", "scan")]
     rows = []
     for name, belongs in groups.items():
         found = np.array(
@@ -151,8 +151,8 @@ def power_table(power):
 def draw_power(power, path):
     shown = {
         "scan": "o",
-        "auto": "s",
-        "calibrated": "v",
+        "default": "s",
+        "order 1": "v",
         "Stute": "D",
         "RESET": "^",
         "rainbow": "x",
@@ -165,7 +165,7 @@ def draw_power(power, path):
         for k, (test, marker) in enumerate(shown.items()):
             found = [rates(power[cell])[TESTS.index(test)] for cell in cells]
             heights = np.arange(len(cells)) + (k - 3) / 11
-            ax.plot(found, heights, marker, label=test, markersize=8 if test == "scan" else 4.5)
+            ax.plot(found, heights, marker, label=test, markersize=7 if test == "default" else 4.5)
         for place in range(0, len(shapes), 2):
             ax.axhspan(place - 0.5, place + 0.5, color="0.94", zorder=0)
         ax.set(title=f"K = {width}", xlabel="power at the 5% level", xlim=(-0.04, 1.04))
@@ -197,8 +197,8 @@ def main():
         "## Power at the 5% level",
         power_table(power),
         "## Size of the other tests at the 5% level, in percent",
-        "A cell has 500 to 2,000 draws, so a test of exactly 5% would show a *most* of about 7. "
-        "The calibrated test and the scan have [their own table](size-and-power.md#size).",
+        "A cell has 125 to 500 draws, so a test of exactly 5% would show a *most* of about 9. "
+        "The default test and the scan have [their own table](size-and-power.md#size).",
         size_overview(size, 0.05),
         "## The same at the 1% level",
         size_overview(size, 0.01),

@@ -99,8 +99,8 @@ def counted_flows(rng, effects):
     formula = "y ~ x + z" + " + C(unit) + C(period)" * (effects != "none")
     fit = smf.glm(formula, frame, family=sm.families.Poisson()).fit()
     scan = ys.linearity_scan(fit, cluster=BOTH)
-    joint, link = scan.to_frame().unadjusted[["(joint)", "(link)"]]
-    return [ys.linear_specification_yatchew(fit, cluster=BOTH).pvalue, joint, scan.pvalue, link]
+    link = scan.to_frame().unadjusted["(link)"]
+    return [ys.linear_specification_yatchew(fit, cluster=BOTH).pvalue, scan.pvalue, link]
 
 
 def large_effects(rng, kind):
@@ -164,7 +164,7 @@ def flows_section(run):
 def poisson_section(run):
     cells = [(effects,) for effects in EFFECTS]
     rates = run(counted_flows, cells, 600)
-    return by_margins(cells, rates, {0: MARGINS[2]}, [*TESTS[:3], "`(link)`"]), cells, rates
+    return by_margins(cells, rates, {0: MARGINS[2]}, [*TESTS[:2], "`(link)`"]), cells, rates
 
 
 def large_effects_section(run):

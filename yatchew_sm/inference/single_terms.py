@@ -1,14 +1,17 @@
 """Tests of many terms, each added to a fit alone."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from ..algebra.fitting.added_variables import AddedVariables, add_variables
 from ..algebra.fitting.fit import Fit
 from ..arrays import Floats
-from .evidence import Evidence
+from ..exceptions import NotApplicable
+from .evidence import AddedEvidence, Evidence
 
 # Gives some rows of a stack of whitened terms, as a new array.
 Terms = Callable[[slice], Floats]
@@ -60,4 +63,18 @@ def each_alone(
         for k, pvalue in zip(usable.tolist(), pvalues, strict=True):
             share = (scores[k] ** 2 - variances[k]) / lengths[k]
             found[first + k] = Evidence(float(pvalue), float(share))
+    return found
+
+
+def each_added(
+    fit: Fit, columns: Sequence[Floats], test: Callable[[AddedVariables], AddedEvidence]
+) -> dict[int, Evidence]:
+    """Test a few terms one by one, by the slower test for any number of terms."""
+    found = {}
+    for k, column in enumerate(columns):
+        added = add_variables(fit, fit.whiten(column)[None])
+        with suppress(NotApplicable):
+            if added.df:
+                evidence = test(added)
+                found[k] = Evidence(evidence.pvalue, evidence.share)
     return found

@@ -224,13 +224,14 @@ def _adaptive(work: Groundwork, order: int) -> YatchewResult:
     # P-values that are too small to tell apart leave it to the statistics.
     path, diff_order, best = min(tests, key=lambda one: (one[2].pvalue, -one[2].statistic))
     combined = best._replace(pvalue=simes([test.pvalue for _, _, test in tests]))
+    notes = dict.fromkeys(note for _, _, test in tests for note in test.notes)
     if null.bounded.lowered:  # Its own differencing variance is on the scale of its weights.
         combined = combined._replace(sigma2_diff=max(1 - best.share, 0) / model.fit.df_resid)
     return _calibrated_result(
         work,
         model,
         null.path_errors,
-        combined._replace(notes=(*null.bounded.notes, *best.notes)),
+        combined._replace(notes=(*null.bounded.notes, *notes)),
         paths[-1].stops,
         order=order,
         diff_order=diff_order,

@@ -95,12 +95,13 @@ class YatchewResult(HypothesisResult):
         return [YatchewPasses(self.pvalue, self.order)]
 
     def _defaults(self) -> dict[str, object]:
-        is_classic, order = self.method == "classic", None if self._tests else 1
+        # The table of paths has the order of the strongest.
+        is_classic, order = self.method == "classic", self.diff_order if self._tests else None
         return {
             "method": "calibrated",
             "het_robust": not is_classic,
             "order": 1,
-            "diff_order": order,
+            "diff_order": 1 if is_classic else order,
         }
 
     def _details(self, full: bool) -> list[Block]:

@@ -26,7 +26,7 @@ from ..evidence import AddedEvidence, ChowEvidence, Evidence
 from ..guard import HIGHEST_LEVEL, Guard
 from ..interactions import evidence_by_pair
 from ..protocols import PathTest
-from ..single_terms import ManyTerms, SingleSums, Terms, each_alone, few_terms
+from ..single_terms import ManyTerms, SingleSums, Terms, each_added, each_alone, few_terms
 from .clusters import Clusters
 from .interaction_sums import sums_by_cell
 from .neighbours import CHUNK_VALUES
@@ -121,6 +121,8 @@ class ClusteredErrors:
         return each_alone(self.fit, terms, at_once, self._single_sums, self.guard.single_pvalues)
 
     def test_curves(self, curves: Sequence[Floats], ranks: Floats) -> dict[int, Evidence]:
+        if self.guard.variances is not None:  # Only that test's guard can use them.
+            return each_added(self.fit, curves, self.test_added)
         return self.test_each(few_terms(self.fit, curves))
 
     def _single_sums(self, terms: Terms, count: int) -> SingleSums:

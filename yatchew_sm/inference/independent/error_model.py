@@ -24,7 +24,7 @@ from ..evidence import AddedEvidence, ChowEvidence, Evidence
 from ..guard import HIGH_KURTOSIS, Guard
 from ..interactions import evidence_by_pair
 from ..protocols import ErrorModel, PathTest, SampleFacts
-from ..single_terms import ManyTerms, SingleSums, Terms, each_alone, few_terms
+from ..single_terms import ManyTerms, SingleSums, Terms, each_added, each_alone, few_terms
 from .grouped_basis import FEWEST_LEVELS, GroupedBasis, grouped_basis
 from .interaction_sums import sums_by_level
 from .path_basis import PathBasis
@@ -145,6 +145,8 @@ class UnequalVariances(EqualVariances):
         return self if self._sample.coin_flips is None else CoinFlips(self.fit, self._sample)
 
     def test_curves(self, curves: Sequence[Floats], ranks: Floats) -> dict[int, Evidence]:
+        if self._guard.variances is not None:  # Only that test's guard can use them.
+            return each_added(self.fit, curves, self.test_added)
         if self._guard.is_needed:  # A Wald test is misled by a stretch with no events.
             return super().test_curves(curves, ranks)
         return self._sharpened(curves, partial(wald_pvalue, ranks=ranks))

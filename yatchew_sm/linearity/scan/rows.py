@@ -61,8 +61,15 @@ def _combined(path: TestedPath, orders: Sequence[int]) -> float | None:
 
 
 def _share(*tests: Evidence | PathEvidence | AddedEvidence) -> float:
-    """The largest of the tests' shares, since each test sees only part of a departure."""
-    return min(max(0.0, *(test.share for test in tests)), 1.0)
+    """The share that is surely the largest, since each test sees only part of a departure."""
+
+    def lower_bound(test: Evidence | PathEvidence | AddedEvidence) -> float:
+        # At a fine scale, a share is noisy. Its standard error is the share over the statistic.
+        if isinstance(test, PathEvidence) and test.statistic:
+            return test.share - 2 * test.share / test.statistic
+        return test.share
+
+    return min(max(0.0, max(tests, key=lower_bound).share), 1.0)
 
 
 def pairs_row(errors: ErrorModel, axes: Sequence[Axis]) -> Draft:
