@@ -106,10 +106,10 @@ class ErrorModel(Protocol):
     def test_each(self, terms: ManyTerms) -> dict[int, Evidence]:
         """Test each term alone. Those that the model spans are left out."""
 
-    def test_curves(self, curves: Sequence[Floats], ranks: Floats) -> dict[int, Evidence]:
+    def test_curves(self, curves: Sequence[Floats], stops: Stops) -> dict[int, Evidence]:
         """The same for a few functions of one regressor, which are not yet whitened.
 
-        `ranks` are the regressor's, scaled to lie between 0 and 1.
+        `stops` sort the rows by that regressor.
         """
 
     def test_interactions(

@@ -120,7 +120,7 @@ class ClusteredErrors:
         at_once = max(CHUNK_VALUES // self.fit.nobs, 2)
         return each_alone(self.fit, terms, at_once, self._single_sums, self.guard.single_pvalues)
 
-    def test_curves(self, curves: Sequence[Floats], ranks: Floats) -> dict[int, Evidence]:
+    def test_curves(self, curves: Sequence[Floats], stops: Stops) -> dict[int, Evidence]:
         if self.guard.variances is not None:  # Only that test's guard can use them.
             return each_added(self.fit, curves, self.test_added)
         return self.test_each(few_terms(self.fit, curves))

@@ -81,7 +81,7 @@ class EqualVariances:
     def test_each(self, terms: ManyTerms) -> dict[int, Evidence]:
         return each_alone(self.fit, terms, TERMS_AT_ONCE, self._single_sums, self._single_pvalues)
 
-    def test_curves(self, curves: Sequence[Floats], ranks: Floats) -> dict[int, Evidence]:
+    def test_curves(self, curves: Sequence[Floats], stops: Stops) -> dict[int, Evidence]:
         return self.test_each(few_terms(self.fit, curves))
 
     def _single_sums(self, terms: Terms, count: int) -> SingleSums:
@@ -144,12 +144,12 @@ class UnequalVariances(EqualVariances):
     def with_known_variances(self) -> ErrorModel:
         return self if self._sample.coin_flips is None else CoinFlips(self.fit, self._sample)
 
-    def test_curves(self, curves: Sequence[Floats], ranks: Floats) -> dict[int, Evidence]:
+    def test_curves(self, curves: Sequence[Floats], stops: Stops) -> dict[int, Evidence]:
         if self._guard.variances is not None:  # Only that test's guard can use them.
             return each_added(self.fit, curves, self.test_added)
         if self._guard.is_needed:  # A Wald test is misled by a stretch with no events.
-            return super().test_curves(curves, ranks)
-        return self._sharpened(curves, partial(wald_pvalue, ranks=ranks))
+            return super().test_curves(curves, stops)
+        return self._sharpened(curves, partial(wald_pvalue, stops=stops))
 
     def _sharpened(
         self, curves: Sequence[Floats], pvalue_of: Callable[[Fit, Floats], float]
@@ -191,7 +191,7 @@ class CoinFlips(UnequalVariances):
         kind = UnequalVariances if kurtosis > HIGH_KURTOSIS else EqualVariances
         return kind(self.fit, self._sample)
 
-    def test_curves(self, curves: Sequence[Floats], ranks: Floats) -> dict[int, Evidence]:
+    def test_curves(self, curves: Sequence[Floats], stops: Stops) -> dict[int, Evidence]:
         assert self._sample.coin_flips is not None
         outcomes, chances = self._sample.coin_flips
         return self._sharpened(curves, partial(binary_pvalue, outcomes=outcomes, chances=chances))

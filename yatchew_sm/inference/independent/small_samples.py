@@ -8,23 +8,24 @@ term, at length 1.
 import math
 
 import numpy as np
-from scipy import optimize, special
+from scipy import special
 
 from ...algebra.fitting.fit import Fit
 from ...algebra.fitting.leverage import inverse_gap
 from ...arrays import Floats
+from ...ordering.stops import Stops, doubled_ranks
 
 # Of the mean variance. It keeps a residual near 0 from dominating a regression of logarithms.
 VARIANCE_FLOOR = 0.005
-# The saddlepoint formula divides 0 by 0 at the mean. This near it, the normal law serves.
-NEAR_THE_MEAN = 0.5
+MOST_STEPS, CONVERGED = 50, 1e-9
 LEAST_CHANCE = 1e-12
 
 
-def wald_pvalue(fit: Fit, term: Floats, ranks: Floats) -> float:
+def wald_pvalue(fit: Fit, term: Floats, stops: Stops) -> float:
     """The t test with the wider model's HC2 residuals, and Satterthwaite's degrees of freedom.
 
-    For those alone, the variances are taken to be log-linear in the normal scores of `ranks`.
+    For those alone, the variances are taken to be log-linear in the normal scores of the regressor,
+    by which `stops` sort the rows.
     """
     slope, squares = float(term @ fit.unit_residuals), term * term
     variances = (fit.unit_residuals - slope * term) ** 2 * inverse_gap(fit.leverage + squares)
@@ -34,7 +35,7 @@ def wald_pvalue(fit: Fit, term: Floats, ranks: Floats) -> float:
     if variance <= 1e-14 / fit.nobs:  # It only fits some rows exactly, which shows nothing.
         return 1.0
     logs = np.log(variances + VARIANCE_FLOOR * variances.mean())
-    trend = special.ndtri(ranks)
+    trend = special.ndtri((doubled_ranks([stops])[0] - 1) / (2 * fit.nobs))
     trend -= trend.mean()
     parts = squares * np.exp(trend * (trend @ logs) / (trend @ trend))
     df = min(parts.sum() ** 2 / (parts @ parts), fit.df_resid - 1)
@@ -42,34 +43,28 @@ def wald_pvalue(fit: Fit, term: Floats, ranks: Floats) -> float:
 
 
 def binary_pvalue(fit: Fit, term: Floats, outcomes: Floats, chances: Floats) -> float:
-    """The score test for independent 0/1 outcomes, whose law is known from their chances.
+    """The likelihood-ratio test for independent 0/1 outcomes. It is exactly that in a logit.
 
-    With rare events that law is far from normal, so its tail is a saddlepoint approximation.
+    Under another link, the log-odds move in the directions that the coefficients would first move
+    them. A score test with the known variance would be quicker, but one surprising outcome far out
+    can make its p-value a hundred times too small.
     """
     chances = np.clip(chances, LEAST_CHANCE, 1 - LEAST_CHANCE)
-    loads = term / np.sqrt(chances * (1 - chances))
+    directions = np.column_stack([fit.basis, term]) / np.sqrt(chances * (1 - chances))[:, None]
+
+    def likelihood(log_odds: Floats) -> float:
+        return float(outcomes @ log_odds - np.logaddexp(0, log_odds).sum())
+
+    log_odds, ridge = special.logit(chances), 1e-10 * np.eye(fit.rank + 1)
+    start = best = likelihood(log_odds)
+    for _ in range(MOST_STEPS):  # Newton's method
+        means = special.expit(log_odds)
+        information = (directions.T * (means * (1 - means))) @ directions + ridge
+        step = directions @ np.linalg.solve(information, (outcomes - means) @ directions)
+        while (gain := likelihood(log_odds + step) - best) < -CONVERGED:
+            step /= 2
+        log_odds, best = log_odds + step, best + gain
+        if gain < CONVERGED:
+            break
     # Fitted chances are too sure of themselves, the more so the more coefficients there are.
-    score = float(loads @ (outcomes - chances)) * math.sqrt(fit.df_resid / fit.nobs)
-    if abs(score) < NEAR_THE_MEAN:
-        return float(2 * special.ndtr(-abs(score)))
-    return min(2 * _upper_tail(abs(score), loads * np.sign(score), chances), 1.0)
-
-
-def _upper_tail(score: float, loads: Floats, chances: Floats) -> float:
-    """The chance that loads @ (outcomes - chances) reaches the score, by Barndorff-Nielsen's r*."""
-    log_odds, target = special.logit(chances), score + float(loads @ chances)
-
-    def excess(tilt: float) -> float:
-        return float(loads @ special.expit(log_odds + tilt * loads)) - target
-
-    highest = score
-    while excess(highest) < 0 and highest < 1e12:
-        highest *= 2
-    tilt = optimize.brentq(excess, 0, highest, xtol=1e-14) if excess(highest) >= 0 else highest
-    tilted = log_odds + tilt * loads
-    cumulant = np.sum(np.logaddexp(0, tilted) - np.logaddexp(0, log_odds))
-    root = math.sqrt(2 * (tilt * target - cumulant))
-    spread = tilt * math.sqrt(loads**2 @ (special.expit(tilted) * special.expit(-tilted)))
-    # Where a few rows make up the score, the correction could overshoot Chernoff's bound.
-    bound = math.exp(-root * root / 2)
-    return min(float(special.ndtr(-root - math.log(spread / root + 1e-300) / root)), bound)
+    return float(special.chdtrc(1, 2 * max(best - start, 0) * fit.df_resid / fit.nobs))

@@ -15,12 +15,13 @@ from ...exceptions import UnusableClusters
 from ...inference.evidence import Evidence
 from ...inference.protocols import ErrorModel
 from ...inference.single_terms import ManyTerms
-from ...ordering.stops import doubled_ranks
 from ..axes import Axis
 from ..groundwork import Groundwork
 from ..multiple_tests import simes
 from ..periods import powers_by_period
 
+# The log-like curve turns within the mean distance from the median, divided by this.
+SHARPNESS = 4
 # On large data, only this many of the most promising products get the full test.
 MOST_PRODUCTS = 45
 
@@ -32,19 +33,22 @@ def curvature(work: Groundwork, axis: Axis) -> Evidence | None:
     """
     if axis.dose is not None:
         return _powers_by_period(work.curve_errors, axis)
-    x = standardise(axis.values)
-    ranks = (doubled_ranks([axis.stops])[0] - 1) / (2 * len(x))
-    median = x[axis.stops.rows[[(len(x) - 1) // 2, len(x) // 2]]].mean()
-    # A skewed regressor's ranks bend as its log does, yet need no positive values or true zero.
-    curves = [x, x * x, x * x * x, ranks, np.abs(x - median)]
-    tests = work.curve_errors.test_curves(curves, ranks).values()
+    x, errors = standardise(axis.values), work.curve_errors
+    offsets = x - x[axis.stops.rows[[(len(x) - 1) // 2, len(x) // 2]]].mean()  # from the median
+    # This is like the log of a skewed regressor, yet needs no positive values or true zero. In a
+    # symmetric one it is an S-shaped curve.
+    log_like = np.arcsinh(offsets * (SHARPNESS / np.abs(offsets).mean()))
+    curves = [x * x, log_like, np.abs(x), x]
+    tests = errors.test_curves(curves, axis.stops)
+    if 0 not in tests:  # The model has the square.
+        curves[0] = x * x * x
+        tests = errors.test_curves(curves, axis.stops)
     if not tests:
         return None
     # A share is of the user's own residuals.
-    is_lowered = work.curve_errors.fit is not work.errors.fit
-    sized = work.errors.test_curves(curves, ranks).values() if is_lowered else tests
-    share = max((test.share for test in sized), default=0.0)
-    return Evidence(simes([test.pvalue for test in tests]), share)
+    sized = tests if errors.fit is work.errors.fit else work.errors.test_curves(curves, axis.stops)
+    share = max((test.share for test in sized.values()), default=0.0)
+    return Evidence(simes([test.pvalue for test in tests.values()]), share)
 
 
 def _powers_by_period(errors: ErrorModel, axis: Axis) -> Evidence | None:
