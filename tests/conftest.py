@@ -6,6 +6,8 @@ import statsmodels.formula
 import statsmodels.formula.api as smf
 from hypothesis import HealthCheck, settings
 
+from yatchew_sm.sample import leverage
+
 matplotlib.use("Agg")
 settings.register_profile(
     "seeded",
@@ -26,6 +28,12 @@ def engine(request, monkeypatch):
     if len(ENGINES) > 1:
         monkeypatch.setattr(statsmodels.formula.options, "formula_engine", request.param)
     return request.param
+
+
+@pytest.fixture
+def unbounded(monkeypatch):
+    """Leave every row's weight as it is, for a test of something else."""
+    monkeypatch.setattr(leverage, "NEAR_ENOUGH", np.inf)
 
 
 @pytest.fixture

@@ -229,3 +229,64 @@ def classic(y, design, columns, controls=None, robust=False):
 
 def figures(result):
     return result.statistic, result.pvalue, result.sigma2_lin, result.sigma2_diff
+
+
+def simes(pvalues):
+    return min(len(pvalues) * p / k for k, p in enumerate(sorted(pvalues), 1))
+
+
+def curves(x):
+    """The terms that the scan adds to a model that is linear in x."""
+    x = np.asarray(x, float)
+    offsets = x - np.median(x)
+    return [x**2, np.arcsinh(4 * offsets / np.abs(offsets).mean()), np.abs(x - x.mean())]
+
+
+def bounded_weights(design, slack=1.0):
+    """For a design with a constant and no dummies."""
+    n, weights = len(design), np.ones(len(design))
+    for _ in range(6):
+        leverage = 1 - np.diag(residual_maker(design * np.sqrt(weights)[:, None]))
+        within = (leverage - weights / weights.sum()) / (1 - weights / weights.sum())
+        bound = within.mean() + slack / np.sqrt(n)
+        if within.max() <= 1.2 * bound:
+            break
+        high = within > bound
+        weights[high] *= bound / (1 - bound) * (1 - within[high]) / within[high]
+    return weights
+
+
+def hc2_wald(y, design, added, x):
+    """The p-value of one added term, where the variances may trend with x."""
+    wider = residual_maker(np.column_stack([design, added]))
+    term, s = residual_maker(design) @ added, (wider @ y) ** 2 / np.diag(wider)
+    scores = stats.norm.ppf((stats.rankdata(x) - 0.5) / len(x))
+    parts = term**2 * np.exp(np.polyfit(scores, np.log(s + s.mean() / 200), 1)[0] * scores)
+    df = min(parts.sum() ** 2 / (parts**2).sum(), np.trace(wider))
+    return 2 * stats.t.sf(abs(term @ y) / math.sqrt(term**2 @ s), df)
+
+
+def runs(x, count):
+    """The run of each row, by how far its mid-rank lies from the middle."""
+    n = len(x)
+    offsets = doubled_ranks(x[:, None])[:, 0] - (n + 1)
+    edges = np.arange(count // 2) * 2 * n // count
+    return np.unique(
+        np.sign(offsets) * (np.abs(offsets)[:, None] > edges).sum(1), return_inverse=True
+    )[1]
+
+
+def in_runs(y, design, x, count, reach, labels, scales=1.0, instruments=None):
+    """The statistic and p-value of the test in this many runs."""
+    M, R = residual_makers(design, instruments)
+    codes, e = runs(x, count), R @ y
+    W = weight_matrix([np.flatnonzero(codes == b) for b in range(codes.max() + 1)], reach)
+    for i, code in enumerate(codes):  # A row is its own neighbour, like any other of its run.
+        others = np.flatnonzero((codes == code) & (np.arange(len(x)) != i))
+        W[i, i] = W[i, others[0]] if len(others) else 1
+    W, RF = W * np.outer(scales, scales), R @ cluster_matrix(e, M, labels)
+    K = RF.T @ W @ RF
+    K0 = K - np.diag(np.diag(K))
+    variance = 2 * np.sum(K0**2)
+    T = (e @ W @ e - np.trace(K)) / math.sqrt(variance)
+    return T, pearson3(8 * np.trace(K0 @ K0 @ K0) / variance**1.5).sf(T)

@@ -13,7 +13,7 @@ from .datasets import DATA
 
 SIGNATURES = {
     "linear_specification_yatchew": "(results, exog_cols=None, het_robust=None, *, data=None, "
-    "order=1, method='calibrated', diff_order=1, workers=None, cluster=None, time_order=None, "
+    "order=1, method='calibrated', diff_order=None, workers=None, cluster=None, time_order=None, "
     "absorb=None)",
     "linearity_scan": "(results, exog_cols=None, het_robust=True, *, data=None, workers=None, "
     "cluster=None, time_order=None, absorb=None, progress=False)",
@@ -48,7 +48,7 @@ MEMBERS = {
     "BootstrapResult": f"{TEST} reps errors",
     "ScanResult": f"{TEST} het_robust plot",
     "YatchewResult": f"{TEST} sigma2_lin sigma2_diff het_robust order method diff_order path plot "
-    "plot_path",
+    "plot_path along paths",
     "CollinearityResult": "vif gvif condition_number exact convention nobs warnings summary "
     "to_frame",
     "DiagnosticReport": "model nobs alpha findings warnings notes scan collinearity influence "
@@ -249,3 +249,12 @@ def test_curves_are_stored_from_0_11():
     assert report.curve.slopes.estimate.iloc[0] < 0 < report.curve.slopes.estimate.iloc[-1]
     assert logit.plot().axes[0].get_ylabel() == "odds ratio of ok (against x = 0)"
     assert by_group.differences.index.tolist() == [("b", -1), ("b", 1)]
+
+
+def test_several_paths_are_stored_from_0_12():
+    earlier, stored = (
+        pickle.loads((DATA / f"results-{version}.pickle").read_bytes())[3][0]
+        for version in ("0.11.0", "0.12.0")
+    )
+    assert (earlier.along, earlier.paths.unadjusted.tolist()) == (None, [earlier.pvalue])
+    assert (stored.along, set(stored.paths.along)) == ("x", {"x", "z", "(joint)"})

@@ -18,7 +18,7 @@ folder = Path(sys.argv[1] if len(sys.argv) > 1 else "demo_output")
 folder.mkdir(parents=True, exist_ok=True)
 
 fit = smf.ols("income ~ age + educ", sm.datasets.anes96.load_pandas().data).fit()
-result = linear_specification_yatchew(fit, het_robust=True)
+result = linear_specification_yatchew(fit)
 print(result, suggest_form(fit), sep="\n\n")
 
 result.plot().savefig(folder / "residuals.png", dpi=130)

@@ -200,14 +200,16 @@ def test_time_as_the_regressor(series):
     with pytest.warns(
         ys.SpecificationWarning, match="assumes independent errors.*Raise diff_order"
     ):
-        assert tuple(yatchew(hac)) == tuple(yatchew(model.fit(), None, True, cluster=False))
+        assert tuple(yatchew(hac, diff_order=1)) == tuple(
+            yatchew(model.fit(), diff_order=1, cluster=False)
+        )
+    assert (yatchew(hac).n_clusters, yatchew(hac).paths.diff_order.min() > 12) == (20, True)
     row = ys.linearity_scan(hac).to_frame().loc["t"]
     assert np.isnan(row.fine)
     assert row.unadjusted == min(
         2 * min(row.coarse, row.polynomial), max(row.coarse, row.polynomial)
     )
-    with pytest.warns(ys.SpecificationWarning, match="In the row for Yatchew's test"):
-        assert "Raise diff_order" in ys.diagnose(hac).to_frame().note["yatchew"]
+    assert ys.diagnose(hac).to_frame().pvalue["yatchew"] == yatchew(hac).pvalue
 
 
 def test_the_report_takes_time_blocks_when_serial_correlation_shows(series, rng):

@@ -112,6 +112,7 @@ def test_many_light_clusters_take_the_series_and_agree(rng):
     assert_allclose(definitions.figures(found), expected, rtol=1e-10)
 
 
+@pytest.mark.usefixtures("unbounded")
 def test_added_terms(rng):
     table = panel(rng)
     fit = smf.ols("y ~ x + z + C(group) + C(unit)", table).fit()
@@ -122,7 +123,9 @@ def test_added_terms(rng):
 
     report = ys.diagnose(fit, cluster="unit")
     scan, fitted = report.scan.to_frame()["polynomial"], fit.params["x"] * x + fit.params["z"] * z
-    assert_allclose(scan["x"], score(x**2, x**3)[1])
+    assert_allclose(
+        scan["x"], definitions.simes([score(term)[1] for term in definitions.curves(x)])
+    )
     assert_allclose(scan["(pairs)"], score(x * z)[1])
     reset = report.to_frame().loc["reset"]
     assert_allclose((reset.statistic, reset.pvalue), score(fitted**2, fitted**3))
@@ -156,6 +159,7 @@ def test_two_factors_in_the_groups_row(rng):
     assert_allclose(found, max(pvalue, larger.compare_f_test(fit)[1]))
 
 
+@pytest.mark.usefixtures("unbounded")
 def test_stute_draws_one_multiplier_for_each_cluster(rng):
     """With 6 clusters there are 64 draws, so the exact p-value can be listed."""
     table = panel(rng, units=6, periods=12)
@@ -163,7 +167,11 @@ def test_stute_draws_one_multiplier_for_each_cluster(rng):
     M, order = definitions.residual_maker(fit.model.exog), np.argsort(table.x.to_numpy())
     high = (np.arange(64)[:, None] >> np.arange(6)) & 1
     multipliers, chance = (1 + (2 * high - 1) * 5**0.5) / 2, (5**0.5 - 1) / (2 * 5**0.5)
-    draws = (multipliers[:, table.unit] * fit.resid.to_numpy()) @ M
+    draws = (
+        multipliers
+        @ definitions.cluster_matrix(fit.resid.to_numpy(), M, table.unit.to_numpy()).T
+        @ M
+    )
     statistics = (draws[:, order].cumsum(axis=1) ** 2).sum(axis=1) / len(table) ** 2
     found = ys.linear_specification_stute(fit, cluster="unit", reps=40_000, rng=0)
     exact = np.where(high, chance, 1 - chance).prod(axis=1) @ (statistics >= found.statistic)

@@ -9,7 +9,7 @@ from scipy import signal
 
 import yatchew_sm as ys
 
-from ..datasets import ignore_cautions, panel, words
+from ..datasets import panel, words
 
 yatchew, scan = ys.linear_specification_yatchew, ys.linearity_scan
 EFFECTS = {"absorb": ["state", "year"], "cluster": "state"}
@@ -135,16 +135,15 @@ def hac(rng):
     return smf.ols("y ~ t", table).fit(cov_type="HAC", cov_kwds={"maxlags": 4})
 
 
-def test_the_report_falls_back_as_the_single_test_does(hac):
-    with pytest.warns(ys.SpecificationWarning, match="assumes independent errors"):
-        single, report = yatchew(hac, het_robust=True), ys.diagnose(hac)
+def test_a_trend_in_a_hac_fit_is_tested_at_the_orders_that_reach_past_its_blocks(hac):
+    single, report = yatchew(hac), ys.diagnose(hac)
     row = report.to_frame().loc["yatchew"]
-    assert (row.pvalue, row.verdict) == (single.pvalue, "reject")
-    assert single.warnings[0] in report.warnings[0]
+    assert (row.pvalue, row.verdict, single.warnings) == (single.pvalue, "no evidence", ())
+    assert single.paths.diff_order.tolist() == [48]
     assert report.findings[-1].startswith("The scan finds no evidence")
 
 
-@ignore_cautions
+@pytest.mark.filterwarnings("ignore::yatchew_sm.SpecificationWarning")
 def test_times_can_be_declined_or_given_everywhere(hac):
     assert ys.diagnose(hac, time_order=False).cluster is None
     assert ys.suggest_form(hac, time_order=False).notes[-1].endswith("independent, as asked.")

@@ -130,6 +130,7 @@ def test_weights_and_glms(rng):
 
 @pytest.mark.parametrize("effects", [[], BOTH])
 @pytest.mark.parametrize("seed", range(4))
+@pytest.mark.usefixtures("unbounded")
 def test_added_terms(seed, effects):
     table = crossed(np.random.default_rng(seed), 260, (25, 12)).assign(d=lambda t: t.other % 2)
     y, x, z, d = (table[name].to_numpy() for name in "yxzd")
@@ -148,7 +149,9 @@ def test_added_terms(seed, effects):
 
     report = ys.diagnose("y ~ x + z + d", **options)
     scan = report.scan.to_frame()["polynomial"]
-    assert_allclose(scan["x"], score(x**2, x**3)[1])
+    assert_allclose(
+        scan["x"], definitions.simes([score(term)[1] for term in definitions.curves(x)])
+    )
     assert_allclose(scan["(pairs)"], score(x * z)[1])
     pairs = [or_f_test(d * x), or_f_test(d * z)]
     assert_allclose(scan["(groups)"], min(2 * min(pairs), max(pairs)))

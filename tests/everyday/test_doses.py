@@ -62,19 +62,30 @@ def test_dense_definition(table, order, terms):
     assert "tested within 6 groups of rows by year, jointly." in words(result)
 
 
+@pytest.mark.usefixtures("unbounded")
 def test_the_scan_has_the_scales_and_powers_of_one_period(table):
     model, units = with_dummies(table, "C(year):dose").model, table.unit.to_numpy()
     row = ys.linearity_scan(BY_YEAR, **absorbed(table)).to_frame().loc["dose"]
-    stops = len(np.unique(in_periods(table))) / 6
-    for name, reach in (("fine", round(stops**0.5 / 3)), ("coarse", len(table) // 6 // 12)):
+    stops, pvalues = len(np.unique(in_periods(table))) / 6, {}
+    for name, reach in (
+        ("narrow", round(len(table) / 6 / 20)),
+        ("wide", round(len(table) / 6 / 5)),
+    ):
         expected = definitions.clustered(model.endog, model.exog, in_periods(table), units, reach)
-        assert row[name] == pytest.approx(expected[1])
+        pvalues[name] = expected[1]
+    first = definitions.clustered(model.endog, model.exog, in_periods(table), units)[1]
+    assert row.coarse == pytest.approx(definitions.simes(list(pvalues.values())))
+    assert row.fine == pytest.approx(first)
+    assert yatchew(BY_YEAR, **absorbed(table)).paths.unadjusted.tolist() == pytest.approx(
+        [pvalues["wide"], pvalues["narrow"], first]
+    )
     powers = [(table.year == k) * table.dose**power for k in range(1, 6) for power in (2, 3)]
     expected = definitions.clustered_score(model.endog, model.exog, np.transpose(powers), units)
     assert row.polynomial == pytest.approx(expected[1])
     assert yatchew(BY_YEAR, **absorbed(table, diff_order="auto")).diff_order == round(stops**0.5)
 
 
+@pytest.mark.usefixtures("unbounded")
 def test_stutes_statistic_is_the_sum_over_the_periods(table):
     residuals, total = with_dummies(table, "C(year):dose").resid, 0
     for _, rows in table.groupby("year"):
@@ -123,7 +134,7 @@ def test_other_libraries_with_and_without_their_table(table, ours, in_pyfixest):
 
 
 def test_a_control_is_ordered_within_the_periods_too(table):
-    result = yatchew(f"{BY_YEAR} + x", **absorbed(table))
+    result = yatchew(f"{BY_YEAR} + x", **absorbed(table, diff_order=1))
     years = [np.flatnonzero(table.year == year) for year in range(6)]
     paths = [rows[ys.nearest_neighbor_path(table[["dose", "x"]].iloc[rows])] for rows in years]
     assert result.path.tolist() == np.concatenate(paths).tolist()
@@ -158,7 +169,7 @@ def test_errors_that_are_related_within_a_period_hide_the_dose(table):
 
 def test_a_trend_for_each_unit_is_no_dose(table):
     fit = with_dummies(table.assign(t=table.year / 2), "x + C(unit):t")
-    result = yatchew(fit, cluster=False)
+    result = yatchew(fit, cluster=False, diff_order=1)
     assert "constant within" not in words(result)
     assert result.path.tolist() == ys.nearest_neighbor_path(table[["x", "year"]]).tolist()
 

@@ -100,6 +100,8 @@ def test_sizes_that_are_related_to_the_errors_are_evened_out(rng, monkeypatch):
     W = definitions.weight_matrix(definitions.calibrated_stops(columns), 1)
     scales = W.sum(axis=1) / (W * np.not_equal.outer(units, units)).sum(axis=1)
     expected = definitions.clustered(fit.model.endog, fit.model.exog, columns, units, scales=scales)
+    assert uneven_sizes.EVENED in yatchew(fit, **options).notes
+    options["diff_order"] = 1
     result = yatchew(fit, **options)
     assert_allclose(definitions.figures(result), expected, rtol=1e-8)
     assert result.notes[-1] == uneven_sizes.EVENED
@@ -116,7 +118,7 @@ def test_a_real_curve_keeps_its_statistic(rng, is_related):
     fit, options = designs.fitted(table, [column], clustered=True)
     model, units = fit.model, table.unit.to_numpy()
     expected = definitions.clustered(model.endog, model.exog, table[[column]].to_numpy(), units)
-    assert_allclose(definitions.figures(yatchew(fit, **options)), expected, rtol=1e-8)
+    assert_allclose(definitions.figures(yatchew(fit, diff_order=1, **options)), expected, rtol=1e-8)
 
 
 def test_rows_that_every_cluster_holds_leave_nothing_to_join(rng):

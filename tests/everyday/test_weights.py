@@ -38,7 +38,7 @@ def flchain():
     return smf.poisson("death ~ age + sex + kappa", table, exposure=table.years).fit(disp=0)
 
 
-def test_the_default_is_robust_if_the_fit_is_robust_or_weighted(frame):
+def test_the_default_is_robust_for_every_fit(frame):
     frame = frame.assign(count=np.rint(frame.y.abs()), unit=np.arange(len(frame)) // 8)
     plain, poisson = smf.ols("y ~ x", frame), {"family": designs.POISSON}
     robust = [
@@ -61,14 +61,13 @@ def test_the_default_is_robust_if_the_fit_is_robust_or_weighted(frame):
         smf.glm("count ~ x", frame, exposure=np.full(len(frame), 2.0), **poisson).fit(),
         smf.glm("d ~ x", frame, offset=frame.w, family=designs.BINOMIAL).fit(),
     ]
-    for expected, fits in ((True, robust), (False, others)):
-        for fit in fits:
-            bare, asked = (yatchew(fit, None, flag, cluster=False) for flag in (None, expected))
-            assert (bare.het_robust, *bare) == (expected, *asked)
+    for fit in (*robust, *others):
+        bare, asked = (yatchew(fit, None, flag, cluster=False) for flag in (None, True))
+        assert (bare.het_robust, *bare) == (True, *asked)
     assert tuple(yatchew(robust[0], method="classic")) == tuple(
         yatchew(others[0], method="classic")
     )
-    assert tuple(yatchew(robust[0], None, False)) == tuple(yatchew(others[0]))
+    assert tuple(yatchew(robust[0], None, False)) == tuple(yatchew(others[0], None, False))
     with pytest.raises(TypeError, match="het_robust"):
         yatchew(others[0], None, "yes")
 
@@ -203,16 +202,19 @@ def test_an_event_after_a_moment_is_no_outlier_and_hides_nothing(rng, monkeypatc
 
 def test_split_follow_up_is_clustered_by_person(rng, monkeypatch):
     fit, options = designs.split_follow_up(rng)
-    result, named = yatchew(fit), yatchew(fit, cluster=options["data"].x.to_numpy())
-    assert "took each set of them as a cluster" in words(result)
+    result, named = (
+        yatchew(fit, diff_order=1, cluster=labels)
+        for labels in (None, options["data"].x.to_numpy())
+    )
+    assert "took each set of them as a cluster" in words(yatchew(fit))
     assert_allclose(tuple(result), tuple(named))
     assert "cluster" not in words(yatchew(fit, diff_order=5))
 
     monkeypatch.setattr(designs, "ROWS", 100_000)
     fit, _ = designs.split_follow_up(rng)
-    assert yatchew(fit, cluster=False).pvalue > 0.01
+    assert yatchew(fit, cluster=False, diff_order=1).pvalue > 0.01
     monkeypatch.setattr(error_model, "are_people", lambda stops, events: False)
-    assert yatchew(fit, cluster=False).pvalue < 0.01
+    assert yatchew(fit, cluster=False, diff_order=1).pvalue < 0.01
 
 
 def test_people_who_only_share_an_age_are_not_one_person(flchain):
@@ -223,6 +225,7 @@ def test_people_who_only_share_an_age_are_not_one_person(flchain):
     assert "cluster" not in words(yatchew(fit, cluster=False))
 
 
+@pytest.mark.usefixtures("unbounded")
 def test_a_stretch_where_no_control_was_drawn_rejects_nothing(monkeypatch):
     """Every case and every 50th control, spread evenly but for the riskiest controls."""
     x = special.ndtri((np.arange(20_000) + 0.5) / 20_000)
@@ -232,12 +235,21 @@ def test_a_stretch_where_no_control_was_drawn_rejects_nothing(monkeypatch):
     weights, design = np.where(y == 1, 1, 50), sm.add_constant(x)
     fit = sm.GLM(y, design, designs.BINOMIAL, var_weights=weights).fit(tol=1e-12)
     roots = np.sqrt(weights * fit.mu * (1 - fit.mu))[:, None]
-    added = definitions.residual_maker(design * roots) @ (np.c_[x**2, x**3] * roots)
+    added = definitions.residual_maker(design * roots) @ (
+        np.transpose(definitions.curves(x)) * roots
+    )
     scores, variances = fit.resid_pearson @ added, 1 - fit.mu + 50 * fit.mu
-    expected = special.chdtrc(2, scores @ np.linalg.solve((added.T * variances) @ added, scores))
-    assert ys.linearity_scan(fit).to_frame().polynomial.iloc[0] == pytest.approx(expected)
+    leverage = 1 - np.diag(definitions.residual_maker(design * roots))
+    implied = scores**2 / (variances @ added**2)
+    robust = scores**2 / ((fit.resid_pearson**2 / (1 - leverage)) @ added**2)
+    expected = definitions.simes(
+        special.chdtrc(1, np.where(robust > 1.5 * implied, implied, robust))
+    )
+    scan = ys.linearity_scan(fit)
+    assert scan.to_frame().polynomial.iloc[0] == pytest.approx(expected)
     monkeypatch.setattr(Sample, "implied_variances", None)
-    assert ys.linearity_scan(fit).to_frame().polynomial.iloc[0] < 0.05 < expected
+    assert ys.linearity_scan(fit).to_frame().polynomial.iloc[0] < expected / 100
+    assert scan.pvalue > 0.05
 
 
 def test_a_large_group_with_few_events_is_not_one_person(rng, large):

@@ -103,14 +103,13 @@ def test_a_wrong_form_replaces_a_failed_calibration(curved, rng):
     assert "probabilities" not in said(report)
 
 
-def test_extreme_leverage_is_said_only_of_a_rejection_and_not_of_one_row(rng):
+def test_noisy_rows_far_out_neither_fake_a_curve_nor_hide_one(rng):
     x = np.append(rng.normal(size=294), [9, -9, 10, -10, 11, -11])
     noise = np.append(rng.normal(size=294), [6, 6, -6, -6, 6, 6])
     passing = ys.diagnose("y ~ x", data={"x": x, "y": x + noise})
     failing = ys.diagnose("y ~ x", data={"x": x, "y": x + noise + np.sin(3 * x)})
-    for report in (passing, failing):
-        assert report.scan.warnings[0].startswith("Extreme leverage")
-        assert ("Extreme leverage" in said(report)) == (report is failing)
+    assert failing.scan.pvalue < 0.05 < passing.scan.pvalue
+    assert failing.scan.warnings == passing.scan.warnings == ()
 
 
 def test_checks_that_need_no_action_get_no_sentence(rng):
@@ -164,10 +163,10 @@ def test_each_kind_of_warning_can_be_filtered(curved):
 @pytest.mark.parametrize(
     "columns, order, sentence",
     [
-        ("x", 1, r"The functional form is rejected at the 5% level \(p = \S+\)\. ="),
+        ("x", 1, r"The functional form is rejected at the 5% level \(p = \S+\)\. .* along x\. ="),
         ("x", 2, r"A polynomial of degree 2 is not rejected at the 5% level \(p = \S+\)\. ="),
         ("d", 1, r"The functional form is not rejected at the 5% level \(p = \S+\)\. ="),
-        (["z", "d"], 1, r"is not rejected at the 5% level \(p = \S+\)\. .* linearity_scan"),
+        (["z", "d"], 1, r"is not rejected at the 5% level \(p = \S+\)\. ="),
     ],
 )
 def test_yatchews_test_says_what_it_means(curved, columns, order, sentence):
@@ -178,15 +177,14 @@ def test_yatchews_test_says_what_it_means(curved, columns, order, sentence):
 def test_yatchews_test_hides_the_options_that_are_defaults(curved):
     labels = ("Method", "Heteroskedasticity-robust", "Order", "Differencing order")
     plain = ys.linear_specification_yatchew("y ~ x", data=curved)
-    chosen = ys.linear_specification_yatchew("y ~ x", None, True, data=curved, diff_order=3)
+    chosen = ys.linear_specification_yatchew("y ~ x", None, False, data=curved, diff_order=3)
     assert [label in words(plain) for label in labels] == [False] * 4
     assert [label in words(chosen) for label in labels] == [False, True, False, True]
     assert all(label in words(plain, full=True) for label in labels)
 
 
-def test_a_dominant_row_replaces_the_warning_of_extreme_leverage():
+def test_a_dominant_row_comes_first():
     report = ys.diagnose("price ~ lotsize + sqrft + bdrms", data=load("wooldridge:hprice1"))
-    assert report.scan.warnings[0].startswith("Extreme leverage")
     assert report.findings[0].startswith("Row 76 moves the fit")
     assert "leverage" not in said(report)
 

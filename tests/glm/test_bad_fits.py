@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 import statsmodels.api as sm
 import statsmodels.formula.api as smf
-from numpy.testing import assert_allclose
-from scipy import optimize, special
+from scipy import optimize, special, stats
 from statsmodels.gam.api import BSplines, GLMGam
 from statsmodels.miscmodels.ordinal_model import OrderedModel
 
 import yatchew_sm as ys
 
+from .. import definitions
 from ..datasets import pyfixest
 from .models import FAMILY, LINK, glm, quiet_libraries, scan_pvalues
 
@@ -147,7 +147,16 @@ def test_rows_fitted_at_zero_or_one_carry_no_evidence(table, link):
     fit = binomial(table, link).fit(start_params=near.params, tol=1e-11)
     assert np.abs(fit.mu - table.event)[far].max() < 1e-15
     found, expected = scan_pvalues(fit).polynomial, scan_pvalues(near).polynomial
-    assert_allclose(found[["x", "z", "(link)"]], expected[["x", "z", "(link)"]], rtol=0.1)
+
+    def wider(term):
+        design = np.column_stack([near.model.exog, stats.zscore(term[~far])])
+        return sm.GLM(near.model.endog, design, family=near.family).fit()
+
+    assert found["(link)"] == pytest.approx(expected["(link)"], rel=0.1)
+    for name in "xz":
+        terms = definitions.curves(table[name])
+        ratios = [stats.chi2.sf(near.deviance - wider(term).deviance, 1) for term in terms]
+        assert found[name] == pytest.approx(definitions.simes(ratios), rel=0.1)
     report = ys.diagnose(fit)
     assert report.to_frame().pvalue.notna().all()
     assert report.scan.pvalue > 0.05

@@ -54,7 +54,7 @@ def test_dense_definition(table, kind):
     expected = definitions.clustered(outcome, design, columns, units)
     if scales is not None:
         expected = definitions.weighted(outcome, design, columns, scales, units)
-    assert_allclose(definitions.figures(yatchew(fit, cluster="unit")), expected, 1e-7)
+    assert_allclose(definitions.figures(yatchew(fit, cluster="unit", diff_order=1)), expected, 1e-7)
 
 
 def score_statistics(fit, values):
@@ -84,7 +84,14 @@ def test_a_stretch_without_events_rejects_nothing():
     fit = sm.GLM(y, sm.add_constant(x), family=FAMILY.Binomial()).fit(tol=1e-11)
     robust, pooled = stats.chi2.sf(score_statistics(fit, x), 2)
     assert robust < 0.05 < pooled
-    assert_allclose(scan_pvalues(fit).polynomial, pooled, 1e-6)
+    found = scan_pvalues(fit).polynomial
+    assert found["(link)"] == pytest.approx(pooled, rel=1e-6)
+    wider = (
+        sm.GLM(y, np.column_stack([fit.model.exog, term]), family=FAMILY.Binomial()).fit(tol=1e-11)
+        for term in definitions.curves(x)
+    )
+    ratios = [stats.chi2.sf((fit.deviance - one.deviance) * 2998 / 3000, 1) for one in wider]
+    assert found["x1"] == pytest.approx(definitions.simes(ratios), rel=1e-5)
 
 
 def test_the_link_row_ignores_the_unit_of_exposure(table):

@@ -171,10 +171,10 @@ def test_a_nested_slope_is_scanned_as_a_crossed_one(wavy, engine):
 @pytest.mark.parametrize("terms", ["bs(x, df=4)", "g / x"])
 def test_a_variable_edited_since_the_fit_is_not_used(wavy, engine, terms):
     fit = smf.ols(f"y ~ {terms}", wavy).fit()
-    expected = yatchew(fit)
+    expected = yatchew(fit, diff_order=1)
     wavy.loc[-1] = wavy.loc[0]
     wavy["y"] = 0.0
-    assert tuple(yatchew(fit)) == tuple(expected)
+    assert tuple(yatchew(fit, diff_order=1)) == tuple(expected)
     wavy["x"] = wavy.w
     result = yatchew(fit)
     assert "no longer gives x" in result.notes[0]

@@ -81,6 +81,7 @@ def test_the_path_test_is_its_definition(seed, stages, names, reach, errors):
 
 
 @pytest.mark.parametrize("errors", ["rows", "clusters", "two-way"])
+@pytest.mark.usefixtures("unbounded")
 def test_added_terms_are_their_definition(table, errors):
     y, x, z = dense(table, "a + d", "x", "z")
     unit, period = table.unit.to_numpy(), table.period.to_numpy()
@@ -101,7 +102,8 @@ def test_added_terms_are_their_definition(table, errors):
     cluster = {"rows": False, "clusters": unit, "two-way": [unit, period]}[errors]
     found = ys.linearity_scan(two_stage(table, "a + d"), cluster=cluster).to_frame().polynomial
     for name in ("a", "z"):
-        assert_allclose(found[name], pvalue(table[name] ** 2, table[name] ** 3), rtol=1e-7)
+        each = [pvalue(term) for term in definitions.curves(table[name])]
+        assert_allclose(found[name], definitions.simes(each), rtol=1e-7)
     assert_allclose(found["(pairs)"], pvalue(table.a * table.z), rtol=1e-7)
     products = [(table.d * table[name]).to_numpy() for name in ("a", "z")]
     low, high = sorted(max(pvalue(one), f_pvalue(one)) for one in products)

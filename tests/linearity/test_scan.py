@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import statsmodels.api as sm
 import statsmodels.formula.api as smf
 from numpy.testing import assert_allclose
 from scipy import stats
@@ -11,7 +12,7 @@ from yatchew_sm.algebra.fitting.added_variables import add_variables
 from yatchew_sm.algebra.fitting.solve import fit_least_squares
 
 from ..datasets import ols
-from ..definitions import residual_maker
+from ..definitions import curves, hc2_wald, residual_maker, simes
 
 
 def robust_score_pvalue(fit, added):
@@ -27,21 +28,32 @@ def robust_score_pvalue(fit, added):
 def test_each_entry_is_the_documented_test(frame, robust):
     fit = smf.wls("y ~ x + z + d", frame, weights=frame.w).fit()
     table = linearity_scan(fit, het_robust=robust).to_frame()
-    for entry, reach in (("fine", 5), ("coarse", 20)):
-        expected = yatchew(fit, "x", robust, diff_order=reach).pvalue
-        assert table.loc["x", entry] == pytest.approx(expected)
-    expected = yatchew(fit, None, robust, diff_order="auto").pvalue
-    assert table.loc["(joint)", "unadjusted"] == pytest.approx(expected)
 
-    for row, terms in (("x", "I(x**2) + I(x**3)"), ("(pairs)", "x:z")):
-        larger = smf.wls(f"y ~ x + z + d + {terms}", frame, weights=frame.w).fit()
-        added = larger.model.wexog[:, 4:]
-        expected = robust_score_pvalue(fit, added) if robust else larger.compare_f_test(fit)[1]
-        assert table.loc[row, "polynomial"] == pytest.approx(expected)
+    def combined(*orders):
+        return simes([yatchew(fit, "x", robust, diff_order=order).pvalue for order in orders])
+
+    assert table.loc["x", "coarse"] == pytest.approx(combined(48, 12))
+    assert table.loc["x", "fine"] == pytest.approx(combined(3))
+    joint = yatchew(fit, None, robust).paths.query("along == '(joint)'")
+    assert table.loc["(joint)", "unadjusted"] == pytest.approx(simes(joint.unadjusted))
+
+    y, design, roots = fit.model.wendog, fit.model.wexog, np.sqrt(frame.w.to_numpy())
+
+    def f_pvalue(added):
+        return sm.OLS(y, np.column_stack([design, added])).fit().pvalues[-1]
+
+    each = [
+        hc2_wald(y, design, term * roots, frame.x) if robust else f_pvalue(term * roots)
+        for term in curves(frame.x)
+    ]
+    assert table.loc["x", "polynomial"] == pytest.approx(simes(each))
+    product = (frame.x * frame.z * roots).to_numpy()[:, None]
+    expected = robust_score_pvalue(fit, product) if robust else f_pvalue(product)
+    assert table.loc["(pairs)", "polynomial"] == pytest.approx(expected)
 
     parts = table.loc["x", ["fine", "coarse", "polynomial"]].to_numpy(float)
-    simes = multipletests(parts, method="fdr_bh")[1].min()
-    assert table.loc["x", "unadjusted"] == pytest.approx(simes)
+    expected = multipletests(parts, method="fdr_bh")[1].min()
+    assert table.loc["x", "unadjusted"] == pytest.approx(expected)
     tested = table.dropna(subset="pvalue")
     assert_allclose(tested.pvalue, multipletests(tested.unadjusted, method="holm")[1])
 

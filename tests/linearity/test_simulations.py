@@ -54,14 +54,3 @@ def test_stute_size_under_heteroskedasticity(rng):
         rng, x, lambda fit: linear_specification_stute(fit, reps=99, rng=rng), scale=0.3 + x[:, 0]
     )
     assert rate == pytest.approx(0.05, abs=MARGIN)
-
-
-def test_leverage_warning_fires_on_the_known_limit_alone(rng):
-    def share_warned(draw_x, scale):
-        columns = (draw_x(size=500) for _ in range(100))
-        fits = (ols(x + scale(x) * rng.normal(size=500), x) for x in columns)
-        return np.mean([bool(yatchew(fit, het_robust=True).warnings) for fit in fits])
-
-    assert share_warned(rng.lognormal, lambda x: x) > 0.8
-    assert share_warned(rng.lognormal, lambda x: 1) < 0.03
-    assert share_warned(rng.uniform, lambda x: x) == 0

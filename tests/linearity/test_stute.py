@@ -24,7 +24,7 @@ def test_stute_is_the_literal_bootstrap_with_controls(frame):
     at_or_below, M = z[:, None] >= z, residual_maker(fit.model.exog)
     low, high = (1 - 5**0.5) / 2, (1 + 5**0.5) / 2
     uniforms = np.random.default_rng(3).random((300, n), np.float32)
-    draws = (np.where(uniforms < high / 5**0.5, low, high) * e) @ M
+    draws = (np.where(uniforms < high / 5**0.5, low, high) * e / np.diag(M) ** 0.5) @ M
     observed, *simulated = ((np.vstack([e, draws]) @ at_or_below.T) ** 2).sum(axis=1) / n**2
     result = stute(fit, "z", reps=300, rng=3)
     assert result.statistic == pytest.approx(observed)

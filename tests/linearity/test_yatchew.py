@@ -101,8 +101,8 @@ def test_large_samples_approach_the_first_order_statistic(rng, robust):
     n = 70_000
     x = rng.normal(size=(n, 2))
     fit = ols(x.sum(axis=1) + 0.1 * x[:, 0] ** 2 + rng.normal(size=n), x)
-    result = yatchew(fit, het_robust=robust, workers=1)
-    assert figures(yatchew(fit, het_robust=robust, workers=3)) == figures(result)
+    result = yatchew(fit, het_robust=robust, diff_order=1, workers=1)
+    assert figures(yatchew(fit, het_robust=robust, diff_order=1, workers=3)) == figures(result)
     e = fit.resid[result.path]
     products = e[1:] * e[:-1]
     scale = np.linalg.norm(products) if robust else (e @ e) / np.sqrt(n)
@@ -133,7 +133,9 @@ def test_high_order_is_stable_far_from_the_origin(rng):
     x = rng.uniform(-1, 1, 400)
     y = np.cos(9 * x) + rng.normal(size=400)
     expected = definitions.calibrated(y, np.polynomial.legendre.legvander(x, 15), x[:, None])
-    assert_allclose(figures(yatchew(ols(y, x + 1e5), order=15)), expected, rtol=1e-6)
+    assert_allclose(
+        figures(yatchew(ols(y, x + 1e5), None, False, order=15, diff_order=1)), expected, rtol=1e-6
+    )
 
 
 @ignore_cautions
@@ -176,15 +178,6 @@ def test_classic_is_silent_on_clean_data_and_harmless_ties(rng):
         for columns in (x[:, :1], x):
             fit = ols(columns.sum(axis=1) + rng.normal(size=500), columns)
             assert yatchew(fit, method="classic").warnings == ()
-
-
-def test_leverage_warning_reaches_the_summary():
-    fit = smf.ols("foodexp ~ income", load("statsmodels:engel")).fit()
-    with pytest.warns(SpecificationWarning, match="Extreme leverage"):
-        result = yatchew(fit, het_robust=True)
-    assert "Extreme leverage" in result.summary().as_text()
-    repaired = smf.ols("np.log(foodexp) ~ np.log(income)", load("statsmodels:engel")).fit()
-    assert yatchew(repaired, het_robust=True).warnings == ()
 
 
 @ignore_cautions

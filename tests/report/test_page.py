@@ -72,20 +72,22 @@ def test_tests_go_by_their_names_but_the_keys_stay(report):
     assert "Breusch-Pagan" in str(report)
 
 
-def test_a_disagreement_with_the_scan_is_explained(report, rng):
-    assert "Trust the scan" in report.to_frame().note["yatchew"]
+def test_a_disagreement_with_the_scan_is_explained(rng):
+    x = rng.random((300, 2))
+    fit = ols(4 * x[:, 0] * x[:, 1] + rng.normal(size=300), x)
+    between = np.sqrt(ys.linearity_scan(fit).pvalue * ys.linear_specification_yatchew(fit).pvalue)
+    assert "The scan also adds" in ys.diagnose(fit, alpha=between).to_frame().note["yatchew"]
     assert (
-        "disagrees"
+        "The scan"
         not in ys.diagnose(ols(rng.normal(size=99), rng.normal(size=99)), alpha=1e-9)
         .to_frame()
         .note["yatchew"]
     )
-    x, errors = np.sort(rng.normal(size=4000)), rng.normal(size=4000)
-    # Only the very nearest rows are alike: further apart, the correlations cancel.
-    errors += np.roll(errors, 1) - np.roll(errors, 3) - np.roll(errors, 4)
-    table = ys.diagnose(ols(errors, x), cluster=False).to_frame()
+    fit = ols(np.sin(30 * x[:, 0]) / 2 + rng.normal(size=300), x)
+    between = np.sqrt(ys.linearity_scan(fit).pvalue * ys.linear_specification_yatchew(fit).pvalue)
+    table = ys.diagnose(fit, alpha=between).to_frame()
     assert list(table.verdict[:2]) == ["reject", "no evidence"]
-    assert "nearest rows share errors" in table.note["yatchew"]
+    assert "adjusts for more tests" in table.note["yatchew"]
 
 
 def test_outliers_do_not_flatten_a_suspect(report):

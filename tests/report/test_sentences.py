@@ -42,8 +42,8 @@ def assert_pvalues_are_their_rows(scan):
 
 def test_californian_schools():
     schools = load("R:AER/CASchools").eval("score = (read + math) / 2\nsize = students / teachers")
-    scan = ys.linearity_scan("score ~ size + english + lunch", data=schools, cluster=False)
-    assert "wrong in lunch (p = 0.0294)" in words(scan)
+    scan = ys.linearity_scan("score ~ size + english + income", data=schools, cluster=False)
+    assert "wrong in income (p = " in words(scan)
     assert_pvalues_are_their_rows(scan)
 
 

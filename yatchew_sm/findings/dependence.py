@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ..words import join_names
-from .kinds import DependenceDoubt, Finding
+from .kinds import DependenceDoubt
 
 CAN_REJECT = "can make it reject a correct model"
 
@@ -98,13 +98,3 @@ class BlockBootstrap(DependenceDoubt):
             "correct model too often, above all in a short series. linearity_scan allows for "
             "adjacent blocks."
         )
-
-
-@dataclass(frozen=True)
-class InYatchewRow(DependenceDoubt):
-    """A doubt about the report's row for Yatchew's test, and not about its scan."""
-
-    doubt: Finding
-
-    def __str__(self) -> str:
-        return f"In the row for Yatchew's test: {self.doubt}"

@@ -35,7 +35,12 @@ def place_of(fault: Fault) -> str:
 
 def telling(faults: Sequence[Fault]) -> Sequence[Fault]:
     """The faults worth naming. The joint path and the link mostly see the others again."""
-    return [fault for fault in faults if fault.subjects] or faults[:1]
+    named = [fault for fault in faults if fault.subjects]
+    # A wrong link bends every regressor a little, so it leads if it accounts for far more.
+    shares = sum(fault.share or 0.0 for fault in named)
+    if named and faults[0].row == LINK and (faults[0].share or 0.0) > 2 * shares:
+        return faults[:1]
+    return named or faults[:1]
 
 
 def _size(fault: Fault, subject: str) -> str:

@@ -42,6 +42,6 @@ class Fingerprint:
 
 
 def _distances(column: Floats) -> np.ndarray:
-    """Each row's distance from the middle rank, which is the same in any units and for either sign."""
+    """Each row's distance from the middle rank, the same in any units and for either sign."""
     ranks = doubled_ranks([sort_column(column)])[0]
     return np.abs(ranks - (len(column) + 1)).astype(np.uint64) + np.uint64(1)

@@ -82,8 +82,9 @@ def linear_specification_stute(
     Mammen's weights, so it is robust to heteroskedasticity. The test is strong against smooth,
     broad departures and weak against rapid ones.
 
-    The totals use the fit's weights, lowered for any rows of extreme leverage. A dose that is constant within units is ordered within each
-    period, which gives one joint test over the periods.
+    The totals use the fit's weights, lowered for any rows of extreme leverage. A dose that is
+    constant within units is ordered within each period, which gives one joint test over the
+    periods.
 
     References
     ----------

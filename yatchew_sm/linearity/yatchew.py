@@ -56,9 +56,9 @@ def linear_specification_yatchew(
         linearmodels; or a formula, which is fitted by OLS on `data`.
     exog_cols : str, int or list of them, optional
         The columns to order the rows by: names in the design or the data, or positions in the
-        design. A constant is skipped. Other regressors stay in the model as controls. The default is one column for each
-        numeric variable with more than two values, or if there are none, all columns that vary.
-        For the classic method, it is every numeric column of the design.
+        design. A constant is skipped. Other regressors stay in the model as controls. The default
+        is one column for each numeric variable with more than two values, or if there are none, all
+        columns that vary. For the classic method, it is every numeric column of the design.
     het_robust : bool, optional
         Allow the error variance to differ between rows; for a GLM, from what its family implies.
         It also allows weights or an exposure to be related to the errors, as survey weights and
@@ -111,8 +111,9 @@ def linear_specification_yatchew(
     If the model is right, the residuals of rows with similar regressors are unrelated. The test
     puts similar rows side by side and measures how alike their residuals are. By default it does
     so along each regressor and along a path through them all, at several scales, and combines the
-    p-values by Simes' rule. Rows of extreme leverage get less weight. The calibrated method adapts Yatchew's statistic to ties, steep slopes and small samples. Its p-values rest
-    on simulation, not on a published proof.
+    p-values by Simes' rule. Rows of extreme leverage get less weight. The calibrated method adapts
+    Yatchew's statistic to ties, steep slopes and small samples. Its p-values rest on simulation,
+    not on a published proof.
 
     Correlated errors look like a wrong form, so declare them in the fit or with `cluster` or
     `time_order`. If the calibrated test rejects at 5% and none were declared, it looks for them
@@ -142,15 +143,15 @@ def linear_specification_yatchew(
     >>> from yatchew_sm import linear_specification_yatchew
     >>> survey = sm.datasets.anes96.load_pandas().data
     >>> fit = sm.OLS.from_formula("income ~ age + educ", survey).fit()
-    >>> statistic, pvalue = linear_specification_yatchew(fit, het_robust=True)
+    >>> statistic, pvalue = linear_specification_yatchew(fit)
     >>> print(f"T = {statistic:.2f}, p = {pvalue:.1e}")
-    T = 4.18, p = 3.9e-05
+    T = 29.33, p = 2.2e-17
 
     Income is not linear in age and education. Would a quadratic in age do?
 
-    >>> result = linear_specification_yatchew(fit, "age", het_robust=True, order=2)
+    >>> result = linear_specification_yatchew(fit, "age", order=2)
     >>> print(f"p = {result.pvalue:.2f}")
-    p = 0.32
+    p = 0.58
     """
     with thread_limit(workers):
         sample = load_sample(results, data, absorb)

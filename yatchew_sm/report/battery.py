@@ -6,8 +6,6 @@ from typing import Any, NamedTuple
 
 from ..algebra.significance import Significance
 from ..exceptions import NotApplicable
-from ..findings.dependence import InYatchewRow
-from ..findings.kinds import Finding
 from ..findings.related_errors import RelatedErrors
 from ..linearity.groundwork import Groundwork
 from ..linearity.scan.run import FullScan, full_scan
@@ -18,7 +16,6 @@ from ..results.yatchew import YatchewResult
 from ..runtime.progress import run_steps
 from ..sample.checks import Check, OwnChecks, Verdict, Verdicts
 from ..sample.columns.regressors import Regressor, numeric_regressors
-from ..sample.dependence import run_or_fall_back
 from ..sample.sample import Sample
 from ..words import join_names
 from .influence import Influence, measure_influence
@@ -32,7 +29,6 @@ class Battery(NamedTuple):
     assuming_independence: tuple[str, ...]  # the names of the checks that always do
     scanned: FullScan | None  # None if the scan does not apply
     related: RelatedErrors | None  # found by the scan if it rejects, or else by Yatchew's test
-    cautions: tuple[Finding, ...]  # beyond the scan's own
     influence: Influence
 
 
@@ -53,17 +49,14 @@ def run_battery(sample: Sample, own: OwnChecks, alpha: float, progress: bool) ->
     yatchew, *later, influence = run_steps("Other checks", progress, sample.nobs, steps)
 
     related = scanned.opinion.finding if scanned and scanned.opinion else None
-    cautions: tuple[Finding, ...] = ()
-    if yatchew.significance is None:
-        yatchew, cautions = _fallen_back(work, yatchew, alpha)
-    elif not scan_verdict.rejects:
+    if yatchew.significance is not None and not scan_verdict.rejects:
         opinion = second_opinion(work, single_test(), run_yatchew, alpha)
         related = None if opinion is None else opinion.finding
     verdicts = Verdicts(yatchew=yatchew, linearity_scan=scan_verdict)
     verdicts.update(instrument_verdicts(sample, alpha, progress))
     verdicts.update(zip(others, later, strict=True))
     independent = tuple(own_tests) if own.assume_independence else ()
-    return Battery(sample, verdicts, independent, scanned, related, cautions, influence)
+    return Battery(sample, verdicts, independent, scanned, related, influence)
 
 
 def _every_regressor(sample: Sample) -> list[Regressor]:
@@ -84,25 +77,6 @@ def _scan(work: Groundwork, alpha: float, progress: bool) -> tuple[FullScan | No
     each = "exogenous regressor and instrument" if work.sample.traits.endogenous else "regressor"
     note = f"Robust tests of each {each}, their interactions and the joint path, combined."
     return scanned, Verdict(Significance(scan.statistic, scan.pvalue), note, scan.pvalue < alpha)
-
-
-def _fallen_back(
-    work: Groundwork, refusal: Verdict, alpha: float
-) -> tuple[Verdict, tuple[Finding, ...]]:
-    """Yatchew's test as the single call would fall back to it, and the warnings that it adds."""
-    try:
-        result, used = run_or_fall_back(work.sample, lambda one: run_yatchew(work.under(one)))
-    except NotApplicable:
-        return refusal, ()
-    significance, note = _as_row(result, work.sample)
-    added = [one for one in used.choice.warnings if one not in work.sample.choice.warnings]
-    verdict = Verdict(
-        significance,
-        " ".join([note, *map(str, added)]),
-        rejects=significance.pvalue < alpha,
-        is_in_doubt=used.dependence.is_independent,
-    )
-    return verdict, tuple(map(InYatchewRow, added))
 
 
 def _as_row(result: YatchewResult, sample: Sample) -> tuple[Significance, str]:

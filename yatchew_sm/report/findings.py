@@ -35,7 +35,6 @@ def on_the_form(
     sample, verdicts, scanned = battery.sample, battery.verdicts, battery.scanned
     scan, others = verdicts["linearity_scan"], verdicts.rejecting_together(FORM_TESTS, alpha)
     yield from sample_cautions(sample) if scanned is None else cautions_of(scanned.result)
-    yield from battery.cautions
     yield from filter(None, [battery.related])
     if suggestion is not None:
         for finding in findings_of(suggestion):

@@ -34,7 +34,7 @@ def report_rows(verdicts: Verdicts, in_doubt: Collection[str]) -> tuple[ReportRo
     }
     yatchew, scan = verdicts["yatchew"], verdicts["linearity_scan"]
     reason = DISAGREEMENTS.get((yatchew.rejects, scan.rejects))
-    if reason and yatchew.significance and scan.significance and not yatchew.is_in_doubt:
+    if reason and yatchew.significance and scan.significance:
         rows["yatchew"] = replace(rows["yatchew"], note=f"{yatchew.note} {reason}")
     return tuple(rows.values())
 

@@ -99,8 +99,8 @@ def specification_table(
     educ, flexible controls       1.204     1.205
     (s.e., flexible controls)  (0.1068)  (0.1079)
     Shift, p-value               <0.001     0.068
-    Yatchew test, p-value        <0.001     0.252
-    Linearity scan, p-value      <0.001     0.258
+    Yatchew test, p-value        <0.001     0.591
+    Linearity scan, p-value      <0.001     0.747
     """
     progress, (titles, models) = check_flag(progress, "progress"), _titled(fits, labels)
     renamed = {str(k): str(v) for k, v in labels.items()} if isinstance(labels, Mapping) else {}

@@ -84,7 +84,7 @@ class YatchewResult(HypothesisResult):
 
     @property
     def paths(self) -> pd.DataFrame:
-        """A row for each path and order that was tested, with its statistic and unadjusted p-value."""
+        """The statistic and unadjusted p-value of each path and order that was tested."""
         along = JOINT if self.exog_cols[1:] else self.exog_cols[0]
         rows = self._tests or [PathRow(along, self.diff_order, self.statistic, self.pvalue)]
         return pd.DataFrame(rows, columns=["along", "diff_order", "statistic", "unadjusted"])

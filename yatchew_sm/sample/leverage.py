@@ -15,9 +15,9 @@ from ..algebra.fitting.leverage import FULL_LEVERAGE_GAP
 from ..arrays import Floats
 from .sample import Sample
 
-# A leverage may pass the mean by a slack over the root of the number of rows, since the false signal
-# from one noisy row grows with that root times its leverage squared. A test that is led by the
-# broadest scales needs the tightest bound.
+# A leverage may pass the mean by a slack over the root of the number of rows, since one noisy row's
+# false signal grows with that root times its leverage squared. The broader a test's scales, the
+# tighter its bound must be.
 STUTE_SLACK, PATH_SLACK, CURVE_SLACK = 0.5, 1.0, 2.5
 # Lowering one row's weight raises the others' leverage, so it takes a few rounds to settle.
 MOST_ROUNDS, NEAR_ENOUGH = 6, 1.2

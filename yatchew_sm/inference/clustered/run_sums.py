@@ -58,12 +58,12 @@ class RowsInRuns:
         heavy, concentration = _heaviest(twice)
         roots, own = np.sqrt(variances[heavy]), np.zeros((len(heavy), count))
         own[np.arange(len(heavy)), runs[heavy]] = roots * (1 if scales is None else scales[heavy])
-        gram, overlap = np.diag(np.bincount(runs, twice)), fit.basis[heavy] * roots[:, None]
+        gram, overlap = np.diag(_totals(runs, twice)), fit.basis[heavy] * roots[:, None]
         return RunSums(
             *_projected(*totals, gram, sandwich, own, overlap),
             concentration,
-            np.bincount(runs, counts),
-            np.diag(np.bincount(runs, counts * counts)),
+            _totals(runs, counts),
+            np.diag(_totals(runs, counts * counts)),
         )
 
 
@@ -75,7 +75,7 @@ class ClustersInRuns:
 
     @cached_property
     def _layout(self) -> tuple[Ints, Ints, Ints, Floats]:
-        """Each row's cluster; the rows by cluster, and where each starts; and F'Q as wide as [Q e]."""
+        """Each row's cluster; the rows by cluster; where each starts; F'Q, as wide as [Q e]."""
         codes = self._residuals.clusters.codes.astype(np.int32)
         members = np.argsort(codes, kind="stable").astype(np.int32)
         starts = np.append(0, np.cumsum(np.bincount(codes))).astype(np.int32)
@@ -91,14 +91,19 @@ class ClustersInRuns:
         heavy, concentration = _heaviest(squares)
         lines = np.full(len(squares), len(heavy))  # One more line takes all the other clusters.
         lines[heavy] = np.arange(len(heavy))
-        own = np.bincount(lines[codes] * count + runs, values, (len(heavy) + 1) * count)
+        own = _totals(lines[codes] * count + runs, values, (len(heavy) + 1) * count)
         own = own.reshape(-1, count)[:-1]
         return RunSums(
             *_projected(*totals, gram, overlap.T @ overlap, own, overlap[heavy]),
             concentration,
-            np.bincount(runs, counts),
+            _totals(runs, counts),
             related,
         )
+
+
+def _totals(labels: Ints, values: Floats, count: int = 0) -> Floats:
+    """The total of the values with each label."""
+    return np.asarray(np.bincount(labels, values, count), float)
 
 
 def _heaviest(sizes: Floats) -> tuple[Ints, float]:

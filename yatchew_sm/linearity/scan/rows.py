@@ -66,7 +66,7 @@ def _share(*tests: Evidence | PathEvidence | AddedEvidence) -> float:
     def lower_bound(test: Evidence | PathEvidence | AddedEvidence) -> float:
         # At a fine scale, a share is noisy. Its standard error is the share over the statistic.
         if isinstance(test, PathEvidence) and test.statistic:
-            return test.share - 2 * test.share / test.statistic
+            return test.share - 3 * test.share / test.statistic
         return test.share
 
     return min(max(0.0, max(tests, key=lower_bound).share), 1.0)

@@ -128,10 +128,10 @@ def linearity_scan(
     >>> print(scan.to_frame()[["pvalue", "share"]].round(3))
                pvalue  share
     regressor
-    age         0.000  0.090
-    educ        0.074  0.007
-    (pairs)     0.074  0.003
-    (joint)     0.000  0.090
+    age         0.000  0.086
+    educ        0.096  0.005
+    (pairs)     0.096  0.003
+    (joint)     0.000  0.087
     """
     progress = check_flag(progress, "progress")
     with thread_limit(workers):
