@@ -239,7 +239,10 @@ def curves(x):
     """The terms that the scan adds to a model that is linear in x."""
     x = np.asarray(x, float)
     offsets = x - np.median(x)
-    return [x**2, np.arcsinh(4 * offsets / np.abs(offsets).mean()), np.abs(x - x.mean())]
+    bend, turned = np.arcsinh(4 * offsets / np.abs(offsets).mean()), x * np.sign(stats.skew(x))
+    if abs(stats.skew(x)) > 1:
+        bend = np.log(turned - turned.min() + (turned.mean() - turned.min()) / 10)
+    return [x**2, bend, np.abs(x - x.mean())]
 
 
 def bounded_weights(design, slack=1.0):

@@ -14,7 +14,7 @@ from .designs import dependent, glm
 from .designs import plain as designs
 from .size_and_power import WIDTHS, draw_fit
 
-REPS = 500
+REPS = 400
 # The larger samples take longer, so they are drawn less often.
 ROWS = (200, 200, 200, 200, 1000, 1000, 5000)
 FEW_ROWS = "any, 50 rows"
@@ -80,7 +80,7 @@ def in_runs(rng, kind):
 
 def runs_section(run):
     cells = [(kind,) for kind in (*ROW_DESIGNS, "Weights", "Logit, rare events", *CLUSTERS)]
-    rates = run(in_runs, cells, 400)
+    rates = run(in_runs, cells, 300)
     return simulation.by_margins(cells, rates, {0: str}, ["In runs", "Row by row"]), cells, rates
 
 

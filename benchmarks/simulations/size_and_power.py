@@ -23,9 +23,9 @@ from ..tools.markdown_tables import table
 from .designs import plain as designs
 
 SEED = 2718
-SIZE_REPS = {50: 500, 200: 500, 1000: 250, 5000: 125}
+SIZE_REPS = {50: 300, 200: 300, 1000: 200, 5000: 100}
 WIDTHS = (1, 2, 3, 5, 10)
-REAL_REPS, POWER_REPS = 250, 1000
+REAL_REPS, POWER_REPS = 200, 600
 STUTE_DRAWS = 199
 TESTS = (
     "classic",
@@ -197,7 +197,7 @@ def main():
         "## Power at the 5% level",
         power_table(power),
         "## Size of the other tests at the 5% level, in percent",
-        "A cell has 125 to 500 draws, so a test of exactly 5% would show a *most* of about 9. "
+        "A cell has 100 to 300 draws, so a test of exactly 5% would show a *most* of about 10. "
         "The default test and the scan have [their own table](size-and-power.md#size).",
         size_overview(size, 0.05),
         "## The same at the 1% level",

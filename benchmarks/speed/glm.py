@@ -1,7 +1,6 @@
 """Time on GLMs, as multiples of statsmodels' own fit, for docs/evidence/speed.md."""
 
 import warnings
-from functools import partial
 
 import numpy as np
 import statsmodels.api as sm
@@ -13,7 +12,7 @@ from ..tools.markdown_tables import table
 from .timing import MILLION, seconds
 
 CALLS = {
-    "Yatchew, robust": partial(ys.linear_specification_yatchew, het_robust=True),
+    "Test": ys.linear_specification_yatchew,
     "Scan": ys.linearity_scan,
     "Report": ys.diagnose,
 }

@@ -30,8 +30,8 @@ SHAPES = {
     "collinear": lambda rng, n, k: np.outer(rng.random(n), np.arange(1, k + 1)),
     "sorted": lambda rng, n, k: np.sort(rng.random((n, k)), axis=0),
 }
-default = partial(ys.linear_specification_yatchew, het_robust=True)
-classic = partial(default, method="classic")
+default = ys.linear_specification_yatchew
+classic = partial(default, het_robust=True, method="classic")
 
 
 def seconds(call, *arguments):

@@ -12,6 +12,7 @@ from .timing import MILLION, Problem, classic, default, duration, in_turns, main
 
 CALLS = {
     "Test": default,
+    "Test, one order": partial(default, diff_order=1),
     "Classic test": classic,
     "Stute's test": ys.linear_specification_stute,
     "Scan": ys.linearity_scan,
@@ -21,13 +22,13 @@ CALLS = {
 # The call, rows, regressors and dummies; then the most OLS fits that it should cost.
 EVERYDAY = {
     ("Test", 300, 3, 0): None,
-    ("Test", MILLION, 2, 0): None,
-    ("Test", MILLION, 5, 0): None,
+    ("Test", MILLION, 5, 0): 5,
+    ("Test", 100_000, 30, 0): 10,
+    ("Test", 100_000, 100, 0): 10,
     ("Test", 10 * MILLION, 2, 0): None,
-    ("Scan", MILLION, 5, 0): 6,
-    ("Scan", 100_000, 10, 0): 20,
-    ("Scan", 100_000, 30, 0): 20,
-    ("Scan", 100_000, 100, 0): None,
+    ("Scan", MILLION, 5, 0): 7,
+    ("Scan", 100_000, 30, 0): 15,
+    ("Scan", 100_000, 100, 0): 25,
     ("Scan", 20_000, 5, 500): 3,
     ("Report", MILLION, 5, 0): 9,
     ("Report as HTML", MILLION, 5, 0): 40,
@@ -55,7 +56,8 @@ def peers():
     rows = []
     for name, n, theirs, target in (
         ("Classic test", MILLION, diff_diff.yatchew_hr_test, 0.6),
-        ("Test", MILLION, diff_diff.yatchew_hr_test, 1),
+        ("Test, one order", MILLION, diff_diff.yatchew_hr_test, 1),
+        ("Test", MILLION, diff_diff.yatchew_hr_test, None),
         ("Stute's test", 10_000, diff_diff.stute_test, 0.5),
     ):
         problem = Problem(n, 1)
@@ -68,7 +70,7 @@ def peers():
 
 
 def memory():
-    targets, rows = {"Test": 6, "Classic test": 6, "Scan": None, "Report": None}, []
+    targets, rows = {"Test": 8.5, "Classic test": 6, "Scan": 8.5, "Report": None}, []
     for k in (1, 2, 5):
         problem = Problem(MILLION, k)
         size = problem.y.nbytes + problem.design.nbytes

@@ -163,7 +163,7 @@ def test_each_kind_of_warning_can_be_filtered(curved):
 @pytest.mark.parametrize(
     "columns, order, sentence",
     [
-        ("x", 1, r"The functional form is rejected at the 5% level \(p = \S+\)\. .* along x\. ="),
+        ("x", 1, r"The functional form is rejected at the 5% level \(p = \S+\)\. ="),
         ("x", 2, r"A polynomial of degree 2 is not rejected at the 5% level \(p = \S+\)\. ="),
         ("d", 1, r"The functional form is not rejected at the 5% level \(p = \S+\)\. ="),
         (["z", "d"], 1, r"is not rejected at the 5% level \(p = \S+\)\. ="),

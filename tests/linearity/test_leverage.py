@@ -58,6 +58,21 @@ def test_one_noisy_row_far_out_is_no_curve(rng):
     assert min(yatchew(fit).pvalue, ys.linearity_scan(fit).pvalue, stute(fit, rng=0).pvalue) > 0.05
 
 
+@pytest.mark.parametrize("code", [1e4, 1e7, 1e9, 1e12])
+def test_a_row_whose_leverage_rounds_to_one_is_bounded_too(rng, code):
+    table = pd.DataFrame({"x": np.append(code, rng.normal(size=199)), "alone": np.arange(200) == 1})
+    table["y"] = np.append(0, table.x[1:]) + rng.normal(size=200)
+    assert lowered("y ~ x + alone", data=table).lowered == 1
+    assert yatchew("y ~ x + alone", data=table).pvalue > 0.05
+
+
+@pytest.mark.parametrize("copies", [2, 5])
+def test_a_report_on_a_repeated_code(rng, copies):
+    table = pd.DataFrame(rng.normal(size=(200, 3)), columns=list("xze")).eval("y = x + z + e")
+    table.loc[: copies - 1, "x"] = 1e9
+    assert "x" in " ".join(ys.diagnose("y ~ x + z", data=table).findings).split()
+
+
 def test_equal_variances_need_no_bound():
     fit = smf.ols("foodexp ~ income", load("statsmodels:engel")).fit()
     assert "leverage" not in words(yatchew(fit, None, False))

@@ -11,6 +11,11 @@ def unit_multiplier(magnitude: Floats | float) -> Floats:
     return np.ldexp(1.0, np.minimum(-np.frexp(magnitude)[1], 1000))
 
 
+def skewness(column: Floats) -> float:
+    values = standardise(column)
+    return dot(values * values, values) / len(values)
+
+
 def standardise(column: Floats) -> Floats:
     """Shift and scale a column to mean 0 and variance 1; a constant becomes all zeros."""
     low, high = column.min(), column.max()

@@ -3,9 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-import numpy as np
-
-from ..algebra.scaling import standardise
+from ..algebra.scaling import skewness
 from ..arrays import Floats
 from ..ordering.stops import Stops, alike_groups, sort_column
 from ..sample.columns.doses import Dose
@@ -33,8 +31,9 @@ def find_axes(work: Groundwork) -> list[Axis]:
     """One axis for each set of columns that put the rows in the same order, or its reverse."""
     sample, columns, sorts, axes = work.sample.reduced_form, work.columns, work.sorts, []
     for numbers in alike_groups(sorts):
-        # The least skewed leads, so that the order of the terms cannot matter.
-        first, *alike = sorted(numbers, key=lambda k: numbers[1:] and _skew(columns.values[k]))
+        if numbers[1:]:  # The least skewed leads, so that the order of the terms cannot matter.
+            numbers.sort(key=lambda k: round(abs(skewness(columns.values[k])), 6))
+        first, *alike = numbers
         leader, *rest = group = [columns.regressors[k] for k in (first, *alike)]
         covered = sample.design.term_names(
             sorted(j for regressor in group for j in regressor.covers)
@@ -52,10 +51,6 @@ def find_axes(work: Groundwork) -> list[Axis]:
             Axis(name, first, values, stops, leader, place, others, absorbed, clusters, dose)
         )
     return axes
-
-
-def _skew(values: Floats) -> float:
-    return round(abs(float(np.mean(standardise(values) ** 3))), 6)
 
 
 def by_term(work: Groundwork, dummies: Sequence[Axis]) -> Sequence[Axis]:

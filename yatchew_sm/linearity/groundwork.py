@@ -1,6 +1,6 @@
 """Work that several tests of one sample share, so that none of it is done twice."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
@@ -58,14 +58,19 @@ class Groundwork:
         """The rows, sorted by each of the columns."""
         return sort_columns(self.columns.values)
 
-    def path_through(self, numbers: Sequence[int]) -> Stops:
-        """The calibrated path through these of the columns; with a dose, within its periods."""
-        by_period = path_by_period(self.sample, [self.columns.regressors[k] for k in numbers])
+    def path_through(self, numbers: Sequence[int], backwards: Collection[int] = ()) -> Stops:
+        """The calibrated path through these of the columns; with a dose, within its periods.
+
+        Those that are `backwards` count from their highest value down.
+        """
+        regressors, signs = self.columns.regressors, [-1 if k in backwards else 1 for k in numbers]
+        by_period = path_by_period(self.sample, [regressors[k] for k in numbers], signs)
         if by_period is not None:  # It depends on the clusters, so it cannot be shared.
             return by_period
-        key = tuple(numbers)
+        key = (*numbers, *signs)
         if key not in self.joint_paths:
-            self.joint_paths[key] = calibrated_path([self.sorts[k] for k in key])
+            sorts = [self.sorts[k].reversed() if k in backwards else self.sorts[k] for k in numbers]
+            self.joint_paths[key] = calibrated_path(sorts)
         return self.joint_paths[key]
 
     def last_path(self) -> Stops:

@@ -12,7 +12,7 @@ from ..exceptions import NotApplicable, Saturated
 from ..findings.form import JOINT
 from ..inference.evidence import PathEvidence
 from ..inference.protocols import PathTest
-from ..ordering.path import in_settled_order
+from ..ordering.path import settled_order
 from ..ordering.stops import Stops
 from ..runtime.threads import parallel_map
 from .axes import Axis
@@ -68,8 +68,10 @@ def along_all(work: Groundwork, axes: Sequence[Axis]) -> TestedPath:
     if None in work.tested_paths:
         return work.tested_paths[None]
     numbers = [axis.number for axis in axes]
-    order = in_settled_order([work.sorts[k] for k in numbers], work.sample.fit.unit_residuals)
-    stops = work.path_through([numbers[k] for k in order])
+    order = settled_order([work.sorts[k] for k in numbers], work.sample.fit.unit_residuals)
+    stops = work.path_through(
+        [numbers[k] for k, _ in order], {numbers[k] for k, back in order if back}
+    )
     regressors, names = [axis.regressor for axis in axes], dict.fromkeys(a.name for a in axes)
     require_something_to_test(work.sample, work.sample.fit, stops, regressors, list(names))
     tests = _at_orders(work, work.path_errors.along(stops), joint_orders(stops, len(axes)))

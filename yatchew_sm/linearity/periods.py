@@ -25,14 +25,16 @@ def testable_doses(sample: Sample, regressors: Sequence[Regressor]) -> list[Dose
     return [dose for one in regressors if (dose := testable_dose(sample, one))]
 
 
-def path_by_period(sample: Sample, regressors: Sequence[Regressor]) -> Stops | None:
-    """The path through the regressors, one period after another; None if none is a dose."""
+def path_by_period(
+    sample: Sample, regressors: Sequence[Regressor], signs: Sequence[int] = (1,)
+) -> Stops | None:
+    """The path through the signed regressors, one period after another; None if none is a dose."""
     doses = [testable_dose(sample, regressor) for regressor in regressors]
     if not any(doses):
         return None
     periods = cells_of(*(dose.periods for dose in doses if dose))
     columns = [(dose or one).values for dose, one in zip(doses, regressors, strict=True)]
-    return path_within(np.array(columns), periods.codes)
+    return path_within(np.array(columns) * np.array(signs)[:, None], periods.codes)
 
 
 def powers_by_period(dose: Dose, degree: int) -> Floats:

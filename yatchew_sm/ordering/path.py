@@ -26,17 +26,24 @@ def calibrated_path(sorts: Sequence[Stops]) -> Stops:
     return Stops(*_sorting.lay_out_runs(stops.rows, stops.starts, visits))
 
 
-def in_settled_order(sorts: Sequence[Stops], residuals: Floats) -> list[int]:
-    """An order for the sorted columns that rests on their ranks, not on how they were listed.
+def settled_order(sorts: Sequence[Stops], residuals: Floats) -> list[tuple[int, bool]]:
+    """An order for the sorted columns, and whether to reverse each, that rests on their ranks.
 
-    A path starts at the lowest point of its first column, so that order changes it. Columns can be
-    interchangeable, as on a square grid. The sizes of the residuals then decide.
+    A path starts at the lowest point of its first column, so both choices change it. Where the
+    ranks leave a choice open, as on a square grid, the sizes of the residuals decide.
     """
-    ranks = doubled_ranks(sorts)
-    by_row = scramble(ranks.sum(axis=0, dtype=np.uint64))
-    keys: list[float] = [int(np.dot(column.astype(np.uint64), by_row)) for column in ranks]
-    ties = ranks @ residuals**2 if len(set(keys)) < len(keys) else keys
-    return sorted(range(len(keys)), key=lambda k: (keys[k], ties[k]))
+    offsets = doubled_ranks(sorts)
+    offsets -= len(residuals) + 1  # from the middle rank
+    distances = np.zeros(len(residuals), np.uint64)
+    for column in offsets:
+        distances += np.abs(column).astype(np.uint64)
+    by_row = scramble(distances).view(np.int64)
+    keys = [int(np.dot(column.astype(np.int64), by_row)) for column in offsets]  # They wrap round.
+    leans = np.zeros(len(keys))
+    if len({0, *map(abs, keys)}) <= len(keys):
+        leans = offsets @ residuals**2
+    order = sorted(range(len(keys)), key=lambda k: (abs(keys[k]), abs(leans[k])))
+    return [(k, bool((keys[k] or leans[k]) < 0)) for k in order]
 
 
 def path_within(columns: Floats, groups: Ints) -> Stops:

@@ -34,7 +34,7 @@ class Stops:
         return self.count < len(self.rows)
 
     def reversed(self) -> "Stops":
-        return Stops(self.rows[::-1], len(self.rows) - self.starts[::-1])
+        return Stops(self.rows[::-1].copy(), len(self.rows) - self.starts[::-1])
 
     def labels(self) -> Ints:
         """The stop of each row, in input order."""

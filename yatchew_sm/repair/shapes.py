@@ -109,7 +109,7 @@ def _spline_knots(x: Operand, fit: Fit, search: KnotSearch) -> list[list[float]]
         return []
     best = max(gains, key=lambda one: _merit(fit, gains[one], _spline_price(len(one) - 2)))
     # On many rows, BIC would pay for knots that follow the curve only a little more closely.
-    enough = gains[best] - CLOSE_ENOUGH * min(gains[best], 1 - gains[best])
+    enough = gains[best] - CLOSE_ENOUGH * max(min(gains[best], 1 - gains[best]), 0)
     return [next(list(one) for one in gains if gains[one] >= enough)]
 
 

@@ -50,6 +50,8 @@ class YatchewResult(HypothesisResult):
     along : str or None
         The regressor whose path that test followed, or "(joint)" for the path through them all.
         None if only one test was run.
+    paths : DataFrame
+        Every test that was run: its `along`, `diff_order`, `statistic` and `unadjusted` p-value.
     sigma2_lin : float
         The error variance, estimated from the model's residuals.
     sigma2_diff : float
@@ -90,8 +92,9 @@ class YatchewResult(HypothesisResult):
         return pd.DataFrame(rows, columns=["along", "diff_order", "statistic", "unadjusted"])
 
     def _conclusions(self) -> list[Finding]:
+        has_several = len({row.along for row in self._tests}) > 1
         if self.pvalue < USUAL_LEVEL:
-            return [YatchewRejects(self.pvalue, self.order, self.along)]
+            return [YatchewRejects(self.pvalue, self.order, self.along if has_several else None)]
         return [YatchewPasses(self.pvalue, self.order)]
 
     def _defaults(self) -> dict[str, object]:
@@ -122,7 +125,7 @@ class YatchewResult(HypothesisResult):
             [row.along, f"{row.diff_order:,}", number(row.statistic), probability(row.pvalue)]
             for row in rows
         ]
-        header = ["along", "order", "statistic", "unadjusted p"]
+        header = ["along", "diff_order", "statistic", "unadjusted p"]
         return [TextTable(cells, "lrrr", header), Paragraph(note)]
 
     def plot(self, *, ax: Any = None) -> Figure:

@@ -21,6 +21,7 @@ from .sample import Sample
 STUTE_SLACK, PATH_SLACK, CURVE_SLACK = 0.5, 1.0, 2.5
 # Lowering one row's weight raises the others' leverage, so it takes a few rounds to settle.
 MOST_ROUNDS, NEAR_ENOUGH = 6, 1.2
+TINY_WEIGHT = 1e-16
 HIGHEST = 0.9  # A leverage that we rescale must stay under 1.
 
 
@@ -44,7 +45,8 @@ def bounded_fit(sample: Sample, slack: float) -> BoundedFit:
     slack, leverage = slack / sample.nobs**0.5, sample.reduced_form.fit.leverage
     if _with_clusters(leverage, sample).max() <= NEAR_ENOUGH * (leverage.mean() + slack):
         return BoundedFit(sample.fit)
-    weights, weighted = np.ones(sample.nobs), sample
+    weights = _first_weights(sample, leverage)
+    weighted = _reweighted(sample, weights)
     for _ in range(MOST_ROUNDS):
         leverage = _within_groups(weighted.reduced_form, sample)
         bound, leverage = leverage.mean() + slack, _with_clusters(leverage, sample)
@@ -53,11 +55,29 @@ def bounded_fit(sample: Sample, slack: float) -> BoundedFit:
         high = leverage > bound
         # This would bring a row's leverage to the bound, if it were the only one.
         weights[high] *= bound / (1 - bound) * (1 - leverage[high]) / leverage[high]
-        combined = weights.copy() if sample.weights is None else weights * sample.weights
-        weighted = replace(sample, weights=combined, estimates=None)
+        weighted = _reweighted(sample, weights)
     if weighted.fit.is_exact or weighted.fit.parameters < sample.fit.parameters:
         return BoundedFit(sample.fit)
     return BoundedFit(weighted.fit, int(np.count_nonzero(weights < 1)))
+
+
+def _reweighted(sample: Sample, weights: Floats) -> Sample:
+    if weights.min() == 1:
+        return sample
+    combined = weights * (1 if sample.weights is None else sample.weights)
+    return replace(sample, weights=combined, estimates=None)
+
+
+def _first_weights(sample: Sample, leverage: Floats) -> Floats:
+    """Weights that free any row so far out that its leverage rounds to 1, as a code of 1e9 does.
+
+    A row that has a coefficient to itself keeps a leverage of 1 at any weight, and is left alone.
+    """
+    is_exact = 1 - leverage <= FULL_LEVERAGE_GAP
+    trial = _reweighted(sample, np.where(is_exact, TINY_WEIGHT, 1.0)).reduced_form.fit
+    is_freed = is_exact & (1 - trial.leverage > 100 * FULL_LEVERAGE_GAP)
+    keeps_rank = trial.parameters == sample.reduced_form.fit.parameters
+    return np.where(is_freed & keeps_rank, TINY_WEIGHT, 1.0)
 
 
 def _with_clusters(leverage: Floats, sample: Sample) -> Floats:
@@ -75,7 +95,7 @@ def _within_groups(model: Sample, original: Sample) -> Floats:
     dummies = {j for factor in original.reduced_form.factors for j in factor.places}
     places = sorted(dummies.union(np.flatnonzero(design.two_valued).tolist()))
     of_groups = model.fit_columns(places).leverage if places or model.effects else 0.0
-    is_free = 1 - leverage > FULL_LEVERAGE_GAP  # A row that is fitted exactly moves no other.
+    is_free = 1 - leverage > FULL_LEVERAGE_GAP  # A row with its own coefficient moves no other.
     within = is_free * (leverage - of_groups) / np.maximum(1 - of_groups, FULL_LEVERAGE_GAP)
     if (scales := original.weight_scales) is not None:
         # The user's weights may be related to the errors, so their own part must not count.

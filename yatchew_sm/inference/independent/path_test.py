@@ -123,7 +123,8 @@ class UnequalVariancePath(EqualVariancePath):
         pairs = neighbours - 4 * sums.band_cross + low_rank - 4 * sums.diagonal_squares
         if pairs <= 1e-12 * (neighbours + abs(low_rank)) + 1e-24 * dot(variances, variances):
             raise NotApplicable(
-                "Too few neighbouring residuals are non-zero to estimate a robust variance. "
-                "Use het_robust=False or a higher diff_order."
+                "Too few neighbouring residuals are non-zero to estimate a robust variance, as "
+                "when nearly all rows are tied. Use het_robust=False, or raise any diff_order that "
+                "you set."
             )
         return math.sqrt(2 * pairs)

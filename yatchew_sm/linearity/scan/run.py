@@ -211,11 +211,11 @@ def run_scan(work: Groundwork, *, progress: bool = False) -> ScanResult:
         alternative=alternative,
         notes=(
             *sample.test_notes,
+            *work.bounded.notes,
             *columns.notes,
             *dose_notes(sample, columns.regressors),
             *weight_notes(sample, errors),
             *errors.notes,
-            *work.bounded.notes,
         ),
         exog_cols=columns.names,
         het_robust=errors.is_robust,

@@ -9,19 +9,19 @@ from ...algebra.effects.splitting import EXACT_ROWS
 from ...algebra.fitting.added_variables import add_variables
 from ...algebra.fitting.products import promising_products
 from ...algebra.groupings import ORDINARY_LEVELS
-from ...algebra.scaling import standardise
+from ...algebra.scaling import skewness, standardise
 from ...arrays import Floats
 from ...exceptions import UnusableClusters
 from ...inference.evidence import Evidence
 from ...inference.protocols import ErrorModel
 from ...inference.single_terms import ManyTerms
+from ...ordering.stops import Stops
 from ..axes import Axis
 from ..groundwork import Groundwork
 from ..multiple_tests import simes
 from ..periods import powers_by_period
 
-# The log-like curve turns within the mean distance from the median, divided by this.
-SHARPNESS = 4
+SKEWED = 1  # a skewness
 # On large data, only this many of the most promising products get the full test.
 MOST_PRODUCTS = 45
 
@@ -34,11 +34,7 @@ def curvature(work: Groundwork, axis: Axis) -> Evidence | None:
     if axis.dose is not None:
         return _powers_by_period(work.curve_errors, axis)
     x, errors = standardise(axis.values), work.curve_errors
-    offsets = x - x[axis.stops.rows[[(len(x) - 1) // 2, len(x) // 2]]].mean()  # from the median
-    # This is like the log of a skewed regressor, yet needs no positive values or true zero. In a
-    # symmetric one it is an S-shaped curve.
-    log_like = np.arcsinh(offsets * (SHARPNESS / np.abs(offsets).mean()))
-    curves = [x * x, log_like, np.abs(x), x]
+    curves = [x * x, _log_or_s_curve(x, axis.stops), np.abs(x), x]
     tests = errors.test_curves(curves, axis.stops)
     if 0 not in tests:  # The model has the square.
         curves[0] = x * x * x
@@ -49,6 +45,19 @@ def curvature(work: Groundwork, axis: Axis) -> Evidence | None:
     sized = tests if errors.fit is work.errors.fit else work.errors.test_curves(curves, axis.stops)
     share = max((test.share for test in sized.values()), default=0.0)
     return Evidence(simes([test.pvalue for test in tests.values()]), share)
+
+
+def _log_or_s_curve(x: Floats, stops: Stops) -> Floats:
+    """For a standardised regressor: its log if it is skewed, and otherwise an S-shaped curve.
+
+    The log starts just beyond the short tail, so it needs no positive values or true zero.
+    """
+    skew = skewness(x)
+    if abs(skew) > SKEWED:
+        values = x if skew > 0 else -x
+        return np.log(values - 1.1 * values.min())
+    offsets = x - x[stops.rows[[(len(x) - 1) // 2, len(x) // 2]]].mean()  # from the median
+    return np.arcsinh(offsets * (4 / np.abs(offsets).mean()))
 
 
 def _powers_by_period(errors: ErrorModel, axis: Axis) -> Evidence | None:
