@@ -189,6 +189,16 @@ def test_paths_use_a_known_variance_unless_events_are_rare(rng, level, is_known)
     assert (row.statistic, row.unadjusted) == pytest.approx(tuple(single))
 
 
+@ignore_cautions
+def test_a_few_rows_without_events_are_no_curve():
+    """A stretch of 28 zeros is no great surprise when the mean is 0.1."""
+    x = np.concatenate([np.zeros(200), np.arange(1.0, 41)])
+    y = np.concatenate([np.arange(200) % 10 == 0, np.zeros(28), np.arange(12) % 4 == 0]) * 1.0
+    fit = sm.GLM(y, sm.add_constant(x), family=sm.families.Poisson()).fit()
+    found = yatchew(fit).paths.set_index("diff_order").unadjusted
+    assert yatchew(fit, diff_order=12).pvalue < 0.01 < 0.05 < found[12]
+
+
 def test_large_data_get_the_score_test_of_added_curves(frame, monkeypatch):
     monkeypatch.setattr(error_model, "EXACT_ROWS", 100)
     fit, rows = smf.ols("y ~ x", frame).fit(), np.arange(len(frame))

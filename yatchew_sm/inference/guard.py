@@ -1,6 +1,9 @@
 """Guards for outcomes with a floor or a ceiling, whose residuals can be very lopsided."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 from scipy import special
@@ -12,7 +15,8 @@ from ..algebra.triangles import weighted_gram
 from ..arrays import Floats
 from ..findings.approximations import HeavyTails
 from ..findings.kinds import Finding
-from .protocols import SampleFacts
+from .evidence import PathEvidence
+from .protocols import PathTest, SampleFacts
 
 # Set by simulation. A p-value that nobody would call a rejection is left alone.
 MOST_RATIO, HIGHEST_LEVEL = 1.5, 0.1
@@ -63,3 +67,23 @@ class Guard:
             return ()
         kurtosis = len(unit_residuals) * float(np.sum(np.square(unit_residuals**2)))
         return (HeavyTails(kurtosis),) if kurtosis > HIGH_KURTOSIS else ()
+
+
+class GuardedPath:
+    """A robust `PathTest` that gives way to the one for equal variances, as in `Guard`."""
+
+    uses_threads: ClassVar[bool] = True
+
+    def __init__(self, robust: PathTest, plain: Callable[[], PathTest]) -> None:
+        self._robust, self._make_plain = robust, plain
+
+    @cached_property
+    def _plain(self) -> PathTest:
+        return self._make_plain()
+
+    def test(self, diff_order: int) -> PathEvidence:
+        robust = self._robust.test(diff_order)
+        if robust.pvalue >= HIGHEST_LEVEL:
+            return robust
+        plain = self._plain.test(diff_order)
+        return plain if robust.statistic > MOST_RATIO * plain.statistic else robust

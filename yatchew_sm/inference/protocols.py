@@ -88,10 +88,11 @@ class ErrorModel(Protocol):
     @property
     def notes(self) -> tuple[str, ...]: ...
 
-    def along(self, stops: Stops, *, any_order: bool = True) -> PathTest:
+    def along(self, stops: Stops, *, is_own: bool = False) -> PathTest:
         """Prepare the calibrated test along a path.
 
-        Without `any_order`, it is for orders from n / 1280 up, and cuts large data into runs.
+        If it `is_own`, it is one regressor's path at the default's orders. Large data are then cut
+        into runs, and outcomes with a bound are guarded.
         """
 
     def with_known_variances(self) -> "ErrorModel":

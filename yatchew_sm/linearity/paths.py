@@ -56,7 +56,7 @@ def along_regressor(work: Groundwork, axis: Axis, *, is_alone: bool) -> TestedPa
             raise NotApplicable(ABSORBED) from None
         raise
     errors, orders = work.path_errors, own_orders(stops)
-    tests = _at_orders(work, errors.along(stops, any_order=False), orders)
+    tests = _at_orders(work, errors.along(stops, is_own=True), orders)
     if is_alone and 1 not in orders:
         tests |= _at_orders(work, errors.along(stops), [1])
     work.tested_paths[axis.number] = _tested(axis.name, stops, tests)

@@ -66,10 +66,10 @@ class ClusteredErrors:
         """The number of clusters, in the dimension that has fewest."""
         return min(residuals.clusters.count for residuals in self.partitions)
 
-    def along(self, stops: Stops, *, any_order: bool = True) -> PathTest:
+    def along(self, stops: Stops, *, is_own: bool = False) -> PathTest:
         def scaled_path(row_scales: Floats | None) -> PathTest:
             exact = partial(self.path_test, stops, row_scales)
-            if any_order or self.run_source is None or not suits_runs(self.fit, stops):
+            if not is_own or self.run_source is None or not suits_runs(self.fit, stops):
                 return exact()
             weight_scales = self.partitions[0].sample.weight_scales
             return RunPath(self.run_source, stops, row_scales, weight_scales, exact)

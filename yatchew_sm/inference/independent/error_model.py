@@ -21,7 +21,7 @@ from ..clustered.error_model import ClusteredErrors
 from ..clustered.run_sums import RowsInRuns
 from ..clustered.runs import RunPath, suits_runs
 from ..evidence import AddedEvidence, ChowEvidence, Evidence
-from ..guard import HIGH_KURTOSIS, Guard
+from ..guard import HIGH_KURTOSIS, Guard, GuardedPath
 from ..interactions import evidence_by_pair
 from ..protocols import ErrorModel, PathTest, SampleFacts
 from ..single_terms import ManyTerms, SingleSums, Terms, each_added, each_alone, few_terms
@@ -54,11 +54,11 @@ class EqualVariances:
     def cautions(self) -> tuple[Finding, ...]:
         return self._guard.equal_variance_cautions(self.fit.block[:, -1])
 
-    def along(self, stops: Stops, *, any_order: bool = True) -> PathTest:
+    def along(self, stops: Stops, *, is_own: bool = False) -> PathTest:
         def exact() -> PathTest:
             return self._path_test(PathBasis(self.fit, self._grouped_basis, stops.rows), stops)
 
-        if any_order or not suits_runs(self.fit, stops):
+        if not is_own or not suits_runs(self.fit, stops):
             return exact()
         return RunPath(RowsInRuns(self.fit, self.is_robust), stops, None, None, exact)
 
@@ -141,6 +141,13 @@ class UnequalVariances(EqualVariances):
     _path_test: type[EqualVariancePath] = UnequalVariancePath
     cautions: tuple[Finding, ...] = ()
 
+    def along(self, stops: Stops, *, is_own: bool = False) -> PathTest:
+        robust = super().along(stops, is_own=is_own)
+        if not (is_own and self._guard.is_needed):
+            return robust
+        plain = EqualVariances(self.fit, self._sample)
+        return GuardedPath(robust, partial(plain.along, stops, is_own=True))
+
     def with_known_variances(self) -> ErrorModel:
         return self if self._sample.coin_flips is None else CoinFlips(self.fit, self._sample)
 
@@ -179,8 +186,8 @@ class UnequalVariances(EqualVariances):
 class CoinFlips(UnequalVariances):
     """The tests of independent 0/1 outcomes, whose Pearson residuals all have a variance of 1."""
 
-    def along(self, stops: Stops, *, any_order: bool = True) -> PathTest:
-        return self._for_paths.along(stops, any_order=any_order)
+    def along(self, stops: Stops, *, is_own: bool = False) -> PathTest:
+        return self._for_paths.along(stops, is_own=is_own)
 
     @cached_property
     def _for_paths(self) -> ErrorModel:
@@ -209,9 +216,9 @@ class ReweightedRows(UnequalVariances):
     def with_known_variances(self) -> ErrorModel:
         return self
 
-    def along(self, stops: Stops, *, any_order: bool = True) -> PathTest:
+    def along(self, stops: Stops, *, is_own: bool = False) -> PathTest:
         exact = partial(self._row_path, stops, self._row_scales)
-        if any_order or not suits_runs(self.fit, stops):
+        if not is_own or not suits_runs(self.fit, stops):
             by_row = exact()
         else:
             source, weight_scales = RowsInRuns(self.fit, True), self._sample.weight_scales
