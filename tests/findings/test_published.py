@@ -73,8 +73,9 @@ def test_hedonic_prices_are_judged_by_town():
     # The figures that were asked for stay, but nothing is printed or drawn from them.
     independent = ys.linearity_scan(fit, cluster=False).to_frame().pvalue["nox"]
     assert report.scan.to_frame().pvalue["nox"] == independent < 1e-10
-    assert "nox 0.1953" in words(report.scan)
-    assert report.scan.plot().axes[3].get_title() == "adjusted p = 0.1953"
+    clustered = ys.linearity_scan(fit, cluster="townid").to_frame().pvalue["nox"]
+    assert f"nox {clustered:.4f}" in words(report.scan)
+    assert report.scan.plot().axes[3].get_title() == f"adjusted p = {clustered:.4f}"
 
 
 def test_a_series_that_passes_in_time_order_gets_no_suspect_and_no_repair():

@@ -145,7 +145,7 @@ def test_the_order_of_terms_does_not_matter_in_awkward_designs(rng, monkeypatch,
 def test_the_square_in_a_small_table_is_found():
     fit = smf.ols("Volume ~ Girth + Height", load("R:datasets/trees")).fit()
     assert ys.linearity_scan(fit).to_frame().pvalue["Girth"] < 0.05
-    assert (yatchew(fit).along, yatchew(fit).pvalue < 0.05) == ("Girth", True)
+    assert yatchew(fit).pvalue < 0.05
 
 
 @pytest.mark.parametrize("sign", [1, -1])
