@@ -57,9 +57,9 @@ def along_regressor(work: Groundwork, axis: Axis, *, is_alone: bool) -> TestedPa
             raise NotApplicable(ABSORBED) from None
         raise
     errors, orders = work.path_errors, own_orders(stops)
-    tests = _at_orders(work, errors.along(stops, is_own=True), orders)
-    if is_alone and 1 not in orders:
-        tests |= _at_orders(work, errors.along(stops), [1])
+    # This takes the most memory, so it goes before the others leave their arrays with the fit.
+    nearest = _at_orders(work, errors.along(stops), [1]) if is_alone and 1 not in orders else {}
+    tests = _at_orders(work, errors.along(stops, is_own=True), orders) | nearest
     work.tested_paths[axis.number] = _tested(axis.name, stops, tests)
     return work.tested_paths[axis.number]
 

@@ -118,10 +118,11 @@ def _heaviest(sizes: Floats) -> tuple[Ints, float]:
 def _projected(
     plain: Floats, weighted: Floats, gram: Floats, sandwich: Floats, own: Floats, overlap: Floats
 ) -> tuple[Floats, Floats, Floats]:
-    """U'e, V and some lines of Z.
+    """U'e, V and some lines of Z. V takes the place of `gram`.
 
     The arguments are U'[P e], U'FF'[Q e], U'FF'U and Q'FF'Q; then those lines of F'U and F'Q.
     """
     on_basis = plain[:, :-1]
-    lost = on_basis @ (weighted[:, :-1] - on_basis @ sandwich / 2).T
-    return plain[:, -1], gram - lost - lost.T, own - overlap @ on_basis.T
+    correction = weighted[:, :-1] - on_basis @ sandwich / 2
+    gram -= np.hstack([on_basis, correction]) @ np.hstack([correction, on_basis]).T
+    return plain[:, -1], gram, own - overlap @ on_basis.T

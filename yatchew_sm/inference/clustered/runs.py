@@ -110,8 +110,9 @@ def _merged(sums: RunSums, firsts: Ints) -> RunSums:
 def _traces(sums: RunSums, weights: csr_array) -> ClusterSums | None:
     """Those of K = ZWZ', less its diagonal; None if that leaves only rounding."""
     product, heavy = weights @ sums.covariance, (weights @ sums.heavy.T).T
-    trace, squares = float(np.trace(product)), float(np.einsum("ij,ji->", product, product))
-    cubes = float(np.einsum("ij,ji->", product @ product, product))
+    turned = product.T.copy()
+    trace, squares = float(np.trace(product)), float(np.vdot(turned, product))
+    cubes = float(np.vdot(turned, product @ product))
     diagonal = np.einsum("gb,gb->g", heavy, sums.heavy)  # of K
     of_square = np.einsum("gb,gb->g", heavy @ sums.covariance, heavy)  # and of its square
     # The other clusters share the rest of the trace in proportion to their sizes.
