@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from ..algebra.scaling import skewness
+from ..algebra.scaling import skewness, standardise
 from ..arrays import Floats
 from ..ordering.stops import Stops, alike_groups, sort_column
 from ..sample.columns.doses import Dose
@@ -25,6 +25,7 @@ class Axis:
     absorbed: bool = False  # whether the effects span its column
     clusters: int | None = None  # how many bear on it, if the errors are clustered
     dose: Dose | None = None  # if it is tested as one
+    is_mirrored: bool = False  # whether the model also has its negative, up to a shift and a scale
 
 
 def find_axes(work: Groundwork) -> list[Axis]:
@@ -47,8 +48,23 @@ def find_axes(work: Groundwork) -> list[Axis]:
         clusters = clusters_bearing_on(sample.dependence, stops)
         if dose := testable_dose(work.sample, leader):
             stops = work.path_through([first])
+        copies = [sample.design.matrix[:, j] for one in group for j in one.covers]
+        copies += [one.values for one in rest]
+        mirrored = any(np.allclose(standardise(one), -standardise(values)) for one in copies)
         axes.append(
-            Axis(name, first, values, stops, leader, place, others, absorbed, clusters, dose)
+            Axis(
+                name,
+                first,
+                values,
+                stops,
+                leader,
+                place,
+                others,
+                absorbed,
+                clusters,
+                dose,
+                mirrored,
+            )
         )
     return axes
 

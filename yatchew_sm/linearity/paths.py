@@ -8,7 +8,6 @@ from functools import partial
 from typing import TypeVar
 
 from ..algebra.blocks import workload
-from ..algebra.scaling import skewness
 from ..exceptions import NotApplicable, Saturated
 from ..findings.form import JOINT
 from ..inference.evidence import PathEvidence
@@ -69,8 +68,10 @@ def along_all(work: Groundwork, axes: Sequence[Axis]) -> TestedPath:
     if None in work.tested_paths:
         return work.tested_paths[None]
     numbers = [axis.number for axis in axes]
-    skews = [skewness(axis.values) for axis in axes]
-    order = settled_order([work.sorts[k] for k in numbers], skews, work.sample.fit.unit_residuals)
+    mirrored = [axis.is_mirrored for axis in axes]
+    order = settled_order(
+        [work.sorts[k] for k in numbers], mirrored, work.sample.fit.unit_residuals
+    )
     stops = work.path_through(
         [numbers[k] for k, _ in order], {numbers[k] for k, back in order if back}
     )

@@ -27,13 +27,13 @@ def calibrated_path(sorts: Sequence[Stops]) -> Stops:
 
 
 def settled_order(
-    sorts: Sequence[Stops], skews: Sequence[float], residuals: Floats
+    sorts: Sequence[Stops], mirrored: Sequence[bool], residuals: Floats
 ) -> list[tuple[int, bool]]:
-    """An order for the sorted columns, and whether to reverse each, that rests on their data.
+    """An order for the sorted columns that rests on their ranks, and whether to reverse each.
 
-    A path starts at the lowest point of its first column, so both choices change it. It starts from
-    the short tail, where rows are dense. A hash of the ranks settles the rest; and where even that
-    leaves a choice, as on a square grid, the sizes of the residuals do.
+    A path starts at the lowest point of its first column, so both choices change it. Only a
+    `mirrored` column, which could as well be its negative, is ever reversed. Where a hash of the
+    ranks leaves a choice open, as on a square grid, the sizes of the residuals decide.
     """
     offsets = doubled_ranks(sorts)
     offsets -= len(residuals) + 1  # from the middle rank
@@ -46,7 +46,7 @@ def settled_order(
     if len({0, *map(abs, keys)}) <= len(keys):
         leans = offsets @ residuals**2
     order = sorted(range(len(keys)), key=lambda k: (abs(keys[k]), abs(leans[k])))
-    return [(k, bool((round(skews[k], 6) or keys[k] or leans[k]) < 0)) for k in order]
+    return [(k, mirrored[k] and bool((keys[k] or leans[k]) < 0)) for k in order]
 
 
 def path_within(columns: Floats, groups: Ints) -> Stops:
