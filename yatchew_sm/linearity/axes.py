@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from ..algebra.scaling import skewness, standardise
 from ..arrays import Floats
 from ..ordering.stops import Stops, alike_groups, sort_column
