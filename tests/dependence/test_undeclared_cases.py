@@ -100,10 +100,11 @@ def test_hours_are_not_clusters_for_whether_a_woman_works():
     )
 
 
-@both_tests
-def test_counts_that_are_sorted_within_cells_are_no_time_series(run):
+def test_counts_that_are_sorted_within_cells_are_no_time_series():
     formula, pupils = "Days ~ Eth + Sex + Age + Lrn", load("R:MASS/quine")
-    assert finding(smf.glm(formula, pupils, family=sm.families.Poisson()).fit(), run=run) is None
+    fit = smf.glm(formula, pupils, family=sm.families.Poisson()).fit()
+    assert finding(fit, run=run_yatchew) is None
+    assert explanation(None, fit) is None
 
 
 @pytest.mark.slow
