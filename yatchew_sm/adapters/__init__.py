@@ -32,4 +32,9 @@ def _read(results: Any, data: Any, absorb: Any) -> Sample:
             "Pass the formula, or fit the effects with pyfixest or linearmodels."
         )
     load = LOADERS.get(type(results).__module__.partition(".")[0], statsmodels_fits.load)
-    return load(results, None if data is None else as_table(data))
+    if data is None:
+        return load(results, None)
+    table = as_table(data)
+    sample = load(results, table)
+    sample.lookup.require_the_fits_rows(table, {sample.outcome_name, *sample.outcome_inputs})
+    return sample

@@ -190,10 +190,7 @@ def _estimates_of(results: Any, names: tuple[str, ...]) -> Estimates:
 
     params = pd.Series(results._beta_hat if kept else [], kept, float)
     # The tests of fepois use the normal law, whatever its clusters.
-    counts_groups = results._vcov_type == "CRV" or (
-        results._vcov_type == "HAC" and results._df_t < results._N - 1
-    )
-    uses_t = counts_groups and not _is_poisson(results)
+    uses_t = results._vcov_type in ("CRV", "HAC") and not _is_poisson(results)
     return Estimates(
         params=params.reindex(labels, fill_value=0.0).to_numpy(),
         labels=labels,

@@ -16,8 +16,10 @@ from ..results.hypothesis import HypothesisResult
 from ..runtime.options import check_flag
 from ..sample.cautions import sample_cautions
 from ..sample.columns.selection import ColumnChoice, as_keys, complete_column, design_place
-from ..sample.dependence import run_or_fall_back, with_dependence
+from ..sample.dependence import run_or_fall_back
+from ..sample.labels import grouping_of
 from ..sample.sample import Sample
+from ..undeclared.search import settled
 from ..words import join_names
 
 MAX_COEFFICIENTS = 2000
@@ -30,7 +32,7 @@ def chow_test(
     *,
     data: Any = None,
     exog_cols: ColumnChoice = None,
-    het_robust: bool = False,
+    het_robust: bool = True,
     cluster: Any = None,
     absorb: Any = None,
     time_order: Any = None,
@@ -50,15 +52,16 @@ def chow_test(
         The coefficients that may differ, the rest being common. By default all of them, the
         constant included. A variable's name selects every design column made from it alone.
     het_robust : bool
-        Use a chi-square Wald test with the HC3 covariance in place of the F test.
+        Allow the error variance to differ between rows, by a chi-square Wald test with the HC3
+        covariance. False gives the textbook F test.
     cluster : str, list of str, array_like or False, optional
         A column name, or a label for each row. Errors may be related within a cluster. Two names
         give two-way clusters. The default is the fit's own clusters, and False ignores them.
     absorb : str, array_like or list of them, optional
         With a formula, the factors whose fixed effects are in the model. The groups share them.
     time_order : str, array_like or False, optional
-        A column name, or a time for each row. Errors may be serially correlated. The times of a
-        HAC fit are not used unless you pass them here.
+        A column name, or a time for each row. Errors may be serially correlated. The default is
+        the times of a HAC fit, and False ignores them.
 
     Returns
     -------
@@ -82,21 +85,24 @@ def chow_test(
     >>> survey = sm.datasets.anes96.load_pandas().data
     >>> fit = sm.OLS.from_formula("income ~ age + educ", survey).fit()
     >>> result = chow_test(fit, "vote")  # Do the two candidates' voters share one equation?
-    >>> print(f"F{result.df} = {result.statistic:.2f}, p = {result.pvalue:.1e}")
+    >>> print(f"chi2({result.df}) = {result.statistic:.2f}, p = {result.pvalue:.1e}")
     F(3, 938) = 10.95, p = 4.5e-07
     """
     het_robust = check_flag(het_robust, "het_robust")
     sample = load_sample(results, data, absorb).require_support("chow")
-    sample = with_dependence(sample, cluster, time_order, in_time=False)
-    result, _ = run_or_fall_back(sample, lambda used: _run_chow(used, group, exog_cols, het_robust))
+    labels, name = complete_column(sample, group, "group")
+    labels, groups = labels.rename(name), grouping_of(labels, "group")
+    sample = settled(sample, cluster, time_order, compared=groups)
+    result, _ = run_or_fall_back(
+        sample, lambda used: _run_chow(used, labels, exog_cols, het_robust)
+    )
     return announced(result)
 
 
 def _run_chow(
-    sample: Sample, group: Any, exog_cols: ColumnChoice, het_robust: bool
+    sample: Sample, labels: pd.Series, exog_cols: ColumnChoice, het_robust: bool
 ) -> HypothesisResult:
-    labels, name = complete_column(sample, group, "group")
-    codes, levels = pd.factorize(labels)
+    name, (codes, levels) = str(labels.name), pd.factorize(labels)
     if len(levels) < 2:
         raise ValueError(f"{name!r} has one value, and the test needs two or more groups.")
     places = _varying_coefficients(sample, exog_cols)
@@ -135,7 +141,7 @@ def _run_chow(
         notes=sample.test_notes + errors.notes + evidence.notes,
         **sample.dependence.fields,
     )
-    return concluded(result, [*sample_cautions(sample), *faults_in_labels([labels.rename(name)])])
+    return concluded(result, [*sample_cautions(sample), *faults_in_labels([labels])])
 
 
 def _varying_coefficients(sample: Sample, choice: ColumnChoice) -> list[int]:

@@ -59,7 +59,7 @@ def wald_test_nonlinear(
     With q restrictions, the statistic is chi-square with q degrees of freedom. The exception is a
     fit that has ``use_t=True`` and takes its degrees of freedom from clusters (a `cov_type` of
     "cluster", "hac-panel" or "hac-groupsum"), and a `feols` fit with clustered, Driscoll-Kraay or
-    panel Newey-West errors. Its p-value compares the statistic over q with an F distribution, as
+    Newey-West errors. Its p-value compares the statistic over q with an F distribution, as
     the fit's own tests do.
 
     The result depends on how a restriction is written: ``a - 2 * b`` is more reliable than

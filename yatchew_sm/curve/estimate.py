@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from ..adapters import load_sample
+from ..algebra.groupings import Grouping
 from ..algebra.significance import normal_score
 from ..arrays import Floats
 from ..estimands.subjects import Subject
@@ -14,8 +15,9 @@ from ..runtime.options import check_flag, check_level
 from ..runtime.progress import progress_bar
 from ..runtime.threads import thread_limit
 from ..sample.cautions import sample_cautions
-from ..sample.dependence import with_dependence
+from ..sample.dependence import absorbing_few_clusters
 from ..sample.sample import Sample
+from ..undeclared.search import settled
 from .asked import Asked, on_the_curves, read_numbers
 from .bands import Bands
 from .fitting import fit_curves
@@ -128,7 +130,9 @@ def estimate_curve(
     at = read_numbers(at, "at", several=True)
     origin = read_numbers(reference, "reference", several=False)
     with thread_limit(workers):
-        sample = with_dependence(load_sample(results, data, absorb), cluster, time_order)
+        sample = load_sample(results, data, absorb)
+        levels = None if by is None else Grouping("by", find_levels(sample, by).codes)
+        sample = absorbing_few_clusters(settled(sample, cluster, time_order, compared=levels))
         subject = find_variable(sample, variable)
         result = run_curve(sample, subject, alpha, at, origin, by, progress=progress)
     return announced(result)

@@ -60,14 +60,35 @@ class OneWayBootstrap(IgnoredDimensions):
 
 
 @dataclass(frozen=True)
-class SmallDimension(IgnoredDimensions):
+class FewClusters(DependenceDoubt):
+    name: str
     clusters: int
     fewest: int
+    is_absorbed: bool
 
-    def _reason(self) -> str:
+    def __str__(self) -> str:
+        few = (
+            f"Clustering needs at least {self.fewest} clusters, and {self.name} has {self.clusters}"
+        )
+        if not self.is_absorbed:
+            return f"{few}. This result ignores them, so correlation there can make it too sure."
         return (
-            f"The test needs at least {self.fewest} clusters in a dimension, and "
-            f"{join_names(self.ignored)} has {self.clusters}."
+            f"{few}, so their effects are absorbed instead. That allows for an error that a whole "
+            "cluster shares, and for no other correlation."
+        )
+
+
+@dataclass(frozen=True)
+class UnusedClusters(DependenceDoubt):
+    """The default clusters, which nobody declared, leave a test no answer."""
+
+    name: str
+    obstacle: str
+
+    def __str__(self) -> str:
+        return (
+            f"This test has no answer with errors clustered by {self.name}, so it takes them to be "
+            f"independent: correlation there {CAN_REJECT}. {self.obstacle}"
         )
 
 

@@ -49,10 +49,6 @@ def _size(fault: Fault, subject: str) -> str:
     return f" {subject} accounts for {rough_percent(fault.share)} of the residual variance."
 
 
-def _allowing_for(cluster: str | None) -> str:
-    return "" if cluster is None else f", with the errors clustered by {cluster}"
-
-
 @dataclass(frozen=True)
 class YatchewRejects(Finding):
     pvalue: float
@@ -116,6 +112,23 @@ class CannotBeWrong(Reassurance):
 
 
 @dataclass(frozen=True)
+class RoughValues(Finding):
+    """Rows that share a regressor's value are alike, and no curve explains it."""
+
+    names: Sequence[str]  # the strongest first
+    pvalue: float | None = None  # of the first, in the scan
+
+    def __str__(self) -> str:
+        evidence = "" if self.pvalue is None else f" ({p_clause(self.pvalue)})"
+        also = f" The same holds for {join_names(self.names[1:])}." if self.names[1:] else ""
+        return (
+            f"Rows that share a value of {self.names[0]} have similar residuals{evidence}, but no "
+            "curve or step explains that, so another form would only fit noise. The values may be "
+            f"heaped at round numbers, or those rows may share an error.{also}"
+        )
+
+
+@dataclass(frozen=True)
 class FormNotScanned(Finding):
     reason: str
 
@@ -143,7 +156,6 @@ class WrongForm(Finding):
     faults: Sequence[Fault]  # the strongest first
     scale: str | None  # of a GLM's linear predictor
     link_may_help: bool  # whether another link could do what no one regressor's shape can
-    found_cluster: str | None  # the dependence that was found, and that the p-values allow for
 
     def __str__(self) -> str:
         return f"{self.diagnosis()} {self.advice()}".strip()
@@ -152,21 +164,20 @@ class WrongForm(Finding):
         """What is wrong, and by how much."""
         named = telling(self.faults)
         first, wrong = named[0], f"The {self._form()} looks wrong"
-        under = _allowing_for(self.found_cluster)
         if first.row == LINK:
             subject = "The link looks wrong" if self.link_may_help else wrong
             return (
-                f"{subject}{under}: the residuals bend along the linear predictor "
+                f"{subject}: the residuals bend along the linear predictor "
                 f"({p_clause(first.pvalue)})."
             )
         if not first.subjects:
-            return f"{wrong} ({p_clause(first.pvalue)}){under}, but no one regressor stands out."
+            return f"{wrong} ({p_clause(first.pvalue)}), but no one regressor stands out."
         places = [
             f"in {place_of(fault)} ({p_clause(fault.pvalue)})" for fault in named[:MOST_NAMED]
         ]
         places += [f"in {len(named) - MOST_NAMED} more"] if named[MOST_NAMED:] else []
         size = _size(first, "The first of these" if named[1:] else "That")
-        return f"{wrong} {join_names(places)}{under}.{size}"
+        return f"{wrong} {join_names(places)}.{size}"
 
     def _form(self) -> str:
         return f"form of the {self.scale}" if self.scale else "functional form"
@@ -221,12 +232,11 @@ class FocusFault(Finding):
 
     name: str
     fault: Fault
-    found_cluster: str | None
     is_after_repair: bool  # whether it shows only once the other regressors are repaired
 
     def _evidence(self) -> str:
         when = ", once the other regressors are repaired" if self.is_after_repair else ""
-        return f"({p_clause(self.fault.pvalue)}){_allowing_for(self.found_cluster)}{when}"
+        return f"({p_clause(self.fault.pvalue)}){when}"
 
 
 @dataclass(frozen=True)

@@ -1,47 +1,82 @@
-"""Related errors that nobody declared, and that could explain a rejection."""
+"""Related errors that nobody declared, and that the data show."""
 
 from dataclasses import dataclass
-from typing import Literal
 
-from ..words import p_clause
 from .kinds import DependenceDoubt
+
+AS_INDEPENDENT = "Standard errors that ignore this, including the fit's own, are unreliable."
 
 
 @dataclass(frozen=True, kw_only=True)
 class RelatedErrors(DependenceDoubt):
-    relation: Literal["cluster", "time_order", "copies"]
-    name: str  # of the clusters or the times
-    argument: str  # how to declare it, as the user would write it; empty for copies
-    correlation: float
-    pvalue: float | None  # of the test that allows for it; None if that cannot be run
-    still_rejects: bool
-    duplicates: int = 0  # the rows that repeat an earlier one
-    is_across_clusters: bool = False  # whether those lie in other clusters than their originals
-    is_in_row_order: bool = False  # whether the data show no times, so that the rows' order is used
+    is_used: bool = True  # whether the result allows for them
+
+    def _seen(self) -> str:
+        raise NotImplementedError
+
+    def _response(self) -> str:
+        raise NotImplementedError
 
     def __str__(self) -> str:
-        if self.relation == "copies":
-            others = "rows in other clusters" if self.is_across_clusters else "other rows"
-            seen = f"{self.duplicates:,} rows are duplicates of {others}"
-        else:
-            is_serial = self.relation == "time_order"
-            rows = "Neighbouring rows" if is_serial else f"Rows with the same {self.name}"
-            seen = f"{rows} have related residuals (correlation {self.correlation:.2f})"
-        doubt = "p-values that assume independent errors, including the fit's own, are unreliable"
-        return f"{seen}, so {doubt}. {self._remedy()}"
+        if not self.is_used:
+            return f"{self._seen()}, and this result does not allow for that. {AS_INDEPENDENT}"
+        return f"{self._seen()}, so this result {self._response()}. {AS_INDEPENDENT}"
 
-    def _remedy(self) -> str:
-        outcome = ""
-        if self.pvalue is not None:
-            verdict = "still rejected" if self.still_rejects else "not rejected"
-            outcome = f"{verdict} ({p_clause(self.pvalue)})"
-        if self.is_in_row_order:
-            then = outcome and f": the form is then {outcome}"
-            return f"If the rows are in time order, pass {self.argument}{then}."
-        if self.relation != "copies":
-            passed = f"With {self.argument}, the form is {outcome}."
-            return passed if outcome else f"Pass {self.argument}."
-        test = outcome and f" With each row's copies as one cluster, the form is {outcome}."
-        if self.is_across_clusters:
-            return f"Cluster by the original unit.{test}"
-        return f"If they are a mistake, drop them.{test}"
+
+@dataclass(frozen=True, kw_only=True)
+class SharedErrors(RelatedErrors):
+    rows: str  # which are related, to start a sentence
+    correlation: float
+    argument: str  # how to declare it, as the user would write it
+    is_serial: bool = False  # whether that gives times, and not clusters
+
+    def _seen(self) -> str:
+        return f"{self.rows} have related residuals (correlation {self.correlation:.2f})"
+
+    def _response(self) -> str:
+        return f"uses {self.argument}"
+
+
+@dataclass(frozen=True, kw_only=True)
+class RepeatedRows(RelatedErrors):
+    duplicates: int  # the rows that repeat an earlier one
+    across: str | None  # the clusters, if those rows lie in other ones than their originals
+
+    def _seen(self) -> str:
+        others = "other rows" if self.across is None else f"rows with another {self.across}"
+        return (
+            f"{self.duplicates:,} rows are duplicates of {others}, in the outcome and some or all "
+            "regressors"
+        )
+
+    def _response(self) -> str:
+        if self.across is None:
+            return "takes each row's copies as one cluster"
+        return "joins the clusters that share a row"
+
+
+@dataclass(frozen=True, kw_only=True)
+class OutcomeByGroup(RelatedErrors):
+    name: str
+    values: int
+
+    def _seen(self) -> str:
+        return f"{self.name} has only {self.values:,} values and seems to be measured by group"
+
+    def _response(self) -> str:
+        return "takes the rows with each value as one cluster"
+
+
+@dataclass(frozen=True)
+class AlikeNeighbours(DependenceDoubt):
+    """Only the order of the rows shows it, so it has two readings and changes no number."""
+
+    correlation: float
+    nobs: int
+
+    def __str__(self) -> str:
+        return (
+            f"Neighbouring rows have related residuals (correlation {self.correlation:.2f}). If "
+            "the file is only sorted by something related to the outcome, this result stands. If "
+            f"the rows are in time order, it is too sure: pass time_order=range({self.nobs})."
+        )

@@ -55,6 +55,7 @@ class Repair(Finding):
     rejected: Sequence[Fault]  # by that scan, less what is put down to the focus
     leaves_focus_fault: bool
     controls_pass: bool  # whether it passes a scan that leaves out any focus
+    is_left_rough: bool = False  # whether that scan rejects for differences that follow no curve
     logged: LoggedOutcome | None = None
 
     def __str__(self) -> str:
@@ -81,4 +82,6 @@ class Repair(Finding):
             )
         if self.leaves_focus_fault:
             return f"{changed}, only the fault in the focus is left."
+        if self.is_left_rough:
+            return f"{changed}, no curve is left."
         return f"{changed}, the model passes the scan ({pvalue})."

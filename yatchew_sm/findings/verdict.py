@@ -20,6 +20,7 @@ from .form import (
     FormNotScanned,
     OtherTestsReject,
     Reassurance,
+    RoughValues,
     WrongForm,
     YatchewRejects,
 )
@@ -32,7 +33,6 @@ from .kinds import (
     PoorApproximation,
     UnreliableEstimate,
 )
-from .related_errors import RelatedErrors
 from .repair import Repair
 from .rows import DominantRows, FarOutValue, ImpossibleRow, InfluentialRows
 from .standard_errors import (
@@ -72,6 +72,7 @@ ORDER: Kinds = (
     Repair,
     WrongForm,
     YatchewRejects,
+    RoughValues,
     # The standard errors, and the rest.
     SerialCorrelation,
     UnclusteredErrors,
@@ -86,7 +87,15 @@ ORDER: Kinds = (
     EstimateNotChecked,
 )
 
-ON_THE_FORM: Kinds = (FocusFault, Repair, WrongForm, YatchewRejects, OtherTestsReject, Reassurance)
+ON_THE_FORM: Kinds = (
+    FocusFault,
+    Repair,
+    WrongForm,
+    YatchewRejects,
+    RoughValues,
+    OtherTestsReject,
+    Reassurance,
+)
 
 # What each kind undercuts. Those come later in the order.
 UNDERCUTS: dict[type[Finding], Kinds] = {
@@ -96,8 +105,6 @@ UNDERCUTS: dict[type[Finding], Kinds] = {
     MissingConstant: (ComparedEstimate, LittleOverlap),
     FarOutValue: (Repair,),
     Cutoff: (ComparedEstimate, EstimateDoubt, EstimateNotChecked, CurvedInstruments, Repair),
-    # Its own words give the test that allows for them.
-    RelatedErrors: (YatchewRejects, OtherTestsReject, Reassurance, IfIndependent),
     BandFails: (Shape, Gap),
     FormJumps: (Gap,),
     TooFewClusters: (Reassurance,),

@@ -12,12 +12,13 @@ from ..runtime.options import check_flag
 from ..runtime.progress import progress_bar
 from ..runtime.threads import thread_limit
 from ..sample.cautions import sample_cautions
-from ..sample.columns.focus import Focus
-from ..sample.dependence import with_dependence
+from ..sample.columns.focus import Focus, factor_of_focus
+from ..sample.dependence import ignoring_few_clusters
 from ..sample.estimator import Strength
 from ..sample.sample import Sample
 from ..terms.running import to_run_the_formula
 from ..terms.writing import Writer
+from ..undeclared.search import settled
 from ..words import join_names
 from . import cautions
 from .comparison import estimate_of, exposure, own_interval, shift_by_controls, shift_test
@@ -112,7 +113,8 @@ def check_estimate(
     """
     progress = check_flag(progress, "progress")
     with thread_limit(workers):
-        sample = with_dependence(load_sample(results, data, absorb), cluster, time_order)
+        sample = load_sample(results, data, absorb)
+        sample = settled(sample, cluster, time_order, compared=factor_of_focus(sample, focus))
         result = run_estimate_check(sample, find_focus(sample, focus), progress=progress)
     return announced(result)
 
@@ -122,7 +124,7 @@ def run_estimate_check(
 ) -> EstimateCheck:
     """Check the estimate in a sample whose dependence is settled."""
     with progress_bar("Flexible controls", STEPS, progress) as advance:
-        return _check(sample, focus, advance)
+        return _check(ignoring_few_clusters(sample), focus, advance)
 
 
 def _check(sample: Sample, focus: FoundFocus, advance: Callable[[int], None]) -> EstimateCheck:

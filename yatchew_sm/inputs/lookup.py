@@ -15,6 +15,11 @@ from .formulas.scope import Change, Scope, as_matrix
 from .tables import Table, as_series
 from .values import is_numeric, to_floats
 
+ONLY_ITS_OWN_ROWS = (
+    "With a fit, data= only supplies further columns for the rows that were fitted. Pass those "
+    "rows, or only the columns that the fit lacks. To test other rows, pass the formula."
+)
+
 
 class Subsample(NamedTuple):
     """The part of the user's table that a fit was made on."""
@@ -110,6 +115,35 @@ class Lookup:
             matched.append((table, rows))
         return matched
 
+    def require_the_fits_rows(self, table: Table, outcomes: Collection[str]) -> None:
+        """Refuse a table of other rows than the fit's, such as a holdout sample.
+
+        Its outcome must rise or fall with the fit's. If it has none, some other column must.
+        """
+        rows = self._rows_in(table.index, table.labelled)
+        if rows is None:
+            raise ValueError(
+                f"The {len(table.index):,} rows of data= cannot be matched to the {self.nobs:,} "
+                f"rows of the fit. {ONLY_ITS_OWN_ROWS} A DataFrame must also have the same index."
+            )
+        known = dict(self.fitted)
+        for own in (one for one in self.tables if one is not table):
+            for name in outcomes:
+                column, places = own.column(name), self._rows_in(own.index, own.labelled)
+                if column is not None and places is not None and is_numeric(column):
+                    known.setdefault(name, to_floats(column)[places])
+        shared = {
+            name: column
+            for name in known
+            if (column := table.column(name)) is not None and is_numeric(column)
+        }
+        names = [name for name in shared if name in outcomes] or list(shared)
+        if names and not any(_in_step(to_floats(shared[one])[rows], known[one]) for one in names):
+            raise ValueError(
+                f"Column {names[0]!r} of the data differs from the one that was fitted, so the "
+                f"rows cannot be matched. {ONLY_ITS_OWN_ROWS}"
+            )
+
     def align(self, values: Any, argument: str) -> pd.Series:
         """One value for each of the fit's rows, from a Series or an array."""
         if isinstance(values, pd.Series):
@@ -192,6 +226,14 @@ class Lookup:
                     f"Column {name!r} of the data differs from the one that was fitted, so the "
                     "rows cannot be matched. Fit the model again on the data as it is now."
                 )
+
+
+def _in_step(found: Floats, fitted: Floats) -> bool:
+    """Whether they are equal, or one is a monotone function of the other, as its log is."""
+    if np.allclose(found, fitted, rtol=1e-6, atol=0):
+        return True
+    steps = np.diff(fitted[np.argsort(found)])
+    return bool(np.all(steps >= 0) or np.all(steps <= 0))
 
 
 def _dated_like(index: pd.Index, labels: pd.Index) -> pd.Index:

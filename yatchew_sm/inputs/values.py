@@ -24,6 +24,14 @@ def is_dated(column: pd.Series) -> bool:
     )
 
 
+def are_calendar_times(column: pd.Series) -> bool:
+    """True for dates and periods, and for numbers that all lie among the years 1700 to 2100."""
+    if is_numeric(column):
+        values = to_floats(column)
+        return bool(np.all((values >= 1700) & (values <= 2100)))
+    return column.dtype.kind == "M" or types.infer_dtype(column).startswith(("date", "period"))
+
+
 def to_floats(column: pd.Series) -> Floats:
     if isinstance(column.dtype, np.dtype) and column.dtype != object:
         return column.to_numpy(np.float64)

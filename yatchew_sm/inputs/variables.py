@@ -7,11 +7,8 @@ A term is a product of parts, and each part is a function of one variable:
     variable  g, x                x               a / b               x.shift(1)
 """
 
-import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
-
-TIME_NAME = re.compile(r"year|date|time|period|quarter|month|week|day|^t$", re.IGNORECASE)
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,6 @@ from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
-from ..arrays import Ints
 from ..exceptions import NotApplicable
 from ..inference.evidence import PathEvidence
 from ..inference.protocols import ErrorModel
@@ -78,11 +77,6 @@ class Groundwork:
         stops = self.path_through(range(len(self.columns.names)))
         vars(self).pop("sorts", None)
         return stops
-
-    def some_path(self) -> Ints:
-        """The rows in an order that puts similar ones side by side: a path, if one was made."""
-        made = list(self.joint_paths.values())
-        return (made or self.sorts)[0].rows
 
     def under(self, sample: Sample) -> "Groundwork":
         """The groundwork for the same model under another dependence. The orderings are shared."""

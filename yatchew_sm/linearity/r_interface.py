@@ -1,13 +1,13 @@
 """The test as R and Stata users call it."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Literal
 
 from ..adapters import columns
 from ..inputs.tables import as_table
 from ..results.base import announced
 from ..results.yatchew import YatchewResult
-from ..runtime.options import check_flag
+from ..runtime.options import check_choice, check_flag
 from ..sample.columns.selection import as_keys
 from .groundwork import Groundwork
 from .yatchew import run_yatchew
@@ -20,8 +20,12 @@ def yatchew_test(
     het_robust: bool = False,
     path_plot: bool = False,
     order: int = 1,
+    *,
+    ties: Literal["average", "sorted"] = "average",
 ) -> YatchewResult:
-    """The classic Yatchew test, with the arguments and numbers of R's YatchewTest 1.1.1.
+    """The classic Yatchew test, with the arguments of R's YatchewTest 1.1.1.
+
+    If no rows are tied in `D`, it also has R's numbers.
 
     Parameters
     ----------
@@ -37,6 +41,11 @@ def yatchew_test(
         Draw the path on a new Matplotlib figure. Needs two regressors.
     order : int
         The degree of the polynomial in `D` under the null.
+    ties : {"average", "sorted"}
+        "average" takes the mean over all orders of tied rows: always with one regressor, and with
+        several if their order distorts the statistic. The printed result then has R's number too.
+        "sorted" always gives R's number. R sorts tied rows by the outcome, and so rejects correct
+        models.
 
     Returns
     -------
@@ -47,11 +56,11 @@ def yatchew_test(
     Warns
     -----
     SpecificationWarning
-        If tied values or steep slopes distort the statistic.
+        If steep slopes distort the statistic, or with "sorted", if ties do.
 
     See Also
     --------
-    linear_specification_yatchew : The calibrated test, which is right with ties and steep slopes.
+    linear_specification_yatchew : The calibrated test, which has far more power.
 
     References
     ----------
@@ -71,14 +80,15 @@ def yatchew_test(
     >>> print(f"T = {result.statistic:.2f}, p = {result.pvalue:.2f}")
     T = 0.35, p = 0.36
     """
+    averages_ties = check_choice(ties, "ties", ("average", "sorted")) == "average"
     table, regressors = as_table(data), [str(name) for name in as_keys(D, "D")]
     if check_flag(path_plot, "path_plot") and len(regressors) != 2:
         raise ValueError("path_plot needs exactly two columns in D. Pass two, or path_plot=False.")
     if len({str(Y), *regressors}) <= len(regressors):
         raise ValueError("Y and D name a column more than once. List each column once.")
     sample = columns.load(table, str(Y), regressors)
-    result = run_yatchew(Groundwork(sample, range(len(regressors)), het_robust), order, "classic")
-    announced(result)
+    work = Groundwork(sample, range(len(regressors)), het_robust)
+    result = announced(run_yatchew(work, order, "classic", averages_ties=averages_ties))
     if path_plot:
         result.plot_path()
     return result

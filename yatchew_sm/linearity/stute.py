@@ -14,9 +14,10 @@ from ..results.hypothesis import BootstrapResult
 from ..runtime.options import check_flag, check_integer
 from ..sample.cautions import sample_cautions
 from ..sample.columns.selection import Columns, select_columns
-from ..sample.dependence import for_bootstrap, with_dependence
+from ..sample.dependence import absorbing_few_clusters, for_bootstrap, with_dependence
 from ..sample.leverage import STUTE_SLACK, bounded_fit
 from ..sample.sample import Sample
+from ..undeclared.search import with_related_errors
 from ..words import join_names
 from .constant import constant_notes
 from .null_model import MAX_ORDER, null_model, require_something_to_test
@@ -63,8 +64,8 @@ def linear_specification_stute(
     absorb : str, array_like or list of them, optional
         With a formula, the factors whose fixed effects are in the model.
     time_order : str, array_like or False, optional
-        A column name, or a time for each row. Errors may be serially correlated. The times of a
-        HAC fit are not used unless you pass them here.
+        A column name, or a time for each row. Errors may be serially correlated. The default is
+        the times of a HAC fit, and False ignores them.
 
     Returns
     -------
@@ -106,7 +107,9 @@ def linear_specification_stute(
     reps = check_integer(reps, "reps", 1, MAX_REPS)
     progress, random = check_flag(progress, "progress"), generator(rng)
     sample = load_sample(results, data, absorb).require_support("stute")
-    sample, dependence = for_bootstrap(with_dependence(sample, cluster, time_order, in_time=False))
+    named = () if exog_col is None else _one_column(sample, exog_col).regressors
+    sample = with_related_errors(with_dependence(sample, cluster, time_order), named=named)
+    sample, dependence = for_bootstrap(absorbing_few_clusters(sample))
     column = _one_column(sample, exog_col)
     model = null_model(sample, column, order)
     bounded, regressors = bounded_fit(model.fitted, STUTE_SLACK), column.regressors

@@ -1,36 +1,39 @@
 """Yatchew's differencing test."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
 
 from ..adapters import load_sample
+from ..findings.form import RoughValues
 from ..findings.kinds import USUAL_LEVEL, Finding
 from ..inference.evidence import PathEvidence
 from ..inference.protocols import ErrorModel
 from ..ordering.stops import Stops, check_size, sort_column
 from ..ordering.subcubes import classic_path
-from ..results.base import announced, cautions_of, concluded
+from ..results.base import announced, concluded
 from ..results.yatchew import PathRow, YatchewResult
 from ..runtime.options import check_choice, check_integer
 from ..runtime.threads import thread_limit
 from ..sample.cautions import sample_cautions
-from ..sample.columns.selection import ColumnChoice, Columns, classic_columns
+from ..sample.columns.selection import ColumnChoice, Columns, as_keys, classic_columns
 from ..sample.dependence import ignoring_dependence, is_given, run_or_fall_back, with_dependence
 from ..sample.residuals import plotted_residuals, weight_notes
 from ..sample.sample import Sample
-from .axes import by_term, find_axes
+from ..undeclared.search import settled
+from .axes import Axis, by_term, find_axes
 from .classic import Classic, classic_test
 from .constant import constant_notes
 from .few_clusters import path_cautions
-from .groundwork import Groundwork
+from .groundwork import Groundwork, TestedPath
 from .multiple_tests import simes
 from .null_model import MAX_ORDER, NullModel, null_model, require_something_to_test
 from .paths import every_path
 from .periods import dose_notes, plotted_periods, testable_dose
+from .rough_values import roughness_along
 from .scales import auto_diff_order, max_diff_order
-from .second_opinion import second_opinion
 
 
 def linear_specification_yatchew(
@@ -82,8 +85,8 @@ def linear_specification_yatchew(
     cluster : str, list of str, array_like or False, optional
         A column name, or a label for each row. Errors may be related in any way within a cluster,
         and `het_robust` then makes no difference. Two names, or a table of two columns, give
-        two-way clusters. The default is the fit's own clusters, or else its largest absorbed
-        factor if that has over 20 levels. False ignores them.
+        two-way clusters. The default is the fit's own clusters, or else its largest factor if
+        that has over 20 levels, or any that the data show. False makes the errors independent.
     time_order : str, array_like or False, optional
         A column name, or a time for each row. Errors may be serially correlated. The default is
         the times of a HAC fit, and False ignores them.
@@ -116,8 +119,8 @@ def linear_specification_yatchew(
     not on a published proof.
 
     Correlated errors look like a wrong form, so declare them in the fit or with `cluster` or
-    `time_order`. If the calibrated test rejects at 5% and none were declared, it looks for them
-    and warns of any.
+    `time_order`. If none are declared, the calibrated test looks for them in the data's labels,
+    times and repeated rows. It allows for any that it finds, and warns.
 
     A mixed model, a GEE or a random-effects fit is tested by fitting the same terms without the
     groups, and clustering the errors by group.
@@ -158,19 +161,14 @@ def linear_specification_yatchew(
         if method == "classic":
             sample = _for_classic(sample, cluster, time_order)
         else:
-            sample = with_dependence(sample, cluster, time_order)
+            exog_cols = None if exog_cols is None else as_keys(exog_cols, "exog_cols")
+            sample = settled(sample, cluster, time_order, exog_cols=exog_cols)
         work = Groundwork(
             sample, exog_cols, method != "classic" if het_robust is None else het_robust
         )
-
-        def test(work: Groundwork) -> YatchewResult:
-            return run_yatchew(work, order, method, diff_order)
-
-        result, used = run_or_fall_back(sample, lambda one: test(work.under(one)))
-        if method != "classic":
-            opinion = second_opinion(work.under(used), result, test, USUAL_LEVEL)
-            if opinion is not None:
-                result = concluded(result, [*cautions_of(result), opinion.finding])
+        result, _ = run_or_fall_back(
+            sample, lambda one: run_yatchew(work.under(one), order, method, diff_order)
+        )
     return announced(result)
 
 
@@ -191,8 +189,10 @@ def run_yatchew(
     order: int = 1,
     method: str = "calibrated",
     diff_order: int | str | None = None,
+    *,
+    averages_ties: bool = False,
 ) -> YatchewResult:
-    """Run the test on a sample whose dependence is settled."""
+    """Run the test on a sample whose dependence is settled. `averages_ties` is for the classic."""
     order = check_integer(order, "order", 0, MAX_ORDER)
     is_classic = check_choice(method, "method", ("calibrated", "classic")) == "classic"
     reach = None if diff_order is None else _checked_diff_order(diff_order, work.sample.nobs)
@@ -202,7 +202,7 @@ def run_yatchew(
         raise ValueError("The classic method has only diff_order=1. Use method='calibrated'.")
     if work.sample.weights is not None:
         raise ValueError("The classic method is not defined for WLS. Use method='calibrated'.")
-    return _classic(work, order)
+    return _classic(work, order, averages_ties)
 
 
 def _checked_diff_order(diff_order: int | str, nobs: int) -> int | Literal["auto"]:
@@ -228,12 +228,14 @@ def _adaptive(work: Groundwork, order: int) -> YatchewResult:
     notes = dict.fromkeys(note for _, _, test in tests for note in test.notes)
     if null.bounded.lowered:  # Its own differencing variance is on the scale of its weights.
         combined = combined._replace(sigma2_diff=max(1 - best.share, 0) / model.fit.df_resid)
+    rough = _rough_values(null, axes, paths) if combined.pvalue < USUAL_LEVEL and order == 1 else ()
     return _calibrated_result(
         work,
         model,
         null.path_errors,
         combined._replace(notes=(*null.bounded.notes, *notes)),
         paths[-1].stops,
+        rough,
         order=order,
         diff_order=diff_order,
         path=path.stops.rows.astype(np.intp),
@@ -242,6 +244,16 @@ def _adaptive(work: Groundwork, order: int) -> YatchewResult:
             PathRow(path.name, reach, test.statistic, test.pvalue) for path, reach, test in tests
         ),
     )
+
+
+def _rough_values(
+    work: Groundwork, axes: Sequence[Axis], paths: Sequence[TestedPath]
+) -> tuple[Finding, ...]:
+    """The finding on any regressors whose own paths reject, though no curve explains it."""
+    pvalues = {path.name: simes([test.pvalue for test in path.tests.values()]) for path in paths}
+    rejected = (axis for axis in axes if pvalues.get(axis.name, 1) * len(paths) < USUAL_LEVEL)
+    names = [axis.name for axis in rejected if roughness_along(work, axis).is_rough]
+    return (RoughValues(names),) if names else ()
 
 
 def _single_path(work: Groundwork, order: int, diff_order: int | Literal["auto"]) -> YatchewResult:
@@ -268,19 +280,21 @@ def _calibrated_result(
     errors: ErrorModel,
     evidence: PathEvidence,
     stops: Stops,
+    findings: tuple[Finding, ...] = (),
     **fields: Any,
 ) -> YatchewResult:
     """`stops` are those of the path through all the columns."""
     sample, columns = work.sample, work.columns
     doses = [testable_dose(sample, regressor) for regressor in columns.regressors]
     values = sort_column(doses[0].values) if len(doses) == 1 and doses[0] else stops
+    limits = path_cautions(sample.dependence, values, evidence.pvalue, errors.units)
     return _result(
         sample,
         columns,
         model,
         evidence,
         model.fit.df_resid,
-        errors.cautions + path_cautions(sample.dependence, values, evidence.pvalue, errors.units),
+        (*errors.cautions, *limits, *findings),
         (
             *dose_notes(sample, columns.regressors),
             *weight_notes(sample, errors),
@@ -294,7 +308,7 @@ def _calibrated_result(
     )
 
 
-def _classic(work: Groundwork, order: int) -> YatchewResult:
+def _classic(work: Groundwork, order: int, averages_ties: bool) -> YatchewResult:
     sample = work.sample
     columns = classic_columns(sample) if work.exog_cols is None else work.columns
     columns = replace(columns, regressors=[replace(one, dose=None) for one in columns.regressors])
@@ -307,7 +321,7 @@ def _classic(work: Groundwork, order: int) -> YatchewResult:
         require_something_to_test(sample, model.fit, ties, columns.regressors, subjects)
     controls = sample.design.matrix[:, model.controls]
     test = classic_test(
-        model.fit, sample.outcome, controls, path, ties, width == 1, work.het_robust
+        model.fit, sample.outcome, controls, path, ties, width == 1, work.het_robust, averages_ties
     )
     return _result(
         sample,
@@ -316,7 +330,7 @@ def _classic(work: Groundwork, order: int) -> YatchewResult:
         test,
         sample.nobs - 1,
         test.cautions,
-        (),
+        test.notes,
         het_robust=work.het_robust,
         order=order,
         method="classic",
@@ -331,7 +345,7 @@ def _result(
     model: NullModel,
     test: Classic | PathEvidence,
     divisor: int,
-    cautions: tuple[Finding, ...],
+    findings: tuple[Finding, ...],
     notes: tuple[str, ...],
     **fields: Any,
 ) -> YatchewResult:
@@ -362,4 +376,4 @@ def _result(
         **sample.dependence.fields,
         **fields,
     )
-    return concluded(result, sample_cautions(sample) + cautions)
+    return concluded(result, sample_cautions(sample) + findings)

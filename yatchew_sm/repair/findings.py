@@ -11,8 +11,7 @@ from ..results.scan import (
     ScanResult,
     faults_of,
     form_findings,
-    found_cluster,
-    judged,
+    rough_findings,
     wrong_form,
 )
 from ..sample.columns.regressors import numeric_regressors
@@ -46,21 +45,22 @@ def findings_on_the_form(
     scan: ScanResult, alpha: float, own_names: Collection[str], outcome: Outcome | None = None
 ) -> list[Finding]:
     """The findings on the focus, on the other regressors, and on any search for a repair."""
-    found, faults = form_findings(scan, alpha), faults_of(judged(scan), alpha)
-    if not faults or not found:
+    found, faults = form_findings(scan, alpha), faults_of(scan, alpha)
+    if not faults:
         return found
     # A curve in one regressor also shows in those that go with it, so the repaired model decides.
-    latest = judged(scan) if outcome is None else outcome.scan
+    latest = scan if outcome is None else outcome.scan
     left = [] if latest is None else faults_of(latest, alpha)
-    on_focus = _focus_fault(scan, faults, left, own_names)
+    on_focus = _focus_fault(faults, left, own_names)
     if on_focus:
         faults, left = _of_others(faults, own_names), _of_others(left, own_names)
     cause = None
     if isinstance(found[0], WrongForm):
         cause = wrong_form(scan, faults) if faults else None
         found = [] if cause is None else [cause]
+    rough = [] if latest is None else rough_findings(latest, alpha)
     if outcome is None or not (cause or outcome.alterations):
-        return [*on_focus, *found]
+        return [*on_focus, *found, *rough]
     repair = Repair(
         cause=cause,
         alterations=outcome.alterations,
@@ -68,9 +68,10 @@ def findings_on_the_form(
         rejected=left,
         leaves_focus_fault=bool(on_focus),
         controls_pass=outcome.controls_pass,
+        is_left_rough=bool(rough),
         logged=outcome.logged,
     )
-    return [*on_focus, *found, repair]
+    return [*on_focus, *found, repair, *rough]
 
 
 def _of_others(faults: Sequence[Fault], own_names: Collection[str]) -> list[Fault]:
@@ -78,7 +79,7 @@ def _of_others(faults: Sequence[Fault], own_names: Collection[str]) -> list[Faul
 
 
 def _focus_fault(
-    scan: ScanResult, first: Sequence[Fault], left: Sequence[Fault], own_names: Collection[str]
+    first: Sequence[Fault], left: Sequence[Fault], own_names: Collection[str]
 ) -> list[FocusFault]:
     """The strongest that is `left`, with its figures in the user's own model if it showed there."""
     before = {fault.subjects: fault for fault in first}
@@ -86,5 +87,5 @@ def _focus_fault(
         if own := [name for name in fault.subjects if name in own_names]:
             kind = FocusIsCurved if len(own) == len(fault.subjects) else EffectVaries
             shown = before.get(fault.subjects, fault)
-            return [kind(own[0], shown, found_cluster(scan), fault.subjects not in before)]
+            return [kind(own[0], shown, fault.subjects not in before)]
     return []

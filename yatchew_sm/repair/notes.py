@@ -15,9 +15,11 @@ from .trials import Judge
 from .wild_rows import has_lost_leverage
 
 
-def repair_notes(search: Search, model: Model, written: Sequence[Change]) -> Iterator[str]:
+def repair_notes(
+    own: Sample, search: Search, model: Model, written: Sequence[Change]
+) -> Iterator[str]:
     if written:
-        yield from to_run_the_formula(search.original, search.candidates.writer, written)
+        yield from to_run_the_formula(own, search.candidates.writer, written)
     if model.needs_no_constant:
         yield "With these changes a constant adds little to the fit, so none was added."
     if model.scan is None:

@@ -39,6 +39,7 @@ class Search:
         self.candidates = Candidates(work.sample, work.columns)
         self.models = Models(work, alpha, progress, focus)
         self._suspects, self.wild = Suspects(work, focus), WildRows()
+        self._roughness: dict[str, float] = {}
 
     def run(self) -> Model:
         model = Model(self.original, self.first_scan)
@@ -74,6 +75,7 @@ class Search:
     def _grown(self, model: Model, rows: Sequence[ScanRow]) -> Model:
         """The model with the best change to any of these rows, and so on while one matters."""
         hopes = self._suspects.hopes(rows)
+        self._roughness.update({row.name: row.roughness for row in rows})
         to_cross = self._suspects.names_to_cross if any(row.pair for row in rows) else []
         while hopes and len(model.changes) < MOST_CHANGES and not model.sample.fit.is_exact:
             trial = self._best_trial(model, hopes, to_cross)
@@ -91,7 +93,8 @@ class Search:
         """Try the suspects from the most hopeful on, and bring their hopes up to date."""
         changes, is_first = model.changes, not model.changes.keys() - {CONSTANT}
         least = 0.0 if is_first else _least_gain(model.sample)
-        judge, taken = Judge(model.sample, self.wild.rows, least), list(map(set, changes))
+        judge = Judge(model.sample, self.wild.rows, least, self._roughness)
+        taken = list(map(set, changes))
         best, to_beat = None, 0.0
         for suspect in sorted(hopes, key=lambda one: -hopes[one]):
             subjects = _latest_names(suspect, changes)
@@ -125,7 +128,7 @@ class Search:
             is_built_on = change.replaces is not None and any(change.code in key for key in others)
             if change.subjects == CONSTANT or is_built_on:
                 continue
-            judge = Judge(self.models.without(model, change), self.wild.rows)
+            judge = Judge(self.models.without(model, change), self.wild.rows, 0.0, self._roughness)
             is_needed = not judge.fit.is_exact
             best = self.candidates.best(judge, change.subjects, others) if is_needed else None
             if best is None and others.keys() - {CONSTANT}:

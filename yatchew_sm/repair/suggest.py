@@ -10,13 +10,14 @@ from ..findings.repair import LoggedOutcome
 from ..linearity.groundwork import Groundwork
 from ..linearity.scan.run import FullScan, full_scan
 from ..results.base import announced, cautions_of, concluded
-from ..results.scan import judged, rejected_rows
+from ..results.scan import rejected_rows
 from ..results.suggestion import FormSuggestion
 from ..runtime.options import check_flag, check_level
 from ..runtime.threads import thread_limit
-from ..sample.columns.selection import ColumnChoice, select_columns
-from ..sample.dependence import with_dependence
+from ..sample.columns.selection import ColumnChoice, as_keys, select_columns
 from ..sample.sample import Sample
+from ..terms.changes import with_changes
+from ..undeclared.search import settled
 from .coefficients import compare_average_effects, compare_coefficients, kind_of_standard_errors
 from .describing import change_row, changed_subjects, standing_alone, touched_places
 from .findings import Outcome, findings_on_the_form, focus_names
@@ -105,11 +106,12 @@ def suggest_form(
     alpha, progress = check_level(alpha), check_flag(progress, "progress")
     with thread_limit(workers):
         sample = load_sample(results, data, absorb).require_support("repair")
-        sample = with_dependence(sample, cluster, time_order)
+        exog_cols = None if exog_cols is None else as_keys(exog_cols, "exog_cols")
+        sample = settled(sample, cluster, time_order, exog_cols=exog_cols)
         chosen = None if exog_cols is None else _by_place(sample, exog_cols)
         kept = None if focus is None else find_focus(sample, focus)
-        scanned = full_scan(Groundwork(sample, chosen, True), alpha, progress=progress)
-        result = run_suggestion(scanned, alpha, progress=progress, focus=kept)
+        scanned = full_scan(Groundwork(sample, chosen, True), progress=progress)
+        result = run_suggestion(sample, scanned, alpha, progress=progress, focus=kept)
     return announced(result)
 
 
@@ -120,20 +122,18 @@ def _by_place(sample: Sample, exog_cols: ColumnChoice) -> list[str | int]:
 
 
 def run_suggestion(
+    own: Sample,
     scanned: FullScan,
     alpha: float,
     *,
     progress: bool = False,
     focus: FoundFocus | None = None,
 ) -> FormSuggestion:
-    """Search for a repair, from the robust scan that allows for any related errors found."""
-    scan, work = judged(scanned.result), scanned.judged_work
+    """Search for a repair of the user's own model, from its robust scan."""
+    scan, work = scanned
     sample, search = work.sample, Search(work, scan, alpha, progress, focus)
-    if scanned.opinion is not None and scanned.opinion.result is None:
-        model = searched = Model(sample, scan)  # No scan can tell what to repair.
-    else:
-        searched = search.run()
-        model = search.with_whole_scan(searched)
+    searched = search.run()
+    model = search.with_whole_scan(searched)
     changes = search.candidates.as_written(model.changes, model.sample)
     subjects, unchanged = (
         changed_subjects(search, model),
@@ -147,12 +147,14 @@ def run_suggestion(
         controls_pass=not search.models.faults(searched),
         logged=_if_logged(search, searched, unchanged),
     )
-    found = findings_on_the_form(scanned.result, alpha, focus_names(sample, focus), outcome)
+    found = findings_on_the_form(scan, alpha, focus_names(sample, focus), outcome)
     on_focus = [str(one) for one in found if isinstance(one, FocusFault)]
-    cautions = [*cautions_of(scanned.result), *(cautions_of(model.scan) if model.scan else ())]
-    averages, unfollowed = compare_average_effects(
-        sample, model.sample, standing_alone(search, subjects)
-    )
+    cautions = [*cautions_of(scan), *(cautions_of(model.scan) if model.scan else ())]
+    before, after = sample, model.sample
+    if own.choice.too_few:  # The search absorbed those clusters, but the user's refit will not.
+        changed = with_changes(own, model.changes.values(), own)
+        before, after = own, changed.estimator.estimate(changed, "The repaired model")
+    averages, unfollowed = compare_average_effects(before, after, standing_alone(search, subjects))
     scale = "probability" if sample.traits.probabilities else sample.traits.scale or ""
     level = modelled_level(sample)
     result = FormSuggestion(
@@ -160,12 +162,12 @@ def run_suggestion(
         scan=model.scan,
         nobs=sample.nobs,
         alpha=alpha,
-        notes=(*on_focus, *repair_notes(search, model, changes), *unfollowed, *scan.notes),
+        notes=(*on_focus, *repair_notes(own, search, model, changes), *unfollowed, *scan.notes),
         _changes=rows,
-        _coefficients=compare_coefficients(sample, model.sample, touched),
+        _coefficients=compare_coefficients(before, after, touched),
         _averages=averages,
         _averages_scale=f"{scale} that {level}" if level else scale,
-        _errors=kind_of_standard_errors(sample),
+        _errors=kind_of_standard_errors(before),
         _scale=sample.traits.scale,
         _cluster=scan.cluster,
     )

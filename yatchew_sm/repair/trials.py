@@ -58,8 +58,18 @@ class Deletions(NamedTuple):
 class Judge:
     """Tries changes on one weighted least-squares problem."""
 
-    def __init__(self, sample: Sample, wild: Ints, least_gain: float = 0.0) -> None:
-        """A change gets no credit for the `wild` rows, and must gain at least `least_gain`."""
+    def __init__(
+        self,
+        sample: Sample,
+        wild: Ints,
+        least_gain: float = 0.0,
+        roughness: Mapping[str, float] | None = None,
+    ) -> None:
+        """A change gets no credit for the `wild` rows, and must gain at least `least_gain`.
+
+        A term in a rough variable gains more by chance, by the factor that `roughness` has for it.
+        """
+        self._roughness = roughness or {}
         self.sample, self.fit, self._wild, self._least_gain = sample, sample.fit, wild, least_gain
         self._price = coefficient_price(sample.nobs)
         self._without: dict[int, Fit] = {}
@@ -116,7 +126,8 @@ class Judge:
         basis = np.hstack([base.basis[self._wild], added.directions[self._wild]])
         now, then = self.now, Deletions.of(residuals, added.leverage, self._wild, basis)
         pooled = max(self.sample.noise_share * then.total / added.df_resid, LEAST_NOISE)
-        noise = max(pooled, self._noise(added, then))
+        rough = 1.0 if change.subjects[1:] else self._roughness.get(change.name, 1.0)
+        noise = max(pooled * rough, self._noise(added, then))
         price = self._price * (added.df + change.extra_price)
 
         gain, gains = now.total - then.total, now.without - then.without

@@ -1,18 +1,17 @@
 """Running all of the report's tests, with the work that they share done once."""
 
 from collections.abc import Callable
-from functools import cache, partial
+from functools import partial
 from typing import Any, NamedTuple
 
 from ..algebra.significance import Significance
 from ..exceptions import NotApplicable
-from ..findings.related_errors import RelatedErrors
+from ..findings.approximations import TooFewClusters
 from ..linearity.groundwork import Groundwork
 from ..linearity.scan.run import FullScan, full_scan
-from ..linearity.second_opinion import second_opinion
 from ..linearity.yatchew import run_yatchew
+from ..results.base import cautions_of
 from ..results.scan import why_untested
-from ..results.yatchew import YatchewResult
 from ..runtime.progress import run_steps
 from ..sample.checks import Check, OwnChecks, Verdict, Verdicts
 from ..sample.columns.regressors import Regressor, numeric_regressors
@@ -28,7 +27,6 @@ class Battery(NamedTuple):
     verdicts: Verdicts  # in the order of the report's rows
     assuming_independence: tuple[str, ...]  # the names of the checks that always do
     scanned: FullScan | None  # None if the scan does not apply
-    related: RelatedErrors | None  # found by the scan if it rejects, or else by Yatchew's test
     influence: Influence
 
 
@@ -37,26 +35,22 @@ def run_battery(sample: Sample, own: OwnChecks, alpha: float, progress: bool) ->
     # The scan shares its own rows among the threads. The other checks then run together.
     scanned, scan_verdict = _scan(work, alpha, progress)
     work = work if scanned is None else scanned.work
-    sample, own_tests = work.sample, own.tests()
+    # The other checks are of the user's own model, without the effects of any few clusters.
+    sample, own_tests = sample if sample.choice.too_few else work.sample, own.tests()
     # Threads share the error model, and must not look for the factors.
-    _ = work.path_errors, sample.factors, sample.reduced_form.factors
+    _ = work.path_errors, sample.factors, work.sample.factors, work.sample.reduced_form.factors
     others: dict[str, Check] = {own.powers_row: partial(_reset, work)} if own.powers_row else {}
     others |= own_tests
-    single_test = cache(partial(run_yatchew, work))
-    checks: list[Check] = [lambda: _as_row(single_test(), sample), *others.values()]
+    checks: list[Check] = [partial(_yatchew, work), *others.values()]
     steps: list[Callable[[], Any]] = [partial(run_check, one, alpha) for one in checks]
     steps += [partial(measure_influence, sample, _every_regressor(sample), own)]
     yatchew, *later, influence = run_steps("Other checks", progress, sample.nobs, steps)
 
-    related = scanned.opinion.finding if scanned and scanned.opinion else None
-    if yatchew.significance is not None and not scan_verdict.rejects:
-        opinion = second_opinion(work, single_test(), run_yatchew, alpha)
-        related = None if opinion is None else opinion.finding
     verdicts = Verdicts(yatchew=yatchew, linearity_scan=scan_verdict)
     verdicts.update(instrument_verdicts(sample, alpha, progress))
     verdicts.update(zip(others, later, strict=True))
     independent = tuple(own_tests) if own.assume_independence else ()
-    return Battery(sample, verdicts, independent, scanned, related, influence)
+    return Battery(sample, verdicts, independent, scanned, influence)
 
 
 def _every_regressor(sample: Sample) -> list[Regressor]:
@@ -68,7 +62,7 @@ def _every_regressor(sample: Sample) -> list[Regressor]:
 
 def _scan(work: Groundwork, alpha: float, progress: bool) -> tuple[FullScan | None, Verdict]:
     try:
-        scanned = full_scan(work, alpha, progress=progress)
+        scanned = full_scan(work, progress=progress)
     except NotApplicable as refusal:
         return None, Verdict(None, str(refusal))
     scan = scanned.result
@@ -79,8 +73,11 @@ def _scan(work: Groundwork, alpha: float, progress: bool) -> tuple[FullScan | No
     return scanned, Verdict(Significance(scan.statistic, scan.pvalue), note, scan.pvalue < alpha)
 
 
-def _as_row(result: YatchewResult, sample: Sample) -> tuple[Significance, str]:
-    design = sample.reduced_form.design
+def _yatchew(work: Groundwork) -> tuple[Significance, str]:
+    result, design = run_yatchew(work), work.sample.reduced_form.design
+    for finding in cautions_of(result):
+        if isinstance(finding, TooFewClusters):
+            raise NotApplicable(str(finding))
     terms = {name: term.name for name, term in zip(design.names, design.terms, strict=True)}
     names = dict.fromkeys(terms.get(name, name) for name in result.exog_cols)
     note = f"Robust differencing tests along {join_names(list(names))}, combined."

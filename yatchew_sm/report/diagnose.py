@@ -1,6 +1,6 @@
 """The whole post-estimation check in one call."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -32,13 +32,22 @@ from ..results.scan import residuals_of
 from ..runtime.options import check_flag, check_level
 from ..runtime.threads import thread_limit
 from ..sample.checks import Ordering, Verdicts
+from ..sample.columns.focus import factor_of_focus
 from ..sample.columns.selection import complete_column
-from ..sample.dependence import is_given, refuse_both, time_column, with_dependence, with_times
+from ..sample.dependence import (
+    TIME_BLOCKS,
+    is_given,
+    refuse_both,
+    time_column,
+    with_dependence,
+    with_times,
+)
 from ..sample.residuals import plotted_residuals
 from ..sample.sample import Sample
-from ..undeclared.row_order import shown_times
+from ..undeclared.search import with_related_errors
+from ..undeclared.times import shown_times
 from ..words import join_names
-from .battery import Battery, run_battery
+from .battery import run_battery
 from .findings import (
     on_rows,
     on_serial_correlation,
@@ -109,8 +118,8 @@ def diagnose(
 
     Notes
     -----
-    If the scan rejects the form, the report has the repair from `suggest_form`. If it also finds
-    related errors, the regressors named, the repair and the estimate check allow for them.
+    If the scan rejects the form, the report has the repair from `suggest_form`. The tests of
+    form, the repair and the estimate check all allow for any related errors that the data show.
 
     A GLM gets tests of its link, dispersion, zeros or calibration in place of those of variance
     and normality. A mixed model, a GEE or a random-effects fit gets neither.
@@ -146,7 +155,9 @@ def diagnose(
         sample, times = load_sample(results, data, absorb), None
         if is_given(time_order):  # Whether these are used waits on a test of serial correlation.
             times, time_order = _ordering(time_column(sample, time_order)), None
-        sample = with_dependence(sample, cluster, time_order)
+        sample = with_dependence(
+            sample, cluster, time_order, compared=factor_of_focus(sample, focus)
+        )
         if variance_by is not None:
             column, name = complete_column(sample, variance_by, "variance_by")
             variance_by = _ordering(column.rename(name))
@@ -168,7 +179,6 @@ def _build(
     focus_key: str | int | None,
 ) -> DiagnosticReport:
     sample.testable_fit(degrees_of_freedom=2)
-    focus = None if focus_key is None else find_focus(sample, focus_key)
     serial = Verdicts()
     if time_order is not None:
         serial["breusch_godfrey"] = run_check(partial(breusch_godfrey, sample, time_order), alpha)
@@ -176,6 +186,8 @@ def _build(
         if is_tested or "breusch_godfrey" not in sample.traits.refusals:
             look_unrelated = is_tested and not serial["breusch_godfrey"].rejects
             sample = with_times(sample, time_order, look_unrelated)
+    sample = with_related_errors(sample, compared=factor_of_focus(sample, focus_key))
+    focus = None if focus_key is None else find_focus(sample, focus_key)
     own = sample.estimator.own_checks(sample, variance_by)
     battery = run_battery(sample, own, alpha, progress)
     sample, fit = battery.sample, battery.sample.fit
@@ -185,10 +197,9 @@ def _build(
     suggestion = check = None
     can_repair = "repair" not in sample.traits.refusals
     if can_repair and scanned is not None and verdicts["linearity_scan"].rejects:
-        suggestion = run_suggestion(scanned, alpha, progress=progress, focus=focus)
-    under = sample if scanned is None else scanned.judged_work.sample
+        suggestion = run_suggestion(sample, scanned, alpha, progress=progress, focus=focus)
     if focus is not None:
-        check = run_estimate_check(under, focus, progress=progress)
+        check = run_estimate_check(sample, focus, progress=progress)
     collinearity = measure_collinearity(sample)
     kept = verdict(
         [
@@ -200,7 +211,8 @@ def _build(
             *map(ExactlyCollinear, collinearity.exact),
         ]
     )
-    kept, curve = _with_the_curve(kept, under, alpha, progress)
+    tested = sample if scanned is None else scanned.work.sample
+    kept, curve = _with_the_curve(kept, tested, alpha, progress)
     terms = join_names(sample.design.term_names(sample.design.varying)) or "a constant"
     if endogenous := join_names(sample.design.term_names(sample.traits.endogenous)):
         instruments = sample.reduced_form.design.term_names(sample.traits.instruments)
@@ -221,7 +233,9 @@ def _build(
         _remarks=(*sample.remarks, *sample.choice.notes),
         _prints_estimate=any(isinstance(one, ComparedEstimate) for one in kept[:MOST_PRINTED]),
         _prints_repair=any(isinstance(one, Repair) for one in kept[:MOST_PRINTED]),
-        _rows=report_rows(verdicts, _assuming_too_much(battery)),
+        _rows=report_rows(
+            verdicts, () if sample.dependence.is_independent else battery.assuming_independence
+        ),
         _influential=influence.rows,
         _exactly_fitted=influence.exactly_fitted,
         _overdispersion=influence.divisor,
@@ -258,17 +272,12 @@ def _in_time(
     if given is not None:
         yield from on_serial_correlation(sample, verdicts["breusch_godfrey"], given)
         return
-    is_settled = sample.choice.is_declared or sample.choice.rules_out_time
-    if is_settled or not sample.dependence.is_independent:
+    dependence, choice = sample.dependence, sample.choice
+    if choice.origin in ("caller", "fit") or choice.rules_out_time or dependence.cluster_by:
         return
-    if (shown := shown_times(sample)) is not None:
-        times = _ordering(shown[0])
-        test = run_check(partial(breusch_godfrey, sample, times), alpha)
-        yield from on_serial_correlation(sample, test, times)
-
-
-def _assuming_too_much(battery: Battery) -> Collection[str]:
-    """The rows that take the errors to be independent, where the report does not."""
-    if battery.related is not None:
-        return battery.verdicts.keys()
-    return () if battery.sample.dependence.is_independent else battery.assuming_independence
+    for shown in shown_times(sample):
+        times = _ordering(shown.values)
+        if times.stops.count == sample.nobs >= TIME_BLOCKS:
+            test = run_check(partial(breusch_godfrey, sample, times), alpha)
+            yield from on_serial_correlation(sample, test, times)
+            return

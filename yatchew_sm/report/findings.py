@@ -35,7 +35,6 @@ def on_the_form(
     sample, verdicts, scanned = battery.sample, battery.verdicts, battery.scanned
     scan, others = verdicts["linearity_scan"], verdicts.rejecting_together(FORM_TESTS, alpha)
     yield from sample_cautions(sample) if scanned is None else cautions_of(scanned.result)
-    yield from filter(None, [battery.related])
     if suggestion is not None:
         for finding in findings_of(suggestion):
             if isinstance(finding, Repair) and finding.cause is not None:
@@ -66,7 +65,8 @@ def on_standard_errors(
     if sample.own_covariance.leverage_power and has_exact_rows:
         yield RobustErrorsFail(option)
     cluster = sample.dependence.cluster_by
-    if cluster is not None and sample.estimates is not None and not sample.has_dependent_errors:
+    is_said = sample.has_dependent_errors or sample.choice.origin == "data"
+    if cluster is not None and sample.estimates is not None and not is_said:
         yield UnclusteredErrors(cluster)
     if sample.dependence.is_independent or not own.assume_independence:
         is_robust = sample.has_robust_covariance or sample.has_dependent_errors

@@ -12,11 +12,14 @@ from ..algebra.significance import Significance
 from ..arrays import Floats
 from ..exceptions import NotApplicable
 from ..findings.form import WrongForm
+from ..findings.related_errors import RelatedErrors
 from ..linearity.groundwork import Groundwork
 from ..linearity.scan.run import full_scan
+from ..results.base import cautions_of
 from ..results.scan import form_findings, why_untested
 from ..sample.checks import INSTRUMENT_FORM, Verdict, row_for
 from ..sample.sample import Sample
+from ..undeclared.search import with_related_errors
 
 # More than this are scanned as the mixture that the first stage makes of them.
 MOST_INSTRUMENTS = 8
@@ -56,11 +59,13 @@ def _instruments(sample: Sample) -> Iterator[tuple[str, Floats]]:
 
 
 def _scanned(model: Sample, alpha: float, progress: bool) -> Verdict:
-    scan, _, opinion = full_scan(Groundwork(model, None, het_robust=True), alpha, progress=progress)
+    # An instrument that is set by town has related errors, whatever the outcome's are.
+    model = with_related_errors(replace(model, choice=replace(model.choice, warnings=())))
+    scan = full_scan(Groundwork(model, None, het_robust=True), progress=progress).result
     if reason := why_untested(scan):
         return Verdict(None, reason)
     sentences = [f"The linearity scan of the regression of {model.outcome_name} on the controls."]
-    sentences += [] if opinion is None else [str(opinion.finding)]
+    sentences += [str(one) for one in cautions_of(scan) if isinstance(one, RelatedErrors)]
     sentences += [
         one.diagnosis() for one in form_findings(scan, alpha) if isinstance(one, WrongForm)
     ]
@@ -68,5 +73,4 @@ def _scanned(model: Sample, alpha: float, progress: bool) -> Verdict:
         Significance(scan.statistic, scan.pvalue),
         " ".join(sentences),
         rejects=scan.pvalue < alpha,
-        is_in_doubt=opinion is not None and not opinion.finding.still_rejects,
     )

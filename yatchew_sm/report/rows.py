@@ -28,10 +28,7 @@ def run_check(check: Check, alpha: float) -> Verdict:
 
 def report_rows(verdicts: Verdicts, in_doubt: Collection[str]) -> tuple[ReportRow, ...]:
     """The table of tests. Those `in_doubt` assume independent errors, and the report does not."""
-    rows = {
-        name: _row(name, verdict, name in in_doubt or verdict.is_in_doubt)
-        for name, verdict in verdicts.items()
-    }
+    rows = {name: _row(name, verdict, name in in_doubt) for name, verdict in verdicts.items()}
     yatchew, scan = verdicts["yatchew"], verdicts["linearity_scan"]
     reason = DISAGREEMENTS.get((yatchew.rejects, scan.rejects))
     if reason and yatchew.significance and scan.significance:

@@ -7,6 +7,7 @@ from typing import Any
 from ..adapters import load_sample
 from ..estimands.focus import find_focus, modelled_level
 from ..exceptions import NotApplicable
+from ..findings.approximations import TooFewClusters
 from ..findings.form import JOINT, LINK
 from ..findings.kinds import USUAL_LEVEL, Finding
 from ..findings.verdict import verdict
@@ -15,13 +16,17 @@ from ..linearity.groundwork import Groundwork
 from ..linearity.scan.run import full_scan
 from ..linearity.yatchew import run_yatchew
 from ..results.base import cautions_of
-from ..results.estimate import flexible_first_stage_kind, kind_of_estimate, was_checked
+from ..results.estimate import (
+    fitted_error,
+    flexible_first_stage_kind,
+    kind_of_estimate,
+    was_checked,
+)
 from ..results.scan import (
     ScanResult,
-    is_in_doubt,
-    judged,
     lacks_constant,
     rejected_rows,
+    rough_names,
     untested_part,
     why_untested,
 )
@@ -31,8 +36,10 @@ from ..runtime.options import check_flag
 from ..runtime.progress import progress_bar
 from ..runtime.threads import thread_limit
 from ..sample.cautions import sample_cautions
-from ..sample.dependence import run_or_fall_back, with_dependence
+from ..sample.columns.focus import factor_of_focus
+from ..sample.dependence import run_or_fall_back
 from ..sample.sample import Sample
+from ..undeclared.search import settled
 
 
 def specification_table(
@@ -95,7 +102,7 @@ def specification_table(
     >>> print(table.to_frame(formatted=True).iloc[:7])
                                  Linear    Square
     educ, as fitted               1.381     1.248
-    (s.e., as fitted)          (0.1067)  (0.1058)
+    (s.e., as fitted)          (0.1144)  (0.1103)
     educ, flexible controls       1.204     1.205
     (s.e., flexible controls)  (0.1068)  (0.1079)
     Shift, p-value               <0.001     0.068
@@ -108,7 +115,9 @@ def specification_table(
     with thread_limit(workers), progress_bar("Fits", len(models), progress) as advance:
         for title, model in zip(titles, models, strict=True):
             with _naming(title):
-                sample = with_dependence(load_sample(model, data, absorb), cluster, time_order)
+                sample = load_sample(model, data, absorb)
+                compared = factor_of_focus(sample, focus)
+                sample = settled(sample, cluster, time_order, compared=compared)
                 column, cautions, remarks = _column(sample, title, focus, renamed)
             columns.append(column)
             warnings += [
@@ -164,30 +173,32 @@ def _column(
     kept = None if focus is None else find_focus(sample, focus)
     work = Groundwork(sample, None, het_robust=True)
     figures: dict[str, Any] = {}
-    warnings, notes = list(sample_cautions(sample)), list(sample.traits.notes)
+    warnings, notes = list[Finding](), list(sample.traits.notes)
     try:
-        scan, work, _ = full_scan(work, USUAL_LEVEL, progress=False)
+        scan, work = full_scan(work, progress=False)
         warnings += cautions_of(scan)
         notes += filter(None, [untested_part(scan)])
         if not why_untested(scan):
             figures.update(scan_pvalue=scan.pvalue, suspect=_suspect(scan, renamed))
     except NotApplicable as reason:
+        warnings += sample_cautions(sample)
         notes.append(f"The scan does not apply. {reason}")
     try:
         yatchew, _ = run_or_fall_back(work.sample, lambda one: run_yatchew(work.under(one)))
         warnings += cautions_of(yatchew)
-        figures.update(yatchew_pvalue=yatchew.pvalue)
+        if not any(isinstance(one, TooFewClusters) for one in cautions_of(yatchew)):
+            figures.update(yatchew_pvalue=yatchew.pvalue)
     except NotApplicable as reason:
         notes.append(f"Yatchew's test does not apply. {reason}")
     if kept is not None:
         check = run_estimate_check(sample, kept)
         warnings += cautions_of(check)
         frame = check.to_frame()
-        (fitted, se), (flexible, flexible_se) = frame[["estimate", "se"]].to_numpy().tolist()
+        (fitted, _), (flexible, flexible_se) = frame[["estimate", "se"]].to_numpy().tolist()
         figures.update(
             focus=renamed.get(kept.name, renamed.get(str(focus), kept.name)),
             kind=kind_of_estimate(check),
-            fitted=(fitted, se),
+            fitted=(fitted, fitted_error(check)),
         )
         if was_checked(check):
             figures.update(
@@ -202,19 +213,20 @@ def _column(
         figures.update(first_stage_f=strength.test.statistic, first_stage_kind=strength.kind)
     figures.update(level=modelled_level(sample) or None)
     clusters = sample.dependence.fields.get("n_clusters")
+    if sample.choice.origin == "data":  # The LaTeX has no warnings, so a row must say it.
+        name = sample.dependence.fields["cluster"]
+        figures.update(found_cluster=renamed.get(name, name))
     column = TableColumn(title=title, nobs=sample.nobs, n_clusters=clusters, **figures)
     return column, warnings, notes
 
 
 def _suspect(scan: ScanResult, renamed: Mapping[str, str]) -> str:
     """The regressor or pair with the strongest evidence against it; "none" if the scan passes."""
-    if is_in_doubt(scan, USUAL_LEVEL):
-        return "related errors"
-    scan = judged(scan)
     if lacks_constant(scan, USUAL_LEVEL):
         return "no constant"
     rejected = rejected_rows(scan, USUAL_LEVEL)
     named = [row for row in rejected if row.pair or row.name not in (JOINT, LINK)]
     if not named:
-        return rejected[0].name if rejected else "none"
+        rough = [f"{renamed.get(name, name)} (rough)" for name in rough_names(scan, USUAL_LEVEL)]
+        return next(iter([*(row.name for row in rejected), *rough]), "none")
     return ":".join(renamed.get(name, name) for name in named[0].subjects)

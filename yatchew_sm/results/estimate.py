@@ -131,6 +131,11 @@ def kind_of_estimate(check: EstimateCheck) -> str:
     return f"{check._kind} at {check._at}" if check._at else check._kind
 
 
+def fitted_error(check: EstimateCheck) -> float:
+    """The fit's own standard error; the robust one for a formula, or if the fit's is unusable."""
+    return (check._own or check._fitted).se
+
+
 def was_checked(check: EstimateCheck) -> bool:
     """Whether any flexible term was tried, so that the second estimate says something."""
     return check._could_bend and not check._obstacle

@@ -24,7 +24,7 @@ from .estimate import EstimateCheck
 from .report_layout import TITLE, Layout
 from .report_pictures import Pictures
 from .row_names import row_name
-from .scan import ScanResult, judged
+from .scan import ScanResult
 from .suggestion import FormSuggestion
 
 if TYPE_CHECKING:
@@ -90,7 +90,7 @@ class DiagnosticReport(Result):
     suggestion : FormSuggestion or None
         What `suggest_form` gives, if the scan rejects. It is always None for 2SLS.
     estimate_check : EstimateCheck or None
-        What `check_estimate` gives, if there is a `focus`. It allows for any related errors found.
+        What `check_estimate` gives, if there is a `focus`.
     curve : CurveResult or None
         The curve of the `focus`, if its own form looks wrong. Unlike that of `estimate_curve`, it
         is in ``np.log(x)`` if that is the focus's only term.
@@ -241,7 +241,6 @@ class DiagnosticReport(Result):
         return [*drawings, leverage]
 
     def _layout(self) -> Layout:
-        scan = None if self.scan is None else judged(self.scan)
         return Layout(
             model=self.model,
             nobs=self.nobs,
@@ -251,7 +250,7 @@ class DiagnosticReport(Result):
             findings=self._statements(),
             prints_estimate=self._prints_estimate,
             prints_repair=self._prints_repair,
-            scan=scan,
+            scan=self.scan,
             suggestion=self.suggestion,
             check=self.estimate_check,
             curve=self.curve,
@@ -263,7 +262,7 @@ class DiagnosticReport(Result):
             has_two_stages=self._has_two_stages,
             exactly_fitted=self._exactly_fitted,
             pictures=Pictures(
-                scan=scan,
+                scan=self.scan,
                 alpha=self.alpha,
                 of_model=self._model_panels(),
                 are_binned=self._glm is not None,

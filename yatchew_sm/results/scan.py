@@ -19,6 +19,7 @@ from ..findings.form import (
     TRY_A_REPAIR,
     Fault,
     FormNotScanned,
+    RoughValues,
     ScanPasses,
     WrongForm,
     WrongStructuralForm,
@@ -49,6 +50,8 @@ class ScanRow:
     note: str = ""
     share: float | None = None
     periods: str = ""  # for a dose, the factor through which a new term in it must enter
+    is_rough: bool = False  # whether its values differ in a way that no curve or step explains
+    roughness: float = 1.0  # how much more they differ about the best curve than chance allows
 
     @property
     def subjects(self) -> tuple[str, ...]:
@@ -66,8 +69,7 @@ class ScanResult(HypothesisResult):
     statistic : float
         The smallest of the rows' unadjusted p-values, as a one-sided normal score.
     pvalue : float
-        The p-value for the whole model: the smallest adjusted one. If a warning names related
-        errors, this and `to_frame()` still ignore them, but the print and the plot allow for them.
+        The p-value for the whole model: the smallest adjusted one.
     het_robust : bool
         Whether the tests allowed for unequal variances.
     """
@@ -78,8 +80,6 @@ class ScanResult(HypothesisResult):
     _residuals: Floats
     _clusters: Ints | None = None
     _scale: str | None = None  # of a GLM's linear predictor
-    _rescan: ScanResult | None = None  # allowing for related errors that nobody declared
-    _is_in_doubt: bool = False  # whether there are such errors, and no scan that allows for them
     _untestable: str = ""  # a sentence on what has too few clusters to be tested
     _tests_nothing: bool = False  # whether that is everything
     _link_may_help: bool = True  # whether another link could do what no one regressor's shape can
@@ -89,6 +89,18 @@ class ScanResult(HypothesisResult):
     _instruments: tuple[str, ...] = ()  # those of the rows' subjects that are
     _weights: Floats | None = None  # with which the residuals are averaged
     _periods: tuple[Periods | None, ...] = ()  # for each column, if it is a dose
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Versions 0.10 to 0.12 could hold a second scan. Its p-values become a note."""
+        if (second := state.pop("_rescan", None)) is not None:
+            rows = [
+                f"{row.name} {probability(row.pvalue)}"
+                for row in second._rows
+                if row.pvalue is not None
+            ]
+            note = f"Clustered by {second.cluster}, the adjusted p-values are: {', '.join(rows)}."
+            state["notes"] = (*state["notes"], note)
+        super().__setstate__(state)
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each regressor, then "(pairs)", "(groups)", "(joint)" and a GLM's "(link)".
@@ -105,16 +117,15 @@ class ScanResult(HypothesisResult):
 
     def plot(self, *, ax: Any = None) -> Figure:
         """Plot the residuals against each regressor. `ax` takes one Matplotlib axes for each."""
-        return draw_all(scan_drawings(judged(self), USUAL_LEVEL), ax)
+        return draw_all(scan_drawings(self, USUAL_LEVEL), ax)
 
     def _conclusions(self) -> list[Finding]:
         return form_findings(self, USUAL_LEVEL)
 
     def _blocks(self, full: bool) -> list[Block]:
-        shown = judged(self)
         errors = "robust to heteroskedasticity" if self.het_robust else "assuming equal variances"
-        if shown.cluster is not None:
-            errors = f"clustered by {shown.cluster}"
+        if self.cluster is not None:
+            errors = f"clustered by {self.cluster}"
         can_repair = any(
             isinstance(one, WrongForm) and not one.advice() for one in self._conclusions()
         )
@@ -122,24 +133,27 @@ class ScanResult(HypothesisResult):
             Heading(self.title),
             *self._verdict_blocks(),
             *([Paragraph(TRY_A_REPAIR)] if can_repair else []),
-            *scan_table(shown),
+            *scan_table(self),
             Paragraph(f"{self.nobs:,} observations; {errors}; suspects named at the 5% level."),
             *bullets([*(self._hypotheses() if full else ()), *self.notes]),
         ]
 
 
-def judged(scan: ScanResult) -> ScanResult:
-    """The scan by which regressors are named: the one that allows for any related errors found."""
-    return scan if scan._rescan is None else scan._rescan
-
-
-def found_cluster(scan: ScanResult) -> str | None:
-    """What that scan clusters by, if nobody declared it."""
-    return None if scan._rescan is None else scan._rescan.cluster
-
-
 def rejected_rows(scan: ScanResult, alpha: float) -> list[ScanRow]:
-    """The rows that the scan rejects, the strongest first."""
+    """The rows that call for another form, the strongest first.
+
+    A rough regressor does not, and the joint path then sees that one again.
+    """
+    excused = (JOINT,) if rough_names(scan, alpha) else ()
+    return [row for row in _rejected(scan, alpha) if not row.is_rough and row.name not in excused]
+
+
+def rough_names(scan: ScanResult, alpha: float) -> list[str]:
+    """The rejected regressors whose values differ in a way that no curve explains."""
+    return [row.name for row in _rejected(scan, alpha) if row.is_rough]
+
+
+def _rejected(scan: ScanResult, alpha: float) -> list[ScanRow]:
     found = (row for row in scan._rows if row.pvalue is not None and row.pvalue < alpha)
     return sorted(found, key=lambda row: row.unadjusted or 0.0)
 
@@ -164,11 +178,6 @@ def faults_of(scan: ScanResult, alpha: float) -> list[Fault]:
     return [fault_of(row) for row in rejected_rows(scan, alpha)]
 
 
-def is_in_doubt(scan: ScanResult, alpha: float) -> bool:
-    """Whether related errors were found, and no scan that allows for them rejects the form."""
-    return scan._is_in_doubt or scan.pvalue < alpha <= judged(scan).pvalue
-
-
 def untested_part(scan: ScanResult) -> str:
     """A sentence on what has too few clusters to be tested; it may be empty."""
     return scan._untestable
@@ -181,17 +190,20 @@ def why_untested(scan: ScanResult) -> str:
 
 def form_findings(scan: ScanResult, alpha: float) -> list[Finding]:
     """What the scan says at this level."""
-    shown = judged(scan)
-    if scan._is_in_doubt:
-        return []
-    if not (faults := faults_of(shown, alpha)):
-        reason = why_untested(shown)
+    if scan.pvalue >= alpha:
+        reason = why_untested(scan)
         return [
-            FormNotScanned(reason) if reason else ScanPasses(shown.pvalue, alpha, shown._untestable)
+            FormNotScanned(reason) if reason else ScanPasses(scan.pvalue, alpha, scan._untestable)
         ]
-    if lacks_constant(shown, alpha):
-        return [MissingConstant(shown._constant_pvalue or 0.0, shown._constant_remedy)]
-    return [wrong_form(scan, faults)]
+    if lacks_constant(scan, alpha):
+        return [MissingConstant(scan._constant_pvalue or 0.0, scan._constant_remedy)]
+    faults = faults_of(scan, alpha)
+    return [*([wrong_form(scan, faults)] if faults else []), *rough_findings(scan, alpha)]
+
+
+def rough_findings(scan: ScanResult, alpha: float) -> list[Finding]:
+    rows = [row for row in _rejected(scan, alpha) if row.is_rough]
+    return [RoughValues([row.name for row in rows], rows[0].pvalue)] if rows else []
 
 
 def wrong_form(scan: ScanResult, faults: Sequence[Fault]) -> WrongForm:
@@ -203,7 +215,6 @@ def wrong_form(scan: ScanResult, faults: Sequence[Fault]) -> WrongForm:
         faults=faults,
         scale=scan._scale,
         link_may_help=scan._link_may_help,
-        found_cluster=found_cluster(scan),
     )
 
 
@@ -243,7 +254,8 @@ def scan_table(scan: ScanResult) -> list[Block]:
         for note, names in names_by_note.items()
         if note
     ]
-    return [TextTable(cells, "lrrrrrr", header), *bullets([*notes, SHARE_NOTE])]
+    table = TextTable(cells, "lrrrrrr", header)
+    return [table, *bullets([*notes, SHARE_NOTE])] if cells else bullets(notes)
 
 
 def _panel_title(row: ScanRow, is_suspect: bool) -> str:

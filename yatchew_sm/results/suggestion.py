@@ -93,8 +93,8 @@ class FormSuggestion(Result):
     average_effects : DataFrame
         The same for each changed variable's average slope, or each level's average difference.
     scan : ScanResult or None
-        The scan of the repaired model, allowing for any related errors that a warning names. It is
-        None if that model fits exactly, or gives each value its own mean.
+        The scan of the repaired model.
+        It is None if that model fits exactly, or gives each value its own mean.
     nobs : int
         The number of rows that were used.
     alpha : float

@@ -34,6 +34,7 @@ class TableColumn:
     flexible_first_stage_f: float | None = None
     first_stage_kind: str | None = None  # what it allows for: "robust", "clustered", "non-robust"
     flexible_first_stage_kind: str | None = None
+    found_cluster: str | None = None  # the clusters, if the data showed them
 
     @property
     def first_stage_kinds(self) -> str | None:
@@ -111,6 +112,8 @@ class SpecificationTable(Result):
             line("nobs", "Observations", "{:,}".format),
             line("n_clusters", "Clusters", "{:,}".format),
         ]
+        found = line("found_cluster", "Checks clustered by", str)
+        sizes += [found] if any(found.cells()) else []
         strengths = [
             line("first_stage_f", "First-stage F", number),
             line("flexible_first_stage_f", "First-stage F, flexible controls", number),

@@ -23,7 +23,6 @@ class Verdict(NamedTuple):
     note: str
     rejects: bool = False
     is_saturated: bool = False  # whether it does not apply because the form cannot be wrong
-    is_in_doubt: bool = False  # It had to ignore related errors, so no finding may rest on it.
     word: str = ""  # for the table, if a rule of thumb decides and not the p-value
 
 
@@ -40,11 +39,11 @@ class Verdicts(dict[str, Verdict]):
     """The results of the report's checks, by their names."""
 
     def rejecting(self, names: Iterable[str]) -> dict[str, float]:
-        """The p-values of those that reject, and that a finding may rest on."""
+        """The p-values of those that reject."""
         return {
             name: row.significance.pvalue
             for name in names
-            if (row := self.get(name)) and row.significance and row.rejects and not row.is_in_doubt
+            if (row := self.get(name)) and row.significance and row.rejects
         }
 
     def rejecting_together(self, names: Sequence[str], alpha: float) -> dict[str, float]:

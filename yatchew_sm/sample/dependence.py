@@ -12,16 +12,20 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
-from ..algebra.groupings import ORDINARY_LEVELS
-from ..exceptions import NotApplicable
+from ..algebra.groupings import ORDINARY_LEVELS, Grouping
+from ..algebra.scaling import standardise
+from ..exceptions import NoEstimate, NotApplicable
 from ..findings.dependence import (
     AssumesIndependence,
     BlockBootstrap,
+    FewClusters,
     NoTwoWayAnswer,
     OneWayBootstrap,
+    UnusedClusters,
     UnusedDependence,
 )
 from ..findings.kinds import Finding
+from ..findings.related_errors import RelatedErrors
 from ..inference.clustered.clusters import Clusters, TimeBlocks
 from ..inference.clustered.dependence import Clustered
 from ..inference.independent.dependence import Independent
@@ -34,9 +38,9 @@ from .checks import Ordering
 from .columns.doses import has_sure_units
 from .columns.regressors import numeric_regressors, with_dose
 from .columns.selection import complete_column
-from .dimensions import FEWEST_CLUSTERS, by_importance, usable_dimensions
+from .dimensions import FEWEST_CLUSTERS, by_importance, too_few_clusters, usable_dimensions
 from .labels import grouping_of, label_columns
-from .sample import Choice, Sample
+from .sample import Choice, Origin, Sample
 
 Result = TypeVar("Result")
 Settled = tuple[Dependence, Choice]
@@ -46,26 +50,28 @@ TIME_BLOCKS = 20
 
 
 def with_dependence(
-    sample: Sample, cluster: Any, time_order: Any = None, *, in_time: bool = True
+    sample: Sample, cluster: Any, time_order: Any = None, *, compared: Grouping | None = None
 ) -> Sample:
-    """Settle the sample's dependence, from the public arguments of these names.
+    """The sample under the dependence that the public arguments, the fit or its effects give.
 
-    Without `in_time`, a HAC fit's times are used only if the caller names them.
+    The effects of groups that are being `compared` are never the default clusters.
     """
     refuse_both(cluster, time_order)
     if is_given(cluster):
         columns = label_columns(sample, cluster, "cluster")
-        dependence, choice = _clustered(sample, columns, "cluster")
+        dependence, choice = _clustered(sample, columns, "caller")
         warnings = (*faults_in_labels(columns), *choice.warnings)
-        return _settled(sample, (dependence, replace(choice, warnings=warnings)))
+        declared = _settled(sample, (dependence, replace(choice, warnings=warnings)))
+        return _by_effects(declared, compared)
     if is_given(time_order):
-        return _settled(sample, _in_blocks(time_column(sample, time_order)))
+        return _settled(sample, _in_blocks(time_column(sample, time_order), "caller"))
     if cluster is not None or (time_order is not None and sample.stated.times is not None):
-        ignored = sample.has_dependent_errors or _largest_effect(sample) is not None
+        ignored = sample.has_dependent_errors or _largest_effect(sample, None) is not None
         notes = ("Errors are taken to be independent, as asked.",) if ignored else ()
-        return _settled(sample, (Independent(), Choice(notes, is_declared=True)))
+        return _settled(sample, (Independent(), Choice(notes, origin="caller")))
     if sample.effects or sample.has_dependent_errors:
-        sample = _settled(sample, _by_default(sample, in_time))
+        sample = _settled(sample, _as_stated(sample, compared))
+    sample = _by_effects(sample, compared)
     if not sample.has_dependent_errors:
         sample = _by_units_of_a_dose(sample)
     if time_order is None:
@@ -81,10 +87,49 @@ def time_column(sample: Sample, time_order: Any) -> pd.Series:
     return column.rename(name)
 
 
-def supposing(sample: Sample, labels: pd.Series, *, in_time: bool) -> Sample:
-    """The sample as if the caller had given these clusters or times, one for each of its rows."""
-    settled = _in_blocks(labels) if in_time else _clustered(sample, [labels], "cluster")
-    return _settled(sample, settled)
+def adopting(sample: Sample, labels: pd.Series, found: RelatedErrors, *, in_time: bool) -> Sample:
+    """The sample under clusters or times that the data show, beside any clusters that it has."""
+    if in_time:
+        return _amended(sample, _in_blocks(labels, "data"), found)
+    given = [pd.Series(one.codes, name=one.name) for one in sample.dependence.partitions]
+    return _amended(sample, _clustered(sample, [labels, *given], "data"), found)
+
+
+def with_warning(sample: Sample, warning: Finding) -> Sample:
+    warnings = (*sample.choice.warnings, warning)
+    return replace(sample, choice=replace(sample.choice, warnings=warnings))
+
+
+def absorbing_few_clusters(sample: Sample) -> Sample:
+    """The model with effects for any clusters that are too few, if it then has an estimate."""
+    choice = sample.choice
+    if not choice.too_few:
+        return sample
+    warnings = tuple(
+        replace(one, is_absorbed=True) if isinstance(one, FewClusters) else one
+        for one in choice.warnings
+    )
+    wider = replace(
+        sample,
+        effects=(*sample.effects, *choice.too_few),
+        estimates=None,
+        has_fitted_columns=sample.has_fitted_columns or sample.estimates is not None,
+        choice=replace(choice, warnings=warnings, too_few=()),
+    )
+    try:
+        wider = wider.estimator.estimate(wider, "The model")
+        wider.testable_fit()
+    except (NoEstimate, NotApplicable):
+        return ignoring_few_clusters(sample)
+    return wider
+
+
+def ignoring_few_clusters(sample: Sample) -> Sample:
+    """The sample as it is, unless the caller named clusters and would get none."""
+    choice = sample.choice
+    if choice.too_few and choice.origin == "caller" and sample.dependence.is_independent:
+        raise too_few_clusters(choice.too_few[0])
+    return sample
 
 
 def for_bootstrap(sample: Sample) -> tuple[Sample, Resampling]:
@@ -92,8 +137,7 @@ def for_bootstrap(sample: Sample) -> tuple[Sample, Resampling]:
     if isinstance(sample.dependence, TwoWay):
         sample = next(_each_dimension_alone(sample, sample.dependence, OneWayBootstrap))
     if _is_in_blocks(sample):
-        warnings = (*sample.choice.warnings, BlockBootstrap())
-        sample = replace(sample, choice=replace(sample.choice, warnings=warnings))
+        sample = with_warning(sample, BlockBootstrap())
     assert isinstance(sample.dependence, Clustered | Independent)
     return sample, sample.dependence
 
@@ -107,7 +151,7 @@ def with_times(sample: Sample, times: Ordering, look_unrelated: bool) -> Sample:
     """Use blocks of these times, unless the errors `look_unrelated` and the fit is not HAC."""
     if (look_unrelated and not _is_in_blocks(sample)) or times.stops.count < FEWEST_CLUSTERS:
         return replace(sample, choice=replace(sample.choice, rules_out_time=True))
-    return _settled(sample, _in_blocks(pd.Series(times.stops.labels(), name=times.name)))
+    return _settled(sample, _in_blocks(pd.Series(times.stops.labels(), name=times.name), "caller"))
 
 
 def _is_in_blocks(sample: Sample) -> bool:
@@ -130,9 +174,14 @@ def refuse_both(cluster: Any, time_order: Any) -> None:
 def run_or_fall_back(sample: Sample, run: Callable[[Sample], Result]) -> tuple[Result, Sample]:
     """Run a test. If the dependence leaves it no answer, run it under a simpler one, and warn.
 
-    Two-way clusters give way to one dimension, and the fit's own dependence to independent errors.
-    Returns the sample that was used too.
+    Clusters that are too few are absorbed, if that leaves something to test. Two-way clusters give
+    way to one dimension, and any that the caller did not name to independent errors. Returns the
+    sample that was used too.
     """
+    if (wider := absorbing_few_clusters(sample)) is not sample:
+        with suppress(NotApplicable):
+            return run_or_fall_back(wider, run)
+        ignoring_few_clusters(sample)
     try:
         return run(sample), sample
     except NotApplicable as reason:
@@ -142,7 +191,8 @@ def run_or_fall_back(sample: Sample, run: Callable[[Sample], Result]) -> tuple[R
         for simpler in _each_dimension_alone(sample, sample.dependence, why):
             with suppress(NotApplicable):
                 return run(simpler), simpler
-    if not sample.choice.may_fall_back:
+    has_many_effects = any(effect.count > ORDINARY_LEVELS for effect in sample.effects)
+    if sample.dependence.is_independent or sample.choice.origin == "caller" or has_many_effects:
         raise obstacle
     independent = _settled(sample, (Independent(), _ignored(sample, str(obstacle))))
     return run(independent), independent
@@ -155,33 +205,48 @@ def _each_dimension_alone(
     first, second = by_importance(sample, [both.first, both.second])
     for used, ignored in ((first, second), (second, first)):
         warning = reason([used.name], [ignored.name])
-        choice = Choice(_cluster_notes([used], ""), (*sample.choice.warnings, warning))
-        yield _settled(sample, (Clustered(used), choice))
+        choice = Choice(_cluster_notes([used], ""), origin=sample.choice.origin)
+        yield _amended(sample, (Clustered(used), choice), warning)
 
 
 def _settled(sample: Sample, settled: Settled) -> Sample:
     return replace(sample, dependence=settled[0], choice=settled[1])
 
 
-def _by_default(sample: Sample, in_time: bool) -> Settled:
-    """What the fit states; failing that, clusters by its largest absorbed factor; or else none."""
-    obstacle = ""
+def _amended(sample: Sample, settled: Settled, *more_warnings: Finding) -> Sample:
+    """The sample under another dependence, with what was decided before."""
+    (dependence, new), old = settled, sample.choice
+    warnings = (*old.warnings, *new.warnings, *more_warnings)
+    choice = replace(old, notes=new.notes, warnings=warnings, origin=new.origin)
+    return _settled(sample, (dependence, choice))
+
+
+def _as_stated(sample: Sample, compared: Grouping | None) -> Settled:
+    """The dependence that the fit allows for, as far as it can be used."""
+    stated, obstacle = sample.stated, ""
     try:
-        if (stated := _as_stated(sample, in_time)) is not None:
-            dependence, choice = stated
-            warnings = (*choice.warnings, *sample.stated.warnings)
-            return dependence, Choice(choice.notes, warnings, may_fall_back=not sample.effects)
+        if stated.clusters:
+            dependence, choice = _clustered(sample, stated.clusters, "fit", ", as in the fit")
+            origin: Origin = "none" if dependence.is_independent else "fit"
+            warnings = (*choice.warnings, *stated.warnings)
+            return dependence, replace(choice, warnings=warnings, origin=origin)
+        if stated.times is not None:
+            dependence, choice = _in_blocks(stated.times, "fit")
+            return dependence, replace(choice, warnings=stated.warnings)
     except (TypeError, ValueError) as reason:
         obstacle = str(reason)
-    largest = _largest_effect(sample)
+    if sample.has_dependent_errors and _largest_effect(sample, compared) is not None:
+        return Independent(), Choice(warnings=(UnusedDependence(obstacle),))
+    return Independent(), _ignored(sample, obstacle)
+
+
+def _by_effects(sample: Sample, compared: Grouping | None) -> Sample:
+    """If there are no clusters yet, cluster by the largest factor, absorbed or as dummies."""
+    largest = _largest_effect(sample, compared) if sample.dependence.is_independent else None
     if largest is None:
-        return Independent(), _ignored(sample, obstacle)
-    dependence, choice = _clustered(
-        sample, [largest], "absorb", ", the absorbed factor with the most levels"
-    )
-    if not sample.has_dependent_errors:
-        return dependence, choice
-    return dependence, replace(choice, warnings=(UnusedDependence(obstacle),))
+        return sample
+    reason = ", the factor with the most levels"
+    return _amended(sample, _clustered(sample, [largest], "effects", reason))
 
 
 def _by_units_of_a_dose(sample: Sample) -> Sample:
@@ -199,51 +264,73 @@ def _by_units_of_a_dose(sample: Sample) -> Sample:
         if sample.dependence.contains(units):
             break
         if units.count >= FEWEST_CLUSTERS and has_sure_units(model, dose):
-            labels = pd.Series(units.codes, name=units.name)
-            origin = f", whose effects absorb {dose.name}"
-            return _settled(sample, _clustered(sample, [labels], "cluster", origin))
+            labels = pd.Series(units.codes, name=model.variable_of(units))
+            reason = f", whose effects absorb {dose.name}"
+            return _settled(sample, _clustered(sample, [labels], "effects", reason))
     return sample
 
 
-def _as_stated(sample: Sample, in_time: bool) -> Settled | None:
-    stated = sample.stated
-    if stated.clusters:
-        return _clustered(sample, stated.clusters, "The fit's cluster variable", ", as in the fit")
-    if stated.times is not None and not in_time:
-        raise ValueError("To allow for serial correlation in this test, pass time_order=.")
-    return None if stated.times is None else _in_blocks(stated.times)
-
-
 def _ignored(sample: Sample, obstacle: str = "") -> Choice:
-    """The warning that a test ignores the fit's dependence. `obstacle` says why it has to."""
-    if not sample.has_dependent_errors:
-        return Choice()
-    warning = AssumesIndependence(sample.stated.model, sample.own_covariance.name, obstacle)
-    return Choice(warnings=(warning,), is_declared=True)
+    """The warning that a test takes the errors to be independent. `obstacle` says why it has to."""
+    found = [one for one in sample.choice.warnings if isinstance(one, RelatedErrors)]
+    warnings: list[Finding] = [replace(one, is_used=False) for one in found]
+    if sample.has_dependent_errors:
+        model, covariance = sample.stated.model, sample.own_covariance.name
+        warnings.append(AssumesIndependence(model, covariance, obstacle))
+    elif sample.choice.origin == "effects":
+        warnings.append(UnusedClusters(str(sample.dependence.cluster_by), obstacle))
+    return Choice(warnings=tuple(warnings), origin="fit" if warnings else "none")
 
 
-def _largest_effect(sample: Sample) -> pd.Series | None:
-    large = [effect for effect in sample.effects if effect.count > ORDINARY_LEVELS]
-    largest = max(large, key=lambda effect: effect.count, default=None)
-    return None if largest is None else pd.Series(largest.codes, name=largest.name)
+def _largest_effect(sample: Sample, compared: Grouping | None) -> pd.Series | None:
+    design = sample.design
+    could_have_dummies = len(design.varying) - len(design.numeric) >= ORDINARY_LEVELS
+    factors = [one for one in sample.factors if one.places] if could_have_dummies else []
+    large = [
+        one
+        for one in (*sample.effects, *factors)
+        if one.count > ORDINARY_LEVELS and not (compared and compared.nests_in(one))
+    ]
+    # Between two of one size, an order that neither names nor the formula can change decides.
+    largest = max(large, key=lambda one: (one.count, _spread(sample, one)), default=None)
+    return None if largest is None else pd.Series(largest.codes, name=sample.variable_of(largest))
+
+
+def _spread(sample: Sample, factor: Grouping) -> float:
+    """How far the outcome's means differ between the factor's levels."""
+    totals = np.bincount(factor.codes, standardise(sample.observed))
+    return float(np.sum(totals**2 / np.bincount(factor.codes)))
 
 
 def _clustered(
-    sample: Sample, columns: Sequence[pd.Series], argument: str, origin: str = ""
+    sample: Sample, columns: Sequence[pd.Series], origin: Origin, reason: str = ""
 ) -> Settled:
-    used, warnings = usable_dimensions(sample, [grouping_of(one, argument) for one in columns])
+    argument = "The fit's cluster variable" if origin == "fit" else "cluster"
+    used, few, warnings = usable_dimensions(sample, [grouping_of(one, argument) for one in columns])
+    to_absorb = tuple(one for one in few if not _has_effects_of(sample, one))
+    for one in few:
+        is_absorbed = not any(one is other for other in to_absorb)
+        warnings += (FewClusters(one.name, one.count, FEWEST_CLUSTERS, is_absorbed),)
     clusters = [Clusters(one.name, one.codes) for one in used]
+    choice = Choice(warnings=warnings, origin=origin, too_few=to_absorb)
+    if not clusters:
+        return Independent(), choice
     dependence = Clustered(*clusters) if len(clusters) == 1 else TwoWay(*clusters)
-    return dependence, Choice(_cluster_notes(clusters, origin), warnings)
+    return dependence, replace(choice, notes=_cluster_notes(clusters, reason))
 
 
-def _cluster_notes(dimensions: Sequence[Clusters], origin: str) -> tuple[str, ...]:
+def _has_effects_of(sample: Sample, groups: Grouping) -> bool:
+    with_dummies = (factor for factor in sample.factors if factor.places)
+    return any(one.nests_in(groups) for one in (*sample.effects, *with_dummies))
+
+
+def _cluster_notes(dimensions: Sequence[Clusters], reason: str) -> tuple[str, ...]:
     names = join_names([one.name for one in dimensions])
     counts = join_names([f"{one.count:,}" for one in dimensions])
-    return _notes(dimensions[-1], f"Errors are clustered by {names}{origin}: {counts} clusters.")
+    return _notes(dimensions[-1], f"Errors are clustered by {names}{reason}: {counts} clusters.")
 
 
-def _in_blocks(times: pd.Series) -> Settled:
+def _in_blocks(times: pd.Series, origin: Origin) -> Settled:
     name = str(times.name)
     distinct, ranks = np.unique(sort_key(times, name), return_inverse=True)
     if len(distinct) < FEWEST_CLUSTERS:
@@ -253,7 +340,7 @@ def _in_blocks(times: pd.Series) -> Settled:
         )
     blocks = TimeBlocks(name, ranks * min(TIME_BLOCKS, len(distinct)) // len(distinct))
     note = f"Errors may be serially correlated: {blocks.count} time blocks, by {name}."
-    return Clustered(blocks), Choice(_notes(blocks, note))
+    return Clustered(blocks), Choice(_notes(blocks, note), origin=origin)
 
 
 def _notes(clusters: Clusters, note: str) -> tuple[str, ...]:

@@ -8,7 +8,7 @@ import numpy as np
 from ..algebra.groupings import Grouping
 from ..algebra.scaling import standardise
 from ..arrays import Floats
-from ..findings.dependence import SmallDimension, TooManyDimensions
+from ..findings.dependence import TooManyDimensions
 from ..findings.kinds import Finding
 from .sample import Sample
 
@@ -20,28 +20,31 @@ MOST_REGRESSORS = 10
 
 class Dimensions(NamedTuple):
     used: list[Grouping]  # those with most clusters first
+    too_few: list[Grouping]
     warnings: tuple[Finding, ...]
 
 
 def usable_dimensions(sample: Sample, groupings: Sequence[Grouping]) -> Dimensions:
-    """The one or two dimensions to cluster by, and warnings of any that are left out."""
+    """At most two dimensions to cluster by, those with too few clusters, and any warning."""
     groupings = sorted(_named_apart(groupings), key=lambda one: (-one.count, one.name))
-    few = [one for one in groupings if one.count < FEWEST_CLUSTERS]
-    if len(few) == len(groupings):
-        raise ValueError(
-            f"The test needs at least {FEWEST_CLUSTERS} clusters, and {few[0].name} has "
-            f"{few[0].count}. Cluster at a finer level, or pass cluster=False."
-        )
+    if groupings[0].count == 1:
+        raise too_few_clusters(groupings[0])
+    few = [one for one in groupings if 1 < one.count < FEWEST_CLUSTERS]
     used = _coarsest([one for one in groupings if one.count >= FEWEST_CLUSTERS])
-    warnings: list[Finding] = []
-    if len(used) > MOST_DIMENSIONS:
-        ranked = by_importance(sample, used)
-        used = [one for one in used if any(one is kept for kept in ranked[:MOST_DIMENSIONS])]
-        warnings.append(TooManyDimensions(_names(used), _names(ranked[MOST_DIMENSIONS:])))
-    warnings += [
-        SmallDimension(_names(used), [one.name], one.count, FEWEST_CLUSTERS) for one in few
-    ]
-    return Dimensions(used, tuple(warnings))
+    if len(used) <= MOST_DIMENSIONS:
+        return Dimensions(used, few, ())
+    ranked = by_importance(sample, used)
+    used = [one for one in used if any(one is kept for kept in ranked[:MOST_DIMENSIONS])]
+    warning = TooManyDimensions(_names(used), _names(ranked[MOST_DIMENSIONS:]))
+    return Dimensions(used, few, (warning,))
+
+
+def too_few_clusters(grouping: Grouping) -> ValueError:
+    return ValueError(
+        f"This needs at least {FEWEST_CLUSTERS} clusters, and {grouping.name} has "
+        f"{grouping.count}. Add its dummies to the model, cluster at a finer level, or pass "
+        "cluster=False."
+    )
 
 
 def _names(groupings: Sequence[Grouping]) -> list[str]:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Literal
 
 import numpy as np
 
@@ -31,6 +32,9 @@ from .estimator import Estimator, Procedure, Strength, Traits
 from .own_fit import OwnFit
 from .stated import Stated
 
+# Who said which errors are related. "effects" is the default for a model with many effects.
+Origin = Literal["none", "effects", "data", "fit", "caller"]
+
 
 @dataclass(frozen=True)
 class Choice:
@@ -38,9 +42,9 @@ class Choice:
 
     notes: tuple[str, ...] = ()
     warnings: tuple[Finding, ...] = ()
-    may_fall_back: bool = False  # to independent errors, if these leave a test no answer
-    is_declared: bool = False  # whether the user has said what is related, so that nobody need look
-    rules_out_time: bool = False  # whether they have said so of serial correlation alone
+    origin: Origin = "none"
+    rules_out_time: bool = False  # whether the user has said that there is no serial correlation
+    too_few: tuple[Grouping, ...] = ()  # dimensions with too few clusters, which a test absorbs
 
 
 @dataclass(frozen=True)
@@ -302,6 +306,11 @@ class Sample:
     def groupings(self) -> Sequence[Grouping]:
         """The model's factors and absorbed effects."""
         return (*self.factors, *self.effects)
+
+    def variable_of(self, grouping: Grouping) -> str:
+        """The user's name for one of the `groupings`: firm for C(firm)."""
+        parts = (part for part in self.reduced_form.design.parts if part.code == grouping.name)
+        return next((part.variable for part in parts), grouping.name)
 
     @property
     def has_bounded_outcomes(self) -> bool:

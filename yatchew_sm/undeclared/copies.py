@@ -1,11 +1,13 @@
-"""Whole rows that repeat more often than chance allows.
+"""Rows that repeat more often than chance allows, wholly or in part.
 
 Rows with the same regressors form a cell. Discrete outcomes agree within a cell by chance, about as
 often as they agree with those of a similar cell: the next on a path, or the next in fitted value.
+They also agree about as often as they differ by one step.
+Stacked imputations differ in some regressors, so each regressor's values make cells too.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pandas as pd
@@ -14,82 +16,98 @@ from scipy.sparse import csgraph
 
 from ..algebra.groupings import Grouping
 from ..arrays import Floats, Ints
-from ..sample.dimensions import FEWEST_CLUSTERS
+from ..ordering.path import calibrated_path
+from ..ordering.stops import sort_columns
 from ..sample.sample import Sample
-from .explanation import Explanation
+from .excerpt import small_factors
 
-# The odds of agreeing within a cell, over the odds by chance.
-LEAST_ODDS_RATIO = 5
-
-
-def repeated_rows(sample: Sample, path: Ints) -> Explanation | None:
-    """`path` puts rows with similar regressors side by side."""
-    originals = _originals(sample, path, sample.effects)
-    if originals is None:
-        return None
-    return _as_clusters(originals, sample.nobs - int(originals.max()) - 1)
+# The odds of agreeing within a cell, over the odds by chance: for whole rows, and one regressor.
+WHOLE_ODDS_RATIO, PARTIAL_ODDS_RATIO = 5, 20
+# Of the rows. Fewer partial copies than this are a quirk of rounding, and not a stack.
+LEAST_PARTIAL_SHARE = 0.25
+NAME = "duplicate rows"
 
 
-def repeated_across_clusters(sample: Sample, path: Ints) -> Explanation | None:
-    """Rows that recur in several of the sample's clusters, as stacked events' controls do.
-
-    Its labels join the clusters that share a row. Each stack has its own effects, so those are not
-    compared.
-    """
-    clusters = sample.dependence.codes
-    if clusters is None or clusters.ndim > 1 or sample.dependence.cluster_by is None:
-        return None
-    originals = _originals(sample, path, ())
-    if originals is None:
-        return None
-    holdings = sparse.csr_array((np.ones(sample.nobs), (originals, clusters)))
-    distinct = holdings.shape[0]
-    crossing = holdings.nnz - distinct
-    if 2 * crossing <= sample.nobs - distinct:  # Most repeats are within a cluster.
-        return None
-    links = sparse.bmat([[None, holdings], [holdings.T, None]])
-    joined = csgraph.connected_components(links, directed=False)[1][distinct:][clusters]
-    return _as_clusters(joined, crossing)
-
-
-def _as_clusters(codes: Ints, duplicates: int) -> Explanation | None:
-    labels = pd.Series(codes, name="duplicate rows")
-    if labels.nunique() < FEWEST_CLUSTERS:
-        return None
-    return Explanation("copies", labels, "", 1.0, duplicates=duplicates)
-
-
-def _originals(sample: Sample, path: Ints, effects: Sequence[Grouping]) -> Ints | None:
-    """A number for each distinct row; None unless rows repeat beyond chance."""
-    outcomes = pd.factorize(sample.observed)[0]
-    # Each copy moves the statistic by about 1 / sqrt(n), so a few cannot explain a rejection.
+def repeated_rows(sample: Sample, regressors: Sequence[Floats]) -> Grouping | None:
+    """Each row with its copies; None unless rows repeat beyond chance."""
+    # Each copy moves a statistic by about 1 / sqrt(n), so a few do no harm.
     fewest = math.sqrt(sample.nobs)
-    if sample.nobs - outcomes.max() <= fewest:
+    if _repeats(sample.observed) < fewest:
         return None
-    cells = sample.design.level_codes(sample.design.varying)
-    for effect in effects:
-        cells = pd.factorize(cells * effect.count + effect.codes)[0]
-    originals = pd.factorize(cells * (outcomes.max() + 1) + outcomes)[0]
-    if np.count_nonzero(np.bincount(originals) > 1) < fewest:
-        return None
-    orders = (path, np.argsort(sample.centred_fitted))
-    return np.asarray(originals) if _agree_beyond_chance(outcomes, cells, orders) else None
+    outcomes, copies = pd.factorize(sample.observed, sort=True)[0], None
+    for cells, columns, is_whole in _cells(sample, regressors, fewest):
+        alike = Grouping(NAME, pd.factorize(cells * (outcomes.max() + 1) + outcomes)[0])
+        is_common = np.count_nonzero(np.bincount(alike.codes) > 1) >= fewest
+        is_common &= is_whole or alike.count <= (1 - LEAST_PARTIAL_SHARE) * sample.nobs
+        odds_ratio = WHOLE_ODDS_RATIO if is_whole else PARTIAL_ODDS_RATIO
+        chains = _chains(sample, cells, columns)
+        if is_common and _agree_beyond_chance(outcomes, cells, chains, odds_ratio):
+            copies = alike if copies is None else joined(copies, alike)
+    return copies
 
 
-def _agree_beyond_chance(outcomes: Ints, cells: Ints, orders: Sequence[Ints]) -> bool:
+def _repeats(values: Floats) -> int:
+    ascending = np.sort(values)
+    return int(np.count_nonzero(ascending[1:] == ascending[:-1]))
+
+
+def _cells(
+    sample: Sample, regressors: Sequence[Floats], fewest: float
+) -> Iterator[tuple[Ints, Sequence[Floats], bool]]:
+    """Each way to make cells: their codes, the columns behind them, and whether that is all."""
+    tied = [(x, pd.factorize(x)[0]) for x in regressors if _repeats(x) >= fewest]
+    if len(tied) == len(regressors):
+        parts = [*(codes for _, codes in tied), *(one.codes for one in small_factors(sample))]
+        cells = np.zeros(sample.nobs, np.intp)
+        for codes in parts:
+            cells = pd.factorize(cells * (codes.max() + 1) + codes)[0]
+        yield cells, regressors, True
+    yield from ((codes, [x], False) for x, codes in tied if codes.max() >= fewest)
+
+
+def _chains(sample: Sample, cells: Ints, columns: Sequence[Floats]) -> Iterator[Ints]:
+    """Orders of the cells that put similar ones side by side."""
+    sizes, members = np.bincount(cells), np.empty(cells.max() + 1, np.intp)
+    members[cells] = np.arange(len(cells))
+    yield np.argsort(np.bincount(cells, sample.centred_fitted) / sizes)
+    if columns:
+        yield calibrated_path(sort_columns(np.array([x[members] for x in columns]))).rows
+
+
+def _agree_beyond_chance(
+    outcomes: Ints, cells: Ints, chains: Iterator[Ints], odds_ratio: float
+) -> bool:
     counts, sizes = sparse.csr_array((np.ones(len(cells)), (cells, outcomes))), np.bincount(cells)
     # Each cell counts for its rows less one, which is about its number of independent pairs.
     # One more pair that differs keeps a few lucky ones from giving infinite odds.
     agree = np.sum((_matches(counts, counts) - sizes) / sizes) / (np.sum(sizes - 1) + 1)
-    chance = 0.0
-    for order in orders:
-        chain = pd.unique(cells[order])
+
+    def beats(chance: float) -> bool:
+        return bool(agree * (1 - chance) > odds_ratio * chance * (1 - agree))
+
+    def with_the_next(chain: Ints) -> float:
         first, second = chain[:-1], chain[1:]
         shares = _matches(counts[first], counts[second]) / sizes[first] / sizes[second]
-        chance = max(chance, np.average(shares, weights=sizes[first] + sizes[second] - 2))
-    return bool(agree * (1 - chance) > LEAST_ODDS_RATIO * chance * (1 - agree))
+        return float(np.average(shares, weights=sizes[first] + sizes[second] - 2))
+
+    one_step = np.sum(_matches(counts[:, 1:], counts[:, :-1]) / sizes) / (np.sum(sizes - 1) + 1)
+    return len(sizes) > 1 and beats(one_step) and all(beats(with_the_next(c)) for c in chains)
 
 
 def _matches(first: sparse.csr_array, second: sparse.csr_array) -> Floats:
     """For each line of two tables of counts, the pairs of rows that are in the same column."""
     return np.asarray(first.multiply(second).sum(axis=1)).ravel()
+
+
+def crossing(copies: Grouping, clusters: Grouping) -> int:
+    """How many copies lie in other clusters than their originals, if most do; otherwise 0."""
+    apart = len(pd.unique(copies.codes * clusters.count + clusters.codes)) - copies.count
+    return apart if 2 * apart > len(copies.codes) - copies.count else 0
+
+
+def joined(first: Grouping, second: Grouping) -> Grouping:
+    """The smallest groups that split no group of either."""
+    shared = sparse.csr_array((np.ones(len(first.codes)), (first.codes, second.codes)))
+    links = sparse.bmat([[None, shared], [shared.T, None]])
+    components = csgraph.connected_components(links, directed=False)[1]
+    return Grouping(NAME, components[first.codes].astype(np.intp))

@@ -4,62 +4,84 @@ It adds curves and products to the model. It is kept small beside the number of 
 regressor's number of values, or it would fit the related errors too.
 """
 
+from collections.abc import Sequence
 from itertools import combinations, zip_longest
 from typing import NamedTuple
 
 import numpy as np
 
 from ..algebra.scaling import standardise
-from ..arrays import Floats
+from ..arrays import Floats, Ints
 from ..sample.sample import Sample
-from .excerpt import Excerpt
 from .patterns import bins_along, patterns
 
 MOST_CURVES, ROWS_PER_TERM, VALUES_PER_KNOT = 5, 10, 5
 # Quantiles, from coarse to fine, so that any first few are spread evenly.
 KNOTS = np.array([k / 2**level for level in range(1, 5) for k in range(1, 2**level, 2)])
+# Of a column's squared length. What is left of it below this is rounding.
+SPANNED = 1e-9
 
 
 class FlexibleFit(NamedTuple):
-    """All are on the excerpt's rows. The first three are weighted as in the tests along a path."""
+    """All are on the excerpt's rows."""
 
-    before: Floats  # the model's residuals, in the units of `after`
-    after: Floats  # what the flexible fit leaves of them, with a mean square of 1
-    basis: Floats  # for all that was fitted; orthonormal before the weighting
-    model: Floats  # an orthonormal basis for what the model's weighted residuals cannot follow
+    residuals: Floats  # what the flexible fit leaves, with a mean square of 1
+    basis: Floats  # orthonormal, for all that was fitted
+    roots: Floats  # of the rows' weights in the fit
+    scales: Floats  # by which the residuals are multiplied when they are compared
+
+    @property
+    def compared(self) -> tuple[Floats, Floats]:
+        """The residuals and the basis, scaled as the tests of a relation take them."""
+        scaled = self.residuals * self.scales
+        return scaled / (np.sqrt(np.mean(scaled**2)) or 1.0), self.basis * self.scales[:, None]
+
+    def with_terms(self, whitened: Floats) -> "FlexibleFit":
+        """The fit with some more columns."""
+        unit = whitened / (np.linalg.norm(whitened, axis=0) + 1e-150)
+        left = unit - self.basis @ (self.basis.T @ unit)
+        values, vectors = np.linalg.eigh(left.T @ left)
+        new = left @ (vectors[:, values > SPANNED] / np.sqrt(values[values > SPANNED]))
+        residuals = self.residuals - new @ (self.residuals @ new)
+        return self._replace(residuals=residuals, basis=np.hstack([self.basis, new]))
 
 
-def flexible_fit(sample: Sample, excerpt: Excerpt) -> FlexibleFit:
-    fit, rows = sample.fit, excerpt.rows
+def flexible_fit(sample: Sample, rows: Ints, regressors: Sequence[Floats]) -> FlexibleFit:
+    """`regressors` have a value for each of the sample's rows."""
+    fit, count = sample.fit, len(rows)
     block, roots = fit.block[rows], fit.whiten(np.ones(fit.nobs))[rows]
-    scales = np.ones(len(rows)) if sample.weight_scales is None else sample.weight_scales[rows]
-    errors = block[:, -1]
-    regressors = [standardise(values) for values in excerpt.regressors.values()]
-    regressors.sort(key=lambda x: -patterns(bins_along(x), (errors * scales)[:, None]).max())
-    suspects = regressors[:MOST_CURVES]
+    scales, divisors = _weighting(sample, rows, block[:, -1])
+    block, roots = block / divisors[:, None], roots / divisors
+    flexible = FlexibleFit(block[:, -1], np.empty((count, 0)), roots, scales)
 
+    errors, standard = flexible.compared[0][:, None], [standardise(x[rows]) for x in regressors]
+    standard.sort(key=lambda x: -patterns(bins_along(x), errors).max())
+    suspects = standard[:MOST_CURVES]
     # Each list has its likeliest terms first, and they take turns until the budget is spent.
-    lists = [_curve_terms(x) for x in suspects]
+    lists = [curve_terms(x) for x in suspects]
     lists.append([x * z for x, z in combinations(suspects, 2)])
     terms = [term for turn in zip_longest(*lists) for term in turn if term is not None]
-    terms = terms[: len(rows) // ROWS_PER_TERM]
-    columns = np.column_stack([block[:, :-1], roots])
-    basis = _orthonormal(np.column_stack([columns, *(roots * term for term in terms)]))
-    left = (errors - basis @ (errors @ basis)) * scales
-    unit, weighting = np.sqrt(np.mean(left**2)), scales[:, None] / np.sqrt(np.mean(scales**2))
-    model = _orthonormal(columns / weighting)
-    return FlexibleFit(errors * scales / unit, left / unit, basis * weighting, model)
+    added = np.array([np.ones(count), *terms[: count // ROWS_PER_TERM]]) * roots
+    if fit.sweep.rank and count == fit.nobs:  # As if the effects' dummies were in the basis.
+        added = fit.sweep((added * divisors)[:, np.argsort(rows)])[:, rows] / divisors
+    return flexible.with_terms(block[:, :-1]).with_terms(added.T)
 
 
-def _curve_terms(x: Floats) -> list[Floats]:
-    """The regressor's powers, and kinks at its quantiles."""
+def _weighting(sample: Sample, rows: Ints, whitened: Floats) -> tuple[Floats, Floats]:
+    """What to multiply the whitened residuals by after the fit, and to divide them by before it.
+
+    Residuals have mean zero either with the user's weights, or in a fit that has none. Very uneven
+    weights let a few rows decide the first, and a moment's follow-up does that to the second.
+    """
+    ones = np.ones(len(rows))
+    if sample.weight_scales is None:
+        return ones, ones
+    scales = sample.weight_scales[rows] / np.sqrt(np.mean(sample.weight_scales[rows] ** 2))
+    weighted, plain = (np.mean(standardise(whitened * one) ** 4) for one in (scales, 1 / scales))
+    return (scales, ones) if weighted < plain else (ones, scales)
+
+
+def curve_terms(x: Floats) -> list[Floats]:
+    """A standardised variable's powers, and kinks at its quantiles."""
     knots = np.quantile(x, KNOTS[: len(np.unique(x)) // VALUES_PER_KNOT])
     return [x * x, x * x * x, x, *(np.maximum(x - knot, 0) for knot in knots)]
-
-
-def _orthonormal(columns: Floats) -> Floats:
-    gram = columns.T @ columns
-    lengths = np.sqrt(np.diag(gram)) + 1e-150
-    values, vectors = np.linalg.eigh(gram / np.outer(lengths, lengths))
-    is_kept = values > 1e-9 * values[-1]
-    return np.asarray(columns @ (vectors[:, is_kept] / lengths[:, None] / np.sqrt(values[is_kept])))

@@ -6,15 +6,19 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..algebra.groupings import Grouping
+from ..algebra.groupings import ORDINARY_LEVELS, Grouping
+from ..algebra.roughness import roughness
+from ..algebra.scaling import standardise
 from ..arrays import Floats, Ints
 from ..inputs.values import to_floats
 from ..sample.columns.selection import find_column
+from ..sample.residuals import plotted_residuals
 from ..sample.sample import Sample
 from ..words import quoted
-from .excerpt import Excerpt, spread_rows
-from .flexible import FlexibleFit
+from .excerpt import Excerpt
+from .flexible import curve_terms
 from .patterns import patterns
+from .relations import Relation, within_groups
 
 # With fewer groups, or a larger one, a label is an omitted factor more than a cluster, and a
 # clustered test has little power.
@@ -25,26 +29,34 @@ SCREENED_VALUES, FEWEST_SCREENED_ROWS, SHORTLIST = 250_000, 500, 3
 EVEN_GAPS = 1.25
 # Under a curve, the closest groups' means differ by under this share of what others' do.
 FEWEST_PAIRS, SMOOTH = 20, 1 / 3
+# A label that is a number gets a curve of its own, with a term for this many groups.
+GROUPS_PER_TERM = 8
+# An outcome that is measured by group has at least this many rows for each value.
+ROWS_PER_OUTCOME = 10
 
 
 class Label(NamedTuple):
     groups: Grouping
     values: Floats | None  # if the label is a number, which may be a quantity
+    is_a_regressor: bool = False
 
 
-def table_labels(
-    sample: Sample, excerpt: Excerpt, flexible: FlexibleFit
-) -> tuple[list[Label], int]:
+def table_labels(excerpt: Excerpt) -> tuple[list[Label], int]:
     """The columns that the residuals follow most, the best first; and how many were tried."""
+    sample = excerpt.sample
+    if not sample.lookup.tables and sample.lookup.labels is None:
+        return [], 0
     width = max(len(sample.lookup.column_names()), 1)
-    some = spread_rows(len(excerpt.rows), max(SCREENED_VALUES // width, FEWEST_SCREENED_ROWS))
-    scores = {
-        label.groups.name: patterns([label.groups], flexible.after[some, None]).item()
-        for label in _labels_in(sample, excerpt.rows[some])
-    }
+    some = max(SCREENED_VALUES // width, FEWEST_SCREENED_ROWS)
+    found = {label.groups.name: label for label in _labels_in(sample, excerpt.rows[:some])}
+    if not found:
+        return [], 0
+    residuals = excerpt.flexible.compared[0][:some, None]
+    scores = {name: patterns([label.groups], residuals).item() for name, label in found.items()}
     best = sorted(scores, key=scores.__getitem__, reverse=True)[:SHORTLIST]
-    labels = _labels_in(sample, excerpt.rows, set(best))
-    return sorted(labels, key=lambda label: best.index(label.groups.name)), len(scores)
+    if some < len(excerpt.rows):
+        found = {one.groups.name: one for one in _labels_in(sample, excerpt.rows, set(best))}
+    return [found[name] for name in best if name in found], len(scores)
 
 
 def _labels_in(sample: Sample, rows: Ints, names: set[str] | None = None) -> Iterator[Label]:
@@ -64,11 +76,15 @@ def _labels_in(sample: Sample, rows: Ints, names: set[str] | None = None) -> Ite
             yield Label(groups, values)
 
 
-def regressor_labels(excerpt: Excerpt) -> list[Label]:
+def regressor_labels(excerpt: Excerpt) -> tuple[list[Label], int]:
     """The regressors that have few enough values to be measured by group, as a tax rate is."""
-    labels = [Label(Grouping(name, _ranks(x)), x) for name, x in excerpt.regressors.items()]
-    tied = (label for label in labels if 2 * label.groups.count <= len(excerpt.rows))
-    return [label for label in tied if _could_be_clusters(label.groups)]
+    tied = (
+        Label(Grouping(name, _ranks(x)), x, is_a_regressor=True)
+        for name, x in excerpt.regressors.items()
+        if 2 * len(np.unique(x)) <= len(x)
+    )
+    labels = [label for label in tied if _could_be_clusters(label.groups)]
+    return labels, len(labels)
 
 
 def _could_be_clusters(groups: Grouping) -> bool:
@@ -77,30 +93,72 @@ def _could_be_clusters(groups: Grouping) -> bool:
     return bool(are_enough and sizes.max() <= LARGEST_SHARE * sizes.sum())
 
 
-def is_a_quantity(label: Label, sample: Sample, excerpt: Excerpt, flexible: FlexibleFit) -> bool:
-    """Whether the label restates a variable of the model, or is a number with a smooth effect."""
-    groups, weights, regressors = label.groups, sample.traits.row_weights, excerpt.regressors
-    if label.values is not None and weights is not None:
+def shared_by(label: Label, excerpt: Excerpt, level: float) -> Relation | None:
+    """The relation among the errors of rows with one label, if it is significant at this level.
+
+    None also if the label is a quantity whose effect accounts for it.
+    """
+    flexible, groups = excerpt.flexible, label.groups
+    relation = within_groups(flexible, groups)
+    if relation.pvalue >= level or _is_a_quantity(label, excerpt):
+        return None
+    if label.is_a_regressor:  # Clustering by a few values would hide a real curve in them.
+        assert label.values is not None
+        rough = groups.count > ORDINARY_LEVELS or _is_rough(excerpt, groups, label.values)
+        return relation if rough else None
+    if label.values is None:
+        return relation
+    terms = curve_terms(standardise(label.values))[: groups.count // GROUPS_PER_TERM]
+    smoothed = flexible.with_terms(np.transpose(terms) * flexible.roots[:, None])
+    return relation if within_groups(smoothed, groups).pvalue < level else None
+
+
+def _is_rough(excerpt: Excerpt, groups: Grouping, x: Floats) -> bool:
+    residuals, weights = plotted_residuals(excerpt.sample, excerpt.sample.fit)
+    weights = None if weights is None else weights[excerpt.rows]
+    return roughness(residuals[excerpt.rows], weights, groups, [x]).is_rough
+
+
+def _is_a_quantity(label: Label, excerpt: Excerpt) -> bool:
+    """Whether the label restates a variable of the model, or its groups' means follow a number."""
+    sample, groups, regressors = excerpt.sample, label.groups, excerpt.regressors
+    if label.values is not None and (weights := sample.traits.row_weights) is not None:
         ranks, used = _ranks(label.values), weights[excerpt.rows]
         if np.array_equal(ranks, _ranks(used)) or np.array_equal(ranks, _ranks(-used)):
             return True
-    if any(_restates(groups, x) for x in (sample.observed[excerpt.rows], *regressors.values())):
+    if _are_bands(groups, sample.observed[excerpt.rows]):
+        return True
+    if any(_restates(groups, x) for x in regressors.values()):
         return True
     numbers = [x for x in (label.values, *regressors.values()) if x is not None]
-    return any(_follow_a_curve(flexible.after, groups, x) for x in numbers)
+    return any(_follow_a_curve(excerpt.flexible.compared[0], groups, x) for x in numbers)
 
 
 def _ranks(values: Floats) -> Ints:
     return np.unique(values, return_inverse=True)[1]
 
 
+def _are_bands(groups: Grouping, x: Floats) -> bool:
+    """Whether each group has a range of x, or a value, to itself."""
+    changes = np.count_nonzero(np.diff(groups.codes[np.argsort(x)]))
+    return bool(changes < groups.count <= len(np.unique(x)))
+
+
 def _restates(groups: Grouping, x: Floats) -> bool:
     """Whether the groups are bands of x, or are its values and these are rounded to a grid."""
-    distinct, changes = np.unique(x), np.count_nonzero(np.diff(groups.codes[np.argsort(x)]))
-    if changes >= groups.count or len(distinct) < groups.count:
-        return False
-    is_a_grid = np.median(np.abs(np.diff(np.log(np.diff(distinct))))) < np.log(EVEN_GAPS)
-    return bool(len(distinct) > groups.count or is_a_grid)
+    return _are_bands(groups, x) and (len(np.unique(x)) > groups.count or _is_on_a_grid(x))
+
+
+def _is_on_a_grid(x: Floats) -> bool:
+    gaps = np.diff(np.unique(x))
+    return bool(np.median(np.abs(np.diff(np.log(gaps)))) < np.log(EVEN_GAPS))
+
+
+def is_set_by_group(outcome: Floats) -> bool:
+    """Whether it takes a few irregular values, as a state's mean wage does, and not a score's."""
+    groups = Grouping("", _ranks(outcome))
+    are_few = ROWS_PER_OUTCOME * groups.count <= len(outcome)
+    return are_few and _could_be_clusters(groups) and not _is_on_a_grid(outcome)
 
 
 def _follow_a_curve(residuals: Floats, groups: Grouping, x: Floats) -> bool:

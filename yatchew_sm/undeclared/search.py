@@ -1,63 +1,207 @@
-"""Finding a relation among the errors that is strong enough to explain a rejection."""
+"""Settling which errors are related, from what was declared and then from the data."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
-from ..arrays import Ints
-from ..sample.columns.selection import Columns
+from ..algebra.groupings import ORDINARY_LEVELS, Grouping
+from ..algebra.scaling import standardise
+from ..exceptions import NotApplicable
+from ..findings.related_errors import (
+    AlikeNeighbours,
+    OutcomeByGroup,
+    RelatedErrors,
+    RepeatedRows,
+    SharedErrors,
+)
+from ..sample.columns.regressors import Regressor, numeric_regressors
+from ..sample.columns.selection import ColumnChoice, select_columns
+from ..sample.dependence import TIME_BLOCKS, adopting, with_dependence, with_warning
+from ..sample.dimensions import FEWEST_CLUSTERS
 from ..sample.sample import Sample
-from ..sample.stated import row_order
-from .copies import repeated_across_clusters, repeated_rows
-from .excerpt import Excerpt, excerpt_of
-from .explanation import Explanation
-from .flexible import FlexibleFit, flexible_fit
-from .labels import as_argument, is_a_quantity, regressor_labels, table_labels
-from .relations import Relation, in_sequence, within_groups
-from .row_order import is_sorted, shown_times
-from .strength import strength_of
+from .copies import crossing, joined, repeated_rows
+from .excerpt import Excerpt, small_factors
+from .labels import Label, as_argument, is_set_by_group, regressor_labels, shared_by, table_labels
+from .relations import Relation, in_sequence
+from .times import shown_times
 
-# For the order of the rows, for all the labels together, and again for all the regressors.
-LEVEL = 0.02
-
-
-def find_explanation(sample: Sample, columns: Columns, path: Ints) -> Explanation | None:
-    """`path` puts rows with similar regressors side by side."""
-    if not sample.dependence.is_independent:
-        return repeated_across_clusters(sample, path)
-    if (copies := repeated_rows(sample, path)) is not None:
-        return copies
-    excerpt = excerpt_of(sample, columns, path)
-    flexible = flexible_fit(sample, excerpt)
-    for relation, labels, argument in _relations(sample, excerpt, flexible):
-        strength = strength_of(relation, excerpt, flexible)
-        if strength.explains_rejection:
-            return Explanation(
-                "time_order" if relation.groups is None else "cluster",
-                labels,
-                argument,
-                relation.correlation,
-                strength.explains_all,
-            )
-    return None
+# For the times, for all the labels together, for all the regressors, and for the order of the rows.
+LEVEL = 0.01
+# Related rows are alike if a regressor has this correlation between them.
+ALIKE = 1 / 3
+# Otherwise a relation matters if it raises some slope's variance by this share.
+LEAST_EXCESS = 0.25
+# Most real files are sorted by something, so the order of the rows must raise it by more.
+WORTH_A_MESSAGE = 0.5
+# A later candidate must do this many times as much harm to take the place of an earlier one.
+CLEARLY_MORE = 1.5
 
 
-def _relations(
-    sample: Sample, excerpt: Excerpt, flexible: FlexibleFit
-) -> Iterator[tuple[Relation, pd.Series, str]]:
-    """Each relation that is beyond chance, with its labels and argument; the likeliest first."""
-    serial = in_sequence(flexible, excerpt.rows)
-    is_serial = serial.pvalue < LEVEL and not sample.choice.rules_out_time
-    if is_serial and (times := shown_times(sample)) is not None:
-        yield serial, *times
-    by_value = regressor_labels(excerpt)
-    for candidates, tried in (table_labels(sample, excerpt, flexible), (by_value, len(by_value))):
-        for label in candidates:
-            relation = within_groups(flexible, label.groups)
-            if relation.pvalue * tried >= LEVEL or is_a_quantity(label, sample, excerpt, flexible):
+class Candidate(NamedTuple):
+    labels: pd.Series  # each row's cluster or time
+    finding: SharedErrors
+    excess: float  # how far it raises the variance of a slope, as a share
+
+
+def settled(
+    sample: Sample,
+    cluster: Any,
+    time_order: Any,
+    *,
+    exog_cols: ColumnChoice = None,
+    compared: Grouping | None = None,
+) -> Sample:
+    """The sample under the dependence that every entry point uses.
+
+    The first three options are the public arguments. If the call compares some groups, those
+    cannot be its clusters unless the user says so.
+    """
+    sample = with_dependence(sample, cluster, time_order, compared=compared)
+    named = () if exog_cols is None else select_columns(sample, exog_cols).regressors
+    return with_related_errors(sample, named=named, compared=compared)
+
+
+def with_related_errors(
+    sample: Sample, *, named: Sequence[Regressor] = (), compared: Grouping | None = None
+) -> Sample:
+    """Look in the data for a relation that the sample's dependence leaves out, and adopt it.
+
+    A curve in a `named` column is never taken for a relation, even if the model lacks the column.
+    """
+    dependence, may_look = sample.dependence, sample.choice.origin in ("none", "effects")
+    if not may_look and (dependence.cluster_by is None or dependence.partitions[1:]):
+        return sample
+    try:
+        sample.testable_fit(degrees_of_freedom=FEWEST_CLUSTERS)
+    except NotApplicable:  # The caller's own test will say why.
+        return sample
+    own = numeric_regressors(sample.reduced_form)
+    copies = repeated_rows(sample, [one.values for one in own])
+    others = [one for one in named if not any(one.name == known.name for known in own)]
+    excerpt = Excerpt(sample, [*own, *others], copies)
+    if may_look and (best := _most_harmful(excerpt, compared)) is not None:
+        found = adopting(sample, best.labels, best.finding, in_time=best.finding.is_serial)
+        if copies is None or not crossing(copies, found.dependence.partitions[0]):
+            return found
+    if copies is not None:
+        return _with_copies(sample, copies)
+    if dependence.is_independent and (correlation := _in_row_order(excerpt)):
+        return with_warning(sample, AlikeNeighbours(correlation, sample.nobs))
+    return sample
+
+
+def _with_copies(sample: Sample, copies: Grouping) -> Sample:
+    """Make each row's copies one cluster, or join the clusters that share them."""
+    if sample.dependence.is_independent and is_set_by_group(sample.observed):
+        values = pd.Series(sample.observed, name=sample.outcome_name)
+        by_group = OutcomeByGroup(name=sample.outcome_name, values=values.nunique())
+        return adopting(sample, values, by_group, in_time=False)
+    clusters, duplicates = copies, sample.nobs - copies.count
+    for given in sample.dependence.partitions:
+        clusters, duplicates = joined(copies, given), crossing(copies, given)
+    if not duplicates or clusters.count < FEWEST_CLUSTERS:
+        return sample
+    finding: RelatedErrors = RepeatedRows(
+        duplicates=duplicates, across=sample.dependence.cluster_by
+    )
+    if sample.choice.origin == "caller":
+        return with_warning(sample, replace(finding, is_used=False))
+    return adopting(sample, pd.Series(clusters.codes, name=clusters.name), finding, in_time=False)
+
+
+def _most_harmful(excerpt: Excerpt, compared: Grouping | None) -> Candidate | None:
+    """Of the relations that a column shows; or if there is none, that a regressor's values do."""
+    shown = [*_over_time(excerpt, compared), *_within_labels(excerpt, table_labels, compared)]
+    best = None
+    for found in shown or _within_labels(excerpt, regressor_labels, compared):
+        if best is None or found.excess > CLEARLY_MORE * best.excess:
+            best = found
+    return best
+
+
+def _over_time(excerpt: Excerpt, compared: Grouping | None) -> Iterator[Candidate]:
+    """Serial correlation in one series, or within the few units whose effects the model has."""
+    sample, rows = excerpt.sample, excerpt.rows
+    if sample.choice.rules_out_time or not sample.dependence.is_independent:
+        return
+    # The finest come first, as a date before its year.
+    all_times = sorted(shown_times(sample), key=lambda times: -times.steps.max())
+    for times in all_times:
+        count = int(times.steps.max()) + 1
+        sequences = [(times.steps, times.values, times.argument)] if count >= TIME_BLOCKS else []
+        for units in small_factors(sample) if count < sample.nobs else ():
+            steps = units.codes * (count + 1) + times.steps
+            if len(pd.unique(steps)) < sample.nobs:  # A unit has one row at each time.
                 continue
-            labels, argument = as_argument(sample, label.groups.name)
-            if not labels.hasnans:  # cluster= would refuse them.
-                yield relation, labels, argument
-    if is_serial and not is_sorted(excerpt):
-        yield serial, row_order(sample.nobs), f"time_order=range({sample.nobs})"
+            if units.count >= FEWEST_CLUSTERS and not (compared and compared.nests_in(units)):
+                labels = pd.Series(units.codes, name=sample.variable_of(units))
+                sequences.append((steps, labels, f'cluster="{labels.name}"'))
+            elif count >= TIME_BLOCKS:
+                sequences.append((steps, times.values, times.argument))
+        for steps, labels, argument in sequences:
+            relation = in_sequence(excerpt.flexible, steps[rows])
+            is_real = relation.pvalue * len(all_times) * len(sequences) < LEVEL
+            if is_real and (excess := _excess(relation, excerpt)):
+                finding = SharedErrors(
+                    rows=f"Rows that are adjacent in {times.values.name}",
+                    correlation=relation.correlation,
+                    argument=argument,
+                    is_serial=labels is times.values,
+                )
+                yield Candidate(labels, finding, excess)
+
+
+def _within_labels(
+    excerpt: Excerpt,
+    find_labels: Callable[[Excerpt], tuple[list[Label], int]],
+    compared: Grouping | None,
+) -> Iterator[Candidate]:
+    """Errors that are shared by the rows with one label."""
+    sample, (candidates, tried) = excerpt.sample, find_labels(excerpt)
+    for label in candidates:
+        relation = shared_by(label, excerpt, LEVEL / tried)
+        if relation is None or not (excess := _excess(relation, excerpt)):
+            continue
+        labels, argument = as_argument(sample, label.groups.name)
+        groups = Grouping("", pd.factorize(labels)[0])
+        if labels.hasnans or sample.dependence.contains(groups):
+            continue
+        if not (compared and compared.nests_in(groups)):
+            rows = f"Rows with the same {labels.name}"
+            finding = SharedErrors(rows=rows, correlation=relation.correlation, argument=argument)
+            yield Candidate(labels, finding, excess)
+
+
+def _in_row_order(excerpt: Excerpt) -> float | None:
+    """The correlation of neighbouring rows' residuals, if it would matter in a time series."""
+    sample = excerpt.sample
+    residuals = standardise(sample.fit.unit_residuals)
+    # Most files end here, and so need no flexible fit.
+    if sample.choice.rules_out_time or residuals[1:] @ residuals[:-1] < sample.nobs**0.5:
+        return None
+    relation = in_sequence(excerpt.flexible, excerpt.rows)
+    matters = relation.pvalue < LEVEL and _excess(relation, excerpt) >= WORTH_A_MESSAGE
+    return relation.correlation if matters else None
+
+
+def _excess(relation: Relation, excerpt: Excerpt) -> float:
+    """By what share a relation raises the variance of a slope; 0 if it does no harm.
+
+    Related errors do harm only if the related rows have similar regressors too. A few groups whose
+    rows are not alike are an omitted factor, as an occupation is, and not clusters.
+    """
+    columns, chance = excerpt.standard_columns, 2 / relation.pairs**0.5
+    likeness = min(relation.mean_products(columns).max(initial=0.0) - chance, 1.0)
+    both, partners = relation.correlation * likeness, 2 * relation.pairs / len(excerpt.rows)
+    if relation.earlier is None:  # Groups may have their own slopes, even if their rows are unlike.
+        residuals = excerpt.flexible.compared[0]
+        scores = np.reshape([standardise(x * residuals) for x in columns], columns.shape)
+        both = max(both, relation.mean_products(scores).max(initial=0.0) - 2 * chance)
+    excess = both * partners / excerpt.share
+    if relation.earlier is not None:
+        excess /= 1 - both  # Rows that are further apart are related too.
+    are_many = relation.earlier is not None or relation.groups.count > ORDINARY_LEVELS
+    return float(excess) if likeness >= ALIKE or (are_many and excess >= LEAST_EXCESS) else 0.0

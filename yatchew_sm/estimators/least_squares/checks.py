@@ -21,6 +21,7 @@ from ...sample.checks import (
     Verdicts,
 )
 from ...sample.sample import Sample
+from ...words import p_clause
 from . import variance
 
 VARIANCE_TESTS = ("breusch_pagan", "white", "white_fitted", "goldfeld_quandt")
@@ -65,8 +66,11 @@ class LeastSquaresChecks(OwnChecks):
         )
         if stops.count == 1:
             raise NotApplicable(f"There is no variation in {name} to sort by. Set variance_by.")
-        outcome, rising = variance.goldfeld_quandt(self.sample, stops)
-        return outcome, f"Two-sided. The {'high' if rising else 'low'} end of {name} is noisier."
+        test = variance.goldfeld_quandt(self.sample, stops)
+        return test.significance, (
+            f"Two-sided. The {'high' if test.is_rising else 'low'} end of {name} is noisier. The "
+            f"textbook test, which needs normal errors, has {p_clause(test.textbook_pvalue)}."
+        )
 
     def _jarque_bera(self) -> tuple[Significance, str]:
         if self._has_two_outcomes:

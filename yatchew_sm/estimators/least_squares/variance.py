@@ -1,7 +1,8 @@
 """Tests of equal error variances. For WLS they test the whitened residuals."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -21,6 +22,12 @@ from ...sample.sample import Sample
 MAX_WHITE_TERMS = 500
 MAX_WHITE_VALUES = 100_000_000
 EQUAL_SQUARES = "The squared residuals are all equal, so there is no variation in them to test."
+
+
+class EndsCompared(NamedTuple):
+    significance: Significance
+    textbook_pvalue: float  # which needs normal errors
+    is_rising: bool  # whether the high end is the noisier
 
 
 def unweighted_levels(sample: Sample) -> Fit:
@@ -138,8 +145,12 @@ def _ratio(top: Floats, bottom: Floats) -> Floats:
     return np.divide(top, bottom, out=np.zeros(len(top)), where=bottom > 0)
 
 
-def goldfeld_quandt(sample: Sample, stops: Stops) -> tuple[Significance, bool]:
-    """The two-sided test on the first and last 3/8 of the rows, and whether the last is noisier."""
+def goldfeld_quandt(sample: Sample, stops: Stops) -> EndsCompared:
+    """The two-sided test on the first and last 3/8 of the rows.
+
+    Its p-value is Box and Andersen's, which cuts the degrees of freedom as far as the errors' tails
+    are heavier than normal.
+    """
     low_rows = _lowest_rows(sample, stops, 1)
     high_rows = _lowest_rows(sample, stops.reversed(), -1)
     high_rows = high_rows[: sample.nobs - len(low_rows)]
@@ -154,7 +165,24 @@ def goldfeld_quandt(sample: Sample, stops: Stops) -> tuple[Significance, bool]:
     rising = ratio > 1
     df = (high.df_resid, low.df_resid) if rising else (low.df_resid, high.df_resid)
     statistic = max(ratio, 1 / ratio)
-    return Significance(statistic, min(1.0, 2 * float(special.fdtrc(*df, statistic))), df), rising
+    cut = 2 / max(_kurtosis([low, high]) - 1, 2)
+    textbook, pvalue = (
+        min(1.0, 2 * float(special.fdtrc(df[0] * share, df[1] * share, statistic)))
+        for share in (1, cut)
+    )
+    return EndsCompared(Significance(statistic, pvalue, df), textbook, rising)
+
+
+def _kurtosis(fits: Sequence[Fit]) -> float:
+    """That of the errors, if these fits' all have one variance.
+
+    A residual mixes several errors, and so keeps only a part of their excess over 3.
+    """
+    unit = max(fit.residual_length for fit in fits)
+    squares = np.concatenate([(fit.residuals() / unit) ** 2 for fit in fits])
+    spreads = np.concatenate([np.maximum(1 - fit.leverage, 0) for fit in fits])
+    fourths = np.sum(squares**2) / (squares.sum() / spreads.sum()) ** 2
+    return float(3 + (fourths - 3 * np.sum(spreads**2)) / np.sum(spreads**4))
 
 
 def _lowest_rows(sample: Sample, stops: Stops, sign: int) -> Ints:

@@ -1,6 +1,6 @@
 """The linearity scan: many tests of functional form, with one error rate."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -10,11 +10,13 @@ import numpy as np
 from ...adapters import load_sample
 from ...algebra.blocks import workload
 from ...algebra.groupings import Grouping
+from ...algebra.roughness import Roughness
 from ...algebra.significance import normal_score
 from ...exceptions import NotApplicable
 from ...findings.form import GROUPS, JOINT, LINK, PAIRS
 from ...findings.kinds import USUAL_LEVEL
-from ...results.base import announced, cautions_of, concluded
+from ...inference.guard import HIGHEST_LEVEL
+from ...results.base import announced, concluded
 from ...results.scan import ScanResult, ScanRow
 from ...runtime.options import check_flag
 from ...runtime.progress import run_steps
@@ -22,10 +24,11 @@ from ...runtime.threads import thread_limit
 from ...sample.cautions import sample_cautions
 from ...sample.columns.focus import Focus
 from ...sample.columns.roles import instrument_role
-from ...sample.columns.selection import ColumnChoice
-from ...sample.dependence import run_or_fall_back, with_dependence
+from ...sample.columns.selection import ColumnChoice, as_keys
+from ...sample.dependence import run_or_fall_back
 from ...sample.residuals import plotted_residuals, weight_notes
 from ...sample.sample import Sample
+from ...undeclared.search import settled
 from ...words import join_names
 from ..axes import Axis, by_term, find_axes
 from ..constant import constant_pvalue
@@ -34,11 +37,12 @@ from ..groundwork import Groundwork
 from ..multiple_tests import holm
 from ..periods import dose_notes, plotted_periods
 from ..reset import could_be_the_link
-from ..second_opinion import SecondOpinion, second_opinion
+from ..rough_values import roughness_along
 from .rows import Draft, dummy_rows, groups_row, joint_row, link_row, pairs_row, regressor_row
 
 # The most that a factor may have for the (groups) row.
 MAX_LEVELS = 20
+ROUGH_NOTE = "Its values differ in a way that no curve or step explains."
 
 
 def linearity_scan(
@@ -107,8 +111,8 @@ def linearity_scan(
     Simes' rule combines the tests in a row, and Holm's adjusts across rows. For 2SLS, the rows are
     for the exogenous regressors and the instruments.
 
-    If the scan rejects at 5% and no dependence was declared, it looks for related errors. If it
-    finds any, it warns, and names regressors by a second scan that allows for them.
+    If no dependence was declared, the scan looks for related errors in the data's labels, times and
+    repeated rows. Every p-value allows for any that it finds, and it warns.
 
     References
     ----------
@@ -135,34 +139,26 @@ def linearity_scan(
     """
     progress = check_flag(progress, "progress")
     with thread_limit(workers):
-        sample = with_dependence(load_sample(results, data, absorb), cluster, time_order)
-        work = Groundwork(sample, exog_cols, het_robust)
-        result = full_scan(work, USUAL_LEVEL, progress=progress).result
+        exog_cols = None if exog_cols is None else as_keys(exog_cols, "exog_cols")
+        sample = load_sample(results, data, absorb)
+        sample = settled(sample, cluster, time_order, exog_cols=exog_cols)
+        result = full_scan(Groundwork(sample, exog_cols, het_robust), progress=progress).result
     return announced(result)
 
 
 class FullScan(NamedTuple):
     result: ScanResult
     work: Groundwork  # under the dependence that was used
-    opinion: SecondOpinion[ScanResult] | None
-
-    @property
-    def judged_work(self) -> Groundwork:
-        """That of the scan by which regressors are named."""
-        opinion = self.opinion
-        return self.work if opinion is None or opinion.result is None else opinion.work
 
 
-def full_scan(work: Groundwork, alpha: float, *, progress: bool) -> FullScan:
-    """Scan the user's own model, with the fallback and the second opinion of every entry point."""
-    scan = partial(run_scan, progress=progress)
-    result, used = run_or_fall_back(work.sample, lambda one: scan(work.under(one)))
-    work = work.under(used)
-    opinion = second_opinion(work, result, scan, alpha)
-    if opinion is not None:
-        result = replace(result, _rescan=opinion.result, _is_in_doubt=opinion.result is None)
-        result = concluded(result, [*cautions_of(result), opinion.finding])
-    return FullScan(result, work, opinion)
+def full_scan(work: Groundwork, *, progress: bool) -> FullScan:
+    """Scan the user's own model, under a simpler dependence if its own leaves no answer."""
+
+    def scan(sample: Sample) -> FullScan:
+        used = work.under(sample)
+        return FullScan(run_scan(used, progress=progress), used)
+
+    return run_or_fall_back(work.sample, scan)[0]
 
 
 def run_scan(work: Groundwork, *, progress: bool = False) -> ScanResult:
@@ -182,18 +178,27 @@ def run_scan(work: Groundwork, *, progress: bool = False) -> ScanResult:
     tested = {k: row.unadjusted for k, row in enumerate(rows) if row.unadjusted is not None}
     if not tested:
         raise NotApplicable(rows[0].note)
-    unadjusted = list(tested.values())
-    adjusted = holm(unadjusted).tolist()
+    adjusted = holm(list(tested.values())).tolist()
     untestable: list[Limit] = []
     noise_share = sample.noise_share if errors.is_robust else 1.0
     for place, pvalue in zip(tested, adjusted, strict=True):
         limits = hopeless(drafts[place].limits, len(tested)) if pvalue >= USUAL_LEVEL else []
-        note = " ".join(
-            [*map(str, cannot_be_tested(limits, errors.units)), rows[place].note]
-        ).strip()
-        share = min((rows[place].share or 0.0) / noise_share, 1.0)
-        rows[place] = replace(rows[place], pvalue=pvalue, note=note, share=share)
         untestable += limits
+        reason = "".join(map(str, cannot_be_tested(limits, errors.units)))
+        if limits and len(limits) == len(drafts[place].limits):
+            rows[place] = ScanRow(name=rows[place].name, note=reason)
+            continue
+        is_suspect = place < len(shown) and pvalue < HIGHEST_LEVEL
+        rough = roughness_along(work, shown[place]) if is_suspect else Roughness()
+        notes = [reason, ROUGH_NOTE if rough.is_rough else "", rows[place].note]
+        rows[place] = replace(
+            rows[place],
+            pvalue=pvalue,
+            note=" ".join(filter(None, notes)),
+            share=min((rows[place].share or 0.0) / noise_share, 1.0),
+            is_rough=rough.is_rough,
+            roughness=rough.ratio,
+        )
 
     is_as_chosen = len(shown) == len(columns.names)
     alternative = "The form is wrong in at least one regressor, or in how they combine"
@@ -204,8 +209,8 @@ def run_scan(work: Groundwork, *, progress: bool = False) -> ScanResult:
     residuals, weights = plotted_residuals(sample, fit)
     result = ScanResult(
         title="Linearity scan",
-        statistic=normal_score(min(unadjusted)),
-        pvalue=min(adjusted),
+        statistic=normal_score(min(_given(row.unadjusted for row in rows), default=1.0)),
+        pvalue=min(_given(row.pvalue for row in rows), default=1.0),
         nobs=fit.nobs,
         null=sample.hypotheses(join_names([axis.name for axis in shown]))[0],
         alternative=alternative,
@@ -236,6 +241,10 @@ def run_scan(work: Groundwork, *, progress: bool = False) -> ScanResult:
         **sample.dependence.fields,
     )
     return concluded(result, sample_cautions(sample) + errors.cautions)
+
+
+def _given(pvalues: Iterable[float | None]) -> list[float]:
+    return [pvalue for pvalue in pvalues if pvalue is not None]
 
 
 def _instrument_names(work: Groundwork, axes: Sequence[Axis]) -> tuple[str, ...]:

@@ -10,17 +10,19 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ...algebra.groupings import ORDINARY_LEVELS, Grouping, cells_of
+from ...algebra.groupings import Grouping, cells_of
 from ...algebra.scaling import standardise
 from ...arrays import Flags, Floats
 from ...inputs.factors import Factor
-from ...inputs.values import is_two_valued, sorted_levels
-from ...inputs.variables import TIME_NAME, Part
+from ...inputs.values import are_calendar_times, is_two_valued, sorted_levels
+from ...inputs.variables import Part
 from ...words import join_names, label_text
 from ..sample import Sample
 
 # Of a dose's variance. Rounding or a mistyped cell must not hide that the effects absorb it.
 MOST_WITHIN_UNITS = 1e-3
+# A factor with no more levels than this, such as sex, is not one side of a panel.
+FEW_GROUPS = 4
 
 
 @dataclass(frozen=True)
@@ -52,7 +54,7 @@ def as_dose(sample: Sample, name: str, values: Floats, variables: Collection[str
     if not labels:
         return None
     periods = cells_of(*(_in_sorted_order(one) for one in labels.values()))
-    if not _are_units(sample, units, periods):
+    if not _are_units(sample, units, periods, values):
         return None
     firsts = np.unique(periods.codes, return_index=True)[1]
     return Dose(
@@ -99,7 +101,7 @@ def dose_in_columns(sample: Sample, name: str, places: Sequence[int]) -> Dose | 
         codes = np.empty(sample.nobs, np.intp)
         codes[in_time] = pd.factorize(column[in_time])[0]
         periods = Grouping(times.name, codes)
-        if periods.count == 1 or not _are_units(sample, units, periods):
+        if periods.count == 1 or not _are_units(sample, units, periods, values):
             continue
         spans = (pd.unique(dates.iloc[in_time[codes[in_time] == k]]) for k in range(periods.count))
         labels = tuple(join_names([label_text(date) for date in span], 3) for span in spans)
@@ -116,35 +118,46 @@ def _filled_in(factor: Grouping, values: Floats, is_known: Flags) -> Floats | No
     return filled if np.array_equal(filled[is_known], values[is_known]) else None
 
 
-def _are_units(sample: Sample, units: Grouping, periods: Grouping) -> bool:
+def _are_units(sample: Sample, units: Grouping, periods: Grouping, values: Floats) -> bool:
     """Whether a factor is the units of a panel, and not its times.
 
-    A trend for each state looks like a dose with the two swapped. Names may tell which it is.
+    A trend or an oil price for each state looks like a dose with the two swapped. Only the data
+    tell which it is, never a name.
     """
-    if (by_name := _are_units_by_name(sample, units)) is not None:
-        return by_name
-    return units.count > periods.count or sample.dependence.contains(units)
+    if (own := _labels_of(sample, units)) is not None and are_calendar_times(own):
+        return False
+    if sample.dependence.contains(units):
+        return True
+    holding = (one for one in sample.groupings if one.nests_in(periods))
+    times = max(holding, key=lambda one: one.count, default=periods)
+    if times.count > FEW_GROUPS and _is_a_trend(units, values):
+        return False
+    return units.count > times.count or _are_spans(periods, _labels_of(sample, times))
 
 
-def _are_units_by_name(sample: Sample, factor: Grouping) -> bool | None:
-    """False if only this factor is named for time, True if only others are, and otherwise None."""
-    own = _is_named_for_time(factor)
-    others = any(_is_named_for_time(one) for one in sample.groupings if one is not factor)
-    return None if own == others else others
+def _labels_of(sample: Sample, factor: Grouping) -> pd.Series | None:
+    name = sample.variable_of(factor)
+    return dict(sample.lookup.every_column(np.arange(sample.nobs), {name})).get(name)
 
 
-def _is_named_for_time(factor: Grouping) -> bool:
-    return TIME_NAME.search(factor.name.removeprefix("C(").removesuffix(")")) is not None
+def _is_a_trend(factor: Grouping, values: Floats) -> bool:
+    """Whether each level has a value of its own, and those step evenly."""
+    gaps = np.diff(np.sort(np.bincount(factor.codes, values) / np.bincount(factor.codes)))
+    return bool(gaps.min() > 0 and np.mean(np.isclose(gaps, np.median(gaps))) > 0.5)
+
+
+def _are_spans(periods: Grouping, times: pd.Series | None) -> bool:
+    """Whether each period is one unbroken span of these times, as "after 2005" is."""
+    if times is None or times.hasnans:
+        return False
+    in_time = periods.codes[np.argsort(_in_sorted_order(times).codes)]
+    return bool(np.count_nonzero(np.diff(in_time)) < periods.count)
 
 
 def has_sure_units(sample: Sample, dose: Dose) -> bool:
-    """Whether a dose's units are plainly a panel's, so that their errors are likely related."""
-    units = dose.units
-    places = units.places if isinstance(units, Factor) else ()
-    if any(sample.design.terms[j].involves(dose.variables) for j in places[:1]):
-        return False  # They only restate the dose, as C(age) does age.
-    most = max(one.count for one in sample.groupings)
-    return bool(_are_units_by_name(sample, units)) or ORDINARY_LEVELS < units.count == most
+    """False if a dose's units only restate it, as C(age) does age."""
+    places = dose.units.places if isinstance(dose.units, Factor) else ()
+    return not any(sample.design.terms[j].involves(dose.variables) for j in places[:1])
 
 
 def _partners(sample: Sample, variables: Collection[str]) -> list[Part]:

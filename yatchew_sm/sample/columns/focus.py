@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+from ...algebra.groupings import Grouping
 from ...inputs.formulas.text import split_product
 from ...inputs.tables import unknown_column
 from ...inputs.variables import plain_spelling
@@ -57,6 +58,14 @@ def sources_of_variation(sample: Sample, focus: Focus) -> list[Focus]:
     )
     place = reduced_place(sample, focus.place)
     return [replace(focus, place=place, places=places, followers=followers)]
+
+
+def factor_of_focus(sample: Sample, key: object) -> Grouping | None:
+    """The factor that has the focus among its dummies, if one has."""
+    place = None if key is None else design_place(sample, key, "focus")
+    if place is None or place in sample.design.numeric:
+        return None
+    return next((factor for factor in sample.factors if place in factor.places), None)
 
 
 def where_is(

@@ -1,0 +1,134 @@
+"""Telling a curve in a tied variable from differences between its values that follow no curve.
+
+The residuals' mean at each value is compared with some shapes. A shape that leaves only noise is
+judged against the variation within values. One that leaves more is judged against what it leaves.
+See docs/method.md, "Rough or smooth".
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg, special
+
+from ..arrays import Floats
+from .groupings import Grouping
+from .scaling import standardise
+
+FEWEST_VALUES, ROWS_PER_VALUE = 5, 2
+# The numbers of cosines in the smooth shapes. A last one, for fast waves, grows with the values.
+SMOOTH_TERMS, VALUES_PER_TERM, MOST_TERMS = (3, 5, 7), 3, 80
+MOST_STEPS = 2
+# Below the first, a shape is real. Above the second, it leaves only noise.
+LEVEL, ONLY_NOISE = 0.05, 0.1
+# Unequal variances alone can give the values a mean square this many times that within them.
+CLEARLY_MORE = 1.25
+NEARLY_NOTHING = 0.2
+
+
+class Roughness(NamedTuple):
+    is_rough: bool = False  # whether the values differ, and no shape explains it
+    ratio: float = 1.0  # of the mean square that the best shape leaves, to that within values
+
+
+class Gain(NamedTuple):
+    """What a shape explains of the values' weighted means, and what it leaves."""
+
+    explained: float
+    terms: int
+    left: float
+    df: int
+    choices: int = 1  # how many shapes it was the best of
+
+    @property
+    def leftover_pvalue(self) -> float:
+        return float(special.chdtrc(self.df, self.left))
+
+
+def roughness(
+    residuals: Floats, weights: Floats | None, values: Grouping, columns: Sequence[Floats]
+) -> Roughness:
+    """`values` number a variable's values in order. The model has `columns`; it is the first."""
+    codes, count, nobs = values.codes, values.count, len(residuals)
+    if count < FEWEST_VALUES or nobs < ROWS_PER_VALUE * count:
+        return Roughness()
+    weights, residuals = np.ones(nobs) if weights is None else weights, standardise(residuals)
+    totals, squares = np.bincount(codes, weights), np.bincount(codes, weights**2)
+    means = np.bincount(codes, weights * residuals) / totals
+    within = np.sum((weights * (residuals - means[codes])) ** 2) / squares.sum()
+    noise = max(within * nobs / (nobs - count), 1e-12) * squares / totals**2
+    fitted = [standardise(np.bincount(codes, weights * column) / totals) for column in columns]
+    model, shapes = np.column_stack([np.ones(count), *fitted]), _shapes(fitted[0])
+
+    plain = _gains(means, noise, model, shapes)
+    if not plain:
+        return Roughness()
+    best = min(plain.values(), key=lambda gain: gain.left / gain.df)
+    ratio = best.left / best.df
+    # Each value's own error makes the means more nearly equal in their precision.
+    between = max(ratio - 1, 0) / np.mean(1 / noise)
+    mixed = _gains(means, noise + between, model, shapes)
+    pvalues = [_pvalue(plain[shape], mixed[shape]) for shape in plain.keys() & mixed.keys()]
+    # The values must differ, and by more than the gentlest curve accounts for.
+    gentlest = next(iter(plain.values()))
+    differ = gentlest.leftover_pvalue < LEVEL and gentlest.left / gentlest.df > CLEARLY_MORE
+    # Among a few values no shape can be significant, so one term that explains nearly all will do.
+    is_plain = any(g.terms == 1 and g.left < NEARLY_NOTHING * g.explained for g in plain.values())
+    return Roughness(
+        differ and not is_plain and min(pvalues) * len(pvalues) >= LEVEL,
+        ratio if best.leftover_pvalue < LEVEL else 1.0,
+    )
+
+
+def _shapes(x: Floats) -> list[Floats]:
+    """A square, a bend at either end, and cosines in the values' ranks. Each is values x terms."""
+    count, span = len(x), np.ptp(x)
+    ends = np.log(np.column_stack([x - x.min(), x.max() - x]) + span / count / 2)
+    finest = min(count // VALUES_PER_TERM, MOST_TERMS)
+    sizes = [size for size in SMOOTH_TERMS if 2 * size <= count]
+    sizes += [finest] if finest > SMOOTH_TERMS[-1] else []
+    angles = np.pi * (np.arange(count) + 0.5) / count
+    cosines = [np.cos(np.outer(angles, np.arange(1, size + 1))) for size in sizes]
+    return [(x * x)[:, None], ends[:, :1], ends[:, 1:], *cosines]
+
+
+def _gains(
+    means: Floats, variances: Floats, model: Floats, shapes: Sequence[Floats]
+) -> dict[int, Gain]:
+    """Each shape's gain by its number, and last the best steps'. Those with no df are left out."""
+    roots = 1 / np.sqrt(variances)
+    basis = linalg.orth(model * roots[:, None], 1e-9)
+    left = means * roots - basis @ (means * roots @ basis)
+    total, df, found = float(left @ left), len(means) - basis.shape[1], []
+    for shape in shapes:
+        wider = linalg.orth(np.column_stack([model, shape]) * roots[:, None], 1e-9)
+        found.append((float(np.sum((left @ wider) ** 2)), wider.shape[1] - basis.shape[1], 1))
+    explained = 0.0
+    for steps in range(1, MOST_STEPS + 1):
+        basis, gain = _with_best_step(basis, left, roots)
+        left, explained = left - basis[:, -1] * (left @ basis[:, -1]), explained + gain
+        found.append((explained, steps, math.comb(len(means) - 1, steps)))
+    return {
+        number: Gain(explained, terms, max(total - explained, 1e-12 * total), df - terms, choices)
+        for number, (explained, terms, choices) in enumerate(found)
+        if 0 < terms < df
+    }
+
+
+def _with_best_step(basis: Floats, left: Floats, roots: Floats) -> tuple[Floats, float]:
+    """The basis with the step that explains most of what is left, and how much that is."""
+    # A step is 1 up to some value, so its sums are running totals.
+    sizes = np.cumsum(roots**2)[:-1]
+    lengths = sizes - np.sum(np.cumsum(basis * roots[:, None], axis=0)[:-1] ** 2, axis=1)
+    gains = np.cumsum(left * roots)[:-1] ** 2 / np.maximum(lengths, 1e-9 * sizes)
+    step = roots * (np.arange(len(roots)) <= gains.argmax())
+    step -= basis @ (step @ basis)
+    return np.column_stack([basis, step / (np.linalg.norm(step) or 1.0)]), float(gains.max())
+
+
+def _pvalue(plain: Gain, mixed: Gain) -> float:
+    if plain.leftover_pvalue > ONLY_NOISE:
+        return float(special.chdtrc(plain.terms, plain.explained)) * plain.choices
+    ratio = mixed.explained / mixed.terms / (mixed.left / mixed.df)
+    return float(special.fdtrc(mixed.terms, mixed.df, ratio)) * mixed.choices
