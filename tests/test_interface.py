@@ -20,11 +20,11 @@ SIGNATURES = {
     "linear_specification_stute": "(results, exog_col=None, *, data=None, order=1, reps=999, "
     "rng=None, progress=False, cluster=None, absorb=None, time_order=None)",
     "nearest_neighbor_path": "(points, *, workers=None)",
-    "yatchew_test": "(data, Y, D, het_robust=False, path_plot=False, order=1)",
+    "yatchew_test": "(data, Y, D, het_robust=False, path_plot=False, order=1, *, ties='average')",
     "het_white_fitted": "(results, *, data=None)",
     "het_white_bootstrap": "(results, *, data=None, reps=1000, errors='residuals', rng=None, "
     "progress=False)",
-    "chow_test": "(results, group, *, data=None, exog_cols=None, het_robust=False, "
+    "chow_test": "(results, group, *, data=None, exog_cols=None, het_robust=None, "
     "cluster=None, absorb=None, time_order=None)",
     "wald_test_nonlinear": "(results, func, value=0, *, data=None)",
     "collinearity": "(results, *, data=None)",
@@ -258,3 +258,13 @@ def test_several_paths_are_stored_from_0_12():
     )
     assert (earlier.along, earlier.paths.unadjusted.tolist()) == (None, [earlier.pvalue])
     assert (stored.along, set(stored.paths.along)) == ("x", {"x", "z", "(joint)"})
+
+
+def test_a_stored_second_scan_becomes_a_note():
+    """Version 0.12.0 stored this scan of fertil3 with a second one, in time blocks."""
+    scan = pickle.loads((DATA / "second-scan-0.12.0.pickle").read_bytes())
+    assert scan.pvalue == pytest.approx(1.2e-07, rel=0.05)
+    assert scan.notes[-1].startswith("Clustered by time blocks of year, the adjusted p-values are")
+    assert "(p = 0.24" in scan.warnings[0]
+    assert "0.24" in scan.notes[-1]
+    assert scan.plot().axes

@@ -1,6 +1,6 @@
-"""How often a rejection is put down to related errors, for docs/evidence/related-errors.md."""
+"""Calls with no options on related errors, for docs/evidence/related-errors.md."""
 
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,7 @@ from .designs import dependent as designs
 from .designs.plain import REPORTED_SHAPES, departure
 from .runner import main, start_design
 
-MARKS = ("time_order=", "cluster=", "duplicates")
+TESTS = ys.linear_specification_yatchew, ys.linearity_scan
 
 
 def plain(rng, nobs=500):
@@ -68,6 +68,13 @@ def doubled(rng, frame, share):
     return shuffled(rng, pd.concat([frame, frame.iloc[: round(share * len(frame))]]))
 
 
+def imputed(rng, frame):
+    """Stacked copies, in each of which a third of z is drawn afresh from its law given y."""
+    is_missing, mean = rng.random(len(frame)) < 1 / 3, 0.5 + (frame.y - frame.x - 0.5) / 13
+    fills = (mean + 0.277 * rng.normal(size=len(frame)) for _ in range(5))
+    return pd.concat([frame.assign(z=frame.z.mask(is_missing, fill)) for fill in fills])
+
+
 def binary(rng, frame):
     return frame.assign(y=(rng.random(len(frame)) < special.expit(frame.x - frame.z)) * 1)
 
@@ -76,38 +83,34 @@ def panel(rng, kind):
     return designs.panel(rng, 60, 600, True, "persistent", kind).drop(columns="step")
 
 
-# What makes the data, and what a right warning must contain.
 RELATED = {
-    "AR(1) of 0.5, 100 rows": (lambda r: designs.series(r, 100, "persistent", 0.5), "time_order="),
-    "AR(1) of 0.9, 100 rows": (lambda r: designs.series(r, 100, "persistent", 0.9), "time_order="),
-    "AR(1) of 0.5, trend": (lambda r: designs.series(r, 300, "trending", 0.5), "time_order="),
-    "AR(1) of 0.7, time as x": (
-        lambda r: designs.series(r, 200, "time itself", 0.7),
-        "time_order=",
-    ),
+    "AR(1) of 0.5, 100 rows": lambda r: designs.series(r, 100, "persistent", 0.5),
+    "AR(1) of 0.9, 100 rows": lambda r: designs.series(r, 100, "persistent", 0.9),
+    "AR(1) of 0.5, trend": lambda r: designs.series(r, 300, "trending", 0.5),
+    "AR(1) of 0.7, time as x": lambda r: designs.series(r, 200, "time itself", 0.7),
+    "15 towns": lambda r: towns(r, 15),
+    "60 towns, correlation 0.15": lambda r: shuffled(r, towns(r, 60, 0.15)),
+    "60 towns, no label": lambda r: towns(r, 60).drop(columns="town"),
+    "Hedonic's towns": hedonic,
+    "Hedonic's, four regressors by town": lambda r: hedonic(r, True),
+    "Hedonic's, no label, shuffled": lambda r: shuffled(r, hedonic(r).drop(columns="town")),
+    "Panel, units in the index": lambda r: panel(r, "random effects").set_index(["unit", "period"]),
+    "Panel, AR(1) in units": lambda r: panel(r, "AR(1)"),
+    "Bootstrap resample": lambda r: resampled(r, plain(r)),
+    "The same, rounded": lambda r: resampled(r, plain(r).round(1)),
+    "The same, 0/1 outcome": lambda r: resampled(r, binary(r, plain(r))),
+    "Every row doubled": lambda r: doubled(r, plain(r), 1),
+    "A tenth doubled": lambda r: doubled(r, plain(r), 0.1),
+}
+# The first is ambiguous, so it only gets a message.
+OTHERS = {
     "AR(1) of 0.9, no time column": (
-        lambda r: designs.series(r, 200, "persistent", 0.9).drop(columns="period"),
-        "time_order=range(",
+        lambda r: designs.series(r, 200, "persistent", 0.9).drop(columns="period")
     ),
-    "15 towns": (lambda r: towns(r, 15), 'cluster="town"'),
-    "60 towns, correlation 0.15": (lambda r: shuffled(r, towns(r, 60, 0.15)), 'cluster="town"'),
-    "60 towns, no label": (lambda r: towns(r, 60).drop(columns="town"), 'cluster="x"'),
-    "Hedonic's towns": (hedonic, 'cluster="town"'),
-    "Hedonic's, four regressors by town": (lambda r: hedonic(r, True), 'cluster="town"'),
-    "Hedonic's, no label, shuffled": (
-        lambda r: shuffled(r, hedonic(r).drop(columns="town")),
-        'cluster="x"',
-    ),
-    "Panel, units in the index": (
-        lambda r: panel(r, "random effects").set_index(["unit", "period"]),
-        'cluster="unit"',
-    ),
-    "Panel, AR(1) in units": (lambda r: panel(r, "AR(1)"), 'cluster="unit"'),
-    "Bootstrap resample": (lambda r: resampled(r, plain(r)), "duplicates"),
-    "The same, rounded": (lambda r: resampled(r, plain(r).round(1)), "duplicates"),
-    "The same, 0/1 outcome": (lambda r: resampled(r, binary(r, plain(r))), "duplicates"),
-    "Every row doubled": (lambda r: doubled(r, plain(r), 1), "duplicates"),
-    "A tenth doubled": (lambda r: doubled(r, plain(r), 0.1), "duplicates"),
+    "Five imputations, no id": lambda r: imputed(r, plain(r, 300)),
+    "15 towns, no label": lambda r: towns(r, 15).drop(columns="town"),
+    "60 towns, correlation 0.05": lambda r: towns(r, 60, 0.05),
+    "Independent errors, x by town": lambda r: towns(r, 60, 0),
 }
 
 
@@ -165,51 +168,128 @@ INDEPENDENT = {
 }
 
 
-def warnings_if_rejected(rng, frame):
-    """For the test and the scan: the text of the warnings, or None if it does not reject."""
+def fitted(rng, frame):
     formula = " + ".join(["y ~ x + z", *frame.filter(like="also_")])
     frame = with_other_columns(rng, frame)
     if frame.y.dtype.kind == "i":
         family = sm.families.Binomial if frame.y.max() == 1 else sm.families.Poisson
-        fit = smf.glm(formula, frame, family=family()).fit()
-    else:
-        fit = smf.ols(formula, frame).fit()
-    results = ys.linear_specification_yatchew(fit, het_robust=True), ys.linearity_scan(fit)
-    return [" ".join(map(str, one.warnings)) if one.pvalue < 0.05 else None for one in results]
+        return smf.glm(formula, frame, family=family()).fit()
+    return smf.ols(formula, frame).fit()
 
 
-def count(job):
-    """For the test and the scan: the rejections, and those of them that carry the warning."""
+def rejections(job):
+    """The shares that reject by default and as independent, and that had errors found related."""
     name, reps = job
-    rng, counts = start_design(name), np.zeros((2, 2), int)
-    shapes = list(REPORTED_SHAPES.values())
+    rng, shapes, events = start_design(name), list(REPORTED_SHAPES.values()), []
     for draw in range(reps):
-        if name in RELATED:
-            frame, marks = RELATED[name][0](rng), RELATED[name][1:]
-        else:
+        if name in INDEPENDENT:
             shape, size = shapes[draw % len(shapes)], (0.3, 1)[draw // len(shapes) % 2]
-            frame = INDEPENDENT[name](rng, lambda f, shape=shape, size=size: bent(f, shape, size))
-            marks = MARKS
-        for row, text in zip(counts, warnings_if_rejected(rng, frame), strict=True):
-            row += [text is not None, any(mark in (text or "") for mark in marks)]
-    return counts
+            frame = INDEPENDENT[name](rng, partial(bent, shape=shape, size=size))
+        else:
+            frame = (RELATED | OTHERS)[name](rng)
+        fit = fitted(rng, frame)
+        ours = [test(fit) for test in TESTS]
+        is_found = ours[0].cluster is not None
+        plain = [test(fit, cluster=False) for test in TESTS] if is_found else ours
+        events.append([*(one.pvalue < 0.05 for one in (*ours, *plain)), is_found])
+    return np.mean(events, axis=0)
 
 
-def shares_table(names, title):
+def rejections_table(names, title):
     def build(pool, share):
-        counts = pool.map(count, [(name, round(280 * share)) for name in names], chunksize=1)
+        rates = pool.map(rejections, [(name, round(280 * share)) for name in names], chunksize=1)
         rows = [
-            [name, *(f"{warned / max(total, 1):.0%} of {total:,}" for total, warned in found)]
-            for name, found in [*zip(names, counts, strict=True), ("**All**", sum(counts))]
+            [name, *(f"{100 * rate:.1f}" for rate in found)]
+            for name, found in [*zip(names, rates, strict=True), ("**All**", np.mean(rates, 0))]
         ]
-        return table([title, "Yatchew", "Scan"], rows)
+        columns = ["Yatchew", "Scan", "Yatchew, `cluster=False`", "Scan, `cluster=False`", "Found"]
+        return table([title, *columns], rows)
 
     return build
 
 
+def schools(rng, count, size, focus):
+    """The focus and x are nearly constant within schools, or the focus is assigned by school."""
+    school = np.repeat(np.arange(count), size)
+    x, d, noise = (
+        rng.normal(size=count)[school] + within * rng.normal(size=len(school))
+        for within in (0.2, 0.3, 1.7)
+    )
+    if focus == "is set by school":
+        x, d = rng.normal(size=len(school)), 1.0 * (school % 2)
+    return pd.DataFrame({"school": school, "x": x, "d": d, "y": x + d + 0.6 * noise})
+
+
+def coverage(job):
+    """Whether the flexible interval and the band cover: by default, and as independent."""
+    cell, reps = job
+    rng, events = start_design(repr(cell)), []
+    for _ in range(reps):
+        fit = smf.ols("y ~ d + x", with_other_columns(rng, schools(rng, *cell))).fit()
+        for cluster in (None, False):
+            row = ys.check_estimate(fit, "d", cluster=cluster).to_frame().loc["flexible"]
+            band = ys.estimate_curve(fit, "x", reference=0, cluster=cluster).to_frame()
+            gaps = np.minimum(band.index - band.band_lower, band.band_upper - band.index)
+            events += [row.lower < 1 < row.upper, gaps.min() > -1e-9]
+    return np.reshape(events, (reps, 4)).mean(axis=0)
+
+
+def coverage_table(pool, share):
+    sizes = ((15, 40), (40, 15), (150, 4))
+    cells = [(*size, focus) for focus in ("varies a little", "is set by school") for size in sizes]
+    rates = pool.map(coverage, [(cell, round(200 * share)) for cell in cells], chunksize=1)
+    rows = [
+        ["{} schools of {}; the focus {}".format(*cell), *(f"{rate:.0%}" for rate in found)]
+        for cell, found in zip(cells, rates, strict=True)
+    ]
+    return table(["", "Interval", "Band", "Interval, `cluster=False`", "Band, the same"], rows)
+
+
+# Each gives a departure for every value, from the values' numbers and their places in (0, 1).
+ROUGH = {
+    "Heaping at every fifth value": lambda r, v, u: 1.0 * (v % 5 == 2),
+    "An error for each value": lambda r, v, u: r.normal(size=len(v)),
+}
+SMOOTH = {
+    "A step": lambda r, v, u: 1.0 * (u > r.uniform(0.25, 0.75)),
+    "A square": lambda r, v, u: u * u,
+    "A log": lambda r, v, u: np.log(u + 0.03),
+    "A kink": lambda r, v, u: np.abs(u - 0.3),
+    "A wave of 1.5 cycles": lambda r, v, u: np.sin(9.4 * u),
+}
+VALUES = (5, 7, 10, 20, 50, 200)
+
+
+def named_rightly(job):
+    """Of the scans that reject x, the share that call it rough only if it is."""
+    name, count, reps = job
+    rng, right = start_design(repr(job[:2])), []
+    values, places = np.arange(count), np.linspace(0, 1, count)
+    for draw in range(reps):
+        effect = (ROUGH | SMOOTH)[name](rng, values, places)
+        effect = effect - np.polyval(np.polyfit(places, effect, 1), places)
+        x = rng.choice(count, 1500, p=(1.5 - places) / np.sum(1.5 - places))
+        y = (0.2, 0.5)[draw % 2] * effect[x] / effect.std() + rng.normal(size=1500)
+        row = ys.linearity_scan(sm.OLS(y, sm.add_constant(x)).fit()).to_frame().iloc[0]
+        if row.pvalue < 0.05:
+            right.append(("no curve or step" in row.note) == (name in ROUGH))
+    return np.mean(right)
+
+
+def roughness_table(pool, share):
+    names = [*ROUGH, *SMOOTH]
+    jobs = [(name, count, round(200 * share)) for name in names for count in VALUES]
+    shares = np.reshape(pool.map(named_rightly, jobs, chunksize=1), (len(names), -1))
+    rows = [[name, *(f"{one:.0%}" for one in row)] for name, row in zip(names, shares, strict=True)]
+    return table(["Number of values", *map(str, VALUES)], rows)
+
+
 if __name__ == "__main__":
     tables = {
-        "related": shares_table(RELATED, "Correct form, related errors"),
-        "independent": shares_table(INDEPENDENT, "Wrong form, independent errors"),
+        "related": rejections_table(RELATED, "Correct form, related errors"),
+        "others": rejections_table(OTHERS, "Correct form"),
+        "independent": rejections_table(INDEPENDENT, "Wrong form, independent errors"),
+        "coverage": coverage_table,
+        "rough": roughness_table,
     }
     main(__doc__, {}, tables)

@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
+import statsmodels.api as sm
 import statsmodels.formula.api as smf
 
-from yatchew_sm import chow_test
+from yatchew_sm import ApproximationWarning, chow_test
 
 from ..datasets import ignore_singular_fit
 
@@ -22,13 +23,14 @@ def test_chow_is_the_test_of_interactions(frame, pooled, columns, added):
     large = smf.wls(f"y ~ {pooled} + {added}", frame, weights=frame.w).fit(cov_type="HC3")
     plain = large.model.fit()
     statistic, pvalue, df = plain.compare_f_test(small)
-    result = chow_test(small, "g", exog_cols=columns)
+    result = chow_test(small, "g", exog_cols=columns, het_robust=False)
     assert tuple(result) == pytest.approx((statistic, pvalue))
     assert result.df == (df, plain.df_resid)
 
     new = [name not in small.params for name in large.params.index]
     wald = large.wald_test(np.eye(len(new))[new], use_f=False, scalar=True)
     robust = chow_test(small, "g", exog_cols=columns, het_robust=True)
+    assert tuple(chow_test(small, "g", exog_cols=columns)) == tuple(robust)
     assert (*robust, robust.df) == pytest.approx((wald.statistic, wald.pvalue, df))
 
 
@@ -43,7 +45,8 @@ def test_ways_to_give_the_groups(frame):
 @ignore_singular_fit
 def test_a_tiny_group_gives_chows_predictive_test(frame, fit):
     rest = smf.ols("y ~ x + z + d", frame[2:]).fit()
-    result = chow_test(fit, frame.index < 2)
+    with pytest.warns(ApproximationWarning, match="too few rows to estimate its own variance"):
+        result = chow_test(fit, frame.index < 2)
     assert result.df == (2, 234)
     assert result.statistic == pytest.approx((fit.ssr - rest.ssr) / 2 / rest.scale)
     with pytest.raises(ValueError, match="fit some rows exactly"):
@@ -63,3 +66,14 @@ def test_chow_refusals(frame, fit):
         chow_test("y ~ x * g", "g", data=frame)
     with pytest.raises(ValueError, match="Did you mean 'x'"):
         chow_test(fit, "g", exog_cols="xx")
+
+
+def test_a_small_noisy_group_is_not_a_difference(rng):
+    """The F test rejects about 30% of these, and the chi-square law of the Wald test about 18%."""
+    group, pvalues = np.arange(100) < 20, []
+    for _ in range(300):
+        design = np.column_stack([np.ones(100), rng.normal(size=(100, 6))])
+        result = chow_test(sm.OLS((1 + group) * rng.normal(size=100), design).fit(), group)
+        pvalues.append(result.pvalue)
+    assert "F law" in result.notes[-1]
+    assert np.mean(np.less(pvalues, 0.05)) < 0.13

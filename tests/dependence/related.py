@@ -5,11 +5,8 @@ import pandas as pd
 from scipy import signal, special
 
 from yatchew_sm.adapters import load_sample
-from yatchew_sm.linearity.groundwork import Groundwork
-from yatchew_sm.linearity.scan.run import run_scan
-from yatchew_sm.linearity.second_opinion import second_opinion
-from yatchew_sm.sample.dependence import with_dependence
-from yatchew_sm.undeclared.search import find_explanation
+from yatchew_sm.findings.related_errors import AlikeNeighbours, RelatedErrors
+from yatchew_sm.undeclared.search import settled
 
 FORMULA = "y ~ x + z"
 
@@ -42,28 +39,19 @@ def zero_or_one(rng, table, index):
     return table.assign(y=1.0 * (rng.random(len(table)) < special.expit(index)))
 
 
-def groundwork(model, data=None, cluster=None, time_order=None, absorb=None):
-    sample = with_dependence(load_sample(model, data, absorb), cluster, time_order)
-    return Groundwork(sample, None, het_robust=True)
+def settled_sample(model, data=None, cluster=None, time_order=None, absorb=None):
+    return settled(load_sample(model, data, absorb), cluster, time_order)
 
 
-def finding(model, data=None, run=run_scan, **options):
-    """What is found behind a test's rejection; None if nothing is."""
-    work = groundwork(model, data, **options)
-    first = run(work)
-    assert first.pvalue < 0.05
-    opinion = second_opinion(work, first, run, 0.05)
-    return opinion and opinion.finding
-
-
-def explanation(data, model=FORMULA, **options):
-    """What the search alone finds, whether or not a test rejects."""
-    work = groundwork(model, data, **options)
-    path = work.path_through(range(len(work.columns.names)))
-    return find_explanation(work.sample, work.columns, path.rows)
+def finding(data, model=FORMULA, **options):
+    """What the search finds; None if nothing."""
+    warnings = settled_sample(model, data, **options).choice.warnings
+    return next((one for one in warnings if isinstance(one, RelatedErrors | AlikeNeighbours)), None)
 
 
 def advice(data, model=FORMULA, **options):
-    """The argument that the search names, or "copies"; empty if it finds nothing."""
-    found = explanation(data, model, **options)
-    return "" if found is None else found.argument or found.kind
+    """The argument that the search adopts, "copies" or "row order"; empty if it finds nothing."""
+    found = finding(data, model, **options)
+    if isinstance(found, AlikeNeighbours):
+        return "row order"
+    return "" if found is None else getattr(found, "argument", "copies")

@@ -58,7 +58,7 @@ def test_the_fits_clusters_are_the_default_and_false_ignores_them(model, table, 
     assert (found.cluster, found.n_clusters, found.warnings) == ("unit", 30, ())
     assert "Errors are clustered by unit, as in the fit: 30 clusters." in found.notes
     ignored = test(fit, cluster=False)
-    assert_allclose(pvalues(ignored), pvalues(test(model.fit())))
+    assert_allclose(pvalues(ignored), pvalues(test(model.fit(), cluster=False)))
     assert (ignored.cluster, ignored.n_clusters) == (None, None)
     assert "Errors are taken to be independent, as asked." in ignored.notes
     assert test(fit, cluster=table.unit // 2).n_clusters == 15
@@ -119,7 +119,7 @@ def test_bad_clusters(model, table, test):
         (table.unit.mask(table.index < 2), ValueError, "cluster has 2 missing values"),
         (table.unit.to_numpy()[1:], ValueError, "cannot be matched"),
         (table.unit.set_axis(table.index + 1), ValueError, "cannot be matched"),
-        ("group", ValueError, "at least 5 clusters, and group has 3"),
+        (0 * table.unit, ValueError, "at least 5 clusters, and unit has 1"),
         ("units", ValueError, "Did you mean 'unit'"),
         (True, TypeError, "column name"),
         (0.5, TypeError, "column name"),
@@ -143,12 +143,16 @@ def test_options_that_do_not_combine(model, table):
 
 
 @every_test
-def test_a_fit_with_too_few_clusters_keeps_its_result_and_warning(model, table, test):
-    fit = model.fit(cov_type="cluster", cov_kwds={"groups": table.unit % 4})
-    with pytest.warns(ys.SpecificationWarning, match="assumes independent errors.*has 4"):
-        found = test(fit)
-    assert_allclose(pvalues(found), pvalues(test(model.fit())))
-    assert found.cluster is None
+def test_too_few_clusters_are_absorbed(table, test):
+    table = table.assign(site=table.unit % 4).drop(columns="unit")
+    model = smf.ols("y ~ x + z", table)
+    fit = model.fit(cov_type="cluster", cov_kwds={"groups": table.site})
+    for call in (partial(test, fit), partial(test, model.fit(), cluster="site")):
+        with pytest.warns(ys.DependenceWarning, match="site has 4, so their effects are absorbed"):
+            found = call()
+        absorbed = test("y ~ x + z", data=table, absorb="site", cluster=False)
+        assert_allclose(pvalues(found)[:2], pvalues(absorbed)[:2])
+        assert found.cluster is None
 
 
 def test_chow_across_the_clusters_themselves(model, table):
@@ -156,7 +160,8 @@ def test_chow_across_the_clusters_themselves(model, table):
     with pytest.warns(
         ys.SpecificationWarning, match="assumes independent errors.*Too few of the 30"
     ):
-        assert tuple(ys.chow_test(fit, "unit")) == tuple(ys.chow_test(model.fit(), "unit"))
+        found = ys.chow_test(fit, "unit", het_robust=False)
+    assert tuple(found) == tuple(ys.chow_test(model.fit(), "unit", het_robust=False))
     with pytest.raises(ValueError, match="Too few of the 30 clusters"):
         ys.chow_test(fit, "unit", cluster="unit")
 

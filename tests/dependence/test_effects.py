@@ -84,7 +84,7 @@ def test_chow_lets_the_level_differ(table):
 def test_the_default_clusters(table):
     large = yatchew("y ~ x", data=table, absorb=["period", "unit"])
     assert (large.cluster, large.n_clusters) == ("unit", 30)
-    assert "the absorbed factor with the most levels" in str(large)
+    assert "the factor with the most levels" in str(large)
     assert yatchew("y ~ x", data=table, absorb=["period", "group"]).cluster is None
 
 

@@ -1,5 +1,7 @@
 """What a test says when it cannot use the dependence or cannot reject; one set of arguments."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -39,13 +41,13 @@ def test_three_dimensions_keep_the_two_that_matter(rng, pair):
     assert tuple(found) == tuple(yatchew("y ~ x", data=table, cluster=pair))
 
 
-def test_a_dimension_with_too_few_clusters_is_left_out(rng):
+def test_a_dimension_with_too_few_clusters_is_absorbed(rng):
     table = crossed(rng, "a")
-    with pytest.warns(ys.SpecificationWarning, match="few has 3. It uses a, and ignores few"):
+    with pytest.warns(ys.DependenceWarning, match="few has 3, so their effects are absorbed"):
         found = scan("y ~ x", data=table, cluster=["few", "a"])
-    assert tuple(found) == tuple(scan("y ~ x", data=table, cluster="a"))
+    assert tuple(found) == tuple(scan("y ~ x", data=table, cluster="a", absorb="few"))
     with pytest.raises(ValueError, match="at least 5 clusters"):
-        scan("y ~ x", data=table, cluster=[table.few, table.a % 2])
+        scan("y ~ x", data=table, cluster=0 * table.few)
 
 
 def test_one_dimension_serves_if_both_leave_no_answer(rng):
@@ -148,8 +150,9 @@ def test_times_can_be_declined_or_given_everywhere(hac):
     assert ys.diagnose(hac, time_order=False).cluster is None
     assert ys.suggest_form(hac, time_order=False).notes[-1].endswith("independent, as asked.")
     late = np.arange(240) > 100
-    for test in (ys.linear_specification_stute, lambda fit, **o: ys.chow_test(fit, late, **o)):
-        assert test(hac).warnings[0].endswith("pass time_order=.")
-        assert test(hac, time_order="t").n_clusters == 20
-    assert ys.chow_test(hac, late, time_order="t").warnings == ()
-    assert "adjacent blocks" in ys.linear_specification_stute(hac, time_order="t").warnings[0]
+    stute = partial(ys.linear_specification_stute, rng=0)
+    # The bootstrap takes adjacent blocks to be independent, so its blocks are twice as long.
+    for test, blocks in ((stute, 10), (partial(ys.chow_test, group=late), 20)):
+        assert (test(hac).n_clusters, test(hac).warnings) == (blocks, ())
+        assert tuple(test(hac)) == tuple(test(hac, time_order="t"))
+        assert test(hac, time_order=False).cluster is None

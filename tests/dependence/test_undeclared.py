@@ -1,7 +1,7 @@
-"""The warning of related errors that nobody declared: its words, and that its advice runs."""
+"""Related errors that nobody declared: every entry point allows for them, and says so."""
 
 import warnings
-from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -11,79 +11,26 @@ import statsmodels.formula.api as smf
 
 import yatchew_sm as ys
 from yatchew_sm.exceptions import NotApplicable
-from yatchew_sm.findings.related_errors import RelatedErrors
-from yatchew_sm.linearity import second_opinion
-from yatchew_sm.linearity.scan import run as scan_run
-from yatchew_sm.words import p_clause
+from yatchew_sm.sample.dependence import run_or_fall_back
 
-from ..datasets import ignore_cautions, load
-from .related import (
-    FORMULA,
-    advice,
-    finding,
-    groundwork,
-    plain,
-    resampled,
-    series,
-    towns,
-    zero_or_one,
-)
+from ..datasets import ignore_cautions, load, words
+from .related import FORMULA, advice, finding, plain, resampled, series, settled_sample, towns
 
 pytestmark = ignore_cautions
 yatchew, scan = ys.linear_specification_yatchew, ys.linearity_scan
+ENTRY_POINTS = {
+    "yatchew": yatchew,
+    "scan": scan,
+    "stute": partial(ys.linear_specification_stute, exog_col="x", reps=99, rng=0),
+    "chow": lambda fit, **options: ys.chow_test(fit, fit.model.data.frame.z > 0.5, **options),
+    "repair": ys.suggest_form,
+    "estimate": partial(ys.check_estimate, focus="x"),
+    "curve": partial(ys.estimate_curve, variable="x"),
+}
 
 
 def related(result):
-    return " ".join(text for text in map(str, result.warnings) if "fit's own, are" in text)
-
-
-TOWNS = RelatedErrors(
-    relation="cluster",
-    name="town",
-    argument='cluster="town"',
-    correlation=0.314,
-    pvalue=0.03,
-    still_rejects=True,
-)
-ROWS = replace(TOWNS, relation="time_order", argument="time_order=range(90)", is_in_row_order=True)
-COPIES = replace(TOWNS, relation="copies", duplicates=1200, pvalue=0.4, still_rejects=False)
-
-
-@pytest.mark.parametrize(
-    ("found", "start", "end"),
-    [
-        (
-            TOWNS,
-            "Rows with the same town have related residuals (correlation 0.31)",
-            '. With cluster="town", the form is still rejected (p = 0.0300).',
-        ),
-        (replace(TOWNS, pvalue=None), "Rows with the same town", '. Pass cluster="town".'),
-        (
-            ROWS,
-            "Neighbouring rows have related residuals (correlation 0.31)",
-            "If the rows are in time order, pass time_order=range(90): the form is then still "
-            "rejected (p = 0.0300).",
-        ),
-        (
-            COPIES,
-            "1,200 rows are duplicates of other rows",
-            "If they are a mistake, drop them. With each row's copies as one cluster, the form is "
-            "not rejected (p = 0.4000).",
-        ),
-        (
-            replace(COPIES, is_across_clusters=True),
-            "1,200 rows are duplicates of rows in other clusters",
-            "Cluster by the original unit. With each row's copies as one cluster, the form is not "
-            "rejected (p = 0.4000).",
-        ),
-    ],
-)
-def test_the_words(found, start, end):
-    text = str(found)
-    assert text.startswith(start)
-    assert text.endswith(end)
-    assert "including the fit's own, are unreliable" in text
-    assert len(text.split()) <= 46
+    return " ".join(text for text in result.warnings if "fit's own, are" in text)
 
 
 CASES = {
@@ -104,7 +51,15 @@ CASES = {
         'cluster="x"',
     ),
     "awkward name": (lambda r: towns(r).rename(columns={"town": 'a "b"'}), "cluster='a \"b\"'"),
-    "row order": (series, "time_order=range(300)"),
+    "calendar years": (lambda r: series(r).assign(jahr=np.arange(1720, 2020)), 'time_order="jahr"'),
+    "shuffled times": (
+        lambda r: series(r).assign(tradeDay=np.arange(300)).sample(frac=1, random_state=r),
+        'time_order="tradeDay"',
+    ),
+    "dates as text": (
+        lambda r: series(r).assign(when=pd.date_range("2000", periods=300).astype(str)),
+        "time_order=pandas.to_datetime(data['when'])",
+    ),
     "dates": (
         lambda r: series(r).assign(when=pd.date_range("2000", periods=300)[::-1]),
         'time_order="when"',
@@ -115,16 +70,71 @@ CASES = {
 
 @pytest.mark.parametrize("test", [yatchew, scan])
 @pytest.mark.parametrize("case", CASES)
-def test_the_advice_runs_and_gives_the_pvalue_that_is_quoted(rng, case, test):
+def test_the_result_is_that_of_the_argument_that_it_names(rng, case, test):
     make, argument = CASES[case]
-    fits = (smf.ols(FORMULA, make(rng)).fit() for _ in range(30))
-    fit, found = next((fit, one) for fit in fits if (one := test(fit)).pvalue < 0.05)
-    allowed = eval(
-        f"test(fit, {argument})", {"test": test, "fit": fit, "data": fit.model.data.frame}
-    )
+    fit = smf.ols(FORMULA, make(rng)).fit()
+    names = {"test": test, "fit": fit, "data": fit.model.data.frame, "pandas": pd}
+    found, declared = test(fit), eval(f"test(fit, {argument})", names)
     assert argument in related(found)
-    assert f"({p_clause(allowed.pvalue)})" in related(found)
-    assert ("If the rows are in time order" in related(found)) == (case == "row order")
+    assert (*found, found.n_clusters) == (*declared, declared.n_clusters)
+
+
+@pytest.mark.parametrize("name", ENTRY_POINTS)
+@pytest.mark.parametrize("case", ["label", "periods"])
+def test_every_entry_point_uses_what_is_found(rng, name, case):
+    (make, argument), call = CASES[case], ENTRY_POINTS[name]
+    fit = smf.ols(FORMULA, make(rng)).fit()
+    found, declared = call(fit), eval(f"call(fit, {argument})", {"call": call, "fit": fit})
+    pd.testing.assert_frame_equal(found.to_frame(), declared.to_frame())
+    assert argument in words(found)[:260]
+    assert related(call(fit, cluster=False)) == ""
+
+
+def test_the_report_and_the_table_agree_with_the_single_calls(rng):
+    fit = smf.ols(FORMULA, towns(rng)).fit()
+    report, table = ys.diagnose(fit, focus="x"), ys.specification_table([fit], "x").to_frame()
+    check = ys.check_estimate(fit, "x", cluster="town")
+    for row, test in (("yatchew", yatchew), ("linearity_scan", scan)):
+        assert report.to_frame().pvalue[row] == test(fit, cluster="town").pvalue
+    assert table.loc["scan_pvalue"].item() == report.scan.pvalue
+    assert table.loc["shift_pvalue"].item() == report.estimate_check.pvalue == check.pvalue
+    assert table.loc["found_cluster"].item() == report.cluster == "town"
+    assert sum("standard errors" in text.lower() for text in report.findings) == 1
+
+
+@pytest.mark.parametrize("counter", [{}, {"obs": np.arange(300)}, {"candidate": np.arange(300)}])
+def test_row_order_changes_no_number_and_has_two_readings(rng, counter):
+    fit = smf.ols(FORMULA, series(rng).assign(**counter)).fit()
+    result = scan(fit)
+    assert tuple(result) == tuple(scan(fit, cluster=False))
+    assert "If the file is only sorted" in result.warnings[0]
+    assert "pass time_order=range(300)" in result.warnings[0]
+
+
+def test_groups_that_are_compared_are_not_the_clusters(rng):
+    table = towns(rng, 1200, 24).assign(x=lambda t: t.x + rng.random(1200) / 5)
+    assert scan(FORMULA, data=table).cluster == "town"
+    assert ys.chow_test(FORMULA, "town", data=table).cluster is None
+    assert ys.estimate_curve(FORMULA, "z", by="town", data=table).cluster is None
+    with_dummies = smf.ols(f"{FORMULA} + C(town)", table).fit()
+    assert ys.check_estimate(with_dummies, "z").cluster == "town"
+    assert ys.check_estimate(with_dummies, "C(town)[T.3]").cluster is None
+
+
+def test_a_label_that_crosses_the_default_clusters_joins_them(rng):
+    table = towns(rng, 1200, 40).assign(batch=rng.integers(25, size=1200))
+    found = scan(FORMULA, data=table, absorb="batch")
+    assert tuple(found) == tuple(
+        scan(FORMULA, data=table, absorb="batch", cluster=["town", "batch"])
+    )
+
+
+@pytest.mark.parametrize(("units", "cluster"), [(8, "firm"), (3, "time blocks of year")])
+def test_serial_errors_within_a_few_units_that_have_effects(rng, units, cluster):
+    table = pd.concat([series(rng, 40).assign(firm=k, year=range(40)) for k in range(units)])
+    with_dummies = scan(f"{FORMULA} + C(firm)", data=table)
+    assert with_dummies.cluster == cluster
+    assert with_dummies.pvalue == pytest.approx(scan(FORMULA, data=table, absorb="firm").pvalue)
 
 
 @pytest.mark.parametrize("dates", [pd.period_range, pd.date_range])
@@ -133,9 +143,8 @@ def test_a_date_index_without_a_name_of_its_own(dates, name):
     table = load("statsmodels:macrodata")[["infl", "unemp", "tbilrate"]]
     data = table.set_axis(dates("1959-01-01", periods=len(table), freq="D", name=name))
     fit = smf.ols("infl ~ unemp + tbilrate", data).fit()
-    found = finding(fit)
-    assert found.argument == "time_order=data.index.get_level_values(0)"
-    assert found.pvalue == scan(fit, time_order=data.index.get_level_values(0)).pvalue
+    assert advice(None, fit) == "time_order=data.index.get_level_values(0)"
+    assert scan(fit).pvalue == scan(fit, time_order=data.index.get_level_values(0)).pvalue
 
 
 @pytest.mark.parametrize("library", ["polars", "pyarrow"])
@@ -156,7 +165,9 @@ def test_odd_columns_and_an_edited_table_do_no_harm(rng):
     fit = sm.OLS(table.y, sm.add_constant(table[["x", "z"]])).fit()
     assert 'cluster="town"' in related(scan(fit, data=table))
     pd.testing.assert_frame_equal(table, before)
-    assert 'cluster="x"' in related(scan(fit, data=table.iloc[:50]))
+    edited = smf.ols(FORMULA, table := towns(rng)).fit()
+    table["y"] = 0.0
+    assert 'cluster="x"' in related(scan(edited))
 
 
 def test_a_dict_may_hold_anything(rng):
@@ -174,43 +185,18 @@ def test_an_outcome_without_noise(n):
 
 def test_duplicates_are_counted(rng):
     table = resampled(rng, plain(rng))
-    found = finding(FORMULA, table)
-    assert (found.relation, found.duplicates) == ("copies", table.duplicated().sum())
-    assert not found.is_across_clusters
+    found = finding(table)
+    assert (found.duplicates, found.across) == (table.duplicated().sum(), None)
+    assert scan(FORMULA, data=table).pvalue == scan(FORMULA, data=table, cluster=table.index).pvalue
 
 
-def test_a_second_test_that_cannot_be_run(rng):
-    def run(work):
-        if not work.sample.dependence.is_independent:
+def test_a_test_that_has_no_answer_under_what_was_found(rng):
+    def run(sample):
+        if not sample.dependence.is_independent:
             raise NotApplicable("Too few clusters.")
-        return scan_run.run_scan(work)
 
-    found = finding(FORMULA, towns(rng), run)
-    assert (found.argument, found.pvalue, found.still_rejects) == ('cluster="town"', None, False)
-
-
-def test_the_work_that_it_takes(rng, monkeypatch):
-    calls = []
-    for module, name in ((second_opinion, "find_explanation"), (scan_run, "run_scan")):
-
-        def counted(*args, name=name, function=getattr(module, name), **options):  # noqa: B008
-            calls.append(name)
-            return function(*args, **options)
-
-        monkeypatch.setattr(module, name, counted)
-    assert scan(FORMULA, data=plain(rng)).pvalue > 0.05
-    assert calls == ["run_scan"]
-    wide = pd.DataFrame(rng.integers(30, size=(400, 500))).add_prefix("c")
-    assert 'cluster="town"' in related(scan(FORMULA, data=wide.join(towns(rng))))
-    assert calls[1:] == ["run_scan", "find_explanation", "run_scan"]
-
-
-def test_the_opinion_is_the_same_each_time(rng):
-    work = groundwork(FORMULA, towns(rng, 12_000, 1200))
-    first = scan_run.run_scan(work)
-    one, other = (second_opinion.second_opinion(work, first, scan_run.run_scan, 0.05) for _ in "12")
-    assert one.finding == other.finding
-    assert one.result.pvalue == one.finding.pvalue == scan_run.run_scan(one.work).pvalue
+    _, used = run_or_fall_back(settled_sample(FORMULA, towns(rng)), run)
+    assert "this result does not allow for that" in str(used.choice.warnings[0])
 
 
 def test_what_the_user_has_ruled_out_is_not_looked_for():
@@ -220,54 +206,3 @@ def test_what_the_user_has_ruled_out_is_not_looked_for():
         warnings.simplefilter("error")
         for options in ({"cluster": False}, {"time_order": False}):
             assert scan(fit, **options).pvalue < 0.05
-
-
-def bent(rng, decimals=9):
-    table = plain(rng).round(decimals)
-    shapes = [
-        (2 * table.x - 1) ** 2 * 2,
-        table.x > 0.6,
-        np.sin(20 * table.x),
-        6 * table.x * table.z,
-    ]
-    return table.assign(y=shapes[rng.integers(4)] + rng.normal(size=len(table)))
-
-
-FALSE_REJECTIONS = {
-    "series": (series, "time_order="),
-    "towns": (towns, 'cluster="town"'),
-    "resample": (lambda r: resampled(r, plain(r).round(1)), "duplicates"),
-    "doubled 0/1": (lambda r: pd.concat([zero_or_one(r, plain(r), 0)] * 2), "duplicates"),
-}
-TRUE_REJECTIONS = {
-    "sorted by x": lambda r: bent(r).sort_values("x"),
-    "sorted by y": lambda r: bent(r).sort_values("y"),
-    "rounded": lambda r: bent(r, 1).round({"y": 0}).assign(square=lambda t: (10 * t.x) ** 2),
-    "0/1": lambda r: zero_or_one(r, table := bent(r, 1), 3 * np.sin(6 * table.x)),
-    "little noise": lambda r: bent(r, 1).assign(y=lambda t: (30 * t.x**2 + t.y / 4).round()),
-    "sorted, little noise": lambda r: (
-        plain(r).assign(y=lambda t: np.sin(15 * t.x) + t.y / 50).sort_values("x")
-    ),
-    "bands of y": lambda r: bent(r).assign(band=lambda t: pd.qcut(t.y, 10).astype(str)),
-}
-
-
-def warnings_of_rejections(make):
-    rng = np.random.default_rng(20)
-    results = [scan(FORMULA, data=make(rng)) for _ in range(100)]
-    found = [related(result) for result in results if result.pvalue < 0.05]
-    assert len(found) >= 40
-    return found
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("design", FALSE_REJECTIONS)
-def test_false_rejections_carry_the_right_warning(design):
-    make, mark = FALSE_REJECTIONS[design]
-    assert np.mean([mark in text for text in warnings_of_rejections(make)]) >= 0.9
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("design", TRUE_REJECTIONS)
-def test_true_rejections_seldom_carry_one(design):
-    assert np.mean([text != "" for text in warnings_of_rejections(TRUE_REJECTIONS[design])]) <= 0.1

@@ -5,25 +5,23 @@ import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
 
+from yatchew_sm.adapters import load_sample
 from yatchew_sm.algebra.groupings import Grouping
-from yatchew_sm.inputs.design import Design
 from yatchew_sm.inputs.lookup import Lookup
-from yatchew_sm.undeclared import row_order, search
-from yatchew_sm.undeclared.excerpt import excerpt_of
-from yatchew_sm.undeclared.flexible import flexible_fit
-from yatchew_sm.undeclared.relations import Relation, in_sequence, within_groups
-from yatchew_sm.undeclared.strength import RelationStrength
+from yatchew_sm.sample.columns.regressors import numeric_regressors
+from yatchew_sm.undeclared import excerpt as excerpts
+from yatchew_sm.undeclared.relations import in_sequence, within_groups
+from yatchew_sm.undeclared.search import settled
 
 from ..datasets import ignore_cautions
 from .related import (
     FORMULA,
     advice,
-    explanation,
     finding,
-    groundwork,
     plain,
     resampled,
     series,
+    settled_sample,
     towns,
     zero_or_one,
 )
@@ -38,23 +36,37 @@ def share_advised(make, draws=20, argument=None, **options):
     return np.mean([one == argument if argument else one != "" for one in found])
 
 
-def excerpt_and_fit(data, model=FORMULA):
-    work = groundwork(model, data)
-    excerpt = excerpt_of(work.sample, work.columns, work.some_path())
-    return excerpt, flexible_fit(work.sample, excerpt)
+def excerpt_of(data, model=FORMULA):
+    sample = load_sample(model, data)
+    return excerpts.Excerpt(sample, numeric_regressors(sample))
+
+
+def left_by_the_fit(data, model=FORMULA):
+    excerpt = excerpt_of(data, model)
+    return excerpt.flexible.residuals[np.argsort(excerpt.rows)]
+
+
+def by_town(table, model=FORMULA):
+    excerpt = excerpt_of(table, model)
+    towns = pd.factorize(table.town.to_numpy()[excerpt.rows])[0]
+    return within_groups(excerpt.flexible, Grouping("town", towns))
+
+
+def in_row_order(data, model=FORMULA):
+    excerpt = excerpt_of(data, model)
+    return in_sequence(excerpt.flexible, excerpt.rows)
 
 
 # The rows that are examined
 
 
-@pytest.mark.parametrize(("n", "examined"), [(9000, 9000), (200_000, 10_000)])
+@pytest.mark.parametrize(("n", "examined"), [(9000, 9000), (250_000, 15_000)])
 def test_large_data_is_sampled(rng, n, examined):
-    assert len(excerpt_and_fit(plain(rng, n))[0].rows) == pytest.approx(examined, rel=0.1)
+    assert len(excerpt_of(plain(rng, n)).rows) == pytest.approx(examined, rel=0.1)
 
 
 def test_a_long_series_has_its_own_correlation(rng):
-    found = explanation(series(rng, 30_000, rho=0.8))
-    assert found.argument == "time_order=range(30000)"
+    found = finding(series(rng, 30_000, rho=0.8))
     assert found.correlation == pytest.approx(0.8, abs=0.05)
 
 
@@ -84,7 +96,7 @@ def test_a_narrow_table_is_screened_on_all_its_rows(rng):
 
 def test_a_label_with_a_gap_outside_the_rows_examined(rng):
     table = towns(rng, 20_000, 200)
-    outside = np.setdiff1d(table.index, excerpt_and_fit(table)[0].rows)[0]
+    outside = np.setdiff1d(table.index, excerpt_of(table).rows)[0]
     assert advice(table.assign(town=table.town.mask(table.index == outside))) == BY_X
 
 
@@ -95,18 +107,18 @@ def test_a_label_with_a_gap_outside_the_rows_examined(rng):
 def test_a_wrong_form_in_the_last_of_many_regressors_is_fitted(rng, shape):
     table = pd.DataFrame(rng.random((1000, 30)) - 0.5).add_prefix("c")
     formula, errors = "y ~ " + " + ".join(table), rng.normal(size=1000) / 3
-    flexible = excerpt_and_fit(table.assign(y=table.eval(shape) + errors), formula)[1]
-    assert np.corrcoef(flexible.after, errors)[0, 1] > 0.85
+    left = left_by_the_fit(table.assign(y=table.eval(shape) + errors), formula)
+    assert np.corrcoef(left, errors)[0, 1] > 0.85
 
 
 def test_a_curve_in_a_regressor_with_too_few_values_for_a_kink(rng):
     table, errors = plain(rng).assign(x=rng.integers(4, size=400)), rng.normal(size=400)
-    flexible = excerpt_and_fit(table.assign(y=5 * (table.x == 1) + errors))[1]
-    assert np.corrcoef(flexible.after, errors)[0, 1] > 0.9
+    left = left_by_the_fit(table.assign(y=5 * (table.x == 1) + errors))
+    assert np.corrcoef(left, errors)[0, 1] > 0.9
 
 
 def test_the_flexible_fit_is_small_beside_the_rows(rng):
-    assert excerpt_and_fit(plain(rng, 50))[1].basis.shape[1] <= 3 + 5
+    assert excerpt_of(plain(rng, 50)).flexible.basis.shape[1] <= 3 + 5
 
 
 def test_the_flexible_fit_leaves_the_effects_of_few_towns(rng):
@@ -117,46 +129,42 @@ def test_weights_that_follow_the_errors_are_allowed_for(rng):
     """The whitened residuals then have a mean, which would make any two of them look alike."""
     table = plain(rng, 3000)
     fit = smf.wls(FORMULA, table, weights=np.exp(table.y - table.x - table.z)).fit()
-    excerpt, flexible = excerpt_and_fit(None, fit)
-    assert abs(in_sequence(flexible, excerpt.rows).correlation) < 0.06
+    assert abs(in_row_order(None, fit).correlation) < 0.06
 
 
 def test_towns_are_found_under_weights_that_follow_the_errors(rng):
     table = towns(rng, 4000, 200, 0.5)
     weights = np.where(table.y > 2, 1, 5)
     table = table.assign(w=weights)[rng.random(4000) < 1 / weights]
-    found = explanation(None, smf.wls(FORMULA, table, weights=table.w).fit())
-    assert (found.argument, found.explains_all) == (BY_TOWN, True)
+    assert advice(None, smf.wls(FORMULA, table, weights=table.w).fit()) == BY_TOWN
+
+
+def test_towns_are_found_under_very_uneven_weights(rng):
+    tables = (towns(rng, 300, 15) for _ in range(20))
+    fits = (smf.wls(FORMULA, one, weights=rng.lognormal(0, 1.5, 300)).fit() for one in tables)
+    assert np.mean([advice(None, fit) == BY_TOWN for fit in fits]) >= 0.9
 
 
 # Measuring a relation
 
 
 def test_the_correlation_in_groups_allows_for_the_fit(rng):
-    found = []
-    for table in (towns(rng, count=20) for _ in range(60)):
-        groups = Grouping("town", pd.factorize(table.town)[0])
-        found.append(within_groups(excerpt_and_fit(table)[1], groups).correlation)
+    found = [by_town(towns(rng, count=20)).correlation for _ in range(60)]
     assert np.mean(found) == pytest.approx(0.5, abs=0.05)
 
 
 def test_the_serial_correlation_allows_for_the_fit(rng):
-    fits = (excerpt_and_fit(series(rng, 100, rho=0.5)) for _ in range(60))
-    found = [in_sequence(flexible, excerpt.rows).correlation for excerpt, flexible in fits]
+    found = [in_row_order(series(rng, 100, rho=0.5)).correlation for _ in range(60)]
     assert np.mean(found) == pytest.approx(0.5, abs=0.04)
 
 
 def test_the_test_in_groups_is_centred(rng):
-    pvalues = []
-    for table in (towns(rng, count=20, spread=0) for _ in range(100)):
-        groups = Grouping("town", pd.factorize(table.town)[0])
-        pvalues.append(within_groups(excerpt_and_fit(table)[1], groups).pvalue)
+    pvalues = [by_town(towns(rng, count=20, spread=0)).pvalue for _ in range(100)]
     assert np.mean(np.less(pvalues, 0.3)) == pytest.approx(0.3, abs=0.12)
 
 
 def test_the_test_in_sequence_is_centred(rng):
-    fits = (excerpt_and_fit(plain(rng, 200).sort_values("x")) for _ in range(100))
-    pvalues = [in_sequence(flexible, excerpt.rows).pvalue for excerpt, flexible in fits]
+    pvalues = [in_row_order(plain(rng, 200).sort_values("x")).pvalue for _ in range(100)]
     assert np.mean(np.less(pvalues, 0.3)) == pytest.approx(0.3, abs=0.12)
 
 
@@ -166,22 +174,14 @@ def test_a_label_whose_effects_are_in_the_model(rng):
     noise = rng.normal(size=400) * np.where(table.town < 10, 1, 10)
     table = table.assign(name=table.town.astype(str), y=noise)
     assert advice(table, "y ~ z + C(town)") == ""
-    flexible = excerpt_and_fit(table, "y ~ z + C(town)")[1]
-    assert within_groups(flexible, Grouping("name", pd.factorize(table.name)[0]))[:2] == (0, 1)
-
-
-def test_serial_errors_are_drawn_across_the_gaps_in_an_excerpt():
-    drawn = Relation(0.8, 0).draw(np.array([0, 1, 4]), 20_000)
-    expected = 0.8 ** np.abs(np.subtract.outer([0, 1, 4], [0, 1, 4]))
-    assert np.cov(drawn) == pytest.approx(expected, abs=0.04)
+    assert by_town(table, "y ~ z + C(town)")[:2] == (0, 1)
 
 
 def test_a_series_that_hardly_changes(rng):
     """The estimate, with its allowance for the fit, would pass 1."""
     table = series(rng).assign(x=np.arange(300), z=np.sqrt(np.arange(300)))
     walks = (table.assign(y=rng.normal(size=300).cumsum().cumsum()) for _ in range(20))
-    fits = (excerpt_and_fit(walk) for walk in walks)
-    assert 0.99 < max(in_sequence(fit, excerpt.rows).correlation for excerpt, fit in fits) < 1
+    assert 0.98 < max(in_row_order(walk).correlation for walk in walks) < 1
 
 
 def test_chance_among_many_labels_is_not_a_relation(rng):
@@ -193,9 +193,8 @@ def test_chance_among_many_labels_is_not_a_relation(rng):
     assert share_advised(make, 40) <= 0.1
 
 
-def test_chance_in_a_series_is_not_a_relation(rng, monkeypatch):
-    monkeypatch.setattr(search, "strength_of", lambda *_: RelationStrength(True, True))
-    assert share_advised(lambda: series(rng, rho=0)) <= 0.1
+def test_chance_in_a_series_is_not_a_relation(rng):
+    assert share_advised(lambda: series(rng, rho=0).assign(t=range(300))) <= 0.1
 
 
 # Labels
@@ -309,32 +308,30 @@ def test_times_come_before_their_stretches(rng):
     [
         {"number": np.arange(300)},
         {"month": np.arange(300) % 25},
-        {"day": np.r_[0:100, 101, 100, 102:300]},
         {"year": np.arange(300) // 100},
+        {"time": np.cumsum(np.arange(300) % 7 + 1)},
+        {"timestamp_of_update": np.arange(300)},
     ],
 )
 def test_columns_that_show_no_time_order(rng, column):
-    assert advice(series(rng).assign(**column)) == "time_order=range(300)"
+    assert advice(series(rng).assign(**column)) == "row order"
 
 
 @pytest.mark.parametrize("slope", [0, 2, 5])
 def test_a_file_that_is_sorted_by_the_outcome(rng, slope):
-    assert advice(plain(rng).assign(y=lambda t: t.y + slope * t.x).sort_values("y")) == ""
-
-
-def test_columns_out_of_order_are_not_read_in_full(rng, monkeypatch):
-    table = series(rng).assign(day=rng.permutation(300))
-    monkeypatch.setattr(row_order, "as_argument", None)
-    assert advice(table) == "time_order=range(300)"
+    assert advice(plain(rng).assign(y=lambda t: t.y + slope * t.x).sort_values("y")) in (
+        "",
+        "row order",
+    )
 
 
 def test_a_file_that_is_sorted_by_a_regressor(rng):
     table = series(rng, rho=0.7).assign(x=np.arange(300))
-    assert advice(table) == ""
+    assert advice(table) == "row order"
     assert advice(table.assign(t=table.x)) == 'time_order="t"'
 
 
-# RelationStrength
+# The harm that a relation does
 
 
 def test_a_relation_among_unlike_rows_explains_nothing(rng):
@@ -347,24 +344,43 @@ def test_a_relation_among_unlike_rows_of_large_data(rng):
     assert advice(table) == ""
 
 
-def test_dummies_alone_have_no_pattern_of_their_own_to_explain(rng):
+def test_dummies_that_are_set_by_town(rng):
     table = towns(rng, 800).assign(x=lambda t: t.town % 2, z=lambda t: t.town // 2 % 2)
-    found = explanation(table)
-    assert (found.argument, found.explains_all) == (BY_TOWN, True)
-
-
-def test_a_curve_that_is_far_beyond_the_relation(rng):
-    table = towns(rng)
-    assert finding(FORMULA, table).argument == BY_TOWN
-    assert finding(FORMULA, table.assign(y=table.y + 20 * (table.z - 0.5) ** 2)) is None
-
-
-def test_an_interaction_that_is_far_beyond_the_relation(rng):
-    """It shows along neither regressor, but only on the path through both."""
-    table = towns(rng, 1000, 100, 0.5)
-    product = (table.x - table.x.mean()) * (table.z - table.z.mean())
     assert advice(table) == BY_TOWN
-    assert advice(table.assign(y=table.y + 15 * product)) == ""
+
+
+def test_a_large_curve_does_not_hide_the_relation(rng):
+    assert advice(towns(rng).assign(y=lambda t: t.y + 20 * (t.z - 0.5) ** 2)) == BY_TOWN
+
+
+def test_a_few_groups_whose_rows_differ_are_an_omitted_factor(rng):
+    def table(count):
+        drawn = towns(rng, 6000, count).assign(town=lambda t: t.town.astype(str))
+        return drawn.assign(x=drawn.x + rng.normal(size=6000) / 1.5, y=drawn.y - drawn.x)
+
+    assert (advice(table(12)), advice(table(40))) == ("", BY_TOWN)
+
+
+def test_a_step_in_a_few_irregular_values_is_not_a_relation(rng):
+    table = towns(rng, 4000, 14, 0).drop(columns="town")
+    assert advice(table.assign(y=table.y + 3 * (table.x > table.x.median()))) == ""
+    assert advice(towns(rng, 4000, 14).drop(columns="town")) == BY_X
+
+
+def test_the_more_harmful_of_two_relations_is_used(rng):
+    """Years have shocks that persist, but each firm's rows are far more alike."""
+    year, town = np.divmod(np.arange(900), 30)
+    shocks, trend = series(rng, 30).y.to_numpy()[year], year / 20
+    table = plain(rng, 900).assign(year=year, town=town, x=rng.random(30)[town] + trend / 10)
+    errors = shocks / shocks.std() / 2 + 2 * rng.normal(size=30)[town]
+    assert advice(table.assign(z=table.z + trend, y=table.y + errors)) == BY_TOWN
+
+
+def test_a_column_that_is_being_tested_is_not_a_label(rng):
+    table = towns(rng, 2000, 40, 0).assign(town=lambda t: t.town.astype(float))
+    table = table.assign(y=table.y + rng.normal(size=40)[table.town.astype(int)], x=table.z**2)
+    sample = load_sample("y ~ 1", table)
+    assert settled(sample, None, None, exog_cols=["town"]).dependence.is_independent
 
 
 # Duplicates
@@ -377,17 +393,23 @@ def test_a_few_duplicates_explain_nothing(rng):
     assert advice(pd.concat([table, *[table[:30]] * 3])) != "copies"
 
 
-def test_regressors_are_not_compared_if_outcomes_never_repeat(rng, monkeypatch):
-    work = groundwork(FORMULA, plain(rng))
-    path = work.some_path()
-    monkeypatch.setattr(Design, "level_codes", None)
-    assert search.repeated_rows(work.sample, path) is None
+def test_copies_that_differ_in_some_cells(rng):
+    table = plain(rng, 300).assign(id=range(300))
+    stack = pd.concat([table.assign(z=rng.random(300), copy=k) for k in range(5)])
+    for formula in (FORMULA, f"{FORMULA} + C(copy)"):
+        clusters = settled_sample(formula, stack.drop(columns="id")).dependence.codes
+        assert np.array_equal(pd.factorize(clusters)[0], stack.id)
 
 
-def test_duplicates_that_are_not_the_cause(rng):
-    assert (
-        finding(FORMULA, resampled(rng, plain(rng).assign(y=lambda t: t.y + 20 * t.x**2))) is None
-    )
+def test_copies_of_rows_in_towns_are_clustered_by_town(rng):
+    assert advice(resampled(rng, towns(rng, 800))) == BY_TOWN
+    # A label that only goes with the copies is no cluster.
+    assert advice(resampled(rng, plain(rng).assign(town=rng.integers(40, size=400)))) == "copies"
+
+
+def test_copies_of_a_score_are_not_an_outcome_by_group(rng):
+    table = pd.concat([plain(rng).assign(y=lambda t: (3 * t.y).round())] * 2)
+    assert settled_sample(FORMULA, table).dependence.fields["n_clusters"] == 400
 
 
 @pytest.mark.parametrize(
@@ -410,13 +432,6 @@ def test_rare_events_agree_by_chance(rng):
     assert share_advised(make, 60, "copies") <= 0.05
 
 
-def test_rows_of_different_effects_are_not_duplicates(rng):
-    table = plain(rng, 200)
-    table = pd.concat([table.assign(wave=0), table.assign(wave=1)])
-    assert advice(table) == "copies"
-    assert advice(table, absorb="wave") != "copies"
-
-
 def stacks(rng):
     """Two stacks of 50 units, of which 40 are in both."""
     table = plain(rng, 240).assign(unit=np.arange(240) // 4)
@@ -425,9 +440,9 @@ def stacks(rng):
 
 def test_duplicates_in_other_clusters(rng):
     table = stacks(rng)
-    found = explanation(table, cluster="own")
-    assert found.duplicates == 160
-    assert np.array_equal(pd.factorize(found.labels)[0], pd.factorize(table.unit)[0])
+    fit = smf.ols(FORMULA, table).fit(cov_type="cluster", cov_kwds={"groups": table.own})
+    assert finding(None, fit).duplicates == 160
+    assert np.array_equal(settled_sample(fit).dependence.codes, pd.factorize(table.unit)[0])
     assert advice(table, cluster="unit") == ""
 
 
@@ -438,3 +453,8 @@ def test_duplicates_that_join_all_the_clusters(rng):
 def test_duplicates_are_not_sought_across_two_way_clusters_or_times(rng):
     table = stacks(rng).assign(period=np.arange(400) % 8)
     assert advice(table, cluster=["own", "period"]) == advice(table, time_order="own") == ""
+
+
+def test_years_with_uneven_numbers_of_rows_are_not_a_series(rng):
+    born = np.repeat(np.arange(1950, 1974), np.arange(1, 25))
+    assert "time_order" not in advice(series(rng).assign(birth_year=born))

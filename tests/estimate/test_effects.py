@@ -221,13 +221,12 @@ def test_an_array_fit_follows_its_columns_too():
     assert found == pytest.approx(by_prediction(written.predict, table, "x"), 1e-5)
 
 
-def test_an_elasticity_includes_the_steps_that_a_repair_adds():
+def test_the_effects_of_provinces_are_not_fitted_with_steps():
     table = load("R:carData/Migration").query("distance > 0")
     formula = "np.log(migrants) ~ np.log(distance) + np.log(pops66) + np.log(popd66)"
-    effects = ys.suggest_form(smf.ols(formula, table).fit(), cluster=False).average_effects
-    sizes = effects.loc[effects.index.str.contains("pop")]
-    assert len(sizes) > 0
-    assert_allclose(sizes.after, sizes.before, atol=0.5)
+    suggestion = ys.suggest_form(smf.ols(formula, table).fit(), cluster=False)
+    assert ">" not in suggestion.formula
+    assert "no curve or step explains" in " ".join(str(suggestion).split())
 
 
 @pytest.mark.slow
@@ -283,3 +282,12 @@ def test_a_variable_is_not_taken_for_a_function_of_its_own_stored_terms(terms):
 def test_a_stored_square_as_the_focus_keeps_its_coefficient():
     fit = smf.ols("y ~ x + square + z", draw(13).eval("square = x ** 2")).fit()
     assert fitted(fit, "square") == pytest.approx(fit.params.square)
+
+
+def test_an_elasticity_includes_the_steps_that_a_repair_adds(rng):
+    x = rng.uniform(1, 9, 2000)
+    table = pd.DataFrame({"x": x, "y": np.log(x) + (x > 4) + rng.normal(size=2000) / 4})
+    suggestion = ys.suggest_form("y ~ np.log(x)", data=table)
+    assert " > " in suggestion.formula
+    # The slope beside the step is 1, and the step adds its height times the density of log x there.
+    assert suggestion.average_effects.after.item() == pytest.approx(1 + 4 / 8, abs=0.15)

@@ -26,6 +26,7 @@ def test_each_figure_is_that_of_the_single_call(fits):
     for title, fit in fits.items():
         column, check = frame[title], ys.check_estimate(fit, "d")
         estimates = check.to_frame()[["estimate", "se"]].to_numpy().ravel().tolist()
+        estimates[1] = pytest.approx(fit.bse["d"])
         assert column[["fitted", "fitted_se", "flexible", "flexible_se"]].tolist() == estimates
         assert column.shift_pvalue == check.pvalue
         yatchew = ys.linear_specification_yatchew(fit, het_robust=True)

@@ -78,7 +78,7 @@ def test_a_discontinuity_design_is_warned_of(confounded):
 def test_poor_overlap_is_warned_of():
     formula = "re78 ~ train + age + educ + black + hisp + married + re74 + re75"
     with pytest.warns(ys.SpecificationWarning, match="explain 63.4% of the variation in train"):
-        ys.check_estimate(formula, "train", data=load("wooldridge:jtrain3"))
+        ys.check_estimate(formula, "train", data=load("wooldridge:jtrain3"), cluster=False)
 
 
 @ignore_cautions

@@ -12,7 +12,7 @@ import yatchew_sm as ys
 from yatchew_sm import linear_specification_yatchew as yatchew
 
 from .. import definitions
-from ..datasets import ignore_singular_fit, pyfixest, words
+from ..datasets import ignore_cautions, ignore_singular_fit, pyfixest, words
 from . import designs
 
 pytestmark = ignore_singular_fit
@@ -184,15 +184,25 @@ def test_the_units_are_the_clusters_however_few_they_are(rng, terms, units, year
         assert_allclose(tuple(result), expected, rtol=1e-6)
 
 
-def test_without_a_name_for_time_the_units_are_the_many_or_the_clusters(rng):
-    def dose_test(units, years, **options):
-        table = designs.dose_panel(rng, units=units, years=years).rename(columns={"year": "ano"})
-        return yatchew(smf.ols("y ~ C(ano) * dose + C(unit)", table).fit(), **options)
+@pytest.mark.parametrize(("units", "years"), [(15, 6), (30, 6), (10, 14)])
+def test_names_do_not_decide_what_is_a_dose(rng, units, years):
+    table = designs.dose_panel(rng, units=units, years=years)
+    expected = yatchew(BY_YEAR, **absorbed(table, cluster="unit")).pvalue
+    for unit, year in (("state", "jahr"), ("candidate", "wave"), ("year", "state")):
+        renamed = table.rename(columns={"unit": unit, "year": year})
+        result = yatchew(f"y ~ C({year}):dose", data=renamed, absorb=[unit, year])
+        assert (result.pvalue, result.cluster) == (pytest.approx(expected), unit)
 
-    assert dose_test(30, 6).cluster == "C(unit)"
-    assert "by ano, jointly" in words(dose_test(10, 14, cluster="unit"))
-    with pytest.raises(ValueError, match="for a dose, cluster by its units"):
-        dose_test(10, 14)
+
+@ignore_cautions
+def test_a_price_that_only_changes_over_time_is_no_dose(rng):
+    table = designs.dose_panel(rng, units=14, years=6)
+    table = table.assign(oil=rng.random(6)[table.year], exposed=table.unit % 2)
+    assert "constant within" not in words(yatchew("y ~ x + oil:exposed", **absorbed(table)))
+    # With more years than units, only the calendar can tell.
+    table = designs.dose_panel(rng, units=8, years=16).assign(year=lambda t: t.year + 1990)
+    table = table.assign(oil=rng.random(16)[table.year - 1990], exposed=table.unit % 2)
+    assert "constant within" not in words(yatchew("y ~ x + oil:exposed", **absorbed(table)))
 
 
 def test_a_trend_for_one_group_is_no_dose(table):
@@ -209,7 +219,7 @@ def test_rounding_or_one_mistyped_dose_does_not_hide_the_curve(table):
 
 
 def test_a_variables_own_dummies_are_not_clusters(rng):
-    table = designs.people(rng, 900).assign(age=np.arange(900) % 30, sex=rng.integers(2, size=900))
+    table = designs.people(rng, 900).assign(age=np.arange(900) % 18, sex=rng.integers(2, size=900))
     result = yatchew(smf.ols("u ~ C(age) + age:sex", table).fit(), "age")
     assert (result.cluster, "by sex, jointly" in words(result)) == (None, True)
 

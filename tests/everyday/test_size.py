@@ -70,18 +70,20 @@ def test_stutes_test_seldom_rejects_a_survey(rng):
 @pytest.mark.parametrize("name", WARNED_OF)
 def test_repeated_rows_are_warned_of(rng, name):
     fit, options = designs.OTHERS[name](rng)
-    result = yatchew(fit, **options)
-    assert result.pvalue < 0.05
-    assert "With each row's copies as one cluster" in words(result)
+    assert "rows are duplicates of" in words(yatchew(fit, **options))
 
 
-def test_the_warning_on_a_stack_gives_the_test_by_unit(rng):
+def test_a_stack_is_tested_by_unit_unless_the_caller_names_other_clusters(rng):
     formula, options = designs.stacked_events(rng, by="own")
     by_unit = yatchew(formula, **options | {"cluster": "unit"})
-    (warning,) = yatchew(formula, **options).warnings
-    assert "duplicates of rows in other clusters" in warning
+    as_asked = yatchew(formula, **options)
+    assert as_asked.cluster == "own"
+    assert "in other clusters of own" in as_asked.warnings[0]
+    assert "does not allow for that" in as_asked.warnings[0]
     # Only the units that recur are joined, and the others are one cluster each already.
-    assert f"(p = {by_unit.pvalue:.4f})" in warning
+    table = options["data"].drop(columns="unit")
+    by_default = yatchew(formula, **options | {"cluster": None, "data": table})
+    assert by_default.pvalue == pytest.approx(by_unit.pvalue)
 
 
 def test_rows_that_repeat_within_their_clusters_are_not_warned_of(rng):

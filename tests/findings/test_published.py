@@ -65,15 +65,14 @@ def test_hedonic_prices_are_judged_by_town():
     report, by_town = ys.diagnose(fit), ys.suggest_form(fit, cluster="townid")
     assert 'cluster="townid"' in report.findings[0]
     declared = ys.linearity_scan(fit, cluster="townid").pvalue
-    assert f"looks wrong (p = {declared:.4f}), with the errors clustered by" in report.findings[1]
+    assert f"looks wrong (p = {declared:.4f})" in report.findings[1]
     assert "nox" not in " ".join(report.findings)
     assert report.suggestion.formula == by_town.formula == ys.suggest_form(fit).formula
     assert ys.specification_table([fit]).to_frame().loc["suspect"].item() == "(joint)"
 
-    # The figures that were asked for stay, but nothing is printed or drawn from them.
-    independent = ys.linearity_scan(fit, cluster=False).to_frame().pvalue["nox"]
-    assert report.scan.to_frame().pvalue["nox"] == independent < 1e-10
+    assert ys.linearity_scan(fit, cluster=False).to_frame().pvalue["nox"] < 1e-10
     clustered = ys.linearity_scan(fit, cluster="townid").to_frame().pvalue["nox"]
+    assert report.scan.to_frame().pvalue["nox"] == clustered > 0.05
     assert f"nox {clustered:.4f}" in words(report.scan)
     assert report.scan.plot().axes[3].get_title() == f"adjusted p = {clustered:.4f}"
 
@@ -83,9 +82,12 @@ def test_a_series_that_passes_in_time_order_gets_no_suspect_and_no_repair():
     report = ys.diagnose(fit, focus="pe")
     assert 'time_order="year"' in report.findings[0]
     assert not any("wrong" in text or "variance" in text for text in report.findings)
-    assert report.suggestion.changes.empty
+    assert report.suggestion is None
     assert report.estimate_check.cluster == "time blocks of year"
-    assert ys.specification_table([fit]).to_frame().loc["suspect"].item() == "related errors"
+    table = ys.specification_table([fit])
+    assert table.to_frame().loc["suspect"].item() == "none"
+    assert f"{report.scan.pvalue:.3f}" in table.to_latex()
+    assert "time blocks of year" in table.to_latex()
 
 
 @pytest.mark.filterwarnings("ignore::statsmodels.tools.sm_exceptions.ConvergenceWarning")
@@ -101,10 +103,10 @@ def test_related_errors_replace_what_assumes_independent_ones():
     fit = smf.ols("inv ~ value + capital", load("R:plm/Grunfeld")).fit()
     report, single = ys.diagnose(fit), ys.linear_specification_yatchew(fit)
     assert report.to_frame().pvalue["breusch_pagan"] < 1e-6
-    assert not any("HC3" in text or "no evidence" in text for text in report.findings)
-    assert single.pvalue < 0.05
+    assert not any("HC3" in text for text in report.findings)
+    assert single.pvalue > 0.05
     assert 'cluster="firm"' in words(single)
-    assert "rejected at the 5% level" not in words(single)
+    assert "is not rejected at the 5% level" in words(single)
 
 
 def test_a_wrong_form_replaces_a_failed_calibration_even_without_its_repair(rng):

@@ -144,7 +144,7 @@ def test_each_kind_of_warning_can_be_filtered(curved):
     )
     calls = {
         ys.FitWarning: lambda: ys.collinearity(smf.ols("y ~ x + x**2", curved).fit()),
-        ys.DependenceWarning: lambda: ys.het_white_fitted(clustered),
+        ys.DependenceWarning: lambda: ys.het_white_bootstrap(clustered),
         ys.ApproximationWarning: lambda: ys.het_white_bootstrap("y ~ x", data=curved, reps=5),
         ys.EstimateWarning: lambda: ys.specification_table(
             ["y ~ t + z"], "t", data=curved.assign(t=1 * (curved.z > 0))

@@ -118,10 +118,12 @@ def test_the_caller_can_choose_other_clusters(table):
         assert ys.linearity_scan(fit, cluster=cluster).pvalue == pytest.approx(expected.pvalue)
 
 
-def test_too_few_groups_are_ignored_with_a_warning(table):
-    fit = mixed("y ~ x", table, groups="group")
-    with pytest.warns(ys.SpecificationWarning, match="is a mixed model, but.*at least 5 clusters"):
-        assert ys.linearity_scan(fit).cluster is None
+def test_too_few_groups_are_absorbed(table):
+    table = table[["y", "x", "group"]]
+    with pytest.warns(ys.DependenceWarning, match="group has 3, so their effects are absorbed"):
+        found = ys.linearity_scan(mixed("y ~ x", table, groups="group"))
+    expected = ys.linearity_scan("y ~ x", data=table, absorb="group")
+    assert found.pvalue == pytest.approx(expected.pvalue)
 
 
 def test_crossed_components_are_refused_with_advice_that_runs(table):

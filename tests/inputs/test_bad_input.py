@@ -155,10 +155,7 @@ def test_ambiguous_name(frame):
 
 @pytest.mark.parametrize(
     ("name", "cov_type"),
-    [
-        *((name, "cluster") for name in ("classic", "white", "bootstrap")),
-        *((name, "HAC") for name in ("classic", "white", "bootstrap", "stute", "chow")),
-    ],
+    [(name, kind) for name in ("classic", "bootstrap") for kind in ("cluster", "HAC")],
 )
 def test_dependent_errors_are_warned_of_where_they_are_not_allowed_for(frame, name, cov_type):
     settings = {"groups": np.arange(240) // 8} if cov_type == "cluster" else {"maxlags": 2}

@@ -78,7 +78,7 @@ def test_only_the_columns_in_use_are_converted(dated, monkeypatch):
         return to_pandas(column)
 
     monkeypatch.setattr(pl.Series, "to_pandas", recording)
-    ys.diagnose("y ~ np.log(x)", data=as_polars(dated), time_order="t")
+    ys.diagnose("y ~ np.log(x)", data=as_polars(dated), time_order="t", cluster=False)
     assert converted == {"y", "x", "t"}
 
 

@@ -29,7 +29,7 @@ def dense(table, controls, endogenous, instruments, weights=1.0):
 
 def assert_matches(fit, case, table):
     for expected in case["robust"]:
-        options = {"diff_order": expected["diff_order"], "cluster": case.get("cluster")}
+        options = {"diff_order": expected["diff_order"], "cluster": case.get("cluster", False)}
         result = yatchew(fit, case["exog_cols"], True, data=table, **options)
         assert_allclose(tuple(result), (expected["statistic"], expected["pvalue"]), rtol=1e-8)
         assert result.nobs == case["nobs"]
@@ -104,6 +104,9 @@ def test_added_terms_are_their_definition(table, errors):
     for name in ("a", "z"):
         each = [pvalue(term) for term in definitions.curves(table[name])]
         assert_allclose(found[name], definitions.simes(each), rtol=1e-7)
+    if errors == "two-way":  # With so few periods, no test of one term could reject.
+        assert found[["(pairs)", "(groups)"]].isna().all()
+        return
     assert_allclose(found["(pairs)"], pvalue(table.a * table.z), rtol=1e-7)
     products = [(table.d * table[name]).to_numpy() for name in ("a", "z")]
     low, high = sorted(max(pvalue(one), f_pvalue(one)) for one in products)

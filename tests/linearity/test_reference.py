@@ -15,7 +15,14 @@ def test_classic_matches_r(case, robust):
     r = case["classic"]
     statistic = r["statistic_robust" if robust else "statistic"]
     for result in (
-        yatchew_test(load(case["data"]), case["y"], case["exog_cols"], robust, order=case["order"]),
+        yatchew_test(
+            load(case["data"]),
+            case["y"],
+            case["exog_cols"],
+            robust,
+            order=case["order"],
+            ties="sorted",
+        ),
         linear_specification_yatchew(
             fit_case(case), case["exog_cols"], robust, order=case["order"], method="classic"
         ),
@@ -35,6 +42,7 @@ def test_calibrated_matches_dense_values(case, robust):
             robust,
             order=case["order"],
             diff_order=values["diff_order"],
+            cluster=False,
         )
         keys = "statistic" + suffix, "pvalue" + suffix, "sigma2_lin", "sigma2_diff"
         assert_allclose(figures(result), [values[key] for key in keys], rtol=1e-6)

@@ -58,7 +58,7 @@ def test_dense_definition(rng, small_blocks, controls, robust, weighted, decimal
     design, y = np.column_stack([x, *build(rng)]), np.sin(3 * x) + rng.normal(size=N)
     root = rng.uniform(0.3, 3, N) if weighted else np.ones(N)
     fit = sm.WLS(y, design, root**2).fit() if weighted else sm.OLS(y, design).fit()
-    result = ys.linear_specification_yatchew(fit, 0, robust, diff_order=7)
+    result = ys.linear_specification_yatchew(fit, 0, robust, diff_order=7, cluster=False)
     expected = definitions.calibrated(y * root, design * root[:, None], x[:, None], 7, robust)
     if robust and weighted:
         scales = definitions.weight_scales(root**2, design[:, OUTSIDE_LARGE_FACTORS[controls]])
@@ -84,7 +84,9 @@ def test_each_compiled_width_gives_the_dense_definition(rng, small_blocks, width
 def test_a_basis_of_dummies_alone(rng, small_blocks):
     design, x, y = dummies(rng, 40), rng.normal(size=N), rng.normal(size=N)
     fit = sm.OLS(y, design).fit()
-    result = ys.linear_specification_yatchew(fit, "x", True, data={"x": x}, diff_order=7)
+    result = ys.linear_specification_yatchew(
+        fit, "x", True, data={"x": x}, diff_order=7, cluster=False
+    )
     expected = definitions.calibrated(y, design, x[:, None], 7, True)
     assert_allclose(definitions.figures(result), expected, rtol=1e-8)
 

@@ -160,7 +160,7 @@ def test_auto_order_depends_on_the_design_alone(rng, width, low, high):
 
 def test_classic_warns_of_ties():
     with pytest.warns(SpecificationWarning, match="Ties.*method='calibrated'") as caught:
-        result = yatchew_test(load("wooldridge:wage1"), "lwage", "educ")
+        result = yatchew_test(load("wooldridge:wage1"), "lwage", "educ", ties="sorted")
     assert [warning.filename for warning in caught] == [__file__]
     assert "Ties distort" in str(result)
 

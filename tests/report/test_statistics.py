@@ -11,6 +11,7 @@ from statsmodels.stats import diagnostic
 
 import yatchew_sm as ys
 from yatchew_sm.adapters import load_sample
+from yatchew_sm.estimators.least_squares import variance
 from yatchew_sm.estimators.least_squares.variance import goldfeld_quandt
 from yatchew_sm.ordering.stops import sort_column
 
@@ -32,8 +33,10 @@ def test_caschool_table():
     assert list(koenker[1:3]) == pytest.approx([2, 0.9932357], rel=1e-6)
     assert round(koenker.statistic, 4) == 0.0136
     income, ratio = (row("goldfeld_quandt", fit, variance_by=name) for name in ("avginc", "str"))
-    assert (income.statistic, income.pvalue / 2) == pytest.approx((1.530061, 0.004226666), rel=1e-6)
-    assert (round(ratio.statistic, 2), round(ratio.pvalue / 2, 4)) == (1.11, 0.2603)
+    assert income.statistic == pytest.approx(1.530061, rel=1e-6)
+    assert f"has p = {2 * 0.004226666:.4f}." in income.note
+    assert round(ratio.statistic, 2) == 1.11
+    assert float(ratio.note.split("p = ")[1][:6]) / 2 == pytest.approx(0.2603, abs=1e-4)
     assert income.df == (155, 155)
     assert "low end of avginc" in income.note
 
@@ -95,7 +98,7 @@ def test_goldfeld_quandt_with_unequal_degrees_of_freedom(frame):
     result = row("goldfeld_quandt", "y ~ x + d", data=frame, variance_by="z")
     assert result.df == (87, 88)
     assert result.statistic == pytest.approx(high.scale / low.scale)
-    assert result.pvalue == pytest.approx(2 * stats.f.sf(high.scale / low.scale, 87, 88))
+    assert f"p = {2 * stats.f.sf(high.scale / low.scale, 87, 88):.4f}" in result.note
     assert "high end" in result.note
 
 
@@ -161,3 +164,14 @@ def test_goldfeld_quandt_size_on_a_file_sorted_by_the_outcome(rng, values):
 
     rate = np.mean([pvalue() <= 0.05 for _ in range(1000)])
     assert rate == pytest.approx(0.05, abs=3.5 * np.sqrt(0.05 * 0.95 / 1000))
+
+
+@pytest.mark.parametrize("law", ["lognormal", "exponential", "normal"])
+def test_goldfeld_quandt_needs_no_normality(rng, law):
+    def pvalue(spread):
+        x = rng.random(200)
+        sample = load_sample(ols(getattr(rng, law)(size=200) * (1 + spread * x), x[:, None]), None)
+        return variance.goldfeld_quandt(sample, sort_column(x)).significance.pvalue
+
+    assert 0.01 < np.mean([pvalue(0) < 0.05 for _ in range(400)]) < 0.08
+    assert np.mean([pvalue(5) < 0.05 for _ in range(50)]) > 0.5

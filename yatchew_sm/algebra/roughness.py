@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg, special
 
-from ..arrays import Floats
+from ..arrays import Floats, Ints
 from .groupings import Grouping
 from .scaling import standardise
 
@@ -22,8 +22,7 @@ SMOOTH_TERMS, VALUES_PER_TERM, MOST_TERMS = (3, 5, 7), 3, 80
 MOST_STEPS = 2
 # Below the first, a shape is real. Above the second, it leaves only noise.
 LEVEL, ONLY_NOISE = 0.05, 0.1
-# Unequal variances alone can give the values a mean square this many times that within them.
-CLEARLY_MORE = 1.25
+# What a shape leaves, as a share of what it explains.
 NEARLY_NOTHING = 0.2
 
 
@@ -54,10 +53,10 @@ def roughness(
     if count < FEWEST_VALUES or nobs < ROWS_PER_VALUE * count:
         return Roughness()
     weights, residuals = np.ones(nobs) if weights is None else weights, standardise(residuals)
-    totals, squares = np.bincount(codes, weights), np.bincount(codes, weights**2)
+    totals = np.bincount(codes, weights)
     means = np.bincount(codes, weights * residuals) / totals
-    within = np.sum((weights * (residuals - means[codes])) ** 2) / squares.sum()
-    noise = max(within * nobs / (nobs - count), 1e-12) * squares / totals**2
+    noise = _variances_of_sums(weights * (residuals - means[codes]), weights, codes) / totals**2
+    noise = np.maximum(noise, means**2 * (np.bincount(codes) == 1))  # One row shows no sharing.
     fitted = [standardise(np.bincount(codes, weights * column) / totals) for column in columns]
     model, shapes = np.column_stack([np.ones(count), *fitted]), _shapes(fitted[0])
 
@@ -71,8 +70,7 @@ def roughness(
     mixed = _gains(means, noise + between, model, shapes)
     pvalues = [_pvalue(plain[shape], mixed[shape]) for shape in plain.keys() & mixed.keys()]
     # The values must differ, and by more than the gentlest curve accounts for.
-    gentlest = next(iter(plain.values()))
-    differ = gentlest.leftover_pvalue < LEVEL and gentlest.left / gentlest.df > CLEARLY_MORE
+    differ = next(iter(plain.values())).leftover_pvalue < LEVEL
     # Among a few values no shape can be significant, so one term that explains nearly all will do.
     is_plain = any(g.terms == 1 and g.left < NEARLY_NOTHING * g.explained for g in plain.values())
     return Roughness(
@@ -81,16 +79,25 @@ def roughness(
     )
 
 
+def _variances_of_sums(deviations: Floats, weights: Floats, codes: Ints) -> Floats:
+    """For each value, the larger of what its own rows show and what its weights imply."""
+    sizes, squares = np.bincount(codes), np.bincount(codes, weights**2)
+    own = np.bincount(codes, deviations**2) * sizes / np.maximum(sizes - 1, 1)
+    pooled = own.sum() / squares[sizes > 1].sum()
+    return np.maximum(own, max(pooled, 1e-12) * squares)
+
+
 def _shapes(x: Floats) -> list[Floats]:
-    """A square, a bend at either end, and cosines in the values' ranks. Each is values x terms."""
+    """A square, a cubic, a bend at either end, and cosines in the ranks; each values x terms."""
     count, span = len(x), np.ptp(x)
     ends = np.log(np.column_stack([x - x.min(), x.max() - x]) + span / count / 2)
+    powers = np.column_stack([x**2, x**3])
     finest = min(count // VALUES_PER_TERM, MOST_TERMS)
     sizes = [size for size in SMOOTH_TERMS if 2 * size <= count]
     sizes += [finest] if finest > SMOOTH_TERMS[-1] else []
     angles = np.pi * (np.arange(count) + 0.5) / count
     cosines = [np.cos(np.outer(angles, np.arange(1, size + 1))) for size in sizes]
-    return [(x * x)[:, None], ends[:, :1], ends[:, 1:], *cosines]
+    return [powers[:, :1], powers, ends[:, :1], ends[:, 1:], *cosines]
 
 
 def _gains(

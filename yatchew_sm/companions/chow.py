@@ -9,6 +9,7 @@ from ..adapters import load_sample
 from ..algebra.fitting.added_variables import add_variables
 from ..arrays import Flags, Floats
 from ..exceptions import NotApplicable
+from ..findings.approximations import EqualVariancesAssumed
 from ..inputs.tables import unknown_column
 from ..inputs.untidy_text import faults_in_labels
 from ..results.base import announced, concluded
@@ -32,7 +33,7 @@ def chow_test(
     *,
     data: Any = None,
     exog_cols: ColumnChoice = None,
-    het_robust: bool = True,
+    het_robust: bool | None = None,
     cluster: Any = None,
     absorb: Any = None,
     time_order: Any = None,
@@ -51,9 +52,10 @@ def chow_test(
     exog_cols : str, int or list of them, optional
         The coefficients that may differ, the rest being common. By default all of them, the
         constant included. A variable's name selects every design column made from it alone.
-    het_robust : bool
+    het_robust : bool, optional
         Allow the error variance to differ between rows, by a chi-square Wald test with the HC3
-        covariance. False gives the textbook F test.
+        covariance. False gives the textbook F test. The default is True, unless a group is so small
+        that its own coefficients fit some rows exactly.
     cluster : str, list of str, array_like or False, optional
         A column name, or a label for each row. Errors may be related within a cluster. Two names
         give two-way clusters. The default is the fit's own clusters, and False ignores them.
@@ -88,7 +90,7 @@ def chow_test(
     >>> print(f"chi2({result.df}) = {result.statistic:.2f}, p = {result.pvalue:.1e}")
     F(3, 938) = 10.95, p = 4.5e-07
     """
-    het_robust = check_flag(het_robust, "het_robust")
+    het_robust = None if het_robust is None else check_flag(het_robust, "het_robust")
     sample = load_sample(results, data, absorb).require_support("chow")
     labels, name = complete_column(sample, group, "group")
     labels, groups = labels.rename(name), grouping_of(labels, "group")
@@ -100,7 +102,7 @@ def chow_test(
 
 
 def _run_chow(
-    sample: Sample, labels: pd.Series, exog_cols: ColumnChoice, het_robust: bool
+    sample: Sample, labels: pd.Series, exog_cols: ColumnChoice, het_robust: bool | None
 ) -> HypothesisResult:
     name, (codes, levels) = str(labels.name), pd.factorize(labels)
     if len(levels) < 2:
@@ -127,7 +129,8 @@ def _run_chow(
             f"There is nothing to test: the model already lets these coefficients differ by "
             f"{name}. Pass the pooled fit."
         )
-    errors = sample.error_model(fit, robust=het_robust)
+    is_too_small = het_robust is None and added.fits_rows_exactly
+    errors = sample.error_model(fit, robust=het_robust is not False and not is_too_small)
     evidence = errors.test_differences(added)
     names = tuple(sample.design.names[j] for j in places)
     which = "All coefficients" if exog_cols is None else f"The coefficients of {join_names(names)}"
@@ -141,7 +144,8 @@ def _run_chow(
         notes=sample.test_notes + errors.notes + evidence.notes,
         **sample.dependence.fields,
     )
-    return concluded(result, [*sample_cautions(sample), *faults_in_labels([labels])])
+    doubts = [EqualVariancesAssumed(name)] if is_too_small and not errors.is_robust else []
+    return concluded(result, [*sample_cautions(sample), *faults_in_labels([labels]), *doubts])
 
 
 def _varying_coefficients(sample: Sample, choice: ColumnChoice) -> list[int]:

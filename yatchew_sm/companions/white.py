@@ -6,6 +6,9 @@ from typing import Any, Literal
 import numpy as np
 
 from ..adapters import load_sample
+from ..algebra.fitting.added_variables import add_variables
+from ..algebra.fitting.solve import fit_least_squares
+from ..algebra.scaling import standardise
 from ..arrays import Floats
 from ..estimators.least_squares.variance import white_fitted, white_fitted_batch
 from ..findings.approximations import TooFewDraws
@@ -14,7 +17,7 @@ from ..results.base import announced, concluded
 from ..results.hypothesis import BootstrapResult, HypothesisResult
 from ..runtime.options import check_choice, check_flag, check_integer
 from ..sample.cautions import sample_cautions
-from ..sample.dependence import ignoring_dependence
+from ..sample.dependence import ignoring_dependence, run_or_fall_back, with_dependence
 from ..sample.sample import Sample
 
 MIN_REPS = 10
@@ -49,6 +52,9 @@ def het_white_fitted(results: Any, *, data: Any = None) -> HypothesisResult:
     squares. It is chi-square with 2 degrees of freedom, or 1 if the fitted values take two values.
     For WLS the residuals are weighted, so the test asks whether the weights were right.
 
+    If the fit has clustered or HAC errors, it is the score test of the same two terms that allows
+    for them.
+
     References
     ----------
     White, H. (1980). A heteroskedasticity-consistent covariance matrix estimator and a direct test
@@ -64,18 +70,32 @@ def het_white_fitted(results: Any, *, data: Any = None) -> HypothesisResult:
     >>> print(f"chi2({result.df}) = {result.statistic:.1f}, p = {result.pvalue:.1e}")
     chi2(2) = 21.7, p = 2.0e-05
     """
-    sample = _load(results, data)
+    sample = load_sample(results, data).require_support("white")
+    if sample.has_dependent_errors:
+        sample = with_dependence(sample, None)
+    return announced(run_or_fall_back(sample, _white_fitted)[0])
+
+
+def _white_fitted(sample: Sample) -> HypothesisResult:
     fit = sample.testable_fit()
     outcome = white_fitted(fit, sample.centred_fitted)
+    if not sample.dependence.is_independent:
+        squares = fit_least_squares(fit.unit_residuals**2, np.ones((fit.nobs, 1)))
+        index = standardise(sample.centred_fitted)
+        added = add_variables(squares, np.array([index, index**2]))
+        outcome = (
+            sample.dependence.error_model(squares, sample, True).test_added(added).significance
+        )
     result = HypothesisResult(
         title="White test on the fitted values",
         **outcome._asdict(),
         nobs=fit.nobs,
         null=NULL,
         alternative=ALTERNATIVE,
-        notes=sample.remarks,
+        notes=(*sample.remarks, *sample.choice.notes),
+        **sample.dependence.fields,
     )
-    return announced(concluded(result, sample_cautions(sample)))
+    return concluded(result, sample_cautions(sample))
 
 
 def het_white_bootstrap(
@@ -137,7 +157,7 @@ def het_white_bootstrap(
     asked = check_integer(reps, "reps", 0, MAX_REPS)
     check_choice(errors, "errors", ("residuals", "mammen"))
     progress, random = check_flag(progress, "progress"), generator(rng)
-    sample = _load(results, data)
+    sample = ignoring_dependence(load_sample(results, data).require_support("white"))
     fit = sample.testable_fit()
     observed = white_fitted(fit, sample.centred_fitted).statistic
     fitted, sigma = fit.solution.to_unit_scale(sample.centred_fitted), 1 / math.sqrt(fit.df_resid)
@@ -171,7 +191,3 @@ def het_white_bootstrap(
         errors=errors,
     )
     return announced(concluded(result, cautions))
-
-
-def _load(results: Any, data: Any) -> Sample:
-    return ignoring_dependence(load_sample(results, data).require_support("white"))

@@ -44,6 +44,17 @@ class LeakingSlope(PoorApproximation):
 
 
 @dataclass(frozen=True)
+class EqualVariancesAssumed(PoorApproximation):
+    group: str
+
+    def __str__(self) -> str:
+        return (
+            f"A group of {self.group} has too few rows to estimate its own variance, so this is "
+            "the F test. Unequal variances can make it reject a correct model."
+        )
+
+
+@dataclass(frozen=True)
 class TooFewDraws(PoorApproximation):
     asked: int
     drawn: int

@@ -109,13 +109,3 @@ class RelatedAcrossEntities(DependenceDoubt):
             "The fit's covariance also lets errors be related across its entities. The test allows "
             f"only for {self.entities}, so such correlation {CAN_REJECT}."
         )
-
-
-@dataclass(frozen=True)
-class BlockBootstrap(DependenceDoubt):
-    def __str__(self) -> str:
-        return (
-            "The bootstrap takes adjacent blocks of time to be independent, so it rejects a "
-            "correct model too often, above all in a short series. linearity_scan allows for "
-            "adjacent blocks."
-        )

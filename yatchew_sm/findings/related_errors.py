@@ -43,7 +43,7 @@ class RepeatedRows(RelatedErrors):
     across: str | None  # the clusters, if those rows lie in other ones than their originals
 
     def _seen(self) -> str:
-        others = "other rows" if self.across is None else f"rows with another {self.across}"
+        others = "other rows" if self.across is None else f"rows in other clusters of {self.across}"
         return (
             f"{self.duplicates:,} rows are duplicates of {others}, in the outcome and some or all "
             "regressors"

@@ -17,7 +17,6 @@ from ..algebra.scaling import standardise
 from ..exceptions import NoEstimate, NotApplicable
 from ..findings.dependence import (
     AssumesIndependence,
-    BlockBootstrap,
     FewClusters,
     NoTwoWayAnswer,
     OneWayBootstrap,
@@ -137,9 +136,17 @@ def for_bootstrap(sample: Sample) -> tuple[Sample, Resampling]:
     if isinstance(sample.dependence, TwoWay):
         sample = next(_each_dimension_alone(sample, sample.dependence, OneWayBootstrap))
     if _is_in_blocks(sample):
-        sample = with_warning(sample, BlockBootstrap())
+        sample = _in_long_blocks(sample)
     assert isinstance(sample.dependence, Clustered | Independent)
     return sample, sample.dependence
+
+
+def _in_long_blocks(sample: Sample) -> Sample:
+    """A bootstrap takes adjacent blocks of time to be independent, so it needs longer ones."""
+    (blocks,) = sample.dependence.partitions
+    count = max(blocks.count // 2, FEWEST_CLUSTERS)
+    longer = TimeBlocks(blocks.name, blocks.codes * count // blocks.count)
+    return _amended(sample, _by_blocks(longer, sample.choice.origin))
 
 
 def ignoring_dependence(sample: Sample) -> Sample:
@@ -338,8 +345,12 @@ def _in_blocks(times: pd.Series, origin: Origin) -> Settled:
             f"The test needs at least {FEWEST_CLUSTERS} distinct times, and {name} has "
             f"{len(distinct)}. For a short panel, cluster by its units."
         )
-    blocks = TimeBlocks(name, ranks * min(TIME_BLOCKS, len(distinct)) // len(distinct))
-    note = f"Errors may be serially correlated: {blocks.count} time blocks, by {name}."
+    codes = ranks * min(TIME_BLOCKS, len(distinct)) // len(distinct)
+    return _by_blocks(TimeBlocks(name, codes), origin)
+
+
+def _by_blocks(blocks: TimeBlocks, origin: Origin) -> Settled:
+    note = f"Errors may be serially correlated: {blocks.count} time blocks, by {blocks.name}."
     return Clustered(blocks), Choice(_notes(blocks, note), origin=origin)
 
 

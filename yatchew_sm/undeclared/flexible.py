@@ -25,16 +25,18 @@ SPANNED = 1e-9
 class FlexibleFit(NamedTuple):
     """All are on the excerpt's rows."""
 
-    residuals: Floats  # what the flexible fit leaves, with a mean square of 1
+    residuals: Floats  # what the flexible fit leaves
     basis: Floats  # orthonormal, for all that was fitted
     roots: Floats  # of the rows' weights in the fit
     scales: Floats  # by which the residuals are multiplied when they are compared
 
     @property
     def compared(self) -> tuple[Floats, Floats]:
-        """The residuals and the basis, scaled as the tests of a relation take them."""
+        """The residuals and the basis, times the scales. The first then have a mean square of 1."""
         scaled = self.residuals * self.scales
-        return scaled / (np.sqrt(np.mean(scaled**2)) or 1.0), self.basis * self.scales[:, None]
+        is_rounding = scaled @ scaled < SPANNED**2  # The model's residuals have a length of 1.
+        unit = np.inf if is_rounding else np.sqrt(np.mean(scaled**2))
+        return scaled / unit, self.basis * self.scales[:, None]
 
     def with_terms(self, whitened: Floats) -> "FlexibleFit":
         """The fit with some more columns."""

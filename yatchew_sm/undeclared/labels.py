@@ -93,14 +93,14 @@ def _could_be_clusters(groups: Grouping) -> bool:
     return bool(are_enough and sizes.max() <= LARGEST_SHARE * sizes.sum())
 
 
-def shared_by(label: Label, excerpt: Excerpt, level: float) -> Relation | None:
-    """The relation among the errors of rows with one label, if it is significant at this level.
+def shared_by(label: Label, excerpt: Excerpt, tried: int) -> Relation | None:
+    """The relation among the errors of rows with one label, if it is real among so many `tried`.
 
     None also if the label is a quantity whose effect accounts for it.
     """
     flexible, groups = excerpt.flexible, label.groups
     relation = within_groups(flexible, groups)
-    if relation.pvalue >= level or _is_a_quantity(label, excerpt):
+    if not relation.is_real(tried) or _is_a_quantity(label, excerpt):
         return None
     if label.is_a_regressor:  # Clustering by a few values would hide a real curve in them.
         assert label.values is not None
@@ -110,7 +110,7 @@ def shared_by(label: Label, excerpt: Excerpt, level: float) -> Relation | None:
         return relation
     terms = curve_terms(standardise(label.values))[: groups.count // GROUPS_PER_TERM]
     smoothed = flexible.with_terms(np.transpose(terms) * flexible.roots[:, None])
-    return relation if within_groups(smoothed, groups).pvalue < level else None
+    return relation if within_groups(smoothed, groups).is_real(tried) else None
 
 
 def _is_rough(excerpt: Excerpt, groups: Grouping, x: Floats) -> bool:

@@ -17,6 +17,8 @@ from .flexible import FlexibleFit
 
 # At 1, a series would never change.
 HIGHEST_CORRELATION = 0.99
+# A slight correlation must be significant at the stricter level before it changes any number.
+LEVEL, STRICT_LEVEL, SLIGHT = 0.02, 0.002, 0.05
 
 
 class Relation(NamedTuple):
@@ -26,6 +28,10 @@ class Relation(NamedTuple):
     pvalue: float  # one-sided
     groups: Grouping  # whose rows are paired; or the periods, if it is serial
     earlier: Ints | None = None  # if it is serial: the periods whose rows pair with the next one's
+
+    def is_real(self, tried: int) -> bool:
+        """Whether it is beyond chance, as one of this many that were tried."""
+        return self.pvalue * tried < (STRICT_LEVEL if self.correlation < SLIGHT else LEVEL)
 
     @property
     def pairs(self) -> float:

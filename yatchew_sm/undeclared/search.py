@@ -9,6 +9,7 @@ import pandas as pd
 
 from ..algebra.groupings import ORDINARY_LEVELS, Grouping
 from ..algebra.scaling import standardise
+from ..arrays import Ints
 from ..exceptions import NotApplicable
 from ..findings.related_errors import (
     AlikeNeighbours,
@@ -22,20 +23,17 @@ from ..sample.columns.selection import ColumnChoice, select_columns
 from ..sample.dependence import TIME_BLOCKS, adopting, with_dependence, with_warning
 from ..sample.dimensions import FEWEST_CLUSTERS
 from ..sample.sample import Sample
+from ..words import quoted
 from .copies import crossing, joined, repeated_rows
 from .excerpt import Excerpt, small_factors
 from .labels import Label, as_argument, is_set_by_group, regressor_labels, shared_by, table_labels
-from .relations import Relation, in_sequence
-from .times import shown_times
+from .relations import Relation, in_sequence, within_groups
+from .times import Times, shown_times
 
-# For the times, for all the labels together, for all the regressors, and for the order of the rows.
-LEVEL = 0.01
 # Related rows are alike if a regressor has this correlation between them.
 ALIKE = 1 / 3
 # Otherwise a relation matters if it raises some slope's variance by this share.
-LEAST_EXCESS = 0.25
-# Most real files are sorted by something, so the order of the rows must raise it by more.
-WORTH_A_MESSAGE = 0.5
+LEAST_EXCESS = 0.5
 # A later candidate must do this many times as much harm to take the place of an earlier one.
 CLEARLY_MORE = 1.5
 
@@ -130,28 +128,39 @@ def _over_time(excerpt: Excerpt, compared: Grouping | None) -> Iterator[Candidat
     # The finest come first, as a date before its year.
     all_times = sorted(shown_times(sample), key=lambda times: -times.steps.max())
     for times in all_times:
-        count = int(times.steps.max()) + 1
-        sequences = [(times.steps, times.values, times.argument)] if count >= TIME_BLOCKS else []
-        for units in small_factors(sample) if count < sample.nobs else ():
-            steps = units.codes * (count + 1) + times.steps
-            if len(pd.unique(steps)) < sample.nobs:  # A unit has one row at each time.
-                continue
-            if units.count >= FEWEST_CLUSTERS and not (compared and compared.nests_in(units)):
-                labels = pd.Series(units.codes, name=sample.variable_of(units))
-                sequences.append((steps, labels, f'cluster="{labels.name}"'))
-            elif count >= TIME_BLOCKS:
-                sequences.append((steps, times.values, times.argument))
-        for steps, labels, argument in sequences:
-            relation = in_sequence(excerpt.flexible, steps[rows])
-            is_real = relation.pvalue * len(all_times) * len(sequences) < LEVEL
-            if is_real and (excess := _excess(relation, excerpt)):
+        series = list(_series(sample, times, compared))
+        for steps, labels, argument in series:
+            relations = [in_sequence(excerpt.flexible, steps[rows])]
+            if len(relations[0].groups.codes) > relations[0].groups.count:  # Rows share a time.
+                relations.append(within_groups(excerpt.flexible, relations[0].groups))
+            tried = len(all_times) * len(series) * len(relations)
+            real = [one for one in relations if one.is_real(tried)]
+            if excess := sum(_excess(one, excerpt) for one in real):
                 finding = SharedErrors(
-                    rows=f"Rows that are adjacent in {times.values.name}",
-                    correlation=relation.correlation,
+                    rows=f"Rows that are close in {times.values.name}",
+                    correlation=max(one.correlation for one in real),
                     argument=argument,
                     is_serial=labels is times.values,
                 )
                 yield Candidate(labels, finding, excess)
+
+
+def _series(
+    sample: Sample, times: Times, compared: Grouping | None
+) -> Iterator[tuple[Ints, pd.Series, str]]:
+    """Each way to read the rows as series: their steps, and what would allow for a relation."""
+    count = int(times.steps.max()) + 1
+    if count >= TIME_BLOCKS:
+        yield times.steps, times.values, times.argument
+    for units in small_factors(sample) if count < sample.nobs else ():
+        steps = units.codes * (count + 1) + times.steps  # A gap parts each unit from the next.
+        if len(pd.unique(steps)) < sample.nobs:  # A panel's unit has one row at each time.
+            continue
+        if units.count >= FEWEST_CLUSTERS and not (compared and compared.nests_in(units)):
+            name = sample.variable_of(units)
+            yield steps, pd.Series(units.codes, name=name), f"cluster={quoted(name)}"
+        elif count >= TIME_BLOCKS:
+            yield steps, times.values, times.argument
 
 
 def _within_labels(
@@ -162,7 +171,7 @@ def _within_labels(
     """Errors that are shared by the rows with one label."""
     sample, (candidates, tried) = excerpt.sample, find_labels(excerpt)
     for label in candidates:
-        relation = shared_by(label, excerpt, LEVEL / tried)
+        relation = shared_by(label, excerpt, tried)
         if relation is None or not (excess := _excess(relation, excerpt)):
             continue
         labels, argument = as_argument(sample, label.groups.name)
@@ -183,7 +192,7 @@ def _in_row_order(excerpt: Excerpt) -> float | None:
     if sample.choice.rules_out_time or residuals[1:] @ residuals[:-1] < sample.nobs**0.5:
         return None
     relation = in_sequence(excerpt.flexible, excerpt.rows)
-    matters = relation.pvalue < LEVEL and _excess(relation, excerpt) >= WORTH_A_MESSAGE
+    matters = relation.is_real(1) and _excess(relation, excerpt) >= LEAST_EXCESS
     return relation.correlation if matters else None
 
 

@@ -47,6 +47,11 @@ class AddedVariables:
     def leverage(self) -> Floats:
         return self.base.leverage + self.extra.leverage
 
+    @property
+    def fits_rows_exactly(self) -> bool:
+        """Whether the new variables leave some rows no residual to show their variance."""
+        return bool(np.any((1 - self.leverage <= FULL_LEVERAGE_GAP) & (self.extra.leverage > 1e-8)))
+
     @cached_property
     def scores(self) -> Floats:
         """The base's unit residuals, projected on each new direction."""
@@ -79,13 +84,12 @@ class AddedVariables:
     def hc3_wald_test(self) -> Significance:
         """The Wald test with the HC3 covariance of the larger model."""
         self._require_residuals()
-        leverage = self.leverage
-        if np.any((1 - leverage <= FULL_LEVERAGE_GAP) & (self.extra.leverage > 1e-8)):
+        if self.fits_rows_exactly:
             raise NotApplicable(
                 "The added terms fit some rows exactly, so a robust covariance cannot be "
                 "estimated. Use larger groups or fewer terms, or het_robust=False."
             )
-        variances = (self.extra.residuals() * inverse_gap(leverage)) ** 2
+        variances = (self.extra.residuals() * inverse_gap(self.leverage)) ** 2
         return self._sandwich_test(weighted_gram(self.directions, variances), variances)
 
     def _sandwich_test(self, sandwich: Floats, variances: Floats) -> Significance:

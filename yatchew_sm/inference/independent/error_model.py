@@ -30,7 +30,7 @@ from .interaction_sums import sums_by_level
 from .path_basis import PathBasis
 from .path_test import EqualVariancePath, UnequalVariancePath
 from .single_rows import RowPath, RowResiduals, SingleRows
-from .small_samples import binary_pvalue, wald_pvalue
+from .small_samples import binary_pvalue, few_rows_pvalue, wald_pvalue
 from .spells import SpellPath, are_people
 
 TERMS_AT_ONCE = 48
@@ -180,7 +180,11 @@ class UnequalVariances(EqualVariances):
         return self._guard.single_pvalues(fit, scores, lengths, variances)
 
     def test_differences(self, added: AddedVariables) -> ChowEvidence:
-        return ChowEvidence(added.hc3_wald_test(), "Wald, HC3")
+        wald = added.hc3_wald_test()
+        if (pvalue := few_rows_pvalue(wald.statistic, added)) is None:
+            return ChowEvidence(wald, "Wald, HC3")
+        note = "Few rows bear on the differences, so the p-value is from an F law, not chi-square."
+        return ChowEvidence(wald._replace(pvalue=pvalue), "Wald, HC3", (note,))
 
 
 class CoinFlips(UnequalVariances):

@@ -1,8 +1,8 @@
-"""Tests of one added term that keep their power when the rows are few or skewed.
+"""Tests of added terms that suit data in which rows are few or skewed.
 
 The robust score test takes its variance from the residuals of the model under test, so a strong
-curve in a few rows hides itself. In both tests here, `term` is what the model leaves of the added
-term, at length 1.
+curve in a few rows hides itself. In the tests of one term, `term` is what the model leaves of the
+added term, at length 1.
 """
 
 import math
@@ -10,6 +10,7 @@ import math
 import numpy as np
 from scipy import special
 
+from ...algebra.fitting.added_variables import AddedVariables
 from ...algebra.fitting.fit import Fit
 from ...algebra.fitting.leverage import inverse_gap
 from ...arrays import Floats
@@ -19,6 +20,8 @@ from ...ordering.stops import Stops, doubled_ranks
 VARIANCE_FLOOR = 0.005
 MOST_STEPS, CONVERGED = 50, 1e-9
 LEAST_CHANCE = 1e-12
+# With this many equally telling rows for each term, a Wald statistic is close to chi-square.
+ROWS_PER_TERM = 8
 
 
 def wald_pvalue(fit: Fit, term: Floats, stops: Stops) -> float:
@@ -68,3 +71,15 @@ def binary_pvalue(fit: Fit, term: Floats, outcomes: Floats, chances: Floats) -> 
             break
     # Fitted chances are too sure of themselves, the more so the more coefficients there are.
     return float(special.chdtrc(1, 2 * max(best - start, 0) * fit.df_resid / fit.nobs))
+
+
+def few_rows_pvalue(statistic: float, added: AddedVariables) -> float | None:
+    """The p-value of a robust Wald statistic whose covariance rests on few rows; otherwise None.
+
+    The covariance is taken for a Wishart matrix with the same total variance, if errors are equal.
+    """
+    terms = added.df
+    rows = terms * (terms + 1) / (2 * np.sum(added.extra.leverage**2))
+    if rows >= ROWS_PER_TERM * terms:
+        return None
+    return float(special.fdtrc(terms, rows, statistic / terms))
