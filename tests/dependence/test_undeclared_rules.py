@@ -458,3 +458,15 @@ def test_duplicates_are_not_sought_across_two_way_clusters_or_times(rng):
 def test_years_with_uneven_numbers_of_rows_are_not_a_series(rng):
     born = np.repeat(np.arange(1950, 1974), np.arange(1, 25))
     assert "time_order" not in advice(series(rng).assign(birth_year=born))
+
+
+def test_a_weak_label_does_not_hide_a_regressor_that_is_set_by_group(rng):
+    table = towns(rng, 2000, 100).sort_values("x")
+    zone = np.searchsorted(np.quantile(table.x, [0.2, 0.4, 0.6, 0.8]), table.x) * 6
+    zone += rng.integers(6, size=2000)
+    table = table.assign(zone=zone.astype(str), y=table.y + 0.4 * rng.normal(size=30)[zone])
+    assert advice(table.drop(columns="town")) == BY_X
+
+
+def test_copies_among_a_few_values_of_the_regressors(rng):
+    assert advice(resampled(rng, plain(rng, 1000).round({"x": 1, "z": 0}))) == "copies"

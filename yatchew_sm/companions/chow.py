@@ -88,7 +88,7 @@ def chow_test(
     >>> fit = sm.OLS.from_formula("income ~ age + educ", survey).fit()
     >>> result = chow_test(fit, "vote")  # Do the two candidates' voters share one equation?
     >>> print(f"chi2({result.df}) = {result.statistic:.2f}, p = {result.pvalue:.1e}")
-    F(3, 938) = 10.95, p = 4.5e-07
+    chi2(3) = 32.82, p = 3.5e-07
     """
     het_robust = None if het_robust is None else check_flag(het_robust, "het_robust")
     sample = load_sample(results, data, absorb).require_support("chow")

@@ -78,7 +78,7 @@ def yatchew_test(
     >>> states = sm.datasets.statecrime.load_pandas().data
     >>> result = yatchew_test(states, Y="murder", D="poverty", het_robust=True)
     >>> print(f"T = {result.statistic:.2f}, p = {result.pvalue:.2f}")
-    T = 0.35, p = 0.36
+    T = 0.32, p = 0.37
     """
     averages_ties = check_choice(ties, "ties", ("average", "sorted")) == "average"
     table, regressors = as_table(data), [str(name) for name in as_keys(D, "D")]

@@ -143,7 +143,7 @@ def diagnose(
     breusch_pagan     0.000  reject
     white             0.000  reject
     white_fitted      0.000  reject
-    goldfeld_quandt   0.002  reject
+    goldfeld_quandt   0.005  reject
     jarque_bera       0.000  reject
     >>> report.suggestion.formula
     'income ~ age + educ + np.sqrt(age)'

@@ -8,6 +8,8 @@ Stacked imputations differ in some regressors, so each regressor's values make c
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 import pandas as pd
@@ -25,25 +27,43 @@ from .excerpt import small_factors
 WHOLE_ODDS_RATIO, PARTIAL_ODDS_RATIO = 5, 20
 # Of the rows. Fewer partial copies than this are a quirk of rounding, and not a stack.
 LEAST_PARTIAL_SHARE = 0.25
+# Heaped outcomes agree within cells too, but seldom, and they also recur across cells. So copies
+# must agree this often, or else account for this share of the outcome's ties.
+LEAST_AGREEMENT, MOST_TIES = 0.15, 0.9
 NAME = "duplicate rows"
 
 
-def repeated_rows(sample: Sample, regressors: Sequence[Floats]) -> Grouping | None:
-    """Each row with its copies; None unless rows repeat beyond chance."""
+@dataclass(frozen=True)
+class Copies(Grouping):
+    """Each row with its copies."""
+
+    # False if each cell has many outcomes, so that heaping could give the same picture.
+    are_certain: bool
+
+
+def repeated_rows(sample: Sample, regressors: Sequence[Floats]) -> Copies | None:
+    """None unless rows repeat beyond chance."""
     # Each copy moves a statistic by about 1 / sqrt(n), so a few do no harm.
     fewest = math.sqrt(sample.nobs)
     if _repeats(sample.observed) < fewest:
         return None
-    outcomes, copies = pd.factorize(sample.observed, sort=True)[0], None
+    outcomes, found = pd.factorize(sample.observed, sort=True)[0], []
     for cells, columns, is_whole in _cells(sample, regressors, fewest):
-        alike = Grouping(NAME, pd.factorize(cells * (outcomes.max() + 1) + outcomes)[0])
-        is_common = np.count_nonzero(np.bincount(alike.codes) > 1) >= fewest
-        is_common &= is_whole or alike.count <= (1 - LEAST_PARTIAL_SHARE) * sample.nobs
+        alike = pd.factorize(cells * (outcomes.max() + 1) + outcomes)[0]
+        repeats = sample.nobs - alike.max() - 1
+        if np.count_nonzero(np.bincount(alike) > 1) < fewest:
+            continue
+        if not is_whole and repeats < LEAST_PARTIAL_SHARE * sample.nobs:
+            continue
         odds_ratio = WHOLE_ODDS_RATIO if is_whole else PARTIAL_ODDS_RATIO
-        chains = _chains(sample, cells, columns)
-        if is_common and _agree_beyond_chance(outcomes, cells, chains, odds_ratio):
-            copies = alike if copies is None else joined(copies, alike)
-    return copies
+        agreement = _agreement(outcomes, cells, _chains(sample, cells, columns), odds_ratio)
+        is_the_cause = is_whole and repeats >= MOST_TIES * (sample.nobs - outcomes.max() - 1)
+        if agreement >= LEAST_AGREEMENT or (agreement and is_the_cause):
+            found.append(Copies(NAME, alike, agreement >= LEAST_AGREEMENT))
+    if not found:
+        return None
+    codes = reduce(joined, found[1:], Grouping(NAME, found[0].codes)).codes
+    return Copies(NAME, codes, any(one.are_certain for one in found))
 
 
 def _repeats(values: Floats) -> int:
@@ -74,9 +94,8 @@ def _chains(sample: Sample, cells: Ints, columns: Sequence[Floats]) -> Iterator[
         yield calibrated_path(sort_columns(np.array([x[members] for x in columns]))).rows
 
 
-def _agree_beyond_chance(
-    outcomes: Ints, cells: Ints, chains: Iterator[Ints], odds_ratio: float
-) -> bool:
+def _agreement(outcomes: Ints, cells: Ints, chains: Iterator[Ints], odds_ratio: float) -> float:
+    """How often two rows of a cell share an outcome; 0 unless that is beyond chance."""
     counts, sizes = sparse.csr_array((np.ones(len(cells)), (cells, outcomes))), np.bincount(cells)
     # Each cell counts for its rows less one, which is about its number of independent pairs.
     # One more pair that differs keeps a few lucky ones from giving infinite odds.
@@ -91,7 +110,8 @@ def _agree_beyond_chance(
         return float(np.average(shares, weights=sizes[first] + sizes[second] - 2))
 
     one_step = np.sum(_matches(counts[:, 1:], counts[:, :-1]) / sizes) / (np.sum(sizes - 1) + 1)
-    return len(sizes) > 1 and beats(one_step) and all(beats(with_the_next(c)) for c in chains)
+    is_beyond = len(sizes) > 1 and beats(one_step) and all(map(beats, map(with_the_next, chains)))
+    return float(agree) if is_beyond else 0.0
 
 
 def _matches(first: sparse.csr_array, second: sparse.csr_array) -> Floats:

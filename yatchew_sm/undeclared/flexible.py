@@ -20,6 +20,7 @@ MOST_CURVES, ROWS_PER_TERM, VALUES_PER_KNOT = 5, 10, 5
 KNOTS = np.array([k / 2**level for level in range(1, 5) for k in range(1, 2**level, 2)])
 # Of a column's squared length. What is left of it below this is rounding.
 SPANNED = 1e-9
+FARTHEST = 3  # standard deviations
 
 
 class FlexibleFit(NamedTuple):
@@ -66,7 +67,15 @@ def flexible_fit(sample: Sample, rows: Ints, regressors: Sequence[Floats]) -> Fl
     added = np.array([np.ones(count), *terms[: count // ROWS_PER_TERM]]) * roots
     if fit.sweep.rank and count == fit.nobs:  # As if the effects' dummies were in the basis.
         added = fit.sweep((added * divisors)[:, np.argsort(rows)])[:, rows] / divisors
-    return flexible.with_terms(block[:, :-1]).with_terms(added.T)
+    return _tamed(flexible.with_terms(block[:, :-1]).with_terms(added.T))
+
+
+def _tamed(flexible: FlexibleFit) -> FlexibleFit:
+    """The fit with its outliers pulled in, since a few would leave the tests no power."""
+    scaled, basis = flexible.residuals * flexible.scales, flexible.basis
+    bound = FARTHEST * np.sqrt(np.mean(scaled**2))
+    clipped = np.clip(scaled, -bound, bound) / flexible.scales
+    return flexible._replace(residuals=clipped - basis @ (clipped @ basis))
 
 
 def _weighting(sample: Sample, rows: Ints, whitened: Floats) -> tuple[Floats, Floats]:

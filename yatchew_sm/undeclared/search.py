@@ -24,7 +24,7 @@ from ..sample.dependence import TIME_BLOCKS, adopting, with_dependence, with_war
 from ..sample.dimensions import FEWEST_CLUSTERS
 from ..sample.sample import Sample
 from ..words import quoted
-from .copies import crossing, joined, repeated_rows
+from .copies import Copies, crossing, joined, repeated_rows
 from .excerpt import Excerpt, small_factors
 from .labels import Label, as_argument, is_set_by_group, regressor_labels, shared_by, table_labels
 from .relations import Relation, in_sequence, within_groups
@@ -34,7 +34,7 @@ from .times import Times, shown_times
 ALIKE = 1 / 3
 # Otherwise a relation matters if it raises some slope's variance by this share.
 LEAST_EXCESS = 0.5
-# A later candidate must do this many times as much harm to take the place of an earlier one.
+# A later candidate must be this many times as strong to take the place of an earlier one.
 CLEARLY_MORE = 1.5
 
 
@@ -81,40 +81,48 @@ def with_related_errors(
     others = [one for one in named if not any(one.name == known.name for known in own)]
     excerpt = Excerpt(sample, [*own, *others], copies)
     if may_look and (best := _most_harmful(excerpt, compared)) is not None:
-        found = adopting(sample, best.labels, best.finding, in_time=best.finding.is_serial)
-        if copies is None or not crossing(copies, found.dependence.partitions[0]):
-            return found
-    if copies is not None:
-        return _with_copies(sample, copies)
-    if dependence.is_independent and (correlation := _in_row_order(excerpt)):
-        return with_warning(sample, AlikeNeighbours(correlation, sample.nobs))
-    return sample
+        sample = adopting(sample, best.labels, best.finding, in_time=best.finding.is_serial)
+    if not sample.dependence.is_independent:
+        return sample if copies is None else _joined_by_copies(sample, copies)
+    if copies is not None and copies.count >= FEWEST_CLUSTERS:
+        return _clustered_by_copies(sample, copies)
+    correlation = _in_row_order(excerpt)
+    return (
+        with_warning(sample, AlikeNeighbours(correlation, sample.nobs)) if correlation else sample
+    )
 
 
-def _with_copies(sample: Sample, copies: Grouping) -> Sample:
-    """Make each row's copies one cluster, or join the clusters that share them."""
-    if sample.dependence.is_independent and is_set_by_group(sample.observed):
-        values = pd.Series(sample.observed, name=sample.outcome_name)
-        by_group = OutcomeByGroup(name=sample.outcome_name, values=values.nunique())
-        return adopting(sample, values, by_group, in_time=False)
-    clusters, duplicates = copies, sample.nobs - copies.count
-    for given in sample.dependence.partitions:
-        clusters, duplicates = joined(copies, given), crossing(copies, given)
+def _clustered_by_copies(sample: Sample, copies: Copies) -> Sample:
+    """Rows also repeat if the outcome is measured by group, and then those groups are larger."""
+    finding: RelatedErrors = RepeatedRows(duplicates=sample.nobs - copies.count, across=None)
+    labels = pd.Series(copies.codes, name=copies.name)
+    if is_set_by_group(sample.observed):
+        labels = pd.Series(sample.observed, name=sample.outcome_name)
+        finding = OutcomeByGroup(name=sample.outcome_name, values=labels.nunique())
+    return adopting(sample, labels, finding, in_time=False)
+
+
+def _joined_by_copies(sample: Sample, copies: Copies) -> Sample:
+    """Join any one-way clusters that share rows, as the stacks of an event study do."""
+    (given, *others), name = sample.dependence.partitions, sample.dependence.cluster_by
+    if others or name is None or not copies.are_certain:
+        return sample
+    clusters, duplicates = joined(copies, given), crossing(copies, given)
     if not duplicates or clusters.count < FEWEST_CLUSTERS:
         return sample
-    finding: RelatedErrors = RepeatedRows(
-        duplicates=duplicates, across=sample.dependence.cluster_by
-    )
+    finding = RepeatedRows(duplicates=duplicates, across=name)
     if sample.choice.origin == "caller":
         return with_warning(sample, replace(finding, is_used=False))
     return adopting(sample, pd.Series(clusters.codes, name=clusters.name), finding, in_time=False)
 
 
 def _most_harmful(excerpt: Excerpt, compared: Grouping | None) -> Candidate | None:
-    """Of the relations that a column shows; or if there is none, that a regressor's values do."""
+    """Of the relations that a column shows, unless a regressor's values show a far closer one."""
     shown = [*_over_time(excerpt, compared), *_within_labels(excerpt, table_labels, compared)]
+    to_beat = CLEARLY_MORE * max((one.finding.correlation for one in shown), default=0)
+    by_value = _within_labels(excerpt, regressor_labels, compared)
     best = None
-    for found in shown or _within_labels(excerpt, regressor_labels, compared):
+    for found in [one for one in by_value if one.finding.correlation > to_beat] or shown:
         if best is None or found.excess > CLEARLY_MORE * best.excess:
             best = found
     return best
@@ -127,22 +135,20 @@ def _over_time(excerpt: Excerpt, compared: Grouping | None) -> Iterator[Candidat
         return
     # The finest come first, as a date before its year.
     all_times = sorted(shown_times(sample), key=lambda times: -times.steps.max())
-    for times in all_times:
-        series = list(_series(sample, times, compared))
-        for steps, labels, argument in series:
-            relations = [in_sequence(excerpt.flexible, steps[rows])]
-            if len(relations[0].groups.codes) > relations[0].groups.count:  # Rows share a time.
-                relations.append(within_groups(excerpt.flexible, relations[0].groups))
-            tried = len(all_times) * len(series) * len(relations)
-            real = [one for one in relations if one.is_real(tried)]
-            if excess := sum(_excess(one, excerpt) for one in real):
-                finding = SharedErrors(
-                    rows=f"Rows that are close in {times.values.name}",
-                    correlation=max(one.correlation for one in real),
-                    argument=argument,
-                    is_serial=labels is times.values,
-                )
-                yield Candidate(labels, finding, excess)
+    series = [(times, *one) for times in all_times for one in _series(sample, times, compared)]
+    for times, steps, labels, argument in series:
+        relations = [in_sequence(excerpt.flexible, steps[rows])]
+        if relations[0].groups.count < len(rows):  # Rows that share a time are the closest of all.
+            relations.append(within_groups(excerpt.flexible, relations[0].groups))
+        real = [one for one in relations if one.is_real(len(series) * len(relations))]
+        if excess := sum(_excess(one, excerpt) for one in real):
+            finding = SharedErrors(
+                rows=f"Rows that are close in {times.values.name}",
+                correlation=max(one.correlation for one in real),
+                argument=argument,
+                is_serial=labels is times.values,
+            )
+            yield Candidate(labels, finding, excess)
 
 
 def _series(
