@@ -16,6 +16,10 @@ class Saturated(NotApplicable):
     """The model gives every value of the columns its own mean, so its form cannot be wrong."""
 
 
+class RowsDiffer(ValueError):
+    """A table that was passed with a fit does not hold the fit's rows."""
+
+
 class NoEstimate(ValueError):
     """The model has none: a GLM's likelihood has no maximum, or instruments fail to identify it."""
 

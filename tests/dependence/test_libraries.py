@@ -101,16 +101,16 @@ def test_pooled_fits(table):
         pooled.fit(cov_type="autocorrelated"),
     ):
         assert_allclose(answers(fit), expected, rtol=1e-8)
-    plain = answers("y ~ x + z", data=table)
+    plain = answers("y ~ x + z", data=table, cluster=False)
     for fit in (pf.feols("y ~ x + z", table, "iid"), pooled.fit()):
-        assert_allclose(answers(fit), plain, rtol=1e-8)
-    robust = answers(smf.ols("y ~ x + z", table).fit(cov_type="HC1"))
+        assert_allclose(answers(fit, cluster=False), plain, rtol=1e-8)
+    robust = answers(smf.ols("y ~ x + z", table).fit(cov_type="HC1"), cluster=False)
     for fit in (
         pf.feols("y ~ x + z", table, "hetero"),
         pooled.fit(cov_type="robust"),
         pooled.fit(cov_type="clustered"),  # It was given no clusters.
     ):
-        assert_allclose(answers(fit), robust, rtol=1e-8)
+        assert_allclose(answers(fit, cluster=False), robust, rtol=1e-8)
 
 
 def test_singletons_are_dropped_as_the_fit_dropped_them(table):

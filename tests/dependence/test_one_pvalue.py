@@ -147,3 +147,30 @@ def test_a_glm_absorbs_few_clusters_unless_that_separates_its_outcome(rng):
     table.loc[table.site == 0, "y"] = 0
     with pytest.raises(ValueError, match="site has 3"):
         scan(FORMULA, cluster="site")
+
+
+def test_few_clusters_that_are_being_compared_are_not_absorbed(rng):
+    table = sites(rng)
+    fit = smf.ols(FORMULA, table).fit(cov_type="cluster", cov_kwds={"groups": table.site})
+    found = ys.chow_test(fit, "site")
+    assert tuple(found) == tuple(ys.chow_test(fit, "site", cluster=False))
+    assert "This result ignores them" in found.warnings[0]
+    with pytest.raises(ValueError, match="site has 3"):
+        ys.chow_test(fit, "site", cluster="site")
+
+
+def test_the_fits_own_rows_under_a_new_index(rng):
+    table = towns(rng)[100:]
+    fit = sm.OLS(table.y, sm.add_constant(table[["x", "z"]])).fit()
+    assert ys.linearity_scan(fit, data=table.reset_index(drop=True)).cluster == "town"
+    with pytest.raises(ValueError, match="cannot be matched"):
+        ys.linearity_scan(fit, data=table[["town"]].reset_index(drop=True))
+
+
+def test_the_estimate_check_is_the_same_with_dummies_and_absorbed_effects():
+    firms = load("R:plm/Grunfeld")
+    by_dummies = ys.check_estimate("inv ~ value + capital + C(firm)", "value", data=firms)
+    absorbed = ys.check_estimate("inv ~ value + capital", "value", data=firms, absorb="firm")
+    pd.testing.assert_frame_equal(by_dummies.to_frame(), absorbed.to_frame())
+    refit = smf.ols(f"{absorbed.formula} + C(firm)", firms).fit()
+    assert refit.params.value == pytest.approx(absorbed.to_frame().estimate["flexible"])

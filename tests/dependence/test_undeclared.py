@@ -46,19 +46,11 @@ CASES = {
         'time_order="when"',
     ),
     "no label": (lambda r: towns(r).drop(columns="town"), 'cluster="x"'),
-    "label with a gap": (
-        lambda r: towns(r).astype({"town": str}).assign(town=lambda t: t.town.mask(t.index == 3)),
-        'cluster="x"',
-    ),
     "awkward name": (lambda r: towns(r).rename(columns={"town": 'a "b"'}), "cluster='a \"b\"'"),
     "calendar years": (lambda r: series(r).assign(jahr=np.arange(1720, 2020)), 'time_order="jahr"'),
     "shuffled times": (
         lambda r: series(r).assign(tradeDay=np.arange(300)).sample(frac=1, random_state=r),
         'time_order="tradeDay"',
-    ),
-    "dates as text": (
-        lambda r: series(r).assign(when=pd.date_range("2000", periods=300).astype(str)),
-        "time_order=pandas.to_datetime(data['when'])",
     ),
     "dates": (
         lambda r: series(r).assign(when=pd.date_range("2000", periods=300)[::-1]),
@@ -206,3 +198,46 @@ def test_what_the_user_has_ruled_out_is_not_looked_for():
         warnings.simplefilter("error")
         for options in ({"cluster": False}, {"time_order": False}):
             assert scan(fit, **options).pvalue < 0.05
+
+
+DAYS = pd.Series(pd.date_range("1999-03-01", periods=300))
+STORED_TIMES = {
+    **{
+        spelling: DAYS.dt.strftime(spelling)
+        for spelling in ("%Y-%m-%d", "%m/%d/%Y", "%d/%m/%Y", "%d.%m.%Y", "%d%b%Y", "%m/%d/%y")
+    },
+    "months": pd.Series(pd.date_range("1980", periods=300, freq="MS").strftime("%b %Y")),
+    "date objects": DAYS.dt.date,
+    "categories": DAYS.astype("category"),
+    "years as text": pd.Series(range(1720, 2020)).astype(str),
+    "years as categories": pd.Series(range(1720, 2020)).astype("category"),
+    "the last is missing": DAYS.mask(DAYS.index == 299),
+    "the last year is missing": pd.Series([*range(1720, 2019), None], dtype="Int64"),
+}
+
+
+@pytest.mark.parametrize("name", STORED_TIMES)
+def test_times_as_people_store_them(rng, name):
+    table = series(rng)
+    found = scan(FORMULA, data=table.assign(when=STORED_TIMES[name]).sample(frac=1, random_state=0))
+    assert found.cluster == "time blocks of when"
+    assert found.pvalue == pytest.approx(scan(FORMULA, data=table, time_order=range(300)).pvalue)
+
+
+@pytest.mark.parametrize("dtype", ["float", "Int64", "string", "category"])
+def test_a_few_missing_labels_are_one_cluster(rng, dtype):
+    table = towns(rng)
+    gaps = table.town.astype(dtype).mask(table.index < 3)
+    found = scan(FORMULA, data=table.assign(town=gaps))
+    assert 'cluster="town", with its missing labels as one cluster' in related(found)
+    as_one = table.town.mask(table.index < 3, -1)
+    assert found.pvalue == pytest.approx(scan(FORMULA, data=table, cluster=as_one).pvalue)
+
+
+def test_a_label_that_is_named_for_time_but_has_no_serial_errors(rng):
+    tables = (towns(rng, 400, 40).assign(town=np.arange(400) % 40) for _ in range(10))
+    by_month = (
+        t.assign(x=rng.random(40)[t.town], y=t.y + rng.normal(size=40)[t.town]) for t in tables
+    )
+    found = [advice(table.rename(columns={"town": "month"})) for table in by_month]
+    assert found.count('cluster="month"') >= 7

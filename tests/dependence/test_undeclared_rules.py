@@ -97,7 +97,20 @@ def test_a_narrow_table_is_screened_on_all_its_rows(rng):
 def test_a_label_with_a_gap_outside_the_rows_examined(rng):
     table = towns(rng, 20_000, 200)
     outside = np.setdiff1d(table.index, excerpt_of(table).rows)[0]
-    assert advice(table.assign(town=table.town.mask(table.index == outside))) == BY_X
+    assert advice(table.assign(town=table.town.mask(table.index == outside))).startswith(BY_TOWN)
+
+
+def test_a_label_with_many_gaps(rng):
+    table = towns(rng)
+    assert advice(table.assign(town=table.town.mask(table.index < 60))) == BY_X
+
+
+def test_a_few_groups_with_a_slight_relation_must_fix_a_regressor(rng):
+    def table(spread):
+        drawn = towns(rng, 6000, 12, 0.2).assign(town=lambda t: t.town.astype(str))
+        return drawn.assign(x=drawn.x + spread * rng.normal(size=6000), y=drawn.y - drawn.x)
+
+    assert (advice(table(0.25)), advice(table(0.02))) == ("", BY_TOWN)
 
 
 # The flexible fit

@@ -35,7 +35,7 @@ def share_rough(rng, shape, values):
     for table in (table_of(rng, shape, values=values) for _ in range(30)):
         x, y = table.x.to_numpy(), (table.y - table.z).to_numpy()
         residuals = y - np.polyval(np.polyfit(x, y, 1), x)
-        found.append(roughness(residuals, None, Grouping("x", x), [1.0 * x]).is_rough)
+        found.append(roughness(residuals, Grouping("x", x), [1.0 * x]).is_rough)
     return np.mean(found)
 
 
@@ -55,7 +55,7 @@ def test_unequal_variances_are_not_roughness(rng):
     """The rare values are far noisier than the common ones that set the scale."""
     x = np.append(np.repeat(np.arange(1000), 8), np.arange(1000, 4000))
     residuals = rng.normal(size=len(x)) * np.where(x < 1000, 1, 4)
-    assert roughness(residuals, None, Grouping("x", x), [1.0 * x]) == (False, 1)
+    assert roughness(residuals, Grouping("x", x), [1.0 * x]) == (False, 1)
 
 
 @pytest.mark.parametrize("shape", ["heaping", "shared errors"])

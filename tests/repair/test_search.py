@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 
 import yatchew_sm as ys
 
-from ..datasets import ignore_cautions, load, ols
+from ..datasets import ignore_cautions, ols
 from .cases import SHAPES, assert_agrees, shapes_of, table_with
 
 pytestmark = ignore_cautions
@@ -123,9 +123,10 @@ def test_an_outlier_does_not_hide_the_right_shape():
     assert shapes_of(ys.suggest_form(FORMULA, data=table)) == {"x": "square"}
 
 
-def test_a_repair_that_is_not_enough_says_so():
-    fit = smf.logit("inlf ~ nwifeinc + educ + exper + age + kidslt6", load("wooldridge:mroz"))
-    suggestion = ys.suggest_form(fit.fit(disp=0))
+def test_a_repair_that_is_not_enough_says_so(rng):
+    table = pd.DataFrame(rng.random((2000, 2)), columns=["x", "z"])
+    ripples = np.sin(25 * table.x) * np.sin(25 * table.z)
+    suggestion = ys.suggest_form("y ~ x + z", data=table.assign(y=ripples + rng.normal(size=2000)))
     assert suggestion.scan.pvalue < 0.05
     assert re.search("still rejects|found no repair", prose(suggestion))
 

@@ -3,7 +3,8 @@
 from dataclasses import replace
 from typing import Any
 
-from ..inputs.tables import as_table
+from ..exceptions import RowsDiffer
+from ..inputs.tables import Table, as_table
 from ..inputs.untidy_text import faults_in_factors, faults_in_labels
 from ..sample.sample import Sample
 from . import formula, linearmodels_fits, pyfixest_fits, statsmodels_fits
@@ -35,6 +36,23 @@ def _read(results: Any, data: Any, absorb: Any) -> Sample:
     if data is None:
         return load(results, None)
     table = as_table(data)
-    sample = load(results, table)
-    sample.lookup.require_the_fits_rows(table, {sample.outcome_name, *sample.outcome_inputs})
+    try:
+        return _with_own_rows(load(results, table), table)
+    except RowsDiffer:
+        # The index may have been reset since the fit. Then only the outcome can vouch for the rows.
+        by_position = replace(table, labelled=False)
+        sample = load(results, by_position)
+        if not (table.labelled and any(name in table for name in _outcomes(sample))):
+            raise
+        return _with_own_rows(sample, by_position)
+
+
+def _outcomes(sample: Sample) -> set[str]:
+    return {sample.outcome_name, *sample.outcome_inputs}
+
+
+def _with_own_rows(sample: Sample, table: Table) -> Sample:
+    # The adapter for panels may have given the table the fit's index, and it keeps that one last.
+    held = next((one for one in sample.lookup.tables if one is table), sample.lookup.tables[-1])
+    sample.lookup.require_the_fits_rows(held, _outcomes(sample))
     return sample

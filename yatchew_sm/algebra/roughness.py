@@ -46,18 +46,27 @@ class Gain(NamedTuple):
 
 
 def roughness(
-    residuals: Floats, weights: Floats | None, values: Grouping, columns: Sequence[Floats]
+    residuals: Floats,
+    values: Grouping,
+    columns: Sequence[Floats],
+    weights: Floats | None = None,
+    responses: Floats | None = None,
 ) -> Roughness:
-    """`values` number a variable's values in order. The model has `columns`; it is the first."""
+    """`values` number a variable's values in order. The model has `columns`; it is the first.
+
+    `responses` say how far a shift in the model's scale moves each residual, as in a GLM.
+    """
     codes, count, nobs = values.codes, values.count, len(residuals)
     if count < FEWEST_VALUES or nobs < ROWS_PER_VALUE * count:
         return Roughness()
-    weights, residuals = np.ones(nobs) if weights is None else weights, standardise(residuals)
-    totals = np.bincount(codes, weights)
+    responses = np.ones(nobs) if responses is None else responses / responses.max()
+    weights, residuals = responses * (1 if weights is None else weights), standardise(residuals)
+    totals = np.bincount(codes, weights * responses)
     means = np.bincount(codes, weights * residuals) / totals
-    noise = _variances_of_sums(weights * (residuals - means[codes]), weights, codes) / totals**2
-    noise = np.maximum(noise, means**2 * (np.bincount(codes) == 1))  # One row shows no sharing.
-    fitted = [standardise(np.bincount(codes, weights * column) / totals) for column in columns]
+    deviations = weights * (residuals - means[codes] * responses)
+    noise, sizes = _variances_of_sums(deviations, weights, codes) / totals**2, np.bincount(codes)
+    noise = np.maximum(noise, means**2 * (sizes == 1))  # One row shows no sharing.
+    fitted = [standardise(np.bincount(codes, standardise(column)) / sizes) for column in columns]
     model, shapes = np.column_stack([np.ones(count), *fitted]), _shapes(fitted[0])
 
     plain = _gains(means, noise, model, shapes)

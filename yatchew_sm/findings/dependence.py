@@ -65,16 +65,17 @@ class FewClusters(DependenceDoubt):
     clusters: int
     fewest: int
     is_absorbed: bool
+    ignored_by: str = "This result"
 
     def __str__(self) -> str:
         few = (
             f"Clustering needs at least {self.fewest} clusters, and {self.name} has {self.clusters}"
         )
         if not self.is_absorbed:
-            return f"{few}. This result ignores them, so correlation there can make it too sure."
+            return f"{few}. {self.ignored_by} ignores them, and can be too sure."
         return (
-            f"{few}, so their effects are absorbed instead. That allows for an error that a whole "
-            "cluster shares, and for no other correlation."
+            f"{few}, so their effects are absorbed instead, and the form is judged within them. "
+            "That allows only for an error that a whole cluster shares."
         )
 
 

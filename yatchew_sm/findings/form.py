@@ -123,8 +123,8 @@ class RoughValues(Finding):
         also = f" The same holds for {join_names(self.names[1:])}." if self.names[1:] else ""
         return (
             f"Rows that share a value of {self.names[0]} have similar residuals{evidence}, but no "
-            "curve or step explains that, so another form would only fit noise. The values may be "
-            f"heaped at round numbers, or those rows may share an error.{also}"
+            "curve or step explains that. The values may be heaped at round numbers or follow a "
+            f"cycle, or those rows may share an error.{also}"
         )
 
 

@@ -78,5 +78,6 @@ class AlikeNeighbours(DependenceDoubt):
         return (
             f"Neighbouring rows have related residuals (correlation {self.correlation:.2f}). If "
             "the file is only sorted by something related to the outcome, this result stands. If "
-            f"the rows are in time order, it is too sure: pass time_order=range({self.nobs})."
+            f"the rows are in time order, it is too sure: pass time_order=range({self.nobs}), "
+            "or cluster= if they come in groups."
         )

@@ -124,7 +124,7 @@ def run_estimate_check(
 ) -> EstimateCheck:
     """Check the estimate in a sample whose dependence is settled."""
     with progress_bar("Flexible controls", STEPS, progress) as advance:
-        return _check(ignoring_few_clusters(sample), focus, advance)
+        return _check(ignoring_few_clusters(sample, "The estimate check"), focus, advance)
 
 
 def _check(sample: Sample, focus: FoundFocus, advance: Callable[[int], None]) -> EstimateCheck:

@@ -14,7 +14,7 @@ from ..sample.columns.roles import Role, endogenous_role
 from ..sample.columns.selection import Columns
 from ..sample.sample import Sample
 from ..terms.changes import Piece, Spellings
-from ..terms.factors import factor_pieces, level_tests
+from ..terms.factors import effect_pieces, factor_pieces, level_tests
 from ..terms.operands import Operand, find_operands
 from ..terms.writing import Writer
 
@@ -79,6 +79,10 @@ def find_controls(sample: Sample, focus: FoundFocus, writer: Writer) -> Controls
             own_name = piece.code if pieces[1:] and name not in in_the_focus else name
             spellings = (piece.code, f"np.float64({piece.code})")
             dummies.append(Dummy(own_name, spellings, piece.columns[0], (piece,)))
+    for effect in sample.effects:  # An absorbed factor is a control, just as its dummies would be.
+        if effect.count <= ORDINARY_LEVELS and not fixed.covers_factor(effect):
+            for piece in effect_pieces(sample, writer, effect.name):
+                dummies += _levels(sample, writer, effect.name, piece)
     return Controls(list(operands.values()), dummies, unwritable, frozen, in_the_focus)
 
 

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Flags, Floats, Ints
+from ..exceptions import RowsDiffer
 from .formulas.rebuilding import Engine
 from .formulas.scope import Change, Scope, as_matrix
 from .tables import Table, as_series
@@ -122,9 +123,9 @@ class Lookup:
         """
         rows = self._rows_in(table.index, table.labelled)
         if rows is None:
-            raise ValueError(
+            raise RowsDiffer(
                 f"The {len(table.index):,} rows of data= cannot be matched to the {self.nobs:,} "
-                f"rows of the fit. {ONLY_ITS_OWN_ROWS} A DataFrame must also have the same index."
+                f"rows of the fit, by their index or their order. {ONLY_ITS_OWN_ROWS}"
             )
         known = dict(self.fitted)
         for own in (one for one in self.tables if one is not table):
@@ -139,7 +140,7 @@ class Lookup:
         }
         names = [name for name in shared if name in outcomes] or list(shared)
         if names and not any(_in_step(to_floats(shared[one])[rows], known[one]) for one in names):
-            raise ValueError(
+            raise RowsDiffer(
                 f"Column {names[0]!r} of the data differs from the one that was fitted, so the "
                 f"rows cannot be matched. {ONLY_ITS_OWN_ROWS}"
             )

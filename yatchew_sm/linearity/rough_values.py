@@ -1,8 +1,8 @@
 """Asking whether a rejection along a tied regressor is a curve's doing."""
 
 from ..algebra.groupings import Grouping
-from ..algebra.roughness import Roughness, roughness
-from ..sample.residuals import plotted_residuals
+from ..algebra.roughness import Roughness
+from ..sample.residuals import roughness_of
 from .axes import Axis
 from .groundwork import Groundwork
 
@@ -12,6 +12,4 @@ def roughness_along(work: Groundwork, axis: Axis) -> Roughness:
     if axis.dose or work.columns.only_dummies or not axis.stops.has_ties:
         return Roughness()
     own = [sample.reduced_form.design.matrix[:, j] for j in axis.regressor.covers]
-    residuals, weights = plotted_residuals(sample, sample.fit)
-    values = Grouping(axis.name, axis.stops.labels())
-    return roughness(residuals, weights, values, [axis.values, *own])
+    return roughness_of(sample, Grouping(axis.name, axis.stops.labels()), [axis.values, *own])

@@ -104,16 +104,12 @@ def absorbing_few_clusters(sample: Sample) -> Sample:
     choice = sample.choice
     if not choice.too_few:
         return sample
-    warnings = tuple(
-        replace(one, is_absorbed=True) if isinstance(one, FewClusters) else one
-        for one in choice.warnings
-    )
     wider = replace(
         sample,
         effects=(*sample.effects, *choice.too_few),
         estimates=None,
         has_fitted_columns=sample.has_fitted_columns or sample.estimates is not None,
-        choice=replace(choice, warnings=warnings, too_few=()),
+        choice=_without_too_few(choice, is_absorbed=True),
     )
     try:
         wider = wider.estimator.estimate(wider, "The model")
@@ -123,12 +119,22 @@ def absorbing_few_clusters(sample: Sample) -> Sample:
     return wider
 
 
-def ignoring_few_clusters(sample: Sample) -> Sample:
-    """The sample as it is, unless the caller named clusters and would get none."""
+def ignoring_few_clusters(sample: Sample, subject: str = "This result") -> Sample:
+    """The sample for a `subject` that cannot absorb clusters. The caller's own are not ignored."""
     choice = sample.choice
-    if choice.too_few and choice.origin == "caller" and sample.dependence.is_independent:
+    if not choice.too_few:
+        return sample
+    if choice.origin == "caller" and sample.dependence.is_independent:
         raise too_few_clusters(choice.too_few[0])
-    return sample
+    return replace(sample, choice=_without_too_few(choice, ignored_by=subject))
+
+
+def _without_too_few(choice: Choice, **what_happened: Any) -> Choice:
+    warnings = tuple(
+        replace(one, **what_happened) if isinstance(one, FewClusters) else one
+        for one in choice.warnings
+    )
+    return replace(choice, warnings=warnings, too_few=())
 
 
 def for_bootstrap(sample: Sample) -> tuple[Sample, Resampling]:
@@ -185,10 +191,10 @@ def run_or_fall_back(sample: Sample, run: Callable[[Sample], Result]) -> tuple[R
     way to one dimension, and any that the caller did not name to independent errors. Returns the
     sample that was used too.
     """
-    if (wider := absorbing_few_clusters(sample)) is not sample:
+    if sample.choice.too_few:
         with suppress(NotApplicable):
-            return run_or_fall_back(wider, run)
-        ignoring_few_clusters(sample)
+            return run_or_fall_back(absorbing_few_clusters(sample), run)
+        sample = ignoring_few_clusters(sample)
     try:
         return run(sample), sample
     except NotApplicable as reason:

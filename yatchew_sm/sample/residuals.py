@@ -1,9 +1,13 @@
 """A sample's residuals as they are tested and plotted, which its weights decide."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ..algebra.fitting.fit import Fit
-from ..arrays import Floats
+from ..algebra.groupings import Grouping
+from ..algebra.roughness import Roughness, roughness
+from ..arrays import Floats, Ints
 from ..inference.protocols import ErrorModel
 from .sample import Sample
 
@@ -30,6 +34,18 @@ def plotted_residuals(sample: Sample, fit: Fit) -> tuple[Floats, Floats | None]:
         return residuals, None
     weights = sample.weight_scales**2 / np.mean(sample.weight_scales**2)
     return residuals / np.sqrt(weights), weights
+
+
+def roughness_of(
+    sample: Sample, values: Grouping, columns: Sequence[Floats], rows: Ints | slice = slice(None)
+) -> Roughness:
+    """How the residuals of these rows differ between some values. See `roughness`."""
+    (residuals, weights), responses = plotted_residuals(sample, sample.fit), None
+    if not sample.outcome_is_observed:
+        roots = sample.fit.whiten(np.ones(sample.nobs))
+        responses = (roots if weights is None else roots / np.sqrt(weights))[rows]
+    weights = None if weights is None else weights[rows]
+    return roughness(residuals[rows], values, columns, weights, responses)
 
 
 def weight_notes(sample: Sample, errors: ErrorModel) -> tuple[str, ...]:

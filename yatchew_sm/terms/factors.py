@@ -74,6 +74,8 @@ def level_tests(sample: Sample, writer: Writer, piece: Piece) -> list[LevelTest]
 
 def _levels_in_data(sample: Sample, part: Part, name: str) -> list[LevelTest] | None:
     labels, levels = sample.lookup.labels_of(part.variable), sample.lookup.labels_of(part.code)
+    if any(effect.name == part.variable for effect in sample.effects):  # No formula has read it.
+        labels = levels = sample.lookup.column(part.variable)
     if labels is None or levels is None or labels.nunique() != levels.nunique():
         return None
     codes = pd.factorize(labels, sort=True)[0]

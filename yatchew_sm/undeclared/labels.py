@@ -7,12 +7,11 @@ import numpy as np
 import pandas as pd
 
 from ..algebra.groupings import ORDINARY_LEVELS, Grouping
-from ..algebra.roughness import roughness
 from ..algebra.scaling import standardise
 from ..arrays import Floats, Ints
 from ..inputs.values import to_floats
 from ..sample.columns.selection import find_column
-from ..sample.residuals import plotted_residuals
+from ..sample.residuals import roughness_of
 from ..sample.sample import Sample
 from ..words import quoted
 from .excerpt import Excerpt
@@ -23,6 +22,8 @@ from .relations import Relation, within_groups
 # With fewer groups, or a larger one, a label is an omitted factor more than a cluster, and a
 # clustered test has little power.
 FEWEST_GROUPS, LARGEST_SHARE = 8, 1 / 3
+# A column of labels or times may lack this share of its values. Those rows then go together.
+MOST_MISSING = 0.05
 # A wide table is screened on about this many values, and its best few columns are examined.
 SCREENED_VALUES, FEWEST_SCREENED_ROWS, SHORTLIST = 250_000, 500, 3
 # On a grid, most gaps between values are within this ratio of the next gap.
@@ -65,14 +66,18 @@ def _labels_in(sample: Sample, rows: Ints, names: set[str] | None = None) -> Ite
     parts = (*sample.design.parts, *sample.reduced_form.design.parts)
     used.update(name for part in parts for name in part.inputs)
     for name, column in sample.lookup.every_column(rows, names):
+        if name in used or column.isna().mean() > MOST_MISSING:
+            continue
         values = to_floats(column) if column.dtype.kind in "iuf" else None
-        if name in used or (values is not None and not np.array_equal(values, np.rint(values))):
+        if values is not None:  # The missing ones get a value of their own.
+            values = np.where(np.isnan(values), np.nanmax(values) + 1, values)
+        if values is not None and not np.array_equal(values, np.rint(values)):
             continue
         try:
-            groups = Grouping(name, pd.factorize(column.array)[0])
+            groups = Grouping(name, pd.factorize(column.array, use_na_sentinel=False)[0])
         except (TypeError, ValueError, NotImplementedError):  # Lists cannot be compared.
             continue
-        if groups.codes.min() >= 0 and _could_be_clusters(groups):
+        if _could_be_clusters(groups):
             yield Label(groups, values)
 
 
@@ -104,19 +109,15 @@ def shared_by(label: Label, excerpt: Excerpt, tried: int) -> Relation | None:
         return None
     if label.is_a_regressor:  # Clustering by a few values would hide a real curve in them.
         assert label.values is not None
-        rough = groups.count > ORDINARY_LEVELS or _is_rough(excerpt, groups, label.values)
-        return relation if rough else None
+        if groups.count > ORDINARY_LEVELS:
+            return relation
+        found = roughness_of(excerpt.sample, groups, [label.values], excerpt.rows)
+        return relation if found.is_rough else None
     if label.values is None:
         return relation
-    terms = curve_terms(standardise(label.values))[: groups.count // GROUPS_PER_TERM]
+    terms = curve_terms(standardise(_ranks(label.values) * 1.0))[: groups.count // GROUPS_PER_TERM]
     smoothed = flexible.with_terms(np.transpose(terms) * flexible.roots[:, None])
     return relation if within_groups(smoothed, groups).is_real(tried) else None
-
-
-def _is_rough(excerpt: Excerpt, groups: Grouping, x: Floats) -> bool:
-    residuals, weights = plotted_residuals(excerpt.sample, excerpt.sample.fit)
-    weights = None if weights is None else weights[excerpt.rows]
-    return roughness(residuals[excerpt.rows], weights, groups, [x]).is_rough
 
 
 def _is_a_quantity(label: Label, excerpt: Excerpt) -> bool:

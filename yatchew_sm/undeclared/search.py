@@ -20,7 +20,13 @@ from ..findings.related_errors import (
 )
 from ..sample.columns.regressors import Regressor, numeric_regressors
 from ..sample.columns.selection import ColumnChoice, select_columns
-from ..sample.dependence import TIME_BLOCKS, adopting, with_dependence, with_warning
+from ..sample.dependence import (
+    TIME_BLOCKS,
+    adopting,
+    ignoring_few_clusters,
+    with_dependence,
+    with_warning,
+)
 from ..sample.dimensions import FEWEST_CLUSTERS
 from ..sample.sample import Sample
 from ..words import quoted
@@ -34,6 +40,9 @@ from .times import Times, shown_times
 ALIKE = 1 / 3
 # Otherwise a relation matters if it raises some slope's variance by this share.
 LEAST_EXCESS = 0.5
+# A few groups are clusters only if a regressor is all but constant within them, or if the product
+# of its correlation and the errors' is this large.
+CONSTANT, APPRECIABLE = 0.9, 0.1
 # A later candidate must be this many times as strong to take the place of an earlier one.
 CLEARLY_MORE = 1.5
 
@@ -58,6 +67,9 @@ def settled(
     cannot be its clusters unless the user says so.
     """
     sample = with_dependence(sample, cluster, time_order, compared=compared)
+    if compared is not None and any(one.nests_in(compared) for one in sample.choice.too_few):
+        # Their effects would absorb the very difference that is asked about.
+        sample = ignoring_few_clusters(sample)
     named = () if exog_cols is None else select_columns(sample, exog_cols).regressors
     return with_related_errors(sample, named=named, compared=compared)
 
@@ -138,12 +150,15 @@ def _over_time(excerpt: Excerpt, compared: Grouping | None) -> Iterator[Candidat
     series = [(times, *one) for times in all_times for one in _series(sample, times, compared)]
     for times, steps, labels, argument in series:
         relations = [in_sequence(excerpt.flexible, steps[rows])]
-        if relations[0].groups.count < len(rows):  # Rows that share a time are the closest of all.
+        # Rows that share a time are just clusters, unless the regressors carry over to the next.
+        has_ties = relations[0].groups.count < len(rows) and relations[0].pairs > 0
+        if has_ties and _likeness(relations[0], excerpt) >= ALIKE:
             relations.append(within_groups(excerpt.flexible, relations[0].groups))
         real = [one for one in relations if one.is_real(len(series) * len(relations))]
         if excess := sum(_excess(one, excerpt) for one in real):
+            unit = "" if labels is times.values else f" of one {labels.name}"
             finding = SharedErrors(
-                rows=f"Rows that are close in {times.values.name}",
+                rows=f"Rows{unit} that are close in {times.values.name}",
                 correlation=max(one.correlation for one in real),
                 argument=argument,
                 is_serial=labels is times.values,
@@ -181,13 +196,14 @@ def _within_labels(
         if relation is None or not (excess := _excess(relation, excerpt)):
             continue
         labels, argument = as_argument(sample, label.groups.name)
-        groups = Grouping("", pd.factorize(labels)[0])
-        if labels.hasnans or sample.dependence.contains(groups):
+        groups = Grouping("", pd.factorize(labels, use_na_sentinel=False)[0])
+        argument += ", with its missing labels as one cluster" * labels.hasnans
+        if sample.dependence.contains(groups):
             continue
         if not (compared and compared.nests_in(groups)):
             rows = f"Rows with the same {labels.name}"
             finding = SharedErrors(rows=rows, correlation=relation.correlation, argument=argument)
-            yield Candidate(labels, finding, excess)
+            yield Candidate(pd.Series(groups.codes, name=labels.name), finding, excess)
 
 
 def _in_row_order(excerpt: Excerpt) -> float | None:
@@ -202,6 +218,11 @@ def _in_row_order(excerpt: Excerpt) -> float | None:
     return relation.correlation if matters else None
 
 
+def _likeness(relation: Relation, excerpt: Excerpt) -> float:
+    """The highest correlation of any regressor or dummy between the related rows."""
+    return min(float(relation.mean_products(excerpt.standard_columns).max(initial=0.0)), 1.0)
+
+
 def _excess(relation: Relation, excerpt: Excerpt) -> float:
     """By what share a relation raises the variance of a slope; 0 if it does no harm.
 
@@ -209,7 +230,7 @@ def _excess(relation: Relation, excerpt: Excerpt) -> float:
     rows are not alike are an omitted factor, as an occupation is, and not clusters.
     """
     columns, chance = excerpt.standard_columns, 2 / relation.pairs**0.5
-    likeness = min(relation.mean_products(columns).max(initial=0.0) - chance, 1.0)
+    likeness = _likeness(relation, excerpt) - chance
     both, partners = relation.correlation * likeness, 2 * relation.pairs / len(excerpt.rows)
     if relation.earlier is None:  # Groups may have their own slopes, even if their rows are unlike.
         residuals = excerpt.flexible.compared[0]
@@ -218,5 +239,9 @@ def _excess(relation: Relation, excerpt: Excerpt) -> float:
     excess = both * partners / excerpt.share
     if relation.earlier is not None:
         excess /= 1 - both  # Rows that are further apart are related too.
-    are_many = relation.earlier is not None or relation.groups.count > ORDINARY_LEVELS
-    return float(excess) if likeness >= ALIKE or (are_many and excess >= LEAST_EXCESS) else 0.0
+    if relation.earlier is not None or relation.groups.count > ORDINARY_LEVELS:
+        does_harm = likeness >= ALIKE or excess >= LEAST_EXCESS
+    else:
+        is_close = likeness >= ALIKE and relation.correlation * likeness >= APPRECIABLE
+        does_harm = is_close or likeness + chance >= CONSTANT
+    return float(excess) if does_harm else 0.0

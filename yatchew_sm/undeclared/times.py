@@ -1,6 +1,7 @@
 """Finding the columns that hold times."""
 
 import re
+import warnings
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -10,20 +11,20 @@ import pandas as pd
 from ..arrays import Ints
 from ..inputs.values import are_calendar_times, is_dated, is_numeric, sort_key, to_floats
 from ..sample.sample import Sample
-from .labels import as_argument
+from .labels import MOST_MISSING, as_argument
 
 TIME_WORDS = {"year", "yr", "quarter", "qtr", "month", "week", "day", "date", "time", "period", "t"}
 WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+")
-ISO_DATE = re.compile(r"\d{4}-\d\d")
+DATE_LIKE = re.compile(r"\D{0,10}(.{0,6}(1[7-9]|20)\d\d(\D.{0,30})?|\d\d?[./-]\d\d?[./-]\d\d)")
 SCREENED_ROWS, FEWEST_TIMES = 20, 4
 # Of the gaps between a column's values, and of their numbers of rows: the share that must be equal.
 REGULAR = 2 / 3
 
 
 class Times(NamedTuple):
-    values: pd.Series  # under the name that the user knows
+    values: pd.Series  # the steps, under the name that the user knows
     argument: str  # how to declare them
-    steps: Ints  # each row's rank among the distinct times
+    steps: Ints  # each row's rank among the distinct times; missing ones come last
 
 
 def shown_times(sample: Sample) -> Iterator[Times]:
@@ -34,30 +35,52 @@ def shown_times(sample: Sample) -> Iterator[Times]:
     """
     some_rows = np.linspace(0, sample.nobs - 1, SCREENED_ROWS).astype(int)
     for name, some in sample.lookup.every_column(some_rows):
-        is_number, is_text = is_numeric(some), _is_iso_text(some)
+        some = _plain(some.dropna())
+        if some.empty or name in {sample.outcome_name, *sample.outcome_inputs}:
+            continue
+        is_number = is_numeric(some)
+        is_text = all(isinstance(one, str) and DATE_LIKE.fullmatch(one) for one in some)
         if not (is_text or are_calendar_times(some) or (is_number and _is_named_for_time(name))):
             continue
-        times, argument = as_argument(sample, name, "time_order")
+        column, argument = as_argument(sample, name, "time_order")
+        codes, distinct = pd.factorize(column)
+        times = _plain(pd.Series(distinct))
         if is_text:
-            times = pd.to_datetime(times, format="ISO8601", errors="coerce", utc=True)
-            argument = f"time_order=pandas.to_datetime(data[{name!r}])"
-        if times.hasnans or not (is_dated(times) or np.isfinite(to_floats(times)).all()):
+            times = _as_dates(times)
+            argument = f"the dates in {name} as time_order"
+        is_known = times.notna() if is_dated(times) else np.isfinite(to_floats(times))
+        places = np.append(np.where(is_known, 0, np.nan), np.nan)  # The last is for a missing one.
+        places[:-1][is_known] = sort_key(times[is_known], name)
+        if np.isnan(places[codes]).mean() > MOST_MISSING:
             continue
-        distinct, steps = np.unique(sort_key(times, name), return_inverse=True)
-        if len(distinct) < FEWEST_TIMES or name in {sample.outcome_name, *sample.outcome_inputs}:
+        ascending, steps = np.unique(places[codes], return_inverse=True)
+        gaps = np.diff(ascending[~np.isnan(ascending)])
+        if len(gaps) < FEWEST_TIMES - 1:
             continue
-        if not is_number or (_are_regular(np.diff(distinct)) and _are_regular(np.bincount(steps))):
-            yield Times(times, argument, steps)
+        if not is_number or (_are_regular(gaps) and _are_regular(np.bincount(steps))):
+            yield Times(pd.Series(steps, name=name), argument, steps)
+
+
+def _plain(column: pd.Series) -> pd.Series:
+    """The values of a categorical column in their own type."""
+    is_categorical = isinstance(column.dtype, pd.CategoricalDtype)
+    return column.astype(column.cat.categories.dtype) if is_categorical else column
+
+
+def _as_dates(text: pd.Series) -> pd.Series:
+    """Read with the month first or the day first, whichever suits more of them."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # pandas remarks on each format that it guesses.
+        readings = [
+            pd.to_datetime(text, errors="coerce", dayfirst=dayfirst, utc=True)
+            for dayfirst in (False, True)
+        ]
+    return max(readings, key=pd.Series.count)
 
 
 def _is_named_for_time(name: str) -> bool:
     return any(word.lower() in TIME_WORDS for word in WORD.findall(name))
 
 
-def _is_iso_text(values: pd.Series) -> bool:
-    """Whether they are dates as a CSV file holds them."""
-    return all(isinstance(value, str) and ISO_DATE.match(value) for value in values)
-
-
 def _are_regular(amounts: np.ndarray) -> bool:
-    return bool(np.mean(np.isclose(amounts, np.median(amounts), rtol=0.02, atol=0)) >= REGULAR)
+    return bool(np.mean(np.isclose(amounts, np.median(amounts), rtol=0.1, atol=0)) >= REGULAR)
