@@ -6,7 +6,7 @@ from scipy import signal, special
 
 from yatchew_sm.adapters import load_sample
 from yatchew_sm.findings.related_errors import AlikeNeighbours, RelatedErrors
-from yatchew_sm.undeclared.search import settled
+from yatchew_sm.undeclared.settle import settled
 
 FORMULA = "y ~ x + z"
 

@@ -241,3 +241,14 @@ def test_a_label_that_is_named_for_time_but_has_no_serial_errors(rng):
     )
     found = [advice(table.rename(columns={"town": "month"})) for table in by_month]
     assert found.count('cluster="month"') >= 7
+
+
+def test_serial_errors_within_units_when_the_years_are_the_largest_factor(rng):
+    table = pd.concat([series(rng, 40).assign(firm=k, year=range(40)) for k in range(10)])
+    assert scan(FORMULA, data=table, absorb=["firm", "year"]).cluster == "year and firm"
+
+
+def test_a_column_that_only_starts_as_times(rng):
+    table = towns(rng).assign(when=pd.date_range("2000", periods=400).date, code="A-1999-x")
+    table.loc[1, "when"] = "unknown"
+    assert advice(table.assign(year=[1990, np.inf, *range(1992, 2390)])) == 'cluster="town"'

@@ -11,7 +11,7 @@ from yatchew_sm.inputs.lookup import Lookup
 from yatchew_sm.sample.columns.regressors import numeric_regressors
 from yatchew_sm.undeclared import excerpt as excerpts
 from yatchew_sm.undeclared.relations import in_sequence, within_groups
-from yatchew_sm.undeclared.search import settled
+from yatchew_sm.undeclared.settle import settled
 
 from ..datasets import ignore_cautions
 from .related import (
@@ -312,7 +312,7 @@ def test_few_towns_are_seldom_taken_for_a_curve(rng):
 
 
 def test_times_come_before_their_stretches(rng):
-    table = series(rng).assign(year=np.arange(300) // 12, reign=lambda t: t.year.astype(str))
+    table = series(rng).assign(year=np.arange(300) // 4, reign=lambda t: t.year.astype(str))
     assert advice(table) == 'time_order="year"'
 
 

@@ -20,7 +20,7 @@ from ..sample.columns.selection import ColumnChoice, as_keys, complete_column, d
 from ..sample.dependence import run_or_fall_back
 from ..sample.labels import grouping_of
 from ..sample.sample import Sample
-from ..undeclared.search import settled
+from ..undeclared.settle import settled
 from ..words import join_names
 
 MAX_COEFFICIENTS = 2000

@@ -14,10 +14,10 @@ from ..results.curve import CurveResult
 from ..runtime.options import check_flag, check_level
 from ..runtime.progress import progress_bar
 from ..runtime.threads import thread_limit
+from ..sample.absorbed_clusters import absorbing_few_clusters
 from ..sample.cautions import sample_cautions
-from ..sample.dependence import absorbing_few_clusters
 from ..sample.sample import Sample
-from ..undeclared.search import settled
+from ..undeclared.settle import settled
 from .asked import Asked, on_the_curves, read_numbers
 from .bands import Bands
 from .fitting import fit_curves

@@ -11,14 +11,14 @@ from ..results.estimate import EstimateCheck
 from ..runtime.options import check_flag
 from ..runtime.progress import progress_bar
 from ..runtime.threads import thread_limit
+from ..sample.absorbed_clusters import ignoring_few_clusters
 from ..sample.cautions import sample_cautions
 from ..sample.columns.focus import Focus, factor_of_focus
-from ..sample.dependence import ignoring_few_clusters
 from ..sample.estimator import Strength
 from ..sample.sample import Sample
 from ..terms.running import to_run_the_formula
 from ..terms.writing import Writer
-from ..undeclared.search import settled
+from ..undeclared.settle import settled
 from ..words import join_names
 from . import cautions
 from .comparison import estimate_of, exposure, own_interval, shift_by_controls, shift_test

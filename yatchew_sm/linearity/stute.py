@@ -12,12 +12,13 @@ from ..ordering.stops import alike_groups, sort_column, sort_columns
 from ..results.base import announced, concluded
 from ..results.hypothesis import BootstrapResult
 from ..runtime.options import check_flag, check_integer
+from ..sample.absorbed_clusters import absorbing_few_clusters
 from ..sample.cautions import sample_cautions
 from ..sample.columns.selection import Columns, select_columns
-from ..sample.dependence import absorbing_few_clusters, for_bootstrap, with_dependence
+from ..sample.dependence import for_bootstrap, with_dependence
 from ..sample.leverage import STUTE_SLACK, bounded_fit
 from ..sample.sample import Sample
-from ..undeclared.search import with_related_errors
+from ..undeclared.settle import with_related_errors
 from ..words import join_names
 from .constant import constant_notes
 from .null_model import MAX_ORDER, null_model, require_something_to_test

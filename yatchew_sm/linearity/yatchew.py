@@ -22,7 +22,7 @@ from ..sample.columns.selection import ColumnChoice, Columns, as_keys, classic_c
 from ..sample.dependence import ignoring_dependence, is_given, run_or_fall_back, with_dependence
 from ..sample.residuals import plotted_residuals, weight_notes
 from ..sample.sample import Sample
-from ..undeclared.search import settled
+from ..undeclared.settle import settled
 from .axes import Axis, by_term, find_axes
 from .classic import Classic, classic_test
 from .constant import constant_notes

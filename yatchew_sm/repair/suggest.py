@@ -17,7 +17,7 @@ from ..runtime.threads import thread_limit
 from ..sample.columns.selection import ColumnChoice, as_keys, select_columns
 from ..sample.sample import Sample
 from ..terms.changes import with_changes
-from ..undeclared.search import settled
+from ..undeclared.settle import settled
 from .coefficients import compare_average_effects, compare_coefficients, kind_of_standard_errors
 from .describing import change_row, changed_subjects, standing_alone, touched_places
 from .findings import Outcome, findings_on_the_form, focus_names

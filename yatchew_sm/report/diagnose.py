@@ -44,7 +44,7 @@ from ..sample.dependence import (
 )
 from ..sample.residuals import plotted_residuals
 from ..sample.sample import Sample
-from ..undeclared.search import with_related_errors
+from ..undeclared.settle import with_related_errors
 from ..undeclared.times import shown_times
 from ..words import join_names
 from .battery import run_battery
@@ -276,7 +276,7 @@ def _in_time(
     if choice.origin in ("caller", "fit") or choice.rules_out_time or dependence.cluster_by:
         return
     for shown in shown_times(sample):
-        times = _ordering(shown.values)
+        times = _ordering(shown.steps)
         if times.stops.count == sample.nobs >= TIME_BLOCKS:
             test = run_check(partial(breusch_godfrey, sample, times), alpha)
             yield from on_serial_correlation(sample, test, times)

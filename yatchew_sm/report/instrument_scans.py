@@ -19,7 +19,7 @@ from ..results.base import cautions_of
 from ..results.scan import form_findings, why_untested
 from ..sample.checks import INSTRUMENT_FORM, Verdict, row_for
 from ..sample.sample import Sample
-from ..undeclared.search import with_related_errors
+from ..undeclared.settle import with_related_errors
 
 # More than this are scanned as the mixture that the first stage makes of them.
 MOST_INSTRUMENTS = 8

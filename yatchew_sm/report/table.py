@@ -39,7 +39,7 @@ from ..sample.cautions import sample_cautions
 from ..sample.columns.focus import factor_of_focus
 from ..sample.dependence import run_or_fall_back
 from ..sample.sample import Sample
-from ..undeclared.search import settled
+from ..undeclared.settle import settled
 
 
 def specification_table(

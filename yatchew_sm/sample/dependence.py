@@ -14,7 +14,7 @@ import pandas as pd
 
 from ..algebra.groupings import ORDINARY_LEVELS, Grouping
 from ..algebra.scaling import standardise
-from ..exceptions import NoEstimate, NotApplicable
+from ..exceptions import NotApplicable
 from ..findings.dependence import (
     AssumesIndependence,
     FewClusters,
@@ -33,11 +33,12 @@ from ..inference.two_way.dependence import TwoWay
 from ..inputs.untidy_text import faults_in_labels
 from ..inputs.values import sort_key
 from ..words import join_names
+from .absorbed_clusters import absorbing_few_clusters, ignoring_few_clusters
 from .checks import Ordering
 from .columns.doses import has_sure_units
 from .columns.regressors import numeric_regressors, with_dose
 from .columns.selection import complete_column
-from .dimensions import FEWEST_CLUSTERS, by_importance, too_few_clusters, usable_dimensions
+from .dimensions import FEWEST_CLUSTERS, by_importance, usable_dimensions
 from .labels import grouping_of, label_columns
 from .sample import Choice, Origin, Sample
 
@@ -97,44 +98,6 @@ def adopting(sample: Sample, labels: pd.Series, found: RelatedErrors, *, in_time
 def with_warning(sample: Sample, warning: Finding) -> Sample:
     warnings = (*sample.choice.warnings, warning)
     return replace(sample, choice=replace(sample.choice, warnings=warnings))
-
-
-def absorbing_few_clusters(sample: Sample) -> Sample:
-    """The model with effects for any clusters that are too few, if it then has an estimate."""
-    choice = sample.choice
-    if not choice.too_few:
-        return sample
-    wider = replace(
-        sample,
-        effects=(*sample.effects, *choice.too_few),
-        estimates=None,
-        has_fitted_columns=sample.has_fitted_columns or sample.estimates is not None,
-        choice=_without_too_few(choice, is_absorbed=True),
-    )
-    try:
-        wider = wider.estimator.estimate(wider, "The model")
-        wider.testable_fit()
-    except (NoEstimate, NotApplicable):
-        return ignoring_few_clusters(sample)
-    return wider
-
-
-def ignoring_few_clusters(sample: Sample, subject: str = "This result") -> Sample:
-    """The sample for a `subject` that cannot absorb clusters. The caller's own are not ignored."""
-    choice = sample.choice
-    if not choice.too_few:
-        return sample
-    if choice.origin == "caller" and sample.dependence.is_independent:
-        raise too_few_clusters(choice.too_few[0])
-    return replace(sample, choice=_without_too_few(choice, ignored_by=subject))
-
-
-def _without_too_few(choice: Choice, **what_happened: Any) -> Choice:
-    warnings = tuple(
-        replace(one, **what_happened) if isinstance(one, FewClusters) else one
-        for one in choice.warnings
-    )
-    return replace(choice, warnings=warnings, too_few=())
 
 
 def for_bootstrap(sample: Sample) -> tuple[Sample, Resampling]:

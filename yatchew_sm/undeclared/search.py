@@ -1,8 +1,7 @@
-"""Settling which errors are related, from what was declared and then from the data."""
+"""Finding the relation among the errors that would do most harm if it were ignored."""
 
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,29 +9,17 @@ import pandas as pd
 from ..algebra.groupings import ORDINARY_LEVELS, Grouping
 from ..algebra.scaling import standardise
 from ..arrays import Ints
-from ..exceptions import NotApplicable
 from ..findings.related_errors import (
-    AlikeNeighbours,
-    OutcomeByGroup,
-    RelatedErrors,
-    RepeatedRows,
     SharedErrors,
 )
-from ..sample.columns.regressors import Regressor, numeric_regressors
-from ..sample.columns.selection import ColumnChoice, select_columns
 from ..sample.dependence import (
     TIME_BLOCKS,
-    adopting,
-    ignoring_few_clusters,
-    with_dependence,
-    with_warning,
 )
 from ..sample.dimensions import FEWEST_CLUSTERS
 from ..sample.sample import Sample
 from ..words import quoted
-from .copies import Copies, crossing, joined, repeated_rows
 from .excerpt import Excerpt, small_factors
-from .labels import Label, as_argument, is_set_by_group, regressor_labels, shared_by, table_labels
+from .labels import Label, as_argument, regressor_labels, shared_by, table_labels
 from .relations import Relation, in_sequence, within_groups
 from .times import Times, shown_times
 
@@ -53,82 +40,7 @@ class Candidate(NamedTuple):
     excess: float  # how far it raises the variance of a slope, as a share
 
 
-def settled(
-    sample: Sample,
-    cluster: Any,
-    time_order: Any,
-    *,
-    exog_cols: ColumnChoice = None,
-    compared: Grouping | None = None,
-) -> Sample:
-    """The sample under the dependence that every entry point uses.
-
-    The first three options are the public arguments. If the call compares some groups, those
-    cannot be its clusters unless the user says so.
-    """
-    sample = with_dependence(sample, cluster, time_order, compared=compared)
-    if compared is not None and any(one.nests_in(compared) for one in sample.choice.too_few):
-        # Their effects would absorb the very difference that is asked about.
-        sample = ignoring_few_clusters(sample)
-    named = () if exog_cols is None else select_columns(sample, exog_cols).regressors
-    return with_related_errors(sample, named=named, compared=compared)
-
-
-def with_related_errors(
-    sample: Sample, *, named: Sequence[Regressor] = (), compared: Grouping | None = None
-) -> Sample:
-    """Look in the data for a relation that the sample's dependence leaves out, and adopt it.
-
-    A curve in a `named` column is never taken for a relation, even if the model lacks the column.
-    """
-    dependence, may_look = sample.dependence, sample.choice.origin in ("none", "effects")
-    if not may_look and (dependence.cluster_by is None or dependence.partitions[1:]):
-        return sample
-    try:
-        sample.testable_fit(degrees_of_freedom=FEWEST_CLUSTERS)
-    except NotApplicable:  # The caller's own test will say why.
-        return sample
-    own = numeric_regressors(sample.reduced_form)
-    copies = repeated_rows(sample, [one.values for one in own])
-    others = [one for one in named if not any(one.name == known.name for known in own)]
-    excerpt = Excerpt(sample, [*own, *others], copies)
-    if may_look and (best := _most_harmful(excerpt, compared)) is not None:
-        sample = adopting(sample, best.labels, best.finding, in_time=best.finding.is_serial)
-    if not sample.dependence.is_independent:
-        return sample if copies is None else _joined_by_copies(sample, copies)
-    if copies is not None and copies.count >= FEWEST_CLUSTERS:
-        return _clustered_by_copies(sample, copies)
-    correlation = _in_row_order(excerpt)
-    return (
-        with_warning(sample, AlikeNeighbours(correlation, sample.nobs)) if correlation else sample
-    )
-
-
-def _clustered_by_copies(sample: Sample, copies: Copies) -> Sample:
-    """Rows also repeat if the outcome is measured by group, and then those groups are larger."""
-    finding: RelatedErrors = RepeatedRows(duplicates=sample.nobs - copies.count, across=None)
-    labels = pd.Series(copies.codes, name=copies.name)
-    if is_set_by_group(sample.observed):
-        labels = pd.Series(sample.observed, name=sample.outcome_name)
-        finding = OutcomeByGroup(name=sample.outcome_name, values=labels.nunique())
-    return adopting(sample, labels, finding, in_time=False)
-
-
-def _joined_by_copies(sample: Sample, copies: Copies) -> Sample:
-    """Join any one-way clusters that share rows, as the stacks of an event study do."""
-    (given, *others), name = sample.dependence.partitions, sample.dependence.cluster_by
-    if others or name is None or not copies.are_certain:
-        return sample
-    clusters, duplicates = joined(copies, given), crossing(copies, given)
-    if not duplicates or clusters.count < FEWEST_CLUSTERS:
-        return sample
-    finding = RepeatedRows(duplicates=duplicates, across=name)
-    if sample.choice.origin == "caller":
-        return with_warning(sample, replace(finding, is_used=False))
-    return adopting(sample, pd.Series(clusters.codes, name=clusters.name), finding, in_time=False)
-
-
-def _most_harmful(excerpt: Excerpt, compared: Grouping | None) -> Candidate | None:
+def most_harmful(excerpt: Excerpt, compared: Grouping | None) -> Candidate | None:
     """Of the relations that a column shows, unless a regressor's values show a far closer one."""
     shown = [*_over_time(excerpt, compared), *_within_labels(excerpt, table_labels, compared)]
     to_beat = CLEARLY_MORE * max((one.finding.correlation for one in shown), default=0)
@@ -143,7 +55,7 @@ def _most_harmful(excerpt: Excerpt, compared: Grouping | None) -> Candidate | No
 def _over_time(excerpt: Excerpt, compared: Grouping | None) -> Iterator[Candidate]:
     """Serial correlation in one series, or within the few units whose effects the model has."""
     sample, rows = excerpt.sample, excerpt.rows
-    if sample.choice.rules_out_time or not sample.dependence.is_independent:
+    if sample.choice.rules_out_time:
         return
     # The finest come first, as a date before its year.
     all_times = sorted(shown_times(sample), key=lambda times: -times.steps.max())
@@ -156,12 +68,12 @@ def _over_time(excerpt: Excerpt, compared: Grouping | None) -> Iterator[Candidat
             relations.append(within_groups(excerpt.flexible, relations[0].groups))
         real = [one for one in relations if one.is_real(len(series) * len(relations))]
         if excess := sum(_excess(one, excerpt) for one in real):
-            unit = "" if labels is times.values else f" of one {labels.name}"
+            unit = "" if labels is times.steps else f" of one {labels.name}"
             finding = SharedErrors(
-                rows=f"Rows{unit} that are close in {times.values.name}",
+                rows=f"Rows{unit} that are close in {times.steps.name}",
                 correlation=max(one.correlation for one in real),
                 argument=argument,
-                is_serial=labels is times.values,
+                is_serial=labels is times.steps,
             )
             yield Candidate(labels, finding, excess)
 
@@ -170,18 +82,23 @@ def _series(
     sample: Sample, times: Times, compared: Grouping | None
 ) -> Iterator[tuple[Ints, pd.Series, str]]:
     """Each way to read the rows as series: their steps, and what would allow for a relation."""
-    count = int(times.steps.max()) + 1
-    if count >= TIME_BLOCKS:
-        yield times.steps, times.values, times.argument
+    ranks = times.steps.to_numpy()
+    count = int(ranks.max()) + 1
+    # Blocks of time cannot be combined with the clusters of a large factor.
+    allows_blocks = count >= TIME_BLOCKS and sample.dependence.is_independent
+    if allows_blocks:
+        yield ranks, times.steps, times.argument
     for units in small_factors(sample) if count < sample.nobs else ():
-        steps = units.codes * (count + 1) + times.steps  # A gap parts each unit from the next.
+        steps = units.codes * (count + 1) + ranks  # A gap parts each unit from the next.
         if len(pd.unique(steps)) < sample.nobs:  # A panel's unit has one row at each time.
+            continue
+        if sample.dependence.contains(units):
             continue
         if units.count >= FEWEST_CLUSTERS and not (compared and compared.nests_in(units)):
             name = sample.variable_of(units)
             yield steps, pd.Series(units.codes, name=name), f"cluster={quoted(name)}"
-        elif count >= TIME_BLOCKS:
-            yield steps, times.values, times.argument
+        elif allows_blocks:
+            yield steps, times.steps, times.argument
 
 
 def _within_labels(
@@ -206,7 +123,7 @@ def _within_labels(
             yield Candidate(pd.Series(groups.codes, name=labels.name), finding, excess)
 
 
-def _in_row_order(excerpt: Excerpt) -> float | None:
+def in_row_order(excerpt: Excerpt) -> float | None:
     """The correlation of neighbouring rows' residuals, if it would matter in a time series."""
     sample = excerpt.sample
     residuals = standardise(sample.fit.unit_residuals)

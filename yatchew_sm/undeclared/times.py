@@ -3,13 +3,13 @@
 import re
 import warnings
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from ..arrays import Ints
-from ..inputs.values import are_calendar_times, is_dated, is_numeric, sort_key, to_floats
+from ..inputs.values import are_calendar_times, is_numeric, sort_key
 from ..sample.sample import Sample
 from .labels import MOST_MISSING, as_argument
 
@@ -22,9 +22,8 @@ REGULAR = 2 / 3
 
 
 class Times(NamedTuple):
-    values: pd.Series  # the steps, under the name that the user knows
+    steps: pd.Series  # each row's rank among the distinct times, under the column's name
     argument: str  # how to declare them
-    steps: Ints  # each row's rank among the distinct times; missing ones come last
 
 
 def shown_times(sample: Sample) -> Iterator[Times]:
@@ -38,27 +37,33 @@ def shown_times(sample: Sample) -> Iterator[Times]:
         some = _plain(some.dropna())
         if some.empty or name in {sample.outcome_name, *sample.outcome_inputs}:
             continue
-        is_number = is_numeric(some)
-        is_text = all(isinstance(one, str) and DATE_LIKE.fullmatch(one) for one in some)
-        if not (is_text or are_calendar_times(some) or (is_number and _is_named_for_time(name))):
-            continue
-        column, argument = as_argument(sample, name, "time_order")
-        codes, distinct = pd.factorize(column)
-        times = _plain(pd.Series(distinct))
-        if is_text:
-            times = _as_dates(times)
-            argument = f"the dates in {name} as time_order"
-        is_known = times.notna() if is_dated(times) else np.isfinite(to_floats(times))
-        places = np.append(np.where(is_known, 0, np.nan), np.nan)  # The last is for a missing one.
-        places[:-1][is_known] = sort_key(times[is_known], name)
-        if np.isnan(places[codes]).mean() > MOST_MISSING:
-            continue
-        ascending, steps = np.unique(places[codes], return_inverse=True)
-        gaps = np.diff(ascending[~np.isnan(ascending)])
-        if len(gaps) < FEWEST_TIMES - 1:
-            continue
-        if not is_number or (_are_regular(gaps) and _are_regular(np.bincount(steps))):
-            yield Times(pd.Series(steps, name=name), argument, steps)
+        is_text = _are_written_dates(some)
+        if is_text or are_calendar_times(some) or (is_numeric(some) and _is_named_for_time(name)):
+            with suppress(TypeError, ValueError):  # The other rows may hold anything.
+                yield from filter(None, [_as_times(sample, name, is_text)])
+
+
+def _as_times(sample: Sample, name: str, is_text: bool) -> Times | None:
+    """The whole column as times; None if it has too many gaps or too few values, or is uneven."""
+    column, argument = as_argument(sample, name, "time_order")
+    codes, distinct = pd.factorize(column)
+    times = _plain(pd.Series(distinct))
+    if is_text:
+        times, argument = _as_dates(times), f"the dates in {name} as time_order"
+    keys = np.full(len(times) + 1, np.nan)  # The last is for the code of a missing value, -1.
+    keys[np.flatnonzero(times.notna())] = sort_key(times.dropna(), name)
+    ascending, steps = np.unique(keys[codes], return_inverse=True)
+    gaps = np.diff(ascending[~np.isnan(ascending)])
+    if np.isnan(keys[codes]).mean() > MOST_MISSING or len(gaps) < FEWEST_TIMES - 1:
+        return None
+    if is_numeric(times) and not (_are_regular(gaps) and _are_regular(np.bincount(steps))):
+        return None
+    return Times(pd.Series(steps, name=name), argument)
+
+
+def _are_written_dates(values: pd.Series) -> bool:
+    look_alike = all(isinstance(one, str) and DATE_LIKE.fullmatch(one) for one in values)
+    return look_alike and bool(_as_dates(values).notna().all())
 
 
 def _plain(column: pd.Series) -> pd.Series:

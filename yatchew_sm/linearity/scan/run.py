@@ -28,7 +28,7 @@ from ...sample.columns.selection import ColumnChoice, as_keys
 from ...sample.dependence import run_or_fall_back
 from ...sample.residuals import plotted_residuals, weight_notes
 from ...sample.sample import Sample
-from ...undeclared.search import settled
+from ...undeclared.settle import settled
 from ...words import join_names
 from ..axes import Axis, by_term, find_axes
 from ..constant import constant_pvalue

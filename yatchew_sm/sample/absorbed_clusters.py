@@ -1,0 +1,47 @@
+"""Clusters that are too few to cluster by. Their effects are absorbed, where that is possible."""
+
+from dataclasses import replace
+from typing import Any
+
+from ..exceptions import NoEstimate, NotApplicable
+from ..findings.dependence import FewClusters
+from .dimensions import too_few_clusters
+from .sample import Choice, Sample
+
+
+def absorbing_few_clusters(sample: Sample) -> Sample:
+    """The model with effects for any clusters that are too few, if it then has an estimate."""
+    choice = sample.choice
+    if not choice.too_few:
+        return sample
+    wider = replace(
+        sample,
+        effects=(*sample.effects, *choice.too_few),
+        estimates=None,
+        has_fitted_columns=sample.has_fitted_columns or sample.estimates is not None,
+        choice=_without_too_few(choice, is_absorbed=True),
+    )
+    try:
+        wider = wider.estimator.estimate(wider, "The model")
+        wider.testable_fit()
+    except (NoEstimate, NotApplicable):
+        return ignoring_few_clusters(sample)
+    return wider
+
+
+def ignoring_few_clusters(sample: Sample, subject: str = "This result") -> Sample:
+    """The sample for a `subject` that cannot absorb clusters. The caller's own are not ignored."""
+    choice = sample.choice
+    if not choice.too_few:
+        return sample
+    if choice.origin == "caller" and sample.dependence.is_independent:
+        raise too_few_clusters(choice.too_few[0])
+    return replace(sample, choice=_without_too_few(choice, ignored_by=subject))
+
+
+def _without_too_few(choice: Choice, **what_happened: Any) -> Choice:
+    warnings = tuple(
+        replace(one, **what_happened) if isinstance(one, FewClusters) else one
+        for one in choice.warnings
+    )
+    return replace(choice, warnings=warnings, too_few=())
