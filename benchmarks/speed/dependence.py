@@ -91,7 +91,7 @@ def two_way():
 
 
 def undeclared():
-    """What a rejection adds to a scan: the search, and the second scan if it finds something."""
+    """The time of a scan that searches for related errors, over that of one that is told."""
     rows = []
     for nobs, others in product([10_000, 100_000, MILLION], [0, 500]):
         rng = np.random.default_rng(0)
@@ -105,13 +105,12 @@ def undeclared():
         frame = frame.copy().assign(town=town, x0=rng.random(200)[town])
         frame[["x1", "x2", "noise"]] = rng.normal(size=(nobs, 3))
         cells = []
-        for extra, cluster in ((frame.x1**2, False), (rng.normal(size=200)[town], "town")):
+        for extra, cluster in ((0, False), (rng.normal(size=200)[town], "town")):
             fit = smf.ols(FORMULA, frame.assign(y=extra + frame.noise)).fit()
-            whole, first, second = (
-                seconds(partial(ys.linearity_scan, fit, cluster=one))
-                for one in (None, False, cluster)
+            whole, declared = (
+                seconds(partial(ys.linearity_scan, fit, cluster=one)) for one in (None, cluster)
             )
-            cells.append(f"{(whole - first) / second:.1f}")
+            cells.append(f"{whole / declared:.1f}")
         rows.append([f"{nobs:,}", others, *cells])
     return table(["Rows", "Other columns", "Nothing found", "Towns found"], rows)
 
