@@ -73,17 +73,15 @@ def test_repeated_rows_are_warned_of(rng, name):
     assert "rows are duplicates of" in words(yatchew(fit, **options))
 
 
-def test_a_stack_is_tested_by_unit_unless_the_caller_names_other_clusters(rng):
+@pytest.mark.parametrize("cluster", ["own", None])
+def test_a_stack_is_tested_by_unit(rng, cluster):
     formula, options = designs.stacked_events(rng, by="own")
     by_unit = yatchew(formula, **options | {"cluster": "unit"})
-    as_asked = yatchew(formula, **options)
-    assert as_asked.cluster == "own"
-    assert "in other clusters of own" in as_asked.warnings[0]
-    assert "does not allow for that" in as_asked.warnings[0]
-    # Only the units that recur are joined, and the others are one cluster each already.
     table = options["data"].drop(columns="unit")
-    by_default = yatchew(formula, **options | {"cluster": None, "data": table})
-    assert by_default.pvalue == pytest.approx(by_unit.pvalue)
+    result = yatchew(formula, **options | {"cluster": cluster, "data": table})
+    assert "in other clusters of own" in result.warnings[0]
+    # Only the units that recur are joined, and the others are one cluster each already.
+    assert result.pvalue == pytest.approx(by_unit.pvalue)
 
 
 def test_rows_that_repeat_within_their_clusters_are_not_warned_of(rng):

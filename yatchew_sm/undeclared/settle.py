@@ -1,7 +1,6 @@
 """Settling which errors are related, from what was declared and then from the data."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -100,6 +99,4 @@ def _joined_by_copies(sample: Sample, copies: Copies) -> Sample:
     if not duplicates or clusters.count < FEWEST_CLUSTERS:
         return sample
     finding = RepeatedRows(duplicates=duplicates, across=name)
-    if sample.choice.origin == "caller":
-        return with_warning(sample, replace(finding, is_used=False))
     return adopting(sample, pd.Series(clusters.codes, name=clusters.name), finding, in_time=False)
