@@ -6,7 +6,7 @@ import statsmodels.formula.api as smf
 
 from yatchew_sm import wald_test_nonlinear
 
-from ..datasets import ignore_singular_fit, ols
+from ..datasets import ignore_singular_fit, ols, pyfixest
 
 
 @pytest.mark.parametrize(
@@ -135,3 +135,11 @@ def test_a_formula_gives_the_answer_of_its_fit(frame):
         )
     with pytest.raises(ValueError, match="not identified"):
         wald_test_nonlinear(formula, lambda b: b["x"] / b["I(2 * x)"], data=frame)
+
+
+@pytest.mark.slow
+def test_pyfixests_newey_west_errors_have_the_fits_own_pvalue(frame):
+    series = frame[:40].assign(step=range(40))
+    fit = pyfixest().feols("y ~ x + z", series, "NW", {"time_id": "step", "lag": 2})
+    result = wald_test_nonlinear(fit, lambda b: b["z"])
+    assert result.pvalue == pytest.approx(fit.pvalue()["z"], rel=1e-6)

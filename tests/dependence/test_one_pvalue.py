@@ -159,6 +159,12 @@ def test_few_clusters_that_are_being_compared_are_not_absorbed(rng):
         ys.chow_test(fit, "site", cluster="site")
 
 
+def test_data_whose_regressor_was_edited_cannot_hide_the_clusters(rng):
+    fit = smf.ols(FORMULA, table := towns(rng)).fit()
+    with pytest.raises(ValueError, match="Column 'z' of the data differs"):
+        ys.linearity_scan(fit, data=table.assign(z=2 * table.z))
+
+
 def test_the_fits_own_rows_under_a_new_index(rng):
     table = towns(rng)[100:]
     fit = sm.OLS(table.y, sm.add_constant(table[["x", "z"]])).fit()

@@ -58,7 +58,8 @@ def chow_test(
         that its own coefficients fit some rows exactly.
     cluster : str, list of str, array_like or False, optional
         A column name, or a label for each row. Errors may be related within a cluster. Two names
-        give two-way clusters. The default is the fit's own clusters, and False ignores them.
+        give two-way clusters. The default is the fit's own clusters, or any that its effects or the
+        data show. False gives independent errors.
     absorb : str, array_like or list of them, optional
         With a formula, the factors whose fixed effects are in the model. The groups share them.
     time_order : str, array_like or False, optional

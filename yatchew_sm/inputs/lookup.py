@@ -144,6 +144,7 @@ class Lookup:
                 f"Column {names[0]!r} of the data differs from the one that was fitted, so the "
                 f"rows cannot be matched. {ONLY_ITS_OWN_ROWS}"
             )
+        self._require_same_values(table, rows)
 
     def align(self, values: Any, argument: str) -> pd.Series:
         """One value for each of the fit's rows, from a Series or an array."""
@@ -233,7 +234,7 @@ def _in_step(found: Floats, fitted: Floats) -> bool:
     """Whether they are equal, or one is a monotone function of the other, as its log is."""
     if np.allclose(found, fitted, rtol=1e-6, atol=0):
         return True
-    steps = np.diff(fitted[np.argsort(found)])
+    steps = np.diff(fitted[np.lexsort([fitted, found])])  # Rounding may have made ties.
     return bool(np.all(steps >= 0) or np.all(steps <= 0))
 
 

@@ -60,8 +60,8 @@ def linear_specification_stute(
         Show progress on standard error.
     cluster : str, list of str, array_like or False, optional
         A column name, or a label for each row. The bootstrap draws one multiplier for each cluster.
-        The default is the fit's own clusters, and False ignores them. Of two-way clusters it keeps
-        the dimension that matters most, and warns.
+        The default is the fit's own clusters, or any that its effects or the data show. False gives
+        independent errors. Of two-way clusters it keeps the dimension that matters most, and warns.
     absorb : str, array_like or list of them, optional
         With a formula, the factors whose fixed effects are in the model.
     time_order : str, array_like or False, optional

@@ -54,7 +54,8 @@ def suggest_form(
         The table for a formula. With a fit, it supplies columns that the fit lacks.
     cluster : str, list of str, array_like or False, optional
         A column name, or a label for each row. Errors may be related within a cluster. Two names
-        give two-way clusters. The default is the fit's own clusters, and False ignores them.
+        give two-way clusters. The default is the fit's own clusters, or any that its effects or the
+        data show. False gives independent errors.
     alpha : float
         The model is changed only if the robust scan rejects it at this level.
     workers : int, optional

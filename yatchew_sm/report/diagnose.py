@@ -93,8 +93,8 @@ def diagnose(
         The most threads to use; by default every core. The result does not depend on it.
     cluster : str, list of str, array_like or False, optional
         A column name, or a label for each row. Errors may be related within a cluster. Two names
-        give two-way clusters. The default is the fit's own clusters, and False ignores them.
-        Only the tests of form allow for clusters.
+        give two-way clusters. The default is the fit's own clusters, or any that its effects or the
+        data show. False gives independent errors. Only the tests of form allow for clusters.
     absorb : str, array_like or list of them, optional
         With a formula, the factors whose fixed effects are in the model.
     progress : bool

@@ -69,7 +69,8 @@ def specification_table(
         The table for a formula. With a fit, it supplies columns that the fit lacks.
     cluster : str, list of str, array_like or False, optional
         A column name, or a label for each row. Errors may be related within a cluster. Two names
-        give two-way clusters. The default is the fit's own clusters, and False ignores them.
+        give two-way clusters. The default is the fit's own clusters, or any that its effects or the
+        data show. False gives independent errors.
     time_order : str, array_like or False, optional
         A column name, or a time for each row. Errors may be serially correlated. The default is
         the times of a HAC fit, and False ignores them.
