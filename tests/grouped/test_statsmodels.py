@@ -120,8 +120,9 @@ def test_the_caller_can_choose_other_clusters(table):
 
 def test_too_few_groups_are_absorbed(table):
     table = table[["y", "x", "group"]]
+    fit = mixed("y ~ x", table, groups="group")
     with pytest.warns(ys.DependenceWarning, match="group has 3, so their effects are absorbed"):
-        found = ys.linearity_scan(mixed("y ~ x", table, groups="group"))
+        found = ys.linearity_scan(fit)
     expected = ys.linearity_scan("y ~ x", data=table, absorb="group")
     assert found.pvalue == pytest.approx(expected.pvalue)
 
