@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
 from ..arrays import Flags, Floats, Ints
@@ -39,7 +40,7 @@ def cells_of(*groupings: Grouping) -> Grouping:
     """The rows that share a group in every one of them."""
     codes = groupings[0].codes.astype(np.int64)
     for other in groupings[1:]:
-        codes = np.unique(codes * other.count + other.codes, return_inverse=True)[1]
+        codes = pd.factorize(codes * other.count + other.codes, sort=True)[0]
     return Grouping(" and ".join(grouping.name for grouping in groupings), codes)
 
 

@@ -115,7 +115,7 @@ class CannotBeWrong(Reassurance):
 class RoughValues(Finding):
     """Rows that share a regressor's value are alike, and no curve explains it."""
 
-    names: Sequence[str]  # the strongest first
+    names: Sequence[str]
     pvalue: float | None = None  # of the first, in the scan
 
     def __str__(self) -> str:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from .kinds import DependenceDoubt
 
-AS_INDEPENDENT = "Standard errors that ignore this, including the fit's own, are unreliable."
+ON_THE_FIT = "Standard errors that ignore this, including the fit's own, are unreliable."
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -19,8 +19,8 @@ class RelatedErrors(DependenceDoubt):
 
     def __str__(self) -> str:
         if not self.is_used:
-            return f"{self._seen()}, and this result does not allow for that. {AS_INDEPENDENT}"
-        return f"{self._seen()}, so this result {self._response()}. {AS_INDEPENDENT}"
+            return f"{self._seen()}, and this result does not allow for that. {ON_THE_FIT}"
+        return f"{self._seen()}, so this result {self._response()}. {ON_THE_FIT}"
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -261,10 +261,9 @@ def _ignored(sample: Sample, obstacle: str = "") -> Choice:
 def _largest_effect(sample: Sample, compared: Grouping | None) -> pd.Series | None:
     design = sample.design
     could_have_dummies = len(design.varying) - len(design.numeric) >= ORDINARY_LEVELS
-    factors = [one for one in sample.factors if one.places] if could_have_dummies else []
     large = [
         one
-        for one in (*sample.effects, *factors)
+        for one in (_with_effects(sample) if could_have_dummies else sample.effects)
         if one.count > ORDINARY_LEVELS and not (compared and compared.nests_in(one))
     ]
     # Between two of one size, an order that neither names nor the formula can change decides.
@@ -283,10 +282,11 @@ def _clustered(
 ) -> Settled:
     argument = "The fit's cluster variable" if origin == "fit" else "cluster"
     used, few, warnings = usable_dimensions(sample, [grouping_of(one, argument) for one in columns])
-    to_absorb = tuple(one for one in few if not _has_effects_of(sample, one))
+    to_absorb: tuple[Grouping, ...] = ()
     for one in few:
-        is_absorbed = not any(one is other for other in to_absorb)
+        is_absorbed = any(effect.nests_in(one) for effect in _with_effects(sample))
         warnings += (FewClusters(one.name, one.count, FEWEST_CLUSTERS, is_absorbed),)
+        to_absorb += () if is_absorbed else (one,)
     clusters = [Clusters(one.name, one.codes) for one in used]
     choice = Choice(warnings=warnings, origin=origin, too_few=to_absorb)
     if not clusters:
@@ -295,9 +295,9 @@ def _clustered(
     return dependence, replace(choice, notes=_cluster_notes(clusters, reason))
 
 
-def _has_effects_of(sample: Sample, groups: Grouping) -> bool:
-    with_dummies = (factor for factor in sample.factors if factor.places)
-    return any(one.nests_in(groups) for one in (*sample.effects, *with_dummies))
+def _with_effects(sample: Sample) -> list[Grouping]:
+    """The factors whose effects the model has, absorbed or as dummies."""
+    return [*sample.effects, *(factor for factor in sample.factors if factor.places)]
 
 
 def _cluster_notes(dimensions: Sequence[Clusters], reason: str) -> tuple[str, ...]:

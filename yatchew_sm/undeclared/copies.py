@@ -16,7 +16,7 @@ import pandas as pd
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from ..algebra.groupings import Grouping
+from ..algebra.groupings import Grouping, cells_of
 from ..arrays import Floats, Ints
 from ..ordering.path import calibrated_path
 from ..ordering.stops import sort_columns
@@ -47,17 +47,17 @@ def repeated_rows(sample: Sample, regressors: Sequence[Floats]) -> Copies | None
     fewest = math.sqrt(sample.nobs)
     if _repeats(sample.observed) < fewest:
         return None
-    outcomes, found = pd.factorize(sample.observed, sort=True)[0], []
+    outcomes, found = Grouping("outcome", pd.factorize(sample.observed, sort=True)[0]), []
     for cells, columns, is_whole in _cells(sample, regressors, fewest):
-        alike = pd.factorize(cells * (outcomes.max() + 1) + outcomes)[0]
+        alike = cells_of(Grouping("cell", cells), outcomes).codes
         repeats = sample.nobs - alike.max() - 1
         if np.count_nonzero(np.bincount(alike) > 1) < fewest:
             continue
         if not is_whole and repeats < LEAST_PARTIAL_SHARE * sample.nobs:
             continue
         odds_ratio = WHOLE_ODDS_RATIO if is_whole else PARTIAL_ODDS_RATIO
-        agreement = _agreement(outcomes, cells, _chains(sample, cells, columns), odds_ratio)
-        is_the_cause = is_whole and repeats >= MOST_TIES * (sample.nobs - outcomes.max() - 1)
+        agreement = _agreement(outcomes.codes, cells, _chains(sample, cells, columns), odds_ratio)
+        is_the_cause = is_whole and repeats >= MOST_TIES * (sample.nobs - outcomes.count)
         if agreement >= LEAST_AGREEMENT or (agreement and is_the_cause):
             found.append(Copies(NAME, alike, agreement >= LEAST_AGREEMENT))
     if not found:
@@ -77,11 +77,9 @@ def _cells(
     """Each way to make cells: their codes, the columns behind them, and whether that is all."""
     tied = [(x, pd.factorize(x)[0]) for x in regressors if _repeats(x) >= fewest]
     if len(tied) == len(regressors):
-        parts = [*(codes for _, codes in tied), *(one.codes for one in small_factors(sample))]
-        cells = np.zeros(sample.nobs, np.intp)
-        for codes in parts:
-            cells = pd.factorize(cells * (codes.max() + 1) + codes)[0]
-        yield cells, regressors, True
+        parts = [*(Grouping("", codes) for _, codes in tied), *small_factors(sample)]
+        everyone = Grouping("", np.zeros(sample.nobs, np.intp))  # A model may have no regressor.
+        yield cells_of(everyone, *parts).codes, regressors, True
     yield from ((codes, [x], False) for x, codes in tied if codes.max() >= fewest)
 
 
@@ -121,7 +119,7 @@ def _matches(first: sparse.csr_array, second: sparse.csr_array) -> Floats:
 
 def crossing(copies: Grouping, clusters: Grouping) -> int:
     """How many copies lie in other clusters than their originals, if most do; otherwise 0."""
-    apart = len(pd.unique(copies.codes * clusters.count + clusters.codes)) - copies.count
+    apart = cells_of(copies, clusters).count - copies.count
     return apart if 2 * apart > len(copies.codes) - copies.count else 0
 
 

@@ -49,7 +49,7 @@ class Excerpt:
 
     @cached_property
     def flexible(self) -> FlexibleFit:
-        return flexible_fit(self.sample, self.rows, [one.values for one in self.variables])
+        return flexible_fit(self.sample, self.rows, self.regressors.values())
 
     @cached_property
     def standard_columns(self) -> Floats:

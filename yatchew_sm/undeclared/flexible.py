@@ -4,7 +4,7 @@ It adds curves and products to the model. It is kept small beside the number of 
 regressor's number of values, or it would fit the related errors too.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 from itertools import combinations, zip_longest
 from typing import NamedTuple
 
@@ -32,12 +32,16 @@ class FlexibleFit(NamedTuple):
     scales: Floats  # by which the residuals are multiplied when they are compared
 
     @property
-    def compared(self) -> tuple[Floats, Floats]:
-        """The residuals and the basis, times the scales. The first then have a mean square of 1."""
+    def scaled_residuals(self) -> Floats:
+        """The residuals times the scales, with a mean square of 1."""
         scaled = self.residuals * self.scales
         is_rounding = scaled @ scaled < SPANNED**2  # The model's residuals have a length of 1.
         unit = np.inf if is_rounding else np.sqrt(np.mean(scaled**2))
-        return scaled / unit, self.basis * self.scales[:, None]
+        return scaled / unit
+
+    @property
+    def scaled_basis(self) -> Floats:
+        return self.basis * self.scales[:, None]
 
     def with_terms(self, whitened: Floats) -> "FlexibleFit":
         """The fit with some more columns."""
@@ -49,15 +53,15 @@ class FlexibleFit(NamedTuple):
         return self._replace(residuals=residuals, basis=np.hstack([self.basis, new]))
 
 
-def flexible_fit(sample: Sample, rows: Ints, regressors: Sequence[Floats]) -> FlexibleFit:
-    """`regressors` have a value for each of the sample's rows."""
+def flexible_fit(sample: Sample, rows: Ints, regressors: Iterable[Floats]) -> FlexibleFit:
+    """`regressors` have a value for each of these rows."""
     fit, count = sample.fit, len(rows)
     block, roots = fit.block[rows], fit.whiten(np.ones(fit.nobs))[rows]
     scales, divisors = _weighting(sample, rows, block[:, -1])
     block, roots = block / divisors[:, None], roots / divisors
     flexible = FlexibleFit(block[:, -1], np.empty((count, 0)), roots, scales)
 
-    errors, standard = flexible.compared[0][:, None], [standardise(x[rows]) for x in regressors]
+    errors, standard = flexible.scaled_residuals[:, None], [standardise(x) for x in regressors]
     standard.sort(key=lambda x: -patterns(bins_along(x), errors).max())
     suspects = standard[:MOST_CURVES]
     # Each list has its likeliest terms first, and they take turns until the budget is spent.

@@ -52,7 +52,7 @@ def table_labels(excerpt: Excerpt) -> tuple[list[Label], int]:
     found = {label.groups.name: label for label in _labels_in(sample, excerpt.rows[:some])}
     if not found:
         return [], 0
-    residuals = excerpt.flexible.compared[0][:some, None]
+    residuals = excerpt.flexible.scaled_residuals[:some, None]
     scores = {name: patterns([label.groups], residuals).item() for name, label in found.items()}
     best = sorted(scores, key=scores.__getitem__, reverse=True)[:SHORTLIST]
     if some < len(excerpt.rows):
@@ -132,7 +132,7 @@ def _is_a_quantity(label: Label, excerpt: Excerpt) -> bool:
     if any(_restates(groups, x) for x in regressors.values()):
         return True
     numbers = [x for x in (label.values, *regressors.values()) if x is not None]
-    return any(_follow_a_curve(excerpt.flexible.compared[0], groups, x) for x in numbers)
+    return any(_follow_a_curve(excerpt.flexible.scaled_residuals, groups, x) for x in numbers)
 
 
 def _ranks(values: Floats) -> Ints:

@@ -50,7 +50,7 @@ class Relation(NamedTuple):
 
 def within_groups(flexible: FlexibleFit, groups: Grouping) -> Relation:
     """Test that all the rows of a group share part of their error."""
-    codes, (values, basis) = groups.codes, flexible.compared
+    codes, values, basis = groups.codes, flexible.scaled_residuals, flexible.scaled_basis
     sizes, squared = np.bincount(codes), values**2
     sums, squares, fourths = (np.bincount(codes, v) for v in (values, squared, squared**2))
     # How much of each group's mean was fitted. That part neither adds to the total nor varies.
@@ -70,12 +70,13 @@ def within_groups(flexible: FlexibleFit, groups: Grouping) -> Relation:
 
 def in_sequence(flexible: FlexibleFit, steps: Ints) -> Relation:
     """Test that the errors at one step are like those at the next. Rows may share a step."""
-    (values, basis), (distinct, codes) = flexible.compared, np.unique(steps, return_inverse=True)
-    periods, earlier = Grouping("", codes), np.flatnonzero(np.diff(distinct) == 1)
-    products = np.bincount(codes, values)[earlier] * np.bincount(codes, values)[earlier + 1]
+    values, basis = flexible.scaled_residuals, flexible.scaled_basis
+    distinct, codes = np.unique(steps, return_inverse=True)
+    earlier, totals = np.flatnonzero(np.diff(distinct) == 1), np.bincount(codes, values)
+    products = totals[earlier] * totals[earlier + 1]
+    relation = Relation(0.0, 1.0, Grouping("", codes), earlier)
     if not np.any(products):
-        return Relation(0.0, 1.0, periods, earlier)
-    relation = Relation(0.0, 1.0, periods, earlier)
+        return relation
     # The fit lowers the mean product by about this much, times 1 + the correlation.
     fitted, plain = (float(relation.mean_products(one).sum()) for one in (basis.T, values[None]))
     score = (plain + fitted) * relation.pairs / np.linalg.norm(products)

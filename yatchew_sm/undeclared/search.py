@@ -150,7 +150,7 @@ def _excess(relation: Relation, excerpt: Excerpt) -> float:
     likeness = _likeness(relation, excerpt) - chance
     both, partners = relation.correlation * likeness, 2 * relation.pairs / len(excerpt.rows)
     if relation.earlier is None:  # Groups may have their own slopes, even if their rows are unlike.
-        residuals = excerpt.flexible.compared[0]
+        residuals = excerpt.flexible.scaled_residuals
         scores = np.reshape([standardise(x * residuals) for x in columns], columns.shape)
         both = max(both, relation.mean_products(scores).max(initial=0.0) - 2 * chance)
     excess = both * partners / excerpt.share
