@@ -180,3 +180,9 @@ def test_the_estimate_check_is_the_same_with_dummies_and_absorbed_effects():
     pd.testing.assert_frame_equal(by_dummies.to_frame(), absorbed.to_frame())
     refit = smf.ols(f"{absorbed.formula} + C(firm)", firms).fit()
     assert refit.params.value == pytest.approx(absorbed.to_frame().estimate["flexible"])
+
+
+def test_the_order_of_two_equally_large_factors_does_not_choose_the_clusters(rng):
+    table = plain(rng, 625).assign(a=np.arange(625) // 25, b=np.arange(625) % 25)
+    one, other = (ys.linearity_scan(FORMULA, data=table, absorb=list(ab)) for ab in ("ab", "ba"))
+    assert (one.cluster, one.pvalue) == (other.cluster, pytest.approx(other.pvalue))

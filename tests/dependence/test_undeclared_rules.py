@@ -10,7 +10,7 @@ from yatchew_sm.algebra.groupings import Grouping
 from yatchew_sm.inputs.lookup import Lookup
 from yatchew_sm.sample.columns.regressors import numeric_regressors
 from yatchew_sm.undeclared import excerpt as excerpts
-from yatchew_sm.undeclared.relations import in_sequence, within_groups
+from yatchew_sm.undeclared.relations import Relation, in_sequence, within_groups
 from yatchew_sm.undeclared.settle import settled
 
 from ..datasets import ignore_cautions
@@ -483,3 +483,46 @@ def test_a_weak_label_does_not_hide_a_regressor_that_is_set_by_group(rng):
 
 def test_copies_among_a_few_values_of_the_regressors(rng):
     assert advice(resampled(rng, plain(rng, 1000).round({"x": 1, "z": 0}))) == "copies"
+
+
+def test_a_few_partial_copies_are_not_a_stack(rng):
+    table = plain(rng, 1000)
+    assert advice(pd.concat([table, table[:100].assign(z=rng.random(100))])) != "copies"
+
+
+def test_a_rounded_outcome_on_a_steep_line_is_not_copied(rng):
+    """It agrees within a cell and never with the next, but it differs by one step just as often."""
+    x = rng.integers(30, size=600)
+    table = pd.DataFrame({"x": x, "y": np.rint(20 * x + rng.normal(size=600))})
+    assert advice(table, "y ~ x") == ""
+
+
+def test_an_omitted_number_with_a_slight_effect_is_not_a_label(rng):
+    def make():
+        table = towns(rng, 1500, 60, 0).rename(columns={"town": "age"})
+        return table.assign(x=table.x + rng.normal(size=1500) / 50, y=table.y + table.age / 70)
+
+    assert share_advised(make) <= 0.1
+
+
+def test_a_slight_correlation_needs_stronger_evidence():
+    found = Relation(0.03, 0.01, Grouping("town", np.arange(4) // 2))
+    assert not found.is_real(1)
+    assert found._replace(correlation=0.1).is_real(1)
+    assert found._replace(pvalue=0.001).is_real(1)
+
+
+def test_towns_are_found_when_a_few_rows_have_all_the_weight(rng):
+    tables = (towns(rng, 300, 15) for _ in range(20))
+    fits = (smf.wls(FORMULA, one, weights=rng.lognormal(0, 4, 300)).fit() for one in tables)
+    assert np.mean([advice(None, fit) == BY_TOWN for fit in fits]) >= 0.9
+
+
+def test_towns_are_found_when_follow_up_ends_at_an_event(rng):
+    def fit():
+        table = towns(rng, 800, 40)
+        times = rng.exponential(np.exp(-0.5 * rng.normal(size=40)[table.town]))
+        table = table.assign(y=1 * (times < 2))
+        return smf.poisson(FORMULA, table, exposure=np.minimum(times, 2)).fit(disp=0)
+
+    assert np.mean([advice(None, fit()) == BY_TOWN for _ in range(20)]) >= 0.9

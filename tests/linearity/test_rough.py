@@ -6,8 +6,10 @@ import pytest
 import statsmodels.formula.api as smf
 
 import yatchew_sm as ys
+from yatchew_sm.adapters import load_sample
 from yatchew_sm.algebra.groupings import Grouping
 from yatchew_sm.algebra.roughness import roughness
+from yatchew_sm.sample.residuals import roughness_of
 
 from ..datasets import load, words
 
@@ -94,3 +96,36 @@ def test_years_of_experience_are_heaped():
     formula = "inlf ~ nwifeinc + educ + exper + expersq + age + kidslt6 + kidsge6"
     fit = smf.probit(formula, load("wooldridge:mroz")).fit(disp=0)
     assert ROUGH in ys.diagnose(fit, focus="exper").findings[1]
+
+
+def roughness_of_means(rng, means, rows=400):
+    x = np.repeat(np.arange(len(means)), rows)
+    y = np.asarray(means)[x] + rng.normal(size=len(x))
+    return roughness(y - np.polyval(np.polyfit(x, y, 1), x), Grouping("x", x), [1.0 * x])
+
+
+def test_one_term_that_explains_nearly_all_of_a_few_values(rng):
+    """It leaves more than noise, and an F test on five values could not show it."""
+    assert not roughness_of_means(rng, [0, -0.6, 6, 6.7, 5.9]).is_rough
+
+
+def test_a_shape_that_leaves_only_noise_is_judged_within_the_values(rng):
+    cubic = [-0.3, 0.42, 0.24, -0.24, -0.42, 0.3]
+    assert np.mean([roughness_of_means(rng, cubic).is_rough for _ in range(30)]) <= 0.2
+
+
+def test_two_steps_among_a_dozen_values(rng):
+    assert not roughness_of_means(rng, [0, 0, 0, 0, 2, 2, 0, 0, 0, 0, 0, 0]).is_rough
+
+
+def test_a_glms_step_is_measured_on_the_scale_of_its_link(rng):
+    x = np.repeat(np.arange(20), 200)
+
+    def ratio():
+        counts = rng.poisson(np.exp(0.25 * x + 0.4 * (x > 11)))
+        sample = load_sample(
+            smf.poisson("y ~ x", pd.DataFrame({"x": x, "y": counts})).fit(disp=0), None
+        )
+        return roughness_of(sample, Grouping("x", x), [1.0 * x]).ratio
+
+    assert np.median([ratio() for _ in range(5)]) < 3
