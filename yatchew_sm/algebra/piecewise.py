@@ -2,6 +2,7 @@
 
 Where every x differs, any column is some function of it. So we ask for a simple one: a few pieces,
 each a polynomial or a common transform, that give every row within the digits it was saved with.
+Failing that, we ask for a cubic spline with a few knots.
 """
 
 from collections.abc import Callable, Sequence
@@ -10,11 +11,12 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from numpy.polynomial.chebyshev import chebvander
+from numpy.polynomial.chebyshev import chebinterpolate, chebvander
 from scipy import optimize
 
-from ..arrays import Flags, Floats, value_starts
+from ..arrays import Flags, Floats, evenly_spread, value_starts
 from .digits import input_error, rounding_error
+from .free_knots import free_knot_splines
 from .scaling import unit_multiplier
 
 # Of the column's largest value: the error of a column that has all its digits.
@@ -25,8 +27,8 @@ MOST_PIECES, FEWEST_ROWS = 10, 3
 # Coefficients and knots may be this share of x's distinct values, or a parabola's three.
 MOST_PER_VALUE = 0.6
 FITTED_POINTS = 200
-# A simple function runs over its range only a few times. Noise does so every few rows.
-MOST_CROSSINGS = 10
+# A simple function turns only a few times. Noise does so at two rows in three.
+MOST_TURNS, MOST_TURNS_PER_VALUE = 12, 0.3
 
 
 class Shape(NamedTuple):
@@ -74,6 +76,11 @@ class Piecewise:
         degree, of = self.curves[0].shape
         return len(self.curves) == 1 and degree <= 4 and of in (np.positive, np.square)
 
+    @property
+    def is_spline(self) -> bool:
+        """Whether it has several pieces, and one of them is a cubic."""
+        return len(self.curves) > 1 and any(one.shape == Shape(3) for one in self.curves)
+
     def __call__(self, x: Floats) -> Floats:
         values, pieces = np.empty(len(x)), np.searchsorted(self.knots, x)
         for k, curve in enumerate(self.curves):
@@ -102,10 +109,18 @@ class Points(NamedTuple):
 
 
 def may_be_functions(x: Floats, columns: Floats) -> Flags:
-    """A quick screen of some columns (n x k), which passes every simple function of x."""
-    in_order = columns[np.argsort(x, kind="stable")]
-    steps, spans = np.abs(np.diff(in_order, axis=0)), np.ptp(in_order, axis=0)
-    return np.asarray(np.sum(steps * (steps > COARSEST * spans / 4), 0) <= MOST_CROSSINGS * spans)
+    """A quick screen of some columns (n x k), which passes every simple function of x.
+
+    Rounding keeps the order of both x and a column, so it adds no turns.
+    """
+    order = np.argsort(x, kind="stable")
+    steps, spans = np.diff(columns[order], axis=0), np.ptp(columns, axis=0)
+    is_tied = np.diff(x[order]) == 0
+    ties_agree = np.all(np.abs(steps[is_tied]) <= COARSEST * spans, axis=0)
+    steps = np.diff(columns[order[value_starts(x[order])]], axis=0)
+    signs = np.sign(steps) * (np.abs(steps) > 1e-6 * spans)
+    turns = np.count_nonzero(signs[1:] * signs[:-1] < 0, axis=0)
+    return np.asarray(ties_agree & (turns <= np.clip(MOST_TURNS_PER_VALUE * len(steps), 1, MOST_TURNS)))
 
 
 def find_function(x: Floats, column: Floats) -> Piecewise | None:
@@ -120,7 +135,31 @@ def find_function(x: Floats, column: Floats) -> Piecewise | None:
     if (found := _in_pieces(exact, SHAPES[:1]) or _in_pieces(exact)) is not None:
         return found
     y_errors = exact.y_errors + rounding_error(y) + 2.0**-23 * largest
-    return _in_pieces(exact._replace(x_errors=input_error(x), y_errors=y_errors))
+    rounded = exact._replace(x_errors=input_error(x), y_errors=y_errors)
+    return _in_pieces(rounded) or _as_spline(rounded)
+
+
+def _as_spline(points: Points) -> Piecewise | None:
+    """Pieces that join smoothly need few values each, and are not misled by rounding."""
+    starts = value_starts(points.x)
+    by_value = np.searchsorted(points.x, np.linspace(*points.x[[0, -1]], FITTED_POINTS)[:-1])
+    some = points.at(np.union1d(starts[evenly_spread(len(starts), FITTED_POINTS)], by_value))
+    # A cubic has four coefficients, and each knot has a place and a coefficient.
+    most_knots = min(int(MOST_PER_VALUE * len(starts) - 4) // 2, MOST_PIECES - 1)
+    if most_knots < 1:
+        return None
+    typical_error = np.median(some.x_errors) * np.median(np.abs(np.diff(some.y) / np.diff(some.x)))
+    tolerance = min(typical_error + some.y_errors.max(), points.most_error)
+    for edges, spline in free_knot_splines(some.x, some.y, most_knots, tolerance):
+        found = Piecewise(edges[1:-1], [_cubic(spline, *ends) for ends in pairwise(edges)])
+        if some.lie_on(found) and points.lie_on(found):
+            return found
+    return None
+
+
+def _cubic(spline: Callable[[Floats], Floats], start: float, end: float) -> Segment:
+    middle, radius = start / 2 + end / 2, (end - start) / 2
+    return Segment(Shape(3), middle, radius, chebinterpolate(lambda t: spline(middle + radius * t), 3))
 
 
 def _in_pieces(points: Points, shapes: Sequence[Shape] = SHAPES) -> Piecewise | None:

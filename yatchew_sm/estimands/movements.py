@@ -119,19 +119,22 @@ def _has_a_jump(subject: Subject, distinct: Floats) -> bool:
     edges = distinct[
         np.linspace(0, len(distinct) - 1, min(len(distinct), GAPS + 1)).astype(np.intp)
     ]
-    gaps, ranges = np.column_stack([edges[:-1], edges[1:]]), None
+    gaps, ranges = np.column_stack([edges[:-1], edges[1:]]), dict[int, Floats]()
+
+    def oddness(probe: int, grid: Floats) -> Floats:
+        """How far each part's change is from its gap's usual one, as a share of a column's range."""
+        with np.errstate(all="ignore"):
+            found = subject.columns(np.full(grid.size, probe), grid.ravel())
+        values = np.nan_to_num(list(found.values())).reshape(len(found), *grid.shape)
+        spans = ranges.setdefault(probe, np.ptp(values, axis=(1, 2)))
+        moves = spans > 1e-9 * np.abs(values).max(axis=(1, 2))
+        changes = np.diff(values[moves])
+        odd = np.abs(changes - np.median(changes, axis=2, keepdims=True))
+        return np.asarray((odd / spans[moves, None, None]).max(axis=0, initial=0).ravel())
+
     for _ in range(ROUNDS):
         grid = np.linspace(gaps[:, 0], gaps[:, 1], PARTS + 1, axis=1)
-        with np.errstate(all="ignore"):
-            found = subject.columns(
-                np.repeat(probes, grid.size), np.tile(grid.ravel(), len(probes))
-            )
-        values = np.nan_to_num(list(found.values())).reshape(len(found), len(probes), *grid.shape)
-        ranges = np.ptp(values, axis=(2, 3), keepdims=True) if ranges is None else ranges
-        changes = np.diff(values)
-        moves = ranges > 1e-9 * np.abs(values).max(axis=(2, 3), keepdims=True)
-        odd = np.abs(changes - np.median(changes, axis=3, keepdims=True))
-        oddest = (odd / np.where(moves, ranges, np.inf)).max(axis=(0, 1)).ravel()
+        oddest = np.max([oddness(probe, grid) for probe in probes.tolist()], axis=0)
         if oddest.max() <= LEAST_JUMP:
             return False
         kept = np.argsort(-oddest, kind="stable")[:GAPS]

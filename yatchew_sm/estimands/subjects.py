@@ -281,9 +281,9 @@ def _followed(subject: Subject, involved: Collection[int] | None = None) -> Subj
         involved = [j for j in design.varying if design.terms[j].involves(subject.variables)]
     functions = dict(subject.functions)
     others = set(design.varying).difference(subject.places)
-    if not subject.is_factor:
-        functions |= stored.stored_functions(design, subject.values, others)
-        others -= functions.keys()
+    found = {} if subject.is_factor else stored.stored_functions(design, subject.values, others)
+    functions |= found
+    others -= found.keys()
     movers = {j: design.matrix[:, j] for j in (*functions, *subject.engine_places)}
     if (
         not subject.is_factor
@@ -297,6 +297,8 @@ def _followed(subject: Subject, involved: Collection[int] | None = None) -> Subj
     partners = {one.partner for one in products.values()}
     if not subject.is_factor:
         unfollowed.update(stored.tied_by_powers(design, subject.values, others))
+    if any(function.is_spline for function in found.values()):  # It may have more columns.
+        unfollowed |= stored.likely_functions(design, subject.values, others & {*design.numeric})
     for column in movers.values() if subject.is_factor else ():
         if is_two_valued(column):
             unfollowed.update(stored.nested_in(design, column, others - partners))

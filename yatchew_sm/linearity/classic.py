@@ -37,6 +37,7 @@ def classic_test(
     sorted_by_outcome: bool,
     het_robust: bool,
     averages_ties: bool,
+    diff_order: int,
 ) -> Classic:
     """Compute the classic statistic, and warn if ties or slopes distort it.
 
@@ -44,7 +45,8 @@ def classic_test(
     `averages_ties`, both variances are averaged over the orders of tied rows: always if those were
     sorted by the outcome, and otherwise if their order distorts the statistic.
     """
-    nobs = fit.nobs
+    nobs, weights = fit.nobs, optimal_weights(diff_order)
+    lags = range(1, diff_order + 1)
     residuals: Floats = np.empty(nobs)
     levels: Floats = np.empty(nobs)
 
@@ -54,9 +56,9 @@ def classic_test(
 
     map_blocks(gather, nobs, 2)
     if controls.shape[1]:
-        levels = _without_controls(levels, controls.take(path, axis=0))
-    sigma2_lin, sigma2_diff = 1 / (nobs - 1), _half_mean_square_step(levels)
-    robust_scale = math.sqrt(_mean_square(np.multiply, residuals))
+        levels = _without_controls(levels, controls.take(path, axis=0), weights)
+    sigma2_lin, sigma2_diff = 1 / (nobs - 1), _difference_variance(levels, weights)
+    robust_scale = math.sqrt(np.mean([_mean_square_product(residuals, lag) for lag in lags]))
     stops = None if ties is None else ties.labels()[path]
 
     def is_usable(difference_variance: float, scale: float) -> bool:
@@ -64,20 +66,23 @@ def classic_test(
 
     def statistic_for(difference_variance: float) -> float:
         scale = robust_scale if het_robust else difference_variance
-        return math.sqrt(nobs) * (sigma2_lin - difference_variance) / max(scale, 1e-13 * sigma2_lin)
+        gap = sigma2_lin - difference_variance
+        return math.sqrt(diff_order * nobs) * gap / max(scale, 1e-13 * sigma2_lin)
 
     statistic, cautions, notes = statistic_for(sigma2_diff), list[Finding](), list[str]()
-    noise = _half_mean_square_step(residuals)
+    noise = _difference_variance(residuals, weights)
     if stops is not None:
-        shuffled = _after_shuffling_ties(levels, stops)
+        shuffled = _after_shuffling_ties(levels, stops, weights)
         shift = statistic - statistic_for(shuffled)
         # In input order, tied rows move T by chance too, with about this standard deviation.
         chance = 0.0 if sorted_by_outcome else math.sqrt(1 - (stops.max() + 1) / nobs)
         is_distorted = abs(shift) > max(_material(statistic), 3 * chance)
         if averages_ties and (sorted_by_outcome or is_distorted):
-            as_in_r = statistic if is_usable(sigma2_diff, robust_scale) else None
-            sigma2_diff, noise = shuffled, _after_shuffling_ties(residuals, stops)
-            robust_scale = math.sqrt(_mean_product_after_shuffling(residuals**2, stops))
+            is_in_r = diff_order == 1 and is_usable(sigma2_diff, robust_scale)
+            as_in_r = statistic if is_in_r else None
+            sigma2_diff, noise = shuffled, _after_shuffling_ties(residuals, stops, weights)
+            products = [_mean_product_after_shuffling(residuals**2, stops, lag) for lag in lags]
+            robust_scale = math.sqrt(np.mean(products))
             statistic = statistic_for(sigma2_diff)
             notes += _on_averaging(statistic, as_in_r)
         elif is_distorted:
@@ -87,12 +92,27 @@ def classic_test(
             "The classic statistic divides by zero here: neighbouring rows leave no variation. "
             "Use method='calibrated'."
         )
-    leak = _half_mean_square_step(levels - residuals)
+    leak = _difference_variance(levels - residuals, weights)
     shift = statistic_for(noise + leak) - statistic_for(noise)
     if -shift > _material(statistic):
         cautions.append(LeakingSlope(shift))
     pvalue = float(special.ndtr(-statistic))
     return Classic(statistic, pvalue, sigma2_diff, tuple(cautions), tuple(notes))
+
+
+def optimal_weights(order: int) -> Floats:
+    """Yatchew's differencing weights, from that of a row itself to that of the furthest before it.
+
+    They sum to 0, their squares to 1, and their products at every lag to -1 / (2 order). Of all
+    such weights, his are the minimum-phase ones. Their running sums have a spectrum with no zero,
+    which can be factored through its logarithm.
+    """
+    left, size = np.arange(order, 0, -1), 64 * order
+    products = left * (left + 1) / (4 * order)  # of the running sums, at each lag
+    logs = np.fft.irfft(np.log(2 * np.fft.rfft(products, size).real - products[0]))[:order]
+    logs[0] /= 2
+    sums = np.fft.irfft(np.exp(np.fft.rfft(logs, size)))[:order]
+    return np.diff(sums, prepend=0, append=0)
 
 
 def _material(statistic: float) -> float:
@@ -112,42 +132,51 @@ def _on_averaging(statistic: float, as_in_r: float | None) -> list[str]:
     ]
 
 
-def _half_mean_square_step(values: Floats) -> float:
-    return _mean_square(np.subtract, values) / 2
+def _differences(values: Floats, weights: Floats) -> Floats:
+    """The values are centred first, since the weights sum to 0 only within rounding."""
+    return np.convolve(values - values[len(values) // 2], weights, "valid")
 
 
-def _mean_square(combine: np.ufunc, values: Floats) -> float:
-    """Combine each value with the one before it, and take the mean of the squares."""
-
-    def squares(rows: slice) -> float:
-        combined = combine(values[1:][rows], values[:-1][rows])
-        return dot(combined, combined)
-
-    return sum(map_blocks(squares, len(values) - 1, 1)) / (len(values) - 1)
+def _difference_variance(values: Floats, weights: Floats) -> float:
+    differences = _differences(values, weights)
+    return dot(differences, differences) / len(differences)
 
 
-def _without_controls(levels: Floats, controls: Floats) -> Floats:
-    """Levels whose steps are the residuals of the steps of y on the steps of the controls."""
-    steps = np.diff(controls / 2, axis=0)  # Halved, so that no difference overflows.
-    left = fit_least_squares(np.diff(levels), steps, centre=False).residuals()
-    return np.concatenate([[0.0], np.cumsum(left)])
+def _mean_square_product(values: Floats, lag: int) -> float:
+    products = values[lag:] * values[:-lag]
+    return dot(products, products) / len(products)
 
 
-def _after_shuffling_ties(levels: Floats, stops: Ints) -> float:
-    """The expected sigma2_diff if each stop's rows took that stop's places at random."""
+def _without_controls(levels: Floats, controls: Floats, weights: Floats) -> Floats:
+    """The levels less the controls' part, by Yatchew's regression of differences on differences."""
+    controls = controls / 4 - controls[len(controls) // 2] / 4  # No difference may overflow.
+    steps = np.array([_differences(column, weights) for column in controls.T]).T
+    fit = fit_least_squares(_differences(levels, weights), steps, centre=False)
+    return levels - fit.solution.contribution(controls)
+
+
+def _after_shuffling_ties(levels: Floats, stops: Ints, weights: Floats) -> float:
+    """The expected sigma2_diff if each stop's rows took that stop's places at random.
+
+    A squared difference is the sum, over its pairs of rows, of -d_j d_k (y_j - y_k)**2.
+    """
     sizes = np.bincount(stops)
     means = np.bincount(stops, levels) / sizes
     spreads = np.bincount(stops, (levels - means[stops]) ** 2) / sizes
-    before, after = stops[:-1], stops[1:]
-    across = (means[before] - means[after]) ** 2 + spreads[before] + spreads[after]
-    within = (2 * spreads * sizes / np.maximum(sizes - 1, 1))[before]
-    return float(np.where(before == after, within, across).mean() / 2)
+    within = 2 * spreads * sizes / np.maximum(sizes - 1, 1)
+    count, total = len(levels) - len(weights) + 1, 0.0
+    for lag in range(1, len(weights)):
+        before, after = stops[:-lag], stops[lag:]
+        across = (means[before] - means[after]) ** 2 + spreads[before] + spreads[after]
+        sums = np.append(0, np.cumsum(np.where(before == after, within[before], across)))
+        total -= (sums[count:] - sums[:-count]) @ (weights[lag:] * weights[:-lag])[::-1]
+    return float(total / count)
 
 
-def _mean_product_after_shuffling(values: Floats, stops: Ints) -> float:
-    """The expected mean product of neighbours' values, under the same shuffling."""
+def _mean_product_after_shuffling(values: Floats, stops: Ints, lag: int) -> float:
+    """The expected mean product of values that are `lag` places apart, under the same shuffling."""
     sizes, sums = np.bincount(stops), np.bincount(stops, values)
-    before, after = stops[:-1], stops[1:]
+    before, after = stops[:-lag], stops[lag:]
     pairs = np.maximum(sums**2 - np.bincount(stops, values**2), 0)
     within = (pairs / np.maximum(sizes * (sizes - 1.0), 1))[before]
     return float(

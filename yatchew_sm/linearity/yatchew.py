@@ -79,7 +79,8 @@ def linear_specification_yatchew(
         Run one test, along the path through all the columns, in place of the default's several.
         It is how many places apart two rows still count as neighbours, up to half the number of
         rows; "auto" chooses from the design. Such a test has less power, and does not bound
-        leverage. The classic method has only 1.
+        leverage. With the classic method it is the order of Yatchew's optimal differences, and is 1
+        by default. A higher one has more power.
     workers : int, optional
         The most threads to use; by default every core. The result does not depend on it.
     cluster : str, list of str, array_like or False, optional
@@ -198,11 +199,12 @@ def run_yatchew(
     reach = None if diff_order is None else _checked_diff_order(diff_order, work.sample.nobs)
     if not is_classic:
         return _adaptive(work, order) if reach is None else _single_path(work, order, reach)
-    if reach not in (None, 1):
-        raise ValueError("The classic method has only diff_order=1. Use method='calibrated'.")
+    if reach == "auto":
+        raise ValueError("The classic method needs a whole number for diff_order, such as 1 or 10.")
     if work.sample.weights is not None:
         raise ValueError("The classic method is not defined for WLS. Use method='calibrated'.")
-    return _classic(work, order, averages_ties)
+    # R has only the first order, so past that there are no numbers of its own to match.
+    return _classic(work, order, reach or 1, averages_ties or reach not in (None, 1))
 
 
 def _checked_diff_order(diff_order: int | str, nobs: int) -> int | Literal["auto"]:
@@ -308,7 +310,7 @@ def _calibrated_result(
     )
 
 
-def _classic(work: Groundwork, order: int, averages_ties: bool) -> YatchewResult:
+def _classic(work: Groundwork, order: int, diff_order: int, averages_ties: bool) -> YatchewResult:
     sample = work.sample
     columns = classic_columns(sample) if work.exog_cols is None else work.columns
     columns = replace(columns, regressors=[replace(one, dose=None) for one in columns.regressors])
@@ -321,7 +323,7 @@ def _classic(work: Groundwork, order: int, averages_ties: bool) -> YatchewResult
         require_something_to_test(sample, model.fit, ties, columns.regressors, subjects)
     controls = sample.design.matrix[:, model.controls]
     test = classic_test(
-        model.fit, sample.outcome, controls, path, ties, width == 1, work.het_robust, averages_ties
+        model.fit, sample.outcome, controls, path, ties, width == 1, work.het_robust, averages_ties, diff_order
     )
     return _result(
         sample,
@@ -334,7 +336,7 @@ def _classic(work: Groundwork, order: int, averages_ties: bool) -> YatchewResult
         het_robust=work.het_robust,
         order=order,
         method="classic",
-        diff_order=1,
+        diff_order=diff_order,
         path=path.astype(np.intp),
     )
 

@@ -1,8 +1,8 @@
 """Telling a model's controls from its functions of the ordering columns."""
 
 from ..sample import Sample
-from .derived import are_derived
 from .selection import Columns
+from .stored import made_from
 
 
 def control_places(sample: Sample, columns: Columns) -> list[int]:
@@ -13,6 +13,5 @@ def control_places(sample: Sample, columns: Columns) -> list[int]:
         for j in sample.design.varying
         if j not in chosen and not sample.design.terms[j].is_function_of(columns.variables)
     ]
-    values, rounded = [sample.design.matrix[:, j] for j in candidates], sample.float32[candidates]
-    derived = are_derived(values, rounded.tolist(), columns.values)
-    return [j for k, j in enumerate(candidates) if k not in derived]
+    stored = made_from(sample.design, columns.values, candidates)
+    return [j for j in candidates if j not in stored]

@@ -9,7 +9,7 @@ from ...arrays import Floats
 from ...inputs.values import is_two_valued
 from ...inputs.variables import Part, Term, Variable
 from ..sample import Sample
-from .derived import derived_from
+from .stored import stored_parents
 from .doses import Dose, as_dose, dose_in_columns, dose_in_product
 
 
@@ -57,7 +57,7 @@ def numeric_regressors(sample: Sample) -> list[Regressor]:
         for regressor in _regressors_for(sample, variable):
             place = variable.places[0] if regressor.place is None else regressor.place
             found[place, variable.name if regressor.place is None else ""] = regressor
-    return _absorb_derived(sample, [found[key] for key in sorted(found, key=lambda key: key[0])])
+    return _absorb_stored([found[key] for key in sorted(found, key=lambda key: key[0])])
 
 
 def _regressors_for(sample: Sample, variable: Variable) -> list[Regressor]:
@@ -176,11 +176,9 @@ def _column_by_column(sample: Sample, variable: Variable) -> list[Regressor]:
     return [replace(design_column(sample, j), note=note if places[1:] else "") for j in places]
 
 
-def _absorb_derived(sample: Sample, regressors: list[Regressor]) -> list[Regressor]:
-    """Let x stand for a square or a log of it that was computed beforehand."""
-    places = [regressor.place for regressor in regressors]
-    rounded = [place is not None and bool(sample.float32[place]) for place in places]
-    parents = derived_from([regressor.values for regressor in regressors], rounded)
+def _absorb_stored(regressors: list[Regressor]) -> list[Regressor]:
+    """Let x stand for a square, a log or a spline of it that was computed beforehand."""
+    parents = stored_parents([regressor.values for regressor in regressors])
     kept = []
     for k, regressor in enumerate(regressors):
         if k not in parents:

@@ -15,7 +15,7 @@ from ...inputs.values import numeric_values, require_finite, require_varying
 from ...inputs.variables import plain_spelling
 from ...runtime.options import is_integer
 from ..sample import Sample
-from .derived import are_derived
+from .stored import stored_functions
 from .regressors import Regressor, design_column, numeric_regressors, with_dose
 from .roles import endogenous_role, reduced_place
 
@@ -105,9 +105,8 @@ def _exogenous_column(sample: Sample, key: Any, argument: str) -> Regressor:
         return design_column(reduced, reduced_place(sample, place))
     found = _named_column(reduced, key, argument)
     if found.place is None and not found.variables & reduced.design.variables.keys():
-        columns, rounded = sample.design.matrix.T[endogenous], sample.float32[endogenous].tolist()
         is_usable = endogenous and np.isfinite(found.values).all() and np.ptp(found.values) > 0
-        if is_usable and are_derived(list(columns), rounded, found.values[None]):
+        if is_usable and stored_functions(sample.design, found.values, endogenous):
             raise _endogenous(found.name)
     return found
 

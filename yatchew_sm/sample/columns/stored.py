@@ -1,4 +1,7 @@
-"""Columns that depend on a variable although no formula says so, as a stored square does."""
+"""Columns that depend on a variable although no formula says so, as a stored square does.
+
+The tests, the effects and the curve all find them here.
+"""
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import NamedTuple
@@ -6,13 +9,18 @@ from typing import NamedTuple
 import numpy as np
 
 from ...algebra.digits import input_error, is_quotient, rounding_error, significant_digits
+from ...algebra.fitting.rounding import POWER_NOISE, float32_error, is_float32
+from ...algebra.fitting.solve import fit_least_squares
 from ...algebra.piecewise import COARSEST, EXACT, Piecewise, find_function, may_be_functions
+from ...algebra.polynomial import polynomial_basis, term_count
 from ...algebra.scaling import standardise, unit_multiplier
-from ...arrays import Floats, Ints
+from ...arrays import Floats, Ints, evenly_spread
 from ...inputs.design import Design
 from ...inputs.values import is_two_valued
 
 SCREENED_ROWS = 500
+# For every pair of regressors, the screen starts on only this many.
+FIRST_ROWS = 60
 # Shares of a column's variance. With less left, it is spanned; with more, rounding is no excuse.
 NOTHING_LEFT, TOO_MUCH_LEFT = 1e-10, COARSEST**2
 # The natural log of the odds against a column's zeros matching a dummy's by chance.
@@ -40,14 +48,16 @@ def screened_rows(design: Design) -> Ints:
     return np.unique(np.concatenate([spread, *design.extreme_rows]))
 
 
-def stored_functions(design: Design, x: Floats, places: Collection[int]) -> dict[int, Piecewise]:
-    """Which of these columns are functions of x alone. A factor is so only as a whole."""
+def likely_functions(design: Design, x: Floats, places: Collection[int]) -> set[int]:
+    """Which of these columns move along x as a simple function of it would."""
     rows, places = screened_rows(design), sorted(places)
     is_likely = may_be_functions(x[rows], design.matrix[rows][:, places])
-    likely, found = (
-        {j for j, passed in zip(places, is_likely, strict=True) if passed},
-        dict[int, Piecewise](),
-    )
+    return {j for j, passed in zip(places, is_likely, strict=True) if passed}
+
+
+def stored_functions(design: Design, x: Floats, places: Collection[int]) -> dict[int, Piecewise]:
+    """Which of these columns are functions of x alone. A factor is so only as a whole."""
+    likely, found = likely_functions(design, x, places), dict[int, Piecewise]()
     for term in dict.fromkeys(design.terms[j] for j in sorted(likely)):
         own = [j for j in design.term_places[term] if j in places]
         functions = {}
@@ -57,6 +67,49 @@ def stored_functions(design: Design, x: Floats, places: Collection[int]) -> dict
             functions[j] = function
         found |= functions if len(functions) == len(own) else {}
     return found
+
+
+def stored_parents(columns: Sequence[Floats]) -> dict[int, int]:
+    """For each column that is a function of one other, that other; the earlier if either will do."""
+    parents: dict[int, int] = {}
+    if len(columns) < 2:
+        return parents
+    few, some = (evenly_spread(len(columns[0]), count) for count in (FIRST_ROWS, SCREENED_ROWS))
+    table = np.array([column[few] for column in columns]).T
+
+    def is_function(x: Floats, column: Floats) -> bool:
+        is_likely = may_be_functions(x[some], column[some, None])[0]
+        return is_likely and find_function(x, column) is not None
+
+    for parent, x in enumerate(columns):
+        likely = () if parent in parents else np.flatnonzero(may_be_functions(x[few], table))
+        others = (int(k) for k in likely if k != parent and k not in parents)
+        children = [k for k in others if is_function(x, columns[k])]
+        parents |= {k: parent for k in [*children, *parents] if parents.get(k, k) in children}
+    return parents
+
+
+def made_from(design: Design, columns: Floats, places: Collection[int]) -> set[int]:
+    """Which of these places are a function of one of the K x n columns, or a polynomial in all."""
+    found = {j for x in columns for j in stored_functions(design, x, places)}
+    others, (width, nobs) = sorted(set(places) - found), columns.shape
+    # A few rows clear nearly every candidate cheaply; all rows must confirm the rest.
+    for step in dict.fromkeys([max(1, nobs // 1000), 1]):
+        some, degree = columns[:, ::step], 3 if width == 2 else 2
+        while degree and term_count(width, degree) + width > min(some.shape[1] - 3, 100):
+            degree -= 1
+        if width == 1 or degree == 0 or not others:
+            return found
+        logs = [np.log(column) for column in some if column.min() > 0]
+        known = np.vstack([polynomial_basis(some, degree), *logs]).T
+        others = [j for j in others if _is_spanned(design.matrix[::step, j], known)]
+    return found.union(others)
+
+
+def _is_spanned(column: Floats, known: Floats) -> bool:
+    scaled = column * unit_multiplier(np.abs(column).max())
+    error = POWER_NOISE * float32_error(scaled) * np.sqrt(len(column)) * is_float32(column)
+    return fit_least_squares(scaled, known).residual_length <= error
 
 
 def stored_products(
