@@ -190,16 +190,22 @@ def _generalised(
     has_converged: bool,
 ) -> OwnFit[Sample]:
     """The fit as least squares on rows whose correlation has been taken out."""
-    roots = np.ones(sample.nobs) if weights is None else np.sqrt(weights)
-    columns = np.array(
-        [decorrelate(one * roots) / roots for one in (outcome, *sample.design.matrix.T)]
-    )
-    if not np.isfinite(columns).all() or not np.isfinite(params).all():
-        raise NoEstimate(
-            "The fit diverged, so it has no estimate to check. Fit it again with simpler random "
-            "effects or a simpler working correlation."
-        )
-    problem = replace(
+    if not np.isfinite(params).all():
+        raise _diverged()
+    problem = decorrelated(sample, decorrelate, outcome, weights)
+    predictor = sample.design.matrix @ params
+    return OwnFit(sample, params, predictor, problem, decorrelate, None, bool(has_converged))
+
+
+def decorrelated(
+    sample: Sample, decorrelation: Decorrelation, outcome: Floats, weights: Floats | None
+) -> Sample:
+    """The least-squares problem of this outcome on the sample's design, after a decorrelation."""
+    vectors = (outcome, *sample.design.matrix.T)
+    columns = np.array([decorrelation.of_unweighted(one, weights) for one in vectors])
+    if not np.isfinite(columns).all():
+        raise _diverged()
+    return replace(
         sample,
         outcome=columns[0],
         design=plain_design(columns[1:].T, sample.design.names),
@@ -208,5 +214,10 @@ def _generalised(
         estimates=None,
         refit=None,
     )
-    predictor = sample.design.matrix @ params
-    return OwnFit(sample, params, predictor, problem, decorrelate, None, bool(has_converged))
+
+
+def _diverged() -> NoEstimate:
+    return NoEstimate(
+        "The fit diverged, so it has no estimate to check. Fit it again with simpler random "
+        "effects or a simpler working correlation."
+    )

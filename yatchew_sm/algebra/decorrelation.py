@@ -29,7 +29,15 @@ class Decorrelation:
     gains: Floats  # along each, less 1
 
     def __call__(self, values: Floats) -> Floats:
-        return np.asarray(values + self.vectors @ (self.gains * (self.vectors.T @ values)))
+        return np.asarray(values + self.vectors @ (self.gains * (self.vectors.T @ values).T).T)
+
+    def undo(self, values: Floats) -> Floats:
+        return Decorrelation(self.vectors, 1 / (1 + self.gains) - 1)(values)
+
+    def of_unweighted(self, values: Floats, weights: Floats | None) -> Floats:
+        """The same for a vector that is not yet whitened, and is to stay so."""
+        roots = 1.0 if weights is None else np.sqrt(weights)
+        return self(values * roots) / roots
 
 
 def from_blocks(blocks: Iterable[Block], nobs: int) -> Decorrelation:

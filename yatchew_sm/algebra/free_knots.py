@@ -36,10 +36,14 @@ def free_knot_splines(
     rich = middles[evenly_spread(len(middles), min(len(t) // 2, RICH_KNOTS))[1:-1]]
     if typical_miss(rich) > tolerance + MISPLACED * np.std(heights):
         return
-    knots, places = np.empty(0), middles[evenly_spread(len(middles), PLACES)]
+    knots: Floats = np.empty(0)
+    places = middles[evenly_spread(len(middles), PLACES)]
     for count in range(1, most_knots + 1):
         # The search has many local minima, so it starts both from the last and from quantiles.
-        starts = _with_best_place(knots, places, t, heights), np.quantile(t, np.arange(1, count + 1) / (count + 1))
+        starts = (
+            _with_best_place(knots, places, t, heights),
+            np.quantile(t, np.arange(1, count + 1) / (count + 1)),
+        )
         knots = min((_moved(one, t, heights) for one in starts), key=typical_miss)
         if typical_miss(knots) <= tolerance:
             yield start + span * np.unique([0, *knots.clip(0, 1), 1]), partial(spline, knots)
@@ -68,4 +72,6 @@ def _moved(knots: Floats, t: Floats, heights: Floats) -> Floats:
         return _residuals(knots, t, 3 * np.maximum(t[:, None] - knots, 0) ** 2 * coefficients)
 
     misses = partial(_residuals, t=t, columns=heights)
-    return np.asarray(optimize.least_squares(misses, knots, slopes, method="lm", max_nfev=MOST_STEPS).x)
+    return np.asarray(
+        optimize.least_squares(misses, knots, slopes, method="lm", max_nfev=MOST_STEPS).x
+    )

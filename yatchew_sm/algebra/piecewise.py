@@ -11,7 +11,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from numpy.polynomial.chebyshev import chebinterpolate, chebvander
+from numpy.polynomial.chebyshev import chebvander
 from scipy import optimize
 
 from ..arrays import Flags, Floats, evenly_spread, value_starts
@@ -77,6 +77,10 @@ class Piecewise:
         return len(self.curves) == 1 and degree <= 4 and of in (np.positive, np.square)
 
     @property
+    def is_log(self) -> bool:
+        return len(self.curves) == 1 and self.curves[0].shape.of in (np.log, np.log1p)
+
+    @property
     def is_spline(self) -> bool:
         """Whether it has several pieces, and one of them is a cubic."""
         return len(self.curves) > 1 and any(one.shape == Shape(3) for one in self.curves)
@@ -120,7 +124,9 @@ def may_be_functions(x: Floats, columns: Floats) -> Flags:
     steps = np.diff(columns[order[value_starts(x[order])]], axis=0)
     signs = np.sign(steps) * (np.abs(steps) > 1e-6 * spans)
     turns = np.count_nonzero(signs[1:] * signs[:-1] < 0, axis=0)
-    return np.asarray(ties_agree & (turns <= np.clip(MOST_TURNS_PER_VALUE * len(steps), 1, MOST_TURNS)))
+    return np.asarray(
+        ties_agree & (turns <= np.clip(MOST_TURNS_PER_VALUE * len(steps), 1, MOST_TURNS))
+    )
 
 
 def find_function(x: Floats, column: Floats) -> Piecewise | None:
@@ -142,11 +148,11 @@ def find_function(x: Floats, column: Floats) -> Piecewise | None:
 def _as_spline(points: Points) -> Piecewise | None:
     """Pieces that join smoothly need few values each, and are not misled by rounding."""
     starts = value_starts(points.x)
-    by_value = np.searchsorted(points.x, np.linspace(*points.x[[0, -1]], FITTED_POINTS)[:-1])
+    by_value = np.searchsorted(points.x, np.linspace(points.x[0], points.x[-1], FITTED_POINTS)[:-1])
     some = points.at(np.union1d(starts[evenly_spread(len(starts), FITTED_POINTS)], by_value))
     # A cubic has four coefficients, and each knot has a place and a coefficient.
     most_knots = min(int(MOST_PER_VALUE * len(starts) - 4) // 2, MOST_PIECES - 1)
-    if most_knots < 1:
+    if most_knots < 1 or not some.y.any():
         return None
     typical_error = np.median(some.x_errors) * np.median(np.abs(np.diff(some.y) / np.diff(some.x)))
     tolerance = min(typical_error + some.y_errors.max(), points.most_error)
@@ -158,8 +164,9 @@ def _as_spline(points: Points) -> Piecewise | None:
 
 
 def _cubic(spline: Callable[[Floats], Floats], start: float, end: float) -> Segment:
-    middle, radius = start / 2 + end / 2, (end - start) / 2
-    return Segment(Shape(3), middle, radius, chebinterpolate(lambda t: spline(middle + radius * t), 3))
+    middle, radius, nodes = start / 2 + end / 2, (end - start) / 2, np.linspace(-1, 1, 4)
+    coefficients = np.linalg.solve(chebvander(nodes, 3), spline(middle + radius * nodes))
+    return Segment(Shape(3), middle, radius, coefficients)
 
 
 def _in_pieces(points: Points, shapes: Sequence[Shape] = SHAPES) -> Piecewise | None:

@@ -52,6 +52,8 @@ def _refusal(model: CurveModel, argument: str, value: float, level: int) -> str:
     fault = "has no rows"
     if value in domain.lost:
         fault = f"has no estimate, because {domain.lost[value]}"
+    elif domain.first is not None and domain.basis.covers(np.array([value]))[0]:
+        return _refusal(model, argument, value, 0)
     elif not model.x[rows[0]] < value < model.x[rows[-1]]:
         fault = "is outside the data"
     places = [f"at {model.listed(domain.points, 10)}"] if len(domain.points) else []

@@ -1,6 +1,7 @@
 """Intervals for the heights or slopes of a curve, and a band that holds them all at once."""
 
 from dataclasses import dataclass
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +9,7 @@ from scipy import optimize, special
 
 from ..algebra.blocks import row_squares
 from ..arrays import Floats
-from .fitting import Coefficients
+from .coefficients import Coefficients
 
 
 class Readings(NamedTuple):
@@ -27,16 +28,24 @@ class Bands:
     coefficients: Coefficients
     alpha: float
     df: float
-    has_floor: bool  # whether no standard error may be below that for equal variances
+    # The values at which enough rows or clusters show their own variance. Elsewhere, no standard
+    # error is below that for equal variances.
+    well_measured: tuple[float, float]
 
-    def figures(self, readings: Readings, grid: Readings) -> Floats:
-        """The columns of the result's frames. The band holds for the whole `grid` at once."""
+    def tail(self, grid: Readings) -> float:
+        """The one-sided tail at which a band holds for this whole grid at once."""
+        return simultaneous_tail(grid.gradients @ self.coefficients.root, self.alpha)
+
+    def figures(self, readings: Readings, tail: float) -> Floats:
+        """The columns of the result's frames."""
         coefficients, gradients = self.coefficients, readings.gradients
         estimate, centre = gradients @ coefficients.estimate, gradients @ coefficients.centre
         errors = _lengths(gradients @ coefficients.root)
-        if self.has_floor:
-            errors = np.maximum(errors, _lengths(gradients @ coefficients.plain_root))
-        tail = simultaneous_tail(grid.gradients @ coefficients.root, self.alpha)
+        low, high = self.well_measured
+        is_thin = (readings.values < low) | (readings.values > high)
+        errors[is_thin] = np.maximum(
+            errors[is_thin], _lengths(gradients[is_thin] @ coefficients.plain_root)
+        )
         reach, band = (-special.stdtrit(self.df, one) * errors for one in (self.alpha / 2, tail))
         lower, upper = estimate - reach, estimate + reach
         edges = np.minimum(centre - band, lower), np.maximum(centre + band, upper)
@@ -46,7 +55,8 @@ class Bands:
         """The sign, start and end of each range in which the curve clearly rises or falls.
 
         One band holds the changes between all pairs of the heights. The shortest pairs whose change
-        is clear are joined where they touch. A band for the slope would miss all but steep changes.
+        is clear show the directions. Each run of one direction gets its widest clear pair. A band
+        for the slope would miss all but steep changes.
         """
         values, gradients, count = heights.values, heights.gradients, len(heights.values)
         # In this order, each pair is much like the one before it, which keeps the band narrow.
@@ -55,15 +65,15 @@ class Bands:
             return ()
         starts, ends = np.transpose(pairs)
         changes = Readings(values[ends], gradients[ends] - gradients[starts], np.zeros(len(pairs)))
-        *_, lower, upper, _ = self.figures(changes, changes).T
+        *_, lower, upper, _ = self.figures(changes, self.tail(changes)).T
         signs = 1 * (lower > 0) - (upper < 0)
         holds = (starts[:, None] <= starts) & (ends[:, None] >= ends) & (signs != 0)
-        found: list[tuple[int, float, float]] = []
-        for k in np.flatnonzero((signs != 0) & (holds.sum(axis=1) == 1)):
-            sign, start, end = int(signs[k]), float(values[starts[k]]), float(values[ends[k]])
-            if found and found[-1][0] == sign and start <= found[-1][2]:
-                start = found.pop()[1]
-            found.append((sign, start, end))
+        shortest, found = np.flatnonzero((signs != 0) & (holds.sum(axis=1) == 1)), []
+        for sign, group in groupby(shortest, key=signs.__getitem__):
+            run = list(group)
+            is_inside = (signs == sign) & (starts >= starts[run[0]]) & (ends <= ends[run[-1]])
+            k = int(np.argmax((ends - starts) * is_inside))
+            found.append((int(sign), float(values[starts[k]]), float(values[ends[k]])))
         return tuple(found)
 
 

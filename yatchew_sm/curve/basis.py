@@ -1,7 +1,7 @@
 """The functions that a curve is made of: cubic B-splines, and a dummy for each point of its own."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import pairwise
 
@@ -16,11 +16,11 @@ FEWEST_INTERVALS, MOST_INTERVALS = 6, 30
 # With no more distinct values than this, each gets a point of its own.
 FEW_VALUES = 10
 GRID_POINTS = 101
-# What lies beyond each end of the grid: this share of the rows, and at least this many.
+# What lies beyond each end of the usual range: this share of the rows, and at least this many.
 TAIL_SHARE, TAIL_ROWS = 0.02, 5
-# Of the grid's length: what an endless tail is squeezed to. An outlier must not get all the knots.
+# Of that range's length: what an endless tail is squeezed to, lest an outlier get all the knots.
 REACH = 0.5
-# A variable is very skewed if its grid is this many times as long as the part below its median.
+# A variable is very skewed if that range is this many times as long as the part below its median.
 VERY_SKEWED = 30
 WIDEST_GAP = 100  # times the median
 # Of a value. A nearer one differs only by rounding, and gets no knot of its own.
@@ -35,6 +35,8 @@ class Basis:
     others: Floats  # the values of all the other rows, ascending; the splines cover them
     knots: Floats  # from the lowest of those to the highest; none if there are none
     is_logged: bool = False  # whether the splines are in the variable's logarithm
+    # The knots at which the curve may jump. They cut it into pieces.
+    breaks: Floats = field(default_factory=lambda: np.empty(0))
 
     @classmethod
     def of(
@@ -52,9 +54,19 @@ class Basis:
         knots[[0, -1]] = others[[0, -1]]
         return cls(points, others, knots, is_logged=True)
 
+    def broken_at(self, places: Floats) -> "Basis":
+        """The basis with these breaks, each in place of the knot that is nearest to it."""
+        if not self.splines or not len(places):
+            return self
+        inner = self.knots[1:-1]
+        nearest = np.abs(inner[:, None] - places).argmin(axis=0) + 1 if len(inner) else []
+        return replace(
+            self, knots=np.union1d(np.delete(self.knots, nearest), places), breaks=places
+        )
+
     @property
     def splines(self) -> int:
-        return len(self.knots) + DEGREE - 1 if len(self.knots) else 0
+        return len(self.knots) + DEGREE * (1 + len(self.breaks)) - 1 if len(self.knots) else 0
 
     @property
     def width(self) -> int:
@@ -78,7 +90,14 @@ class Basis:
 
     @cached_property
     def _knot_vector(self) -> Floats:
-        return np.pad(self._scaled(self.knots), DEGREE, mode="edge")
+        repeated = np.repeat([*self.knots[[0, -1]], *self.breaks], DEGREE)
+        return self._scaled(np.sort(np.append(self.knots, repeated)))
+
+    @cached_property
+    def _pieces(self) -> Ints:
+        """The piece that each spline is in."""
+        starts = self._knot_vector[: self.splines]
+        return np.searchsorted(self._scaled(self.breaks), starts, side="right")
 
     @cached_property
     def _abscissae(self) -> Floats:
@@ -94,12 +113,18 @@ class Basis:
         return np.append(self.from_axis(start + self._abscissae * span), self.points)
 
     def free(self) -> Floats:
-        """The coefficients of what is not penalised, as columns: a constant, a line, each point."""
-        line = np.vander(self._abscissae, 2, increasing=True) if self.splines else np.empty((0, 0))
-        found = np.zeros((self.width, line.shape[1] + len(self.points)))
-        found[: self.splines, : line.shape[1]] = line
-        found[self.splines :, line.shape[1] :] = np.eye(len(self.points))
-        return found
+        """The coefficients of what is not penalised, as columns.
+
+        They are a constant for each piece, a dummy for each point, and last any line.
+        """
+        points = np.eye(self.width)[:, self.splines :]
+        if not self.splines:
+            return points
+        pieces = self._pieces[:, None] == np.arange(len(self.breaks) + 1)
+        padding = [(0, len(self.points)), (0, 0)]
+        return np.hstack(
+            [np.pad(pieces, padding), points, np.pad(self._abscissae[:, None], padding)]
+        )
 
     @property
     def is_very_skewed(self) -> bool:
@@ -116,8 +141,9 @@ class Basis:
         """
         if not self.splines:
             return np.empty((0, self.width))
-        gaps = np.diff(self._abscissae)[:, None]
-        slopes = np.diff(np.eye(self.splines, self.width), axis=0) / gaps
+        is_within = np.diff(self._pieces) == 0  # A jump is no slope, so it is passed over.
+        gaps = np.diff(self._abscissae)[is_within, None]
+        slopes = np.diff(np.eye(self.splines, self.width), axis=0)[is_within] / gaps
         widths = np.sqrt(gaps[1:] * gaps[:-1])
         if is_even:  # The gap to an outlier must not cost all the digits.
             widths = np.minimum(widths, WIDEST_GAP * np.median(widths)) ** -0.5
@@ -158,20 +184,25 @@ class Basis:
         """The splines' range, less the tails in which too few rows bear on the curve."""
         return _usual_range(self.others)
 
+    def shown_range(self) -> tuple[float, float]:
+        """The usual range; or on small data, where the tails are much of the story, all of it."""
+        is_small = TAIL_SHARE * len(self.others) < TAIL_ROWS
+        return (self.others[0], self.others[-1]) if is_small else self.usual_range()
+
     @cached_property
     def on_the_usual_grid(self) -> Floats:
         """The centred functions, with a row for each value of the grid, or else each point."""
         found = self.at(self.grid(*self.usual_range()) if self.splines else self.points).toarray()
         return np.asarray(found - found.mean(axis=0))
 
-    def grid(self, low: float, high: float) -> Floats:
+    def grid(self, low: float, high: float, count: int = GRID_POINTS) -> Floats:
         """Values from low to high, spaced half by rank and half by value; or those that occur."""
         first, last = np.searchsorted(self.others, low), np.searchsorted(self.others, high, "right")
         inside = np.concatenate([[low], self.others[first:last], [high]])
-        if np.count_nonzero(np.diff(inside)) < GRID_POINTS:
+        if np.count_nonzero(np.diff(inside)) < count:
             return np.unique(inside)
         places = self.to_axis(inside)
-        spaced = self.from_axis(_spaced(places, places[-1] - places[0], GRID_POINTS))
+        spaced = self.from_axis(_spaced(places, places[-1] - places[0], count))
         return np.union1d(spaced[1:-1].clip(low, high), [low, high])
 
 

@@ -3,14 +3,16 @@
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
 from ..adapters import load_sample
 from ..algebra.groupings import Grouping
 from ..algebra.significance import normal_score
 from ..arrays import Floats
 from ..estimands.subjects import Subject
-from ..findings.curve import FormJumps
+from ..findings.curve import BandFails, Jumps
 from ..results.base import announced, concluded
-from ..results.curve import CurveResult
+from ..results.curve import CurveResult, without_a_band
 from ..runtime.options import check_flag, check_level
 from ..runtime.progress import progress_bar
 from ..runtime.threads import thread_limit
@@ -19,17 +21,20 @@ from ..sample.cautions import sample_cautions
 from ..sample.sample import Sample
 from ..undeclared.settle import settled
 from .asked import Asked, on_the_curves, read_numbers
-from .bands import Bands
-from .fitting import fit_curves
+from .backdrops import backdrop
+from .coefficients import curve_coefficients, linear_part
+from .comparisons import compare_levels
+from .fitting import CurveFit
+from .jumps import fit_with_jumps
 from .leftover import on_what_is_left
 from .model import CurveModel
-from .notes import notes_on
-from .parallel import parallel_pvalue
+from .notes import TOO_PERSISTENT, notes_on
 from .readings import Reader
+from .significance import significance
 from .tables import Tables
 from .variable import find_levels, find_variable
 
-# The curves; their bands; the test of their residuals; the test that they are parallel.
+# The curves; their bands; the test of their residuals; the p-values.
 STEPS = 4
 
 
@@ -60,10 +65,10 @@ def estimate_curve(
         linearmodels; or a formula, which is fitted by OLS on `data`.
     variable : str or int
         The name of a numeric variable, or the name or position of a column made from it. The curve
-        is in the variable's own units, also if the model has its log.
+        is in the units of what you name: "x" or "np.log(x)".
     at : float or array_like, optional
         The values at which to give the curve. The default is a grid from the 2nd to the 98th
-        percentile.
+        percentile, or over the whole range of under 250 rows.
     reference : float, optional
         The value at which the curve is zero. By default it averages zero over the rows.
     by : str or array_like, optional
@@ -90,6 +95,8 @@ def estimate_curve(
     -------
     CurveResult
         `to_frame()` has the curve and its band, `slopes` its derivative, and `plot()` draws it.
+        `params`, `bse` and `conf_int()` are for the other terms. `pvalue_overall` tests that the
+        variable has no effect, and `pvalue_nonlinear` that its effect is a line.
 
     See Also
     --------
@@ -100,10 +107,13 @@ def estimate_curve(
     -----
     The curve is a penalised cubic spline, on the scale of the linear predictor. The data choose its
     smoothness, and nothing is random. The band allows for unequal variances, weights, and any
-    clusters or times. It rests on simulation. It misses a jump, and may miss a narrow bump.
+    clusters or times. It rests on simulation. The curve breaks at a clear jump, but may miss a
+    small one, or a narrow bump. If Yatchew's test rejects its residuals, there is a warning and no
+    band.
 
-    A mass point, such as zero, gets a point of its own. So does each value of a variable that has
-    ten or fewer. An interaction is averaged over the rows.
+    A mass point at an end of the range, such as zero, gets a point of its own. So does each value
+    of a variable that has ten or fewer. An interaction is averaged over the rows. A mixed model, a
+    GEE or a random-effects fit keeps its own correlation within groups.
 
     References
     ----------
@@ -164,33 +174,29 @@ def _estimate(
     origin: Asked | None,
     advance: Callable[[int], None],
 ) -> CurveResult:
-    sample, levels, form, x = model.sample, model.levels, model.form, model.x
-    weights = sample.traits.row_weights
-    shares = model.is_shared * (1.0 if weights is None else weights / weights.max())
-    shares /= shares.sum()
-    params = sample.fit.solution.params[form.places]
-    reference = None if origin is None else float(origin.values[0])
-    reader = Reader(model.bases, model.domains, form, params, reference, x, model.is_shared, shares)
-    columns = model.bases.at_rows(x, levels.members)
-    found, coefficients = fit_curves(
-        model.rest, model.bases, columns, form.kept, f"The curve of {model.name}"
-    )
+    sample, levels, form = model.sample, model.levels, model.form
+    fitted = fit_with_jumps(model)
+    found, sandwich, columns, jumps, _ = fitted
     advance(1)
-    counts = (one.count - 1 for one in sample.dependence.partitions)
-    df = min([found.df_resid, *counts])
-    has_floor = sample.has_bounded_outcomes or model.has_thin_points
-    bands = Bands(coefficients, alpha, df, has_floor)
-    tables = Tables(model, found, reader, bands, at)
+    reference = None if origin is None else float(origin.values[0])
+    df = min([found.df_resid, *(one.count - 1 for one in sample.dependence.partitions)])
+    coefficients = curve_coefficients(found, sandwich, form.kept)
+    tables = Tables(
+        model, found, _reader(model, found, reference), coefficients, alpha, df, at, jumps
+    )
     tables.require_identified()
     curves = tables.curves()
     advance(1)
-    doubts = [*sample_cautions(sample), *levels.faults]
+    failures: list[BandFails] = []
     if any(domain.basis.splines for domain in model.domains):
-        doubts += on_what_is_left(found, columns, model.name, x, model.stops)
-    if jumps := model.jumps:
-        doubts.append(FormJumps(sample.design.term_names(jumps)))
+        failures += on_what_is_left(found, columns, model.name, model.x, model.stops)
     advance(1)
-    pvalue = parallel_pvalue(found.rest, model) if levels.count > 1 else None
+    notes = [*notes_on(model, None if at is None else at.values, reference)]
+    if fitted.persistence.outlasts_a_block:
+        overall = nonlinear = parallel = equal = None
+        notes.append(TOO_PERSISTENT)
+    else:
+        (overall, nonlinear), (parallel, equal) = significance(model), compare_levels(model, fitted)
     result = CurveResult(
         variable=model.name,
         by=levels.name if levels.count > 1 else None,
@@ -198,22 +204,49 @@ def _estimate(
         alpha=alpha,
         nobs=sample.nobs,
         largest_gap=max(curve.largest_gap for curve in curves),
-        statistic=None if pvalue is None else normal_score(pvalue),
-        pvalue=pvalue,
-        notes=tuple(notes_on(model, None if at is None else at.values, reference)),
+        statistic=None if parallel is None else normal_score(parallel),
+        pvalue=parallel,
+        pvalue_equal=equal,
+        pvalue_overall=overall,
+        pvalue_nonlinear=nonlinear,
+        notes=tuple(notes),
         _outcome=sample.outcome_name,
         _scale=sample.traits.scale,
         _ratio="" if reference is None else sample.traits.ratio,
-        _interactions=tuple(sample.design.term_names(form.kept)),
-        _is_logged=model.is_logged,
+        _interactions=tuple(sample.design.term_names(form.interactions)),
+        _is_logged=form.is_logged,
+        _is_centred_by_information=not sample.outcome_is_observed and bool(np.ptp(_weights(found))),
         _are_changes=model.absorber is not None,
+        _linear_part=linear_part(found, sandwich, form.kept, model.own_params, df),
         _curves=curves,
         _stretches=tables.stretches(),
         _asked=curves if at is None else tables.curves(asked=True),
         _slopes=tables.slopes(),
         _differences=tables.differences(),
-        _backdrops=tables.backdrops(curves),
+        _backdrops=tuple(backdrop(model, found, *one) for one in enumerate(curves)),
         **sample.dependence.fields,
     )
     advance(1)
-    return concluded(result, doubts)
+    breaks = [Jumps(model.name, jumps)] if jumps else []
+    doubts = [*sample_cautions(sample), *levels.faults, *failures, *breaks]
+    return concluded(without_a_band(result) if failures else result, doubts)
+
+
+def _weights(found: CurveFit) -> Floats:
+    """The rows' own. A GLM's are its working weights, which are small in its noisy tails."""
+    weights = found.rest.weights
+    return np.ones(found.rest.nobs) if weights is None else weights / weights.max()
+
+
+def _reader(model: CurveModel, found: CurveFit, reference: float | None) -> Reader:
+    shares, params = model.is_shared * _weights(found), model.own_params[model.form.places]
+    return Reader(
+        found.smoother.bases,
+        model.domains,
+        model.form,
+        params,
+        reference,
+        model.x,
+        model.is_shared,
+        shares / shares.sum(),
+    )

@@ -6,10 +6,13 @@ from dataclasses import replace
 import numpy as np
 from scipy import linalg
 
+from ..algebra.piecewise import Piecewise
 from ..arrays import Flags, Floats, Ints, evenly_spread, value_starts
 from ..estimands.subjects import Subject
 from ..exceptions import NotApplicable
 from ..inputs.design import Design
+from ..inputs.formulas.text import has_log
+from ..inputs.values import is_two_valued
 from ..sample.columns import stored
 from ..sample.sample import Sample
 from ..words import join_names
@@ -21,23 +24,30 @@ PROBES, PROBED_VALUES = 24, 40
 NEGLIGIBLE = 1e-8
 # An interaction's mean over the variable's values takes at most this many groups of them.
 MOST_NODES = 2000
+# A wave runs over its range more often than this. A factor with more steps is a curve in bins.
+MOST_SWINGS, MOST_STEPS = 3.5, 3
 
 
 class FittedForm:
     """The columns that change with the variable.
 
-    Those that are functions of it `alone`, or of it and the levels, are `replaced` by the curves.
-    The other interactions are `kept`, and averaged over each level's rows. Any that cannot be
-    followed are `held` as they are.
+    Those that are functions of it `alone`, or of it and the levels, are `replaced` by the curves,
+    unless they are `waves` or `steps`, which a smooth curve cannot follow. Those and the other
+    `interactions` are `kept` as part of the curves, and averaged over each level's rows. Any that
+    cannot be followed are `held` as they are.
     """
 
-    def __init__(self, sample: Sample, subject: Subject, levels: Levels, order: Ints) -> None:
+    def __init__(
+        self, sample: Sample, subject: Subject, levels: Levels, order: Ints, is_smooth: Flags
+    ) -> None:
+        """`order` sorts the rows by the variable. `is_smooth` marks those that splines cover."""
         design, self._levels, self._order = sample.design, levels, order
         self._weights = sample.traits.row_weights
         subject = _without_effects(sample, subject)
         moving = {*subject.places, *subject.unfollowed}
         alone = {j for j in moving if design.terms[j].is_function_of(subject.variables)}
         alone |= moving.intersection(subject.functions)
+        alone |= stored.likely_functions(design, subject.values, set(subject.unfollowed))
         # As treated:x is, where a stored dummy says that x is past a cutoff.
         disguised = stored.stored_functions(design, subject.values, moving - alone)
         self._subject = replace(
@@ -49,9 +59,69 @@ class FittedForm:
         self._crossed = sorted(set(subject.places).difference(self.alone))
         follows_the_levels = self._tabulate() if self._crossed else []
         self.places = [*self.alone, *self._crossed]
-        self.replaced = sorted([*self.alone, *follows_the_levels])
-        self.kept = [j for j in self._crossed if j not in self.replaced]
+        self.interactions = [j for j in self._crossed if j not in follows_the_levels]
+        own = sorted([*self.alone, *follows_the_levels])
+        self.waves, self.steps = self._waves_and_steps(own, order[is_smooth[order]])
+        self.replaced = [j for j in own if j not in (*self.waves, *self.steps)]
+        self.kept = [j for j in self.places if j not in self.replaced]
         self.held = sorted(moving.difference(self.places))
+
+    def _waves_and_steps(self, places: list[int], rows: Ints) -> tuple[list[int], list[int]]:
+        """Steps are taken for jumps only beside a slope. On their own they stand in for a curve."""
+        design, codes = self._subject.design, self._levels.codes
+        rows = rows[evenly_spread(len(rows), MOST_NODES * self._levels.count)]
+        table, swings = design.matrix[rows][:, places], np.zeros(len(places))
+        for part in (table[codes[rows] == level] for level in np.unique(codes[rows])):
+            spans = np.ptp(part, axis=0)
+            travelled = np.abs(np.diff(part, axis=0)).sum(axis=0)
+            swings = np.maximum(swings, travelled / np.where(spans > 0, spans, np.inf))
+        moving = {j: k for k, j in enumerate(places) if swings[k]}
+        is_step = {j: is_two_valued(table[:, k]) for j, k in moving.items()}
+        waves, steps = list[int](), list[int]()
+        for term in dict.fromkeys(design.terms[j] for j in moving):
+            own = [j for j in moving if design.terms[j] == term]
+            if all(swings[moving[j]] > MOST_SWINGS for j in own):
+                waves += own
+            elif all(is_step[j] for j in own) and len(own) <= MOST_STEPS * self._levels.count:
+                steps += own
+        has_a_slope = not all(is_step[j] for j in moving if j not in waves)
+        return waves, steps if has_a_slope else []
+
+    @property
+    def is_logged(self) -> bool:
+        """Whether the model has the variable in logs, and in no other way."""
+        subject, design = self._subject, self._subject.design
+
+        def is_log(j: int) -> bool:
+            function = subject.functions.get(j)
+            is_stored_log = isinstance(function, Piecewise) and function.is_log
+            parts = (one for one in design.terms[j].parts if one.inputs & subject.variables)
+            return is_stored_log or any(has_log(part.code) for part in parts)
+
+        sloping = [j for j in self.replaced if not design.two_valued[j]]
+        is_possible = subject.values.min() >= 0 and not has_log(subject.name)
+        return bool(is_possible and sloping and all(map(is_log, sloping)))
+
+    def beside_the_steps(self) -> Floats:
+        """The variable's values on each side of each of the `steps`."""
+        x, found = self._subject.values, [np.empty(0)]
+        for level in range(self._levels.count if self.steps else 0):
+            rows = self._order[self._levels.codes[self._order] == level]
+            table = self._subject.design.matrix[:, self.steps][rows]
+            changes = np.flatnonzero(np.diff(table, axis=0).any(axis=1))
+            found += [x[rows[changes]], x[rows[changes + 1]]]
+        return np.unique(np.concatenate(found))
+
+    def straightened(self) -> Floats:
+        """A stack of the `interactions`, each made a line between the variable's ends."""
+        x, rows = self._subject.values, np.arange(len(self._order))
+        if not self.interactions:
+            return np.empty((0, len(x)))
+        low, high = x[self._order[[0, -1]]]
+        start, end = (
+            self._columns(rows, np.full(len(x), one), self.interactions) for one in (low, high)
+        )
+        return np.asarray(start + (end - start) * ((x - low) / (high - low)))
 
     def _tabulate(self) -> list[int]:
         """Average the interactions at a few values, which settle their averages at any other.
@@ -73,7 +143,10 @@ class FittedForm:
         triangle, pivots = linalg.qr(table, mode="r", pivoting=True)
         lengths = np.abs(np.diag(triangle))
         pivots = pivots[: np.count_nonzero(lengths > NEGLIGIBLE * lengths[0])]
-        self._to_pivots = np.linalg.pinv(table[:, pivots])
+        # As many of the table's rows as it has pivots will tell any value's mixture of those.
+        telling = linalg.qr(table[:, pivots].T, mode="r", pivoting=True)[1][: len(pivots)]
+        self._to_pivots = np.linalg.pinv(table[np.ix_(telling, pivots)])
+        self._telling = np.divmod(telling, len(self._probes))
         self._averages = np.empty((self._levels.count, len(self._crossed), len(pivots)))
         spreads = np.zeros(len(self._crossed))
         for k, value in enumerate(values[pivots]):
@@ -101,7 +174,11 @@ class FittedForm:
     def _crossed_at(self, level: int, values: Floats) -> Floats:
         if not self._crossed:
             return np.empty((0, len(values)))
-        table = (self._at_probes(values) / self._sizes).reshape(-1, len(values))
+        (numbers, probes), table = self._telling, np.empty((len(self._to_pivots), len(values)))
+        for probe in np.unique(probes):
+            rows, own = np.full(len(values), self._probes[probe]), numbers[probes == probe]
+            found = self._columns(rows, values, [self._crossed[k] for k in own])
+            table[probes == probe] = found / self._sizes[own, 0]
         averages = self._averages[level] @ (self._to_pivots @ table)
         if not np.isfinite(averages).all():
             name, terms = self._subject.name, self._subject.design.term_names(self._crossed)

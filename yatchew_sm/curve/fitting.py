@@ -1,4 +1,4 @@
-"""Fitting the curves beside the model's other terms, and the covariance of their coefficients."""
+"""Fitting the curves beside the model's other terms, and the sandwich of their scores."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -8,8 +8,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from ..algebra.cluster_variances import largest_covariance
-from ..algebra.fitting.net_columns import SPANNED, NetColumns, Rows, inverse_root
+from ..adapters.refits import decorrelated
+from ..algebra.cluster_variances import candidate_variances
+from ..algebra.decorrelation import Decorrelation
+from ..algebra.fitting.fit import Fit
+from ..algebra.fitting.net_columns import NetColumns, Rows
 from ..algebra.groupings import Grouping
 from ..algebra.jackknife import jackknife_meat
 from ..arrays import Floats
@@ -24,7 +27,7 @@ MOST_STEPS = 100  # of a GLM
 # A penalty that is chosen afresh at every step of a GLM can cycle, so it is fixed after these.
 STEPS_THAT_CHOOSE = 20
 # The length of a GLM's next step, in standard errors.
-SETTLED = 1e-4
+SETTLED = 3e-3
 
 
 @dataclass(frozen=True)
@@ -35,32 +38,28 @@ class CurveFit:
     smoother: Smoother
     penalties: Sequence[float]
 
+    @property
+    def fit(self) -> Fit:
+        """That of the `rest`; for a grouped model, with its correlation taken out."""
+        return self.smoother.net.fit
+
     @cached_property
     def coefficients(self) -> Floats:
-        """The bases' own, on the unit scale of the fit of the `rest`."""
+        """The bases' own, on the unit scale of the `fit`."""
         return self.smoother.coefficients(self.penalties)
 
     @property
     def df_resid(self) -> float:
         root = self.smoother.root(self.penalties)
-        return max(self.rest.fit.df_resid - float(np.sum(root * (self.smoother.gram @ root))), 1)
+        return max(self.fit.df_resid - float(np.sum(root * (self.smoother.gram @ root))), 1)
 
     @cached_property
     def residuals(self) -> Floats:
         """Unweighted, and in the outcome's units. For a GLM they are the working ones."""
-        fit = self.rest.fit
-        whitened = fit.solution.from_unit_scale(self.smoother.net.residuals(self.coefficients))
+        fit, net = self.fit, self.smoother.net
+        whitened = fit.solution.from_unit_scale(net.residuals(self.coefficients))
+        whitened = whitened if net.decorrelation is None else net.decorrelation.undo(whitened)
         return whitened if fit.root_weights is None else whitened / fit.root_weights
-
-
-class Coefficients(NamedTuple):
-    """Those of the bases, and then those of some other columns. They are in the user's units."""
-
-    estimate: Floats
-    centre: Floats  # of the band: the estimate with a lighter penalty
-    root: Floats  # of the covariance of that, which is root @ root.T
-    plain_root: Floats  # and of what it would be if every row had the same variance
-    idle: Floats  # columns that could be added to them with no change in the fit's rows
 
 
 class Sandwich(NamedTuple):
@@ -68,93 +67,116 @@ class Sandwich(NamedTuple):
 
     penalties: Sequence[float]
     root: Floats
-    meat: Floats
+    meats: Sequence[Floats]  # Two-way clusters have three. The largest for the curves is first.
+    # The other columns' coefficients are these directions, times Q', times the whitened outcome.
+    # The meats have them at length 1.
+    directions: Floats
     noises: Floats  # for each level, the curve's variance over that for errors of variance 1
     mean_square: float
 
 
-def net_columns(rest: Sample, columns: csr_array) -> NetColumns:
+def least_squares_problem(sample: Sample, decorrelation: Decorrelation | None) -> Sample:
+    """The sample itself, unless a grouped model's correlation must be taken out of its rows."""
+    if decorrelation is None:
+        return sample
+    return decorrelated(sample, decorrelation, sample.outcome, sample.weights)
+
+
+def net_columns(
+    rest: Sample, columns: csr_array, decorrelation: Decorrelation | None
+) -> NetColumns:
     """Unweighted sparse columns, net of the sample's fit."""
-    fit = rest.fit
+    fit = least_squares_problem(rest, decorrelation).fit
     if fit.root_weights is not None:
         heights = columns.data * np.repeat(fit.root_weights, np.diff(columns.indptr))
         columns = csr_array((heights, columns.indices, columns.indptr), columns.shape)
-    return NetColumns(fit, columns)
+    return NetColumns(fit, columns, decorrelation)
 
 
 def fit_curves(
-    rest: Sample, bases: Bases, columns: csr_array, places: Sequence[int], subject: str
-) -> tuple[CurveFit, Coefficients]:
-    """Fit the `columns` of the bases. The coefficients include the design's at these `places`.
+    rest: Sample,
+    bases: Bases,
+    columns: csr_array,
+    decorrelation: Decorrelation | None,
+    subject: str,
+    least_errors: Floats,
+) -> tuple[CurveFit, Sandwich]:
+    """Fit the `columns` of the bases. The sandwich also has the design's varying columns.
 
+    `least_errors` are floors under each level's noise, as the error of a row with a weight of 1.
     The penalty depends on the noise, and the noise on the fit, so they are found in turn. That
     starts from a line. A fit that started through each cluster's mean would find no noise at all.
     """
-    length = rest.fit.residual_length
+    smoother = likelier_smoother(net_columns(rest, columns, decorrelation), bases)
+    length = smoother.net.fit.residual_length
 
-    def scale(sample: Sample) -> float:
+    def scale(smoother: Smoother) -> float:
         """A GLM's unit scale changes at each step. The noises are kept on the first one."""
-        return (sample.fit.residual_length / length) ** 2
+        return (smoother.net.fit.residual_length / length) ** 2
 
     def settled(smoother: Smoother, rest: Sample, noises: Floats) -> CurveFit:
         before = None
         for step in range(MOST_STEPS):
             if step < STEPS_THAT_CHOOSE:
-                penalties = smoother.by_reml(noises / scale(rest))
+                penalties = smoother.by_reml(noises / scale(smoother))
             found = CurveFit(rest, smoother, penalties)
             if rest.outcome_is_observed:
                 return found
             fitted = rest.outcome - found.residuals
-            if before is not None and _distance(found, fitted - before) < SETTLED:
+            if before is not None and distance(rest, found.fit, fitted - before) < SETTLED:
                 return found
             before, rest = fitted, rest.estimator.stepped(rest, fitted)
-            smoother = Smoother(net_columns(rest, columns), bases, smoother.is_even)
+            smoother = Smoother(net_columns(rest, columns, decorrelation), bases, smoother.is_even)
         raise NoEstimate(
             f"{subject} did not converge, as happens if it predicts the outcome exactly in part of "
             "its range. Fit the model without those rows."
         )
 
-    smoother = likelier_smoother(net_columns(rest, columns), bases)
     noises = np.full(len(bases.each), np.inf)
     for _ in range(MOST_PASSES):
         found = settled(smoother, rest, noises)
         smoother, rest, assumed = found.smoother, found.rest, noises
-        coefficients, noises = _coefficients(found, places)
-        noises *= scale(rest)
+        sandwich = _sandwich(found, least_errors)
+        noises = sandwich.noises * scale(smoother)
         if np.all(noises > STILL_FALLING * assumed):
             break
-    return found, coefficients
+    return found, sandwich
 
 
-def _distance(found: CurveFit, change: Floats) -> float:
+def distance(sample: Sample, fit: Fit, change: Floats) -> float:
     """The length of a change in the fitted values, in standard errors."""
-    fit = found.rest.fit
     length = np.linalg.norm(fit.whiten(fit.solution.to_unit_scale(change)))
-    return float(length * np.sqrt(fit.df_resid / found.rest.noise_share))
+    return float(length * np.sqrt(fit.df_resid / sample.noise_share))
 
 
-def meats(rest: Sample, columns: Rows, fitted: int, residuals: Floats) -> list[Floats]:
+def meats(rest: Sample, fit: Fit, columns: Rows, fitted: int, residuals: Floats) -> list[Floats]:
     """The middle of the sandwich for each of the dependence's partitions.
 
     The sample adjusts the residuals for the leverage of its own terms and effects, as in HC2 or
     CR2. They are then adjusted for that of the first `fitted` columns, as in HC3 or CR3.
     """
-    block = rest.fit.block.copy()
+    block = fit.block.copy()
     block[:, -1] = residuals
-    adjusted = rest.dependence.adjusted_residuals(replace(rest.fit, block=block), rest)
+    adjusted = rest.dependence.adjusted_residuals(replace(fit, block=block), rest)
     del block
     partitions: list[Grouping | None] = [*rest.dependence.partitions] or [None]
     each = zip(np.atleast_2d(adjusted), partitions, strict=True)
     return [jackknife_meat(columns, fitted, own, clusters) for own, clusters in each]
 
 
-def _sandwich(found: CurveFit, of_basis: Floats) -> Sandwich:
-    """`of_basis` has the other columns' directions in the basis of the fit of the rest."""
+def _sandwich(found: CurveFit, least_errors: Floats) -> Sandwich:
+    rest, solution = found.rest, found.fit.solution
+    heaviest = 1.0 if rest.weights is None else float(rest.weights.max())
+    directions = (
+        solution.directions(np.eye(len(solution.params))[rest.design.varying]) * heaviest**0.5
+    )
     smoother, penalties = found.smoother, found.smoother.widened(found.penalties)
     net, root = smoother.net, smoother.root(penalties)
     residuals, width = net.residuals(smoother.coefficients(penalties)), len(root)
-    columns, mixture = net.influences(smoother.to_coefficients @ root, of_basis)
-    meat = largest_covariance(meats(found.rest, columns, width, residuals))
+    columns, mixture = net.influences(smoother.to_coefficients @ root, at_length_one(directions).T)
+    candidates = candidate_variances(meats(rest, net.fit, columns, width, residuals))
+    candidates.sort(key=lambda one: -np.trace(one[:width, :width]))
+    meat = candidates[0]
     plain, noises = root.T @ smoother.gram @ root, np.zeros(len(smoother.places))
     for level, (basis, own) in enumerate(zip(smoother.bases.each, smoother.places, strict=True)):
         if basis is not None:  # An outlier's vast error must not count as noise along the grid.
@@ -165,54 +187,13 @@ def _sandwich(found: CurveFit, of_basis: Floats) -> Sandwich:
             noises[level] = robust / max(equal, 1e-300)
     mean_square = float(residuals @ residuals) / max(net.fit.df_resid - np.trace(plain), 1)
     # Where no event happened, a sandwich finds no variance, and the curve would dive.
-    least = mean_square * found.rest.noise_share * found.rest.has_bounded_outcomes
+    least = mean_square * rest.noise_share * rest.has_bounded_outcomes
+    noises = np.maximum(noises, solution.to_unit_scale(least_errors / heaviest**0.5) ** 2)
     floored = np.maximum(noises, max(least, 1e-20 / len(residuals)))
-    return Sandwich(penalties, root, mixture.T @ meat @ mixture, floored, mean_square)
+    mixed = [mixture.T @ one @ mixture for one in candidates]
+    return Sandwich(penalties, root, mixed, directions, floored, mean_square)
 
 
-def _coefficients(found: CurveFit, places: Sequence[int]) -> tuple[Coefficients, Floats]:
-    """The coefficients with their covariance, and the `noises` that it shows."""
-    rest, smoother = found.rest, found.smoother
-    solution, width = rest.fit.solution, len(smoother.gram)
-    heaviest = 1.0 if rest.weights is None else float(rest.weights.max())
-    # Those columns' coefficients are these directions, times Q', times the whitened outcome.
-    directions = solution.directions(np.eye(len(solution.params))[list(places)]) * heaviest**0.5
-    lengths = np.linalg.norm(directions, axis=1, keepdims=True)
-    of_basis = (directions / np.where(lengths > 0, lengths, 1)).T
-    # Whatever the curves take of the outcome, those columns lose.
-    joined = np.vstack([np.eye(width), -directions @ smoother.net.shares])
-    own = solution.params[list(places)] - solution.from_unit_scale(directions @ smoother.net.shift)
-    without_curves = np.append(np.zeros(width), own)
-
-    def in_units(coefficients: Floats) -> Floats:
-        return without_curves + solution.from_unit_scale(joined @ coefficients)
-
-    wide = _sandwich(found, of_basis)
-    loadings = np.hstack(
-        [
-            joined @ smoother.to_coefficients @ wide.root,
-            np.vstack([np.zeros((width, len(places))), np.diag(lengths[:, 0])]),
-        ]
-    )
-    noise = np.repeat(wide.noises, [own.stop - own.start for own in smoother.places])
-    covariance = wide.meat.copy()
-    bias = noise * smoother.diagonal(wide.penalties)
-    covariance[:width, :width] += wide.root.T @ (bias[:, None] * wide.root)
-    values, vectors = np.linalg.eigh(covariance)  # Two-way clusters can give negative ones.
-    plain = max(float(noise.mean()), wide.mean_square * rest.noise_share) ** 0.5
-    plain_root = np.hstack([loadings[:, :width], loadings[:, width:] @ of_basis.T]) * plain
-    coefficients = Coefficients(
-        estimate=in_units(found.coefficients),
-        centre=in_units(smoother.coefficients(wide.penalties)),
-        root=solution.from_unit_scale(loadings @ (vectors * np.sqrt(np.maximum(values, 0)))),
-        plain_root=solution.from_unit_scale(plain_root),
-        idle=joined @ _absorbed(smoother.net),
-    )
-    return coefficients, wide.noises
-
-
-def _absorbed(net: NetColumns) -> Floats:
-    """The curves that the model's other terms span on its rows: a constant, at the least."""
-    unit_curves = inverse_root(net.raw_gram, np.diag(net.raw_gram))
-    shares_left, vectors = np.linalg.eigh(unit_curves.T @ net.gram @ unit_curves)
-    return np.asarray(unit_curves @ vectors[:, np.abs(shares_left) <= 100 * SPANNED])
+def at_length_one(stack: Floats) -> Floats:
+    lengths = np.linalg.norm(stack, axis=1, keepdims=True)
+    return np.asarray(stack / np.where(lengths > 0, lengths, 1))

@@ -10,14 +10,15 @@ from scipy.sparse import csr_array
 from ..arrays import Floats
 from ..exceptions import NoEstimate, NotApplicable
 from ..findings.curve import BandFails
-from ..findings.kinds import USUAL_LEVEL
 from ..inputs.design import plain_design, side_by_side
 from ..ordering.stops import Stops
-from .fitting import CurveFit
+from .fitting import CurveFit, least_squares_problem
 
 # The test allows for the directions in which the curves were fitted, as far as their columns hold
 # this many values. Leaving one out makes it a little less likely to reject.
 MOST_VALUES = 2_000_000
+# A rejection costs the user the band, so it must seldom come by chance.
+LEVEL = 0.01
 
 
 def on_what_is_left(
@@ -28,13 +29,14 @@ def on_what_is_left(
     dense = columns @ _fitted_directions(found)
     added = plain_design(dense, [f"the curve of {name}, {k}" for k in range(dense.shape[1])])
     sample = replace(rest, design=side_by_side(rest.design, added))
+    sample = least_squares_problem(sample, found.smoother.net.decorrelation)
     order = max(1, round((stops.count / stops.laps) ** 0.5 / 3))  # fine enough to see a narrow bump
     try:
         fit = sample.fit.require_residuals(3)
         pvalue = sample.error_model(fit, robust=True).along(stops).test(order).pvalue
     except (NotApplicable, NoEstimate):
         return
-    if pvalue < USUAL_LEVEL:
+    if pvalue < LEVEL:
         yield BandFails(name, pvalue, _worst_place(fit.unit_residuals, x, stops, order))
 
 

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ..algebra.decorrelation import Decorrelation
 from ..algebra.fitting.net_columns import SPANNED
 from ..arrays import Flags, Floats, Ints
 from ..estimands.subjects import Subject
@@ -13,11 +14,12 @@ from ..ordering.path import path_within
 from ..ordering.stops import Stops, sort_column
 from ..sample.columns.doses import holds_constant
 from ..sample.columns.roles import instrumented_variables
+from ..sample.dimensions import FEWEST_CLUSTERS
 from ..sample.sample import Sample
 from ..terms.forms import find_mass_points
 from ..terms.knots import HANDFUL, fewest_rows
 from ..words import join_names, quoted
-from .basis import MOST_INTERVALS, Bases, Basis, intervals_for
+from .basis import FEW_VALUES, MOST_INTERVALS, Bases, Basis, intervals_for
 from .fitted_form import FittedForm, without
 from .fitting import net_columns
 from .readings import Domain
@@ -36,8 +38,20 @@ class CurveModel:
         self.sample, self.levels, self.name, self.x = sample, levels, subject.name, subject.values
         self._sorted = sort_column(self.x)
         self.ascending = self.x[self._sorted.rows]
-        self.form = FittedForm(sample, subject, levels, self._sorted.rows)
+        # One within the range is most often there by chance, or by rounding.
+        crowded = find_mass_points(self.ascending, fewest_rows(sample.nobs))
+        self.mass_points = np.intersect1d(crowded, self.ascending[[0, -1]])
+        has_splines = self._sorted.count - len(self.mass_points) > FEW_VALUES
+        is_smooth = has_splines & ~np.isin(self.x, self.mass_points)
+        self.form = FittedForm(sample, subject, levels, self._sorted.rows, is_smooth)
         self._refuse_if_endogenous()
+        self.clusters = [self._count_clusters(rows) for rows in levels.members]
+        self._refuse_levels_without_a_curve()
+        # With effects for its few groups, a grouped model has no correlation left to take out.
+        own = None if sample.effects or sample.refit is None else sample.own_fit()
+        self.decorrelation, self.own_params = None, sample.fit.solution.params
+        if own is not None and isinstance(own.decorrelate, Decorrelation):
+            self.decorrelation, self.own_params = own.decorrelate, own.params
         self.rest = without(sample, self.form.replaced)
         # Effects that fix the variable leave only the differences between the levels' curves.
         self.absorber = next(
@@ -45,18 +59,46 @@ class CurveModel:
         )
         if self.absorber is not None and (levels.count == 1 or self.absorber.nests_in(levels)):
             raise absorbed(self.name, self._remedy_for_a_dose())
-        self.mass_points = find_mass_points(self.ascending, fewest_rows(sample.nobs))
         each = self._each_basis(is_logged=False)
         are_positive = all(np.all(one.knots > 0) for one in each)
         if are_positive and any(one.is_very_skewed for one in each):
             each = min(each, self._each_basis(is_logged=True), key=self._misfit)
         self.bases, self.is_logged = self._estimable(each), any(one.is_logged for one in each)
         self._draws = [self._draws_at(level, one.points) for level, one in enumerate(each)]
-        self.domains = [self._domain(level, one) for level, one in enumerate(each)]
+        self.domains: list[Domain] = []
+        for level, basis in enumerate(each):
+            self.domains.append(self._domain(level, basis))
+
+    def _count_clusters(self, rows: Ints | slice) -> int | None:
+        """How many these rows lie in; of two dimensions, the fewer. None if there are none."""
+        dimensions = self.sample.dependence.partitions[:2]
+        counts = (int(np.count_nonzero(np.bincount(one.codes[rows]))) for one in dimensions)
+        return min(counts, default=None)
+
+    def _refuse_levels_without_a_curve(self) -> None:
+        sample, levels = self.sample, self.levels
+        for level, rows in enumerate(levels.members if levels.count > 1 else ()):
+            if (count := self.clusters[level]) is not None and count < FEWEST_CLUSTERS:
+                raise NotApplicable(
+                    f"A curve needs {FEWEST_CLUSTERS} clusters, and the rows where "
+                    f"{levels.describe(level)} lie in {count} of those by "
+                    f"{sample.dependence.fields['cluster']}. Its shape cannot be told from their "
+                    "shared errors. Merge levels, or pass a finer cluster=. If the errors are "
+                    "independent once each level has its own curve, pass cluster=False."
+                )
+            if sample.has_bounded_outcomes and np.ptp(sample.observed[rows]) == 0:
+                raise NotApplicable(
+                    f"{sample.outcome_name} never varies where {levels.describe(level)}, so that "
+                    "level has no curve. Merge it with another, or fit without it."
+                )
 
     def _refuse_if_endogenous(self) -> None:
         sample = self.sample
-        is_replaced = not set(self.form.replaced).isdisjoint(sample.traits.endogenous)
+        is_replaced = (
+            not set(self.form.places)
+            .difference(self.form.interactions)
+            .isdisjoint(sample.traits.endogenous)
+        )
         if is_replaced or self.name in instrumented_variables(sample):
             raise NotApplicable(
                 f"{self.name} is endogenous, so a curve in it would not be its effect. Name an "
@@ -64,15 +106,20 @@ class CurveModel:
             )
 
     def _remedy_for_a_dose(self) -> str:
-        terms = (self.sample.design.terms[j] for j in self.form.kept)
+        terms = (self.sample.design.terms[j] for j in self.form.interactions)
         partners = {part.variable for term in terms for part in term.parts} - {self.name}
         if len(partners) != 1 or self.levels.count > 1:
             return ""
         return f"Pass by={quoted(min(partners))} to see how its curve changes between the periods."
 
-    def rows_in_order(self, level: int) -> Ints:
+    def rows_in_order(self, level: int | None = None) -> Ints:
+        """Those of a level; by default, all."""
         rows = self._sorted.rows
-        return rows if self.levels.count == 1 else rows[self.levels.codes[rows] == level]
+        return (
+            rows
+            if level is None or self.levels.count == 1
+            else rows[self.levels.codes[rows] == level]
+        )
 
     def _each_basis(self, *, is_logged: bool) -> list[Basis]:
         count, found = self.levels.count, []
@@ -88,7 +135,7 @@ class CurveModel:
 
     def _misfit(self, each: Sequence[Basis]) -> float:
         bases = self._estimable(each)
-        net = net_columns(self.rest, bases.at_rows(self.x, self.levels.members))
+        net = net_columns(self.rest, bases.at_rows(self.x, self.levels.members), self.decorrelation)
         return likelier_smoother(net, bases).misfit
 
     def _rows_at(self, level: int, value: float) -> Ints:
@@ -98,18 +145,19 @@ class CurveModel:
 
     def _draws_at(self, level: int, points: Floats) -> Sequence[int]:
         """How many independent rows or clusters each point rests on."""
-        dimensions = self.sample.dependence.partitions[:2]
-
-        def draws(rows: Ints) -> int:
-            clusters = (int(np.count_nonzero(np.bincount(one.codes[rows]))) for one in dimensions)
-            return min(clusters, default=len(rows))
-
-        return [draws(self._rows_at(level, value)) for value in points]
+        each = (self._rows_at(level, value) for value in points)
+        return [self._count_clusters(rows) or len(rows) for rows in each]
 
     def _domain(self, level: int, basis: Basis) -> Domain:
         each = zip(basis.points.tolist(), self._draws[level], strict=True)
         reasons = {value: self._why_no_point(level, value, draws) for value, draws in each}
-        domain = Domain(basis, {value: reason for value, reason in reasons.items() if reason})
+        first = self.domains[0] if level and self.absorber is not None else None
+        if first is not None:
+            missing = basis.points[~first.covers(basis.points)].tolist()
+            reasons |= dict.fromkeys(missing, f"{self.levels.describe(0)} has no estimate there")
+        domain = Domain(
+            basis, {value: reason for value, reason in reasons.items() if reason}, first
+        )
         if not basis.splines and len(domain.points) < 2:
             where = f" where {self.levels.describe(level)}" if self.levels.count > 1 else ""
             reason = next(iter(domain.lost.values()), "it has no other")
@@ -144,16 +192,6 @@ class CurveModel:
 
     def listed(self, values: Iterable[float], most: int = 8) -> str:
         return join_names([self.spelt(value) for value in values], most)
-
-    @property
-    def jumps(self) -> list[int]:
-        """The places of the fitted form's steps, other than those to a point of its own."""
-        design = self.sample.design
-        steps = [j for j in self.form.alone if design.two_valued[j]]
-        if not steps:
-            return []
-        is_smooth = ~np.isin(self.x, np.hstack([one.basis.points for one in self.domains]))
-        return [j for j in steps if is_smooth.any() and np.ptp(design.matrix[is_smooth, j])]
 
     @property
     def has_thin_points(self) -> bool:

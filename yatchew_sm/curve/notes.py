@@ -8,14 +8,21 @@ from ..arrays import Floats
 from ..words import join_names, rough_values
 from .model import CurveModel
 
+TOO_PERSISTENT = (
+    "There are no p-values: for so short a series, the errors stay related for too long to tell a "
+    "trend from their own swings."
+)
+
 
 def notes_on(model: CurveModel, at: Floats | None, reference: float | None) -> Iterator[str]:
     sample = model.sample
     yield from _on_the_terms(model)
     yield from _on_the_points(model)
     yield from _on_the_levels(model, at, reference)
-    if sample.refit is not None:
-        fit = sample.traits.fit_name if sample.stated.model else "a Poisson fit"
+    if model.decorrelation is not None:
+        yield f"The curve has the same correlation within groups as your {sample.stated.model}."
+    elif sample.refit is not None:
+        fit = "a fit with an effect for each group" if sample.stated.model else "a Poisson fit"
         yield (
             f"The curve and the fitted form are both those of {fit}, so their slopes can differ "
             "from your model's own."
@@ -28,16 +35,13 @@ def _on_the_terms(model: CurveModel) -> Iterator[str]:
     name, form, names = model.name, model.form, model.sample.design.term_names
     if (replaced := names(form.replaced)) not in ([], [name]):
         yield f"The curve replaces {join_names(replaced)}."
-    if form.kept and model.levels.count == 1:
-        yield (
-            f"{name} also enters through {join_names(names(form.kept))}, so the curve is an "
-            "average over the rows."
-        )
-    elif form.kept:
-        yield (
-            f"{name} also enters through {join_names(names(form.kept))}, so each curve is an "
-            "average over its level's rows."
-        )
+    if rough := names(sorted([*form.waves, *form.steps])):
+        yield f"The curve includes {join_names(rough)}, which no smooth curve could follow."
+    if form.interactions:
+        average = "the curve is an average over the rows"
+        if model.levels.count > 1:
+            average = "each curve is an average over its level's rows"
+        yield f"{name} also enters through {join_names(names(form.interactions))}, so {average}."
     if form.held:
         yield (
             f"The curve holds {join_names(names(form.held))} fixed, though that depends on {name}."

@@ -16,23 +16,36 @@ from .fitted_form import FittedForm
 STEP = 1e-4
 
 
+class Jump(NamedTuple):
+    place: float
+    # The values of the variable between which it may really lie.
+    low: float
+    high: float
+
+    def may_pass(self, values: Floats) -> Flags:
+        """Whether each value could be on either side of it."""
+        return (self.low < values) & (values < self.high)
+
+
 class Domain(NamedTuple):
     """Where a curve can be read."""
 
     basis: Basis
     lost: Mapping[float, str]  # the points that have no estimate, each with the reason
+    first: "Domain | None" = None  # that of the first level, if the curve is a change from it
 
     @property
     def points(self) -> Floats:
         return np.setdiff1d(self.basis.points, list(self.lost))
 
     def covers(self, values: Floats) -> Flags:
-        return self.basis.covers(values) & ~np.isin(values, list(self.lost))
+        is_own = self.basis.covers(values) & ~np.isin(values, list(self.lost))
+        return is_own if self.first is None else is_own & self.first.covers(values)
 
     def has_slopes(self, values: Floats) -> Flags:
         """A mass point has none. Few values have the slope between their neighbours."""
         if self.basis.splines:
-            return self.basis.covers(values) & ~np.isin(values, self.basis.points)
+            return self.covers(values) & ~np.isin(values, self.basis.points)
         return self.covers(values) & (len(self.points) > 1)
 
 
@@ -55,7 +68,7 @@ class Reader:
         return found
 
     def slopes(self, level: int, values: Floats) -> Readings:
-        basis, points = self.domains[level].basis, self.domains[level].points
+        basis, points = self._basis(level), self.domains[level].points
         if not basis.splines:
             places = np.searchsorted(points, values)
             below, above = (points.take(places + k, mode="clip") for k in (-1, 1))
@@ -74,8 +87,12 @@ class Reader:
         secants = (columns[1::2] - columns[::2]) / (ends[1::2] - ends[::2])[:, :, None]
         return self._joined(level, values, basis.slopes_at(values), secants.mean(axis=0))
 
+    def _basis(self, level: int) -> Basis:
+        """The one that was fitted, which has any breaks."""
+        return self.bases.each[level] or self.domains[level].basis
+
     def _uncentred(self, level: int, values: Floats) -> Readings:
-        functions = self.domains[level].basis.at(values).toarray()
+        functions = self._basis(level).at(values).toarray()
         columns = self._of_form(level, partial(self.form.at, values=values))
         return self._joined(level, values, functions, columns)
 
@@ -103,7 +120,7 @@ class Reader:
             self._joined(
                 level,
                 np.zeros(1),
-                (shares @ self.domains[level].basis.at(x))[None],
+                (shares @ self._basis(level).at(x))[None],
                 self._of_form(level, mean)[None],
             )
             for level in levels

@@ -4,7 +4,7 @@ The coefficients are rewritten as *coordinates*: for each level, some that are f
 sum of squares is the penalty. A level's penalty is then one number on the diagonal.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -81,50 +81,87 @@ class Smoother:
     def by_reml(self, noises: Floats) -> list[float]:
         """Each level's penalty, given the variance of its scores. An infinite one gives a line."""
         penalties = [self._candidates(places)[-1] for places in self._penalised]
-        curved = [
-            k for k, places in enumerate(self._penalised) if len(places) and noises[k] < np.inf
-        ]
-        for level in curved * (ROUNDS if curved[1:] else 1):
-            candidates = self._candidates(self._penalised[level])
-            penalties[level] = _likeliest(
-                self._spectrum(level, penalties), candidates, noises[level]
-            )
+        curved = [k for k in self._curved if noises[k] < np.inf]
+        for _ in range(ROUNDS if curved[1:] else len(curved)):
+            for level, spectrum in self._spectra(penalties):
+                candidates = self._candidates(self._penalised[level])
+                penalties[level] = _likeliest(spectrum, candidates, noises[level])
         return penalties
 
-    @cached_property
+    @property
+    def _curved(self) -> list[int]:
+        return [level for level, places in enumerate(self._penalised) if len(places)]
+
+    @property
     def misfit(self) -> float:
         """Minus twice the restricted log-likelihood, for errors of equal variance."""
+        return self.likeliest[0]
+
+    @cached_property
+    def likeliest(self) -> tuple[float, float]:
+        """The `misfit`, and the penalised sum of squares that is left."""
         df_resid, left = self.net.fit.df_resid, self.net.squares
         for _ in range(ROUNDS):
-            penalties = self.by_reml(np.full(len(self.places), left / df_resid))
-            root, diagonal = self.root(penalties), self.diagonal(penalties)
+            explained, complexity = self._likeliest_fit(left / df_resid)
             # The floor is for a curve that fits exactly, where the difference is only rounding.
-            left = max(self.net.squares - np.sum((self._scores @ root) ** 2), 1e-13)
-        shrinkage = 2 * np.log(np.diag(root)).sum() + np.log(diagonal[diagonal > 0]).sum()
-        return float(df_resid * np.log(left) - shrinkage)
+            left = max(self.net.squares - explained, 1e-13)
+        return float(df_resid * np.log(left) + complexity), left
 
-    def widened(self, penalties: Sequence[float]) -> list[float]:
-        """The lighter penalties of the band's fit."""
-        return [
-            _widened(self._spectrum(level, penalties), penalty, self._candidates(places)[0])
-            if len(places)
-            else penalty
-            for level, (places, penalty) in enumerate(zip(self._penalised, penalties, strict=True))
-        ]
+    def misfit_at(self, noise: float) -> float:
+        """The `misfit` up to a constant, if the variance is known."""
+        explained, complexity = self._likeliest_fit(noise)
+        return complexity + (self.net.squares - explained) / noise
+
+    def _likeliest_fit(self, noise: float) -> tuple[float, float]:
+        """The sum of squares that it explains, and what the likelihood charges for that."""
+        penalties = self.by_reml(np.full(len(self.places), noise))
+        root, diagonal = self.root(penalties), self.diagonal(penalties)
+        shrinkage = 2 * np.log(np.diag(root)).sum() + np.log(diagonal[diagonal > 0]).sum()
+        return float(np.sum((self._scores @ root) ** 2)), -float(shrinkage)
+
+    def widened(self, penalties: Sequence[float], least_share: float = 0.0) -> list[float]:
+        """The lighter penalties of the band's fit.
+
+        Each curve also gets at least this share of the degrees of freedom that it could have.
+        """
+        found = list(penalties)
+        for level, spectrum in self._spectra(penalties):
+            least = self._candidates(self._penalised[level])[0]
+            found[level] = _widened(spectrum, penalties[level], least, least_share)
+        return found
 
     def _candidates(self, places: Ints) -> Floats:
         return PENALTIES * self._sizes[places].max(initial=1e-300)
 
-    def _spectrum(self, level: int, penalties: Sequence[float]) -> Spectrum:
-        own, equations = self._penalised[level], self._equations(penalties)
-        rest = np.setdiff1d(np.arange(len(equations)), own)
-        lower = np.linalg.cholesky(equations[np.ix_(rest, rest)])
-        both = np.column_stack([self.gram[np.ix_(rest, own)], self._scores[rest]])
-        both = linalg.solve_triangular(lower, both, lower=True)
-        shares, explained = both[:, :-1], both[:, -1]
-        values, vectors = np.linalg.eigh(self.gram[np.ix_(own, own)] - shares.T @ shares)
-        scores = (self._scores[own] - explained @ shares) @ vectors
-        return Spectrum(np.maximum(values, 0), scores)
+    def _spectra(self, penalties: Sequence[float]) -> Iterator[tuple[int, Spectrum]]:
+        """Each curved level's spectrum, at the other levels' penalties as they stand by then.
+
+        Each half of the levels is solved out once for the whole of the other half. Solving out all
+        the others for each level would take as long for every level as this does for them all.
+        """
+
+        def within(
+            levels: list[int], places: Ints, system: Floats
+        ) -> Iterator[tuple[int, Spectrum]]:
+            """`system` has the equations of the coordinates at these places, and their scores."""
+            is_own = np.isin(places, np.concatenate([self._penalised[k] for k in levels]))
+            own, rest = np.flatnonzero(is_own), np.flatnonzero(~is_own)
+            equations = system[np.ix_(rest, rest)] + np.diag(self.diagonal(penalties)[places[rest]])
+            columns = np.append(own, -1)
+            shares = linalg.solve_triangular(
+                np.linalg.cholesky(equations), system[np.ix_(rest, columns)], lower=True
+            )
+            left = system[np.ix_(own, columns)] - shares[:, :-1].T @ shares
+            if half := len(levels) // 2:
+                yield from within(levels[:half], places[own], left)
+                yield from within(levels[half:], places[own], left)
+            else:
+                values, vectors = np.linalg.eigh(left[:, :-1])
+                yield levels[0], Spectrum(np.maximum(values, 0), left[:, -1] @ vectors)
+
+        if self._curved:
+            system = np.column_stack([self.gram + self._idle @ self._idle.T, self._scores])
+            yield from within(self._curved, np.arange(len(system)), system)
 
 
 def likelier_smoother(net: NetColumns, bases: Bases) -> Smoother:
@@ -144,8 +181,8 @@ def _coordinates(basis: Basis, gram: Floats, is_even: bool) -> tuple[Floats, int
     On the rows, the free ones are orthonormal and the rest orthogonal to them. That saves digits.
     """
     free, bent = basis.free(), np.linalg.pinv(basis.bends(is_even))
-    if basis.splines:
-        constant, line = free[:, :2].T
+    *constants, line = free.T
+    for constant in constants if basis.splines else ():
         line -= constant * (constant @ gram @ line) / (constant @ gram @ constant)
     free /= np.sqrt(np.sum(free * (gram @ free), axis=0))
     return np.hstack([free, bent - free @ (free.T @ gram @ bent)]), free.shape[1]
@@ -155,24 +192,24 @@ def _likeliest(spectrum: Spectrum, candidates: Floats, noise: float) -> float:
     """The penalty with the highest restricted likelihood."""
     values, squares = spectrum.values, spectrum.scores**2 / noise
 
-    def loss_and_slope(log_penalty: float) -> tuple[float, float]:
+    def slope(log_penalty: float) -> float:
         penalty = np.exp(log_penalty)
-        loss = np.sum(np.log1p(values / penalty) - squares / (values + penalty))
-        return loss, penalty * np.sum(squares / (values + penalty) ** 2) - spectrum.df(penalty)
+        return float(penalty * np.sum(squares / (values + penalty) ** 2) - spectrum.df(penalty))
 
-    logs = np.log(candidates)
-    losses, slopes = np.array([loss_and_slope(one) for one in logs]).T
+    logs, each = np.log(candidates), candidates[:, None]
+    losses = np.sum(np.log1p(values / each) - squares / (values + each), axis=1)
     best = int(np.argmin(losses))
-    beside = best + 1 if slopes[best] < 0 else best - 1
-    if not 0 <= beside < len(logs) or slopes[best] * slopes[beside] >= 0:
+    beside = best + 1 if slope(logs[best]) < 0 else best - 1
+    if not 0 <= beside < len(logs) or slope(logs[best]) * slope(logs[beside]) >= 0:
         return float(candidates[best])
-    found = optimize.brentq(lambda one: loss_and_slope(one)[1], logs[best], logs[beside])
+    found = optimize.brentq(slope, logs[best], logs[beside])
     return float(np.exp(found))
 
 
-def _widened(spectrum: Spectrum, penalty: float, least: float) -> float:
+def _widened(spectrum: Spectrum, penalty: float, least: float, least_share: float) -> float:
     """The penalty that gives the curve more degrees of freedom. Its line counts as one."""
     wanted = max(WIDENING * (1 + spectrum.df(penalty)), FEWEST_DF) - 1
+    wanted = max(wanted, least_share * spectrum.df(least))
     if spectrum.df(least) <= wanted:
         return least
     ends = np.log([least, penalty])

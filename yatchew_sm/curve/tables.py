@@ -1,4 +1,4 @@
-"""The figures that a result stores: the curves, their slopes and differences, and the bins."""
+"""The figures that a result stores: the curves, their slopes and their differences."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -6,19 +6,22 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from ..arrays import Flags, Floats, evenly_spread, value_starts
+from ..arrays import Flags, Floats, evenly_spread
 from ..exceptions import NotApplicable
-from ..results.curve import Backdrop, Stretches, Trace
+from ..results.curve import COLUMNS, Stretches, Trace
 from .asked import Asked
 from .bands import Bands, Readings
-from .basis import GRID_POINTS, Basis
+from .basis import GRID_POINTS
+from .coefficients import Coefficients
 from .fitting import CurveFit
 from .model import CurveModel
-from .readings import Reader
+from .readings import Jump, Reader
 
-# The rows are counted in this many equal parts of the range, unless they have fewer values.
-SPIKES = 80
-MOST_BINS, FEWEST_EVENTS = 60, 10
+# A wave needs a finer grid.
+WAVY_GRID_POINTS = 1001
+VALUES_AT_ONCE = 2**18  # in the gradients of some readings
+# With fewer clusters or degrees of freedom, a variance that is read along the curve is too noisy.
+FEW_DRAWS = 30
 # To see where a curve rises or falls, its heights at this many values are compared.
 COMPARED_VALUES = 21
 
@@ -30,34 +33,60 @@ class Tables:
     model: CurveModel
     found: CurveFit
     reader: Reader
-    bands: Bands
+    coefficients: Coefficients
+    alpha: float
+    df: float
     at: Asked | None
+    jumps: Sequence[Jump]
 
     @cached_property
     def _grids(self) -> list[Floats]:
-        """Each level's usual range, stretched to reach any values that were asked for."""
+        """Each level's shown range, stretched to reach any values that were asked for."""
         at = None if self.at is None else self.at.values
         given = (one for one in (at, self.reader.reference) if one is not None)
         wanted = np.hstack([np.empty(0), *given])
-        grids = []
+        form, grids = self.model.form, []
+        sides = np.append(form.beside_the_steps(), [self._sides(jump) for jump in self.jumps])
         for domain in self.model.domains:
             basis, points = domain.basis, domain.points
             if basis.splines:
-                ends = np.append(basis.usual_range(), wanted[domain.has_slopes(wanted)])
-                smooth = basis.grid(ends.min(), ends.max())
+                ends = np.append(basis.shown_range(), wanted[domain.has_slopes(wanted)])
+                low, high = ends.min(), ends.max()
+                smooth = basis.grid(low, high, WAVY_GRID_POINTS if form.waves else GRID_POINTS)
+                smooth = np.union1d(smooth, sides[(low <= sides) & (sides <= high)])
                 points = np.union1d(points, smooth[domain.has_slopes(smooth)])
             grids.append(points)
         return grids
 
+    def _sides(self, jump: Jump) -> Floats:
+        """The ends of the range in which it may lie, and the values next to its likeliest place."""
+        ascending = self.model.ascending
+        above = int(np.searchsorted(ascending, jump.place))
+        return np.array([jump.low, jump.high, *ascending[above - 1 : above + 1]])
+
+    def _bands(self, levels: Sequence[int]) -> Bands:
+        """A curve has no more degrees of freedom than its own clusters give it."""
+        model = self.model
+        counts = filter(None, (model.clusters[level] for level in levels))
+        df = min([self.df, *(count - 1 for count in counts)])
+        low, high = -np.inf, np.inf
+        if df < FEW_DRAWS or model.sample.has_bounded_outcomes or model.has_thin_points:
+            low = np.inf
+        for basis in (model.domains[level].basis for level in levels):
+            if basis.splines:
+                start, end = basis.usual_range()
+                low, high = max(low, start), min(high, end)
+        return Bands(self.coefficients, self.alpha, df, (low, high))
+
     def curves(self, *, asked: bool = False) -> tuple[Trace, ...]:
         return tuple(
-            self._trace([k], partial(self.reader.heights, k), domain.covers, asked)
+            self._trace([k], partial(self.reader.heights, k), domain.covers, asked, self.jumps)
             for k, domain in enumerate(self.model.domains)
         )
 
     def slopes(self) -> tuple[Trace, ...]:
         return tuple(
-            self._trace([k], partial(self.reader.slopes, k), domain.has_slopes, asked=True)
+            self._trace([k], partial(self.reader.slopes, k), domain.has_slopes, True, ())
             for k, domain in enumerate(self.model.domains)
         )
 
@@ -72,7 +101,7 @@ class Tables:
             return domains[level].covers(values) & domains[0].covers(values)
 
         return tuple(
-            self._trace([k, 0], partial(difference, k), partial(in_both, k), asked=True)
+            self._trace([k, 0], partial(difference, k), partial(in_both, k), True, self.jumps)
             for k in range(1, len(domains))
         )
 
@@ -81,10 +110,12 @@ class Tables:
         found = []
         for level, (grid, domain) in enumerate(zip(self._grids, self.model.domains, strict=True)):
             if len(smooth := grid[~np.isin(grid, domain.points)]):
-                # A mass point within the curve would look like a rise and a fall.
-                outer = domain.points[(domain.points < smooth[0]) | (domain.points > smooth[-1])]
-                grid = np.union1d(smooth[evenly_spread(len(smooth), COMPARED_VALUES)], outer)
-            found.append(self.bands.stretches(self.reader.heights(level, grid)))
+                smooth = smooth[evenly_spread(len(smooth), COMPARED_VALUES)]
+                for jump in self.jumps:  # Its place is not known more closely.
+                    ends = grid[(grid == jump.low) | (grid == jump.high)]
+                    smooth = np.append(smooth[(smooth <= jump.low) | (smooth >= jump.high)], ends)
+                grid = np.union1d(smooth, domain.points)
+            found.append(self._bands([level]).stretches(self.reader.heights(level, grid)))
         return tuple(found)
 
     def _trace(
@@ -93,6 +124,7 @@ class Tables:
         read: Callable[[Floats], Readings],
         is_readable: Callable[[Floats], Flags],
         asked: bool,
+        jumps: Sequence[Jump],
     ) -> Trace:
         """The trace of the first of these levels, within the grids of them all."""
         level, grids = levels[0], [self._grids[k] for k in levels]
@@ -101,20 +133,37 @@ class Tables:
         if len(values) < 2 and levels[1:]:  # Only their tails overlap.
             shared = np.unique(self.model.x[self.model.is_shared])
             values = shared[evenly_spread(len(shared), GRID_POINTS)]
-        readings = grid = read(values)
+        bands, given = self._bands(levels), values
+        tail = bands.tail(read(values))
         if asked and self.at is not None:
             is_read = is_readable(self.at.values)
-            readings, values = read(self.at.values[is_read]), self.at.given[is_read]
+            values, given = self.at.values[is_read], self.at.given[is_read]
+        parts = np.array_split(
+            values, 1 + len(values) * len(bands.coefficients.root) // VALUES_AT_ONCE
+        )
+
+        def figures_of(part: Floats) -> Floats:
+            readings, reference = read(part), self.reader.reference
+            figures = bands.figures(readings, tail)
+            # Where it is not known on which side of a jump a value lies, the band holds both.
+            for jump in jumps:
+                ends = np.array([jump.low, jump.high])
+                for side in (read(np.array([end])) for end in ends[is_readable(ends)]):
+                    _widen(figures, bands.figures(side, tail), jump.may_pass(part))
+                    if reference is not None and jump.may_pass(np.array(reference)):
+                        _widen(figures, bands.figures(readings.less(side), tail), part != reference)
+            return figures
+
         return Trace(
             level=self.model.levels.labels[level],
-            values=values,
-            figures=self.bands.figures(readings, grid),
-            is_point=np.isin(readings.values, self.model.domains[level].points),
+            values=given,
+            figures=np.vstack([figures_of(part) for part in parts]),
+            is_point=np.isin(values, self.model.domains[level].points),
         )
 
     def require_identified(self) -> None:
         """Refuse a curve that would change with the choice of which collinear column to drop."""
-        model, fit, found = self.model, self.found.rest.fit, []
+        model, fit, found = self.model, self.found.fit, []
         for level, domain in enumerate(model.domains):
             rows = model.rows_in_order(level)
             at_points = rows[np.searchsorted(model.x[rows], domain.points)]
@@ -123,9 +172,9 @@ class Tables:
             gradients = self.reader.heights(level, model.x[rows]).gradients
             roots = np.ones(len(rows)) if fit.root_weights is None else fit.root_weights[rows]
             found.append((gradients - gradients[roots.argmax()]) * roots[:, None])
-        idle, gradients = self.bands.coefficients.idle, np.vstack(found)
+        idle, gradients = self.coefficients.idle, np.vstack(found)
         of_kept = np.zeros((len(gradients), len(fit.solution.params)))
-        of_kept[:, model.form.kept] = gradients[:, model.bases.width :]
+        of_kept[:, model.form.kept] = gradients[:, self.reader.bases.width :]
         # Each idle curve has length 1 over the weighted rows, so its usual size is 1 / sqrt(n).
         is_loose = np.any(np.abs(gradients @ idle) > 0.01 / fit.nobs**0.5)
         is_lost = of_kept[:, fit.absorbed_places].any() or not fit.solution.identifies(of_kept)
@@ -136,52 +185,12 @@ class Tables:
                 "people and years. Drop the terms that determine it, and fit again."
             )
 
-    def backdrops(self, curves: Sequence[Trace]) -> tuple[Backdrop, ...]:
-        """For each curve on its grid, the binned partial residuals and where the rows lie."""
-        model, weights, found = self.model, self.found.rest.weights, []
-        for level, curve in enumerate(curves):
-            rows, smooth = model.rows_in_order(level), curve.values[~curve.is_point]
-            x = model.x[rows]
-            is_shown = (x >= curve.values[0]) & (x <= curve.values[-1])
-            x, rows = x[is_shown], rows[is_shown]
-            places, counts = _counts(x, curve.values[curve.is_point], model.domains[level].basis)
-            centres: Floats = np.empty(0)
-            means = centres
-            if len(smooth):
-                is_binned = (
-                    model.domains[level].has_slopes(x) & (x >= smooth[0]) & (x <= smooth[-1])
-                )
-                x, rows = x[is_binned], rows[is_binned]
-                heights = np.interp(x, smooth, curve.column("estimate")[~curve.is_point])
-                partials = heights + self.found.residuals[rows]
-                shares = np.ones(len(x)) if weights is None else weights[rows]
-                centres, means = _binned(x, partials, shares, model.sample.has_bounded_outcomes)
-            found.append(Backdrop(centres=centres, means=means, places=places, counts=counts))
-        return tuple(found)
 
-
-def _binned(
-    ascending: Floats, y: Floats, weights: Floats, are_events: bool
-) -> tuple[Floats, Floats]:
-    """The means of both in bins of equal weight, so that each is as precise as the next.
-
-    The weights of a binomial or Poisson fit are about its expected events.
-    """
-    count = min(len(y) ** 0.4, MOST_BINS, weights.sum() / FEWEST_EVENTS if are_events else np.inf)
-    before = (np.cumsum(weights) - weights)[np.searchsorted(ascending, ascending)]
-    bins = np.unique(
-        (before / weights.sum() * max(int(count), 2)).astype(int), return_inverse=True
-    )[1]
-    shares = weights / np.bincount(bins, weights)[bins]
-    return np.bincount(bins, ascending * shares) * 1.0, np.bincount(bins, y * shares) * 1.0
-
-
-def _counts(ascending: Floats, points: Floats, basis: Basis) -> tuple[Floats, Floats]:
-    """Count the rows at each distinct value; or at each point, and in equal parts of the range."""
-    starts = value_starts(ascending)
-    if len(starts) <= SPIKES:
-        return ascending[starts], np.diff(starts, append=len(ascending)).astype(float)
-    counts, edges = np.histogram(basis.to_axis(ascending[~np.isin(ascending, points)]), SPIKES)
-    at_points = np.searchsorted(ascending, points, "right") - np.searchsorted(ascending, points)
-    centres = basis.from_axis(edges[:-1] + np.diff(edges) / 2)
-    return np.append(centres, points), np.append(counts, at_points) * 1.0
+def _widen(figures: Floats, others: Floats, rows: Flags) -> None:
+    """Make the intervals and the band in these rows hold those of the other figures too."""
+    for names, further in (
+        (("lower", "band_lower"), np.minimum),
+        (("upper", "band_upper"), np.maximum),
+    ):
+        for k in map(COLUMNS.index, names):
+            figures[rows, k] = further(figures[:, k], others[:, k])[rows]

@@ -1,21 +1,23 @@
 """The variable that gets a curve, and the levels that each get their own."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from ..algebra.groupings import Grouping
-from ..arrays import Floats, Ints
+from ..algebra.piecewise import find_function
+from ..arrays import Floats, Ints, value_starts
 from ..estimands.subjects import Subject, regressor_subject, variable_subject
 from ..exceptions import NotApplicable
 from ..findings.kinds import Finding
+from ..inputs.formulas.expressions import value_names
 from ..inputs.tables import unknown_column
 from ..inputs.untidy_text import faults_in_labels
 from ..inputs.values import is_numeric, is_two_valued, require_finite, sorted_levels, to_floats
-from ..inputs.variables import plain_spelling
+from ..inputs.variables import Part, plain_spelling
 from ..sample.columns.regressors import is_as_fitted, numeric_regressors
 from ..sample.columns.selection import complete_column, design_place
 from ..sample.labels import grouping_of
@@ -24,6 +26,9 @@ from ..words import join_names, label_text
 
 MOST_LEVELS = 40
 FEWEST_ROWS = 20  # for each curve
+# Of a value, and of the variable's range. Values that are nearer than both may be one, computed in
+# two ways. They are taken so only if that leaves no more than this many.
+NEAR, MOST_VALUES = 1e-6, 100
 
 
 @dataclass(frozen=True)
@@ -75,10 +80,15 @@ def find_levels(sample: Sample, by: Any) -> Levels:
 
 
 def find_variable(sample: Sample, key: object) -> Subject:
-    """The variable that a name or a position stands for: x, also for np.log(x)."""
-    name = _variable_name(sample, key)
+    """The variable that a name or a position stands for.
+
+    That is x for bs(x) or I(x**2). A log or a root that is named stays on its own scale.
+    """
+    name, named = _variable_name(sample, key)
+    if named is not None and (subject := _on_its_own_scale(sample, named)) is not None:
+        return subject
     values = _values(sample, name)
-    if is_two_valued(values):
+    if is_two_valued(_without_noise(values)):
         count = "one value" if values.min() == values.max() else "two values"
         raise NotApplicable(
             f"{name} takes only {count}, so it has no curve. Name a variable with three or more. "
@@ -90,16 +100,54 @@ def find_variable(sample: Sample, key: object) -> Subject:
             f"{name} is not a regressor of the model, and no term is made from it. Add it to the "
             f"model, or choose from {join_names(list(sample.design.variables))}."
         )
-    return subject
+    return replace(subject, values=_without_noise(values))
 
 
 def as_scanned(sample: Sample, name: str) -> Subject:
-    """One of the scan's regressors. A lone np.log(x) stays so, to compare with its coefficient."""
+    """One of the scan's regressors, on its column's scale so as to compare with its coefficient."""
     for regressor in numeric_regressors(sample):
         if regressor.name == name:
             subject = regressor_subject(sample, regressor)
             return subject if subject.scale_place is None else find_variable(sample, name)
     raise NotApplicable(f"{name} is not numeric, so it has no curve.")
+
+
+def _on_its_own_scale(sample: Sample, part: Part) -> Subject | None:
+    """The subject whose values are those of np.log(x), say; None if those cannot be had."""
+    design = sample.design
+    own = design.own_places(part)
+    values = design.matrix[:, own[0]] if len(own) == 1 else sample.lookup.vector(part.code)
+    if values is None or is_two_valued(values):
+        return None
+    raw = sample.lookup.vector(part.variable)
+    if raw is None or not is_as_fitted(sample, design.variables[part.variable]):
+        subject = variable_subject(sample, part.variable, values, None)
+    else:
+        order = np.argsort(values)
+        to_raw = find_function(values, raw) or (
+            lambda at: np.asarray(np.interp(at, values[order], raw[order]))
+        )
+        subject = variable_subject(sample, part.variable, values, to_raw)
+    return replace(subject, name=part.code, values=_without_noise(values))
+
+
+def _without_noise(values: Floats) -> Floats:
+    """Join values that differ only by rounding, as 0.1 * 3 and 0.3 do."""
+    some = np.sort(values[:: max(1, len(values) // 5000)])
+    if len(_cluster_starts(some)) > MOST_VALUES:
+        return values
+    ascending = np.sort(values)
+    starts = _cluster_starts(ascending)
+    if len(starts) > MOST_VALUES or len(starts) == len(value_starts(ascending)):
+        return values
+    middles = ascending[(starts + np.append(starts[1:], len(values))) // 2]
+    return np.asarray(middles[np.searchsorted(ascending[starts], values, side="right") - 1])
+
+
+def _cluster_starts(ascending: Floats) -> Ints:
+    sizes = np.maximum(np.abs(ascending[1:]), np.quantile(np.abs(ascending), 0.75))
+    near = NEAR * np.minimum(sizes, ascending[-1] - ascending[0])
+    return np.flatnonzero(np.append(True, np.diff(ascending) > near))
 
 
 def absorbed(name: str, remedy: str = "") -> NotApplicable:
@@ -109,7 +157,8 @@ def absorbed(name: str, remedy: str = "") -> NotApplicable:
     )
 
 
-def _variable_name(sample: Sample, key: object) -> str:
+def _variable_name(sample: Sample, key: object) -> tuple[str, Part | None]:
+    """The name of the variable, and any log or root of it that the key names."""
     design, place = sample.design, design_place(sample, key, "variable")
     if place is not None and place not in design.varying:
         raise NotApplicable(f"{design.names[place]} is constant. Name a variable that varies.")
@@ -123,15 +172,19 @@ def _variable_name(sample: Sample, key: object) -> str:
     if names[1:]:
         raise ValueError(f"{key} is an interaction of {join_names(names)}. Name one of them.")
     if names:
-        return names[0]
+        is_named = len(parts) == 1 and parts[0].increasing and not parts[0].bare
+        return names[0], parts[0] if is_named and wanted != plain_spelling(names[0]) else None
     if key in (*sample.lost_to_effects, *(effect.name for effect in sample.effects)):
         raise absorbed(str(key))
     if key == sample.outcome_name or sample.outcome_inputs == {key}:
         raise ValueError(f"{key} is the outcome. Name one of the model's regressors.")
-    if sample.lookup.column(str(key)) is None:
+    if (column := sample.lookup.column(str(key))) is None:
         hint = "" if sample.users_tables else " The fit keeps no table, so pass yours as data=."
         raise ValueError(f"{unknown_column(key, design.variables)}{hint}")
-    return str(key)  # The model may have it as a stored log, or within I(a / b).
+    readers = {part.variable for part in design.parts if str(key) in value_names(part.code)}
+    if not is_numeric(column) and len(readers) == 1:  # The formula has turned a date into days.
+        return readers.pop(), None
+    return str(key), None  # The model may have it as a stored log, or within I(a / b).
 
 
 def _values(sample: Sample, name: str) -> Floats:

@@ -120,6 +120,8 @@ def effect_of(sample: Sample, focus: FoundFocus) -> Effect:
     _refuse_a_basis_column(sample.design, focus)
     subject, as_fitted = focus.subject, partial(coefficient, place=focus.place)
     may_be_a_coefficient = focus.has_a_line and sample.traits.probabilities is None
+    # Beside a spline's other columns, it is only the slope in a tail.
+    may_be_a_coefficient &= not subject.has_a_stored_spline
     unfollowed = ""
     try:
         subject.require_followed()

@@ -122,7 +122,7 @@ def _has_a_jump(subject: Subject, distinct: Floats) -> bool:
     gaps, ranges = np.column_stack([edges[:-1], edges[1:]]), dict[int, Floats]()
 
     def oddness(probe: int, grid: Floats) -> Floats:
-        """How far each part's change is from its gap's usual one, as a share of a column's range."""
+        """How far each part's change is from its gap's usual one, in a column's ranges."""
         with np.errstate(all="ignore"):
             found = subject.columns(np.full(grid.size, probe), grid.ravel())
         values = np.nan_to_num(list(found.values())).reshape(len(found), *grid.shape)

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from ..algebra.groupings import Grouping
+from ..algebra.piecewise import Piecewise
 from ..arrays import Floats, Ints
 from ..inputs.design import Design, Multiplicand, Origin
 from ..inputs.factors import Factor
@@ -73,6 +74,10 @@ class Subject:
     def scale(self) -> Floats:
         """The values that an effect is per unit of."""
         return self.values if self.scale_place is None else self.design.matrix[:, self.scale_place]
+
+    @property
+    def has_a_stored_spline(self) -> bool:
+        return _has_a_spline(self.functions)
 
     def require_followed(self) -> "Subject":
         if self.unfollowed:
@@ -153,16 +158,24 @@ def regressor_subject(sample: Sample, regressor: Regressor) -> Subject:
     return _followed(replace(draft, functions={} if place is None else {place: np.asarray}))
 
 
-def variable_subject(sample: Sample, name: str, values: Floats) -> Subject:
-    """A variable in its own units, whatever forms the model has it in."""
+def variable_subject(
+    sample: Sample,
+    name: str,
+    values: Floats,
+    to_raw: Callable[[Floats], Floats] | None = np.asarray,
+) -> Subject:
+    """A variable, whatever forms the model has it in.
+
+    If the values are on another scale, `to_raw` takes them back to its own, or is None if unknown.
+    """
     design, variables = sample.design, frozenset([name])
     involved = [j for j in design.varying if design.terms[j].involves(variables)]
     copies = [j for j in involved if np.array_equal(design.matrix[:, j], values)]
     draft = _draft(sample, name, values, variables)
     draft = replace(draft, functions=dict.fromkeys(copies, np.asarray))
-    if _can_be_set(sample, name):
+    if to_raw is not None and _can_be_set(sample, name):
         others = [j for j in involved if j not in copies]
-        draft = _with_engine(sample, draft, name, others, np.asarray)
+        draft = _with_engine(sample, draft, name, others, to_raw)
     return _followed(draft)
 
 
@@ -207,6 +220,10 @@ def column_subject(sample: Sample, place: int) -> Subject:
 
 def _draft(sample: Sample, name: str, values: Floats, variables: frozenset[str]) -> Subject:
     return Subject(name, sample.design, values, variables, False, None, None, (), {}, {}, ())
+
+
+def _has_a_spline(functions: Mapping[int, object]) -> bool:
+    return any(isinstance(one, Piecewise) and one.is_spline for one in functions.values())
 
 
 def _is_function_of(term: Term, variables: Collection[str]) -> bool:
@@ -297,7 +314,7 @@ def _followed(subject: Subject, involved: Collection[int] | None = None) -> Subj
     partners = {one.partner for one in products.values()}
     if not subject.is_factor:
         unfollowed.update(stored.tied_by_powers(design, subject.values, others))
-    if any(function.is_spline for function in found.values()):  # It may have more columns.
+    if _has_a_spline(found):  # It may have more columns.
         unfollowed |= stored.likely_functions(design, subject.values, others & {*design.numeric})
     for column in movers.values() if subject.is_factor else ():
         if is_two_valued(column):

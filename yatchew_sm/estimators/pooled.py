@@ -28,8 +28,8 @@ class Pooled(Estimator[Sample]):
         traits = self.pooled.traits(sample)
         note = (
             f"The form of the {self.noun} is tested on the pooled fit of the same terms, which "
-            "ignores the groups but assumes the same mean. Residuals, plots and a repair's "
-            "coefficients are the pooled fit's. Group effects that are related to the regressors "
+            "ignores the groups but assumes the same mean. Residuals and their plots are the "
+            "pooled fit's. Group effects that are related to the regressors "
             "can look like a wrong form."
         )
         return replace(

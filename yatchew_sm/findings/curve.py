@@ -19,24 +19,6 @@ class Stretch(NamedTuple):
     end: float
 
 
-class SlopeRange(NamedTuple):
-    """A curve's least and greatest slope, in the order of their values of the variable."""
-
-    variable: str
-    values: Sequence[float]
-    slopes: Sequence[float]
-    errors: Sequence[float]
-
-    def __str__(self) -> str:
-        start, end = rough_values(*self.values)
-        each = zip(self.slopes, self.errors, strict=True)
-        first, last = (f"{rough_number(slope)} (s.e. {error:.2g})" for slope, error in each)
-        return (
-            f"With the other terms as fitted, its curve's slope runs from {first} at "
-            f"{self.variable} = {start} to {last} at {end}."
-        )
-
-
 class AboutTheCurve(Finding):
     """These keep the order in which the result gives them."""
 
@@ -49,26 +31,46 @@ class Shape(AboutTheCurve):
 
     def __str__(self) -> str:
         opening = f"For {self.level}, the" if self.level else "The"
-        if not self.stretches:
-            return f"{opening} curve does not clearly rise or fall anywhere."
-        texts = iter(rough_values(*(end for one in self.stretches for end in one[1:])))
-        runs = [
-            (sign, [(next(texts), next(texts)) for _ in run])
-            for sign, run in groupby(one.sign for one in self.stretches)
-        ]
+        runs = [list(run) for _, run in groupby(self.stretches, key=lambda one: one.sign)]
         if len(runs) > MOST_STRETCHES:
-            return f"{opening} curve clearly changes direction {len(runs) - 1} times."
-        shape = {-1: " is a U: it", 1: " is a hump: it"}[runs[0][0]] if len(runs) == 2 else ""
-        moves = ", then ".join(_move(*run) for run in runs)
+            return f"{opening} curve clearly rises and falls several times."
+        ends = iter(rough_values(*(end for run in runs for end in (run[0].start, run[-1].end))))
+        verbs = ["rises" if run[0].sign > 0 else "falls" for run in runs]
+        shape = (
+            {"falls": " is a U: it", "rises": " is a hump: it"}[verbs[0]] if len(runs) == 2 else ""
+        )
+        moves = ", then ".join(f"{verb} from {next(ends)} to {next(ends)}" for verb in verbs)
         moves = moves.replace(" from ", f" as {self.variable} goes from ", 1)
         return f"{opening} curve{shape} clearly {moves}."
 
 
-def _move(sign: int, ends: Sequence[tuple[str, str]]) -> str:
-    verb = "rises" if sign > 0 else "falls"
-    if len(ends) > MOST_STRETCHES:
-        return f"{verb} in {len(ends)} stretches from {ends[0][0]} to {ends[-1][1]}"
-    return f"{verb} {join_names([f'from {start} to {end}' for start, end in ends])}"
+@dataclass(frozen=True)
+class Effect(AboutTheCurve):
+    """The two p-values of a dose-response figure."""
+
+    outcome: str
+    variable: str
+    overall: float
+    nonlinear: float | None
+    alpha: float
+    several: bool  # whether there are several curves
+
+    def __str__(self) -> str:
+        varies = f"{self.outcome} varies with {self.variable} ({p_clause(self.overall)})"
+        if self.nonlinear is None:
+            return (
+                f"{varies}."
+                if self.overall < self.alpha
+                else f"There is no evidence that {varies}."
+            )
+        bends, p = self.nonlinear < self.alpha, p_clause(self.nonlinear)
+        line = "a line for each level" if self.several else "a line"
+        if self.overall < self.alpha:
+            link = "and not along" if bends else "with no evidence against"
+            return f"{varies}, {link} {line} ({p})."
+        if bends:
+            return f"The evidence that {varies} is weak, but there is some against {line} ({p})."
+        return f"There is no evidence that {varies}, nor against {line} ({p})."
 
 
 @dataclass(frozen=True)
@@ -96,13 +98,15 @@ class Gap(AboutTheCurve):
 
 
 @dataclass(frozen=True)
-class FormJumps(AboutTheCurve):
-    terms: Sequence[str]
+class Jumps(AboutTheCurve):
+    variable: str
+    places: Sequence[tuple[float, float, float]]  # each one's likeliest, lowest and highest
 
     def __str__(self) -> str:
+        ranges = ["{} and {}".format(*rough_values(low, high)) for _, low, high in self.places]
         return (
-            f"The fitted form jumps, through {join_names(self.terms)}, and the curve cannot. If a "
-            "jump is real, the band does not hold near it."
+            f"The curve jumps, or turns very sharply, for {self.variable} between "
+            f"{', and between '.join(ranges)}."
         )
 
 
@@ -110,13 +114,17 @@ class FormJumps(AboutTheCurve):
 class Parallel(AboutTheCurve):
     by: str
     pvalue: float
-    rejects: bool
+    equal: float | None  # the p-value for the null that their heights are the same too
+    alpha: float
     interactions: Sequence[str]  # which can make the curves differ, and are no part of the test
 
     def __str__(self) -> str:
         beyond = f", other than through {join_names(self.interactions)}" * bool(self.interactions)
-        opening = "The" if self.rejects else "There is no evidence that the"
-        return f"{opening} curves differ in shape by {self.by}{beyond} ({p_clause(self.pvalue)})."
+        opening = "The" if self.pvalue < self.alpha else "There is no evidence that the"
+        shape = f"{opening} curves differ in shape by {self.by}{beyond} ({p_clause(self.pvalue)})."
+        if self.equal is None:
+            return shape
+        return f"{shape} For a difference in either shape or height, {p_clause(self.equal)}."
 
 
 @dataclass(frozen=True)
@@ -127,8 +135,9 @@ class BandFails(PoorApproximation):
 
     def __str__(self) -> str:
         return (
-            f"Yatchew's test rejects the curve's own residuals ({p_clause(self.pvalue)}). Do not "
-            f"rely on the band, above all near {self.variable} = {rough_values(self.place)[0]}: it "
-            "does not hold at a jump, where values are heaped at round numbers, or if errors are "
-            "related and need cluster= or time_order=."
+            f"No band is given, because Yatchew's test rejects the curve's own residuals "
+            f"({p_clause(self.pvalue)}), above all near {self.variable} = "
+            f"{rough_values(self.place)[0]}. If some values of {self.variable} stand apart, as "
+            "round numbers can, add a dummy for them. If errors are related, pass cluster= or "
+            "time_order=."
         )

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from ..words import join_names, p_clause, rough_percent
-from .curve import SlopeRange
 from .kinds import USUAL_LEVEL, Finding
 
 # The scan's rows that are not one regressor's.
@@ -239,12 +238,9 @@ class FocusFault(Finding):
         return f"({p_clause(self.fault.pvalue)}){when}"
 
 
-@dataclass(frozen=True)
 class FocusIsCurved(FocusFault):
-    slopes: SlopeRange | None = None  # if its curve was estimated
-
     def __str__(self) -> str:
-        size = _size(self.fault, "That") if self.slopes is None else f" {self.slopes}"
+        size = _size(self.fault, "That")
         return (
             f"The form looks wrong in the focus itself, {self.name} {self._evidence()}.{size} "
             "Without focus=, suggest_form looks for a repair."

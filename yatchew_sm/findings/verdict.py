@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 from .approximations import TooFewClusters
-from .curve import AboutTheCurve, BandFails, FormJumps, Gap, Shape
+from .curve import AboutTheCurve
 from .estimate import (
     ComparedEstimate,
     Cutoff,
@@ -105,8 +105,6 @@ UNDERCUTS: dict[type[Finding], Kinds] = {
     MissingConstant: (ComparedEstimate, LittleOverlap),
     FarOutValue: (Repair,),
     Cutoff: (ComparedEstimate, EstimateDoubt, EstimateNotChecked, CurvedInstruments, Repair),
-    BandFails: (Shape, Gap),
-    FormJumps: (Gap,),
     TooFewClusters: (Reassurance,),
     # Both estimates, and the repair, keep the form that was rejected.
     FocusIsCurved: (EstimateHolds, NoTermNeeded, Repair),

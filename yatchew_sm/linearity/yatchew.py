@@ -323,7 +323,15 @@ def _classic(work: Groundwork, order: int, diff_order: int, averages_ties: bool)
         require_something_to_test(sample, model.fit, ties, columns.regressors, subjects)
     controls = sample.design.matrix[:, model.controls]
     test = classic_test(
-        model.fit, sample.outcome, controls, path, ties, width == 1, work.het_robust, averages_ties, diff_order
+        model.fit,
+        sample.outcome,
+        controls,
+        path,
+        ties,
+        width == 1,
+        work.het_robust,
+        averages_ties,
+        diff_order,
     )
     return _result(
         sample,

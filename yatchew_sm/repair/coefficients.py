@@ -1,6 +1,7 @@
 """What a repair does to the estimates: the untouched coefficients, and the changed variables."""
 
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -12,6 +13,7 @@ from ..estimands.errors import errors_like_the_fits
 from ..estimands.levels import levels_of
 from ..estimands.movements import Movement, along_its_scale, between_levels
 from ..estimands.subjects import CannotFollow, Subject
+from ..exceptions import NoEstimate
 from ..results.suggestion import Coefficient
 from ..sample.own_fit import OwnFit
 from ..sample.sample import Sample
@@ -20,12 +22,25 @@ from ..sample.sample import Sample
 Measure = tuple[str, Callable[[OwnFit[Sample]], Estimand], bool]
 
 
+def as_compared(sample: Sample) -> OwnFit[Sample]:
+    """The fit whose estimates are compared: a grouped model's own, and otherwise the tested one.
+
+    Raises NoEstimate if the user's library finds none.
+    """
+    if not sample.stated.model:
+        return sample.tested_fit
+    own = sample.own_fit()
+    if not own.has_converged and sample.estimates is None:
+        raise NoEstimate(f"The {sample.stated.model} did not converge.")
+    return replace(own, problem=replace(own.problem, estimates=sample.estimates))
+
+
 def compare_coefficients(
-    before: Sample, after: Sample, touched: Collection[int]
+    before: OwnFit[Sample], after: OwnFit[Sample], touched: Collection[int]
 ) -> tuple[Coefficient, ...]:
     """The coefficients that keep their meaning."""
-    design = before.design
-    left_out = {*touched, *_carrying_the_constant(before.fit), *_aliased(before, after)}
+    design, aliased = before.sample.design, _aliased(before.sample, after.sample)
+    left_out = {*touched, *_carrying_the_constant(before.sample.fit), *aliased}
     measures = [
         (
             design.names[j],
@@ -39,13 +54,15 @@ def compare_coefficients(
 
 
 def compare_average_effects(
-    before: Sample, after: Sample, subjects: Mapping[str, Subject]
+    before: OwnFit[Sample], after: OwnFit[Sample], subjects: Mapping[str, Subject]
 ) -> tuple[tuple[Coefficient, ...], list[str]]:
     """Each variable's average slope, or each level's average difference; and why any has none."""
     rows, notes = list[Coefficient](), []
     for name, subject in subjects.items():
         try:
-            rows += _compare(before, after, list(_effects_of(before, subject.require_followed())))
+            rows += _compare(
+                before, after, list(_effects_of(before.sample, subject.require_followed()))
+            )
         except CannotFollow as reason:
             notes.append(f"{name} has no average effect: {reason.cause}.")
     return tuple(rows), notes
@@ -68,19 +85,21 @@ def _effects_of(sample: Sample, subject: Subject) -> Iterator[Measure]:
             yield label, averaged(partial(between_levels, start=start, end=end)), False
 
 
-def _compare(before: Sample, after: Sample, measures: Sequence[Measure]) -> tuple[Coefficient, ...]:
+def _compare(
+    before: OwnFit[Sample], after: OwnFit[Sample], measures: Sequence[Measure]
+) -> tuple[Coefficient, ...]:
     """Measure each in both models, and leave out those that one of them cannot estimate."""
     found = []
     for name, measure, is_one_of_many in measures:
-        old, new = measure(before.tested_fit), measure(after.tested_fit)
-        if is_estimable(before, old) and is_estimable(after, new):
+        old, new = measure(before), measure(after)
+        if is_estimable(before.sample, old) and is_estimable(after.sample, new):
             found.append((name, is_one_of_many, old, new))
     if not found:
         return ()
     names, are_many, olds, news = zip(*found, strict=True)
-    errors, new_errors = errors_like_the_fits(before, olds, after, news)
-    estimates, rows = before.traits.comparable_estimates, []
-    ours = before.fit.solution.params
+    errors, new_errors = errors_like_the_fits(before.problem, olds, after.problem, news)
+    estimates, rows = before.sample.traits.comparable_estimates, []
+    ours = before.params
     for k, (old, new) in enumerate(zip(olds, news, strict=True)):
         gap = (
             0.0
@@ -91,7 +110,7 @@ def _compare(before: Sample, after: Sample, measures: Sequence[Measure]) -> tupl
             name=names[k],
             before=old.value + gap,
             # Where the user's estimator is not quite ours, their estimate moves as far as ours.
-            after=new.value + gap * before.traits.estimates_differ,
+            after=new.value + gap * before.sample.traits.estimates_differ,
             error=_if_usable(errors[k]),
             is_one_of_many=are_many[k],
             new_error=_if_usable(new_errors[k]),
@@ -111,13 +130,10 @@ def _aliased(*samples: Sample) -> set[int]:
 
 def kind_of_standard_errors(sample: Sample) -> str:
     """The end of a sentence that starts "Standard errors are"."""
-    if sample.traits.comparable_estimates is not None:
+    if sample.estimates is not None:
         return f"the fit's own ({sample.own_covariance.name})"
     cluster = sample.dependence.fields.get("cluster")
-    kind = "the usual ones of least squares" if cluster is None else f"clustered by {cluster}"
-    if sample.estimates is None:
-        return kind
-    return f"{kind}, and like the coefficients they are those of {sample.traits.fit_name}"
+    return "the usual ones of least squares" if cluster is None else f"clustered by {cluster}"
 
 
 def _carrying_the_constant(fit: Fit) -> set[int]:

@@ -5,20 +5,26 @@ from typing import Any
 from ..adapters import load_sample
 from ..algebra.fitting.fit import Fit
 from ..estimands.focus import FoundFocus, find_focus, modelled_level
+from ..exceptions import NoEstimate
 from ..findings.form import FocusFault
 from ..findings.repair import LoggedOutcome
 from ..linearity.groundwork import Groundwork
 from ..linearity.scan.run import FullScan, full_scan
 from ..results.base import announced, cautions_of, concluded
 from ..results.scan import rejected_rows
-from ..results.suggestion import FormSuggestion
+from ..results.suggestion import Coefficient, FormSuggestion
 from ..runtime.options import check_flag, check_level
 from ..runtime.threads import thread_limit
 from ..sample.columns.selection import ColumnChoice, as_keys, select_columns
 from ..sample.sample import Sample
 from ..terms.changes import with_changes
 from ..undeclared.settle import settled
-from .coefficients import compare_average_effects, compare_coefficients, kind_of_standard_errors
+from .coefficients import (
+    as_compared,
+    compare_average_effects,
+    compare_coefficients,
+    kind_of_standard_errors,
+)
 from .describing import change_row, changed_subjects, standing_alone, touched_places
 from .findings import Outcome, findings_on_the_form, focus_names
 from .logged_outcome import logged_outcome
@@ -155,7 +161,15 @@ def run_suggestion(
     if own.choice.too_few:  # The search absorbed those clusters, but the user's refit will not.
         changed = with_changes(own, model.changes.values(), own)
         before, after = own, changed.estimator.estimate(changed, "The repaired model")
-    averages, unfollowed = compare_average_effects(before, after, standing_alone(search, subjects))
+    try:
+        old = as_compared(before)
+        new = as_compared(after) if model.changes else old
+    except NoEstimate as reason:
+        coefficients, averages = tuple[Coefficient, ...](), tuple[Coefficient, ...]()
+        unfollowed = [f"No coefficients are compared. {reason}"]
+    else:
+        coefficients = compare_coefficients(old, new, touched)
+        averages, unfollowed = compare_average_effects(old, new, standing_alone(search, subjects))
     scale = "probability" if sample.traits.probabilities else sample.traits.scale or ""
     level = modelled_level(sample)
     result = FormSuggestion(
@@ -165,7 +179,7 @@ def run_suggestion(
         alpha=alpha,
         notes=(*on_focus, *repair_notes(own, search, model, changes), *unfollowed, *scan.notes),
         _changes=rows,
-        _coefficients=compare_coefficients(before, after, touched),
+        _coefficients=coefficients,
         _averages=averages,
         _averages_scale=f"{scale} that {level}" if level else scale,
         _errors=kind_of_standard_errors(before),

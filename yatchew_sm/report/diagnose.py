@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -25,7 +24,7 @@ from ..inputs.values import sort_key
 from ..ordering.stops import sort_column
 from ..repair.suggest import run_suggestion
 from ..results.base import announced, concluded
-from ..results.curve import CurveResult, slope_range
+from ..results.curve import CurveResult
 from ..results.report import DiagnosticReport, GlmPlots
 from ..results.report_layout import MOST_PRINTED
 from ..results.scan import residuals_of
@@ -212,7 +211,7 @@ def _build(
         ]
     )
     tested = sample if scanned is None else scanned.work.sample
-    kept, curve = _with_the_curve(kept, tested, alpha, progress)
+    curve = _curve_of_the_focus(kept, tested, alpha, progress)
     terms = join_names(sample.design.term_names(sample.design.varying)) or "a constant"
     if endogenous := join_names(sample.design.term_names(sample.traits.endogenous)):
         instruments = sample.reduced_form.design.term_names(sample.traits.instruments)
@@ -253,16 +252,14 @@ def _build(
     return concluded(report, kept)
 
 
-def _with_the_curve(
+def _curve_of_the_focus(
     findings: tuple[Finding, ...], sample: Sample, alpha: float, progress: bool
-) -> tuple[tuple[Finding, ...], CurveResult | None]:
-    """If the focus's own form is wrong: the findings with its slopes, and its curve."""
+) -> CurveResult | None:
+    """Its curve, if its own form is wrong."""
     for fault in (one for one in findings if isinstance(one, FocusIsCurved)):
         with suppress(NotApplicable, NoEstimate):  # The finding stands without a curve.
-            curve = run_curve(sample, as_scanned(sample, fault.name), alpha, progress=progress)
-            sized = replace(fault, slopes=slope_range(curve))
-            return tuple(sized if one is fault else one for one in findings), curve
-    return findings, None
+            return run_curve(sample, as_scanned(sample, fault.name), alpha, progress=progress)
+    return None
 
 
 def _in_time(

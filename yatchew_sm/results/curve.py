@@ -3,25 +3,28 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from ..arrays import Flags, Floats, evenly_spread
 from ..display.curve_plots import DrawnCurve, draw_curves, use_a_log_axis
 from ..display.document import Block, Heading, Paragraph, TextTable, bullets
 from ..display.figures import Drawing, draw_all
-from ..findings.curve import BandFails, Gap, Parallel, Shape, SlopeRange, Stretch
+from ..findings.curve import Effect, Gap, Parallel, Shape, Stretch
 from ..findings.kinds import Finding
-from ..words import label_text, number, rough_number, rough_values
+from ..runtime.options import check_level
+from ..words import label_text, number, rough_values
 from .base import Result
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 COLUMNS = ("estimate", "se", "lower", "upper", "band_lower", "band_upper", "fitted")
+MOST_COEFFICIENTS = 30  # that are printed
 MOST_DESCRIBED = 4  # levels whose shapes are put in words, unless the summary is full
 PRINTED_VALUES, REPORTED_VALUES = 11, 5  # in the table of a full summary, and in that of a report
 
@@ -46,6 +49,10 @@ class Trace:
         return np.array([self.column("band_lower"), self.column("band_upper")])
 
     @property
+    def has_band(self) -> bool:
+        return not np.isnan(self.band).any()
+
+    @property
     def largest_gap(self) -> float:
         return float(np.abs(self.band - self.column("fitted")).max())
 
@@ -64,6 +71,19 @@ class Backdrop:
     means: Floats
     places: Floats  # values of the variable
     counts: Floats  # of the rows at or near each
+    are_rows: bool = False  # whether each bin is a single row
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class LinearPart:
+    """The model's other terms, beside the curve."""
+
+    names: tuple[str, ...]
+    params: Floats
+    errors: Floats
+    fitted: Floats  # the coefficients of the user's own model
+    df: float
+    residuals: pd.Series
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -72,19 +92,33 @@ class CurveResult(Result):
 
     Attributes
     ----------
+    params, bse : Series
+        The coefficients of the model's other terms beside the curve, and their robust standard
+        errors. The constant is part of the curve, so it has none.
+    resid : Series
+        The outcome less its fitted mean, for each row. It includes any random effects.
+    pvalue_overall : float or None
+        The p-value for the null that the variable has no effect; with `by`, in any level.
+    pvalue_nonlinear : float or None
+        The p-value for the null that its effect is a line; with `by`, in every level. A p-value
+        is None if it cannot be had, as with too few clusters.
     slopes : DataFrame
         The same as `to_frame()`, for the curve's derivative. A mass point has no row. For a
         variable with few values, it is the slope from the value below to the value above.
-    largest_gap : float
+    largest_gap : float or None
         An upper confidence bound on how far the fitted form is from the curve, anywhere on the
         grid, and at any values out to those of `at` and `reference`. It is in the outcome's units,
-        or on the link's scale. With `by`, it is the largest of the levels' bounds.
+        or on the link's scale. With `by`, it is the largest of the levels' bounds. It is None if
+        there is no band.
     differences : DataFrame or None
         With `by`, the same as `to_frame()` for each other level's curve less the first one's.
     statistic : float or None
         With `by`, the normal quantile that corresponds to `pvalue`. A large one rejects.
     pvalue : float or None
         With `by`, the p-value for the null that the curves are parallel.
+    pvalue_equal : float or None
+        With `by`, the p-value for the null that they are the same, in height as well as shape. It
+        is None if effects absorb the gaps between the levels, or `by` is in another interaction.
     variable : str
         The variable's name.
     by : str or None
@@ -110,17 +144,22 @@ class CurveResult(Result):
     reference: float | None
     alpha: float
     nobs: int
-    largest_gap: float
+    largest_gap: float | None
     statistic: float | None
     pvalue: float | None
     notes: tuple[str, ...]
     cluster: str | None = None
     n_clusters: int | None = None
+    pvalue_overall: float | None = None
+    pvalue_nonlinear: float | None = None
+    pvalue_equal: float | None = None
+    _linear_part: LinearPart | None = None  # None if it was stored by version 0.13 or earlier
+    _is_centred_by_information: bool = False
     _outcome: str
     _scale: str | None  # of a GLM's linear predictor
     _ratio: str  # what the exponential of the curve is, if the plot shows that
     _interactions: tuple[str, ...]  # that the curves are averaged over
-    _is_logged: bool  # whether the splines are in the variable's logarithm
+    _is_logged: bool  # whether the variable gets a logarithmic axis
     _are_changes: bool  # whether the first level's curve is zero by definition
     _curves: tuple[Trace, ...]  # on the grid
     _stretches: tuple[Stretches, ...]
@@ -135,8 +174,40 @@ class CurveResult(Result):
         `estimate` has the standard error `se`, and `lower` and `upper` are its interval at that one
         value. `band_lower` and `band_upper` hold for the whole curve at once. `fitted` is the form
         that you fitted. All are on the scale of the linear predictor.
+
+        If a warning says that no band is given, only `estimate` and `fitted` have values.
         """
         return self._frame(self._asked)
+
+    @property
+    def params(self) -> pd.Series:
+        return pd.Series(self._linear.params, list(self._linear.names), copy=True)
+
+    @property
+    def bse(self) -> pd.Series:
+        return pd.Series(self._linear.errors, list(self._linear.names), copy=True)
+
+    @property
+    def resid(self) -> pd.Series:
+        return self._linear.residuals.copy()
+
+    def conf_int(self, alpha: float | None = None) -> pd.DataFrame:
+        """The confidence intervals of `params`, in columns 0 and 1 as in statsmodels.
+
+        By default `alpha` is the curve's own.
+        """
+        alpha = self.alpha if alpha is None else check_level(alpha)
+        reach = -special.stdtrit(self._linear.df, alpha / 2) * self.bse
+        return pd.DataFrame({0: self.params - reach, 1: self.params + reach})
+
+    @property
+    def _linear(self) -> LinearPart:
+        if self._linear_part is None:
+            raise AttributeError(
+                "This curve was stored by a release that kept no coefficients or residuals. Call "
+                "estimate_curve again to get them."
+            )
+        return self._linear_part
 
     @property
     def slopes(self) -> pd.DataFrame:
@@ -147,7 +218,7 @@ class CurveResult(Result):
         return None if self.by is None else self._frame(self._differences)
 
     def plot(self, ax: Any = None) -> Figure:
-        """The curve, its band, the fitted form, binned partial residuals and where the rows lie.
+        """The curve, its band and intervals, the fitted form, and the partial residuals.
 
         With a `reference`, a logit or a log link is drawn as ratios. `ax` takes a Matplotlib axes.
         """
@@ -173,14 +244,29 @@ class CurveResult(Result):
         return [
             Shape(self.variable, self._level_name(curve), [Stretch(*one) for one in stretches])
             for curve, stretches in each
+            if stretches
         ]
 
     def _conclusions(self) -> list[Finding]:
         found: list[Finding] = []
+        overall, several = self.pvalue_overall, self.by is not None
+        if overall is not None:
+            found.append(
+                Effect(
+                    self._outcome,
+                    self.variable,
+                    overall,
+                    self.pvalue_nonlinear,
+                    self.alpha,
+                    several,
+                )
+            )
         if self.by is not None and self.pvalue is not None:
             found.append(
-                Parallel(self.by, self.pvalue, self.pvalue < self.alpha, self._interactions)
+                Parallel(self.by, self.pvalue, self.pvalue_equal, self.alpha, self._interactions)
             )
+        if self.largest_gap is None:
+            return found
         shapes, curves = self._shapes(), self._curves
         values = np.concatenate([one.values for one in curves[self._are_changes :]])
         overshoots = np.concatenate([one.overshoots for one in curves[self._are_changes :]])
@@ -190,7 +276,7 @@ class CurveResult(Result):
             bound=self.largest_gap,
             confidence=1 - self.alpha,
             furthest_outside=float(values[overshoots.argmax()]) if overshoots.max() > 0 else None,
-            several=self.by is not None,
+            several=several,
         )
         return [*found, *(shapes if len(shapes) <= MOST_DESCRIBED else ()), gap]
 
@@ -200,7 +286,7 @@ class CurveResult(Result):
             Heading(f"{title} as a curve in {self.variable}"),
             *self._verdict_blocks(),
             *(map(Paragraph, map(str, shapes)) if full and len(shapes) > MOST_DESCRIBED else ()),
-            *([self._table(PRINTED_VALUES)] if full else []),
+            *([self._table(PRINTED_VALUES), *self._coefficients()] if full else []),
             *bullets([f"{self.nobs:,} observations. {self._origin}", *self.notes]),
         ]
 
@@ -208,31 +294,71 @@ class CurveResult(Result):
     def _origin(self) -> str:
         subject = "The curve" if self.by is None else "Each curve"
         if self.reference is None:
-            return f"{subject} averages zero over the rows."
+            weighted = ", weighted by their information" * self._is_centred_by_information
+            return f"{subject} averages zero over the rows{weighted}."
         return f"{subject} is zero at {label_text(self.reference)}."
 
     def _table(self, most: int) -> TextTable:
         """Each curve at no more than this many of its values."""
-        lines, names = [], ("estimate", "se", "band_lower", "band_upper", "fitted")
-        for trace in self._asked:
+        titles = {
+            "estimate": "estimate",
+            "se": "s.e.",
+            "band_lower": "band from",
+            "band_upper": "to",
+        }
+        if self.largest_gap is None:
+            titles = {"estimate": "estimate"}
+        titles, lines = titles | {"fitted": "fitted"}, []
+        for trace in (one for one in self._asked if len(one.values)):
             rows = evenly_spread(len(trace.values), most)
             for row, value in zip(rows, rough_values(*trace.values[rows]), strict=True):
-                figures = (number(float(trace.column(name)[row])) for name in names)
+                figures = (number(float(trace.column(name)[row])) for name in titles)
                 lines.append([label_text(trace.level), value, *figures][self.by is None :])
-        header = [str(self.by), self.variable, "estimate", "s.e.", "band from", "to", "fitted"]
-        return TextTable(lines, "lrrrrrr"[self.by is None :], header[self.by is None :])
+        header, alignment = (
+            [str(self.by), self.variable, *titles.values()],
+            "lr" + "r" * len(titles),
+        )
+        return TextTable(lines, alignment[self.by is None :], header[self.by is None :])
+
+    def _coefficients(self) -> list[Block]:
+        """The other terms. If they are many, the last are shown, since dummies come first."""
+        if self._linear_part is None or not (count := len(self._linear.names)):
+            return []
+        figures = np.column_stack([self.params, self.bse, self.conf_int(), self._linear.fitted])
+        lines = [
+            [name, *map(number, row)] for name, row in zip(self._linear.names, figures, strict=True)
+        ]
+        header = [
+            "other term",
+            "coefficient",
+            "s.e.",
+            f"{100 - 100 * self.alpha:g}% from",
+            "to",
+            "fitted",
+        ]
+        table = TextTable(lines[-MOST_COEFFICIENTS:], "lrrrrr", header)
+        return [
+            table,
+            *[Paragraph(f"params has all {count:,} coefficients.")] * (count > MOST_COEFFICIENTS),
+        ]
 
 
-def slope_range(result: CurveResult) -> SlopeRange | None:
-    """That of a lone curve; None if it is a line, or its band does not hold."""
-    (trace,) = result._slopes
-    slopes = trace.column("estimate")
-    ends = sorted([slopes.argmin(), slopes.argmax()])
-    is_line = len({rough_number(slope) for slope in slopes[ends]}) == 1
-    if is_line or any(isinstance(one, BandFails) for one in result._found):
-        return None
-    figures = (one[ends].tolist() for one in (trace.values, slopes, trace.column("se")))
-    return SlopeRange(result.variable, *figures)
+def without_a_band(result: CurveResult) -> CurveResult:
+    """The result with every figure that rests on the band left out."""
+    is_kept = np.isin(COLUMNS, ["estimate", "fitted"])
+
+    def blank(traces: Sequence[Trace]) -> tuple[Trace, ...]:
+        return tuple(replace(one, figures=np.where(is_kept, one.figures, np.nan)) for one in traces)
+
+    return replace(
+        result,
+        largest_gap=None,
+        _curves=blank(result._curves),
+        _stretches=((),) * len(result._curves),
+        _asked=blank(result._asked),
+        _slopes=blank(result._slopes),
+        _differences=blank(result._differences),
+    )
 
 
 def blocks_for_a_report(result: CurveResult, said: Collection[str]) -> list[Block]:
@@ -252,9 +378,11 @@ def curve_drawing(result: CurveResult) -> Drawing:
             trace.values,
             trace.is_point,
             trace.column("estimate"),
-            trace.band,
+            trace.band if trace.has_band else None,
+            np.array([trace.column("lower"), trace.column("upper")]),
             trace.column("fitted"),
             (backdrop.centres, backdrop.means),
+            backdrop.are_rows,
             (backdrop.places, backdrop.counts),
         )
         for trace, backdrop in zip(result._curves, result._backdrops, strict=True)

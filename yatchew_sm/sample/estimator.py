@@ -4,6 +4,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple, Protocol, TypeVar
 
+import numpy as np
+
 from ..algebra.fitting.fit import Fit
 from ..algebra.significance import Significance
 from ..arrays import Floats
@@ -50,6 +52,8 @@ class Traits:
     estimates_differ: bool = False  # whether those are only near ours, as NB1's are
     scale: str | None = None  # what a linear predictor measures, such as "log-odds"
     ratio: str = ""  # what the exponential of a change in it is, such as "odds ratio"
+    # The outcome's mean at a linear predictor that lacks any offset.
+    mean_at: Callable[[Floats], Floats] = np.asarray
     row_weights: Floats | None = None  # the user's own, for an average over the rows
     is_weighted: bool = False  # whether the user's weights, trials or exposure differ between rows
     # Given if any added control makes the coefficients grow, so that they cannot be compared.

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import statsmodels.api as sm
 import statsmodels.formula.api as smf
-from scipy import signal, special
+from scipy import signal, special, stats
 from statsmodels.sandbox.regression.gmm import IV2SLS
 
 SHAPES = {
@@ -30,6 +30,8 @@ TUNING_SHAPES = {
 }
 HARD_SHAPES = {
     "jump of 1": lambda t: t + (t > 0.5),
+    "jump of 1.5": lambda t: t + 1.5 * (t > 0.5),
+    "jump of 1.5 on a wave": lambda t: np.sin(2 * np.pi * t) + 1.5 * (t > 0.65),
     "jump of 4": lambda t: t + 4 * (t > 0.5),
     "narrow bump": lambda t: t + np.exp(-(((t - 0.5) / 0.03) ** 2)),
     "faint fast wave": lambda t: 0.3 * np.sin(6 * np.pi * t),
@@ -53,6 +55,9 @@ SETTINGS = (
     "person-time",
     "2SLS",
     "serial correlation",
+    "a trend with serial errors",
+    "mixed model",
+    "logit GEE",
 )
 CLUSTERS = {"30 clusters": 30, "two-way clusters": 25, "x constant in 15 clusters": 15}
 LOGNORMAL_TOP = np.exp(2.05)  # its 98th percentile
@@ -63,15 +68,20 @@ class Draw(NamedTuple):
     options: dict
     data: pd.DataFrame
     truth: Any  # the function of x
-    weights: Any = None  # of the rows, in the curve's mean
 
-    def centred_truth(self, values):
-        x = self.data["x"].to_numpy()
-        return self.truth(np.asarray(values)) - np.average(self.truth(x), weights=self.weights)
+    def centre(self, curve):
+        """The truth's mean over the rows, weighted as the curve's is."""
+        model, truth = getattr(self.model, "model", None), self.truth(self.data["x"].to_numpy())
+        if hasattr(model, "family"):
+            return np.average(truth, weights=model.family.weights(model.endog - curve.resid))
+        return np.average(truth, weights=getattr(model, "weights", None))
 
 
-def draw(rng, setting, shape, n, tilt=0.0, shift=0.0):
-    """The data has two groups, g. The second's x is higher by `shift`, and its slope by `tilt`."""
+def draw(rng, setting, shape, n, tilt=0.0, shift=0.0, confounding=0.0):
+    """The data has two groups, g. The second's x is higher by `shift`, and its slope by `tilt`.
+
+    z has `confounding` times the standardised curve in it.
+    """
     g, rows = rng.integers(2, size=n), np.arange(n)
     first, second = (
         rows % CLUSTERS.get(setting, 40),
@@ -89,6 +99,14 @@ def draw(rng, setting, shape, n, tilt=0.0, shift=0.0):
     elif setting == "two-way clusters":
         latent, errors = (
             (one + shared(first) + shared(second)) / 3**0.5 for one in (latent, errors)
+        )
+    elif setting in ("mixed model", "logit GEE"):
+        first = rows // 8
+        latent, errors = ((one + shared(first)) / 2**0.5 for one in (latent, errors))
+    elif setting == "a trend with serial errors":
+        latent, errors = (
+            special.ndtri((rows + 0.5) / n),
+            signal.lfilter([0.75**0.5], [1, -0.5], errors),
         )
     elif setting == "serial correlation":
         latent, errors = (signal.lfilter([0.75**0.5], [1, -0.5], one) for one in (latent, errors))
@@ -109,6 +127,8 @@ def draw(rng, setting, shape, n, tilt=0.0, shift=0.0):
         return ALL_SHAPES[shape](values / top) - (setting == "mass at zero") * (values == 0)
 
     z = 0.5 * latent + rng.normal(size=n)
+    if confounding:
+        z += confounding * stats.zscore(truth(x))
     mean = truth(x) + 0.5 * z + tilt * g * x / top
     data = pd.DataFrame({"x": x, "z": z, "g": g, "first": first, "second": second, "time": rows})
     data["y"] = mean + errors
@@ -116,7 +136,7 @@ def draw(rng, setting, shape, n, tilt=0.0, shift=0.0):
 
 
 def _fitted(rng, setting, data, mean, truth):
-    n, formula, options, weights = len(data), "y ~ x + z", {}, None
+    n, formula, options = len(data), "y ~ x + z", {}
     model = formula
     if setting == "unequal variances":
         data["y"] = mean + rng.normal(size=n) * (0.3 + 1.3 * data.x)
@@ -124,8 +144,14 @@ def _fitted(rng, setting, data, mean, truth):
         options = {"cluster": "first"}
     elif setting == "two-way clusters":
         options = {"cluster": ["first", "second"]}
-    elif setting == "serial correlation":
+    elif "serial" in setting:
         options = {"time_order": "time"}
+    elif setting == "mixed model":
+        model = smf.mixedlm(formula, data, groups="first").fit()
+    elif setting == "logit GEE":  # The errors' ranks give each row its marginal chance.
+        data["y"] = 1 * (special.ndtr(data.y - mean) < special.expit(mean - np.mean(mean) - 0.5))
+        family, structure = sm.families.Binomial(), sm.cov_struct.Exchangeable()
+        model = smf.gee(formula, "first", data, family=family, cov_struct=structure).fit()
     elif setting == "unit and year effects":
         data["unit"], data["year"] = divmod(np.arange(n), 5)
         data["y"] += 3 * data.groupby("unit").x.transform("mean") + 0.2 * data.year
@@ -149,4 +175,4 @@ def _fitted(rng, setting, data, mean, truth):
         data["y"] += data.d
         known = sm.add_constant(data[["x", "z"]])
         model = IV2SLS(data.y, known.assign(d=data.d), known.assign(w=instrument)).fit()
-    return Draw(model, {"data": data, **options}, data, truth, weights)
+    return Draw(model, {"data": data, **options}, data, truth)

@@ -13,6 +13,7 @@ from scipy.sparse import csr_array
 from ...arrays import Floats, Ints
 from ...exceptions import NoEstimate
 from ..blocks import sum_blocks
+from ..decorrelation import Decorrelation
 from .fit import Fit
 
 # Of a column's squared length. A direction with less left than this is spanned already.
@@ -34,12 +35,22 @@ class NetColumns:
 
     They are those of least squares. In 2SLS, the endogenous columns first get the coefficients that
     they have beside all of B. If those could adapt to a penalty, B would act as their instruments.
+
+    If the fit's rows have had a `decorrelation`, B gets it too. Such a fit must absorb no effects.
     """
 
-    def __init__(self, fit: Fit, columns: csr_array) -> None:
-        self.fit, self._columns = fit, columns
-        self._dummies, self._effects = fit.sweep.fit_sparse(columns)
+    def __init__(self, fit: Fit, columns: csr_array, decorrelation: Decorrelation | None) -> None:
+        self.fit, self._columns, self.decorrelation = fit, columns, decorrelation
         (nobs, width), block = columns.shape, fit.block
+        # Effects and a decorrelation both take `dummies @ effects` from B, and `lost` from B'B.
+        lost: Floats | float
+        if decorrelation is None:
+            self._dummies, self._effects = fit.sweep.fit_sparse(columns)
+            lost = (columns.T @ self._dummies) @ self._effects if fit.sweep.rank else 0.0
+        else:
+            self._dummies, block = decorrelation.vectors.tocsr(), decorrelation(block)
+            along, gains = (self._dummies.T @ columns).toarray(), decorrelation.gains[:, None]
+            self._effects, lost = -gains * along, along.T @ (along * (1 - (1 + gains) ** 2))
 
         def products_of(rows: slice) -> Floats:
             some = columns[rows]
@@ -50,9 +61,7 @@ class NetColumns:
         on_basis, self._endogenous = both[:, width:-1], _endogenous_directions(fit)
         on_instruments = on_basis @ self._endogenous
         self.shares: Floats = (on_basis - on_instruments @ self._endogenous.T).T
-        self.gram: Floats = self.raw_gram - self.shares.T @ self.shares
-        if fit.sweep.rank:
-            self.gram -= (columns.T @ self._dummies) @ self._effects
+        self.gram: Floats = self.raw_gram - self.shares.T @ self.shares - lost
         self._on_regressors = self._pulls = on_instruments
         if fit.is_oblique:
             self._instrument(on_instruments)

@@ -54,6 +54,7 @@ class GlmEstimator(Estimator[Sample]):
             estimates_differ=glm.alpha_form == "nb1",
             scale=glm.family.scale,
             ratio=glm.family.ratio,
+            mean_at=lambda predictor: glm.family.mean_and_slope(predictor + glm.offset)[0],
             row_weights=np.asarray(glm.prior) if np.ndim(glm.prior) else None,
             is_weighted=varies(np.log(glm.prior)) or varies(glm.log_exposure),
             probabilities=Probabilities(glm.offset, glm.family.mean_and_slope)

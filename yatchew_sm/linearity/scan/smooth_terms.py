@@ -15,7 +15,7 @@ from ...exceptions import UnusableClusters
 from ...inference.evidence import Evidence
 from ...inference.protocols import ErrorModel
 from ...inference.single_terms import ManyTerms
-from ...ordering.stops import Stops
+from ...ordering.stops import Stops, sort_column
 from ..axes import Axis
 from ..groundwork import Groundwork
 from ..multiple_tests import simes
@@ -34,15 +34,16 @@ def curvature(work: Groundwork, axis: Axis) -> Evidence | None:
     if axis.dose is not None:
         return _powers_by_period(work.curve_errors, axis)
     x, errors = standardise(axis.values), work.curve_errors
-    curves = [x * x, _log_or_s_curve(x, axis.stops), np.abs(x), x]
-    tests = errors.test_curves(curves, axis.stops)
+    stops = axis.stops if axis.stops.laps == 1 else sort_column(x)
+    curves = list(map(axis.as_column, [x * x, _log_or_s_curve(x, stops), np.abs(x), x]))
+    tests = errors.test_curves(curves, stops)
     if 0 not in tests:  # The model has the square.
-        curves[0] = x * x * x
-        tests = errors.test_curves(curves, axis.stops)
+        curves[0] = axis.as_column(x * x * x)
+        tests = errors.test_curves(curves, stops)
     if not tests:
         return None
     # A share is of the user's own residuals.
-    sized = tests if errors.fit is work.errors.fit else work.errors.test_curves(curves, axis.stops)
+    sized = tests if errors.fit is work.errors.fit else work.errors.test_curves(curves, stops)
     share = max((test.share for test in sized.values()), default=0.0)
     return Evidence(simes([test.pvalue for test in tests.values()]), share)
 

@@ -2,7 +2,7 @@
 
 from ..sample import Sample
 from .selection import Columns
-from .stored import made_from
+from .stored import stored_in
 
 
 def control_places(sample: Sample, columns: Columns) -> list[int]:
@@ -13,5 +13,5 @@ def control_places(sample: Sample, columns: Columns) -> list[int]:
         for j in sample.design.varying
         if j not in chosen and not sample.design.terms[j].is_function_of(columns.variables)
     ]
-    stored = made_from(sample.design, columns.values, candidates)
+    stored = stored_in(sample.design, columns.values, candidates)
     return [j for j in candidates if j not in stored]

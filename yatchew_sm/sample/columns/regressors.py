@@ -9,8 +9,8 @@ from ...arrays import Floats
 from ...inputs.values import is_two_valued
 from ...inputs.variables import Part, Term, Variable
 from ..sample import Sample
-from .stored import stored_parents
 from .doses import Dose, as_dose, dose_in_columns, dose_in_product
+from .stored import stored_parents
 
 
 @dataclass(frozen=True)

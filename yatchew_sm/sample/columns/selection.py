@@ -15,9 +15,9 @@ from ...inputs.values import numeric_values, require_finite, require_varying
 from ...inputs.variables import plain_spelling
 from ...runtime.options import is_integer
 from ..sample import Sample
-from .stored import stored_functions
 from .regressors import Regressor, design_column, numeric_regressors, with_dose
 from .roles import endogenous_role, reduced_place
+from .stored import stored_functions
 
 ColumnChoice = str | int | Iterable[str | int] | None
 

@@ -70,7 +70,7 @@ def stored_functions(design: Design, x: Floats, places: Collection[int]) -> dict
 
 
 def stored_parents(columns: Sequence[Floats]) -> dict[int, int]:
-    """For each column that is a function of one other, that other; the earlier if either will do."""
+    """For each column that is a function of one other, that other: the earlier, if both are."""
     parents: dict[int, int] = {}
     if len(columns) < 2:
         return parents
@@ -89,7 +89,7 @@ def stored_parents(columns: Sequence[Floats]) -> dict[int, int]:
     return parents
 
 
-def made_from(design: Design, columns: Floats, places: Collection[int]) -> set[int]:
+def stored_in(design: Design, columns: Floats, places: Collection[int]) -> set[int]:
     """Which of these places are a function of one of the K x n columns, or a polynomial in all."""
     found = {j for x in columns for j in stored_functions(design, x, places)}
     others, (width, nobs) = sorted(set(places) - found), columns.shape

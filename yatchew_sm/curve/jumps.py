@@ -1,0 +1,166 @@
+"""Finding where a curve clearly jumps, and how surely that place is known."""
+
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from ..arrays import Flags, Floats, value_starts
+from ..exceptions import NoEstimate
+from ..terms.knots import fewest_rows
+from .basis import Bases
+from .fitting import CurveFit, Sandwich, fit_curves, net_columns
+from .model import CurveModel
+from .persistence import Persistence, is_a_trend, persistence
+from .readings import Jump
+from .smoothing import Smoother
+
+MOST_JUMPS = 3
+# What a jump must gain in twice the log-likelihood: for its place, and for each curve that has it.
+PRICE, PRICE_PER_CURVE = 15, 3
+# The noise near a jump is taken from this share of the rows on each side, or at least this many.
+NEAR_SHARE, NEAR_ROWS = 0.05, 30
+FEWEST_VALUES = 3  # in each piece of a curve
+# Twice the log of the likelihood ratio within which a jump's place lies, 99% of the time.
+DOUBT = 10.6
+MOST_MOVES = 3
+
+
+class Curves(NamedTuple):
+    found: CurveFit
+    sandwich: Sandwich
+    columns: csr_array
+    jumps: tuple[Jump, ...]
+    persistence: Persistence
+
+
+def fit_with_jumps(model: CurveModel) -> Curves:
+    """Fit the smooth curves, and break them all at each place where that is clearly likelier."""
+    curves = _fitted(model, (), Persistence(np.zeros(model.levels.count)))
+    if is_a_trend(model):
+        curves = _fitted(model, (), persistence(model, curves.found, curves.columns))
+    with suppress(NoEstimate):  # As when no event happened on one side.
+        while len(curves.jumps) < MOST_JUMPS and (jump := JumpSearch(model, curves).next_jump()):
+            curves = _fitted(model, tuple(sorted([*curves.jumps, jump])), curves.persistence)
+    return curves
+
+
+def _fitted(model: CurveModel, jumps: tuple[Jump, ...], lasting: Persistence) -> Curves:
+    bases = _broken(model, [jump.place for jump in jumps])
+    columns, subject = bases.at_rows(model.x, model.levels.members), f"The curve of {model.name}"
+    found, sandwich = fit_curves(
+        model.rest, bases, columns, model.decorrelation, subject, lasting.errors
+    )
+    return Curves(found, sandwich, columns, jumps, lasting)
+
+
+def _broken(model: CurveModel, places: list[float]) -> Bases:
+    """Each curve with a break at those of the places that leave it enough rows on each side."""
+    each = []
+    for basis in model.bases.each:
+        usable: list[float] = []
+        for place in sorted(places) if basis is not None else ():
+            assert basis is not None
+            usable += [place] * bool(_has_room(basis.others, usable, np.array([place]))[0])
+        each.append(basis and basis.broken_at(np.array(usable)))
+    return Bases(each)
+
+
+def _has_room(ascending: Floats, breaks: list[float], places: Floats) -> Flags:
+    """Whether a break at each place would leave enough rows and values in both new pieces."""
+    if not len(ascending):
+        return np.zeros(len(places), bool)
+    edges = np.array([-np.inf, *breaks, np.inf])
+    piece, found = np.searchsorted(edges, places), np.ones(len(places), bool)
+    distinct = ascending[value_starts(ascending)]
+    for values, least in ((ascending, fewest_rows(len(ascending))), (distinct, FEWEST_VALUES)):
+        below, bounds = np.searchsorted(values, places), np.searchsorted(values, edges)
+        found &= np.minimum(below - bounds[piece - 1], bounds[piece] - below) >= least
+    return found
+
+
+class JumpSearch:
+    """The search for one more jump, on the working problem of the curves that have been fitted."""
+
+    def __init__(self, model: CurveModel, curves: Curves) -> None:
+        self.model, self.found = model, curves.found
+        self.breaks = [jump.place for jump in curves.jumps]
+        sandwich, rest = curves.sandwich, curves.found.rest
+        self.noise = max(sandwich.noises.max(), sandwich.mean_square * rest.noise_share)
+        rows = model.rows_in_order()
+        self.rows = rows[~np.isin(model.ascending, model.mass_points)]
+        self.x, self.levels = model.x[self.rows], model.levels.codes[self.rows]
+        # Each candidate lies between two neighbouring values, and has this many rows below it.
+        below = value_starts(self.x)[1:]
+        places = self.x[below - 1] / 2 + self.x[below] / 2
+        is_free = _has_room(self.x, self.breaks, places) & (places > self.x[below - 1])
+        self.below, self.places = below[is_free], places[is_free]
+        self.roots = curves.found.fit.whiten(np.ones(rest.nobs))[self.rows]
+
+    def next_jump(self) -> Jump | None:
+        if not len(self.places) or not any(one and one.splines for one in self.model.bases.each):
+            return None
+        smooth, best = self.found.smoother.misfit_at(self.noise), self._first_guess()
+        for _ in range(MOST_MOVES):
+            smoother, tried = self._smoother(self.places[best]), best
+            count = sum(self.places[best] in one.breaks for one in smoother.bases.each if one)
+            gain, price = smooth - smoother.misfit_at(self.noise), PRICE + PRICE_PER_CURVE * count
+            if gain < price / 2:  # A move of a few rows would not make up for that.
+                return None
+            penalties = smoother.by_reml(np.full(len(smoother.places), self.noise))
+            coefficients = smoother.coefficients(penalties)
+            scores = self._scores(smoother, coefficients)
+            losses = self._losses(smoother.bases, coefficients, scores, tried)
+            if (best := int(losses.argmin())) == tried:
+                break
+        noise = max(self.noise, self._noise_near(best, scores))
+        if gain * self.noise < price * noise:
+            return None
+        likely = self.below[losses <= losses[best] + DOUBT * noise]
+        return Jump(
+            float(self.places[best]), float(self.x[likely[0] - 1]), float(self.x[likely[-1]])
+        )
+
+    def _noise_near(self, candidate: int, scores: Floats) -> float:
+        """Where the errors are larger than elsewhere, a run of them can look like a jump."""
+        reach, middle = max(int(NEAR_SHARE * len(scores)), NEAR_ROWS), self.below[candidate]
+        near = slice(max(middle - reach, 0), middle + reach)
+        return float(np.sum(scores[near] ** 2) / np.sum(self.roots[near] ** 2))
+
+    def _smoother(self, place: float) -> Smoother:
+        model, bases = self.model, _broken(self.model, [*self.breaks, place])
+        columns = bases.at_rows(model.x, model.levels.members)
+        net = net_columns(self.found.rest, columns, model.decorrelation)
+        return Smoother(net, bases, self.found.smoother.is_even)
+
+    def _scores(self, smoother: Smoother, coefficients: Floats) -> Floats:
+        """How fast half the sum of squares falls as each row's fitted value rises."""
+        net = smoother.net
+        residuals = net.residuals(coefficients)
+        scores = residuals if net.decorrelation is None else net.decorrelation(residuals)
+        return np.asarray(scores[self.rows] * self.roots)
+
+    def _first_guess(self) -> int:
+        """Where the running sum of the residuals is furthest from zero, as it is at a jump."""
+        scores = self._scores(self.found.smoother, self.found.coefficients)
+        growth = np.empty(len(scores))
+        for level in range(self.model.levels.count):
+            is_own = self.levels == level
+            squares = np.cumsum(scores[is_own]) ** 2 / np.sum(self.roots[is_own] ** 2)
+            growth[is_own] = np.diff(squares, prepend=0)
+        return int(np.cumsum(growth)[self.below - 1].argmax())
+
+    def _losses(self, bases: Bases, coefficients: Floats, scores: Floats, tried: int) -> Floats:
+        """How the sum of squares would change if the jump that was tried moved to each place."""
+        place, heights = self.places[tried], np.zeros(len(bases.each))
+        sides = self.x[self.below[tried] - 1 : self.below[tried] + 1]
+        for level, (basis, own) in enumerate(zip(bases.each, bases.places, strict=True)):
+            if basis is not None and place in basis.breaks:
+                near = place + 1e-3 * (sides - place)
+                heights[level] = np.diff(basis.at(near) @ coefficients[own])[0]
+        # A row that changes sides has its fitted value moved by this much.
+        moves = heights[self.levels] * np.where(self.x < place, 1, -1)
+        costs = (moves * self.roots) ** 2 - 2 * moves * scores
+        totals = np.cumsum(np.where(self.x < place, -costs, costs))[self.below - 1]
+        return np.asarray(totals - totals[tried])

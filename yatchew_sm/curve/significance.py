@@ -1,0 +1,149 @@
+"""The tests that the variable has no effect, and that its effect is a line.
+
+Both are the scan's own tests, run on the model that each null describes.
+"""
+
+from contextlib import suppress
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..algebra.effects.splitting import EXACT_ROWS
+from ..algebra.fitting.added_variables import add_variables
+from ..algebra.scaling import standardise
+from ..arrays import Floats
+from ..exceptions import NoEstimate, NotApplicable
+from ..findings.kinds import USUAL_LEVEL
+from ..inputs.design import plain_design, side_by_side
+from ..linearity.axes import Axis
+from ..linearity.few_clusters import clusters_bearing_on, hopeless
+from ..linearity.groundwork import Groundwork
+from ..linearity.multiple_tests import simes
+from ..linearity.scan.rows import regressor_row
+from ..ordering.stops import sort_column
+from ..sample.columns.regressors import Regressor
+from ..sample.sample import Sample
+from .fitted_form import without
+from .fitting import MOST_STEPS, SETTLED, distance, least_squares_problem
+from .model import CurveModel
+
+
+class Significance(NamedTuple):
+    """Each p-value is None if it cannot be had."""
+
+    overall: float | None = None
+    nonlinear: float | None = None
+
+
+def significance(model: CurveModel) -> Significance:
+    """The variable has an effect if its line has a slope, or if the line is wrong."""
+    if not set(model.form.interactions).isdisjoint(model.sample.traits.endogenous):
+        return Significance()  # Neither null could keep its instruments.
+    nulls, slope, nonlinear = Nulls(model), None, None
+    with suppress(NotApplicable, NoEstimate):
+        line = nulls.line()
+        with suppress(NotApplicable):
+            nonlinear = nulls.test_bends(line)
+        slope = nulls.test_slopes(nulls.flat(line))
+    return Significance(_combined([slope, nonlinear]) if slope is not None else None, nonlinear)
+
+
+def _combined(pvalues: list[float | None]) -> float | None:
+    known = [pvalue for pvalue in pvalues if pvalue is not None]
+    return simes(known) if known else None
+
+
+class Nulls:
+    """The model with a line in the variable for each level, and the model without the variable."""
+
+    def __init__(self, model: CurveModel) -> None:
+        self.model, self.x, levels = model, standardise(model.x), model.levels
+        self.dummies = levels.codes == np.arange(1, levels.count)[:, None]
+        self.slopes = np.vstack([self.x, self.dummies * self.x, model.form.straightened()])
+
+    def line(self) -> Sample:
+        model, sample = self.model, self.model.sample
+        (place, *others), is_alone = model.form.places, model.levels.count == 1
+        is_own = np.array_equal(sample.design.matrix[:, place], model.x)
+        if is_own and is_alone and not others and sample.fit.spans_constant:
+            return self._settled(sample)
+        return self._estimated(self._with(sample, np.vstack([self.dummies, self.slopes])))
+
+    def flat(self, line: Sample) -> Sample:
+        """On many rows, a GLM's test is as good at the line's weights, which saves a fit."""
+        own = replace(line, design=self.model.sample.design)
+        flat = self._with(own, 1.0 * self.dummies)
+        return self._estimated(flat) if flat.nobs <= EXACT_ROWS else flat
+
+    def _with(self, sample: Sample, stack: Floats) -> Sample:
+        """The sample with these columns in place of all its terms in the variable."""
+        sample = without(sample, self.model.form.places)
+        if not len(stack):
+            return sample
+        added = plain_design(
+            stack.T, [f"the null of {self.model.name}, {k}" for k in range(len(stack))]
+        )
+        return replace(sample, design=side_by_side(sample.design, added))
+
+    def _estimated(self, sample: Sample) -> Sample:
+        return self._settled(sample.estimator.estimate(sample, "The model"))
+
+    def _settled(self, sample: Sample) -> Sample:
+        """Move a GEE from its pooled estimate to that under its working correlation."""
+        decorrelation, before = self.model.decorrelation, None
+        if decorrelation is None or sample.outcome_is_observed:
+            return sample
+        for _ in range(MOST_STEPS):
+            fit = least_squares_problem(sample, decorrelation).fit
+            fitted = sample.design.matrix @ fit.solution.params
+            if before is not None and distance(sample, fit, fitted - before) < SETTLED:
+                return sample
+            before, sample = fitted, sample.estimator.stepped(sample, fitted)
+        raise NoEstimate("The model did not converge.")
+
+    def _groundwork(self, null: Sample) -> Groundwork:
+        problem = least_squares_problem(null, self.model.decorrelation)
+        problem.testable_fit()
+        return Groundwork(problem, None, True)
+
+    def _as_column(self, null: Sample, values: Floats) -> Floats:
+        decorrelation = self.model.decorrelation
+        return (
+            values if decorrelation is None else decorrelation.of_unweighted(values, null.weights)
+        )
+
+    def _test_together(self, work: Groundwork, stack: Floats) -> float | None:
+        errors, columns = work.curve_errors, [self._as_column(work.sample, one) for one in stack]
+        added = add_variables(errors.fit, errors.fit.whiten(np.array(columns)))
+        with suppress(NotApplicable):
+            return errors.test_added(added).pvalue if 0 < added.df < errors.fit.df_resid else None
+        return None
+
+    def test_bends(self, line: Sample) -> float | None:
+        """The scan's row for the variable; with levels, also a square for each."""
+        model, work, stops = self.model, self._groundwork(line), self.model.stops
+        axis = Axis(
+            model.name,
+            0,
+            model.x,
+            stops,
+            Regressor(model.name, model.x, None, frozenset()),
+            None,
+            clusters=clusters_bearing_on(line.dependence, stops),
+            as_column=lambda values: self._as_column(line, values),
+        )
+        row, limits = regressor_row(work, axis, is_alone=False)
+        squares = np.vstack([self.x**2, self.dummies * self.x**2]) if len(self.dummies) else None
+        pvalue = _combined(
+            [row.unadjusted, None if squares is None else self._test_together(work, squares)]
+        )
+        return None if pvalue is None or (pvalue >= USUAL_LEVEL and hopeless(limits)) else pvalue
+
+    def test_slopes(self, flat: Sample) -> float | None:
+        """Test one slope for all the rows, and then all the line's slopes together."""
+        work = self._groundwork(flat)
+        stops = sort_column(self.x) if len(self.dummies) else self.model.stops
+        common = work.curve_errors.test_curves([self._as_column(flat, self.x)], stops)
+        together = self._test_together(work, self.slopes) if len(self.slopes) > 1 else None
+        return _combined([*(test.pvalue for test in common.values()), together])
