@@ -163,9 +163,9 @@ def with_related_effects(job):
         slope = np.polyfit(left, -2 * (1 - share) * means, 1)[0]
         frame = ys.estimate_curve(fit, "x", reference=0).to_frame()
         within = truth(frame.index.to_numpy()) - truth(0)
-        if frame.se.notna().all():
-            found.append([holds(frame, within + k * frame.index).all() for k in (slope, 0)])
-    return np.append(np.mean(found, axis=0), 1 - len(found) / reps)
+        covers = [holds(frame, within + k * frame.index).all() for k in (slope, 0)]
+        found.append([*covers, False] if frame.se.notna().all() else [np.nan, np.nan, True])
+    return pd.DataFrame(found, dtype=float).mean().to_numpy()
 
 
 def _of_a_normal(shape, x):

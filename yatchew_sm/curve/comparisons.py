@@ -15,9 +15,10 @@ from ..sample.columns.doses import holds_constant
 from ..sample.sample import Sample
 from .basis import Bases, Basis, intervals_for
 from .fitted_form import without
-from .fitting import meats, net_columns
+from .fitting import meats
 from .jumps import Curves
 from .model import CurveModel
+from .problems import net_columns
 
 ROWS_PER_INTERVAL = 30
 # A few cosines have most power against a tilt, and many against a local difference.

@@ -8,17 +8,17 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from ..adapters.refits import decorrelated
 from ..algebra.cluster_variances import candidate_variances
-from ..algebra.decorrelation import Decorrelation
 from ..algebra.fitting.fit import Fit
-from ..algebra.fitting.net_columns import NetColumns, Rows
+from ..algebra.fitting.net_columns import Rows
 from ..algebra.groupings import Grouping
 from ..algebra.jackknife import jackknife_meat
 from ..arrays import Floats
 from ..exceptions import NoEstimate
 from ..sample.sample import Sample
 from .basis import Bases
+from .model import CurveModel
+from .problems import net_columns
 from .smoothing import Smoother, likelier_smoother
 
 # The curves are fitted again while the noise falls below this share of what was assumed.
@@ -75,31 +75,8 @@ class Sandwich(NamedTuple):
     mean_square: float
 
 
-def least_squares_problem(sample: Sample, decorrelation: Decorrelation | None) -> Sample:
-    """The sample itself, unless a grouped model's correlation must be taken out of its rows."""
-    if decorrelation is None:
-        return sample
-    return decorrelated(sample, decorrelation, sample.outcome, sample.weights)
-
-
-def net_columns(
-    rest: Sample, columns: csr_array, decorrelation: Decorrelation | None
-) -> NetColumns:
-    """Unweighted sparse columns, net of the sample's fit."""
-    fit = least_squares_problem(rest, decorrelation).fit
-    if fit.root_weights is not None:
-        heights = columns.data * np.repeat(fit.root_weights, np.diff(columns.indptr))
-        columns = csr_array((heights, columns.indices, columns.indptr), columns.shape)
-    return NetColumns(fit, columns, decorrelation)
-
-
 def fit_curves(
-    rest: Sample,
-    bases: Bases,
-    columns: csr_array,
-    decorrelation: Decorrelation | None,
-    subject: str,
-    least_errors: Floats,
+    model: CurveModel, bases: Bases, columns: csr_array, least_errors: Floats
 ) -> tuple[CurveFit, Sandwich]:
     """Fit the `columns` of the bases. The sandwich also has the design's varying columns.
 
@@ -107,6 +84,7 @@ def fit_curves(
     The penalty depends on the noise, and the noise on the fit, so they are found in turn. That
     starts from a line. A fit that started through each cluster's mean would find no noise at all.
     """
+    rest, decorrelation = model.rest, model.decorrelation
     smoother = likelier_smoother(net_columns(rest, columns, decorrelation), bases)
     length = smoother.net.fit.residual_length
 
@@ -114,8 +92,9 @@ def fit_curves(
         """A GLM's unit scale changes at each step. The noises are kept on the first one."""
         return (smoother.net.fit.residual_length / length) ** 2
 
-    def settled(smoother: Smoother, rest: Sample, noises: Floats) -> CurveFit:
-        before = None
+    def settled(
+        smoother: Smoother, rest: Sample, noises: Floats, before: Floats | None
+    ) -> CurveFit:
         for step in range(MOST_STEPS):
             if step < STEPS_THAT_CHOOSE:
                 penalties = smoother.by_reml(noises / scale(smoother))
@@ -128,16 +107,20 @@ def fit_curves(
             before, rest = fitted, rest.estimator.stepped(rest, fitted)
             smoother = Smoother(net_columns(rest, columns, decorrelation), bases, smoother.is_even)
         raise NoEstimate(
-            f"{subject} did not converge, as happens if it predicts the outcome exactly in part of "
-            "its range. Fit the model without those rows."
+            f"The curve of {model.name} did not converge, as happens if it predicts the outcome "
+            "exactly in part of its range. Fit the model without those rows."
         )
 
-    noises = np.full(len(bases.each), np.inf)
+    # A GLM that was fitted as a line needs no step to be one. Each later pass takes at least one.
+    noises, start = (
+        np.full(len(bases.each), np.inf),
+        None if rest.outcome_is_observed else model.sample.fitted,
+    )
     for _ in range(MOST_PASSES):
-        found = settled(smoother, rest, noises)
+        found = settled(smoother, rest, noises, start)
         smoother, rest, assumed = found.smoother, found.rest, noises
         sandwich = _sandwich(found, least_errors)
-        noises = sandwich.noises * scale(smoother)
+        noises, start = sandwich.noises * scale(smoother), None
         if np.all(noises > STILL_FALLING * assumed):
             break
     return found, sandwich

@@ -10,18 +10,18 @@ from ..arrays import Flags, Floats, value_starts
 from ..exceptions import NoEstimate
 from ..terms.knots import fewest_rows
 from .basis import Bases
-from .fitting import CurveFit, Sandwich, fit_curves, net_columns
+from .fitting import CurveFit, Sandwich, fit_curves
 from .model import CurveModel
 from .persistence import Persistence, is_a_trend, persistence
+from .problems import net_columns
 from .readings import Jump
 from .smoothing import Smoother
 
 MOST_JUMPS = 3
-# What a jump must gain in twice the log-likelihood: for its place, and for each curve that has it.
-PRICE, PRICE_PER_CURVE = 15, 3
+# What a jump must gain in twice the log-likelihood. More rows give it more places to be by chance.
+PRICE, PRICE_PER_LOG_ROW, PRICE_PER_CURVE = 7, 1.5, 3
 # The noise near a jump is taken from this share of the rows on each side, or at least this many.
 NEAR_SHARE, NEAR_ROWS = 0.05, 30
-FEWEST_VALUES = 3  # in each piece of a curve
 # Twice the log of the likelihood ratio within which a jump's place lies, 99% of the time.
 DOUBT = 10.6
 MOST_MOVES = 3
@@ -48,10 +48,8 @@ def fit_with_jumps(model: CurveModel) -> Curves:
 
 def _fitted(model: CurveModel, jumps: tuple[Jump, ...], lasting: Persistence) -> Curves:
     bases = _broken(model, [jump.place for jump in jumps])
-    columns, subject = bases.at_rows(model.x, model.levels.members), f"The curve of {model.name}"
-    found, sandwich = fit_curves(
-        model.rest, bases, columns, model.decorrelation, subject, lasting.errors
-    )
+    columns = bases.at_rows(model.x, model.levels.members)
+    found, sandwich = fit_curves(model, bases, columns, lasting.errors)
     return Curves(found, sandwich, columns, jumps, lasting)
 
 
@@ -68,16 +66,12 @@ def _broken(model: CurveModel, places: list[float]) -> Bases:
 
 
 def _has_room(ascending: Floats, breaks: list[float], places: Floats) -> Flags:
-    """Whether a break at each place would leave enough rows and values in both new pieces."""
-    if not len(ascending):
-        return np.zeros(len(places), bool)
+    """Whether a break at each place would leave enough rows in both new pieces."""
     edges = np.array([-np.inf, *breaks, np.inf])
-    piece, found = np.searchsorted(edges, places), np.ones(len(places), bool)
-    distinct = ascending[value_starts(ascending)]
-    for values, least in ((ascending, fewest_rows(len(ascending))), (distinct, FEWEST_VALUES)):
-        below, bounds = np.searchsorted(values, places), np.searchsorted(values, edges)
-        found &= np.minimum(below - bounds[piece - 1], bounds[piece] - below) >= least
-    return found
+    piece = np.searchsorted(edges, places)
+    below, bounds = np.searchsorted(ascending, places), np.searchsorted(ascending, edges)
+    rows = np.minimum(below - bounds[piece - 1], bounds[piece] - below)
+    return np.asarray(rows >= fewest_rows(len(ascending)))
 
 
 class JumpSearch:
@@ -105,7 +99,8 @@ class JumpSearch:
         for _ in range(MOST_MOVES):
             smoother, tried = self._smoother(self.places[best]), best
             count = sum(self.places[best] in one.breaks for one in smoother.bases.each if one)
-            gain, price = smooth - smoother.misfit_at(self.noise), PRICE + PRICE_PER_CURVE * count
+            price = PRICE + PRICE_PER_LOG_ROW * np.log(len(self.x)) + PRICE_PER_CURVE * count
+            gain = smooth - smoother.misfit_at(self.noise)
             if gain < price / 2:  # A move of a few rows would not make up for that.
                 return None
             penalties = smoother.by_reml(np.full(len(smoother.places), self.noise))

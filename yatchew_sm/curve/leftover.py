@@ -12,7 +12,8 @@ from ..exceptions import NoEstimate, NotApplicable
 from ..findings.curve import BandFails
 from ..inputs.design import plain_design, side_by_side
 from ..ordering.stops import Stops
-from .fitting import CurveFit, least_squares_problem
+from .fitting import CurveFit
+from .problems import problem_to_test
 
 # The test allows for the directions in which the curves were fitted, as far as their columns hold
 # this many values. Leaving one out makes it a little less likely to reject.
@@ -29,7 +30,7 @@ def on_what_is_left(
     dense = columns @ _fitted_directions(found)
     added = plain_design(dense, [f"the curve of {name}, {k}" for k in range(dense.shape[1])])
     sample = replace(rest, design=side_by_side(rest.design, added))
-    sample = least_squares_problem(sample, found.smoother.net.decorrelation)
+    sample = problem_to_test(sample, found.smoother.net.decorrelation)
     order = max(1, round((stops.count / stops.laps) ** 0.5 / 3))  # fine enough to see a narrow bump
     try:
         fit = sample.fit.require_residuals(3)

@@ -21,7 +21,7 @@ from ..terms.knots import HANDFUL, fewest_rows
 from ..words import join_names, quoted
 from .basis import FEW_VALUES, MOST_INTERVALS, Bases, Basis, intervals_for
 from .fitted_form import FittedForm, without
-from .fitting import net_columns
+from .problems import net_columns
 from .readings import Domain
 from .smoothing import likelier_smoother
 from .variable import Levels, absorbed

@@ -25,8 +25,9 @@ from ..ordering.stops import sort_column
 from ..sample.columns.regressors import Regressor
 from ..sample.sample import Sample
 from .fitted_form import without
-from .fitting import MOST_STEPS, SETTLED, distance, least_squares_problem
+from .fitting import MOST_STEPS, SETTLED, distance
 from .model import CurveModel
+from .problems import least_squares_problem, problem_to_test
 
 
 class Significance(NamedTuple):
@@ -103,19 +104,13 @@ class Nulls:
         raise NoEstimate("The model did not converge.")
 
     def _groundwork(self, null: Sample) -> Groundwork:
-        problem = least_squares_problem(null, self.model.decorrelation)
+        problem = problem_to_test(null, self.model.decorrelation)
         problem.testable_fit()
         return Groundwork(problem, None, True)
 
-    def _as_column(self, null: Sample, values: Floats) -> Floats:
-        decorrelation = self.model.decorrelation
-        return (
-            values if decorrelation is None else decorrelation.of_unweighted(values, null.weights)
-        )
-
     def _test_together(self, work: Groundwork, stack: Floats) -> float | None:
-        errors, columns = work.curve_errors, [self._as_column(work.sample, one) for one in stack]
-        added = add_variables(errors.fit, errors.fit.whiten(np.array(columns)))
+        errors = work.curve_errors
+        added = add_variables(errors.fit, errors.fit.whiten(stack))
         with suppress(NotApplicable):
             return errors.test_added(added).pvalue if 0 < added.df < errors.fit.df_resid else None
         return None
@@ -131,7 +126,6 @@ class Nulls:
             Regressor(model.name, model.x, None, frozenset()),
             None,
             clusters=clusters_bearing_on(line.dependence, stops),
-            as_column=lambda values: self._as_column(line, values),
         )
         row, limits = regressor_row(work, axis, is_alone=False)
         squares = np.vstack([self.x**2, self.dummies * self.x**2]) if len(self.dummies) else None
@@ -144,6 +138,6 @@ class Nulls:
         """Test one slope for all the rows, and then all the line's slopes together."""
         work = self._groundwork(flat)
         stops = sort_column(self.x) if len(self.dummies) else self.model.stops
-        common = work.curve_errors.test_curves([self._as_column(flat, self.x)], stops)
+        common = work.curve_errors.test_curves([self.x], stops)
         together = self._test_together(work, self.slopes) if len(self.slopes) > 1 else None
         return _combined([*(test.pvalue for test in common.values()), together])

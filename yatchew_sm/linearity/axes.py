@@ -1,6 +1,6 @@
 """Axes: the distinct orders in which the chosen columns put the rows."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -28,8 +28,6 @@ class Axis:
     clusters: int | None = None  # how many bear on it, if the errors are clustered
     dose: Dose | None = None  # if it is tested as one
     is_mirrored: bool = False  # whether the model also has its negative, up to a shift and a scale
-    # What a function of it must go through to join the design, if the rows have been decorrelated.
-    as_column: Callable[[Floats], Floats] = np.asarray
 
 
 def find_axes(work: Groundwork) -> list[Axis]:

@@ -35,10 +35,10 @@ def curvature(work: Groundwork, axis: Axis) -> Evidence | None:
         return _powers_by_period(work.curve_errors, axis)
     x, errors = standardise(axis.values), work.curve_errors
     stops = axis.stops if axis.stops.laps == 1 else sort_column(x)
-    curves = list(map(axis.as_column, [x * x, _log_or_s_curve(x, stops), np.abs(x), x]))
+    curves = [x * x, _log_or_s_curve(x, stops), np.abs(x), x]
     tests = errors.test_curves(curves, stops)
     if 0 not in tests:  # The model has the square.
-        curves[0] = axis.as_column(x * x * x)
+        curves[0] = x * x * x
         tests = errors.test_curves(curves, stops)
     if not tests:
         return None
