@@ -10,11 +10,11 @@ from ..arrays import Flags, Floats, value_starts
 from ..exceptions import NoEstimate
 from ..terms.knots import fewest_rows
 from .basis import Bases
+from .domains import Jump
 from .fitting import CurveFit, Sandwich, fit_curves
 from .model import CurveModel
 from .persistence import Persistence, is_a_trend, persistence
 from .problems import net_columns
-from .readings import Jump
 from .smoothing import Smoother
 
 MOST_JUMPS = 3

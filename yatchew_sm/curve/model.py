@@ -20,9 +20,9 @@ from ..terms.forms import find_mass_points
 from ..terms.knots import HANDFUL, fewest_rows
 from ..words import join_names, quoted
 from .basis import FEW_VALUES, MOST_INTERVALS, Bases, Basis, intervals_for
+from .domains import Domain
 from .fitted_form import FittedForm, without
 from .problems import net_columns
-from .readings import Domain
 from .smoothing import likelier_smoother
 from .variable import Levels, absorbed
 

@@ -1,52 +1,19 @@
 """Reading the curves at any values of the variable: their heights, and their slopes."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Flags, Floats
 from .bands import Readings
 from .basis import Bases, Basis
+from .domains import Domain
 from .fitted_form import FittedForm
 
 # The step of a difference, as a share of the gap between two knots.
 STEP = 1e-4
-
-
-class Jump(NamedTuple):
-    place: float
-    # The values of the variable between which it may really lie.
-    low: float
-    high: float
-
-    def may_pass(self, values: Floats) -> Flags:
-        """Whether each value could be on either side of it."""
-        return (self.low < values) & (values < self.high)
-
-
-class Domain(NamedTuple):
-    """Where a curve can be read."""
-
-    basis: Basis
-    lost: Mapping[float, str]  # the points that have no estimate, each with the reason
-    first: "Domain | None" = None  # that of the first level, if the curve is a change from it
-
-    @property
-    def points(self) -> Floats:
-        return np.setdiff1d(self.basis.points, list(self.lost))
-
-    def covers(self, values: Floats) -> Flags:
-        is_own = self.basis.covers(values) & ~np.isin(values, list(self.lost))
-        return is_own if self.first is None else is_own & self.first.covers(values)
-
-    def has_slopes(self, values: Floats) -> Flags:
-        """A mass point has none. Few values have the slope between their neighbours."""
-        if self.basis.splines:
-            return self.covers(values) & ~np.isin(values, self.basis.points)
-        return self.covers(values) & (len(self.points) > 1)
 
 
 @dataclass(frozen=True)

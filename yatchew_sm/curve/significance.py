@@ -1,8 +1,9 @@
 """The tests that the variable has no effect, and that its effect is a line.
 
-Both are the scan's own tests, run on the model that each null describes.
+Both are made of the scan's tests, run on the model that each null describes.
 """
 
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
@@ -21,7 +22,7 @@ from ..linearity.few_clusters import clusters_bearing_on, hopeless
 from ..linearity.groundwork import Groundwork
 from ..linearity.multiple_tests import simes
 from ..linearity.scan.rows import regressor_row
-from ..ordering.stops import sort_column
+from ..ordering.stops import doubled_ranks, sort_column
 from ..sample.columns.regressors import Regressor
 from ..sample.sample import Sample
 from .fitted_form import without
@@ -46,11 +47,11 @@ def significance(model: CurveModel) -> Significance:
         line = nulls.line()
         with suppress(NotApplicable):
             nonlinear = nulls.test_bends(line)
-        slope = nulls.test_slopes(nulls.flat(line))
+        slope = nulls.test_slopes(line)
     return Significance(_combined([slope, nonlinear]) if slope is not None else None, nonlinear)
 
 
-def _combined(pvalues: list[float | None]) -> float | None:
+def _combined(pvalues: Sequence[float | None]) -> float | None:
     known = [pvalue for pvalue in pvalues if pvalue is not None]
     return simes(known) if known else None
 
@@ -70,12 +71,6 @@ class Nulls:
         if is_own and is_alone and not others and sample.fit.spans_constant:
             return self._settled(sample)
         return self._estimated(self._with(sample, np.vstack([self.dummies, self.slopes])))
-
-    def flat(self, line: Sample) -> Sample:
-        """On many rows, a GLM's test is as good at the line's weights, which saves a fit."""
-        own = replace(line, design=self.model.sample.design)
-        flat = self._with(own, 1.0 * self.dummies)
-        return self._estimated(flat) if flat.nobs <= EXACT_ROWS else flat
 
     def _with(self, sample: Sample, stack: Floats) -> Sample:
         """The sample with these columns in place of all its terms in the variable."""
@@ -134,10 +129,15 @@ class Nulls:
         )
         return None if pvalue is None or (pvalue >= USUAL_LEVEL and hopeless(limits)) else pvalue
 
-    def test_slopes(self, flat: Sample) -> float | None:
-        """Test one slope for all the rows, and then all the line's slopes together."""
-        work = self._groundwork(flat)
+    def test_slopes(self, line: Sample) -> float | None:
+        """Test one slope for all the rows, and then all the line's slopes together.
+
+        The first is also tested in ranks, since a few far-out rows can leave it little to rest on.
+        """
+        flat = self._with(replace(line, design=self.model.sample.design), 1.0 * self.dummies)
+        # On many rows, a GLM's test is as good at the line's weights, which saves a fit.
+        work = self._groundwork(flat if flat.nobs > EXACT_ROWS else self._estimated(flat))
         stops = sort_column(self.x) if len(self.dummies) else self.model.stops
-        common = work.curve_errors.test_curves([self.x], stops)
+        common = work.curve_errors.test_curves([self.x, 1.0 * doubled_ranks([stops])[0]], stops)
         together = self._test_together(work, self.slopes) if len(self.slopes) > 1 else None
-        return _combined([*(test.pvalue for test in common.values()), together])
+        return _combined([_combined([test.pvalue for test in common.values()]), together])

@@ -13,9 +13,10 @@ from .asked import Asked
 from .bands import Bands, Readings
 from .basis import GRID_POINTS
 from .coefficients import Coefficients
+from .domains import Jump
 from .fitting import CurveFit
 from .model import CurveModel
-from .readings import Jump, Reader
+from .readings import Reader
 
 # A wave needs a finer grid.
 WAVY_GRID_POINTS = 1001

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 # Of the axes' height: the strip that shows where the rows lie.
 STRIP = 0.08
 # Of the height of the curve and its usual band: how far the axes reach beyond them for the rest.
-REACH = 0.6
+REACH = 0.5
 MOST_COLOURS = 6
 LARGEST_LOG = 50  # of a ratio that is drawn
 
@@ -122,7 +122,7 @@ def _limits(curves: Sequence[DrawnCurve]) -> Floats:
     inner, outer = [], []
     for curve in curves:
         band = np.array([curve.estimate] * 2) if curve.band is None else curve.band
-        usual = np.median(band[1] - band[0]) / 2
+        usual = np.quantile(band[1] - band[0], 0.25) / 2
         inner += [curve.estimate - usual, curve.estimate + usual]
         inner += (
             [np.quantile(curve.bins[1], [0.05, 0.95])] * curve.are_rows * bool(len(curve.bins[1]))

@@ -61,7 +61,7 @@ class Effect(AboutTheCurve):
             return (
                 f"{varies}."
                 if self.overall < self.alpha
-                else f"There is no evidence that {varies}."
+                else f"There is no clear evidence that {varies}."
             )
         bends, p = self.nonlinear < self.alpha, p_clause(self.nonlinear)
         line = "a line for each level" if self.several else "a line"
@@ -70,7 +70,7 @@ class Effect(AboutTheCurve):
             return f"{varies}, {link} {line} ({p})."
         if bends:
             return f"The evidence that {varies} is weak, but there is some against {line} ({p})."
-        return f"There is no evidence that {varies}, nor against {line} ({p})."
+        return f"There is no clear evidence that {varies}, nor against {line} ({p})."
 
 
 @dataclass(frozen=True)
