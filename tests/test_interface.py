@@ -59,7 +59,8 @@ MEMBERS = {
     "EstimateCheck": f"{TEST} focus shift formula plot",
     "SpecificationTable": "warnings notes summary to_frame to_latex to_html",
     "CurveResult": "variable by reference alpha nobs largest_gap statistic pvalue slopes "
-    "differences cluster n_clusters warnings notes summary to_frame plot",
+    "differences cluster n_clusters warnings notes summary to_frame plot params bse conf_int resid "
+    "pvalue_overall pvalue_nonlinear pvalue_equal",
 }
 WARNINGS = [
     "SpecificationWarning",
@@ -249,6 +250,19 @@ def test_curves_are_stored_from_0_11():
     assert report.curve.slopes.estimate.iloc[0] < 0 < report.curve.slopes.estimate.iloc[-1]
     assert logit.plot().axes[0].get_ylabel() == "odds ratio of ok (against x = 0)"
     assert by_group.differences.index.tolist() == [("b", -1), ("b", 1)]
+
+
+def test_a_curves_linear_part_is_stored_from_0_14():
+    earlier, stored = (
+        pickle.loads((DATA / f"results-{version}.pickle").read_bytes())[-1][0]
+        for version in ("0.13.0", "0.14.0")
+    )
+    assert stored.conf_int().loc["z", 0] < stored.params["z"] < stored.conf_int().loc["z", 1]
+    assert len(stored.resid) == stored.nobs
+    assert stored.pvalue_nonlinear < 0.05
+    assert earlier.pvalue_nonlinear is earlier.pvalue_equal is None
+    assert "other term" not in str(earlier.summary(full=True))
+    assert all(one.empty for one in (earlier.params, earlier.conf_int(), earlier.resid))
 
 
 def test_several_paths_are_stored_from_0_12():

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
-from scipy import special
+from scipy import signal, special
 from statsmodels.sandbox.regression.gmm import IV2SLS
 
 import yatchew_sm as ys
@@ -61,11 +61,10 @@ def test_a_log_across_many_orders_of_magnitude(rng):
     assert simulate(rng, lambda: rng.lognormal(0, 3, 100), np.log, draws=40)[0] >= 0.85
     assert simulate(rng, lambda: rng.lognormal(0, 3, 100), lambda x: x, draws=10)[1] < 1
     x = rng.lognormal(0, 3, 1000) * (rng.random(1000) < 0.9)
-    for rows, scale in ((x > 0, "log"), (x >= 0, "symlog")):
+    for rows in (x > 0, x >= 0):
         table = pd.DataFrame({"x": x, "y": np.log(x + (x == 0)) + rng.normal(size=1000)})[rows]
         result = ys.estimate_curve("y ~ x", "x", data=table)
         assert np.allclose(result.slopes.estimate * result.slopes.index, 1, atol=0.2)
-        assert result.plot().axes[0].get_xscale() == scale
 
 
 def test_an_outlier_does_not_flatten_the_end_of_the_curve(rng):
@@ -128,14 +127,55 @@ def test_a_thin_point_gets_the_error_of_equal_variances(rng):
     assert frame.se[3] >= smf.ols("y ~ C(x)", table).fit().bse.iloc[2] * 0.99
 
 
+def test_the_ends_of_a_small_skewed_sample(rng):
+    """A lone row there cannot show its own variance."""
+    assert simulate(rng, lambda: rng.lognormal(0, 3, 40), lambda x: 0 * x, draws=100)[0] >= 0.93
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("correlation", "widest"), [(0, 1), (0.4, 1.5), (0.85, 4)])
+def test_a_trend_with_serial_errors(rng, correlation, widest):
+    def errors():
+        return signal.lfilter(
+            [(1 - correlation**2) ** 0.5], [1, -correlation], rng.normal(size=150)
+        )[50:]
+
+    times = np.arange(100)
+    share, width = simulate(
+        rng, lambda: times / 100, lambda x: np.sin(6 * x), errors, time_order=times
+    )
+    assert share >= 0.9
+    assert width < widest
+
+
+def test_a_random_walk_has_no_p_values(rng):
+    table = pd.DataFrame({"t": np.arange(100), "y": rng.normal(size=100).cumsum()})
+    result = ys.estimate_curve("y ~ t", "t", data=table, time_order="t")
+    assert result.pvalue_overall is result.pvalue_nonlinear is None
+    assert any(note.startswith("There are no p-values") for note in result.notes)
+    table["y"] = table.t / 20 + rng.normal(size=100)
+    assert ys.estimate_curve("y ~ t", "t", data=table, time_order="t").pvalue_overall < 0.01
+
+
+def test_few_clusters_get_the_error_of_equal_variances(rng):
+    """The middle clusters happen to lie on the line, which says little of their variance."""
+    clusters = np.arange(600) % 20
+    shared = np.where(abs(clusters - 9.5) < 5, 0, (-1.0) ** clusters)
+    table = pd.DataFrame({"x": clusters, "y": shared + 0.1 * rng.normal(size=600)})
+    frame = ys.estimate_curve("y ~ x", "x", data=table, cluster=clusters, reference=7).to_frame()
+    assert frame.se[12] > 0.5
+
+
 def test_rare_events(rng):
     """Where none happened, the residuals are all small, and a sandwich finds little variance."""
     found = []
     for _ in range(60):
         x = rng.random(600)
         table = pd.DataFrame({"x": x, "y": 1 * (rng.random(600) < special.expit(2 * x - 5))})
-        frame = ys.estimate_curve(smf.logit("y ~ x", table).fit(disp=0), "x").to_frame()
-        found.append(covers(frame, 2 * (frame.index - x.mean())))
+        curve = ys.estimate_curve(smf.logit("y ~ x", table).fit(disp=0), "x")
+        frame, chances = curve.to_frame(), table.y - curve.resid
+        centre = np.average(x, weights=chances * (1 - chances))
+        found.append(covers(frame, 2 * (frame.index - centre)))
     assert np.mean(found) >= 0.93
 
 

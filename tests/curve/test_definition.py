@@ -84,7 +84,11 @@ def dense_curve(y, x, others, weights, clusters, grid):
     while tau <= 0.8 * assumed:
         assumed, penalty = tau, likeliest(S, tau)[0]
         tau, centre, covariance = wider(max(1.5 * df(penalty), 4))
-    return functions, inverse(penalty) @ B.T @ e, centre, covariance, df(penalty)
+    wide = np.exp(optimize.brentq(lambda one: df(np.exp(one)) - max(1.5 * df(penalty), 4), -12, 12))
+    left = e - B @ centre
+    noise = max(tau, left @ left / (np.trace(M) - df(wide)))
+    equal = noise * inverse(wide)
+    return functions, inverse(penalty) @ B.T @ e, centre, covariance, equal, df(penalty)
 
 
 @pytest.mark.parametrize("is_weighted", [False, True])
@@ -99,7 +103,7 @@ def test_the_figures_follow_the_definition(bent, is_weighted, cluster, effects):
     result = ys.estimate_curve(fit, "x", cluster=cluster)
     others, x = smf.ols(f"y ~ {terms}", bent).exog, bent.x.to_numpy()
     clusters = bent[cluster].to_numpy() if cluster else np.arange(len(x))
-    functions, estimate, centre, covariance, df = dense_curve(
+    functions, estimate, centre, covariance, equal, df = dense_curve(
         bent.y, x, others, weights, clusters, result.to_frame().index
     )
     df = bent[cluster].nunique() - 1 if cluster else len(x) - others.shape[1] - df
@@ -107,6 +111,8 @@ def test_the_figures_follow_the_definition(bent, is_weighted, cluster, effects):
     centred = functions(heights.index) - np.average(functions(x), axis=0, weights=weights)
     for frame, rows in ((heights, centred), (slopes, functions(slopes.index, 1))):
         errors = np.sqrt(np.diag(rows @ covariance @ rows.T))
+        if df < 30:
+            errors = np.maximum(errors, np.sqrt(np.diag(rows @ equal @ rows.T)))
         assert_allclose(frame.estimate, rows @ estimate, atol=1e-5)
         assert_allclose(frame.se, errors, rtol=1e-4)
         assert_allclose(frame.upper - frame.estimate, stats.t.isf(0.025, df) * errors, rtol=1e-4)

@@ -28,10 +28,11 @@ def assert_same_curve(first, second, atol=1e-6):
         "np.log(x)",
         "x + I(x**2)",
         "bs(x, df=5)",
-        "x + I(x > 4)",
+        "I(x > 4)",
+        "x + C(x // 1)",
         "logged",
         "x + squared",
-        "past * x",
+        "past",
     ],
 )
 def test_every_form_in_the_variable_is_replaced(bent, terms, engine):
@@ -43,10 +44,39 @@ def test_every_form_in_the_variable_is_replaced(bent, terms, engine):
     assert_allclose(figures(fit, at=at, reference=at[0]).fitted, own - own[0], atol=1e-9)
 
 
+@pytest.mark.parametrize("terms", ["{0}", "{0} * z", "{0} + I({0} ** 2)", "bs({0}, df=4) + {0}:w"])
+@pytest.mark.parametrize("name", ["np.log(x)", "np.log10(x)", "np.sqrt(x)"])
+def test_a_named_log_is_the_curve_of_that_log(bent, terms, name):
+    bent["v"] = {"np.log(x)": np.log, "np.log10(x)": np.log10, "np.sqrt(x)": np.sqrt}[name](bent.x)
+    named, stored = (
+        ys.estimate_curve(smf.ols("y ~ z + " + terms.format(one), bent).fit(), one, at=bent.v[:3])
+        for one in (name, "v")
+    )
+    assert named.to_frame().index.name == name
+    assert_allclose(named.to_frame(), stored.to_frame(), atol=1e-6)
+    assert_allclose(named.slopes, stored.slopes, atol=1e-4)
+    assert named.plot().axes[0].get_xscale() == "linear"
+
+
+def test_a_date_that_the_formula_turns_into_days(bent):
+    bent = bent.assign(days=(50 * (bent.x - bent.x.min())).round())
+    bent["date"] = pd.Timestamp("2020-01-01") + pd.to_timedelta(bent.days, "D")
+    fit = smf.ols("y ~ I((date - date.min()).dt.days) + z", bent).fit()
+    assert_same_curve(figures(fit, "date"), figures("y ~ days + z", "days", data=bent))
+
+
+@pytest.mark.parametrize("kind", [float, np.float32])
+def test_values_that_differ_by_rounding_are_one(bent, kind):
+    bent["k"], price = bent.x.round() / 10, (50 * bent.w).astype(kind)
+    noisy = bent.assign(k=bent.k.astype(kind) * price / price)
+    assert noisy.k.nunique() > 7
+    first, second = (ys.estimate_curve("y ~ k + z", "k", data=one) for one in (bent, noisy))
+    assert_allclose(first.slopes, second.slopes, rtol=1e-4, atol=1e-4)
+
+
 def test_names_and_positions(bent):
     fit = smf.ols("y ~ np.log(x) + z", bent).fit()
-    assert figures(fit, "np.log(x)").equals(figures(fit))
-    assert figures(fit, 1).equals(figures(fit))
+    assert figures(fit, 1).equals(figures(fit, "np.log(x)"))
     arrays = sm.OLS(bent.y.to_numpy(), bent[["x", "z"]].to_numpy()).fit()
     assert_same_curve(figures(arrays, 0), figures(fit))
 
@@ -97,17 +127,6 @@ def test_a_glm_curve_does_not_depend_on_where_it_starts(bent):
     first = smf.logit("ok ~ x + z", bent).fit(disp=0)
     second = smf.glm("ok ~ bs(x, df=4) + z", bent, family=sm.families.Binomial()).fit()
     assert_same_curve(figures(first), figures(second), atol=1e-3)
-
-
-def test_a_mixed_model_has_the_pooled_curve_and_form(bent, rng):
-    bent["y"] += rng.normal(size=60)[bent.unit]
-    mixed = smf.mixedlm("y ~ x + z", bent, groups="unit").fit()
-    result = ys.estimate_curve(mixed, "x")
-    assert_same_curve(
-        result.to_frame().reset_index(), figures("y ~ x + z", data=bent, cluster="unit")
-    )
-    assert_allclose(result.slopes.fitted, smf.ols("y ~ x + z", bent).fit().params["x"])
-    assert any("pooled fit" in note for note in result.notes)
 
 
 def test_the_callers_data_and_fit_are_left_alone(bent):

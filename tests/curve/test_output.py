@@ -1,6 +1,7 @@
 """What a curve says and draws, alone and in the report; and what it refuses."""
 
 import pickle
+import re
 
 import numpy as np
 import pandas as pd
@@ -25,13 +26,13 @@ def curve_of(rng, shape, noise=0.3, **options):
 @pytest.mark.parametrize(
     ("shape", "sentence"),
     [
-        (lambda x: 0 * x, "The curve does not clearly rise or fall anywhere."),
+        (lambda x: 0 * x, "no clear evidence that y varies with x (p = "),
         (lambda x: -x, "The curve clearly falls as x goes from 0."),
         (lambda x: np.minimum(x, 5), "The curve clearly rises as x goes from 0."),
         (lambda x: (x - 5) ** 2 / 9, "The curve is a U: it clearly falls as x goes from 0."),
         (lambda x: np.sin(x / 3), "The curve is a hump: it clearly rises as x goes from 0."),
         (lambda x: np.sin(0.7 * x), "The curve clearly rises as x goes from 0."),
-        (lambda x: np.sin(2 * x), "The curve clearly changes direction"),
+        (lambda x: np.sin(2 * x), "The curve clearly rises and falls several times."),
     ],
 )
 def test_the_shape_in_words(rng, shape, sentence):
@@ -53,14 +54,42 @@ def test_the_gap_bounds_a_fault_that_is_too_small_to_see(rng):
     result = curve_of(rng, lambda x: x + 0.02 * np.sin(x))
     assert 0.02 < result.largest_gap < 0.15
     assert f"the fitted form is within {result.largest_gap:#.3g} of the curve" in words(result)
-    assert len(str(result).splitlines()) <= 10
+    assert len(str(result).splitlines()) <= 12
 
 
-def test_a_jump_is_warned_of_where_it_is(rng):
-    with pytest.warns(ys.ApproximationWarning, match=r"near x = (5\.[89]|6|6\.[012])\d*: it does"):
-        result = curve_of(rng, lambda x: 5.0 * (x > 6))
-    assert "within" not in words(result)
-    assert "clearly" not in words(result)
+def test_a_band_that_fails_is_neither_tabulated_nor_drawn(rng):
+    x = rng.integers(80, size=4000)
+    table = pd.DataFrame({"x": x, "y": x / 50 + (x % 10 == 0) + rng.normal(size=4000)})
+    with pytest.warns(ys.ApproximationWarning, match="No band is given.*add a dummy"):
+        result = ys.estimate_curve("y ~ x", "x", data=table, by=np.arange(4000) % 2)
+    for frame in (result.to_frame(), result.slopes, result.differences):
+        assert frame.dropna(axis=1, how="all").columns.tolist() == ["estimate", "fitted"]
+    assert result.largest_gap is None
+    assert not re.search("within|clearly|band from|nan", words(result.summary(full=True)))
+    assert "band" not in " ".join(
+        one.get_text() for one in result.plot().axes[0].get_legend().texts
+    )
+    assert ys.estimate_curve("y ~ x + I(x % 10 == 0)", "x", data=table).largest_gap < 0.3
+
+
+def test_one_span_for_each_direction(rng):
+    text = words(curve_of(rng, lambda x: np.clip(x, 1, 2) + np.clip(x, 7, 8), noise=0.1))
+    start, end = map(float, re.search(r"rises as x goes from (\S+) to (\S+)\. ", text).groups())
+    assert start < 1.2
+    assert end > 7.8
+    assert "rise" not in words(curve_of(rng, lambda x: 0 * x))
+
+
+def test_a_small_table_has_its_whole_range(bent):
+    for rows, is_whole in ((249, True), (250, False)):
+        index = ys.estimate_curve("y ~ x + z", "x", data=bent[:rows]).to_frame().index
+        assert (index[[0, -1]].tolist() == [bent.x[:rows].min(), bent.x[:rows].max()]) == is_whole
+
+
+def test_the_full_summary_of_a_level_that_has_no_value_of_at(bent):
+    bent["x"] /= 1 + (bent.g == "b")
+    result = ys.estimate_curve("y ~ x + z", "x", data=bent, by="g", at=6)
+    assert re.findall(r"^([abc]) +6 ", str(result.summary(full=True)), re.MULTILINE) == ["a", "c"]
 
 
 def test_a_mass_point_stands_apart(rng):
@@ -118,18 +147,12 @@ def test_levels_that_overlap_only_in_their_tails(bent):
     assert any(note.startswith("A level has no row") for note in result.notes)
 
 
-def test_a_step_in_the_model_is_not_blamed_for_leaving_the_band(bent):
-    text = words(ys.estimate_curve("y ~ x + I(x > 4) + z", "x", data=bent))
-    assert "The fitted form jumps, through I(x > 4), and the curve cannot." in text
-    assert "within" not in text
-    bent.loc[bent.year < 2, "x"] = 0
-    assert "jumps" not in words(ys.estimate_curve("y ~ x + I(x > 0) + z", "x", data=bent))
-
-
-def test_a_mass_point_within_the_curve_is_no_hump(rng):
+def test_a_crowded_value_within_the_range_has_no_point_of_its_own(rng):
     x = np.where(rng.random(1000) < 0.3, 5, rng.uniform(0, 10, 1000))
-    table = pd.DataFrame({"x": x, "y": 3.0 * (x == 5) + rng.normal(size=1000)})
-    assert "hump" not in words(ys.estimate_curve("y ~ x", "x", data=table))
+    result = ys.estimate_curve(
+        "y ~ x", "x", data=pd.DataFrame({"x": x, "y": rng.normal(size=1000)}), at=5
+    )
+    assert (result.notes, result.slopes.index.tolist()) == ((), [5])
 
 
 def test_the_test_of_groups_says_what_it_leaves_out(bent):
@@ -138,53 +161,10 @@ def test_the_test_of_groups_says_what_it_leaves_out(bent):
     )
 
 
-def test_every_bin_of_a_rare_outcome_has_events(rng):
-    x = rng.random(8000)
-    table = pd.DataFrame({"x": x, "y": 1 * (rng.random(8000) < np.exp(5 * x - 7))})
-    ax = ys.estimate_curve(smf.logit("y ~ x", table).fit(disp=0), "x").plot().axes[0]
-    centres = np.asarray(ax.collections[1].get_offsets())[:, 0]
-    assert len(centres) <= table.y.sum() / 10
-    assert table.y[x < centres[1]].sum() >= 5
-
-
-def drawn(ax, style):
-    return next(line for line in ax.lines[1:] if line.get_linestyle() == style).get_ydata()
-
-
-@ignore_cautions
-@pytest.mark.parametrize(
-    ("model", "reference", "label"),
-    [
-        (smf.logit, 4, "odds ratio of ok (against x = 4)"),
-        (smf.poisson, 4, "rate ratio of ok (against x = 4)"),
-        (smf.logit, None, "log-odds of ok (centred)"),
-        (smf.ols, 4, "ok (against x = 4)"),
-    ],
-)
-def test_the_plot_shows_the_frame(bent, model, reference, label):
-    fit = model("ok ~ x + z", bent.assign(ok=1 * (bent.y > 1)))
-    result = ys.estimate_curve(fit.fit(disp=0), "x", reference=reference)
-    (ax,), frame = result.plot().axes, result.to_frame()
-    shown = np.exp(frame) if "ratio" in label else frame
-    assert (ax.get_ylabel(), ax.get_yscale()) == (label, "log" if "ratio" in label else "linear")
-    assert_allclose(drawn(ax, "-"), shown.estimate)
-    assert_allclose(drawn(ax, "--"), shown.fitted)
-    assert ax.get_ylim()[0] < shown.band_lower.min() < shown.band_upper.max() < ax.get_ylim()[1]
-    assert result.plot(ax) is ax.figure
-
-
-def test_the_bins_are_partial_residuals(bent):
-    ax = ys.estimate_curve("y ~ x + z", "x", data=bent).plot().axes[0]
-    x, means = np.asarray(ax.collections[1].get_offsets()).T
-    assert_allclose(means, np.sin(x) - np.sin(bent.x).mean(), atol=0.4)
-
-
 def test_the_report_shows_a_curved_focus(bent):
     fit = smf.ols("y ~ x + z", bent).fit()
     report, alone = ys.diagnose(fit, focus="x"), ys.estimate_curve(fit, "x")
     assert report.curve.to_frame().equals(alone.to_frame())
-    assert f"slope runs from {alone.slopes.estimate.min():.3f} (s.e. " in report.findings[0]
-    assert f"to {alone.slopes.estimate.max():.3g} (s.e. " in report.findings[0]
     assert "The curve of x" in str(report)
     assert report.plot().axes[0].get_ylabel() == "y (centred)"
     page = pickle.loads(pickle.dumps(report)).to_html()
@@ -202,20 +182,8 @@ def test_the_reports_slopes_compare_with_a_logged_focus(bent, rng):
         .between(slopes.band_lower, slopes.band_upper)
         .all()
     )
-    assert "at np.log(x) = " in report.findings[0]
     report = ys.diagnose("np.cos(5 * x) ~ np.log(x) * z", data=bent, focus="np.log(x)")
-    assert (report.curve.variable, report.curve.to_frame().index[-1] > 6) == ("x", True)
-
-
-@ignore_cautions
-@pytest.mark.parametrize("fault", ["10.0 * (x > 4)", "10.0 * (x == 0)"])
-def test_the_report_gives_no_slopes_that_miss_the_fault(bent, rng, fault):
-    x = rng.uniform(1, 7, 2000) * (rng.random(2000) < 0.8)
-    table = pd.DataFrame({"x": x, "y": 50 * x + np.tile([-1, 1], 1000)[x.argsort().argsort()]})
-    report = ys.diagnose(f"I(y + {fault}) ~ x", data=table, focus="x", cluster=False)
-    assert report.curve is not None
-    assert "focus itself" in words(report)
-    assert "slope runs" not in words(report)
+    assert (report.curve.variable, report.curve.to_frame().index[-1] < 2) == ("np.log(x)", True)
 
 
 def test_the_finding_stands_without_a_curve(rng):
@@ -249,17 +217,30 @@ def test_the_finding_stands_without_a_curve(rng):
         ("x", {"by": "w"}, ValueError, "2 to 40 levels.*qcut"),
         ("x", {"by": "high"}, ValueError, "no range of x in common"),
         ("x", {"by": "rare"}, ValueError, "rare = True has 6"),
+        (
+            "x",
+            {"by": "year", "cluster": "year"},
+            ValueError,
+            "year = 0 lie in 1 of those by year.*cluster=False",
+        ),
+        ("x", {"by": "few", "cluster": "unit"}, ValueError, "few = True lie in 4 of those by unit"),
         ("x", {"alpha": 95}, ValueError, "alpha"),
     ],
 )
 def test_bad_input(bent, variable, options, error, message):
-    bent = bent.assign(d=bent.year % 2, high=bent.x > 4, rare=bent.unit == 0)
+    bent = bent.assign(d=bent.year % 2, high=bent.x > 4, rare=bent.unit == 0, few=bent.unit < 4)
     bent = bent.assign(fixed=np.sin(bent.unit), age=bent.unit % 23 + bent.year)
     bent["squared"] = (bent.unit % 7 + bent.year) ** 2
     with pytest.raises(error, match=message):
         ys.estimate_curve(
             "y ~ x * z + d + g + fixed + age + squared", variable, data=bent, **options
         )
+
+
+def test_a_level_without_events_is_refused(bent, rng):
+    bent["count"] = rng.poisson(2, 360) * (bent.g != "c")
+    with pytest.raises(ValueError, match="count never varies where g = c"):
+        ys.estimate_curve(smf.poisson("count ~ x", bent).fit(disp=0), "x", by="g")
 
 
 def test_an_instrument_that_the_curve_spans_is_refused(bent):

@@ -6,7 +6,6 @@ import statsmodels.formula.api as smf
 
 import yatchew_sm as ys
 
-from ..datasets import words
 from .models import assert_same_tests, quiet_libraries
 
 lm = pytest.importorskip("linearmodels")
@@ -57,7 +56,12 @@ def test_the_report_and_its_repair(indexed):
     assert report.suggestion.formula == "bent ~ 1 + x + z + I(x ** 2)"
     again = ys.linearity_scan(random_effects(report.suggestion.formula, indexed))
     assert again.pvalue == pytest.approx(report.suggestion.scan.pvalue)
-    assert "those of the pooled fit" in words(report.suggestion)
+    repaired, row = (
+        random_effects(report.suggestion.formula, indexed),
+        report.suggestion.coefficients.loc["z"],
+    )
+    expected = fit.params["z"], repaired.params["z"], fit.std_errors["z"], repaired.std_errors["z"]
+    assert (row.before, row.after, row.se, row.se_after) == pytest.approx(expected)
     wald = ys.wald_test_nonlinear(fit, lambda b: b["z"])
     assert wald.statistic == pytest.approx(fit.tstats["z"] ** 2)
 

@@ -138,16 +138,14 @@ def test_crossed_components_are_refused_with_advice_that_runs(table):
 
 
 @pytest.mark.parametrize(
-    ("fit_model", "outcome", "pooled_model"),
+    ("fit_model", "outcome"),
     [
-        (lambda formula, t: mixed(formula, t, re_formula="~z"), "bent", smf.ols),
-        (lambda formula, t: gee(formula, t, FAMILY.Poisson()), "bent_count", smf.poisson),
+        (lambda formula, t: mixed(formula, t, re_formula="~z"), "bent"),
+        (lambda formula, t: gee(formula, t, FAMILY.Poisson()), "bent_count"),
     ],
     ids=["mixed", "GEE"],
 )
-def test_a_suggestion_refits_in_the_users_own_class(
-    table, engine, fit_model, outcome, pooled_model
-):
+def test_a_suggestion_refits_in_the_users_own_class(table, engine, fit_model, outcome):
     formula = f"{outcome} ~ x + z"
     suggestion = ys.suggest_form(fit_model(formula, table))
     assert suggestion.formula == f"{formula} + I(x ** 2)"
@@ -155,12 +153,11 @@ def test_a_suggestion_refits_in_the_users_own_class(
     assert again.pvalue == pytest.approx(suggestion.scan.pvalue, rel=1e-5)
     assert "pooled fit" in words(suggestion.scan)
 
-    clustered = {"cov_type": "cluster", "cov_kwds": {"groups": table.unit}, "disp": 0}
-    before, after = (pooled_model(f, table).fit(**clustered) for f in (formula, suggestion.formula))
+    before, after = (fit_model(one, table) for one in (formula, suggestion.formula))
     row = suggestion.coefficients.loc["z"]
-    expected = before.params["z"], after.params["z"], before.bse["z"]
-    assert (row.before, row.after, row.se) == pytest.approx(expected, rel=1e-5)
-    assert "like the coefficients they are those of the pooled fit" in words(suggestion)
+    assert (row.before, row.se) == pytest.approx((before.params["z"], before.bse["z"]))
+    assert row.after == pytest.approx(after.params["z"], abs=1e-3 * row.se)
+    assert row.se_after == pytest.approx(after.bse["z"], rel=0.03)
     assert "Fit it with the same groups" in words(suggestion)
 
 

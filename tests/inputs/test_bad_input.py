@@ -49,7 +49,7 @@ every_test = pytest.mark.parametrize("test", TESTS.values(), ids=TESTS)
         ({"diff_order": 0}, ValueError, "from 1 to 120"),
         ({"diff_order": 10**30}, ValueError, "from 1 to 120"),
         ({"diff_order": "best"}, ValueError, "'auto'"),
-        ({"diff_order": 2, "method": "classic"}, ValueError, "only diff_order=1"),
+        ({"diff_order": "auto", "method": "classic"}, ValueError, "needs a whole number"),
         ({"workers": 0}, ValueError, "workers must be"),
         ({"data": [1, 2]}, TypeError, "data must be"),
     ],

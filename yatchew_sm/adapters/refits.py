@@ -30,7 +30,7 @@ from ..sample.sample import Sample
 
 
 def refit_mixed(results: Any, sample: Sample) -> OwnFit[Sample]:
-    model, params = results.model, np.array(results.fe_params, float)
+    model, params, covariance = results.model, np.array(results.fe_params, float), None
     with _as_no_estimate():
         if not _is_the_users(sample):
             design, units = _in_moderate_units(sample)
@@ -42,8 +42,10 @@ def refit_mixed(results: Any, sample: Sample) -> OwnFit[Sample]:
             )
             results = again.fit(reml=results.reml, free=free, cov_pen=results.cov_pen)
             params = results.fe_params * units
+            covariance = results.cov_params()[: len(units), : len(units)] * np.outer(units, units)
         decorrelation = from_blocks(_mixed_blocks(results), sample.nobs)
-    return _generalised(sample, params, sample.outcome, None, decorrelation, results.converged)
+    own = _generalised(sample, params, sample.outcome, None, decorrelation, results.converged)
+    return replace(own, covariance=covariance)
 
 
 def _mixed_blocks(results: Any) -> Iterator[Block]:

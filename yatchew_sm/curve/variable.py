@@ -123,10 +123,12 @@ def _on_its_own_scale(sample: Sample, part: Part) -> Subject | None:
     if raw is None or not is_as_fitted(sample, design.variables[part.variable]):
         subject = variable_subject(sample, part.variable, values, None)
     else:
-        order = np.argsort(values)
-        to_raw = find_function(values, raw) or (
-            lambda at: np.asarray(np.interp(at, values[order], raw[order]))
-        )
+        order, function = np.argsort(values), find_function(values, raw)
+
+        def to_raw(at: Floats) -> Floats:
+            found = np.interp(at, values[order], raw[order]) if function is None else function(at)
+            return np.asarray(found).clip(raw[order[0]], raw[order[-1]])  # A spline ends there.
+
         subject = variable_subject(sample, part.variable, values, to_raw)
     return replace(subject, name=part.code, values=_without_noise(values))
 

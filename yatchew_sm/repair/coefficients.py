@@ -32,7 +32,11 @@ def as_compared(sample: Sample) -> OwnFit[Sample]:
     own = sample.own_fit()
     if not own.has_converged and sample.estimates is None:
         raise NoEstimate(f"The {sample.stated.model} did not converge.")
-    return replace(own, problem=replace(own.problem, estimates=sample.estimates))
+    covariance = sample.own_covariance
+    if covariance.kind == "usual" and sample.traits.has_known_variance:
+        covariance = covariance._replace(kind="fixed")
+    problem = replace(own.problem, estimates=sample.estimates, own_covariance=covariance)
+    return replace(own, problem=problem)
 
 
 def compare_coefficients(
@@ -98,6 +102,9 @@ def _compare(
         return ()
     names, are_many, olds, news = zip(*found, strict=True)
     errors, new_errors = errors_like_the_fits(before.problem, olds, after.problem, news)
+    if after.covariance is not None:
+        with np.errstate(invalid="ignore"):
+            new_errors = np.sqrt([new.gradient @ after.covariance @ new.gradient for new in news])
     estimates, rows = before.sample.traits.comparable_estimates, []
     ours = before.params
     for k, (old, new) in enumerate(zip(olds, news, strict=True)):

@@ -202,12 +202,10 @@ class CurveResult(Result):
 
     @property
     def _linear(self) -> LinearPart:
-        if self._linear_part is None:
-            raise AttributeError(
-                "This curve was stored by a release that kept no coefficients or residuals. Call "
-                "estimate_curve again to get them."
-            )
-        return self._linear_part
+        none = np.empty(0)
+        return self._linear_part or LinearPart(
+            names=(), params=none, errors=none, fitted=none, df=1, residuals=pd.Series(none)
+        )
 
     @property
     def slopes(self) -> pd.DataFrame:
@@ -322,7 +320,7 @@ class CurveResult(Result):
 
     def _coefficients(self) -> list[Block]:
         """The other terms. If they are many, the last are shown, since dummies come first."""
-        if self._linear_part is None or not (count := len(self._linear.names)):
+        if not (count := len(self._linear.names)):
             return []
         figures = np.column_stack([self.params, self.bse, self.conf_int(), self._linear.fitted])
         lines = [

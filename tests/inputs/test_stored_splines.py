@@ -1,0 +1,71 @@
+"""A spline's columns that were computed beforehand mean the same to every part of the package."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.formula.api as smf
+from numpy.testing import assert_allclose
+from patsy import dmatrix
+
+import yatchew_sm as ys
+
+from ..datasets import ignore_cautions
+
+pytestmark = ignore_cautions
+
+
+def restricted(x):
+    """The nonlinear columns of a restricted cubic spline."""
+    knots = np.percentile(x, [5, 27.5, 50, 72.5, 95])
+    cubes, (a, b) = np.maximum(x[:, None] - knots, 0) ** 3, knots[-2:]
+    tails = cubes[:, [-2]] * (b - knots[:-2]) - cubes[:, [-1]] * (a - knots[:-2])
+    return (cubes[:, :-2] - tails / (b - a)) / (b - knots[0]) ** 2
+
+
+def stored(rng, x, columns, decimals=15):
+    table = pd.DataFrame(columns).add_prefix("s")
+    formula = "y ~ z + x + " + " + ".join(table)
+    table = table.assign(x=x, z=rng.normal(size=len(x)))
+    table["y"] = (x - 25) ** 2 / 40 + table.z + rng.normal(size=len(x))
+    return smf.ols(formula, table.round(decimals)).fit(), table.round(decimals)
+
+
+def b_splines(df):
+    return lambda x: np.asarray(dmatrix(f"bs(x, df={df}) - 1", {"x": x}))[:, 1:]
+
+
+@pytest.mark.parametrize(
+    ("basis", "is_whole", "decimals"),
+    [
+        (restricted, False, 15),
+        (restricted, True, 15),
+        (restricted, False, 3),
+        (b_splines(6), False, 3),
+    ],
+)
+def test_the_scan_the_effect_and_the_curve_agree(rng, basis, is_whole, decimals):
+    x = rng.normal(27, 5, 500).round(0 if is_whole else 15)
+    fit, table = stored(rng, x, basis(x), decimals)
+    assert ys.linearity_scan(fit).exog_cols == ("z", "x")
+    own, plain = (ys.estimate_curve(one, "x", data=table) for one in (fit, "y ~ z + x"))
+    assert_allclose(own.to_frame().estimate, plain.to_frame().estimate, atol=1e-8)
+    effect = ys.check_estimate(fit, "x").to_frame().estimate["fitted"]
+    assert effect == pytest.approx(
+        ys.estimate_curve(fit, "x", at=table.x).slopes.fitted.mean(), abs=2e-3
+    )
+    assert effect == pytest.approx((x.mean() - 25) / 20, abs=0.04)
+
+
+def test_columns_with_too_few_values_to_rebuild(rng):
+    x = rng.normal(27, 5, 500).round()
+    fit, table = stored(rng, x, b_splines(10)(x))
+    own, plain = (ys.estimate_curve(one, "x", data=table) for one in (fit, "y ~ z + x"))
+    assert_allclose(own.to_frame().estimate, plain.to_frame().estimate, atol=1e-8)
+    with pytest.raises(ValueError, match=r"s\d.* on x in a way that cannot be followed"):
+        ys.check_estimate(fit, "x")
+
+
+def test_a_smooth_series_is_no_function_of_time(rng):
+    table = pd.DataFrame({"t": np.arange(200), "y": rng.normal(size=200)})
+    table["people"] = (100 + np.cumsum(1 + 0.05 * rng.normal(size=200).cumsum())).round(3)
+    assert "people" in ys.estimate_curve("y ~ t + people", "t", data=table).params
