@@ -109,7 +109,7 @@ def coverage_table(found):
 
 
 def coverage(pool, share):
-    return coverage_table(measured(pool, list(product(SETTINGS, SHAPES, SIZES)), 100 * share))
+    return coverage_table(measured(pool, list(product(SETTINGS, SHAPES, SIZES)), 30 * share))
 
 
 def tuning(pool, share):
@@ -138,7 +138,7 @@ def coefficients(pool, share):
     """z is four fifths a function of x, and of the very curve that the outcome has."""
     shapes = ("log", "kink", "wave", "S", "faint fast wave")
     cells = [(*cell, 0.0, 0.0, 2.0) for cell in product(SETTINGS, shapes, SIZES[:3])]
-    found = measured(pool, cells, 40 * share).z
+    found = measured(pool, cells, 20 * share).z
     margins = [one for name in found.index.names for one in found.groupby(name, sort=False)]
     rows = [[label, f"{100 * some.mean():.1f}"] for label, some in [("All", found), *margins]]
     return table(["", "Coefficient's interval"], rows)
@@ -292,7 +292,7 @@ def pvalues(pool, share):
     ]
     # In these, the shape called a line is none.
     settings = [one for one in (*SETTINGS, "rare events") if not re.search("log x|mass", one)]
-    return rate_table(pool, settings, columns, None, max(round(400 * share), 1))
+    return rate_table(pool, settings, columns, None, max(round(300 * share), 1))
 
 
 def groups(pool, share):
@@ -309,7 +309,7 @@ def groups(pool, share):
     ]
     # Half of 15 clusters give a level too few values, and a tilt in a very skewed x is vast.
     settings = [*(one for one in SETTINGS if not re.search("15|very|mass", one)), "rare events"]
-    return rate_table(pool, settings, columns, "g", max(round(200 * share), 1))
+    return rate_table(pool, settings, columns, "g", max(round(100 * share), 1))
 
 
 if __name__ == "__main__":

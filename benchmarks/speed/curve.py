@@ -18,6 +18,7 @@ from ..tools.markdown_tables import table
 from .timing import MILLION, in_turns, peak_bytes
 
 FORMULA = "y ~ x + a + b + c + d"
+LEVELS = (4, 10, 20, 40)
 BAM = """
 suppressMessages(library(mgcv))
 given <- commandArgs(TRUE)
@@ -38,10 +39,25 @@ def bam_seconds(data, family):
         return float(subprocess.check_output(["Rscript", script, rows, str(len(data)), family]))
 
 
+def generated(rng, nobs):
+    data = pd.DataFrame(rng.normal(size=(nobs, 5)), columns=[*"xabcd"])
+    return data, np.sin(data.x) + 0.2 * data[[*"abcd"]].sum(axis=1)
+
+
+def by_levels(nobs):
+    """The time for each number of levels, over that for four."""
+    rng = np.random.default_rng(0)
+    data, mean = generated(rng, nobs)
+    fit = smf.ols(FORMULA, data.assign(y=mean + rng.normal(size=nobs))).fit()
+    times = in_turns(
+        *(partial(ys.estimate_curve, fit, "x", by=np.arange(nobs) % k) for k in LEVELS)
+    )
+    return [f"{nobs:,}", *(f"{one / times[0]:.1f}" for one in times[1:])]
+
+
 def row(nobs, model):
     rng = np.random.default_rng(0)
-    data = pd.DataFrame(rng.normal(size=(nobs, 5)), columns=[*"xabcd"])
-    mean = np.sin(data.x) + 0.2 * data[[*"abcd"]].sum(axis=1)
+    data, mean = generated(rng, nobs)
     is_logit, options = model == "Logit", {"cluster": False}
     if is_logit:
         data["y"] = 1.0 * (mean + rng.logistic(size=nobs) > 0)
@@ -56,17 +72,24 @@ def row(nobs, model):
         partial(ys.linearity_scan, fit, **options),
         partial(ys.estimate_curve, fit, "x", by=by, **options),
     )
-    (scan, curve), (scan_bytes, curve_bytes) = in_turns(*calls), map(peak_bytes, calls)
+    scan, curve, own = in_turns(
+        *calls,
+        lambda: sm.GLM(fit.model.endog, fit.model.exog, fit.family).fit() if is_logit else None,
+    )
+    scan_bytes, curve_bytes = map(peak_bytes, calls)
     against_bam = ""
     if shutil.which("Rscript") and model in ("OLS", "Logit"):
         against_bam = f"{curve / bam_seconds(data, 'binomial' if is_logit else 'gaussian'):.2f}"
     memory = [f"{curve_bytes / scan_bytes:.1f}", f"{curve_bytes / 8 / nobs:.0f}"]
-    return [model, f"{nobs:,}", f"{curve:.2f} s", f"{curve / scan:.2f}", against_bam, *memory]
+    times = [f"{curve:.2f} s", f"{curve / scan:.2f}", against_bam, f"{curve / own:.2f}" * is_logit]
+    return [model, f"{nobs:,}", *times, *memory]
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     models = ("OLS", "OLS, 10,000 clusters", "OLS, by 8 levels", "Logit")
     rows = [row(100_000, "OLS"), *(row(MILLION, model) for model in models)]
-    header = ["Model", "Rows", "Time", "In scans", "In bams", "Peak memory, in scans", "In columns"]
-    print(table(header, rows))
+    header = ["Model", "Rows", "Time", "In scans", "In bams", "In GLM fits"]
+    print(table([*header, "Peak memory, in scans", "In columns"], rows), end="\n\n")
+    header = ["Rows", *(f"{count} levels" for count in LEVELS[1:])]
+    print(table(header, [by_levels(nobs) for nobs in (4000, 20_000, 100_000)]))

@@ -45,9 +45,9 @@ def test_every_form_in_the_variable_is_replaced(bent, terms, engine):
 
 
 @pytest.mark.parametrize("terms", ["{0}", "{0} * z", "{0} + I({0} ** 2)", "bs({0}, df=4) + {0}:w"])
-@pytest.mark.parametrize("name", ["np.log(x)", "np.log10(x)", "np.sqrt(x)"])
+@pytest.mark.parametrize("name", ["np.log(x)", "np.log10(x)", "np.log(x + 1)", "np.sqrt(x)"])
 def test_a_named_log_is_the_curve_of_that_log(bent, terms, name):
-    bent["v"] = {"np.log(x)": np.log, "np.log10(x)": np.log10, "np.sqrt(x)": np.sqrt}[name](bent.x)
+    bent["v"] = smf.ols(f"y ~ {name}", bent).exog[:, 1]
     named, stored = (
         ys.estimate_curve(smf.ols("y ~ z + " + terms.format(one), bent).fit(), one, at=bent.v[:3])
         for one in (name, "v")

@@ -93,9 +93,9 @@ def test_a_step_beside_a_slope_is_kept(bent, step):
     rise = result.to_frame().estimate[sides].diff().iloc[1]
     (name,) = result.params.index.drop("z")
     assert abs(rise - 0.4) < 2 * result.bse[name]
-    assert rise == pytest.approx(result.params[name], abs=result.bse[name])
+    assert rise == pytest.approx(result.params[name], abs=0.03)
     assert not jumps(result)
-    assert f"The curve includes {step}, which no smooth curve could follow." in result.notes
+    assert f"The curve includes {step}, and so jumps with it." in result.notes
 
 
 def test_a_step_to_a_mass_point_is_replaced(bent):
@@ -108,10 +108,24 @@ def test_a_step_to_a_mass_point_is_replaced(bent):
 
 
 @pytest.mark.parametrize("wave", ["np.sin(x * np.pi / 6) + np.cos(x * np.pi / 6)", "C(x % 12)"])
-def test_a_yearly_wave_is_kept(rng, wave):
+def test_a_yearly_wave_stays_beside_the_trend(rng, wave):
     x = np.arange(240)
-    truth = (x / 120) ** 2 + 2 * np.sin(x * np.pi / 6)
-    frame = curve_of(x, truth + 0.3 * rng.normal(size=240), f"y ~ x + {wave}").to_frame()
-    assert frame.index.tolist() == x.tolist()
-    assert covers(frame, truth - truth.mean())
-    assert (frame.band_upper - frame.band_lower).mean() < 0.7
+    y = (x / 120) ** 2 + 2 * np.sin(x * np.pi / 6) + 0.3 * rng.normal(size=240)
+    for terms in (wave, f"x + {wave}"):
+        result = curve_of(x, y, f"y ~ {terms}")
+        frame = result.to_frame()
+        assert covers(frame, (frame.index / 120) ** 2 - np.mean((x / 120) ** 2))
+        assert (frame.band_upper - frame.band_lower).mean() < 0.4
+        assert result.params.abs().max() == pytest.approx(2, abs=0.2)
+        assert "y varies with x beyond" in words(result)
+    assert_allclose(
+        result.slopes.fitted,
+        smf.ols(f"y ~ {terms}", pd.DataFrame({"x": x, "y": y})).fit().params["x"],
+    )
+    assert curve_of(x, y - (x / 120) ** 2, f"y ~ x + {wave}").pvalue_overall > 0.01
+
+
+def test_a_stored_high_power_is_no_wave(bent):
+    bent["sixth"] = np.cos(6 * np.arccos((bent.x - 4) / 3))
+    result = ys.estimate_curve("y ~ x + sixth + z", "x", data=bent)
+    assert "The curve replaces x and sixth." in result.notes

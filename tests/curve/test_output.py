@@ -53,19 +53,21 @@ def test_a_quadratic_fit_does_not_make_a_plateau_a_hump(rng):
 def test_the_gap_bounds_a_fault_that_is_too_small_to_see(rng):
     result = curve_of(rng, lambda x: x + 0.02 * np.sin(x))
     assert 0.02 < result.largest_gap < 0.15
-    assert f"the fitted form is within {result.largest_gap:#.3g} of the curve" in words(result)
+    assert f"stays inside the band. It is within {result.largest_gap:#.3g} of the curve" in words(
+        result
+    )
     assert len(str(result).splitlines()) <= 12
 
 
 def test_a_band_that_fails_is_neither_tabulated_nor_drawn(rng):
     x = rng.integers(80, size=4000)
-    table = pd.DataFrame({"x": x, "y": x / 50 + (x % 10 == 0) + rng.normal(size=4000)})
+    table = pd.DataFrame({"x": x, "y": x / 50 + 2 * (x % 10 == 0) + rng.normal(size=4000)})
     with pytest.warns(ys.ApproximationWarning, match="No band is given.*add a dummy"):
         result = ys.estimate_curve("y ~ x", "x", data=table, by=np.arange(4000) % 2)
     for frame in (result.to_frame(), result.slopes, result.differences):
         assert frame.dropna(axis=1, how="all").columns.tolist() == ["estimate", "fitted"]
     assert result.largest_gap is None
-    assert not re.search("within|clearly|band from|nan", words(result.summary(full=True)))
+    assert not re.search("within|jumps|clearly|band from|nan", words(result.summary(full=True)))
     assert "band" not in " ".join(
         one.get_text() for one in result.plot().axes[0].get_legend().texts
     )

@@ -9,7 +9,7 @@ from statsmodels.sandbox.regression.gmm import IV2SLS
 
 import yatchew_sm as ys
 
-from ..datasets import ignore_cautions, words
+from ..datasets import ignore_cautions, load, words
 
 pytestmark = ignore_cautions
 
@@ -41,8 +41,10 @@ def test_each_rejects_its_own_null(noise):
     assert rejections(noise) == set()
     assert rejections(noise.assign(y=y + 0.2 * x)) == {"overall"}
     assert rejections(noise.assign(y=y + np.cos(4 * x))) == {"overall", "nonlinear"}
-    assert "and not along a line (p" in words(ys.estimate_curve("I(y + x**2) ~ x", "x", data=noise))
-    assert "with no evidence against a line (p" in words(
+    assert "and not along a line in x (p" in words(
+        ys.estimate_curve("I(y + x**2) ~ x", "x", data=noise)
+    )
+    assert "with no evidence against a line in x (p" in words(
         ys.estimate_curve("I(y + x) ~ x", "x", data=noise)
     )
 
@@ -67,6 +69,16 @@ def test_an_interaction_is_an_effect_and_a_line(noise):
 def test_a_far_out_row_does_not_hide_a_plain_effect():
     engel = sm.datasets.engel.load_pandas().data
     assert ys.estimate_curve("foodexp ~ income", "income", data=engel).pvalue_overall < 1e-10
+
+
+def test_a_strong_effect_in_few_rows_or_clusters():
+    """A score test alone gives 0.05 and 0.001."""
+    ages, family = load("R:MASS/menarche"), sm.families.Binomial()
+    fit = smf.glm("Menarche + I(Total - Menarche) ~ Age", ages, family=family).fit()
+    assert ys.estimate_curve(fit, "Age").pvalue_overall < 1e-10
+    chicks = load("R:datasets/ChickWeight")
+    result = ys.estimate_curve("weight ~ np.log1p(Time)", "Time", data=chicks, cluster="Chick")
+    assert result.pvalue_overall < 1e-15
 
 
 def test_what_has_no_test(bent, rng):

@@ -78,6 +78,12 @@ def test_tied_rows_are_averaged_over_their_orders(rng):
     assert "YatchewTest" not in " ".join(result.notes)
 
 
+def test_an_order_that_is_too_high_is_warned_of(rng):
+    table = pd.DataFrame(rng.normal(size=(100, 2)), columns=["x", "y"])
+    assert not classic(table, 5).warnings
+    assert "Use at most 5" in classic(table, 6).warnings[0]
+
+
 def test_a_higher_order_has_more_power_at_the_same_size(rng):
     def rate(m, bend):
         draws = (pd.DataFrame({"x": rng.random(400)}) for _ in range(150))

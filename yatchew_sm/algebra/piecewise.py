@@ -26,6 +26,13 @@ COARSEST = 0.1
 MOST_PIECES, FEWEST_ROWS = 10, 3
 # Coefficients and knots may be this share of x's distinct values, or a parabola's three.
 MOST_PER_VALUE = 0.6
+# Of a column's standard deviation. Within coarser digits, a few pieces could follow any two series
+# that share a trend, so only one plain piece is tried. Whole numbers are seldom rounded at all.
+FINE, FINE_FOR_WHOLE_NUMBERS = 0.04, 0.001
+COARSEST_FOR_WHOLE_NUMBERS = 0.01
+# In squared last digits: 1 / 12, and some more for chance. Errors as small as this share of the
+# most that is excused may come from arithmetic instead.
+ROUNDING_VARIANCE, ARITHMETIC = 0.11, 1e-4
 FITTED_POINTS = 200
 # A simple function turns only a few times. Noise does so at two rows in three.
 MOST_TURNS, MOST_TURNS_PER_VALUE = 12, 0.3
@@ -106,10 +113,23 @@ class Points(NamedTuple):
         return Points(x, y, x_errors, y_errors, self.most_error)
 
     def lie_on(self, curve: Callable[[Floats], Floats]) -> bool:
+        misses, errors = self._misses_and_errors(curve)
+        return bool(np.all(misses <= np.minimum(errors, self.most_error)))
+
+    def miss_by_rounding(self, curve: Callable[[Floats], Floats]) -> bool:
+        """Whether they also miss it by no more, on average, than rounding would make them.
+
+        A smooth series can stay within a digit of a curve, but it uses the whole of that room.
+        """
+        misses, errors = self._misses_and_errors(curve)
+        errors = np.hypot(self.y_errors, errors - self.y_errors) + ARITHMETIC * self.most_error
+        return bool(np.mean((misses / errors) ** 2) <= ROUNDING_VARIANCE)
+
+    def _misses_and_errors(self, curve: Callable[[Floats], Floats]) -> tuple[Floats, Floats]:
         fitted, errors = curve(self.x), self.y_errors
         if self.x_errors.any():  # The column may have been computed before x was rounded.
             errors = errors + np.nan_to_num(np.abs(curve(self.x + self.x_errors) - fitted))
-        return bool(np.all(np.abs(fitted - self.y) <= np.minimum(errors, self.most_error)))
+        return np.abs(fitted - self.y), errors
 
 
 def may_be_functions(x: Floats, columns: Floats) -> Flags:
@@ -142,6 +162,12 @@ def find_function(x: Floats, column: Floats) -> Piecewise | None:
         return found
     y_errors = exact.y_errors + rounding_error(y) + 2.0**-23 * largest
     rounded = exact._replace(x_errors=input_error(x), y_errors=y_errors)
+    spread = exact.most_error / COARSEST
+    typical_error = np.median(y_errors) + np.median(rounded.x_errors) * (np.ptp(y) / np.ptp(x))
+    is_whole = np.array_equal(y, np.rint(y))
+    if typical_error > (FINE_FOR_WHOLE_NUMBERS if is_whole else FINE) * spread:
+        most_error = (COARSEST_FOR_WHOLE_NUMBERS if is_whole else COARSEST) * spread
+        return _in_pieces(rounded._replace(most_error=most_error), share=0)
     return _in_pieces(rounded) or _as_spline(rounded)
 
 
@@ -158,7 +184,7 @@ def _as_spline(points: Points) -> Piecewise | None:
     tolerance = min(typical_error + some.y_errors.max(), points.most_error)
     for edges, spline in free_knot_splines(some.x, some.y, most_knots, tolerance):
         found = Piecewise(edges[1:-1], [_cubic(spline, *ends) for ends in pairwise(edges)])
-        if some.lie_on(found) and points.lie_on(found):
+        if some.lie_on(found) and points.lie_on(found) and points.miss_by_rounding(found):
             return found
     return None
 
@@ -169,11 +195,13 @@ def _cubic(spline: Callable[[Floats], Floats], start: float, end: float) -> Segm
     return Segment(Shape(3), middle, radius, coefficients)
 
 
-def _in_pieces(points: Points, shapes: Sequence[Shape] = SHAPES) -> Piecewise | None:
+def _in_pieces(
+    points: Points, shapes: Sequence[Shape] = SHAPES, share: float = MOST_PER_VALUE
+) -> Piecewise | None:
     """From the left, take each time the curve that reaches furthest for its coefficients."""
     starts = value_starts(points.x)
     distinct, bounds = points.at(starts), np.append(starts, len(points.x))
-    ends, curves, budget = [0], list[Segment](), max(3, MOST_PER_VALUE * len(starts)) + 1
+    ends, curves, budget = [0], list[Segment](), max(3, share * len(starts)) + 1
     while (first := ends[-1]) < len(starts):
         end, curve = _longest(distinct, first, shapes)
         budget -= curve.shape.degree + 2
@@ -189,7 +217,7 @@ def _in_pieces(points: Points, shapes: Sequence[Shape] = SHAPES) -> Piecewise | 
     gaps = (distinct.x[end - 1 : end + 1] for end in ends[1:-1])
     knots = [_knot(*pair, gap) for pair, gap in zip(pairwise(curves), gaps, strict=True)]
     found = Piecewise(np.array(knots), curves)
-    return found if points.lie_on(found) else None
+    return found if points.lie_on(found) and points.miss_by_rounding(found) else None
 
 
 def _longest(points: Points, first: int, shapes: Sequence[Shape]) -> tuple[int, Segment]:

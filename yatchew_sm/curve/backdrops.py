@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..arrays import Floats, value_starts
+from ..inputs.values import is_two_valued
 from ..results.curve import Backdrop, Trace
 from .fitting import CurveFit
 from .model import CurveModel
@@ -20,7 +21,7 @@ def backdrop(model: CurveModel, found: CurveFit, level: int, curve: Trace) -> Ba
     rows = rows[(model.x[rows] >= curve.values[0]) & (model.x[rows] <= curve.values[-1])]
     places, counts = _counts(model.x[rows], curve.values[curve.is_point], model.form.is_logged)
     # The working residual of a 0 or a 1 says nothing on its own.
-    are_rows = sample.nobs <= MOST_DRAWN_ROWS and not sample.has_bounded_outcomes
+    are_rows = sample.nobs <= MOST_DRAWN_ROWS and not is_two_valued(sample.observed)
     if are_rows:
         rows = rows[model.domains[level].covers(model.x[rows])]
     elif len(smooth):

@@ -7,9 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize, special
 
-from ..algebra.blocks import row_squares
 from ..arrays import Floats
-from .coefficients import Coefficients
+from .coefficients import Coefficients, lengths_of
 
 
 class Readings(NamedTuple):
@@ -40,11 +39,11 @@ class Bands:
         """The columns of the result's frames."""
         coefficients, gradients = self.coefficients, readings.gradients
         estimate, centre = gradients @ coefficients.estimate, gradients @ coefficients.centre
-        errors = _lengths(gradients @ coefficients.root)
+        errors = lengths_of(gradients @ coefficients.root)
         low, high = self.well_measured
         is_thin = (readings.values < low) | (readings.values > high)
         errors[is_thin] = np.maximum(
-            errors[is_thin], _lengths(gradients[is_thin] @ coefficients.plain_root)
+            errors[is_thin], lengths_of(gradients[is_thin] @ coefficients.plain_root)
         )
         reach, band = (-special.stdtrit(self.df, one) * errors for one in (self.alpha / 2, tail))
         lower, upper = estimate - reach, estimate + reach
@@ -77,11 +76,6 @@ class Bands:
         return tuple(found)
 
 
-def _lengths(rows: Floats) -> Floats:
-    size = np.abs(rows).max(initial=0) or 1.0  # Squares could overflow.
-    return np.asarray(np.sqrt(row_squares(rows / size)) * size)
-
-
 def simultaneous_tail(loadings: Floats, alpha: float) -> float:
     """The one-sided tail beyond which any of some normal estimates strays with chance alpha.
 
@@ -89,10 +83,10 @@ def simultaneous_tail(loadings: Floats, alpha: float) -> float:
     bound, that chance is at most that of the first straying, plus that of each other straying while
     the one before it does not. Along a smooth curve the bound is close.
     """
-    lengths = _lengths(loadings)
+    lengths = lengths_of(loadings)
     varies = lengths > 1e-12 * lengths.max(initial=0)
     directions = loadings[varies] / lengths[varies, None]
-    apart, together = (_lengths(directions[1:] + sign * directions[:-1]) for sign in (-1, 1))
+    apart, together = (lengths_of(directions[1:] + sign * directions[:-1]) for sign in (-1, 1))
     # The tangent of half the angle between neighbours, whichever way each one points.
     turns = np.minimum(apart, together) / np.maximum(apart, together)
 

@@ -195,14 +195,14 @@ class Basis:
         found = self.at(self.grid(*self.usual_range()) if self.splines else self.points).toarray()
         return np.asarray(found - found.mean(axis=0))
 
-    def grid(self, low: float, high: float, count: int = GRID_POINTS) -> Floats:
+    def grid(self, low: float, high: float) -> Floats:
         """Values from low to high, spaced half by rank and half by value; or those that occur."""
         first, last = np.searchsorted(self.others, low), np.searchsorted(self.others, high, "right")
         inside = np.concatenate([[low], self.others[first:last], [high]])
-        if np.count_nonzero(np.diff(inside)) < count:
+        if np.count_nonzero(np.diff(inside)) < GRID_POINTS:
             return np.unique(inside)
         places = self.to_axis(inside)
-        spaced = self.from_axis(_spaced(places, places[-1] - places[0], count))
+        spaced = self.from_axis(_spaced(places, places[-1] - places[0], GRID_POINTS))
         return np.union1d(spaced[1:-1].clip(low, high), [low, high])
 
 

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import linalg
 
+from ..algebra.blocks import row_squares
 from ..algebra.fitting.net_columns import SPANNED, NetColumns, inverse_root
 from ..arrays import Floats
 from ..results.curve import LinearPart
@@ -60,6 +61,11 @@ def curve_coefficients(found: CurveFit, wide: Sandwich, places: Sequence[int]) -
     )
 
 
+def lengths_of(rows: Floats) -> Floats:
+    size = np.abs(rows).max(initial=0) or 1.0  # Squares could overflow.
+    return np.asarray(np.sqrt(row_squares(rows / size)) * size)
+
+
 def _beside(found: CurveFit, wide: Sandwich, coefficients: Floats) -> Floats:
     """The coefficients of the design's varying columns, if the bases have these."""
     net, solution = found.smoother.net, found.fit.solution
@@ -75,12 +81,18 @@ def _absorbed(net: NetColumns) -> Floats:
 
 
 def linear_part(
-    found: CurveFit, wide: Sandwich, in_the_curve: Sequence[int], own_params: Floats, df: float
+    found: CurveFit,
+    wide: Sandwich,
+    curve: Coefficients,
+    in_the_curve: Sequence[int],
+    own_params: Floats,
+    df: float,
 ) -> LinearPart:
     """The coefficients that the curves leave identified, and the residuals.
 
     They come from a fit with a far lighter penalty. A bend that is too faint to show in the curve
-    would otherwise be put down to any regressor that bends in the same way.
+    would otherwise be put down to any regressor that bends in the same way. But the columns that
+    are `in_the_curve` keep the coefficients that it is drawn with.
     """
     smoother, net, fit = found.smoother, found.smoother.net, found.fit
     penalties = smoother.widened(found.penalties, LINEAR_PARTS_SHARE)
@@ -97,7 +109,11 @@ def linear_part(
     errors = fit.solution.from_unit_scale(lengths * np.sqrt(variances))
 
     design, columns = found.rest.design, fit.columns
-    places = np.array(design.varying, np.intp)
+    places, own = np.array(design.varying, np.intp), [design.varying.index(j) for j in in_the_curve]
+    params[own] = curve.estimate[len(root) :]
+    errors[own] = np.maximum(
+        *(lengths_of(one[len(root) :]) for one in (curve.root, curve.plain_root))
+    )
     is_known = np.linalg.norm(directions @ net.shares @ _absorbed(net), axis=1) < ENTANGLED
     is_known &= ~np.isin(places, [*fit.absorbed_places, *columns.entangled_with(columns.dependent)])
     is_apart = is_known & ~np.isin(places, in_the_curve)

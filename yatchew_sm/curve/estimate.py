@@ -10,7 +10,7 @@ from ..algebra.groupings import Grouping
 from ..algebra.significance import normal_score
 from ..arrays import Floats
 from ..estimands.subjects import Subject
-from ..findings.curve import BandFails, Jumps
+from ..findings.curve import BandFails, Jumps, NearFunctions
 from ..results.base import announced, concluded
 from ..results.curve import CurveResult, without_a_band
 from ..runtime.options import check_flag, check_level
@@ -214,10 +214,11 @@ def _estimate(
         _scale=sample.traits.scale,
         _ratio="" if reference is None else sample.traits.ratio,
         _interactions=tuple(sample.design.term_names(form.interactions)),
+        _waves=tuple(sample.design.term_names(form.waves)),
         _is_logged=form.is_logged,
         _is_centred_by_information=not sample.outcome_is_observed and bool(np.ptp(_weights(found))),
         _are_changes=model.absorber is not None,
-        _linear_part=linear_part(found, sandwich, form.kept, model.own_params, df),
+        _linear_part=linear_part(found, sandwich, coefficients, form.kept, model.own_params, df),
         _curves=curves,
         _stretches=tables.stretches(),
         _asked=curves if at is None else tables.curves(asked=True),
@@ -227,8 +228,10 @@ def _estimate(
         **sample.dependence.fields,
     )
     advance(1)
-    breaks = [Jumps(model.name, jumps)] if jumps else []
+    breaks = [Jumps(model.name, jumps)] if jumps and not failures else []
     doubts = [*sample_cautions(sample), *levels.faults, *failures, *breaks]
+    if near := model.near_functions():
+        doubts.append(NearFunctions(model.name, near))
     return concluded(without_a_band(result) if failures else result, doubts)
 
 
@@ -239,7 +242,8 @@ def _weights(found: CurveFit) -> Floats:
 
 
 def _reader(model: CurveModel, found: CurveFit, reference: float | None) -> Reader:
-    shares, params = model.is_shared * _weights(found), model.own_params[model.form.places]
+    shares, form = model.is_shared * _weights(found), model.form
+    params = model.own_params[form.places] * ~np.isin(form.places, form.waves)
     return Reader(
         found.smoother.bases,
         model.domains,

@@ -32,9 +32,9 @@ class FittedForm:
     """The columns that change with the variable.
 
     Those that are functions of it `alone`, or of it and the levels, are `replaced` by the curves,
-    unless they are `waves` or `steps`, which a smooth curve cannot follow. Those and the other
-    `interactions` are `kept` as part of the curves, and averaged over each level's rows. Any that
-    cannot be followed are `held` as they are.
+    unless a smooth curve cannot follow them. Of those, `waves` stay in the model beside the curves.
+    `steps`, and the other `interactions`, are `kept` as part of the curves, and averaged over each
+    level's rows. Any columns that cannot be rebuilt are `held` as they are.
     """
 
     def __init__(
@@ -63,7 +63,7 @@ class FittedForm:
         own = sorted([*self.alone, *follows_the_levels])
         self.waves, self.steps = self._waves_and_steps(own, order[is_smooth[order]])
         self.replaced = [j for j in own if j not in (*self.waves, *self.steps)]
-        self.kept = [j for j in self.places if j not in self.replaced]
+        self.kept = [j for j in self.places if j not in (*self.replaced, *self.waves)]
         self.held = sorted(moving.difference(self.places))
 
     def _waves_and_steps(self, places: list[int], rows: Ints) -> tuple[list[int], list[int]]:
@@ -80,7 +80,9 @@ class FittedForm:
         waves, steps = list[int](), list[int]()
         for term in dict.fromkeys(design.terms[j] for j in moving):
             own = [j for j in moving if design.terms[j] == term]
-            if all(swings[moving[j]] > MOST_SWINGS for j in own):
+            # A stored one that could be rebuilt may be a high power, which is part of the curve.
+            is_stored = any(isinstance(self._subject.functions.get(j), Piecewise) for j in own)
+            if not is_stored and all(swings[moving[j]] > MOST_SWINGS for j in own):
                 waves += own
             elif all(is_step[j] for j in own) and len(own) <= MOST_STEPS * self._levels.count:
                 steps += own

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..algebra.decorrelation import Decorrelation
 from ..algebra.fitting.net_columns import SPANNED
+from ..algebra.scaling import standardise
 from ..arrays import Flags, Floats, Ints
 from ..estimands.subjects import Subject
 from ..exceptions import NotApplicable
@@ -14,6 +15,7 @@ from ..ordering.path import path_within
 from ..ordering.stops import Stops, sort_column
 from ..sample.columns.doses import holds_constant
 from ..sample.columns.roles import instrumented_variables
+from ..sample.columns.stored import likely_functions, screened_rows
 from ..sample.dimensions import FEWEST_CLUSTERS
 from ..sample.sample import Sample
 from ..terms.forms import find_mass_points
@@ -29,6 +31,7 @@ from .variable import Levels, absorbed
 ROWS_PER_INTERVAL = 10
 # Over all the levels. The time grows with the square of this.
 MOST_INTERVALS_IN_ALL = 240
+ALMOST_NOTHING = 0.003  # of a column's variance
 
 
 class CurveModel:
@@ -192,6 +195,25 @@ class CurveModel:
 
     def listed(self, values: Iterable[float], most: int = 8) -> str:
         return join_names([self.spelt(value) for value in values], most)
+
+    def near_functions(self) -> list[str]:
+        """The other terms that are almost smooth functions of the variable."""
+        design, rows = self.rest.design, screened_rows(self.sample.design)
+        others = set(design.numeric).difference(self.form.places)
+        places, x = sorted(likely_functions(design, self.x, others)), self.x[rows]
+        basis = Basis.of(np.sort(x), np.empty(0), intervals_for(len(x), ROWS_PER_INTERVAL))
+        if not places or not basis.splines:
+            return []
+        splines, columns = (
+            basis.at(x).toarray(),
+            np.array([standardise(design.matrix[rows, j]) for j in places]).T,
+        )
+        left = np.mean(
+            (columns - splines @ np.linalg.lstsq(splines, columns, rcond=None)[0]) ** 2, axis=0
+        )
+        return design.term_names(
+            [j for j, share in zip(places, left, strict=True) if share < ALMOST_NOTHING]
+        )
 
     @property
     def has_thin_points(self) -> bool:

@@ -35,8 +35,10 @@ def _on_the_terms(model: CurveModel) -> Iterator[str]:
     name, form, names = model.name, model.form, model.sample.design.term_names
     if (replaced := names(form.replaced)) not in ([], [name]):
         yield f"The curve replaces {join_names(replaced)}."
-    if rough := names(sorted([*form.waves, *form.steps])):
-        yield f"The curve includes {join_names(rough)}, which no smooth curve could follow."
+    if form.steps:
+        yield f"The curve includes {join_names(names(form.steps))}, and so jumps with it."
+    if form.waves:
+        yield f"The curve is net of {join_names(names(form.waves))}, which it could not follow."
     if form.interactions:
         average = "the curve is an average over the rows"
         if model.levels.count > 1:

@@ -36,7 +36,7 @@ def is_a_trend(model: CurveModel) -> bool:
     if len(dependence.partitions) != 1 or dependence.cluster_by is not None:
         return False
     (blocks,) = dependence.partitions
-    return np.count_nonzero(np.diff(blocks.codes[model.rows_in_order()])) < blocks.count
+    return bool(np.count_nonzero(np.diff(blocks.codes[model.rows_in_order()])) < blocks.count)
 
 
 def persistence(model: CurveModel, found: CurveFit, columns: csr_array) -> Persistence:

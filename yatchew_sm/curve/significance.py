@@ -3,17 +3,20 @@
 Both are made of the scan's tests, run on the model that each null describes.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from ..algebra.effects.splitting import EXACT_ROWS
 from ..algebra.fitting.added_variables import add_variables
 from ..algebra.scaling import standardise
 from ..arrays import Floats
+from ..estimands.averages import coefficient, is_estimable
+from ..estimands.errors import effective_draws, robust_error, row_influence
 from ..exceptions import NoEstimate, NotApplicable
 from ..findings.kinds import USUAL_LEVEL
 from ..inputs.design import plain_design, side_by_side
@@ -74,13 +77,8 @@ class Nulls:
 
     def _with(self, sample: Sample, stack: Floats) -> Sample:
         """The sample with these columns in place of all its terms in the variable."""
-        sample = without(sample, self.model.form.places)
-        if not len(stack):
-            return sample
-        added = plain_design(
-            stack.T, [f"the null of {self.model.name}, {k}" for k in range(len(stack))]
-        )
-        return replace(sample, design=side_by_side(sample.design, added))
+        form = self.model.form
+        return _beside(without(sample, [*form.replaced, *form.kept]), stack, self.model.name)
 
     def _estimated(self, sample: Sample) -> Sample:
         return self._settled(sample.estimator.estimate(sample, "The model"))
@@ -139,5 +137,36 @@ class Nulls:
         work = self._groundwork(flat if flat.nobs > EXACT_ROWS else self._estimated(flat))
         stops = sort_column(self.x) if len(self.dummies) else self.model.stops
         common = work.curve_errors.test_curves([self.x, 1.0 * doubled_ranks([stops])[0]], stops)
+        pvalues = [*(test.pvalue for test in common.values()), *self._wald_test(flat, line)]
         together = self._test_together(work, self.slopes) if len(self.slopes) > 1 else None
-        return _combined([_combined([test.pvalue for test in common.values()]), together])
+        return _combined([_combined(pvalues), together])
+
+    def _wald_test(self, flat: Sample, line: Sample) -> Iterator[float]:
+        """Test that one slope by its own error, unless it is absorbed.
+
+        However strong the effect, a robust score statistic cannot pass the number of clusters.
+        """
+        is_own = line.design is self.model.sample.design
+        sloped = line if is_own else _beside(flat, self.x[None], self.model.name)
+        problem = least_squares_problem(sloped, self.model.decorrelation)
+        slope = coefficient(problem.tested_fit, self.model.form.places[0] if is_own else -1)
+        if not is_estimable(problem, slope):
+            return
+        influence, fit = row_influence(problem, slope.gradient), problem.fit
+        error = robust_error(problem, influence * problem.adjusted_residuals)
+        if line.has_bounded_outcomes:  # Where no event happened, a sandwich finds no variance.
+            error = max(
+                error,
+                float(np.linalg.norm(influence)) * (fit.mean_square * line.noise_share) ** 0.5,
+            )
+        df = min(effective_draws(problem, influence) - 1, fit.df_resid)
+        if error > 0 and df >= 1:
+            yield float(2 * special.stdtr(df, -abs(slope.value) / error))
+
+
+def _beside(sample: Sample, stack: Floats, name: str) -> Sample:
+    """The sample with some more columns."""
+    if not len(stack):
+        return sample
+    added = plain_design(stack.T, [f"the line in {name}, {k}" for k in range(len(stack))])
+    return replace(sample, design=side_by_side(sample.design, added))

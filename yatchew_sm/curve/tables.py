@@ -18,8 +18,6 @@ from .fitting import CurveFit
 from .model import CurveModel
 from .readings import Reader
 
-# A wave needs a finer grid.
-WAVY_GRID_POINTS = 1001
 VALUES_AT_ONCE = 2**18  # in the gradients of some readings
 # With fewer clusters or degrees of freedom, a variance that is read along the curve is too noisy.
 FEW_DRAWS = 30
@@ -53,7 +51,7 @@ class Tables:
             if basis.splines:
                 ends = np.append(basis.shown_range(), wanted[domain.has_slopes(wanted)])
                 low, high = ends.min(), ends.max()
-                smooth = basis.grid(low, high, WAVY_GRID_POINTS if form.waves else GRID_POINTS)
+                smooth = basis.grid(low, high)
                 smooth = np.union1d(smooth, sides[(low <= sides) & (sides <= high)])
                 points = np.union1d(points, smooth[domain.has_slopes(smooth)])
             grids.append(points)

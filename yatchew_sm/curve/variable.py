@@ -14,6 +14,7 @@ from ..estimands.subjects import Subject, regressor_subject, variable_subject
 from ..exceptions import NotApplicable
 from ..findings.kinds import Finding
 from ..inputs.formulas.expressions import value_names
+from ..inputs.formulas.text import has_log
 from ..inputs.tables import unknown_column
 from ..inputs.untidy_text import faults_in_labels
 from ..inputs.values import is_numeric, is_two_valued, require_finite, sorted_levels, to_floats
@@ -123,7 +124,9 @@ def _on_its_own_scale(sample: Sample, part: Part) -> Subject | None:
     if raw is None or not is_as_fitted(sample, design.variables[part.variable]):
         subject = variable_subject(sample, part.variable, values, None)
     else:
-        order, function = np.argsort(values), find_function(values, raw)
+        order, function = np.lexsort([raw, values]), find_function(values, raw)
+        if np.any(np.diff(raw[order]) < 0):
+            return None  # It does not keep the order, as np.log(x) ** 2 may not.
 
         def to_raw(at: Floats) -> Floats:
             found = np.interp(at, values[order], raw[order]) if function is None else function(at)
@@ -174,8 +177,9 @@ def _variable_name(sample: Sample, key: object) -> tuple[str, Part | None]:
     if names[1:]:
         raise ValueError(f"{key} is an interaction of {join_names(names)}. Name one of them.")
     if names:
-        is_named = len(parts) == 1 and parts[0].increasing and not parts[0].bare
-        return names[0], parts[0] if is_named and wanted != plain_spelling(names[0]) else None
+        part = parts[0]
+        is_named = len(parts) == 1 and not part.bare and (part.increasing or has_log(part.code))
+        return names[0], part if is_named and wanted != plain_spelling(names[0]) else None
     if key in (*sample.lost_to_effects, *(effect.name for effect in sample.effects)):
         raise absorbed(str(key))
     if key == sample.outcome_name or sample.outcome_inputs == {key}:

@@ -33,6 +33,17 @@ class DistortingTies(PoorApproximation):
 
 
 @dataclass(frozen=True)
+class HighOrder(PoorApproximation):
+    highest: int  # that suits the number of rows
+
+    def __str__(self) -> str:
+        return (
+            "At so high a diff_order for these rows, the classic test rejects correct models too "
+            f"often. Use at most {self.highest}, or method='calibrated'."
+        )
+
+
+@dataclass(frozen=True)
 class LeakingSlope(PoorApproximation):
     shift: float
 

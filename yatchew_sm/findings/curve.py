@@ -54,9 +54,11 @@ class Effect(AboutTheCurve):
     nonlinear: float | None
     alpha: float
     several: bool  # whether there are several curves
+    waves: Sequence[str]  # the terms in the variable that both nulls keep
 
     def __str__(self) -> str:
-        varies = f"{self.outcome} varies with {self.variable} ({p_clause(self.overall)})"
+        beyond = f" beyond {join_names(self.waves)}" * bool(self.waves)
+        varies = f"{self.outcome} varies with {self.variable}{beyond} ({p_clause(self.overall)})"
         if self.nonlinear is None:
             return (
                 f"{varies}."
@@ -64,7 +66,7 @@ class Effect(AboutTheCurve):
                 else f"There is no clear evidence that {varies}."
             )
         bends, p = self.nonlinear < self.alpha, p_clause(self.nonlinear)
-        line = "a line for each level" if self.several else "a line"
+        line = f"a line in {self.variable}" + " for each level" * self.several
         if self.overall < self.alpha:
             link = "and not along" if bends else "with no evidence against"
             return f"{varies}, {link} {line} ({p})."
@@ -89,7 +91,8 @@ class Gap(AboutTheCurve):
         bound = f"within {rough_number(self.bound)} of {curve}"
         sure = f"with {self.confidence * 100:g}% confidence"
         if self.furthest_outside is None:
-            return f"From {low} to {high}, the fitted form is {bound}, {sure}."
+            inside = f"stays inside {'each' if self.several else 'the'} band"
+            return f"From {low} to {high}, the fitted form {inside}. It is {bound}, {sure}."
         return (
             f"The fitted form leaves {'a' if self.several else 'the'} band, furthest at "
             f"{self.variable} = {rough_values(self.furthest_outside)[0]}. From {low} to {high} it "
@@ -125,6 +128,20 @@ class Parallel(AboutTheCurve):
         if self.equal is None:
             return shape
         return f"{shape} For a difference in either shape or height, {p_clause(self.equal)}."
+
+
+@dataclass(frozen=True)
+class NearFunctions(PoorApproximation):
+    variable: str
+    columns: Sequence[str]
+
+    def __str__(self) -> str:
+        verb, them = ("are", "them") if self.columns[1:] else ("is", "it")
+        return (
+            f"{join_names(self.columns)} {verb} almost fixed by {self.variable}, so little is left "
+            f"to tell the curve from {them}. If you computed {them} from {self.variable}, write "
+            "that in the formula, or fit on more digits."
+        )
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from ..algebra.fitting.fit import Fit
 from ..algebra.fitting.solve import fit_least_squares
 from ..arrays import Floats, Ints
 from ..exceptions import NotApplicable
-from ..findings.approximations import DistortingTies, LeakingSlope
+from ..findings.approximations import DistortingTies, HighOrder, LeakingSlope
 from ..findings.kinds import Finding
 from ..ordering.stops import Stops
 from ..words import number, p_clause
@@ -96,6 +96,9 @@ def classic_test(
     shift = statistic_for(noise + leak) - statistic_for(noise)
     if -shift > _material(statistic):
         cautions.append(LeakingSlope(shift))
+    # The first rows have no difference of their own, which adds noise that T does not allow for.
+    if diff_order > (highest := max(math.isqrt(nobs) // 2, 1)):
+        cautions.append(HighOrder(highest))
     pvalue = float(special.ndtr(-statistic))
     return Classic(statistic, pvalue, sigma2_diff, tuple(cautions), tuple(notes))
 

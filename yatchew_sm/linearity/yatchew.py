@@ -80,7 +80,7 @@ def linear_specification_yatchew(
         It is how many places apart two rows still count as neighbours, up to half the number of
         rows; "auto" chooses from the design. Such a test has less power, and does not bound
         leverage. With the classic method it is the order of Yatchew's optimal differences, and is 1
-        by default. A higher one has more power.
+        by default. A higher one has more power, up to half the root of the number of rows.
     workers : int, optional
         The most threads to use; by default every core. The result does not depend on it.
     cluster : str, list of str, array_like or False, optional
@@ -200,7 +200,7 @@ def run_yatchew(
     if not is_classic:
         return _adaptive(work, order) if reach is None else _single_path(work, order, reach)
     if reach == "auto":
-        raise ValueError("The classic method needs a whole number for diff_order, such as 1 or 10.")
+        raise ValueError("The classic method needs a whole number for diff_order, such as 1 or 5.")
     if work.sample.weights is not None:
         raise ValueError("The classic method is not defined for WLS. Use method='calibrated'.")
     # R has only the first order, so past that there are no numbers of its own to match.

@@ -155,6 +155,7 @@ class CurveResult(Result):
     pvalue_equal: float | None = None
     _linear_part: LinearPart | None = None  # None if it was stored by version 0.13 or earlier
     _is_centred_by_information: bool = False
+    _waves: tuple[str, ...] = ()  # that the curves are net of
     _outcome: str
     _scale: str | None  # of a GLM's linear predictor
     _ratio: str  # what the exponential of the curve is, if the plot shows that
@@ -257,6 +258,7 @@ class CurveResult(Result):
                     self.pvalue_nonlinear,
                     self.alpha,
                     several,
+                    self._waves,
                 )
             )
         if self.by is not None and self.pvalue is not None:
