@@ -38,6 +38,22 @@ def test_the_band_holds_right_up_to_a_jump(rng):
     assert np.mean(held) >= 0.85
 
 
+@pytest.mark.parametrize(
+    ("rows", "shape", "least"),
+    [
+        (5000, lambda x: np.exp(-(((x - 0.5) / 0.03) ** 2)), 0.8),
+        (200, lambda x: 1.5 * (x > 0.5), 0.6),
+    ],
+    ids=["a bump that looks like a jump", "a jump that looks like a bend"],
+)
+def test_the_band_holds_both_fits_if_the_data_cannot_choose(rng, rows, shape, least):
+    held = []
+    for x in rng.random((40, rows)):
+        frame = curve_of(x, shape(x) + rng.normal(size=rows)).to_frame()
+        held.append(covers(frame, shape(frame.index.to_numpy()) - shape(x).mean()))
+    assert np.mean(held) >= least
+
+
 def test_two_jumps_on_a_wave_are_placed(rng):
     x = rng.uniform(0, 10, 2000)
     result = curve_of(x, np.sin(x) + 2 * (x > 3) - 2 * (x > 8) + 0.5 * rng.normal(size=2000))

@@ -1,6 +1,7 @@
 """Estimating one variable's curve, with the rest of the model as it was fitted."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -25,7 +26,7 @@ from .backdrops import backdrop
 from .coefficients import curve_coefficients, linear_part
 from .comparisons import compare_levels
 from .fitting import CurveFit
-from .jumps import fit_with_jumps
+from .jumps import Curves, fit_with_jumps
 from .leftover import on_what_is_left
 from .model import CurveModel
 from .notes import TOO_PERSISTENT, notes_on
@@ -175,15 +176,11 @@ def _estimate(
     advance: Callable[[int], None],
 ) -> CurveResult:
     sample, levels, form = model.sample, model.levels, model.form
-    fitted = fit_with_jumps(model)
+    fitted, rivals = fit_with_jumps(model)
     found, sandwich, columns, jumps, _ = fitted
     advance(1)
     reference = None if origin is None else float(origin.values[0])
-    df = min([found.df_resid, *(one.count - 1 for one in sample.dependence.partitions)])
-    coefficients = curve_coefficients(found, sandwich, form.kept)
-    tables = Tables(
-        model, found, _reader(model, found, reference), coefficients, alpha, df, at, jumps
-    )
+    tables = _tables(model, fitted, rivals, alpha, at, reference)
     tables.require_identified()
     curves = tables.curves()
     advance(1)
@@ -218,7 +215,9 @@ def _estimate(
         _is_logged=form.is_logged,
         _is_centred_by_information=not sample.outcome_is_observed and bool(np.ptp(_weights(found))),
         _are_changes=model.absorber is not None,
-        _linear_part=linear_part(found, sandwich, coefficients, form.kept, model.own_params, df),
+        _linear_part=linear_part(
+            found, sandwich, tables.coefficients, form.kept, model.own_params, tables.df
+        ),
         _curves=curves,
         _stretches=tables.stretches(),
         _asked=curves if at is None else tables.curves(asked=True),
@@ -241,16 +240,25 @@ def _weights(found: CurveFit) -> Floats:
     return np.ones(found.rest.nobs) if weights is None else weights / weights.max()
 
 
-def _reader(model: CurveModel, found: CurveFit, reference: float | None) -> Reader:
-    shares, form = model.is_shared * _weights(found), model.form
+def _tables(
+    model: CurveModel,
+    chosen: Curves,
+    rivals: Sequence[Curves],
+    alpha: float,
+    at: Asked | None,
+    reference: float | None,
+) -> Tables:
+    """The rivals are read on the same grid, and centred on the same rows."""
+    shares, form = model.is_shared * _weights(chosen.found), model.form
     params = model.own_params[form.places] * ~np.isin(form.places, form.waves)
-    return Reader(
-        found.smoother.bases,
-        model.domains,
-        model.form,
-        params,
-        reference,
-        model.x,
-        model.is_shared,
-        shares / shares.sum(),
-    )
+    centring = model.x, model.is_shared, shares / shares.sum()
+    marked = [jump for one in (chosen, *rivals) for jump in one.jumps]
+
+    def tables_of(curves: Curves) -> Tables:
+        found = curves.found
+        reader = Reader(found.smoother.bases, model.domains, form, params, reference, *centring)
+        coefficients = curve_coefficients(found, curves.sandwich, form.kept)
+        df = min([found.df_resid, *(one.count - 1 for one in model.sample.dependence.partitions)])
+        return Tables(model, found, reader, coefficients, alpha, df, at, curves.jumps, marked)
+
+    return replace(tables_of(chosen), rivals=[tables_of(one) for one in rivals])

@@ -9,7 +9,7 @@ from scipy.sparse import csr_array
 from ..arrays import Flags, Floats, value_starts
 from ..exceptions import NoEstimate
 from ..terms.knots import fewest_rows
-from .basis import Bases
+from .basis import Bases, Basis
 from .domains import Jump
 from .fitting import CurveFit, Sandwich, fit_curves
 from .model import CurveModel
@@ -20,6 +20,8 @@ from .smoothing import Smoother
 MOST_JUMPS = 3
 # What a jump must gain in twice the log-likelihood. More rows give it more places to be by chance.
 PRICE, PRICE_PER_LOG_ROW, PRICE_PER_CURVE = 7, 1.5, 3
+# In prices. Between these gains the data leave it open whether there is a jump.
+POSSIBLE, CERTAIN = 2 / 3, 3
 # The noise near a jump is taken from this share of the rows on each side, or at least this many.
 NEAR_SHARE, NEAR_ROWS = 0.05, 30
 # Twice the log of the likelihood ratio within which a jump's place lies, 99% of the time.
@@ -35,15 +37,24 @@ class Curves(NamedTuple):
     persistence: Persistence
 
 
-def fit_with_jumps(model: CurveModel) -> Curves:
-    """Fit the smooth curves, and break them all at each place where that is clearly likelier."""
-    curves = _fitted(model, (), Persistence(np.zeros(model.levels.count)))
+def fit_with_jumps(model: CurveModel) -> tuple[Curves, list[Curves]]:
+    """Fit the curves, broken wherever a jump is worth its price; and any rivals to them.
+
+    A rival has a jump that is only possible, or lacks those that are not certain.
+    """
+    curves, rivals = _fitted(model, (), Persistence(np.zeros(model.levels.count))), list[Curves]()
     if is_a_trend(model):
         curves = _fitted(model, (), persistence(model, curves.found, curves.columns))
     with suppress(NoEstimate):  # As when no event happened on one side.
-        while len(curves.jumps) < MOST_JUMPS and (jump := JumpSearch(model, curves).next_jump()):
-            curves = _fitted(model, tuple(sorted([*curves.jumps, jump])), curves.persistence)
-    return curves
+        while len(curves.jumps) < MOST_JUMPS and (found := JumpSearch(model, curves).next_jump()):
+            jump, worth = found
+            broken = _fitted(model, tuple(sorted([*curves.jumps, jump])), curves.persistence)
+            if worth < 1:
+                return curves, [*rivals, broken]
+            if worth < CERTAIN and not rivals:
+                rivals.append(curves)
+            curves = broken
+    return curves, rivals
 
 
 def _fitted(model: CurveModel, jumps: tuple[Jump, ...], lasting: Persistence) -> Curves:
@@ -55,14 +66,15 @@ def _fitted(model: CurveModel, jumps: tuple[Jump, ...], lasting: Persistence) ->
 
 def _broken(model: CurveModel, places: list[float]) -> Bases:
     """Each curve with a break at those of the places that leave it enough rows on each side."""
-    each = []
-    for basis in model.bases.each:
+
+    def broken(basis: Basis) -> Basis:
         usable: list[float] = []
-        for place in sorted(places) if basis is not None else ():
-            assert basis is not None
-            usable += [place] * bool(_has_room(basis.others, usable, np.array([place]))[0])
-        each.append(basis and basis.broken_at(np.array(usable)))
-    return Bases(each)
+        for place in sorted(places):
+            if _has_room(basis.others, usable, np.array([place]))[0]:
+                usable.append(place)
+        return basis.broken_at(np.array(usable))
+
+    return Bases([None if basis is None else broken(basis) for basis in model.bases.each])
 
 
 def _has_room(ascending: Floats, breaks: list[float], places: Floats) -> Flags:
@@ -92,7 +104,8 @@ class JumpSearch:
         self.below, self.places = below[is_free], places[is_free]
         self.roots = curves.found.fit.whiten(np.ones(rest.nobs))[self.rows]
 
-    def next_jump(self) -> Jump | None:
+    def next_jump(self) -> tuple[Jump, float] | None:
+        """The likeliest one and its gain in prices, if it is possible at all."""
         if not len(self.places) or not any(one and one.splines for one in self.model.bases.each):
             return None
         smooth, best = self.found.smoother.misfit_at(self.noise), self._first_guess()
@@ -110,12 +123,11 @@ class JumpSearch:
             if (best := int(losses.argmin())) == tried:
                 break
         noise = max(self.noise, self._noise_near(best, scores))
-        if gain * self.noise < price * noise:
+        if (worth := gain * self.noise / (price * noise)) < POSSIBLE:
             return None
         likely = self.below[losses <= losses[best] + DOUBT * noise]
-        return Jump(
-            float(self.places[best]), float(self.x[likely[0] - 1]), float(self.x[likely[-1]])
-        )
+        low, high = self.x[[likely[0] - 1, likely[-1]]].tolist()
+        return Jump(float(self.places[best]), low, high), float(worth)
 
     def _noise_near(self, candidate: int, scores: Floats) -> float:
         """Where the errors are larger than elsewhere, a run of them can look like a jump."""

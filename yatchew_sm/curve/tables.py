@@ -37,6 +37,8 @@ class Tables:
     df: float
     at: Asked | None
     jumps: Sequence[Jump]
+    marked: Sequence[Jump]  # those and any rival's, whose sides are all on the grid
+    rivals: Sequence["Tables"] = ()  # of other fits that the bands must hold too
 
     @cached_property
     def _grids(self) -> list[Floats]:
@@ -45,7 +47,7 @@ class Tables:
         given = (one for one in (at, self.reader.reference) if one is not None)
         wanted = np.hstack([np.empty(0), *given])
         form, grids = self.model.form, []
-        sides = np.append(form.beside_the_steps(), [self._sides(jump) for jump in self.jumps])
+        sides = np.append(form.beside_the_steps(), [self._sides(jump) for jump in self.marked])
         for domain in self.model.domains:
             basis, points = domain.basis, domain.points
             if basis.splines:
@@ -78,19 +80,35 @@ class Tables:
         return Bands(self.coefficients, self.alpha, df, (low, high))
 
     def curves(self, *, asked: bool = False) -> tuple[Trace, ...]:
+        return self._with_rivals(partial(Tables._curves, asked=asked))
+
+    def slopes(self) -> tuple[Trace, ...]:
+        return self._with_rivals(Tables._slopes)
+
+    def differences(self) -> tuple[Trace, ...]:
+        """From the first level, where both have a curve."""
+        return self._with_rivals(Tables._differences)
+
+    def _with_rivals(self, traces_of: Callable[["Tables"], tuple[Trace, ...]]) -> tuple[Trace, ...]:
+        traces = traces_of(self)
+        for rival in self.rivals:
+            for own, other in zip(traces, traces_of(rival), strict=True):
+                _widen(own.figures, other.figures, np.ones(len(own.values), bool))
+        return traces
+
+    def _curves(self, asked: bool) -> tuple[Trace, ...]:
         return tuple(
             self._trace([k], partial(self.reader.heights, k), domain.covers, asked, self.jumps)
             for k, domain in enumerate(self.model.domains)
         )
 
-    def slopes(self) -> tuple[Trace, ...]:
+    def _slopes(self) -> tuple[Trace, ...]:
         return tuple(
             self._trace([k], partial(self.reader.slopes, k), domain.has_slopes, True, ())
             for k, domain in enumerate(self.model.domains)
         )
 
-    def differences(self) -> tuple[Trace, ...]:
-        """From the first level, where both have a curve."""
+    def _differences(self) -> tuple[Trace, ...]:
         heights, domains = self.reader.heights, self.model.domains
 
         def difference(level: int, values: Floats) -> Readings:
