@@ -89,3 +89,9 @@ def test_columns_too_coarse_to_recognise_are_named(rng):
     assert any(
         "almost fixed by x" in one and "s2" in one for one in ys.estimate_curve(fit, "x").warnings
     )
+
+
+def test_the_inverse_of_a_few_very_skewed_values(rng):
+    x = 3.0 ** np.arange(-10, 11) * rng.uniform(1, 1.5, 21)
+    table = pd.DataFrame({"x": x, "inverse": 1 / x, "y": rng.normal(size=21)})
+    assert ys.linearity_scan("y ~ x + inverse", data=table).exog_cols == ("x",)

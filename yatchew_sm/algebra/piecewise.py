@@ -33,7 +33,7 @@ COARSEST_FOR_WHOLE_NUMBERS = 0.01
 # In squared last digits: 1 / 12, and some more for chance. Errors as small as this share of the
 # most that is excused may come from arithmetic instead.
 ROUNDING_VARIANCE, ARITHMETIC = 0.11, 1e-4
-FITTED_POINTS = 200
+FITTED_POINTS, FEWEST_FOR_ROUGHNESS = 200, 20
 # A simple function turns only a few times. Noise does so at two rows in three.
 MOST_TURNS, MOST_TURNS_PER_VALUE = 12, 0.3
 
@@ -157,18 +157,55 @@ def find_function(x: Floats, column: Floats) -> Piecewise | None:
     exact = Points(x, y, none, none + EXACT * largest, COARSEST * np.std(y / largest) * largest)
     if np.any(np.abs(np.diff(y))[np.diff(x) == 0] > 2 * exact.most_error):
         return None  # Rows with the same x disagree, which saves a long search.
+    if _is_rough(exact):
+        return None
     # Plain steps come first, since any curve can be bent to reach a lone value at an end.
     if (found := _in_pieces(exact, SHAPES[:1]) or _in_pieces(exact)) is not None:
         return found
-    y_errors = exact.y_errors + rounding_error(y) + 2.0**-23 * largest
-    rounded = exact._replace(x_errors=input_error(x), y_errors=y_errors)
-    spread = exact.most_error / COARSEST
-    typical_error = np.median(y_errors) + np.median(rounded.x_errors) * (np.ptp(y) / np.ptp(x))
+    rounded, spread, slope = _as_rounded(exact), exact.most_error / COARSEST, np.ptp(y) / np.ptp(x)
+    typical_error = np.median(rounded.y_errors) + np.median(rounded.x_errors) * slope
     is_whole = np.array_equal(y, np.rint(y))
     if typical_error > (FINE_FOR_WHOLE_NUMBERS if is_whole else FINE) * spread:
         most_error = (COARSEST_FOR_WHOLE_NUMBERS if is_whole else COARSEST) * spread
         return _in_pieces(rounded._replace(most_error=most_error), share=0)
     return _in_pieces(rounded) or _as_spline(rounded)
+
+
+def _is_rough(points: Points) -> bool:
+    """Whether a cubic through each value's neighbours misses it, by about as much as a line does.
+
+    So it does in a series that only trends, which a search takes fifty times as long to rule out.
+    A log of sparse values can be as rough, but one shape then fits them all.
+    """
+    starts = value_starts(points.x)
+    if len(starts) < FEWEST_FOR_ROUGHNESS:
+        return False
+    some = _as_rounded(points.at(starts[evenly_spread(len(starts), FITTED_POINTS)]))
+    x, y, slopes = (
+        some.x,
+        some.y,
+        np.abs(some.y[3:-1] - some.y[1:-3]) / (some.x[3:-1] - some.x[1:-3]),
+    )
+
+    def misses(offsets: tuple[int, ...]) -> Floats:
+        xs, ys = ([one[2 + k : len(x) - 2 + k] for k in offsets] for one in (x, y))
+        with np.errstate(all="ignore"):
+            weights = (
+                np.prod(
+                    [(x[2:-2] - other) / (own - other) for other in xs if other is not own], axis=0
+                )
+                for own in xs
+            )
+            return np.asarray(np.abs(sum(map(np.multiply, weights, ys)) - y[2:-2]))
+
+    allowed = some.y_errors[2:-2] + some.x_errors[2:-2] * slopes + misses((-1, 1)) / 3
+    is_rough = np.mean(misses((-2, -1, 1, 2)) > allowed) > 0.5
+    return bool(is_rough) and not any(_fitted(some, shape, 0, len(x)) for shape in SHAPES)
+
+
+def _as_rounded(exact: Points) -> Points:
+    y_errors = exact.y_errors + rounding_error(exact.y) + 2.0**-23 * np.abs(exact.y).max()
+    return exact._replace(x_errors=input_error(exact.x), y_errors=y_errors)
 
 
 def _as_spline(points: Points) -> Piecewise | None:
