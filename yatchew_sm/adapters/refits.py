@@ -30,22 +30,39 @@ from ..sample.sample import Sample
 
 
 def refit_mixed(results: Any, sample: Sample) -> OwnFit[Sample]:
-    model, params, covariance = results.model, np.array(results.fe_params, float), None
+    params, covariance = np.array(results.fe_params, float), None
     with _as_no_estimate():
         if not _is_the_users(sample):
             design, units = _in_moderate_units(sample)
-            free = results.freepat and MixedLMParams.from_components(
-                np.ones(len(units)), results.freepat.cov_re, vcomp=results.freepat.vcomp
-            )
-            again = MixedLM(
-                model.endog, design, model.groups, model.exog_re, model.exog_vc, model.use_sqrt
-            )
-            results = again.fit(reml=results.reml, free=free, cov_pen=results.cov_pen)
-            params = results.fe_params * units
-            covariance = results.cov_params()[: len(units), : len(units)] * np.outer(units, units)
+            results = _mixed_fit_like(results, design)
+            params, covariance = results.fe_params * units, _covariance_in(units, results)
         decorrelation = from_blocks(_mixed_blocks(results), sample.nobs)
     own = _generalised(sample, params, sample.outcome, None, decorrelation, results.converged)
     return replace(own, covariance=covariance)
+
+
+def _mixed_fit_like(results: Any, design: Floats) -> Any:
+    """The fit does not record its optimiser. So this starts at its variances, in moderate units."""
+    model, pattern, ones = results.model, results.freepat, np.ones(design.shape[1])
+    units, slopes = np.ones(model.k_re), model.exog_re
+    if model.k_re and results.cov_pen is None:  # A penalty would change with the units.
+        units = unit_multiplier(np.abs(slopes).max(axis=0) / 2)
+        slopes = slopes * units
+    free = pattern and MixedLMParams.from_components(ones, pattern.cov_re, vcomp=pattern.vcomp)
+    # A variance that started at zero would stay there.
+    are_free = (np.diag(free.cov_re), free.vcomp) if free else (units, np.ones(model.k_vc))
+    nudges = [0.1 * (one != 0) for one in are_free]
+    start = MixedLMParams.from_components(
+        ones,
+        np.asarray(results.cov_re) / results.scale / np.outer(units, units) + np.diag(nudges[0]),
+        vcomp=results.vcomp / results.scale + nudges[1],
+    )
+    again = MixedLM(model.endog, design, model.groups, slopes, model.exog_vc, model.use_sqrt)
+    # The last method needs no gradient, and so cannot hold a variance fixed.
+    methods = ["bfgs", "lbfgs", "cg", *([] if free else ["nm"])]
+    return again.fit(
+        start, results.reml, free=free, cov_pen=results.cov_pen, method=methods, maxiter=2000
+    )
 
 
 def _mixed_blocks(results: Any) -> Iterator[Block]:
@@ -65,17 +82,43 @@ def _mixed_blocks(results: Any) -> Iterator[Block]:
 
 def refit_gee(results: Any, glm: Glm, sample: Sample) -> OwnFit[Sample]:
     """`glm` has the GEE's family, offset and weights."""
-    model, params = results.model, np.array(results.params, float)
+    model, params, covariance = results.model, np.array(results.params, float), None
     with _as_no_estimate():
         design, units = _in_moderate_units(sample)
         # The user's is fitted again too: its working correlation may since have served another.
         start = (params if _is_the_users(sample) else sample.fit.solution.params) / units
-        again = _gee_like(model, design, glm).fit(start_params=start)
+        again = _gee_like(model, design, glm).fit(start_params=start, **_gee_options(results))
         if not _is_the_users(sample):
-            results, params = again, again.params * units
+            results, params, covariance = again, again.params * units, _covariance_in(units, again)
         glm = replace(glm, predictor=sample.design.matrix @ params + glm.offset)
         decorrelation = _working_correlation(again.model, glm)
-    return _generalised(sample, params, glm.outcome, glm.weights, decorrelation, results.converged)
+    own = _generalised(sample, params, glm.outcome, glm.weights, decorrelation, results.converged)
+    if model.weights is not None and any(np.ptp(one) for one in model.weights_li):
+        own = replace(own, row_moves=_weighted_moves(design, glm, decorrelation) * units)
+    return replace(own, covariance=covariance)
+
+
+def _gee_options(results: Any) -> dict[str, Any]:
+    model, recorded = results.model, ("maxiter", "ctol", "params_niter", "first_dep_update")
+    return {
+        **{name: getattr(results, name) for name in recorded},
+        "cov_type": results.cov_type,
+        "scale": model.scaletype,
+        "scaling_factor": model.scaling_factor,
+        "ddof_scale": None if model.ddof_scale == model.exog.shape[1] else model.ddof_scale,
+    }
+
+
+def _weighted_moves(design: Floats, glm: Glm, decorrelate: Decorrelation) -> Floats:
+    """How far each row moves each coefficient, if the weights vary within a group.
+
+    statsmodels weights the residuals before it takes their correlation out. That is no
+    least-squares problem, but one with instruments.
+    """
+    roots = np.sqrt(glm.weights / glm.prior)
+    instruments = decorrelate(decorrelate(design * roots[:, None])) * (glm.prior * roots)[:, None]
+    residuals = glm.outcome - (glm.predictor - glm.offset)
+    return np.asarray(np.linalg.pinv(instruments.T @ design) @ (instruments.T * residuals)).T
 
 
 def _gee_like(model: Any, design: Floats, glm: Glm) -> Any:
@@ -83,6 +126,12 @@ def _gee_like(model: Any, design: Floats, glm: Glm) -> Any:
     times, rows = np.concatenate(model.time_li), np.concatenate(list(model.group_indices.values()))
     # A fit writes to its cov_struct, which holds on to the last model that used it.
     structure = copy.deepcopy(model.cov_struct, {id(model.cov_struct.model): None})
+    if model.update_dep and isinstance(structure, cov_struct.Exchangeable):
+        structure.dep_params = 0.0  # as in a new call, which matters if the fit stops early
+    # Equivalence turns its pairs of rows into places within a group, each time that it is used.
+    for label, pairs in getattr(structure, "pairs", {}).items():
+        own = np.asarray(model.group_indices[label])
+        pairs.update({kind: (own[first], own[second]) for kind, (first, second) in pairs.items()})
     return GEE(
         model.endog,
         design,
@@ -136,16 +185,20 @@ def refit_random_effects(results: Any, sample: Sample) -> OwnFit[Sample]:
 
 def refit_nb1(results: Any, sample: Sample) -> OwnFit[Sample]:
     """NB1 solves no least-squares problem, so each row's part comes from its own score."""
-    model = results.model
-    units: Floats = np.ones(len(sample.design.names))
+    model, estimate, covariance = results.model, np.array(results.params, float), None
     with _as_no_estimate():
+        design, units = _in_moderate_units(sample)
+        offset = getattr(model, "offset", 0.0) + getattr(model, "exposure", 0.0)
+        # The user's is fitted again too: once it has been stored, it misreads its own alpha.
+        model = NegativeBinomial(model.endog, design, "nb1", offset + np.zeros(sample.nobs))
+        slopes = estimate[:-1] if _is_the_users(sample) else sample.fit.solution.params
+        estimate = np.append(slopes / units, estimate[-1])
+        is_plain = sample.own_covariance.kind in ("usual", "robust")
+        kind = results.cov_type if is_plain else "nonrobust"
+        again = model.fit(estimate.copy(), maxiter=500, gtol=1e-7, disp=False, cov_type=kind)
         if not _is_the_users(sample):
-            design, units = _in_moderate_units(sample)
-            offset = getattr(model, "offset", 0.0) + getattr(model, "exposure", 0.0)
-            model = NegativeBinomial(model.endog, design, "nb1", offset + np.zeros(sample.nobs))
-            start = np.append(sample.fit.solution.params / units, np.asarray(results.params)[-1])
-            results = model.fit(start, maxiter=500, gtol=1e-7, disp=False)
-        estimate = np.array(results.params, float)
+            estimate = np.array(again.params, float)
+            covariance = _covariance_in(units, again) * (1 if is_plain else np.nan)
         moves = -np.linalg.solve(model.hessian(estimate), model.score_obs(estimate).T).T
         # The search may stop short of its tolerance, and yet well within a standard error.
         has_converged = np.all(np.abs(moves.sum(axis=0)) < 0.01 * np.linalg.norm(moves, axis=0))
@@ -157,6 +210,7 @@ def refit_nb1(results: Any, sample: Sample) -> OwnFit[Sample]:
         problem=sample,
         row_moves=moves[:, :-1] * units,
         has_converged=bool(has_converged),
+        covariance=covariance,
     )
 
 
@@ -168,6 +222,11 @@ def _in_moderate_units(sample: Sample) -> tuple[Floats, Floats]:
     """The design with columns of about one size, and what they were multiplied by."""
     units = unit_multiplier(np.abs(sample.design.ranges).max(axis=0))
     return sample.design.matrix * units, units
+
+
+def _covariance_in(units: Floats, results: Any) -> Floats:
+    """That of a fit's coefficients, in the user's units."""
+    return np.asarray(results.cov_params()[: len(units), : len(units)] * np.outer(units, units))
 
 
 @contextmanager

@@ -103,9 +103,15 @@ def _covariance_of(results: Any) -> Floats:
 def _kind_of_covariance(results: Any) -> Covariance:
     name = results.cov_type.lower()
     kind: Kind = next((KINDS[start] for start in KINDS if name.startswith(start)), "usual")
-    if isinstance(results.model, statsmodels_glm.MODELS):  # These give HC0 whichever is asked for.
-        return Covariance(results.cov_type, kind)
-    return Covariance(results.cov_type, kind, {"hc2": 1, "hc3": 2}.get(name, 0), name == "hc1")
+    # A jackknife over clusters divides by 1 - leverage, as HC3 does.
+    powers = {"hc2": 1, "hc3": 2, "cluster-crv3": 2, "cluster-jk": 2}
+    if not isinstance(results.model, statsmodels_glm.MODELS):
+        return Covariance(results.cov_type, kind, powers.get(name, 0), name == "hc1")
+    scale = getattr(results.model, "scaletype", None)
+    if kind == "usual" and scale is not None and str(scale).lower() != "x2":
+        kind = "deviance" if isinstance(scale, str) else "fixed"
+    # These give HC0 whichever is asked for.
+    return Covariance(results.cov_type, kind, powers.get(name, 0) * (kind == "cluster"))
 
 
 def _stated_by(results: Any, nobs: int) -> Stated:

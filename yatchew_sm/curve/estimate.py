@@ -11,7 +11,7 @@ from ..algebra.groupings import Grouping
 from ..algebra.significance import normal_score
 from ..arrays import Floats
 from ..estimands.subjects import Subject
-from ..findings.curve import BandFails, Jumps, NearFunctions
+from ..findings.curve import BandFails, CurveJumps, NearFunctions
 from ..results.base import announced, concluded
 from ..results.curve import CurveResult, without_a_band
 from ..runtime.options import check_flag, check_level
@@ -227,7 +227,7 @@ def _estimate(
         **sample.dependence.fields,
     )
     advance(1)
-    breaks = [Jumps(model.name, jumps)] if jumps and not failures else []
+    breaks = [CurveJumps(model.name, jumps)] if jumps and not failures else []
     doubts = [*sample_cautions(sample), *levels.faults, *failures, *breaks]
     if near := model.near_functions():
         doubts.append(NearFunctions(model.name, near))

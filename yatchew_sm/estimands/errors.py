@@ -97,6 +97,8 @@ def _like_the_fits(original: Sample, sample: Sample, estimands: Sequence[Estiman
     )
     multipliers = unit_multiplier(np.abs(directions).max(axis=1))  # Squares could overflow.
     directions *= multipliers[:, None]
+    if not is_ours and own.kind == "deviance":
+        return np.full(len(estimands), np.nan)
     if not is_sandwich:
         is_known = not is_ours and (own.kind == "fixed" or original.traits.has_known_variance)
         variances = row_squares(directions) * (1 if is_known else fit.mean_square)

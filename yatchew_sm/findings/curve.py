@@ -24,7 +24,7 @@ class AboutTheCurve(Finding):
 
 
 @dataclass(frozen=True)
-class Shape(AboutTheCurve):
+class CurveShape(AboutTheCurve):
     variable: str
     level: str  # as in "sex = female"; empty for a lone curve
     stretches: Sequence[Stretch]
@@ -45,7 +45,7 @@ class Shape(AboutTheCurve):
 
 
 @dataclass(frozen=True)
-class Effect(AboutTheCurve):
+class CurveEffect(AboutTheCurve):
     """The two p-values of a dose-response figure."""
 
     outcome: str
@@ -76,7 +76,7 @@ class Effect(AboutTheCurve):
 
 
 @dataclass(frozen=True)
-class Gap(AboutTheCurve):
+class GapFromCurve(AboutTheCurve):
     """How far the user's own form is from the curve."""
 
     variable: str
@@ -101,7 +101,7 @@ class Gap(AboutTheCurve):
 
 
 @dataclass(frozen=True)
-class Jumps(AboutTheCurve):
+class CurveJumps(AboutTheCurve):
     variable: str
     places: Sequence[tuple[float, float, float]]  # each one's likeliest, lowest and highest
 
@@ -114,7 +114,7 @@ class Jumps(AboutTheCurve):
 
 
 @dataclass(frozen=True)
-class Parallel(AboutTheCurve):
+class CurvesCompared(AboutTheCurve):
     by: str
     pvalue: float
     equal: float | None  # the p-value for the null that their heights are the same too

@@ -34,29 +34,17 @@ class UnusedDependence(DependenceDoubt):
 
 @dataclass(frozen=True)
 class IgnoredDimensions(DependenceDoubt):
-    """Some dimensions of clusters are left out. Each subclass is a reason for that."""
+    """Some dimensions of clusters are left out."""
 
+    reason: str
     used: Sequence[str]
     ignored: Sequence[str]
 
-    def _reason(self) -> str:
-        raise NotImplementedError
-
     def __str__(self) -> str:
         return (
-            f"{self._reason()} It uses {join_names(self.used)}, and ignores "
+            f"{self.reason} It uses {join_names(self.used)}, and ignores "
             f"{join_names(self.ignored)}: correlation there {CAN_REJECT}."
         )
-
-
-class TooManyDimensions(IgnoredDimensions):
-    def _reason(self) -> str:
-        return "The test allows for two dimensions of clusters at most."
-
-
-class OneWayBootstrap(IgnoredDimensions):
-    def _reason(self) -> str:
-        return "The bootstrap allows for one dimension of clusters only."
 
 
 @dataclass(frozen=True)
@@ -91,14 +79,6 @@ class UnusedClusters(DependenceDoubt):
             f"This test has no answer with errors clustered by {self.name}, so it takes them to be "
             f"independent: correlation there {CAN_REJECT}. {self.obstacle}"
         )
-
-
-@dataclass(frozen=True)
-class NoTwoWayAnswer(IgnoredDimensions):
-    obstacle: str
-
-    def _reason(self) -> str:
-        return f"The test has no answer with both dimensions of clusters. {self.obstacle}"
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 from ..words import join_names, p_clause, rough_number, rough_numbers
-from .kinds import USUAL_LEVEL, EstimateDoubt, Finding, UnreliableEstimate
+from .kinds import EstimateDoubt, Finding, UnreliableEstimate
 
 
 class Target(NamedTuple):
@@ -21,92 +21,54 @@ class Target(NamedTuple):
         return f"{self.kind} of {self.focus}{at}{f' on whether {self.level}' if self.level else ''}"
 
 
-class Sides(NamedTuple):
-    """Where each 95% interval lies: -1 below zero, 1 above it, and 0 if it includes zero."""
-
-    own: int  # with the standard errors of the user's own fit
-    fitted: int  # the same estimate, with ours
-    flexible: int
-
-
 @dataclass(frozen=True, kw_only=True)
 class ComparedEstimate(Finding):
     target: Target
     before: float
     after: float
-    error: float  # the standard error that the change is measured against
-    sides: Sides
-    cluster: str | None  # what our standard errors are clustered by
+    pvalue: float | None  # of the change; None if no term was added
+
+    def named(self) -> list[str]:
+        return [self.target.focus]
 
     def _values(self) -> str:
         return "from {} to {}".format(*rough_numbers(self.before, self.after))
 
-    def _percent(self) -> str:
-        """The size of the change; empty if the estimate changes sign or starts close to zero."""
-        if self.before * self.after <= 0 or abs(self.before) < self.error:
-            return ""
-        change = abs(self.after / self.before - 1)
-        return "under 1%" if change < 0.01 else f"{change:,.0%}"
-
-    def _interval(self) -> str:
-        own, fitted, flexible = self.sides
-        verb = "includes" if flexible == 0 else "excludes"
-        if own == flexible:
-            return f"Its 95% interval still {verb} zero."
-        lies = "lies on the other side of zero" if own * flexible < 0 else f"{verb} zero"
-        found = f"Its 95% interval now {lies}, unlike the fit's own."
-        errors = "Robust standard errors alone do that"
-        if self.cluster is not None:
-            errors = f"Clustering by {self.cluster} alone does that"
-        return f"{found} {errors}." if fitted == flexible else found
-
 
 class EstimateHolds(ComparedEstimate):
+    """Any change is not significant."""
+
     def __str__(self) -> str:
-        size = self._percent() or "under a quarter of a standard error"
+        if self.pvalue is None:
+            return (
+                f"No curve or interaction in the controls was worth adding, so the {self.target} "
+                f"stays at {rough_number(self.before)}."
+            )
         return (
-            f"With flexible controls, the {self.target} hardly changes: {self._values()}, by "
-            f"{size}. {self._interval()}"
+            f"With flexible controls, the {self.target} goes {self._values()}, a change that could "
+            f"be chance ({p_clause(self.pvalue)})."
         )
-
-
-class NoTermNeeded(ComparedEstimate):
-    def __str__(self) -> str:
-        found = (
-            f"No curve or interaction in the controls was worth adding, so the {self.target} stays "
-            f"at {rough_number(self.before)}."
-        )
-        return found if self.sides.own == self.sides.flexible else f"{found} {self._interval()}"
 
 
 @dataclass(frozen=True, kw_only=True)
 class EstimateMoves(ComparedEstimate):
-    pvalue: float  # of the change
+    pvalue: float
+    error: float  # the smaller standard error of the fitted estimate
+    new_side: str  # what its interval does now, as in "includes zero", if the new terms did that
 
     def __str__(self) -> str:
         moves = f"goes {self._values()}"
-        if size := self._percent():
+        if self.before * self.after > 0 and abs(self.before) > self.error:
+            change = abs(self.after / self.before - 1)
             smaller, larger = ("falls", "rises") if self.before > 0 else ("shrinks", "grows")
             verb = larger if abs(self.after) > abs(self.before) else smaller
-            moves = f"{verb} by {size}, {self._values()}"
-        chance = "is more than chance" if self.pvalue < USUAL_LEVEL else "could be chance"
+            moves = (
+                f"{verb} by {'under 1%' if change < 0.01 else f'{change:,.0%}'}, {self._values()}"
+            )
+        side = f" Its 95% interval now {self.new_side}." if self.new_side else ""
         return (
-            f"With flexible controls, the {self.target} {moves}. {self._interval()} The change "
-            f"{chance} ({p_clause(self.pvalue)})."
-        )
-
-
-@dataclass(frozen=True)
-class EstimateNotChecked(Finding):
-    target: Target
-    value: float
-    obstacle: str  # a clause on what kept every term out; empty if there was none to try
-
-    def __str__(self) -> str:
-        reason = self.obstacle or "the model has no control that could bend"
-        return (
-            f"The {self.target}, {rough_number(self.value)}, cannot be checked with flexible "
-            f"controls: {reason}."
+            f"With flexible controls, the {self.target} {moves}, which is more than chance "
+            f"({p_clause(self.pvalue)}).{side}"
         )
 
 
@@ -128,12 +90,14 @@ class Cutoff(EstimateDoubt):
 @dataclass(frozen=True)
 class LittleOverlap(EstimateDoubt):
     name: str
-    explained: float
+    before: float  # the share of its variation that the fit's own controls explain
+    after: float
 
     def __str__(self) -> str:
         return (
-            f"The flexible controls explain {min(self.explained, 0.999):.1%} of the variation in "
-            f"{self.name}, so that estimate can be sensitive to the terms chosen."
+            f"The flexible controls explain {min(self.after, 0.999):.1%} of the variation in "
+            f"{self.name}, where your own explain {max(self.before, 0):.1%}. So the flexible "
+            "estimate can be sensitive to the terms chosen."
         )
 
 
@@ -173,25 +137,19 @@ class PartialEffect(EstimateDoubt):
 
 
 @dataclass(frozen=True)
-class FrozenControls(EstimateDoubt):
+class UncheckedControls(EstimateDoubt):
     names: Sequence[str]
+    has_terms: bool  # whether each has a term of its own, which a formula could not name
 
     def __str__(self) -> str:
-        return (
-            f"The form of {join_names(self.names)} was not checked: the model has no term in it "
-            "alone to make flexible. A curve there could still bias the estimate."
+        reason = (
+            ". To be made flexible, a control must be a plain column of the data, under its own "
+            "name: pass the whole table as data=."
+            if self.has_terms
+            else ": the model has no term in it alone to make flexible. A curve there could still "
+            "bias the estimate."
         )
-
-
-@dataclass(frozen=True)
-class UnwritableControls(EstimateDoubt):
-    names: Sequence[str]
-
-    def __str__(self) -> str:
-        return (
-            f"The form of {join_names(self.names)} was not checked. To be made flexible, a control "
-            "must be a plain column of the data, under its own name: pass the whole table as data=."
-        )
+        return f"The form of {join_names(self.names)} was not checked{reason}"
 
 
 @dataclass(frozen=True)

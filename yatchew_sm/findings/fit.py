@@ -56,20 +56,7 @@ class NarrowIntegers(UnintendedModel):
         return (
             f"{self.code} {harm} because it was computed from narrow integers, so the model is "
             f"not the one you meant. Convert {join_names(self.variables) or 'its variables'} with "
-            ".astype(float) and fit again."
-        )
-
-
-@dataclass(frozen=True)
-class StoredOverflow(UnintendedModel):
-    name: str
-    multiplicands: Sequence[str]
-
-    def __str__(self) -> str:
-        return (
-            f"{self.name} is {' * '.join(self.multiplicands)} after an integer overflow, so the "
-            "model is not the one you meant. Convert with .astype(float), compute it again and "
-            "refit."
+            ".astype(float), compute it again and refit."
         )
 
 
@@ -125,7 +112,7 @@ class MissingConstant(Finding):
     def __str__(self) -> str:
         return (
             f"The model has no constant, and fits better with one ({p_clause(self.pvalue)}). That "
-            "looks like a wrong form, so add the constant first, and test again: "
+            "looks like a wrong form, so the form cannot be judged until you add the constant: "
             f"{self.remedy}."
         )
 

@@ -1,7 +1,7 @@
 """What the tests say of the functional form."""
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from ..words import join_names, p_clause, rough_percent
@@ -10,7 +10,6 @@ from .kinds import USUAL_LEVEL, Finding
 # The scan's rows that are not one regressor's.
 PAIRS, GROUPS, JOINT, LINK = "(pairs)", "(groups)", "(joint)", "(link)"
 MOST_NAMED = 3  # in one sentence
-TRY_A_REPAIR = "suggest_form searches for a repair."
 
 
 class Fault(NamedTuple):
@@ -33,8 +32,8 @@ def place_of(fault: Fault) -> str:
 
 
 def telling(faults: Sequence[Fault]) -> Sequence[Fault]:
-    """The faults worth naming. The joint path and the link mostly see the others again."""
-    named = [fault for fault in faults if fault.subjects]
+    """The faults worth naming, the largest first. The joint path and the link repeat the others."""
+    named = sorted((one for one in faults if one.subjects), key=lambda one: -(one.share or 0.0))
     # A wrong link bends every regressor a little, so it leads if it accounts for far more.
     shares = sum(fault.share or 0.0 for fault in named)
     if named and faults[0].row == LINK and (faults[0].share or 0.0) > 2 * shares:
@@ -64,6 +63,9 @@ class YatchewRejects(Finding):
         path = "the path through all the regressors" if self.along == JOINT else self.along
         return f"{found} The evidence is strongest along {path}."
 
+    def named(self) -> list[str]:
+        return [] if self.along is None or self.along == JOINT else [self.along]
+
 
 class Reassurance(Finding):
     """Nothing was found that calls for a change."""
@@ -92,22 +94,24 @@ class ScanPasses(Reassurance):
     pvalue: float
     alpha: float
     untested: str  # the words of a `TooFewClusters`, or empty
+    # The report's other tests of form that reject alone, but not once they share the level.
+    dissenting: Mapping[str, float] = field(default_factory=dict)
 
     def __str__(self) -> str:
         level = "" if self.alpha == USUAL_LEVEL else f" at the {self.alpha * 100:g}% level"
-        return (
-            f"The scan finds no evidence against the functional form{level} "
-            f"({p_clause(self.pvalue)}). {self.untested}"
-        ).strip()
-
-
-@dataclass(frozen=True)
-class CannotBeWrong(Reassurance):
-    def __str__(self) -> str:
-        return (
-            "The functional form cannot be wrong: the model fits a separate mean to each "
-            "combination of its regressors' values."
+        dissent = (
+            f"Among several tests, the rejection by {_tests(self.dissenting)} could be chance."
         )
+        passes = f"The scan finds no evidence against the functional form{level}"
+        dissent = dissent if self.dissenting else ""
+        return " ".join(
+            filter(None, [f"{passes} ({p_clause(self.pvalue)}).", dissent, self.untested])
+        )
+
+
+def _tests(pvalues: Mapping[str, float]) -> str:
+    titles = {"yatchew": "Yatchew's test", "reset": "RESET", "link": "the link test"}
+    return join_names([f"{titles[row]} ({p_clause(p)})" for row, p in pvalues.items()])
 
 
 @dataclass(frozen=True)
@@ -121,9 +125,9 @@ class RoughValues(Finding):
         evidence = "" if self.pvalue is None else f" ({p_clause(self.pvalue)})"
         also = f" The same holds for {join_names(self.names[1:])}." if self.names[1:] else ""
         return (
-            f"Rows that share a value of {self.names[0]} have similar residuals{evidence}, but no "
-            "curve or step explains that. The values may be heaped at round numbers or follow a "
-            f"cycle, or those rows may share an error.{also}"
+            f"The form is rejected along {self.names[0]}{evidence}: rows that share a value have "
+            "similar residuals, but no curve or step explains that. The values may be heaped at "
+            f"round numbers or follow a cycle, or those rows may share an error.{also}"
         )
 
 
@@ -142,22 +146,26 @@ class OtherTestsReject(Finding):
     pvalues: Mapping[str, float]  # by the report's names for its rows
 
     def __str__(self) -> str:
-        titles = {"yatchew": "Yatchew's test", "reset": "RESET", "link": "the link test"}
-        tests = join_names([f"{titles[row]} ({p_clause(p)})" for row, p in self.pvalues.items()])
         return (
-            f"The functional form is rejected by {tests}, but the scan cannot say where. Look at "
-            "the residual plots."
+            f"The functional form is rejected by {_tests(self.pvalues)}, but the scan cannot say "
+            "where."
         )
 
 
 @dataclass(frozen=True, kw_only=True)
 class WrongForm(Finding):
-    faults: Sequence[Fault]  # the strongest first
+    faults: Sequence[Fault]  # the strongest evidence first
     scale: str | None  # of a GLM's linear predictor
     link_may_help: bool  # whether another link could do what no one regressor's shape can
+    # Those of a 2SLS fit, whose suspects may be instruments.
+    endogenous: Sequence[str] = ()
+    instruments: Collection[str] = ()
 
     def __str__(self) -> str:
-        return f"{self.diagnosis()} {self.advice()}".strip()
+        return f"{self.diagnosis()} {self.explanation()}".strip()
+
+    def named(self) -> list[str]:
+        return [name for fault in telling(self.faults) for name in fault.subjects]
 
     def diagnosis(self) -> str:
         """What is wrong, and by how much."""
@@ -179,50 +187,27 @@ class WrongForm(Finding):
         return f"{wrong} {join_names(places)}.{size}"
 
     def _form(self) -> str:
+        if self.endogenous:
+            return "structural equation"
         return f"form of the {self.scale}" if self.scale else "functional form"
 
-    def advice(self) -> str:
-        """What to try, if it is something that suggest_form does not; or else empty."""
-        first = telling(self.faults)[0]
+    def explanation(self) -> str:
+        """What the fault means, if a new term in its variables would be no cure; or else empty."""
+        first, endogenous = telling(self.faults)[0], join_names(self.endogenous)
+        controls = [name for name in first.subjects if name not in self.instruments]
         if first.periods:
             return (
-                f"The effects absorb any term in {first.row} alone. So interact {first.periods} "
-                f"with a curve in {first.row}, such as its square, and test again."
+                f"The effects absorb any term in {first.row} alone, so a curve in it must be "
+                f"interacted with {first.periods}."
             )
+        if len(controls) == len(first.subjects):
+            return ""
+        if controls:
+            return f"The effect of {endogenous} may vary with {controls[0]}."
         return (
-            "Try another link, and test again." if first.row == LINK and self.link_may_help else ""
+            f"Transforming the instrument is no cure: the effect of {endogenous} may curve or "
+            "vary, or the instrument may have an effect of its own."
         )
-
-
-@dataclass(frozen=True, kw_only=True)
-class WrongStructuralForm(WrongForm):
-    """The same for a 2SLS fit, whose suspects may be instruments."""
-
-    endogenous: Sequence[str]
-    instruments: Collection[str]
-
-    def _form(self) -> str:
-        return "structural equation"
-
-    def advice(self) -> str:
-        first = telling(self.faults)[0]
-        controls = [name for name in first.subjects if name not in self.instruments]
-        endogenous = join_names(self.endogenous)
-        if first.subjects and not controls:
-            return (
-                f"Transforming the instrument is no cure: the effect of {endogenous} may curve or "
-                "vary, or the instrument may have an effect of its own."
-            )
-        if len(controls) < len(first.subjects):
-            return (
-                f"The effect of {endogenous} may vary with {controls[0]}: add their interaction, "
-                f"instrumented by that of {join_names(first.subjects)}, and test again."
-            )
-        if first.subjects[1:]:
-            return f"Add the interaction of {join_names(first.subjects)}, and test again."
-        if first.subjects:
-            return f"Give {first.row} a more flexible form, and test again."
-        return "check_estimate shows whether the estimate depends on the controls' form."
 
 
 @dataclass(frozen=True)
@@ -237,20 +222,20 @@ class FocusFault(Finding):
         when = ", once the other regressors are repaired" if self.is_after_repair else ""
         return f"({p_clause(self.fault.pvalue)}){when}"
 
+    def named(self) -> list[str]:
+        return [self.name, *self.fault.subjects]
+
 
 class FocusIsCurved(FocusFault):
     def __str__(self) -> str:
         size = _size(self.fault, "That")
-        return (
-            f"The form looks wrong in the focus itself, {self.name} {self._evidence()}.{size} "
-            "Without focus=, suggest_form looks for a repair."
-        )
+        return f"The form looks wrong in the focus itself, {self.name} {self._evidence()}.{size}"
 
 
 class EffectVaries(FocusFault):
     def __str__(self) -> str:
         other = next(name for name in self.fault.subjects if name != self.name)
         return (
-            f"The effect of {self.name} seems to vary with {other} {self._evidence()}, so one "
-            "estimate is an average of different effects."
+            f"The form looks wrong in how {self.name} and {other} combine {self._evidence()}. So "
+            f"the effect of {self.name} varies, and one estimate is an average."
         )

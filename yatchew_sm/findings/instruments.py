@@ -22,6 +22,9 @@ class WeakInstruments(FitFault):
             "power. Report an Anderson-Rubin interval."
         )
 
+    def rests_on(self, row: str, rejects: bool) -> bool:
+        return row == f"first_stage[{self.regressor}]"
+
 
 @dataclass(frozen=True)
 class ReproducedRegressors(FitFault):
@@ -74,8 +77,14 @@ class CurvedInstruments(Finding):
         means = f"means of {join_names(names)} are" if names[1:] else f"mean of {names[0]} is"
         return (
             f"The {means} not linear in the controls, so the estimate need not be a local average "
-            "treatment effect (LATE). check_estimate shows how far it moves with flexible controls."
+            "treatment effect (LATE)."
         )
+
+    def named(self) -> list[str]:
+        return list(self.pvalues)
+
+    def rests_on(self, row: str, rejects: bool) -> bool:
+        return rejects and row.startswith("instrument_form")
 
 
 @dataclass(frozen=True)
@@ -87,3 +96,6 @@ class InstrumentsDisagree(Finding):
             f"The instruments give different estimates ({p_clause(self.pvalue)}), and 2SLS mixes "
             "them. Compare the estimates from different sets of them."
         )
+
+    def rests_on(self, row: str, rejects: bool) -> bool:
+        return row == "overidentification"

@@ -1,5 +1,6 @@
 """The families of findings. A family decides a finding's warning, and its place in a verdict."""
 
+import re
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -13,6 +14,12 @@ from ..exceptions import (
 
 # The level at which a test counts as rejecting, where the caller has none to give.
 USUAL_LEVEL = 0.05
+# The fields in which a finding names variables, terms or factors: one, several or none.
+NAMING_FIELDS = (
+    *("name", "names", "variable", "variables", "regressor", "focus", "source", "factor"),
+    *("terms", "columns", "controls", "endogenous", "extreme", "by", "group", "cluster"),
+    *("ignored", "entities", "sort_by"),
+)
 
 
 @dataclass(frozen=True)
@@ -26,6 +33,20 @@ class Finding:
 
     def __str__(self) -> str:
         raise NotImplementedError
+
+    @classmethod
+    def kind(cls) -> str:
+        """Its name in `to_dict`. Users' programs rely on it, so a renamed class must keep it."""
+        return re.sub("(?<=.)(?=[A-Z])", "_", cls.__name__).lower()
+
+    def named(self) -> list[str]:
+        """The variables that it is about."""
+        fields = filter(None, (getattr(self, field, None) for field in NAMING_FIELDS))
+        return [name for one in fields for name in ([one] if isinstance(one, str) else one)]
+
+    def rests_on(self, row: str, rejects: bool) -> bool:
+        """Whether this row of the report is its evidence, and so is printed with it."""
+        return False
 
 
 class FitFault(Finding):

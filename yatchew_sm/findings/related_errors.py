@@ -25,6 +25,7 @@ class RelatedErrors(DependenceDoubt):
 
 @dataclass(frozen=True, kw_only=True)
 class SharedErrors(RelatedErrors):
+    name: str  # the column that shows it
     rows: str  # which are related, to start a sentence
     correlation: float
     argument: str  # how to declare it, as the user would write it

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import chain
 from typing import NamedTuple
 
 from ..words import join_names, p_clause, rough_percent
@@ -55,20 +56,25 @@ class Repair(Finding):
     rejected: Sequence[Fault]  # by that scan, less what is put down to the focus
     leaves_focus_fault: bool
     controls_pass: bool  # whether it passes a scan that leaves out any focus
+    mends_its_cause: bool  # whether that scan no longer rejects what the `cause` names first
     is_left_rough: bool = False  # whether that scan rejects for differences that follow no curve
     logged: LoggedOutcome | None = None
 
     def __str__(self) -> str:
         diagnosis = "" if self.cause is None else self.cause.diagnosis()
-        return " ".join(filter(None, [str(self.logged or ""), diagnosis, self._outcome()]))
+        return " ".join(filter(None, [diagnosis, str(self.logged or ""), self._outcome()]))
+
+    def named(self) -> list[str]:
+        changed = (one.subjects for one in self.alterations if "constant" not in one.shapes)
+        return [*(self.cause.named() if self.cause else ()), *chain(*changed)]
 
     def _outcome(self) -> str:
+        if not self.alterations and self.logged:
+            return ""
         if not self.alterations and self.controls_pass:
-            return (
-                "A repair would have to change the focus's terms: call suggest_form without focus=."
-            )
+            return "A repair would have to change the focus's terms."
         if not self.alterations:
-            return (self.cause and self.cause.advice()) or "The search found no repair."
+            return (self.cause and self.cause.explanation()) or "The search found no repair."
         changed = f"With {join_names([str(one) for one in self.alterations])}"
         if self.pvalue is None:
             return f"{changed}, the scan has nothing left to test."

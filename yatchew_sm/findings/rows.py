@@ -70,6 +70,9 @@ class InfluentialRows(Finding):
         also = f"Rows {labels} stand" if others[1:] else f"Row {labels} stands"
         return f"{found} {also} out too. Check their values, and compare the fit without them."
 
+    def named(self) -> list[str]:
+        return [pull.remote_value[0] for pull in self.pulls[:1] if pull.remote_value]
+
     def _effect(self, distance: float | None) -> str:
         if distance is None:
             return "has an extreme residual"

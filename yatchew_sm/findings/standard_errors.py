@@ -8,6 +8,8 @@ from dataclasses import dataclass
 from ..words import p_clause, rough_number
 from .kinds import Finding
 
+VARIANCE_TESTS = ("breusch_pagan", "white", "white_fitted", "goldfeld_quandt")
+
 
 @dataclass(frozen=True)
 class UnclusteredErrors(Finding):
@@ -38,6 +40,9 @@ class SerialCorrelation(Finding):
             f"that allow for it, {' and '.join(step for step, is_due in steps.items() if is_due)}."
         )
 
+    def rests_on(self, row: str, rejects: bool) -> bool:
+        return row == "breusch_godfrey"
+
 
 @dataclass(frozen=True)
 class RobustErrorsFail(Finding):
@@ -64,6 +69,9 @@ class VarianceNotConstant(IfIndependent):
         )
         return f"{found}. For standard errors that allow for that, fit with {self.option}."
 
+    def rests_on(self, row: str, rejects: bool) -> bool:
+        return rejects and row in VARIANCE_TESTS and not self.is_binary
+
 
 @dataclass(frozen=True)
 class WrongDispersion(IfIndependent):
@@ -79,6 +87,9 @@ class WrongDispersion(IfIndependent):
             f"assume 1. Fit with {self.option}."
         )
 
+    def rests_on(self, row: str, rejects: bool) -> bool:
+        return row == "dispersion" and self.is_tested
+
 
 @dataclass(frozen=True)
 class ExcessZeros(IfIndependent):
@@ -88,6 +99,9 @@ class ExcessZeros(IfIndependent):
             "hurdle or zero-inflated model."
         )
 
+    def rests_on(self, row: str, rejects: bool) -> bool:
+        return row == "excess_zeros"
+
 
 @dataclass(frozen=True)
 class Miscalibrated(IfIndependent):
@@ -96,5 +110,8 @@ class Miscalibrated(IfIndependent):
     def __str__(self) -> str:
         return (
             "The fitted probabilities do not seem to match how often the outcome occurs "
-            f"({p_clause(self.pvalue)}). The calibration plot shows where."
+            f"({p_clause(self.pvalue)})."
         )
+
+    def rests_on(self, row: str, rejects: bool) -> bool:
+        return row == "calibration"

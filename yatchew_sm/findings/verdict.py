@@ -8,10 +8,6 @@ from .estimate import (
     ComparedEstimate,
     Cutoff,
     EstimateHolds,
-    EstimateMoves,
-    EstimateNotChecked,
-    LittleOverlap,
-    NoTermNeeded,
 )
 from .fit import ExactlyCollinear, MissingConstant, UnintendedModel
 from .form import (
@@ -24,7 +20,7 @@ from .form import (
     WrongForm,
     YatchewRejects,
 )
-from .instruments import CurvedInstruments, InstrumentsDisagree, WeakInstruments
+from .instruments import CurvedInstruments, InstrumentsDisagree
 from .kinds import (
     DependenceDoubt,
     EstimateDoubt,
@@ -84,35 +80,23 @@ ORDER: Kinds = (
     ExactlyCollinear,
     # What calls for no action.
     Reassurance,
-    EstimateNotChecked,
 )
 
-ON_THE_FORM: Kinds = (
-    FocusFault,
-    Repair,
-    WrongForm,
-    YatchewRejects,
-    RoughValues,
-    OtherTestsReject,
-    Reassurance,
-)
+# A doubt about the estimate goes wherever the estimate does.
+ON_THE_ESTIMATE: Kinds = (ComparedEstimate, EstimateDoubt)
 
 # What each kind undercuts. Those come later in the order.
 UNDERCUTS: dict[type[Finding], Kinds] = {
-    UnintendedModel: (*ON_THE_FORM, ComparedEstimate, IfIndependent),
-    WeakInstruments: (Reassurance,),
-    ImpossibleRow: (DominantRows, Reassurance),
-    MissingConstant: (ComparedEstimate, LittleOverlap),
+    UnintendedModel: (*ON_THE_ESTIMATE, Repair, IfIndependent),
+    ImpossibleRow: (DominantRows,),
+    MissingConstant: (*ON_THE_ESTIMATE, Reassurance),
     FarOutValue: (Repair,),
-    Cutoff: (ComparedEstimate, EstimateDoubt, EstimateNotChecked, CurvedInstruments, Repair),
+    Cutoff: (*ON_THE_ESTIMATE, CurvedInstruments, Repair),
     TooFewClusters: (Reassurance,),
-    # Both estimates, and the repair, keep the form that was rejected.
-    FocusIsCurved: (EstimateHolds, NoTermNeeded, Repair),
+    FocusIsCurved: (EstimateHolds,),  # Both estimates keep the form that was rejected.
     UnreliableEstimate: (ComparedEstimate,),
     # The flexible controls have answered what a curved instrument leaves open.
     ComparedEstimate: (CurvedInstruments,),
-    # The flexible model is then the one to report, and a repair would give a third estimate.
-    EstimateMoves: (Repair, Reassurance),
     Repair: (WrongForm, Miscalibrated),
     WrongForm: (Miscalibrated,),
     SerialCorrelation: (RobustErrorsFail, IfIndependent),

@@ -11,6 +11,7 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from ..algebra.blocks import sum_blocks
 from ..algebra.fitting.fit import Fit
@@ -27,7 +28,9 @@ from .controls import Controls, Dummy
 
 # The squared t that earns one of very many terms a closer look.
 PROMISING = 8
-MOST_KINKS, ROWS_PER_KINK = 15, 20  # that are offered whatever the data
+USUAL_KINKS, ROWS_PER_KINK = 15, 20  # that are offered whatever the data
+# This many times those kinks are offered, if they fit better at this level.
+FINER, FINER_LEVEL = 3, 0.001
 MOST_KNOTS = 5  # from one search
 MOST_SIDES_FOR_TRIPLES = 12
 
@@ -47,6 +50,7 @@ class Candidate:
     column: Column
     is_rough: bool = False  # whether it was picked from very many, and so needs more evidence
     promise: float = 0.0  # a quick estimate of its squared t, to keep the best of too many
+    fitted_weights: int = 0  # of the index that it is a function of, if it is
 
     def as_change(self, nobs: int) -> Change:
         if self.subjects == CONSTANT:
@@ -65,9 +69,8 @@ def constant_candidate(nobs: int) -> Candidate:
 def curve_candidates(fit: Fit, x: Operand, targets: Floats, *, with_rough: bool) -> list[Candidate]:
     """The smooth terms in a control, and any steps and further kinks that show promise."""
     least = _fewest_rows(fit.nobs)
-    count = int(np.clip(fit.nobs // ROWS_PER_KINK, 3, MOST_KINKS))
-    knots = np.unique(spread(x.ascending, 2 * count + 1, least // 2)[1::2])
-    knots = knots[(x.ascending[0] < knots) & (knots < x.ascending[-1])]
+    search = KnotSearch(fit, x, targets, least)
+    knots, promise = _even_knots(x, search, fit.nobs)
     smooth = [
         *(_column(x, Form(lambda _: x.term.name, np.asarray)) for _ in x.line),
         _column(x, forms.power(x, forms.power_centre(x), 2)),
@@ -78,11 +81,6 @@ def curve_candidates(fit: Fit, x: Operand, targets: Floats, *, with_rough: bool)
             for knot, written in zip(knots.tolist(), rounded_apart(knots, 0.05), strict=True)
         ),
     ]
-    search, kinks = KnotSearch(fit, x, targets, least), list(map(forms.kink, knots.tolist()))
-    promise = np.inf
-    if search.grid is not None and kinks:
-        gains = (search.grid.gain_of_curves(k, [one.of for one in kinks]) for k in (0, 1))
-        promise = fit.nobs * max(gains)
     found = [Candidate((x.name,), column, False, promise) for column in smooth]
     grown = [_grown(search, KnotSet(k), fit.nobs) for k in (0, 1)] if with_rough else []
     seen = {Knot(False, knot) for knot in knots.tolist()}
@@ -95,6 +93,32 @@ def curve_candidates(fit: Fit, x: Operand, targets: Floats, *, with_rough: bool)
                 column = _column(x, exact, exact if knot.is_step else forms.kink(written))
                 found.append(Candidate((x.name,), column, True, promise))
     return found
+
+
+def _even_knots(x: Operand, search: KnotSearch, nobs: int) -> tuple[Floats, float]:
+    """Evenly spread kinks, and their promise. A curve that is too fast for them gets more."""
+    count = int(np.clip(nobs // ROWS_PER_KINK, 3, USUAL_KINKS))
+    knots, finer = _spread_inside(x, count), _spread_inside(x, FINER * count)
+    grid = search.grid
+    if grid is None or not len(knots):
+        return knots, np.inf
+
+    def gains(places: Floats) -> Floats:
+        kinks = [forms.kink(place).of for place in places.tolist()]
+        return nobs * np.array([grid.gain_of_curves(target, kinks) for target in (0, 1)])
+
+    usual, more = gains(knots), len(finer) - len(knots)
+    if more > 0 and len(finer) * ROWS_PER_KINK <= nobs:
+        fine = gains(finer)
+        if np.any((fine - usual) * nobs > special.chdtri(more, FINER_LEVEL) * (nobs - fine)):
+            return finer, float(fine.max())
+    return knots, float(usual.max())
+
+
+def _spread_inside(x: Operand, count: int) -> Floats:
+    least = _fewest_rows(len(x.values)) // 2
+    knots = np.unique(spread(x.ascending, 2 * count + 1, least)[1::2])
+    return knots[(x.ascending[0] < knots) & (knots < x.ascending[-1])]
 
 
 def _grown(search: KnotSearch, found: KnotSet, nobs: int) -> KnotSet:

@@ -13,13 +13,12 @@ from ..exceptions import NotApplicable
 from ..findings.estimate import (
     Cutoff,
     FewDraws,
-    FrozenControls,
     LittleOverlap,
     NotConverged,
     PartialEffect,
     PatternLeft,
     TooFewRowsForTerms,
-    UnwritableControls,
+    UncheckedControls,
 )
 from ..findings.fit import MissingConstant
 from ..findings.instruments import LostStrength
@@ -68,13 +67,17 @@ def find_cutoffs(sample: Sample, focus: FoundFocus, controls: Controls) -> list[
     return found
 
 
-def on_overlap(flexible: Sample, focus: Focus) -> Iterator[Finding]:
-    reduced = flexible.reduced_form
-    for source in sources_of_variation(flexible, focus)[:MOST_SOURCES]:
-        explained = _explained_by_controls(reduced, source)
-        is_dummy = is_two_valued(reduced.design.matrix[:, source.place])
-        if explained > (NEARLY_ALL_OF_A_DUMMY if is_dummy else NEARLY_ALL):
-            yield LittleOverlap(source.name, explained)
+def on_overlap(fitted: Sample, flexible: Sample, focus: Focus) -> Iterator[Finding]:
+    """Controls that nearly determine the focus, if the new terms took most of what was left."""
+    own, reduced = fitted.reduced_form, flexible.reduced_form
+    sources = (sources_of_variation(one, focus)[:MOST_SOURCES] for one in (fitted, flexible))
+    for old, new in zip(*sources, strict=False):
+        after = _explained_by_controls(reduced, new)
+        is_dummy = is_two_valued(reduced.design.matrix[:, new.place])
+        if after > (NEARLY_ALL_OF_A_DUMMY if is_dummy else NEARLY_ALL):
+            before = _explained_by_controls(own, old)
+            if 1 - after < (1 - before) / 2:
+                yield LittleOverlap(new.name, before, after)
 
 
 def on_a_missing_constant(sample: Sample) -> Iterator[Finding]:
@@ -128,9 +131,9 @@ def on_frozen_controls(
     if effect.unfollowed:
         yield PartialEffect(focus.name, effect.unfollowed)
     if controls.frozen:
-        yield FrozenControls(controls.frozen)
+        yield UncheckedControls(controls.frozen, has_terms=False)
     if unwritable := list(dict.fromkeys([*controls.unwritable, *model.unwritable])):
-        yield UnwritableControls(unwritable)
+        yield UncheckedControls(unwritable, has_terms=True)
 
 
 def on_convergence(fitted: OwnFit[Sample], model: FlexibleModel) -> Iterator[Finding]:

@@ -1,20 +1,24 @@
 """Estimating one coefficient again, with flexible controls."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from ..adapters import load_sample
+from ..estimands.averages import coefficient
 from ..estimands.focus import Effect, FoundFocus, effect_of, find_focus, modelled_level
 from ..exceptions import NotApplicable
 from ..results.base import announced, concluded
-from ..results.estimate import EstimateCheck
+from ..results.estimate import EstimateCheck, Interval, unchecked_note
 from ..runtime.options import check_flag
 from ..runtime.progress import progress_bar
 from ..runtime.threads import thread_limit
 from ..sample.absorbed_clusters import ignoring_few_clusters
 from ..sample.cautions import sample_cautions
-from ..sample.columns.focus import Focus, factor_of_focus
+from ..sample.columns.focus import Focus, factor_of_focus, sources_of_variation
 from ..sample.estimator import Strength
+from ..sample.own_fit import OwnFit
 from ..sample.sample import Sample
 from ..terms.running import to_run_the_formula
 from ..terms.writing import Writer
@@ -78,10 +82,9 @@ def check_estimate(
 
     Notes
     -----
-    Powers, kinks, steps and products of the controls are added if they predict the focus or,
-    on stronger evidence, the outcome. Nothing is random. Standard errors allow for any clusters or
-    times (CR2), and are otherwise robust to unequal variances (HC2). The printed verdict compares
-    the flexible interval with the one that your own fit gives.
+    Powers, kinks, steps and products of the controls, and curves in a weighted sum of them, are
+    added if they predict the focus or, on stronger evidence, the outcome. Nothing is random.
+    Standard errors allow for any clusters or times (CR2), and are otherwise robust (HC2).
 
     Both estimates are by your own estimator, also for a mixed model or a GEE. For 2SLS, the added
     terms are those that predict the instruments, and both stages get them.
@@ -142,7 +145,8 @@ def _check(sample: Sample, focus: FoundFocus, advance: Callable[[int], None]) ->
     exposed = exposure(own, focus, effect)
     deciding = [name for cutoff in cutoffs for name in cutoff.controls]
     advance(1)
-    model = flexible_model(own, controls, exposed, deciding, writer.identity, advance)
+    source = sample.reduced_form.design.matrix[:, sources_of_variation(sample, focus)[0].place]
+    model = flexible_model(own, controls, exposed, source, deciding, writer.identity, advance)
     flexible = estimate_of(model.fit, effect) if model.changes else fitted
     statistic, pvalue = shift_test(fitted, flexible)
     advance(1)
@@ -152,7 +156,7 @@ def _check(sample: Sample, focus: FoundFocus, advance: Callable[[int], None]) ->
         *cautions.on_frozen_controls(focus, effect, controls, model),
         *cutoffs,
         *cautions.on_a_missing_constant(sample),
-        *cautions.on_overlap(model.sample, focus),
+        *cautions.on_overlap(sample, model.sample, focus),
         *cautions.on_lost_strength(sample, model.sample),
         *cautions.on_few_draws(flexible),
         *cautions.on_few_rows(model),
@@ -180,6 +184,7 @@ def _check(sample: Sample, focus: FoundFocus, advance: Callable[[int], None]) ->
         _fitted=before,
         _flexible=after,
         _own=own_interval(own, effect),
+        _coefficient=_coefficient_beside(own, focus, effect),
         _is_ruled_out=bool(cutoffs),
         _kind="average effect" if effect.is_average else "estimate",
         _at=join_names(effect.at),
@@ -193,7 +198,15 @@ def _check(sample: Sample, focus: FoundFocus, advance: Callable[[int], None]) ->
         **sample.dependence.fields,
     )
     advance(1)
-    return concluded(result, doubts)
+    return concluded(replace(result, notes=(*unchecked_note(result), *result.notes)), doubts)
+
+
+def _coefficient_beside(own: OwnFit[Sample], focus: FoundFocus, effect: Effect) -> Interval | None:
+    """The focus's coefficient, which is what the user knows, if its average effect is compared."""
+    if not (effect.is_average and focus.has_a_line):
+        return None
+    plain = Effect(partial(coefficient, place=focus.place), is_average=False)
+    return own_interval(own, plain) or estimate_of(own, plain).interval
 
 
 def first_stage(sample: Sample, focus: Focus | None) -> Strength | None:

@@ -18,6 +18,7 @@ from ..terms.changes import Change, with_changes
 from ..terms.checking import checked
 from .candidates import Candidate, constant_candidate, curve_candidates, product_candidates
 from .controls import Controls
+from .indices import bending_indices
 from .selection import choose_terms
 
 MOST_CANDIDATES = 400
@@ -42,13 +43,15 @@ def flexible_model(
     own: OwnFit[Sample],
     controls: Controls,
     exposed: Floats,
+    source: Floats,
     cutoffs: Sequence[str],
     identity: str,
     advance: Callable[[int], None],
 ) -> FlexibleModel:
     """Add the terms that predict how `exposed` the estimate is to each row, or the outcome.
 
-    The controls in `cutoffs` decide the focus or an instrument, so a step in one would copy it.
+    `source` is the column of the focus, or of its instrument. The controls in `cutoffs` decide such
+    a column, so a step in one would copy it.
     `advance` is told of three steps.
     """
     sample, scaled = own.sample, exposed / np.abs(exposed).max()
@@ -68,6 +71,10 @@ def flexible_model(
     if not candidates:
         advance(2)
         return FlexibleModel(own, (), False)
+    predicted = source, sample.outcome
+    for index, count in bending_indices(sample.fit, controls, predicted, screens, identity):
+        curve = curve_candidates(sample.fit, index, screens, with_rough=False)
+        candidates += [replace(one, fitted_weights=count) for one in curve]
     offered = len(candidates) + min(sample.nobs, PLACES_FOR_A_KNOT) * len(curves)
     candidates = _most_promising(candidates)
     stand_ins = [_stand_in(own, one) for one in candidates]

@@ -14,7 +14,7 @@ from scipy import special
 
 from ..algebra.blocks import dot
 from ..algebra.fitting.leverage import inverse_gap
-from ..arrays import Floats
+from ..arrays import Flags, Floats
 from ..sample.sample import Sample
 from ..terms.knots import HANDFUL, first_of_the_best
 from .candidates import PROMISING, Candidate
@@ -104,8 +104,18 @@ def choose_terms(
     def noise_ratio(target: int, k: int) -> float:
         return _noise_ratio(sample, remainder(k), targets[target])
 
+    def bic(selection: Selection) -> float:
+        taken = [candidates[k - FIRST_TERM] for k in selection.regression.taken]
+        weights = sum({one.subjects: one.fitted_weights for one in taken}.values())
+        return selection.misfit() + math.log(fit.nobs) * (len(taken) + weights)
+
+    # Terms in an index are long and hard to read, so they must do better than all the others.
+    in_an_index = np.array([False, False, *(one.fitted_weights > 0 for one in candidates)])
+    held = [in_an_index, *([np.zeros_like(in_an_index)] if in_an_index.any() else [])]
     while True:
-        selection = _select(sample, candidates, gram, offered, noise_ratio)
+        selection = min(
+            (_select(sample, candidates, gram, offered, noise_ratio, one) for one in held), key=bic
+        )
         taken = selection.regression.taken
         fragile = _resting_on_a_handful([remainder(k) for k in taken])
         if fragile is None:
@@ -119,21 +129,22 @@ def _select(
     gram: Floats,
     offered: int,
     noise_ratio: Callable[[int, int], float],
+    is_held: Flags,
 ) -> "Selection":
-    fit, count = sample.fit, len(candidates)
+    fit = sample.fit
     regression = Regression(gram, fit.df_resid)
     # Leaving out a term biases the estimate by the product of its two t's, over √n.
     least = NEGLIGIBLE_BIAS * math.sqrt(fit.df_resid)
     strict = max(2 * math.log(offered) + 4, least)
     is_rough = np.array([True, True, *(one.is_rough for one in candidates)])
-    lenient = max(_lenient_threshold(int(np.sum(~is_rough)), fit.df_resid), least)
+    lenient = max(_lenient_threshold(int(np.sum(~is_rough & ~is_held)), fit.df_resid), least)
 
     selection = Selection(regression, min(MOST_TERMS, fit.df_resid / ROWS_PER_TERM))
     for_focus = None if sample.dependence.is_independent else partial(noise_ratio, FOCUS)
-    selection.run(FOCUS, np.where(is_rough, strict, lenient), for_focus)
+    selection.run(FOCUS, np.select([is_held, is_rough], [np.inf, strict], lenient), for_focus)
     for_outcome = partial(noise_ratio, OUTCOME)
     with selection.holding_the_focus():
-        selection.run(OUTCOME, np.full(count + FIRST_TERM, strict), for_outcome)
+        selection.run(OUTCOME, np.where(is_held, np.inf, strict), for_outcome)
     # A control that clearly bends needs no more proof of that, only a closer fit.
     clear = (k for k in regression.taken if selection.entered_with[k] > strict)
     bending = {candidates[k - FIRST_TERM].subjects for k in clear}
@@ -162,7 +173,7 @@ class Selection:
     """Forward selection within a budget of terms."""
 
     def __init__(self, regression: Regression, budget: float) -> None:
-        self.regression, self._budget = regression, budget
+        self.regression, self._budget, self._df_resid = regression, budget, regression.df_resid
         self.entered_with: dict[int, float] = {}  # each term's squared t when it was taken
         self.ran_short = budget < 1  # whether a clearly needed term was, or might be, beyond it
 
@@ -194,6 +205,12 @@ class Selection:
             if margins.min() >= NEEDLESS:
                 break
             regression.toggle(new[first_of_the_best(1 / np.maximum(margins, 1e-12))])
+
+    def misfit(self) -> float:
+        """Minus twice the log-likelihood of both targets, up to a constant."""
+        (spread, product), (_, total) = self.regression.matrix[:FIRST_TERM, :FIRST_TERM]
+        left = np.maximum([spread, total - product**2 / max(spread, EXACT)], EXACT)
+        return float(np.log(left).sum() * self._df_resid)
 
     def fill_in(self, is_offered: np.ndarray) -> None:
         """Take all of these terms, and then drop those that the estimate can do without.

@@ -127,8 +127,8 @@ def require_something_to_test(
             "To test that, name its column in exog_cols; or for a dose, cluster by its units."
         )
     raise Saturated(
-        f"There is nothing to test: {fit.description} already fits a separate mean to {values}, "
-        "so its form there cannot be wrong. Only a column with more values can be tested."
+        f"There is nothing to test: {fit.description} already fits a separate mean to {values}. "
+        "Only a column with more values can be tested."
     )
 
 

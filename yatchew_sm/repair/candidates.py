@@ -8,9 +8,7 @@ from itertools import islice
 from ..inputs.values import is_two_valued
 from ..sample.columns.selection import Columns
 from ..sample.sample import Sample
-from ..terms import forms
-from ..terms.changes import Change, Piece, Subjects
-from ..terms.checking import sees_every_row, spelt_to_pass
+from ..terms.changes import Change, Subjects
 from ..terms.operands import Operand, find_operands
 from ..terms.writing import Writer
 from .interactions import Interactions
@@ -38,24 +36,22 @@ class Candidates:
         self.refused: set[tuple[object, ...]] = set()  # those, and any that leave a GLM no estimate
         self._interactions = Interactions(original, self.writer)
 
-    def best(
-        self, judge: Judge, subjects: Subjects, others: Changes, to_beat: float = 0.0
-    ) -> Trial | None:
-        """The best change that there is room for, if it has more merit than this."""
+    def best(self, judge: Judge, subjects: Subjects, others: Changes) -> Trial | None:
+        """The best change that there is room for, if one is worth its price."""
         if len(subjects) == 2:
             # The scan has tested this very term, so on few rows it pays only BIC's own price.
             saving = 1 - math.log(judge.fit.nobs) / coefficient_price(judge.fit.nobs)
             found = self._interaction(judge, subjects, others)
             named = (replace(one, extra_price=-saving) for one in found)
-            return self._best_of(judge, named, others, to_beat)
+            return self._best_of(judge, named, others)
         x = self.operands.get(subjects[0])
         if x is None or is_two_valued(x.values):
             return None
-        best = self._best_of(judge, self._shapes(judge, x, others), others, to_beat)
+        best = self._best_of(judge, self._shapes(judge, x, others), others)
         if any(x.name in key for key in others):  # An interaction counts on its line.
             return best
         # These come last, since each needs a fit without x unless an earlier shape rules it out.
-        to_beat = to_beat if best is None else best.merit
+        to_beat = 0.0 if best is None else best.merit
         return self._best_of(judge, replacements(x), others, to_beat) or best
 
     def best_pair(
@@ -87,14 +83,14 @@ class Candidates:
         return best if best is not None and best.merit > to_beat else None
 
     def _shapes(self, judge: Judge, x: Operand, others: Changes) -> Iterator[Change]:
-        dummies = self._best_of(judge, mass_points(x), others)
-        if dummies is not None:
-            yield replace(dummies.change, pieces=(*x.line, *dummies.change.pieces))
+        dummy = self._best_of(judge, mass_points(x), others)
+        if dummy is not None:
+            yield replace(dummy.change, pieces=(*x.line, *dummy.change.pieces))
         yield from curves(x, judge.fit)
-        if dummies is not None:
+        if dummy is not None:
             every_column = range(len(judge.sample.design.names))
-            fit = judge.sample.fit_replacing(dummies.change.columns, every_column)
-            yield from () if fit.is_exact else curves(x, fit, dummies.change)
+            fit = judge.sample.fit_replacing(dummy.change.columns, every_column)
+            yield from () if fit.is_exact else curves(x, fit, dummy.change)
 
     def _interaction(self, judge: Judge, pair: Subjects, others: Changes) -> Iterator[Change]:
         numeric = self._numeric(others)
@@ -115,37 +111,6 @@ class Candidates:
             if change.replaces is not None:
                 numeric[change.code] = numeric.pop(change.name).as_transformed(change.pieces[0])
         return numeric
-
-    def as_written(self, changes: Changes, repaired: Sample) -> list[Change]:
-        """The changes, with each spline in place of its variable's line where that passes."""
-        # An engine codes x:g by whether x stands in the formula.
-        crossed = {
-            name
-            for change in changes.values()
-            for name in change.subjects
-            if any(piece.term.categorical for piece in change.pieces)
-        }
-        return [
-            self._with_its_line(change, repaired)
-            if change.knots and change.name not in crossed
-            else change
-            for change in changes.values()
-        ]
-
-    def _with_its_line(self, change: Change, repaired: Sample) -> Change:
-        x, (*dummies, beside) = self.operands[change.name], change.pieces
-        is_absorbed = x.regressor.place in repaired.fit.absorbed_places
-        can_go = x.can_be_replaced and repaired.fit.spans_constant and not is_absorbed
-        can_go &= x.term.parts[0].bare  # Without np.log(x), a new scan would look along x itself.
-        # The engines centre a spline on every row, so one missing value spoils it.
-        if not (can_go and sees_every_row(self.original, beside)):
-            return change
-        spellings = forms.spline_spellings(x, change.knots, "'center'")
-        whole: Piece | None = replace(beside, spellings=spellings).spelt(spellings[0])
-        whole = whole and spelt_to_pass(self.original, whole, alone=True)
-        if whole is None:
-            return change
-        return replace(change, pieces=(*dummies, whole), spans=x.regressor.place)
 
 
 def _is_short(changes: Collection[Change]) -> bool:

@@ -23,19 +23,16 @@ Measure = tuple[str, Callable[[OwnFit[Sample]], Estimand], bool]
 
 
 def as_compared(sample: Sample) -> OwnFit[Sample]:
-    """The fit whose estimates are compared: a grouped model's own, and otherwise the tested one.
+    """The fit whose estimates are compared, which is by the user's own estimator.
 
     Raises NoEstimate if the user's library finds none.
     """
-    if not sample.stated.model:
+    if sample.refit is None:
         return sample.tested_fit
     own = sample.own_fit()
     if not own.has_converged and sample.estimates is None:
-        raise NoEstimate(f"The {sample.stated.model} did not converge.")
-    covariance = sample.own_covariance
-    if covariance.kind == "usual" and sample.traits.has_known_variance:
-        covariance = covariance._replace(kind="fixed")
-    problem = replace(own.problem, estimates=sample.estimates, own_covariance=covariance)
+        raise NoEstimate(f"The {sample.stated.model or 'model'} did not converge.")
+    problem = replace(own.problem, estimates=sample.estimates, own_covariance=sample.own_covariance)
     return replace(own, problem=problem)
 
 
@@ -58,15 +55,18 @@ def compare_coefficients(
 
 
 def compare_average_effects(
-    before: OwnFit[Sample], after: OwnFit[Sample], subjects: Mapping[str, Subject]
+    before: OwnFit[Sample],
+    after: OwnFit[Sample],
+    subjects: Mapping[str, Subject],
+    reshaped: Collection[str],
 ) -> tuple[tuple[Coefficient, ...], list[str]]:
     """Each variable's average slope, or each level's average difference; and why any has none."""
     rows, notes = list[Coefficient](), []
     for name, subject in subjects.items():
         try:
-            rows += _compare(
-                before, after, list(_effects_of(before.sample, subject.require_followed()))
-            )
+            measures = list(_effects_of(before.sample, subject.require_followed()))
+            found = _compare(before, after, measures)
+            rows += [replace(row, is_reshaped=name in reshaped) for row in found]
         except CannotFollow as reason:
             notes.append(f"{name} has no average effect: {reason.cause}.")
     return tuple(rows), notes
@@ -116,8 +116,7 @@ def _compare(
         row = Coefficient(
             name=names[k],
             before=old.value + gap,
-            # Where the user's estimator is not quite ours, their estimate moves as far as ours.
-            after=new.value + gap * before.sample.traits.estimates_differ,
+            after=new.value,
             error=_if_usable(errors[k]),
             is_one_of_many=are_many[k],
             new_error=_if_usable(new_errors[k]),

@@ -59,14 +59,14 @@ def touched_places(search: Search, change: Change) -> set[int]:
 
 
 def change_row(
-    search: Search, model: Model, written: Change, unchanged: Fit, subjects: dict[str, Subject]
+    search: Search, model: Model, change: Change, unchanged: Fit, subjects: dict[str, Subject]
 ) -> ChangeRow:
-    """The result's row for one change, as the formula has it.
+    """The result's row for one change.
 
     Sums of squares are compared at one set of weights: for a GLM, those of the new fit. Of what
     that fit leaves, only the `noise_share` counts.
     """
-    original, after, change = search.original, model.sample, model.changes[written.subjects]
+    original, after = search.original, model.sample
     without = search.models.without(model, change).fit
     lengths = np.array([without.residual_length, after.fit.residual_length])
     before, left = (lengths / unchanged.residual_length) ** 2
@@ -82,7 +82,7 @@ def change_row(
         subjects=change.subjects,
         shape=" and ".join(change.shapes),
         shapes=tuple("log1p" if one == "log" and adds_one else one for one in change.shapes),
-        term=written.code,
+        term=change.code,
         gain=float((before - left) / (1 - left * (1 - after.noise_share))),
         curve=curve,
         groups=groups,

@@ -1,10 +1,10 @@
 """What a scan and its repair found, with the focus's own faults set apart from the others."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
 from ..estimands.focus import FoundFocus
-from ..findings.form import EffectVaries, Fault, FocusFault, FocusIsCurved, WrongForm
+from ..findings.form import EffectVaries, Fault, FocusFault, FocusIsCurved, WrongForm, telling
 from ..findings.kinds import Finding
 from ..findings.repair import Alteration, LoggedOutcome, Repair
 from ..results.scan import (
@@ -25,6 +25,7 @@ class Outcome(NamedTuple):
     scan: ScanResult | None  # of all the repaired model's regressors
     controls_pass: bool  # whether it passes a scan that leaves out the focus
     logged: LoggedOutcome | None
+    renamed: Mapping[str, str]  # the transforms that took the place of variables
 
 
 def focus_names(sample: Sample, focus: FoundFocus | None) -> set[str]:
@@ -68,10 +69,17 @@ def findings_on_the_form(
         rejected=left,
         leaves_focus_fault=bool(on_focus),
         controls_pass=outcome.controls_pass,
+        mends_its_cause=cause is None or _is_mended(cause, left, outcome.renamed),
         is_left_rough=bool(rough),
         logged=outcome.logged,
     )
     return [*on_focus, *found, repair, *rough]
+
+
+def _is_mended(cause: WrongForm, left: Sequence[Fault], renamed: Mapping[str, str]) -> bool:
+    """Whether the fault that is named first is gone. One that lies in no variable may be in any."""
+    subjects = {renamed.get(name, name) for name in telling(cause.faults)[0].subjects}
+    return all(set(one.subjects) != subjects for one in left) if subjects else not left
 
 
 def _of_others(faults: Sequence[Fault], own_names: Collection[str]) -> list[Fault]:

@@ -73,8 +73,12 @@ class Interactions:
                 sides, factors = {name: tuple(one or ()) for name, one in levels.items()}, []
             elif by_level:
                 return None
-        for name, x in operands.items():
-            sides[name] = (x.itself if factors else self._as_number(x, is_centred),)
+        centres = [
+            forms.round_centre(x) * (is_centred and _has_a_centre(x)) for x in operands.values()
+        ]
+        units = forms.units_of_a_product(list(operands.values()), centres)
+        for (name, x), centre, unit in zip(operands.items(), centres, units, strict=True):
+            sides[name] = (x.itself if factors else self._as_number(x, centre, unit),)
         return Change(pair, ("interaction",), tuple(map(self._product, product(*sides.values()))))
 
     def _by_level(self, side: Sequence[Piece]) -> list[Piece] | None:
@@ -88,9 +92,9 @@ class Interactions:
             dummies += levels
         return dummies
 
-    def _as_number(self, x: Operand, is_centred: bool) -> Piece:
-        if is_centred and _has_a_centre(x):
-            return forms.centred(x).piece(x, increasing=True)
+    def _as_number(self, x: Operand, centre: float, unit: float) -> Piece:
+        if centre or unit != 1:
+            return forms.as_a_side(x, centre, unit).piece(x, increasing=True)
         spellings = tuple(map(self._writer.as_factor, x.spellings))
         return Piece(x.term, x.values[None], spellings, (x.itself,), x.itself.products)
 

@@ -73,39 +73,42 @@ class Search:
         return self.models.scanned(model, with_focus=True)
 
     def _grown(self, model: Model, rows: Sequence[ScanRow]) -> Model:
-        """The model with the best change to any of these rows, and so on while one matters."""
-        hopes = self._suspects.hopes(rows)
+        """The model with a change for the largest of these faults, and so on while one matters."""
+        shares = self._suspects.shares(rows)
         self._roughness.update({row.name: row.roughness for row in rows})
         to_cross = self._suspects.names_to_cross if any(row.pair for row in rows) else []
-        while hopes and len(model.changes) < MOST_CHANGES and not model.sample.fit.is_exact:
-            trial = self._best_trial(model, hopes, to_cross)
+        while shares and len(model.changes) < MOST_CHANGES and not model.sample.fit.is_exact:
+            trial = self._next_trial(model, shares, to_cross)
             if trial is None:
                 break
             changed = self._with_change(model, trial)
             if changed is not None:
                 left = max(1 - trial.gain, 1e-12)
-                model, hopes = changed, {key: hope / left for key, hope in hopes.items()}
+                model, shares = changed, {key: share / left for key, share in shares.items()}
         return model
 
-    def _best_trial(
-        self, model: Model, hopes: dict[Subjects, float], to_cross: Sequence[str]
+    def _next_trial(
+        self, model: Model, shares: dict[Subjects, float], to_cross: Sequence[str]
     ) -> Trial | None:
-        """Try the suspects from the most hopeful on, and bring their hopes up to date."""
+        """The change for the largest fault. Earlier changes can shrink the others' `shares`."""
         changes, is_first = model.changes, not model.changes.keys() - {CONSTANT}
         least = 0.0 if is_first else _least_gain(model.sample)
         judge = Judge(model.sample, self.wild.rows, least, self._roughness)
-        taken = list(map(set, changes))
-        best, to_beat = None, 0.0
-        for suspect in sorted(hopes, key=lambda one: -hopes[one]):
-            subjects = _latest_names(suspect, changes)
-            if set(suspect) in taken or set(subjects) in taken:
+        taken, renamed, best = list(map(set, changes)), new_names(changes), None
+        for suspect in sorted(shares, key=lambda one: -shares[one]):
+            subjects = tuple(renamed.get(name, name) for name in suspect)
+            if set(suspect) in taken or set(subjects) in taken or not shares[suspect]:
                 continue
-            if hopes[suspect] <= max(least, to_beat):
-                break
-            if (trial := self.candidates.best(judge, subjects, changes, to_beat)) is not None:
-                best, to_beat = trial, trial.merit
-            hopes[suspect] = to_beat if trial is None else trial.gain
+            # A curve and a product in one variable can each pass for the other.
+            is_rival = best is not None and not set(suspect).isdisjoint(best.change.subjects)
+            if best is not None and not (is_rival if is_first else shares[suspect] > best.gain):
+                continue
+            trial = self.candidates.best(judge, subjects, changes)
+            shares[suspect] = 0.0 if trial is None else trial.gain
+            if trial is not None and (best is None or trial.merit > best.merit):
+                best = trial
         if to_cross and not is_first:  # A scan names only its strongest pairs.
+            to_beat = 0.0 if best is None else best.merit
             return self.candidates.best_pair(judge, to_cross, changes, to_beat) or best
         return best
 
@@ -162,7 +165,6 @@ def _least_gain(sample: Sample) -> float:
     return MATTERS * sample.noise_share * float(min(max(explained / left, 1e-9), 1))
 
 
-def _latest_names(subjects: Subjects, changes: Changes) -> Subjects:
-    """The scan's names for these subjects, once a transform may have taken the place of one."""
-    codes = {one.name: one.code for one in changes.values() if one.replaces is not None}
-    return tuple(codes.get(name, name) for name in subjects)
+def new_names(changes: Changes) -> dict[str, str]:
+    """The scan's name for each variable whose place a transform has taken."""
+    return {one.name: one.code for one in changes.values() if one.replaces is not None}

@@ -5,7 +5,7 @@ A shape's price is one coefficient for each column, and the extra that is set he
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import combinations, product
+from itertools import product
 
 import numpy as np
 
@@ -25,29 +25,24 @@ SPLINE, SPLINE_COLUMN = 1.0, 0.6
 INNER_KNOTS = (1, 2, 3, 4, 6, 8, 10)
 # Of a spline's gain, or of what it leaves if that is less: what fewer knots may give up.
 CLOSE_ENOUGH = 0.03
-MOST_STEPS = 3
 
 
 def mass_points(x: Operand) -> Iterator[Change]:
-    """Each set of dummies for x's mass points."""
-    found = forms.mass_point_dummies(x, fewest_rows(len(x.values)))
-    dummies = [(shape, form.piece(x)) for shape, form in found]
-    for count in range(1, len(dummies) + 1):
-        for chosen in combinations(dummies, count):
-            shapes, pieces = zip(*chosen, strict=True)
-            yield Change((x.name,), tuple(dict.fromkeys(shapes)), pieces)
+    """A step for a mass point at each end of x's range."""
+    for shape, form in forms.mass_point_dummies(x, fewest_rows(len(x.values))):
+        if shape == "step":
+            yield Change((x.name,), (shape,), (form.piece(x),))
 
 
-def curves(x: Operand, fit: Fit, dummies: Change | None = None) -> Iterator[Change]:
+def curves(x: Operand, fit: Fit, dummy: Change | None = None) -> Iterator[Change]:
     """Every shape that can be added beside a line in x. Spanned pieces are dropped later.
 
-    The fit has any `dummies` for mass points already.
+    The fit has any `dummy` for a mass point already, which is then the variable's one step.
     """
-    shapes, first = ((), ()) if dummies is None else (dummies.shapes, dummies.pieces)
+    shapes, first = ((), ()) if dummy is None else (dummy.shapes, dummy.pieces)
 
     def change(shape: str, pieces: Sequence[Piece], extra_price: float = 0.0) -> Change:
-        names = tuple(dict.fromkeys([*shapes, shape]))
-        return Change((x.name,), names, (*x.line, *first, *pieces), extra_price)
+        return Change((x.name,), (*shapes, shape), (*x.line, *first, *pieces), extra_price)
 
     square, cube = (forms.power(x, forms.power_centre(x), degree).piece(x) for degree in (2, 3))
     yield change("square", [square])
@@ -55,19 +50,18 @@ def curves(x: Operand, fit: Fit, dummies: Change | None = None) -> Iterator[Chan
         yield change(shape, [piece], BESIDE)
     yield change("cubic", [square, cube])
 
-    least = fewest_rows(fit.nobs)
-    search = KnotSearch(fit, x, fit.unit_residuals[None], least)
+    search = KnotSearch(fit, x, fit.unit_residuals[None], fewest_rows(fit.nobs))
     for knots in _spline_knots(x, fit, search):
-        piece, count = forms.spline(x, knots), len(knots) - 2
-        yield replace(change("spline", [piece], _spline_price(count) - count), knots=tuple(knots))
-    for found in search.sharpened(_thresholds(search)):
-        places = sorted(search.rounded(found, cost=2))
-        kink = forms.kink(places[0]).piece(x)
-        if found.knots[0].is_step:
-            steps = [forms.step(x, place).piece(x) for place in places]
-            options = [change("step", steps, STEP * len(steps))]
-            if len(steps) == 1:  # The slope often changes at a threshold too.
-                options.append(change("step", [*steps, kink], STEP))
+        count = len(knots) - 2
+        yield change("spline", [forms.spline(x, knots)], _spline_price(count) - count)
+    kinds = (False, True) if dummy is None else (False,)
+    best = (search.extended(KnotSet(0), is_step=is_step) for is_step in kinds)
+    for found in search.sharpened(list(filter(None, best))):
+        (place,) = search.rounded(found, cost=2)
+        kink = forms.kink(place).piece(x)
+        if found.knots[0].is_step:  # The slope often changes at a threshold too.
+            step = forms.step(x, place).piece(x)
+            options = [change("step", [step], STEP), change("step", [step, kink], STEP)]
         else:
             options = [change("kink", [kink], KINK)]
         yield from (replace(one, is_threshold=True) for one in options)
@@ -83,14 +77,6 @@ def _transforms(x: Operand, *, alone: bool = False) -> Iterator[tuple[str, Piece
     is_plain = alone or x.term.parts[0].bare
     for shape, form in forms.transforms(x):
         yield shape, form.piece(x, increasing=alone if shape == "inverse" else is_plain)
-
-
-def _thresholds(search: KnotSearch) -> list[KnotSet]:
-    """The best kink, and the best set of each number of steps."""
-    steps = [KnotSet(0)]
-    while len(steps) <= MOST_STEPS and (more := search.extended(steps[-1], is_step=True)):
-        steps.append(more)
-    return list(filter(None, [search.extended(steps[0], is_step=False), *steps[1:]]))
 
 
 def _spline_knots(x: Operand, fit: Fit, search: KnotSearch) -> list[list[float]]:

@@ -1,5 +1,6 @@
 """What to fit instead."""
 
+from heapq import nlargest
 from typing import Any
 
 from ..adapters import load_sample
@@ -30,7 +31,7 @@ from .findings import Outcome, findings_on_the_form, focus_names
 from .logged_outcome import logged_outcome
 from .models import Model
 from .notes import repair_notes
-from .search import Search
+from .search import Search, new_names
 
 
 def suggest_form(
@@ -90,9 +91,10 @@ def suggest_form(
     Notes
     -----
     Each suspect variable is offered a log, a square root, an inverse, a square, a cubic, a kink,
-    a step, a spline, and dummies for values that many rows share. Each suspect pair is offered an
-    interaction. BIC chooses among them, counting only gains that do not depend on a few wild rows.
-    A missing constant is added first. There are at most five changes and 25 new coefficients.
+    a step and a spline. Beside a shape without a step, it may get a dummy for a value at one end
+    that many rows share. Each suspect pair is offered an interaction. The largest fault is mended
+    first. BIC chooses the shape, counting only gains that do not depend on a few wild rows. A
+    missing constant comes before all. There are at most five changes and 25 new coefficients.
 
     The form is chosen on the data at hand, so p-values from the repaired model are optimistic.
 
@@ -141,7 +143,7 @@ def run_suggestion(
     sample, search = work.sample, Search(work, scan, alpha, progress, focus)
     searched = search.run()
     model = search.with_whole_scan(searched)
-    changes = search.candidates.as_written(model.changes, model.sample)
+    changes = list(model.changes.values())
     subjects, unchanged = (
         changed_subjects(search, model),
         search.models.with_only([], model.sample).fit,
@@ -153,6 +155,7 @@ def run_suggestion(
         model.scan,
         controls_pass=not search.models.faults(searched),
         logged=_if_logged(search, searched, unchanged),
+        renamed=new_names(model.changes),
     )
     found = findings_on_the_form(scan, alpha, focus_names(sample, focus), outcome)
     on_focus = [str(one) for one in found if isinstance(one, FocusFault)]
@@ -169,7 +172,9 @@ def run_suggestion(
         unfollowed = [f"No coefficients are compared. {reason}"]
     else:
         coefficients = compare_coefficients(old, new, touched)
-        averages, unfollowed = compare_average_effects(old, new, standing_alone(search, subjects))
+        averages, unfollowed = compare_average_effects(
+            old, new, standing_alone(search, subjects), [one.name for one in changes]
+        )
     scale = "probability" if sample.traits.probabilities else sample.traits.scale or ""
     level = modelled_level(sample)
     result = FormSuggestion(
@@ -196,5 +201,6 @@ def _if_logged(search: Search, repaired: Model, unchanged: Fit) -> LoggedOutcome
         return None
     left = (repaired.sample.fit.residual_length / unchanged.residual_length) ** 2
     largest = max((row.share or 0.0 for row in search.models.faults(repaired)), default=0.0)
-    suspects = [operands[row.name] for row in faults if row.name in operands]
+    curved = (row for row in faults if row.name in operands)
+    suspects = [operands[row.name] for row in nlargest(2, curved, lambda row: row.share or 0.0)]
     return logged_outcome(search.original, suspects, search.wild.rows, 1 - left * (1 - largest))

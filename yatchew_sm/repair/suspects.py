@@ -13,8 +13,6 @@ from ..results.scan import ScanRow
 from ..sample.columns.focus import Focus
 from ..terms.changes import Subjects
 
-# A change is taken to remove at most this many times the share that the scan found.
-HOPE = 2
 # A rank correlation of two regressors, and the difference of their t statistics.
 NEARLY_THE_SAME, FAR_STRONGER = 0.98, 10
 
@@ -28,13 +26,14 @@ class Suspects:
             if not (focus and focus.covers(one))
         }
 
-    def hopes(self, rows: Sequence[ScanRow]) -> dict[Subjects, float]:
-        """The variable or pair to try for each row, and about the most that a change could gain."""
-        hopes: dict[Subjects, float] = {}
+    def shares(self, rows: Sequence[ScanRow]) -> dict[Subjects, float]:
+        """The variable or pair to try for each row, and the share of the variance at stake."""
+        shares: dict[Subjects, float] = {}
         for row in rows:
             subjects = tuple(dict.fromkeys(self._leaders.get(name, name) for name in row.subjects))
-            hopes[subjects] = max(HOPE * (row.share or 1.0), hopes.get(subjects, 0.0))
-        return hopes
+            # The scan rejects the row, so it is tried even if its share was estimated at nothing.
+            shares[subjects] = max(row.share or 1e-12, shares.get(subjects, 0.0))
+        return shares
 
     @cached_property
     def names_to_cross(self) -> list[str]:

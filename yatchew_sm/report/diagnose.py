@@ -13,20 +13,20 @@ from ..curve.estimate import run_curve
 from ..curve.variable import as_scanned
 from ..estimands.focus import find_focus
 from ..exceptions import NoEstimate, NotApplicable
-from ..findings.estimate import ComparedEstimate
+from ..findings.estimate import Cutoff
 from ..findings.fit import ExactlyCollinear
 from ..findings.form import FocusIsCurved
 from ..findings.kinds import Finding
 from ..findings.repair import Repair
-from ..findings.verdict import verdict
+from ..findings.verdict import ON_THE_ESTIMATE, verdict
 from ..flexible.check import run_estimate_check
 from ..inputs.values import sort_key
 from ..ordering.stops import sort_column
 from ..repair.suggest import run_suggestion
 from ..results.base import announced, concluded
 from ..results.curve import CurveResult
+from ..results.estimate import unchecked_note
 from ..results.report import DiagnosticReport, GlmPlots
-from ..results.report_layout import MOST_PRINTED
 from ..results.scan import residuals_of
 from ..runtime.options import check_flag, check_level
 from ..runtime.threads import thread_limit
@@ -99,15 +99,15 @@ def diagnose(
     progress : bool
         Show progress on standard error.
     focus : str or int, optional
-        The name or position of the coefficient that you care about. The report then has
-        `check_estimate` for it, and the repair leaves its variable as it is. If its own form looks
-        wrong, the report shows its curve.
+        The name or position of the coefficient that you care about. The report then shows
+        `check_estimate` for it in place of a repair. If its own form looks wrong, the report shows
+        its curve.
 
     Returns
     -------
     DiagnosticReport
-        Print it for the main findings, or ``save("report.html")`` for a page with plots.
-        ``summary(full=True)`` has every finding, table and note.
+        Print it for the findings, or ``save("report.html")`` for a page with plots.
+        ``summary(full=True)`` has every test, table and note.
 
     See Also
     --------
@@ -117,8 +117,9 @@ def diagnose(
 
     Notes
     -----
-    If the scan rejects the form, the report has the repair from `suggest_form`. The tests of
-    form, the repair and the estimate check all allow for any related errors that the data show.
+    If the scan rejects the form, the report has the repair from `suggest_form`, and prints its
+    formula if that removes the largest fault. The tests of form, the repair and the estimate check
+    all allow for any related errors that the data show.
 
     A GLM gets tests of its link, dispersion, zeros or calibration in place of those of variance
     and normality. A mixed model, a GEE or a random-effects fit gets neither.
@@ -223,17 +224,22 @@ def _build(
         nobs=sample.nobs,
         alpha=alpha,
         findings=tuple(map(str, kept)),
-        notes=sample.test_notes if scan is None else scan.notes,
+        notes=(
+            *(sample.test_notes if scan is None else scan.notes),
+            *(() if check is None else unchecked_note(check)),
+        ),
         scan=scan,
         suggestion=suggestion,
         estimate_check=check,
         curve=curve,
         collinearity=collinearity,
         _remarks=(*sample.remarks, *sample.choice.notes),
-        _prints_estimate=any(isinstance(one, ComparedEstimate) for one in kept[:MOST_PRINTED]),
-        _prints_repair=any(isinstance(one, Repair) for one in kept[:MOST_PRINTED]),
+        _prints_estimate=any(map(_is_about_the_estimate, kept)),
+        _prints_repair=any(isinstance(one, Repair) and one.alterations for one in kept),
         _rows=report_rows(
-            verdicts, () if sample.dependence.is_independent else battery.assuming_independence
+            verdicts,
+            () if sample.dependence.is_independent else battery.assuming_independence,
+            kept,
         ),
         _influential=influence.rows,
         _exactly_fitted=influence.exactly_fitted,
@@ -250,6 +256,10 @@ def _build(
         **sample.dependence.fields,
     )
     return concluded(report, kept)
+
+
+def _is_about_the_estimate(finding: Finding) -> bool:
+    return isinstance(finding, ON_THE_ESTIMATE) and not isinstance(finding, Cutoff)
 
 
 def _curve_of_the_focus(

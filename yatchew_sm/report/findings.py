@@ -1,9 +1,10 @@
 """What the report's checks found: on the form, the standard errors and single rows."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 from ..estimands.focus import FoundFocus
-from ..findings.form import CannotBeWrong, FormNotScanned, OtherTestsReject
+from ..findings.form import FormNotScanned, OtherTestsReject, ScanPasses
 from ..findings.kinds import Finding, FitFault
 from ..findings.repair import Repair
 from ..findings.rows import MOST_LABELS, DominantRows, FarOutValue, InfluentialRows, Pull
@@ -22,8 +23,9 @@ from ..sample.stated import ROW_ORDER
 from ..words import quoted
 from .battery import Battery
 from .influence import Influence
+from .rows import FORM_TESTS
 
-FORM_TESTS = ("yatchew", "linearity_scan", "reset", "link")
+SATURATED = "It already fits a separate mean to each combination of its regressors' values."
 # Common rules of thumb, not tests.
 HIGH_COOKS_DISTANCE, LEAST_OUTLIER = 0.5, 4
 
@@ -36,17 +38,31 @@ def on_the_form(
     scan, others = verdicts["linearity_scan"], verdicts.rejecting_together(FORM_TESTS, alpha)
     yield from sample_cautions(sample) if scanned is None else cautions_of(scanned.result)
     if suggestion is not None:
-        for finding in findings_of(suggestion):
-            if isinstance(finding, Repair) and finding.cause is not None:
-                yield finding.cause  # It stands alone if the repair is undercut.
-            if not finding.warning:  # A warning may be about the repaired model.
-                yield finding
+        yield from _on_the_repair(suggestion, has_a_focus=focus is not None)
     elif scanned is not None:
-        yield from findings_on_the_form(scanned.result, alpha, focus_names(sample, focus))
+        for found in findings_on_the_form(scanned.result, alpha, focus_names(sample, focus)):
+            if isinstance(found, ScanPasses):
+                found = replace(found, dissenting=verdicts.rejecting(FORM_TESTS))
+            yield found
     if others and not scan.rejects:
         yield OtherTestsReject(others)
     if scanned is None:
-        yield CannotBeWrong() if verdicts["yatchew"].is_saturated else FormNotScanned(scan.note)
+        yield FormNotScanned(SATURATED if verdicts["yatchew"].is_saturated else scan.note)
+
+
+def _on_the_repair(suggestion: FormSuggestion, *, has_a_focus: bool) -> Iterator[Finding]:
+    """The faults, and any formula that mends the first.
+
+    With a focus there is no formula, since it would give a third estimate.
+    """
+    for found in findings_of(suggestion):
+        if isinstance(found, Repair):
+            if found.cause is not None:
+                yield found.cause  # It stands alone if the repair is undercut.
+            if not has_a_focus:
+                yield found if found.mends_its_cause else replace(found, alterations=())
+        elif not found.warning:  # A warning may be about the repaired model.
+            yield found
 
 
 def on_the_estimate(check: EstimateCheck | None) -> list[Finding]:

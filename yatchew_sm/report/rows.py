@@ -4,10 +4,12 @@ from collections.abc import Collection
 from dataclasses import replace
 
 from ..exceptions import NotApplicable, Saturated
+from ..findings.kinds import Finding
 from ..results.report import ReportRow
 from ..results.row_names import NO_EVIDENCE, NOT_APPLICABLE, REJECT
 from ..sample.checks import Check, Verdict, Verdicts
 
+FORM_TESTS = ("yatchew", "linearity_scan", "reset", "link")
 # By whether Yatchew's test rejects, and whether the scan does.
 DISAGREEMENTS = {
     (False, True): "The scan also adds curves and products to the model, and so can find more.",
@@ -26,9 +28,14 @@ def run_check(check: Check, alpha: float) -> Verdict:
     return Verdict(significance, note, significance.pvalue < alpha)
 
 
-def report_rows(verdicts: Verdicts, in_doubt: Collection[str]) -> tuple[ReportRow, ...]:
+def report_rows(
+    verdicts: Verdicts, in_doubt: Collection[str], findings: Collection[Finding]
+) -> tuple[ReportRow, ...]:
     """The table of tests. Those `in_doubt` assume independent errors, and the report does not."""
     rows = {name: _row(name, verdict, name in in_doubt) for name, verdict in verdicts.items()}
+    for name, verdict in verdicts.items():
+        is_evidence = any(one.rests_on(name, verdict.rejects) for one in findings)
+        rows[name] = replace(rows[name], is_printed=name in FORM_TESTS or is_evidence)
     yatchew, scan = verdicts["yatchew"], verdicts["linearity_scan"]
     reason = DISAGREEMENTS.get((yatchew.rejects, scan.rejects))
     if reason and yatchew.significance and scan.significance:

@@ -15,11 +15,12 @@ from ..flexible.check import first_stage, run_estimate_check
 from ..linearity.groundwork import Groundwork
 from ..linearity.scan.run import full_scan
 from ..linearity.yatchew import run_yatchew
-from ..results.base import cautions_of
+from ..results.base import cautions_of, record_of
 from ..results.estimate import (
     fitted_error,
     flexible_first_stage_kind,
     kind_of_estimate,
+    own_coefficient,
     was_checked,
 )
 from ..results.scan import (
@@ -122,16 +123,19 @@ def specification_table(
                 column, cautions, remarks = _column(sample, title, focus, renamed)
             columns.append(column)
             warnings += [
-                (f"In column {title}: {one}", one.warning)
+                (f"In column {title}: {one}", one.warning, one)
                 for one in verdict(cautions)
                 if one.warning
             ]
             notes += [f"In column {title}: {text}" for text in dict.fromkeys(remarks)]
             advance(1)
-    for text, category in warnings:
+    for text, category, _ in warnings:
         warn(text, category)
     return SpecificationTable(
-        warnings=tuple(text for text, _ in warnings), notes=tuple(notes), _columns=tuple(columns)
+        warnings=tuple(text for text, _, _ in warnings),
+        notes=tuple(notes),
+        _records=tuple(record_of(one)._replace(text=text) for text, _, one in warnings),
+        _columns=tuple(columns),
     )
 
 
@@ -200,6 +204,7 @@ def _column(
             focus=renamed.get(kept.name, renamed.get(str(focus), kept.name)),
             kind=kind_of_estimate(check),
             fitted=(fitted, fitted_error(check)),
+            coefficient=own_coefficient(check),
         )
         if was_checked(check):
             figures.update(
@@ -222,7 +227,7 @@ def _column(
 
 
 def _suspect(scan: ScanResult, renamed: Mapping[str, str]) -> str:
-    """The regressor or pair with the strongest evidence against it; "none" if the scan passes."""
+    """The regressor or pair with the largest fault; "none" if the scan passes."""
     if lacks_constant(scan, USUAL_LEVEL):
         return "no constant"
     rejected = rejected_rows(scan, USUAL_LEVEL)
@@ -230,4 +235,5 @@ def _suspect(scan: ScanResult, renamed: Mapping[str, str]) -> str:
     if not named:
         rough = [f"{renamed.get(name, name)} (rough)" for name in rough_names(scan, USUAL_LEVEL)]
         return next(iter([*(row.name for row in rejected), *rough]), "none")
-    return ":".join(renamed.get(name, name) for name in named[0].subjects)
+    largest = max(named, key=lambda row: row.share or 0.0)
+    return ":".join(renamed.get(name, name) for name in largest.subjects)

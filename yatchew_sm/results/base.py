@@ -1,10 +1,12 @@
 """What every result can do."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
-from typing import Any, TypeVar
+from dataclasses import dataclass, fields, replace
+from inspect import getmembers
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
+import pandas as pd
 from statsmodels.iolib.summary import Summary
 
 from ..display.document import Block, Document, Paragraph
@@ -12,15 +14,26 @@ from ..findings.kinds import Finding
 from ..findings.verdict import verdict
 from ..runtime.caller import warn
 from ..runtime.options import check_flag
+from .plain_values import plain
 
 AnyResult = TypeVar("AnyResult", bound="Result")
+BY_ROW = ("path", "resid")
+
+
+class Record(NamedTuple):
+    """What is stored of a finding."""
+
+    kind: str | None  # None if it was stored by version 0.13 or earlier
+    variables: tuple[str, ...]
+    text: str
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Result:
     warnings: tuple[str, ...] = ()
     _verdict: tuple[str, ...] = ()  # in words; empty if it was stored by version 0.9 or earlier
-    _found: tuple[Finding, ...] = ()  # the same as data, until the result is stored
+    _records: tuple[Record, ...] = ()  # the same, with their kinds
+    _found: tuple[Finding, ...] = ()  # and with all their facts, until the result is stored
 
     def __post_init__(self) -> None:
         for value in vars(self).values():
@@ -28,7 +41,7 @@ class Result:
                 value.flags.writeable = False
 
     def __getstate__(self) -> dict[str, Any]:
-        # Findings are stored as words, so that a later release is free to change their kinds.
+        # Findings are stored as words, so that a later release is free to change their classes.
         return {name: value for name, value in vars(self).items() if name != "_found"}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -39,10 +52,13 @@ class Result:
         """What the result's own figures say."""
         return ()
 
+    def _texts(self) -> Sequence[str]:
+        """The words of each finding."""
+        return self._verdict or (*self.warnings, *map(str, self._conclusions()))
+
     def _statements(self) -> list[str]:
         """The verdict as it is printed."""
-        texts = self._verdict or (*self.warnings, *map(str, self._conclusions()))
-        return [f"Warning: {text}" if text in self.warnings else text for text in texts]
+        return [f"Warning: {text}" if text in self.warnings else text for text in self._texts()]
 
     def _verdict_blocks(self) -> list[Block]:
         return [Paragraph(text) for text in self._statements()]
@@ -56,6 +72,25 @@ class Result:
         With `full`, it also has the details that printing the result leaves out.
         """
         return Document(self._blocks(check_flag(full, "full")))
+
+    def to_frame(self) -> pd.DataFrame:
+        raise NotImplementedError
+
+    def to_dict(self) -> dict[str, Any]:
+        """The attributes, the `table` of `to_frame()` and the `findings`, as plain JSON values.
+
+        Each finding has a stable `kind`, its `variables`, its `text` and `is_warning`. What has a
+        value for every row of the data is left out, and NaN and infinity become None.
+        """
+        names = [one.name for one in fields(self)]
+        names += [name for name, _ in getmembers(type(self), lambda one: isinstance(one, property))]
+        figures = {
+            name: getattr(self, name) for name in names if name[0] != "_" and name not in BY_ROW
+        }
+        records = self._records or [Record(None, (), text) for text in self._texts()]
+        findings = [one._asdict() | {"is_warning": one.text in self.warnings} for one in records]
+        more = {"table": self.to_frame(), "findings": findings}
+        return dict(plain({"result": type(self).__name__} | figures | more))
 
     def __repr__(self) -> str:
         return self.summary().as_text()
@@ -71,8 +106,13 @@ def concluded(result: AnyResult, findings: Iterable[Finding]) -> AnyResult:
         result,
         warnings=tuple(str(one) for one in found if one.warning),
         _verdict=tuple(map(str, found)),
+        _records=tuple(map(record_of, found)),
         _found=found,
     )
+
+
+def record_of(finding: Finding) -> Record:
+    return Record(finding.kind(), tuple(dict.fromkeys(finding.named())), str(finding))
 
 
 def cautions_of(result: Result) -> tuple[Finding, ...]:

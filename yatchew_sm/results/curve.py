@@ -14,7 +14,7 @@ from ..arrays import Flags, Floats, evenly_spread
 from ..display.curve_plots import DrawnCurve, draw_curves, use_a_log_axis
 from ..display.document import Block, Heading, Paragraph, TextTable, bullets
 from ..display.figures import Drawing, draw_all
-from ..findings.curve import Effect, Gap, Parallel, Shape, Stretch
+from ..findings.curve import CurveEffect, CurvesCompared, CurveShape, GapFromCurve, Stretch
 from ..findings.kinds import Finding
 from ..runtime.options import check_level
 from ..words import label_text, number, rough_values
@@ -241,7 +241,7 @@ class CurveResult(Result):
     def _shapes(self) -> list[Finding]:
         each = list(zip(self._curves, self._stretches, strict=True))[self._are_changes :]
         return [
-            Shape(self.variable, self._level_name(curve), [Stretch(*one) for one in stretches])
+            CurveShape(self.variable, self._level_name(curve), [Stretch(*one) for one in stretches])
             for curve, stretches in each
             if stretches
         ]
@@ -251,7 +251,7 @@ class CurveResult(Result):
         overall, several = self.pvalue_overall, self.by is not None
         if overall is not None:
             found.append(
-                Effect(
+                CurveEffect(
                     self._outcome,
                     self.variable,
                     overall,
@@ -263,14 +263,16 @@ class CurveResult(Result):
             )
         if self.by is not None and self.pvalue is not None:
             found.append(
-                Parallel(self.by, self.pvalue, self.pvalue_equal, self.alpha, self._interactions)
+                CurvesCompared(
+                    self.by, self.pvalue, self.pvalue_equal, self.alpha, self._interactions
+                )
             )
         if self.largest_gap is None:
             return found
         shapes, curves = self._shapes(), self._curves
         values = np.concatenate([one.values for one in curves[self._are_changes :]])
         overshoots = np.concatenate([one.overshoots for one in curves[self._are_changes :]])
-        gap = Gap(
+        gap = GapFromCurve(
             variable=self.variable,
             ends=(float(values.min()), float(values.max())),
             bound=self.largest_gap,

@@ -11,23 +11,14 @@ import pandas as pd
 from ..display.document import Block, Code, Heading, Paragraph, TextTable, bullets
 from ..display.estimate_plots import draw_intervals, draw_parts
 from ..display.figures import Drawing, draw_all
-from ..findings.estimate import (
-    EstimateHolds,
-    EstimateMoves,
-    EstimateNotChecked,
-    NoTermNeeded,
-    Sides,
-    Target,
-)
-from ..findings.kinds import Finding
-from ..words import number
+from ..findings.estimate import EstimateHolds, EstimateMoves, Target
+from ..findings.kinds import USUAL_LEVEL, Finding
+from ..words import number, rough_number
 from .hypothesis import HypothesisResult
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-# An estimate hardly changes if it moves by less than this share of itself, or of a standard error.
-SLIGHT_CHANGE, SLIGHT_SHIFT = 0.1, 0.25
 MOST_PARTS = 8
 
 
@@ -71,6 +62,7 @@ class EstimateCheck(HypothesisResult):
     _obstacle: str  # what kept any term from being added, if not that none was needed
     _parts: tuple[tuple[str, float], ...]  # of the shift, by control, the largest first
     _own: Interval | None = None  # by the fit's own standard errors, if it has usable ones
+    _coefficient: Interval | None = None  # the focus's own, if an average effect is compared
     _is_ruled_out: bool = False  # whether the design makes the flexible estimate meaningless
     _first_stage: tuple[float | None, float | None] = (None, None)  # each fit's F, for 2SLS
     _first_stage_kinds: tuple[str, ...] = ()  # and what each allows for
@@ -100,30 +92,33 @@ class EstimateCheck(HypothesisResult):
     def _conclusions(self) -> list[Finding]:
         own, fitted, flexible = self._own or self._fitted, self._fitted, self._flexible
         if not was_checked(self):
-            return [EstimateNotChecked(self._target, fitted.estimate, self._obstacle)]
-        error = min(own.se, fitted.se)
+            return []
         facts: dict[str, Any] = {
             "target": self._target,
             "before": fitted.estimate,
             "after": flexible.estimate,
-            "error": error,
-            "sides": Sides(own.side, fitted.side, flexible.side),
-            "cluster": self.cluster,
         }
-        if not self._terms:
-            return [NoTermNeeded(**facts)]
-        slight = max(SLIGHT_CHANGE * abs(fitted.estimate), SLIGHT_SHIFT * error)
-        if abs(flexible.estimate - fitted.estimate) < slight and own.side == flexible.side:
-            return [EstimateHolds(**facts)]
-        return [EstimateMoves(**facts, pvalue=self.pvalue)]
+        if self.pvalue >= USUAL_LEVEL:
+            return [EstimateHolds(**facts, pvalue=self.pvalue if self._terms else None)]
+        # If robust errors alone give the new side, the new terms did not.
+        side = "" if flexible.side in (own.side, fitted.side) else "excludes zero"
+        if side and flexible.side * own.side < 0:
+            side = "lies on the other side of zero"
+        elif side and not flexible.side:
+            side = "includes zero"
+        error = min(own.se, fitted.se)
+        return [EstimateMoves(**facts, pvalue=self.pvalue, error=error, new_side=side)]
 
     def _blocks(self, full: bool) -> list[Block]:
+        unchecked = unchecked_note(self)
+        notes = [note for note in self.notes if note not in unchecked]
         return [
             Heading(self.title),
+            *(Paragraph(text) for text in unchecked if text not in self._verdict),
             *self._verdict_blocks(),
             estimate_table(self, full=full),
             *(flexible_formula(self) if full or not self._is_ruled_out else []),
-            *bullets([f"{self.nobs:,} observations.", *self.notes]),
+            *bullets([f"{self.nobs:,} observations.", *notes]),
         ]
 
 
@@ -139,6 +134,22 @@ def fitted_error(check: EstimateCheck) -> float:
 def was_checked(check: EstimateCheck) -> bool:
     """Whether any flexible term was tried, so that the second estimate says something."""
     return check._could_bend and not check._obstacle
+
+
+def unchecked_note(check: EstimateCheck) -> list[str]:
+    """Why no flexible term was tried; nothing if one was."""
+    reason = check._obstacle or "the model has no control that could bend"
+    note = (
+        f"The {check._target}, {rough_number(check._fitted.estimate)}, cannot be checked with "
+        f"flexible controls: {reason}."
+    )
+    return [] if was_checked(check) else [note]
+
+
+def own_coefficient(check: EstimateCheck) -> tuple[float, float] | None:
+    """The focus's coefficient and its error, if what is compared is an average effect."""
+    found = check._coefficient
+    return None if found is None else (found.estimate, found.se)
 
 
 def flexible_first_stage_kind(check: EstimateCheck) -> str | None:
@@ -161,9 +172,13 @@ def _intervals(check: EstimateCheck, *, full: bool) -> list[tuple[str, Interval,
 def estimate_table(check: EstimateCheck, *, full: bool) -> TextTable:
     header = ["", "estimate", "s.e.", "95% from", "to"]
     header += [] if None in check._first_stage else ["first-stage F"]
+    kind = "" if check._kind == "estimate" else f"{check._kind}, "
+    rows = [(kind + name, interval, f) for name, interval, f in _intervals(check, full=full)]
+    if check._coefficient is not None:
+        rows.insert(0, ("coefficient, as fitted", check._coefficient, None))
     lines = [
         [name, *map(number, (*astuple(interval), strength))][: len(header)]
-        for name, interval, strength in _intervals(check, full=full)
+        for name, interval, strength in rows
     ]
     return TextTable(lines, "l".ljust(len(header), "r"), header)
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import os
 from dataclasses import dataclass
 from pathlib import Path
@@ -40,6 +41,7 @@ class ReportRow:
     verdict: str
     note: str
     if_independent: bool = False  # It assumes independent errors, and the report does not.
+    is_printed: bool = True  # whether it is a test of form, or a finding rests on it
 
     def cells(self) -> list[str]:
         """Its line in the table of tests."""
@@ -84,7 +86,7 @@ class DiagnosticReport(Result):
     ----------
     findings : tuple of str
         What the checks found and what to do next, the most important first. Any warnings are
-        among them. Printing the report shows the first three.
+        among them.
     scan : ScanResult or None
         The linearity scan, if it applies.
     suggestion : FormSuggestion or None
@@ -160,7 +162,7 @@ class DiagnosticReport(Result):
         return frame[["statistic", "df", "pvalue", "verdict", "note"]]
 
     def summary(self, *, full: bool = False) -> Summary:
-        """A statsmodels Summary of the main findings and the tests; with `full`, of everything.
+        """A statsmodels Summary of the findings and their tests; with `full`, of everything.
 
         Either way, its `tables` are those of the tests, the scan, collinearity and influence.
         """
@@ -177,13 +179,14 @@ class DiagnosticReport(Result):
         return self.summary().as_latex()
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the report as UTF-8, in the format of the suffix: .html, .tex, .txt or .csv."""
+        """Write the report as UTF-8. The suffix is the format: .html, .tex, .txt, .csv or .json."""
         writers = {
             ".html": self.to_html,
             ".htm": self.to_html,
             ".tex": self.to_latex,
             ".txt": self.summary().as_text,
             ".csv": lambda: self.to_frame().to_csv(lineterminator="\n").rstrip(),
+            ".json": lambda: json.dumps(self.to_dict(), indent=2, ensure_ascii=False),
         }
         target = Path(path).expanduser()
         if target.suffix.lower() not in writers:
@@ -206,10 +209,9 @@ class DiagnosticReport(Result):
         sections = (part for part in self._layout().sections() if full or not part.is_folded)
         return [block for part in sections for block in part.without_pictures()]
 
-    def _statements(self) -> list[str]:
+    def _texts(self) -> list[str]:
         # Up to version 0.9, not every warning was among the findings.
-        texts = [*(text for text in self.warnings if text not in self.findings), *self.findings]
-        return [f"Warning: {text}" if text in self.warnings else text for text in texts]
+        return [*(text for text in self.warnings if text not in self.findings), *self.findings]
 
     def _has_row(self, name: str) -> bool:
         return any(row.name == name for row in self._rows)
@@ -256,6 +258,7 @@ class DiagnosticReport(Result):
             curve=self.curve,
             collinearity=self.collinearity,
             test_lines=[row.cells() for row in self._rows],
+            printed_tests=[row.is_printed for row in self._rows],
             test_notes=[f"{row_name(row.name).title}: {row.note}" for row in self._rows],
             influence_lines=[row.cells(self._overdispersion) for row in self._influential],
             overdispersion=self._overdispersion,

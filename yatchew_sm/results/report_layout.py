@@ -16,7 +16,6 @@ from .scan import ScanResult, scan_table
 from .suggestion import FormSuggestion, change_blocks, repair_drawings
 
 TITLE = "Regression diagnostics"
-MOST_PRINTED = 3  # findings
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,6 +34,7 @@ class Layout:
     curve: CurveResult | None
     collinearity: CollinearityResult
     test_lines: Sequence[Sequence[str]]
+    printed_tests: Sequence[bool]  # for each of those lines
     test_notes: Sequence[str]
     influence_lines: Sequence[Sequence[str]]
     overdispersion: float  # what their distances were divided by
@@ -48,24 +48,18 @@ class Layout:
         context = f"{self.model}; {self.nobs:,} observations; {level}."
         is_wrong = self.scan is not None and self.scan.pvalue < self.alpha
         suspects, others = self.pictures.galleries()
-        printed, later = self.findings[:MOST_PRINTED], self.findings[MOST_PRINTED:]
-        more = f"{len(later)} more finding{'s' * (len(later) > 1)}: see summary(full=True)."
         estimate, repair = self._estimate(), self._repair()
         shown = [
             Section(TITLE, [Paragraph(" ".join([context, *self.remarks]))], style="title"),
-            Section(
-                "Verdict",
-                [*bullets(printed), *([Paragraph(more)] if later else [])],
-                style="verdict" + " wrong" * is_wrong,
-            ),
+            Section("Verdict", bullets(self.findings), style="verdict" + " wrong" * is_wrong),
             self._curve(),
             *([estimate] if self.prints_estimate else []),
             *([repair] if self.prints_repair else []),
             Section("Where the form fails", gallery=suspects),
-            Section("Tests", [self._tests()], style="tests"),
+            Section("Tests", self._some_tests(printed=True), style="tests"),
         ]
         folded = [
-            Section("More findings", bullets(later)),
+            Section("Other tests", self._some_tests(printed=False), style="tests"),
             Section("Other plots" if is_wrong else "Plots", gallery=others),
             Section("Notes", self._notes()),
             self._flexible_model(),
@@ -82,7 +76,12 @@ class Layout:
     def tables(self) -> list[TextTable]:
         """The tables of the tests, the scan, collinearity and influence."""
         scan = scan_table(self.scan) if self.scan else []
-        blocks = [self._tests(), *scan, *collinearity_blocks(self.collinearity), *self._influence()]
+        blocks = [
+            _tests(self.test_lines),
+            *scan,
+            *collinearity_blocks(self.collinearity),
+            *self._influence(),
+        ]
         return [block for block in blocks if isinstance(block, TextTable)]
 
     def _curve(self) -> Section:
@@ -100,7 +99,7 @@ class Layout:
         if check is None:
             return Section(title)
         blocks: list[Block] = [estimate_table(check, full=False)]
-        if flexible_formula(check) and not self.prints_repair:
+        if flexible_formula(check):
             blocks.append(Paragraph("The flexible model is the report's estimate_check.formula."))
         return Section(title, blocks, _estimate_gallery(check))
 
@@ -114,7 +113,8 @@ class Layout:
 
     def _repair(self) -> Section:
         """The formula, and the notes that are about it."""
-        title, suggestion = "Suggested repair", self.suggestion
+        suggestion = self.suggestion
+        title = "Suggested repair" if self.prints_repair else "The search for a repair"
         if suggestion is None:
             return Section(title)
         known = {*self.notes, *self.findings, *(self.scan.notes if self.scan else ())}
@@ -126,9 +126,10 @@ class Layout:
         caption = "The points are the data, net of the other terms, and should follow the new fit."
         return Section(title, blocks, Gallery(drawings, caption, 2), "repair")
 
-    def _tests(self) -> TextTable:
-        header = ["", "null", "statistic", "df", "p-value", "verdict"]
-        return TextTable(self.test_lines, "llrrrl", header, REJECT)
+    def _some_tests(self, *, printed: bool) -> list[Block]:
+        each = zip(self.test_lines, self.printed_tests, strict=True)
+        lines = [line for line, is_printed in each if is_printed == printed]
+        return [_tests(lines)] if lines else []
 
     def _notes(self) -> list[Block]:
         return [
@@ -165,6 +166,10 @@ class Layout:
             *([Paragraph(stages)] if self.has_two_stages else []),
             *([Paragraph(exact)] if self.exactly_fitted else []),
         ]
+
+
+def _tests(lines: Sequence[Sequence[str]]) -> TextTable:
+    return TextTable(lines, "llrrrl", ["", "null", "statistic", "df", "p-value", "verdict"], REJECT)
 
 
 def _estimate_gallery(check: EstimateCheck) -> Gallery:

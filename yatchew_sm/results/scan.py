@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -16,13 +15,11 @@ from ..findings.fit import MissingConstant
 from ..findings.form import (
     JOINT,
     LINK,
-    TRY_A_REPAIR,
     Fault,
     FormNotScanned,
     RoughValues,
     ScanPasses,
     WrongForm,
-    WrongStructuralForm,
 )
 from ..findings.kinds import USUAL_LEVEL, Finding
 from ..words import join_names, p_clause, percent, probability
@@ -126,13 +123,9 @@ class ScanResult(HypothesisResult):
         errors = "robust to heteroskedasticity" if self.het_robust else "assuming equal variances"
         if self.cluster is not None:
             errors = f"clustered by {self.cluster}"
-        can_repair = any(
-            isinstance(one, WrongForm) and not one.advice() for one in self._conclusions()
-        )
         return [
             Heading(self.title),
             *self._verdict_blocks(),
-            *([Paragraph(TRY_A_REPAIR)] if can_repair else []),
             *scan_table(self),
             Paragraph(f"{self.nobs:,} observations; {errors}; suspects named at the 5% level."),
             *bullets([*(self._hypotheses() if full else ()), *self.notes]),
@@ -208,13 +201,12 @@ def rough_findings(scan: ScanResult, alpha: float) -> list[Finding]:
 
 def wrong_form(scan: ScanResult, faults: Sequence[Fault]) -> WrongForm:
     """The finding on these of the scan's faults."""
-    structural = partial(
-        WrongStructuralForm, endogenous=scan._endogenous, instruments=scan._instruments
-    )
-    return (structural if scan._endogenous else WrongForm)(
+    return WrongForm(
         faults=faults,
         scale=scan._scale,
         link_may_help=scan._link_may_help,
+        endogenous=scan._endogenous,
+        instruments=scan._instruments,
     )
 
 

@@ -49,7 +49,7 @@ def shift_blocks(
     moved = [row.name for row in _by_shift([*rows, *averages]) if abs(row.shift or 0) >= MOVES]
     sentences = {
         f"Estimates that move by more than a standard error: {join_names(moved, most=5)}.": moved,
-        "The fit gives no usable standard error where a shift is blank.": not all(
+        "The fit gives no usable standard error where one is blank.": not all(
             row.error for row in (*rows, *averages)
         ),
         f"The {len(shown)} that move most, of {len(rows):,}, are shown.": len(shown) < len(rows),
@@ -79,7 +79,6 @@ def _table(title: str, rows: Sequence[Compared]) -> list[Block]:
         ]
         for row in rows
     ]
-    # Results that were stored by earlier versions have no new standard errors.
-    width = len(header) - (not any(row.new_error for row in rows))
-    align = "lrrrrr"[:width]
-    return [TextTable([line[:width] for line in cells], align, header[:width])] if rows else []
+    shown = [k for k in range(len(header)) if any(line[k] for line in cells)]
+    lines = [[line[k] for k in shown] for line in (header, *cells)]
+    return [TextTable(lines[1:], "l".ljust(len(shown), "r"), lines[0])] if rows else []

@@ -70,10 +70,13 @@ class Coefficient:
     error: float | None  # None if the fit has no usable one
     is_one_of_many: bool  # as a fixed effect is, which would crowd the others out of a summary
     new_error: float | None = None
+    is_reshaped: bool = False  # If so, the old line's error is no measure of the new curve's slope.
 
     @property
     def shift(self) -> float | None:
-        return None if self.error is None else (self.after - self.before) / self.error
+        if self.error is None or self.is_reshaped:
+            return None
+        return (self.after - self.before) / self.error
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -92,6 +95,7 @@ class FormSuggestion(Result):
         fit, the `shift` in those standard errors, and its new standard error `se_after`.
     average_effects : DataFrame
         The same for each changed variable's average slope, or each level's average difference.
+        A variable that gets a new shape has no `shift`.
     scan : ScanResult or None
         The scan of the repaired model.
         It is None if that model fits exactly, or gives each value its own mean.

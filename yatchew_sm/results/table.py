@@ -29,6 +29,7 @@ class TableColumn:
     level: str | None = None  # what is modelled, if the outcome is a factor: "ok is False"
     fitted: Estimate | None = None
     flexible: Estimate | None = None
+    coefficient: Estimate | None = None  # if those two are average effects
     shift_pvalue: float | None = None
     first_stage_f: float | None = None
     flexible_first_stage_f: float | None = None
@@ -139,10 +140,16 @@ class SpecificationTable(Result):
     def _estimates(self) -> Iterator[Line]:
         names = {column.focus for column in self._columns}
         name = names.pop() if len(names) == 1 else "Focus"
-        for key, label in (("fitted", "as fitted"), ("flexible", "flexible controls")):
+        labels = {"fitted": "as fitted", "flexible": "flexible controls"}
+        if any(one.coefficient for one in self._columns):
+            labels = {"coefficient": "coefficient"} | labels
+        for key, label in labels.items():
             pairs = (getattr(one, key) or (None, None) for one in self._columns)
             estimates, errors = zip(*pairs, strict=True)
-            yield Line(key, f"{name}, {label}", list(estimates), number)
+            line = Line(key, f"{name}, {label}", list(estimates), number)
+            if key != "coefficient" and {one.kind for one in self._columns} == {"average effect"}:
+                line = line._replace(printed_label=f"{name}, average effect, {label}")
+            yield line
             yield Line(f"{key}_se", f"(s.e., {label})", list(errors), lambda se: f"({number(se)})")
 
     def _table(self) -> TextTable:

@@ -5,7 +5,7 @@ from itertools import combinations_with_replacement
 import numpy as np
 
 from ..arrays import Floats
-from ..findings.fit import LostToFloat32, StoredOverflow
+from ..findings.fit import LostToFloat32, NarrowIntegers
 from ..findings.kinds import Finding
 from .sample import Sample
 
@@ -54,7 +54,7 @@ def _stored_overflow(sample: Sample) -> list[Finding]:
             continue
         if _is_wrapped(sample.design.matrix[:, j], sample.design.matrix[:, list(places)]):
             names = sample.design.names
-            return [StoredOverflow(names[j], [names[k] for k in places])]
+            return [NarrowIntegers(names[j], list(dict.fromkeys(names[k] for k in places)), False)]
     return []
 
 

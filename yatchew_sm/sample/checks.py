@@ -22,7 +22,7 @@ class Verdict(NamedTuple):
     significance: Significance | None  # None if the check does not apply
     note: str
     rejects: bool = False
-    is_saturated: bool = False  # whether it does not apply because the form cannot be wrong
+    is_saturated: bool = False  # whether it does not apply because each value has its own mean
     word: str = ""  # for the table, if a rule of thumb decides and not the p-value
 
 

@@ -2,8 +2,9 @@
 
 from typing import Literal, NamedTuple
 
-# "fixed" has a scale that the user gave. "serial" is any covariance with lags, in a panel too.
-Kind = Literal["usual", "fixed", "robust", "cluster", "serial"]
+# "fixed" has a scale that the user gave, and "deviance" one from a GLM's deviance. "serial" is any
+# covariance with lags, in a panel too.
+Kind = Literal["usual", "fixed", "deviance", "robust", "cluster", "serial"]
 
 
 class Covariance(NamedTuple):
@@ -19,7 +20,7 @@ class Covariance(NamedTuple):
 
     @property
     def allows_unequal_variances(self) -> bool:
-        return self.kind not in ("usual", "fixed")
+        return self.kind not in ("usual", "fixed", "deviance")
 
 
 CLUSTERED = Covariance("cluster", "cluster")

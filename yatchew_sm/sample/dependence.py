@@ -6,7 +6,6 @@ This is the one place that knows the kinds of `Dependence`.
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -18,8 +17,7 @@ from ..exceptions import NotApplicable
 from ..findings.dependence import (
     AssumesIndependence,
     FewClusters,
-    NoTwoWayAnswer,
-    OneWayBootstrap,
+    IgnoredDimensions,
     UnusedClusters,
     UnusedDependence,
 )
@@ -103,7 +101,8 @@ def with_warning(sample: Sample, warning: Finding) -> Sample:
 def for_bootstrap(sample: Sample) -> tuple[Sample, Resampling]:
     """Prepare for a wild bootstrap, which can keep only one dimension of clusters."""
     if isinstance(sample.dependence, TwoWay):
-        sample = next(_each_dimension_alone(sample, sample.dependence, OneWayBootstrap))
+        reason = "The bootstrap allows for one dimension of clusters only."
+        sample = next(_each_dimension_alone(sample, sample.dependence, reason))
     if _is_in_blocks(sample):
         sample = _in_long_blocks(sample)
     assert isinstance(sample.dependence, Clustered | Independent)
@@ -163,7 +162,7 @@ def run_or_fall_back(sample: Sample, run: Callable[[Sample], Result]) -> tuple[R
     except NotApplicable as reason:
         obstacle = reason
     if isinstance(sample.dependence, TwoWay):
-        why = partial(NoTwoWayAnswer, obstacle=str(obstacle))
+        why = f"The test has no answer with both dimensions of clusters. {obstacle}"
         for simpler in _each_dimension_alone(sample, sample.dependence, why):
             with suppress(NotApplicable):
                 return run(simpler), simpler
@@ -174,13 +173,11 @@ def run_or_fall_back(sample: Sample, run: Callable[[Sample], Result]) -> tuple[R
     return run(independent), independent
 
 
-def _each_dimension_alone(
-    sample: Sample, both: TwoWay, reason: Callable[[list[str], list[str]], Finding]
-) -> Iterator[Sample]:
+def _each_dimension_alone(sample: Sample, both: TwoWay, reason: str) -> Iterator[Sample]:
     """The sample with one-way clusters: first by the dimension that matters most."""
     first, second = by_importance(sample, [both.first, both.second])
     for used, ignored in ((first, second), (second, first)):
-        warning = reason([used.name], [ignored.name])
+        warning = IgnoredDimensions(reason, [used.name], [ignored.name])
         choice = Choice(_cluster_notes([used], ""), origin=sample.choice.origin)
         yield _amended(sample, (Clustered(used), choice), warning)
 
@@ -202,7 +199,10 @@ def _as_stated(sample: Sample, compared: Grouping | None) -> Settled:
     stated, obstacle = sample.stated, ""
     try:
         if stated.clusters:
-            dependence, choice = _clustered(sample, stated.clusters, "fit", ", as in the fit")
+            whose = f"the groups of the {stated.model}" if stated.model else "as in the fit"
+            if sample.own_covariance.kind == "serial" and not stated.model:
+                whose = "the units of the fit's panel"
+            dependence, choice = _clustered(sample, stated.clusters, "fit", f", {whose}")
             origin: Origin = "none" if dependence.is_independent else "fit"
             warnings = (*choice.warnings, *stated.warnings)
             return dependence, replace(choice, warnings=warnings, origin=origin)

@@ -8,7 +8,7 @@ import numpy as np
 from ..algebra.groupings import Grouping
 from ..algebra.scaling import standardise
 from ..arrays import Floats
-from ..findings.dependence import TooManyDimensions
+from ..findings.dependence import IgnoredDimensions
 from ..findings.kinds import Finding
 from .sample import Sample
 
@@ -35,7 +35,8 @@ def usable_dimensions(sample: Sample, groupings: Sequence[Grouping]) -> Dimensio
         return Dimensions(used, few, ())
     ranked = by_importance(sample, used)
     used = [one for one in used if any(one is kept for kept in ranked[:MOST_DIMENSIONS])]
-    warning = TooManyDimensions(_names(used), _names(ranked[MOST_DIMENSIONS:]))
+    reason = "The test allows for two dimensions of clusters at most."
+    warning = IgnoredDimensions(reason, _names(used), _names(ranked[MOST_DIMENSIONS:]))
     return Dimensions(used, few, (warning,))
 
 

@@ -49,7 +49,6 @@ class Traits:
     name: str  # as a title: "OLS", "Logit"
     observed: Floats  # the user's outcome
     comparable_estimates: Estimates | None  # the user's own, if `Sample.fit` estimates the same
-    estimates_differ: bool = False  # whether those are only near ours, as NB1's are
     scale: str | None = None  # what a linear predictor measures, such as "log-odds"
     ratio: str = ""  # what the exponential of a change in it is, such as "odds ratio"
     # The outcome's mean at a linear predictor that lacks any offset.

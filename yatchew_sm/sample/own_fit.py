@@ -22,4 +22,4 @@ class OwnFit(Generic[AnySample]):
     # How far each row moves each coefficient (n x columns), if no such problem can tell.
     row_moves: Floats | None = None
     has_converged: bool = True
-    covariance: Floats | None = None  # its library's, if the problem's own would not be the same
+    covariance: Floats | None = None  # its library's, if that fitted a changed model

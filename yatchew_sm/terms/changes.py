@@ -63,8 +63,6 @@ class Change:
     extra_price: float = 0.0  # in coefficients, beyond one for each of its columns
     is_threshold: bool = False  # a kink or a step whose place was searched for
     replaces: int | None = None  # the design column that its one piece takes the place of
-    knots: tuple[float, ...] = ()  # of a spline
-    spans: int | None = None  # a design column that the formula leaves out, as a spline has it
 
     @property
     def name(self) -> str:

@@ -41,8 +41,8 @@ def checked(sample: Sample, changes: Sequence[Change]) -> list[Change | None]:
     return found
 
 
-def spelt_to_pass(sample: Sample, piece: Piece, *, alone: bool = False) -> Piece | None:
-    """The piece in its first spelling that passes. With `alone`, it must span what it is built on.
+def spelt_to_pass(sample: Sample, piece: Piece) -> Piece | None:
+    """The piece in its first spelling that passes.
 
     It stays as it is if the check cannot be made: if we lack the table, or cannot reproduce even
     the model's own terms from it.
@@ -50,21 +50,15 @@ def spelt_to_pass(sample: Sample, piece: Piece, *, alone: bool = False) -> Piece
     for rows in _tables(sample, [piece], True) if piece.spellings else ():
         if _reproduces(sample, piece.built_on, rows):
             spelt = (piece.spelt(code) for code in piece.spellings)
-            return next((one for one in spelt if _passes(sample, [one], rows, alone)), None)
+            return next((one for one in spelt if _passes(sample, [one], rows)), None)
     return piece
 
 
-def sees_every_row(sample: Sample, piece: Piece) -> bool:
-    """Whether a check of this piece would meet the rows that the fit dropped, if it dropped any."""
-    tables = _tables(sample, [piece], False)
-    return not len(sample.lookup.dropped) or any(len(one.frame) > len(one.places) for one in tables)
-
-
-def _passes(sample: Sample, pieces: Sequence[Piece], rows: Rows, alone: bool = False) -> bool:
+def _passes(sample: Sample, pieces: Sequence[Piece], rows: Rows) -> bool:
     """Whether the terms span the same as these pieces' columns, given what they are built on."""
     # An engine codes an interaction according to the main effects that stand before it.
     own = list({one.code: one for piece in pieces for one in piece.built_on}.values())
-    theirs = _built(sample, pieces if alone else [*own, *pieces], rows)
+    theirs = _built(sample, [*own, *pieces], rows)
     ours = np.vstack([_all_columns(piece)[:, rows.places] for piece in (*own, *pieces)]).T
     return theirs is not None and _spans(theirs, ours) and _spans(ours, theirs)
 

@@ -87,7 +87,7 @@ def power(x: Operand, centre: float, degree: int) -> Form:
 
 def standardised(x: Operand, centre: float, degree: int) -> Form:
     """x less a centre, in units that keep this power of it moderate. It needs no more brackets."""
-    unit = _unit(max(centre - float(x.ascending[0]), float(x.ascending[-1]) - centre), degree)
+    unit = _unit(_reach(x, centre), degree)
 
     def spell(code: str) -> str:
         code = bracketed(less(code, centre))
@@ -96,10 +96,25 @@ def standardised(x: Operand, centre: float, degree: int) -> Form:
     return Form(spell, lambda values: (values - centre) / unit)
 
 
-def centred(x: Operand) -> Form:
-    """x less a round centre, as a side of an interaction."""
-    centre = round_centre(x)
-    return Form(lambda code: f"{x.identity}({less(code, centre)})", lambda values: values - centre)
+def as_a_side(x: Operand, centre: float, unit: float) -> Form:
+    """x less a centre, in some units, as a side of an interaction."""
+
+    def spell(code: str) -> str:
+        code = less(code, centre)
+        return f"{x.identity}({code if unit == 1 else f'{bracketed(code)} / {literal(unit)}'})"
+
+    return Form(spell, lambda values: (values - centre) / unit)
+
+
+def units_of_a_product(sides: Sequence[Operand], centres: Sequence[float]) -> list[float]:
+    """What to divide each side by, so that their product has a moderate size."""
+    sizes = [_reach(x, centre) for x, centre in zip(sides, centres, strict=True)]
+    is_moderate = len(sizes) < 2 or _unit(math.prod(map(math.sqrt, sizes)), 2) == 1
+    return [1.0 if is_moderate else _unit(size, 2) for size in sizes]
+
+
+def _reach(x: Operand, centre: float) -> float:
+    return max(centre - float(x.values.min()), float(x.values.max()) - centre)
 
 
 def kink(knot: float) -> Form:
@@ -158,16 +173,15 @@ def _dummy(x: Operand, comparison: str, value: float) -> Form:
 
 
 def spline(x: Operand, knots: Sequence[float]) -> Piece:
-    """A natural cubic spline that is 0 at its outer knots, and so can stand beside a line in x."""
-    zero_at_the_ends = f"np.eye({len(knots)})[[0, -1]]"
-    return x.piece(spline_spellings(x, knots, zero_at_the_ends), spline_basis(knots))
+    """A natural cubic spline that is 0 at its outer knots, and so can stand beside a line in x.
 
-
-def spline_spellings(x: Operand, knots: Sequence[float], constraints: str) -> Spellings:
+    A centred one would depend on the rows, which linearmodels forgets when it predicts.
+    """
     lower, *inner, upper = map(literal, knots)
     listed = ", ".join(inner) + "," * (len(inner) == 1)
     options = f"knots=({listed}), lower_bound={lower}, upper_bound={upper}"
-    return tuple(f"cr({code}, {options}, constraints={constraints})" for code in x.spellings)
+    options += f", constraints=np.eye({len(knots)})[[0, -1]]"
+    return x.piece(tuple(f"cr({code}, {options})" for code in x.spellings), spline_basis(knots))
 
 
 def spline_basis(knots: Sequence[float]) -> list[Callable[[Floats], Floats]]:
@@ -176,13 +190,16 @@ def spline_basis(knots: Sequence[float]) -> list[Callable[[Floats], Floats]]:
     places, heights = (np.array(knots) - lower) / width, np.eye(len(knots))[:, 1:-1]
     curves = CubicSpline(places, heights, bc_type="natural")
     slopes = curves([0, 1], 1)
+    each = [
+        PPoly.construct_fast(np.ascontiguousarray(curves.c[..., k]), curves.x)
+        for k in range(len(knots) - 2)
+    ]
 
     def evaluate(k: int, values: Floats) -> Floats:
         scaled = (values - lower) / width
         inside = scaled.clip(0, 1)
         tails = np.where(scaled < 0, *slopes[:, k]) * (scaled - inside)
-        curve = PPoly.construct_fast(np.ascontiguousarray(curves.c[..., k]), curves.x)
-        return np.asarray(curve(inside) + tails)
+        return np.asarray(each[k](inside) + tails)
 
     return [partial(evaluate, k) for k in range(len(knots) - 2)]
 

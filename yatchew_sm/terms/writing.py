@@ -134,8 +134,7 @@ class Writer:
             if change.subjects == CONSTANT:
                 text = self._source.with_constant(text)
                 continue
-            place = change.spans if change.replaces is None else change.replaces
-            span = None if place is None else self._span(text, place)
+            span = None if change.replaces is None else self._span(text, change.replaces)
             end = len(text[: self._source.end_of_terms(text)].rstrip())
             first, last = span or (end, end)
             text = f"{text[:first]}{'' if span else ' + '}{change.code}{text[last:]}"

@@ -70,6 +70,7 @@ def _over_time(excerpt: Excerpt, compared: Grouping | None) -> Iterator[Candidat
         if excess := sum(_excess(one, excerpt) for one in real):
             unit = "" if labels is times.steps else f" of one {labels.name}"
             finding = SharedErrors(
+                name=str(times.steps.name),
                 rows=f"Rows{unit} that are close in {times.steps.name}",
                 correlation=max(one.correlation for one in real),
                 argument=argument,
@@ -119,7 +120,12 @@ def _within_labels(
             continue
         if not (compared and compared.nests_in(groups)):
             rows = f"Rows with the same {labels.name}"
-            finding = SharedErrors(rows=rows, correlation=relation.correlation, argument=argument)
+            finding = SharedErrors(
+                name=str(labels.name),
+                rows=rows,
+                correlation=relation.correlation,
+                argument=argument,
+            )
             yield Candidate(pd.Series(groups.codes, name=labels.name), finding, excess)
 
 

@@ -51,7 +51,6 @@ class GlmEstimator(Estimator[Sample]):
             name=glm.name,
             observed=glm.observed,
             comparable_estimates=sample.estimates,
-            estimates_differ=glm.alpha_form == "nb1",
             scale=glm.family.scale,
             ratio=glm.family.ratio,
             mean_at=lambda predictor: glm.family.mean_and_slope(predictor + glm.offset)[0],

@@ -11,7 +11,7 @@ from ...algebra.significance import Significance
 from ...arrays import Floats
 from ...exceptions import NotApplicable
 from ...findings.kinds import Finding
-from ...findings.standard_errors import VarianceNotConstant
+from ...findings.standard_errors import VARIANCE_TESTS, VarianceNotConstant
 from ...inputs.values import is_two_valued
 from ...ordering.stops import sort_column
 from ...sample.checks import (
@@ -23,8 +23,6 @@ from ...sample.checks import (
 from ...sample.sample import Sample
 from ...words import p_clause
 from . import variance
-
-VARIANCE_TESTS = ("breusch_pagan", "white", "white_fitted", "goldfeld_quandt")
 
 
 @dataclass(frozen=True)

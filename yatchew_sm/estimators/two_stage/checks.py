@@ -46,9 +46,11 @@ class TwoStageChecks(OwnChecks):
             note += " No robust F can be had, so this one may overstate their strength."
         else:
             note += f" For independent errors of equal variance it is {number(strength.plain)}."
+        word = "weak" if strength.is_weak else "not weak"
         if not strength.is_weak and strength.test.statistic < AMPLE_STRENGTH:
+            word = "may be weak"
             note += f" Below {AMPLE_STRENGTH}, a t test can still reject too often."
-        return Verdict(strength.test, note, word="weak" if strength.is_weak else "not weak")
+        return Verdict(strength.test, note, word=word)
 
     def findings(
         self, verdicts: Verdicts, alpha: float, robust_option: str | None

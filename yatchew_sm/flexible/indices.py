@@ -1,0 +1,159 @@
+"""Weighted sums of the controls along which the focus, or the outcome, bends.
+
+A curve in such a sum is no sum of curves and products. The search starts from the weights of a
+linear fit, and turns them by Gauss-Newton steps, as one term of projection pursuit does.
+"""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from ..algebra.fitting.fit import Fit
+from ..arrays import Floats
+from ..inputs.design import Origin
+from ..inputs.variables import Part, Term
+from ..runtime.threads import checkpoint
+from ..sample.columns.regressors import Regressor
+from ..terms.changes import Piece, Spellings
+from ..terms.forms import spline_basis
+from ..terms.operands import Operand
+from ..terms.writing import bracketed, literal
+from ..words import join_names
+from .controls import Controls
+
+KNOTS = np.linspace(0.025, 0.975, 7)  # as quantiles
+LEVEL = 0.01  # at which a curve must show along the first weights
+MOST_TURNS = 12
+# A turn must raise the curve's gain by this share, and a weight be this share of the largest.
+PROGRESS, LEAST_WEIGHT = 0.003, 0.05
+THE_SAME = 0.98  # a correlation of two indices
+
+
+class Summand(NamedTuple):
+    control: str
+    spellings: Spellings
+    values: Floats
+    built_on: tuple[Piece, ...]
+
+
+def bending_indices(
+    fit: Fit, controls: Controls, predicted: Sequence[Floats], targets: Floats, identity: str
+) -> Iterator[tuple[Operand, int]]:
+    """An index for each target that bends along one, with its number of weights.
+
+    Each target is what the model leaves of one of the `predicted` columns.
+    """
+    summands = [Summand(x.name, x.spellings, x.values, (x.itself,)) for x in controls.numeric]
+    summands += [Summand(*one) for one in controls.dummies]
+    # A curve in a sum of the focus's own variables would change what its coefficient means.
+    summands = [one for one in summands if one.control not in controls.in_the_focus]
+    if len(summands) < 2 or not controls.numeric:
+        return
+    sizes = np.array([np.ptp(one.values) for one in summands])
+    stack = np.array([one.values - one.values[0] for one in summands]) / sizes[:, None]
+    stack -= stack.mean(axis=1, keepdims=True)
+    spreads = stack.std(axis=1)
+    stack /= spreads[:, None]
+    gram = stack @ stack.T
+    earlier: Floats = np.zeros(len(stack))
+    for values, target in zip(predicted, targets, strict=True):
+        start = np.linalg.lstsq(gram, stack @ (values / np.abs(values).max()), rcond=1e-10)[0]
+        weights = IndexSearch(fit, stack, target).weights(start)
+        if weights is None:
+            continue
+        weights[np.abs(weights) < LEAST_WEIGHT * np.abs(weights).max()] = 0
+        weights /= np.std(weights @ stack) * np.sign(weights[weights != 0][0])
+        is_new = abs(weights @ gram @ earlier) < THE_SAME * fit.nobs
+        written = [float(f"{weight:.3g}") for weight in weights / (spreads * sizes)]
+        chosen = [(weight, one) for weight, one in zip(written, summands, strict=True) if weight]
+        if is_new and len({one.control for _, one in chosen}) > 1:
+            earlier = weights
+            yield _as_operand(chosen, identity), len(chosen)
+
+
+class Bend(NamedTuple):
+    """The best spline in one index."""
+
+    weights: Floats
+    gain: float  # as a share of the target's sum of squares
+    columns: Floats  # the spline's, net of the model
+    slopes: Floats  # at each row
+
+
+class IndexSearch:
+    def __init__(self, fit: Fit, stack: Floats, target: Floats) -> None:
+        """The controls are a standardised stack, and the target is whitened and of length 1."""
+        self._fit, self._stack, self._target = fit, stack, target
+
+    def weights(self, start: Floats) -> Floats | None:
+        """The weights along which the target bends most; None if it is straight at the start."""
+        best, df = self._bend(start), self._fit.df_resid
+        if best is None or best.gain * df < special.chdtri(len(best.columns), LEVEL):
+            return None
+        for _ in range(MOST_TURNS):
+            turn = self._turn(best)
+            tried = (self._bend(best.weights + share * turn) for share in (1, 0.3))
+            least = best.gain + max(PROGRESS * best.gain, 1 / df)
+            better = next((one for one in tried if one and one.gain > least), None)
+            if better is None:
+                break
+            best = better
+        return best.weights
+
+    def _bend(self, weights: Floats) -> Bend | None:
+        checkpoint()
+        index = weights @ self._stack
+        knots = np.unique(np.quantile(index, KNOTS))
+        if len(knots) < 3:
+            return None
+        basis, nudge = spline_basis(knots.tolist()), 1e-6 * np.ptp(knots)
+        heights = np.array([of(index) for of in basis])
+        columns = self._net(heights)
+        scores = columns @ self._target
+        mixture = np.linalg.lstsq(columns @ columns.T, scores, rcond=1e-10)[0]
+        ahead = sum(share * of(index + nudge) for share, of in zip(mixture, basis, strict=True))
+        return Bend(weights, float(mixture @ scores), columns, (ahead - mixture @ heights) / nudge)
+
+    def _turn(self, bend: Bend) -> Floats:
+        """The Gauss-Newton step. The largest weight is held, since their scale means nothing."""
+        is_free = np.arange(len(bend.weights)) != np.abs(bend.weights).argmax()
+        columns = np.vstack([self._net(bend.slopes * self._stack[is_free]), bend.columns])
+        lengths = np.maximum(np.linalg.norm(columns, axis=1), 1e-300)
+        columns /= lengths[:, None]
+        solved = np.linalg.lstsq(columns @ columns.T, columns @ self._target, rcond=1e-8)[0]
+        turn = np.zeros(len(is_free))
+        turn[is_free] = (solved / lengths)[: is_free.sum()]
+        return turn
+
+    def _net(self, stack: Floats) -> Floats:
+        """Net of the model's columns, other than the focus if that is the target."""
+        whitened = self._fit.whiten(stack)
+        left = self._fit.residualise(whitened, roughly=True)
+        return left + np.outer((whitened - left) @ self._target, self._target)
+
+
+def _as_operand(chosen: Sequence[tuple[float, Summand]], identity: str) -> Operand:
+    """The index, in the plainest spelling of each control and then in the safest."""
+
+    def spell(which: int) -> str:
+        codes = (bracketed(one.spellings[which]) for _, one in chosen)
+        signed = (f"{'-' if weight < 0 else '+'} {literal(abs(weight))}" for weight, _ in chosen)
+        terms = map(" * ".join, zip(signed, codes, strict=True))
+        return " ".join(terms).removeprefix("+ ")
+
+    name = f"a sum of {join_names(list(dict.fromkeys(one.control for _, one in chosen)), 3)}"
+    values = np.asarray(sum(weight * one.values for weight, one in chosen))
+    parts = [part for _, one in chosen for piece in one.built_on for part in piece.term.parts]
+    inputs, code = frozenset[str]().union(*(part.inputs for part in parts)), spell(-1)
+    return Operand(
+        regressor=Regressor(name, values, None, frozenset()),
+        spellings=(spell(0), code),
+        term=Term(f"{identity}({code})", (Part(f"{identity}({code})", code, inputs),)),
+        origin=Origin(name, None),
+        lowest=float(values.min()),
+        can_be_replaced=False,
+        identity=identity,
+        label=name,
+    )
