@@ -100,7 +100,10 @@ def test_signatures(name):
 def test_results_are_frozen_picklable_and_printable(fit):
     for result, (name, members) in zip(one_of_each(fit), MEMBERS.items(), strict=True):
         assert type(result) is getattr(ys, name)
-        assert {member for member in dir(result) if member[0] != "_"} == set(members.split())
+        assert {member for member in dir(result) if member[0] != "_"} == {
+            "to_dict",
+            *members.split(),
+        }
         assert isinstance(result.summary(), Summary)
         assert str(inspect.signature(result.summary).parameters["full"].kind) == "KEYWORD_ONLY"
         with pytest.raises(dataclasses.FrozenInstanceError):
@@ -220,7 +223,7 @@ def test_weights_and_periods_are_stored_from_0_9():
     person_time, dose = stored[5], stored[-1]
     assert person_time.plot().axes[-2].get_ylabel() == "observed rate"
     assert dose.plot().axes[0].get_legend().texts[0].get_text() == "year = 0"
-    assert "interact year with a curve in dose" in " ".join(str(dose).split())
+    assert "a curve in it must be interacted with year" in " ".join(str(dose).split())
 
 
 def test_verdicts_and_second_scans_are_stored_from_0_10():

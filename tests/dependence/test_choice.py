@@ -238,7 +238,7 @@ def test_no_finding_rests_on_rows_that_assume_independence(table):
     findings = " ".join(report.findings)
     assert not any(word in findings for word in (*ON_ERRORS, "look constant", "look normal"))
     assert "by <b>$unit, but the fit's standard errors do not" in findings
-    assert "reject, if independent" in str(report)
+    assert "reject, if independent" in str(report.summary(full=True))
     assert "<b>$unit" not in report.to_html()
     assert "clustered s.e." in report.plot().axes[0].get_legend().get_texts()[0].get_text()
 

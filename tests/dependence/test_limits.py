@@ -95,13 +95,14 @@ def test_one_treated_state(rng):
         yatchew("y ~ since", data=treated(rng, 2, 0), **EFFECTS)
 
 
-def test_an_event_study_cannot_be_wrong(rng):
+def test_an_event_study_has_no_form_to_test(rng):
     table = treated(rng, 20, 1)
     for function in (yatchew, scan, ys.suggest_form):
-        with pytest.raises(ValueError, match="so its form there cannot be wrong"):
+        with pytest.raises(ValueError, match="already fits a separate mean"):
             function("y ~ C(since)", data=table, **EFFECTS)
     finding = ys.diagnose("y ~ C(since)", data=table, **EFFECTS).findings[0]
-    assert finding.startswith("The functional form cannot be wrong")
+    assert finding.startswith("The scan cannot test this model. It already fits a separate mean")
+    assert "wrong" not in finding
 
 
 def test_every_entry_point_takes_the_arguments_alike(rng):

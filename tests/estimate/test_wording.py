@@ -90,7 +90,7 @@ def test_one_treated_cluster_is_warned_of(confounded):
 
 def test_a_curve_that_is_left_in_both_equations_is_warned_of(rng):
     table = pd.DataFrame(rng.normal(size=(1500, 3)), columns=list("abc"))
-    bend = 2 * np.tanh(3 * table.sum(axis=1))
+    bend = 2 * np.sin(2 * table.a * table.b)
     table["d"] = bend + rng.normal(size=1500)
     table["y"] = table.d + bend + rng.normal(size=1500)
     with pytest.warns(ys.SpecificationWarning, match="some bias may remain"):
@@ -140,7 +140,7 @@ def test_a_repair_leaves_the_focus_alone(confounded):
     assert {"x", "z:g"} <= set(suggestion.changes.regressor)
     assert "d" not in "".join(suggestion.changes.regressor)
     assert "d" in suggestion.coefficients.index
-    assert suggestion.notes[0].startswith("The effect of d seems to vary with w")
+    assert suggestion.notes[0].startswith("The form looks wrong in how d and w combine")
     assert suggestion.scan.pvalue < 0.05
 
 

@@ -143,7 +143,7 @@ def test_a_control_is_ordered_within_the_periods_too(table):
 def test_the_advice_and_the_plot_are_by_period(table):
     report = pickle.loads(pickle.dumps(ys.diagnose(BY_YEAR, **absorbed(table))))
     assert "looks wrong in dose" in report.findings[0]
-    assert "interact year with a curve in dose" in report.findings[0]
+    assert "a curve in it must be interacted with year" in report.findings[0]
     assert "suggest_form" not in words(report.scan)
     ax, residuals = report.scan.plot().axes[0], with_dummies(table, "C(year):dose").resid
     assert [text.get_text() for text in ax.get_legend().texts] == [f"year = {k}" for k in range(6)]
@@ -232,6 +232,6 @@ def test_a_form_that_can_be_wrong_is_not_said_to_be_right(table, terms):
     assert "cannot be wrong" not in str(refusal.value)
 
 
-def test_a_form_that_cannot_be_wrong_is_said_so(table):
+def test_a_form_that_cannot_be_tested_is_said_so(table):
     finding = ys.diagnose("y ~ dose", data=table, absorb=EFFECTS, cluster="year").findings[0]
-    assert finding.startswith("The functional form cannot be wrong:")
+    assert finding.startswith("The scan cannot test this model. It already fits")

@@ -1,6 +1,7 @@
 """The facts that are given of an estimate's change."""
 
 import dataclasses
+import re
 
 import numpy as np
 import pytest
@@ -21,7 +22,7 @@ def check():
     return ys.check_estimate("income ~ age + educ", "educ", data=load("statsmodels:anes96"))
 
 
-def sentence(check, before, after, own_se, se):
+def sentence(check, before, after, own_se, se, pvalue):
     def interval(value, error):
         return Interval(estimate=value, se=error, lower=value - 2 * error, upper=value + 2 * error)
 
@@ -30,31 +31,43 @@ def sentence(check, before, after, own_se, se):
         "_fitted": interval(before, se),
         "_flexible": interval(after, se),
     }
-    return words(dataclasses.replace(check, _verdict=(), **intervals))
+    return words(dataclasses.replace(check, _verdict=(), pvalue=pvalue, **intervals))
 
 
 @pytest.mark.parametrize(
     "before, after, own_se, se, expected",
     [
-        (794, 1252, 700, 700, "rises by 58%, from 794 to 1,252. Its 95% interval still includes"),
-        (-10, -6.1, 4, 4, "shrinks by 39%, from -10.0 to -6.10. Its 95% interval now includes"),
-        (1, 0.94, 0.001, 0.001, "hardly changes: from 1.00 to 0.940, by 6%."),
+        (794, 1252, 700, 700, "rises by 58%, from 794 to 1,252, which"),
+        (-10, -6.1, 4, 4, "shrinks by 39%, from -10.0 to -6.10, which"),
         (1, 0.89, 0.001, 0.001, "falls by 11%"),
-        (1, 1.0004, 0.1, 0.1, "from 1.0000 to 1.0004, by under 1%"),
+        (1, 1.0004, 0.1, 0.1, "rises by under 1%, from 1.0000 to 1.0004"),
         # A percentage means nothing of an estimate that starts near zero, or changes its sign.
-        (0.1, 0.3, 1, 1, "hardly changes: from 0.100 to 0.300, by under a quarter of a standard"),
-        (0.1, 0.4, 1, 1, "goes from 0.100 to 0.400."),
-        (3, -3, 1, 1, "goes from 3.00 to -3.00. Its 95% interval now lies on the other side"),
-        # A slight change is not called so if it crosses zero.
-        (2.05, 1.95, 1, 1, "falls by 5%, from 2.05 to 1.95. Its 95% interval now includes zero"),
-        (2, 1.9, 0.5, 1.5, "unlike the fit's own. Robust standard errors alone do that."),
+        (0.1, 0.4, 1, 1, "goes from 0.100 to 0.400, which"),
+        (3, -3, 1, 1, "goes from 3.00 to -3.00, which"),
     ],
 )
-def test_the_change_is_given_as_facts(check, before, after, own_se, se, expected):
-    text = sentence(check, before, after, own_se, se)
-    assert expected in text
-    assert ("alone do that" in text) == (own_se != se)
-    assert "surviv" not in text
+def test_only_a_significant_change_gets_a_percentage(check, before, after, own_se, se, expected):
+    assert expected in sentence(check, before, after, own_se, se, 0.04)
+    by_chance = sentence(check, before, after, own_se, se, 0.06)
+    assert re.search(
+        r"goes from \S+ to \S+, a change that could be chance \(p = 0.0600\)", by_chance
+    )
+    assert not re.search("% |%,|interval", by_chance.replace("95% from", ""))
+
+
+@pytest.mark.parametrize(
+    "before, after, own_se, se, expected",
+    [
+        (-10, -6.1, 4, 4, ["includes zero"]),
+        (1, 3, 1, 1, ["excludes zero"]),
+        (3, -3, 1, 1, ["lies on the other side of zero"]),
+        (10, 7, 1, 1, []),
+        (2, 1.9, 0.5, 1.5, []),  # Robust errors alone do that.
+    ],
+)
+def test_a_new_side_of_zero(check, before, after, own_se, se, expected):
+    text = sentence(check, before, after, own_se, se, 0.04)
+    assert re.findall(r"interval now (.*?)\.", text) == expected
 
 
 def own_line(check):

@@ -52,32 +52,36 @@ def test_the_order_of_the_findings(curved, rng):
         y=curved.y + curved.d * curved.z + np.abs(curved.x) * rng.normal(size=800)
     )
     report = ys.diagnose(smf.ols("y ~ d + x + z", table).fit(), focus="d")
-    starts = ["The effect of d seems", "With flexible", "The functional form", "The error variance"]
+    starts = [
+        "The form looks wrong in how d",
+        "With flexible",
+        "The functional form",
+        "The error variance",
+    ]
     assert len(report.findings) == len(starts)
     assert all(map(str.startswith, report.findings, starts))
-    assert [text in words(report) for text in report.findings] == [True, True, True, False]
-    assert "1 more finding:" in words(report)
-    assert all(text in words(report, full=True) for text in report.findings)
+    assert all(text in words(report) for text in report.findings)
 
 
-def test_a_model_that_was_not_meant_replaces_the_findings_on_its_form(curved):
+def test_a_model_that_was_not_meant_replaces_the_estimate_and_the_repair(curved):
     fit = smf.ols("y ~ d + x + x**2 + z", curved).fit()
     report = ys.diagnose(fit, focus="d")
-    assert report.findings == report.warnings
-    assert "Write I(x**2)" in said(report)
-    assert report.scan.pvalue < 1e-10
+    meant, form = report.findings
+    assert "Write I(x**2)" in meant
+    assert form.startswith("The functional form looks wrong in x")
+    assert "~" not in str(ys.diagnose(fit))
     assert report.estimate_check is not None
 
 
-def test_a_moved_estimate_replaces_the_repair_but_not_its_cause(curved):
+def test_a_focus_replaces_the_repair_but_not_its_cause(curved):
     bent = curved.assign(d=curved.d + curved.x**2, y=curved.y + curved.x**2)
     moved, still = (ys.diagnose("y ~ d + x + z", data=t, focus="d") for t in (bent, curved))
     assert "falls by" in moved.findings[0]
-    assert "hardly changes" in still.findings[0]
+    assert "could be chance" in still.findings[0]
     for report in (moved, still):
         assert said(report).count("looks wrong in x") == 1
-        assert (report.suggestion.formula in str(report)) == (report is still)
-        assert str(report).count("~") == (report is still)
+        assert "~" not in str(report)
+        assert report.suggestion.formula in words(report, full=True)
 
 
 def test_a_repair_alone_cures_what_only_looks_like_a_fault_in_the_focus(curved):
@@ -92,8 +96,9 @@ def test_the_factors_of_a_product_are_not_the_focus(curved):
     table["y"] += 2 * table.treated * table.d
     report = ys.diagnose("y ~ post * treated + d", data=table, focus="post:treated")
     assert "in how d and treated combine" in said(report)
-    assert "without focus=" in said(report)
-    assert "seems to vary" not in said(report)
+    assert "varies" not in said(report)
+    suggestion = ys.suggest_form("y ~ post * treated + d", data=table, focus="post:treated")
+    assert "would have to change the focus's terms" in words(suggestion)
 
 
 def test_a_wrong_form_replaces_a_failed_calibration(curved, rng):
@@ -189,7 +194,7 @@ def test_a_dominant_row_comes_first():
     assert "leverage" not in said(report)
 
 
-def test_a_pass_is_not_offered_where_the_test_could_hardly_reject(curved, rng):
+def test_a_pass_follows_the_reason_why_the_test_could_hardly_reject(curved, rng):
     weak = curved.assign(y=curved.d + rng.normal(size=800))
     weak = IV2SLS(weak.y, sm.add_constant(weak[["d", "z"]]), sm.add_constant(weak[["x", "z"]]))
     two_clusters = curved.assign(unit=curved.index // 20, x=curved.x * (curved.index < 40))
@@ -197,15 +202,13 @@ def test_a_pass_is_not_offered_where_the_test_could_hardly_reject(curved, rng):
     impossible = sm.Logit(rare, sm.add_constant(np.append(curved.x[1:], 5))).fit(disp=False)
     for result, cause in (
         (ys.linearity_scan(weak.fit()), "are weak"),
-        (
-            ys.linear_specification_yatchew("z ~ x", data=two_clusters, cluster="unit"),
-            "Too few clusters",
-        ),
         (ys.linear_specification_yatchew(impossible, het_robust=True), "almost no chance"),
     ):
         assert result.pvalue > 0.05
-        assert cause in words(result)
-        assert not re.search("no evidence|not rejected", words(result))
+        assert re.search(f"{cause}.*(no evidence|not rejected)", words(result))
+    untestable = ys.linear_specification_yatchew("z ~ x", data=two_clusters, cluster="unit")
+    assert "Too few clusters" in words(untestable)
+    assert "not rejected" not in words(untestable)
 
 
 def test_a_flexible_estimate_answers_a_curved_instrument(curved):
@@ -225,11 +228,11 @@ def test_another_test_that_rejects_replaces_the_pass():
 
 def test_a_curve_in_the_focus_replaces_what_keeps_its_form(curved):
     report = ys.diagnose("y ~ d + x + z", data=curved.assign(y=curved.y + curved.d**2), focus="d")
-    assert "hardly changes" in words(report.estimate_check)
+    assert "could be chance" in words(report.estimate_check)
     assert not report.suggestion.changes.empty
     assert report.findings[0].startswith("The form looks wrong in the focus itself, d")
     assert report.findings[1].startswith("The functional form looks wrong in x")
-    assert not re.search("hardly|~", words(report))
+    assert not re.search("chance|~", words(report))
     assert report.suggestion.formula in words(report, full=True)
 
 
@@ -286,15 +289,16 @@ def test_an_unreliable_interval_is_not_put_in_a_sentence(curved):
     assert "interval" not in words(report)
 
 
-def test_an_estimate_that_moves_replaces_a_pass():
+def test_a_pass_stands_beside_an_estimate_that_moves():
     formula = "lwage ~ 1 + exper + expersq + educ"
     women = load("wooldridge:mroz").dropna(subset="lwage")
     design = smf.ols(formula, women).data.orig_exog
     instruments = design.drop(columns="educ").join(women[["motheduc", "fatheduc"]])
     report = ys.diagnose(IV2SLS(women.lwage, design, instruments).fit(), focus="educ")
     assert report.scan.pvalue > 0.05
-    (finding,) = report.findings
-    assert "falls by 32%" in finding
+    estimate, form = report.findings
+    assert "falls by 32%" in estimate
+    assert form.startswith("The scan finds no evidence")
 
 
 def test_a_cutoff_instrument_is_not_also_called_nonlinear(curved):

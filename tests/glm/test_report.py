@@ -190,7 +190,7 @@ def test_findings_name_the_scale_and_the_link(rng):
     curved = rng.binomial(1, special.expit(index + design[:, 1] ** 2 / 2))
     assert "log-odds looks wrong in x1" in findings(sm.Logit(curved, design).fit(disp=0))
     skewed = rng.binomial(1, LINK.CLogLog().inverse(index))
-    assert "another link" in findings(sm.Logit(skewed, design).fit(disp=0))
+    assert "The link looks wrong" in findings(sm.Logit(skewed, design).fit(disp=0))
 
 
 def points(ax):

@@ -137,10 +137,16 @@ def test_crossed_components_are_refused_with_advice_that_runs(table):
     assert advised.n_clusters == 40
 
 
+def converged_mixed(formula, table):
+    """The default optimisers stop short on these data."""
+    model = smf.mixedlm(formula, table, groups="unit", re_formula="~z")
+    return model.fit(method="nm", maxiter=5000)
+
+
 @pytest.mark.parametrize(
     ("fit_model", "outcome"),
     [
-        (lambda formula, t: mixed(formula, t, re_formula="~z"), "bent"),
+        (converged_mixed, "bent"),
         (lambda formula, t: gee(formula, t, FAMILY.Poisson()), "bent_count"),
     ],
     ids=["mixed", "GEE"],

@@ -89,9 +89,7 @@ def test_other_ways_to_overflow(people, build):
 
 def test_a_stored_overflow_is_found_in_a_sorted_file(people):
     people.loc[:99, ["age", "school"]] = 0
-    with pytest.warns(
-        SpecificationWarning, match=r"square is age \* age after an integer overflow"
-    ):
+    with pytest.warns(SpecificationWarning, match="square has an overflow .* Convert age with"):
         ys.collinearity("y ~ age + square + school", data=people.assign(square=people.age**2))
 
 

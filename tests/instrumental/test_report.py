@@ -165,15 +165,15 @@ def test_collinearity_and_the_wald_test(table):
 
 
 FAULTS = {
-    "in c .*Give c a more flexible form": lambda t: 0.2 * (t.c - 3.5) ** 2,
+    "in c .*residual variance.$": lambda t: 0.2 * (t.c - 3.5) ** 2,
     "in z .*Transforming the instrument is no cure.*effect of x": lambda t: np.sin(2.5 * t.z),
-    "The effect of x may vary with d: add their interaction": lambda t: 0.8 * t.d * t.x,
-    "Add the interaction of c and d": lambda t: 0.6 * t.c * t.d,
+    "The effect of x may vary with d.$": lambda t: 0.8 * t.d * t.x,
+    "how c and d combine.*residual variance.$": lambda t: 0.6 * t.c * t.d,
 }
 
 
 @pytest.mark.parametrize("pattern", FAULTS)
-def test_advice_suits_the_suspect(pattern):
+def test_the_explanation_suits_the_suspect(pattern):
     table = problem(np.random.default_rng(0), 200)
     fit = two_stage(table.assign(y=table.y + FAULTS[pattern](table)))
     finding, printed = ys.diagnose(fit).findings[0], " ".join(str(ys.linearity_scan(fit)).split())

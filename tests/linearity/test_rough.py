@@ -1,5 +1,7 @@
 """Differences between a regressor's values that follow no curve are named, and not repaired."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -72,7 +74,7 @@ def test_every_result_says_so_and_none_repairs_it(rng, shape):
         ys.diagnose(fit, focus="x"),
         ys.linear_specification_yatchew(fit),
     ):
-        assert "value of x have similar residuals" in words(result)
+        assert re.search("rejected along x.*have similar residuals", words(result))
         assert "looks wrong" not in words(result)
         assert "suggest_form" not in words(result)
     assert ys.specification_table([fit]).to_frame().loc["suspect"].item() == "x (rough)"

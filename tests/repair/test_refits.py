@@ -154,3 +154,34 @@ def test_a_stored_nb1_fit_gives_the_same_check():
         warnings.simplefilter("error", ys.EstimateWarning)
         loaded, fresh = (ys.check_estimate(one, "d").to_frame() for one in (sm.load(file), fit))
     pd.testing.assert_frame_equal(loaded, fresh)
+
+
+@pytest.mark.parametrize("units", [(1e9, 1e7), (1e-7, 1e-8), (1e9, 1e-3)])
+@pytest.mark.parametrize("constant", ["1", "0"])
+def test_a_product_of_vast_or_tiny_values(units, constant):
+    data = DATA.assign(a=(DATA.x + 4) * units[0], b=(DATA.z + 4) * units[1])
+    data["y"] = DATA.d + (DATA.x + 4) * (DATA.z + 4) + np.cos(DATA.index)
+    formula = f"y ~ {constant} + a + b + d"
+    suggestion = ys.suggest_form(smf.ols(formula, data).fit(), cluster=False)
+    assert "a:b" in set(suggestion.changes.regressor)
+    again = smf.ols(suggestion.formula, data).fit()
+    assert again.params.d == pytest.approx(suggestion.coefficients.after.d, rel=1e-4)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("library", ["linearmodels", "pyfixest"])
+def test_a_spline_predicts_on_a_few_rows_in_its_own_library(library):
+    module = pytest.importorskip(library)
+    data = DATA.assign(y=2 * np.sin(3 * DATA.x) + DATA.d + np.cos(DATA.index) / 3)
+    if library == "pyfixest":
+        formula = ys.suggest_form(module.feols("y ~ x + d", data)).formula
+        fit = module.feols(formula, data, context={"np": np})
+        some, every = fit.predict(data[:30]), fit.predict()
+    else:
+        data = data.set_index(["g", "t"])
+        fit = module.PooledOLS.from_formula("y ~ 1 + x + d", data).fit()
+        formula = ys.suggest_form(fit, data=data).formula
+        fit = module.PooledOLS.from_formula(formula, data).fit()
+        some, every = fit.predict(data=data[:30]), fit.fitted_values
+    assert "cr(x" in formula
+    np.testing.assert_allclose(np.ravel(some), np.ravel(every)[:30])

@@ -103,11 +103,24 @@ def test_a_square_is_preferred_to_a_root_or_a_spline_that_fits_as_well(rng):
     assert over_draws(rng, lambda t: 3 * (t.a - 0.5) ** 2, draws=30)["a", "square"] >= 26
 
 
-def test_a_band_gets_two_steps(rng):
+def test_a_variable_gets_one_step_at_most(rng):
     table = uniform(rng, 2000)
-    term = suggest(table, 3.0 * table.a.between(0.4, 0.7), "a").changes.term[0]
-    assert list(map(float, re.findall(r"a > ([\d.]+)", term))) == pytest.approx(
-        [0.4, 0.7], abs=0.002
+    ends = table.assign(a=table.a.clip(0.2, 0.8))
+    for rows, fault in (
+        (table, 3.0 * table.a.between(0.4, 0.7)),
+        (ends, 3.0 * (ends.a == 0.2) + 3.0 * (ends.a == 0.8) + 3.0 * (ends.a > 0.5)),
+    ):
+        assert suggest(rows, fault, "a").changes.term[0].count("(a >") <= 1
+
+
+def test_the_plasticiser_in_concrete_keeps_its_sign():
+    """Two steps in water, close together, once reversed it."""
+    table = load("R:modeldata/concrete")
+    formula = f"compressive_strength ~ {' + '.join(table.columns[1:-1])}"
+    suggestion = ys.suggest_form(formula, data=table, cluster=False)
+    assert all(term.count(" > ") <= 1 for term in suggestion.changes.term)
+    assert (
+        pd.concat([suggestion.coefficients, suggestion.average_effects]).after.superplasticizer > 0
     )
 
 
@@ -118,11 +131,13 @@ def test_a_step_can_have_a_kink(rng):
     assert list(map(float, both.groups())) == pytest.approx([0.5, 0.5], abs=0.002)
 
 
-def test_a_curve_can_stand_beside_a_mass_point(rng):
-    table = uniform(rng, 3000).assign(a=lambda t: t.a.where(t.b > 0.4, 0.5))
-    suggestion = suggest(table, 2.0 * (table.a == 0.5) + 10 * table.a**2, "a")
-    assert suggestion.changes.term[0] == "I(1 * (a == 0.5)) + I(a ** 2)"
-    assert suggestion.changes["shape"][0] == "spike and square"
+def test_a_curve_can_stand_beside_a_mass_point_at_an_end_only(rng):
+    table = uniform(rng, 3000)
+    end, inside = (table.assign(a=table.a.where(table.b > 0.4, value)) for value in (0, 0.5))
+    suggestion = suggest(end, 2.0 * (end.a == 0) + 10 * end.a**2, "a")
+    assert suggestion.changes.term[0] == "I(1 * (a > 0)) + I(a ** 2)"
+    assert suggestion.changes["shape"][0] == "step and square"
+    assert "==" not in suggest(inside, 2.0 * (inside.a == 0.5) + 10 * inside.a**2, "a").formula
 
 
 def test_a_log_of_values_that_run_up_to_zero_predicts_at_zero(rng):
@@ -224,7 +239,7 @@ def test_a_long_tail_is_not_wild():
     assert list(shapes_of(ys.suggest_form(fit))) == ["kappa"]
 
 
-def test_logging_the_outcome_comes_first_and_is_not_done(rng):
+def test_logging_the_outcome_is_advised_and_is_not_done(rng):
     table = uniform(rng, 2000)
     table["y"] = table.a**3 * np.exp(2 * table.b + table.noise / 10)
     suggestion = ys.suggest_form("y ~ a + b", data=table)
@@ -232,7 +247,7 @@ def test_logging_the_outcome_comes_first_and_is_not_done(rng):
     left = smf.ols("y ~ 0 + logged", table.assign(logged=logged)).fit().ssr
     gain = 1 - left / smf.ols("y ~ a + b", table).fit().ssr
     first = "Try logging y and a first: with no new coefficient, that cuts the squared error in y"
-    assert f"== {first} by about {gain:.0%}," in words(suggestion)
+    assert f". {first} by about {gain:.0%}," in words(suggestion)
     assert suggestion.formula.startswith("y ~ ")
 
 

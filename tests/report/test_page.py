@@ -31,6 +31,7 @@ def test_the_verdict_and_the_repair_come_first(report, wages):
     shown = re.findall("<h3>(.*?)</h3>", page)[1:]
     assert shown == ["Verdict", "Suggested repair", "Where the form fails", "Tests"]
     assert re.findall("<summary>(.*?)</summary>", page) == [
+        "Other tests",
         "Other plots",
         "Notes",
         "What the repair changes",
@@ -43,7 +44,7 @@ def test_the_verdict_and_the_repair_come_first(report, wages):
 
 def test_coefficients_that_move_are_shown():
     report = ys.diagnose("income ~ age + educ", data=load("statsmodels:anes96"))
-    assert "more than a standard error: age and educ" in words(report, full=True)
+    assert "more than a standard error: educ." in words(report, full=True)
     assert f"{report.suggestion.coefficients.after['educ']:.3f}" in words(report, full=True)
 
 

@@ -178,11 +178,8 @@ def test_a_step_in_a_variable_that_an_excerpt_would_shift(variable):
     assert refitted == pytest.approx(suggestion.coefficients.after["z"])
 
 
-def test_a_spline_takes_its_variables_place_unless_that_has_a_gap(engine):
+def test_a_spline_stands_beside_its_variable_even_if_that_has_a_gap(engine):
     table = table_with("spline")
-    whole = ys.suggest_form(smf.ols("y ~ x + z + d", table).fit()).formula
-    assert whole.startswith("y ~ cr(x, knots=(")
-    assert whole.endswith("constraints='center') + z + d")
     table.loc[:299, "y"], table.loc[400, "x"] = np.nan, np.nan
     beside = ys.suggest_form(smf.ols("y ~ x + z + d", table).fit()).formula
     assert beside.startswith("y ~ x + z + d + cr(x, ")

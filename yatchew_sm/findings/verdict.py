@@ -50,7 +50,6 @@ ORDER: Kinds = (
     MissingConstant,
     FarOutValue,
     Cutoff,
-    FormNotScanned,
     # The p-values cannot be trusted.
     DependenceDoubt,
     DominantRows,
@@ -69,6 +68,7 @@ ORDER: Kinds = (
     WrongForm,
     YatchewRejects,
     RoughValues,
+    FormNotScanned,
     # The standard errors, and the rest.
     SerialCorrelation,
     UnclusteredErrors,

@@ -16,7 +16,7 @@ from scipy import special
 from ..algebra.blocks import sum_blocks
 from ..algebra.fitting.fit import Fit
 from ..algebra.fitting.products import OnRows, promising_products
-from ..arrays import Flags, Floats
+from ..arrays import Flags, Floats, value_starts
 from ..inputs.variables import Part, Term
 from ..terms import forms
 from ..terms.changes import CONSTANT, Change, Piece, Spellings, Subjects, added_constant, combined
@@ -96,23 +96,23 @@ def curve_candidates(fit: Fit, x: Operand, targets: Floats, *, with_rough: bool)
 
 
 def _even_knots(x: Operand, search: KnotSearch, nobs: int) -> tuple[Floats, float]:
-    """Evenly spread kinks, and their promise. A curve that is too fast for them gets more."""
+    """Evenly spread kinks, and their promise. A focus that bends too fast gets more."""
     count = int(np.clip(nobs // ROWS_PER_KINK, 3, USUAL_KINKS))
     knots, finer = _spread_inside(x, count), _spread_inside(x, FINER * count)
     grid = search.grid
     if grid is None or not len(knots):
         return knots, np.inf
 
-    def gains(places: Floats) -> Floats:
-        kinks = [forms.kink(place).of for place in places.tolist()]
-        return nobs * np.array([grid.gain_of_curves(target, kinks) for target in (0, 1)])
+    def gain(places: Floats, target: int = 0) -> float:
+        return nobs * grid.gain_of_curves(target, [forms.kink(one).of for one in places.tolist()])
 
-    usual, more = gains(knots), len(finer) - len(knots)
-    if more > 0 and len(finer) * ROWS_PER_KINK <= nobs:
-        fine = gains(finer)
-        if np.any((fine - usual) * nobs > special.chdtri(more, FINER_LEVEL) * (nobs - fine)):
-            return finer, float(fine.max())
-    return knots, float(usual.max())
+    usual, more = gain(knots), len(finer) - len(knots)
+    # Rows that share a value may share an error, so only the values count here.
+    if more > 0 and len(finer) * ROWS_PER_KINK <= len(value_starts(x.ascending)):
+        fine = gain(finer)
+        if (fine - usual) * nobs > special.chdtri(more, FINER_LEVEL) * (nobs - fine):
+            return finer, fine
+    return knots, max(usual, gain(knots, target=1))
 
 
 def _spread_inside(x: Operand, count: int) -> Floats:

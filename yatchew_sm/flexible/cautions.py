@@ -68,7 +68,7 @@ def find_cutoffs(sample: Sample, focus: FoundFocus, controls: Controls) -> list[
 
 
 def on_overlap(fitted: Sample, flexible: Sample, focus: Focus) -> Iterator[Finding]:
-    """Controls that nearly determine the focus, if the new terms took most of what was left."""
+    """Controls that nearly determine the focus, unless the fit's own explain nearly as much."""
     own, reduced = fitted.reduced_form, flexible.reduced_form
     sources = (sources_of_variation(one, focus)[:MOST_SOURCES] for one in (fitted, flexible))
     for old, new in zip(*sources, strict=False):
@@ -76,7 +76,7 @@ def on_overlap(fitted: Sample, flexible: Sample, focus: Focus) -> Iterator[Findi
         is_dummy = is_two_valued(reduced.design.matrix[:, new.place])
         if after > (NEARLY_ALL_OF_A_DUMMY if is_dummy else NEARLY_ALL):
             before = _explained_by_controls(own, old)
-            if 1 - after < (1 - before) / 2:
+            if before < NEARLY_ALL * after:
                 yield LittleOverlap(new.name, before, after)
 
 

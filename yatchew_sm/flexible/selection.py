@@ -29,8 +29,9 @@ LOST_BY_CHANCE = 0.06
 NEGLIGIBLE_BIAS = 0.04
 # Of its threshold: a term that has fallen below this, as later ones came in, is taken out.
 NEEDLESS = 0.5
-# In standard errors: how far the estimate may move for the sake of a shorter formula.
-SLIGHT_MOVE = 0.2
+# In standard errors: how far the estimate may move for the sake of a shorter formula, and for
+# one without an index.
+SLIGHT_MOVE, TELLING_MOVE = 0.2, 0.5
 # Squared shares of a length. A term with less left is collinear, and a target is explained exactly.
 COLLINEAR, EXACT = 1e-6, 1e-8
 # A term rests on a handful of rows if they hold this much of what it adds to the others.
@@ -109,13 +110,16 @@ def choose_terms(
         weights = sum({one.subjects: one.fitted_weights for one in taken}.values())
         return selection.misfit() + math.log(fit.nobs) * (len(taken) + weights)
 
-    # Terms in an index are long and hard to read, so they must do better than all the others.
     in_an_index = np.array([False, False, *(one.fitted_weights > 0 for one in candidates)])
-    held = [in_an_index, *([np.zeros_like(in_an_index)] if in_an_index.any() else [])]
+    select = partial(_select, sample, candidates, gram, offered, noise_ratio)
     while True:
-        selection = min(
-            (_select(sample, candidates, gram, offered, noise_ratio, one) for one in held), key=bic
-        )
+        selection = select(in_an_index)
+        # Terms in an index are long and hard to read, so they must fit better, and matter.
+        if in_an_index.any():
+            wider = select(np.zeros_like(in_an_index))
+            (plain, _), (estimate, error) = (s.regression.estimate() for s in (selection, wider))
+            if abs(estimate - plain) > TELLING_MOVE * error and bic(wider) < bic(selection):
+                selection = wider
         taken = selection.regression.taken
         fragile = _resting_on_a_handful([remainder(k) for k in taken])
         if fragile is None:

@@ -1,6 +1,5 @@
 """What to fit instead."""
 
-from heapq import nlargest
 from typing import Any
 
 from ..adapters import load_sample
@@ -201,6 +200,5 @@ def _if_logged(search: Search, repaired: Model, unchanged: Fit) -> LoggedOutcome
         return None
     left = (repaired.sample.fit.residual_length / unchanged.residual_length) ** 2
     largest = max((row.share or 0.0 for row in search.models.faults(repaired)), default=0.0)
-    curved = (row for row in faults if row.name in operands)
-    suspects = [operands[row.name] for row in nlargest(2, curved, lambda row: row.share or 0.0)]
+    suspects = [operands[row.name] for row in faults if row.name in operands]
     return logged_outcome(search.original, suspects, search.wild.rows, 1 - left * (1 - largest))
