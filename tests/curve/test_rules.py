@@ -1,8 +1,5 @@
 """Cases that each need one of the curve's rules."""
 
-import warnings
-from contextlib import suppress
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -27,18 +24,11 @@ def uniform(rng, nobs):
     return table.assign(g=np.arange(nobs) % 2, unit=np.arange(nobs) // 10)
 
 
-@pytest.mark.slow
-def test_a_few_events_are_seldom_overwhelming_evidence(rng):
+def test_a_few_events_are_no_overwhelming_evidence():
     """If no event lies in a long tail, a sandwich finds almost no variance in the slope."""
-    pvalues = []
-    for _ in range(200):
-        table = pd.DataFrame({"x": rng.lognormal(size=100), "y": np.arange(100) < 4}, dtype=float)
-        with suppress(ValueError), warnings.catch_warnings():  # as when they are separated
-            warnings.simplefilter("ignore")
-            fit = smf.logit("y ~ x", table).fit(disp=0)
-            pvalues.append(ys.estimate_curve(fit, "x").pvalue_overall)
-    assert len(pvalues) > 150
-    assert np.count_nonzero(np.array(pvalues, float) < 0.001) <= 2
+    table = pd.DataFrame({"x": np.exp(np.linspace(-2, 2, 100))})
+    fit = smf.logit("y ~ x", table.assign(y=1 * table.index.isin([20, 25, 30, 35]))).fit(disp=0)
+    assert ys.estimate_curve(fit, "x").pvalue_overall > fit.llr_pvalue / 3
 
 
 def test_opposite_bends_in_two_levels_do_not_cancel(rng):

@@ -95,3 +95,11 @@ def test_the_inverse_of_a_few_very_skewed_values(rng):
     x = 3.0 ** np.arange(-10, 11) * rng.uniform(1, 1.5, 21)
     table = pd.DataFrame({"x": x, "inverse": 1 / x, "y": rng.normal(size=21)})
     assert ys.linearity_scan("y ~ x + inverse", data=table).exog_cols == ("x",)
+
+
+def test_a_smooth_count_is_no_spline_of_the_year(rng):
+    """Whole numbers are usually exact, so they get little allowance for rounding."""
+    table = pd.DataFrame({"year": np.arange(1950, 2010), "y": rng.normal(size=60)})
+    table["millions"] = np.rint(100 + 300 / (1 + np.exp((1985 - table.year) / 12)))
+    scan = ys.linearity_scan("y ~ year + millions", data=table, cluster=False)
+    assert {"year", "millions"} <= set(scan.exog_cols)

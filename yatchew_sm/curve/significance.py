@@ -109,7 +109,7 @@ class Nulls:
         return None
 
     def test_bends(self, line: Sample) -> float | None:
-        """The scan's row for the variable; with levels, also a square for each."""
+        """The scan's row for the variable. Its path runs through each level in turn."""
         model, work, stops = self.model, self._groundwork(line), self.model.stops
         axis = Axis(
             model.name,
@@ -121,10 +121,7 @@ class Nulls:
             clusters=clusters_bearing_on(line.dependence, stops),
         )
         row, limits = regressor_row(work, axis, is_alone=False)
-        squares = np.vstack([self.x**2, self.dummies * self.x**2]) if len(self.dummies) else None
-        pvalue = _combined(
-            [row.unadjusted, None if squares is None else self._test_together(work, squares)]
-        )
+        pvalue = row.unadjusted
         return None if pvalue is None or (pvalue >= USUAL_LEVEL and hopeless(limits)) else pvalue
 
     def test_slopes(self, line: Sample) -> float | None:
