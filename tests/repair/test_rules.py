@@ -312,3 +312,19 @@ def test_diamonds_are_predicted_better_despite_mistyped_rows(rng):
         before, after = (np.sum((held_out.price - one.predict(held_out)) ** 2) for one in fits)
         assert after < before
         assert "Try logging price and carat first" in words(suggestion)
+
+
+def test_the_chicks_get_the_interaction_that_the_scan_names():
+    """Its price is for 50 chicks, not 578 rows. Their log weight would be no cure."""
+    chicks = load("R:datasets/ChickWeight")
+    suggestion = ys.suggest_form("weight ~ Time + C(Diet)", data=chicks, cluster="Chick")
+    assert list(suggestion.changes["shape"]) == ["interaction", "square"]
+    assert suggestion.scan.pvalue > 0.05
+    assert "logging" not in words(suggestion)
+
+
+def test_logs_are_advised_only_if_they_work():
+    chicks = load("R:datasets/ChickWeight")
+    assert "logging" not in words(ys.suggest_form("weight ~ Time", data=chicks, cluster="Chick"))
+    trees = load("R:datasets/trees")
+    assert "logging Volume" in words(ys.suggest_form("Volume ~ Girth + Height", data=trees))

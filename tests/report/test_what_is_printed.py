@@ -69,7 +69,7 @@ def test_a_lone_rejection_in_the_table_is_explained(rng):
         report = ys.diagnose("y ~ a + b + c", data=table.assign(y=table.sum(axis=1)))
         text, rejects = " ".join(report.findings), report.to_frame().verdict[:3] == "reject"
         assert bool(re.search("looks wrong|reject", text)) == rejects.any()
-        explained += "could be chance" in text
+        explained += "not after adjusting" in text
     assert explained
 
 

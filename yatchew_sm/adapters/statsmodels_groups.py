@@ -42,7 +42,7 @@ def _load_mixed(results: Any, table: Table | None, stated: Stated) -> Sample:
     # fit() records whether it used REML, and fit_regularized() does not.
     if not hasattr(results, "reml") or results.model.fe_pen is not None:
         raise refusals.not_a_plain_fit("regularized")
-    sample = _sample_of(results, table, results.fe_params, Covariance("the mixed model's own"))
+    sample = _sample_of(results, table, results.fe_params, Covariance("model-based"))
     sample = replace(sample, refit=partial(refit_mixed, results))
     clusters, notes = list(stated.clusters), []
     for levels in shared_components(results.model):

@@ -100,7 +100,8 @@ class ScanPasses(Reassurance):
     def __str__(self) -> str:
         level = "" if self.alpha == USUAL_LEVEL else f" at the {self.alpha * 100:g}% level"
         dissent = (
-            f"Among several tests, the rejection by {_tests(self.dissenting)} could be chance."
+            f"It is rejected by {_tests(self.dissenting)}, but not after adjusting for the number "
+            "of tests."
         )
         passes = f"The scan finds no evidence against the functional form{level}"
         dissent = dissent if self.dissenting else ""
@@ -182,9 +183,10 @@ class WrongForm(Finding):
         places = [
             f"in {place_of(fault)} ({p_clause(fault.pvalue)})" for fault in named[:MOST_NAMED]
         ]
-        places += [f"in {len(named) - MOST_NAMED} more"] if named[MOST_NAMED:] else []
         size = _size(first, "The first of these" if named[1:] else "That")
-        return f"{wrong} {join_names(places)}.{size}"
+        smaller = join_names([":".join(fault.subjects) for fault in named[MOST_NAMED:]])
+        rest = f" Smaller faults are in {smaller}." if smaller else ""
+        return f"{wrong} {join_names(places)}.{size}{rest}"
 
     def _form(self) -> str:
         if self.endogenous:

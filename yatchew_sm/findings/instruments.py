@@ -74,10 +74,10 @@ class CurvedInstruments(Finding):
 
     def __str__(self) -> str:
         names = [f"{name} ({p_clause(pvalue)})" for name, pvalue in self.pvalues.items()]
-        means = f"means of {join_names(names)} are" if names[1:] else f"mean of {names[0]} is"
+        means = f"means of {join_names(names)} do" if names[1:] else f"mean of {names[0]} does"
         return (
-            f"The {means} not linear in the controls, so the estimate need not be a local average "
-            "treatment effect (LATE)."
+            f"The {means} not look linear in the controls, so the estimate need not be a local "
+            "average treatment effect (LATE)."
         )
 
     def named(self) -> list[str]:

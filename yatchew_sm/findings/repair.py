@@ -33,7 +33,7 @@ class Alteration(NamedTuple):
 
 
 class LoggedOutcome(NamedTuple):
-    """The user's model with the log of its outcome, which removes most of the misfit."""
+    """The user's model with the log of its outcome, which does what a repair would."""
 
     outcome: str
     regressor: str | None  # that is logged too
@@ -43,8 +43,8 @@ class LoggedOutcome(NamedTuple):
         logged = join_names([self.outcome, *filter(None, [self.regressor])])
         return (
             f"Try logging {logged} first: with no new coefficient, that cuts the squared error in "
-            f"{self.outcome} by {rough_percent(self.gain)}, which is most of the misfit. The "
-            "coefficients would then be relative effects."
+            f"{self.outcome} by {rough_percent(self.gain)}. The coefficients would then "
+            "be relative effects."
         )
 
 

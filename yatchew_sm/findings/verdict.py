@@ -62,13 +62,13 @@ ORDER: Kinds = (
     ComparedEstimate,
     EstimateDoubt,
     InstrumentsDisagree,
-    CurvedInstruments,
     # The form of the other regressors.
     Repair,
     WrongForm,
     YatchewRejects,
     RoughValues,
     FormNotScanned,
+    CurvedInstruments,
     # The standard errors, and the rest.
     SerialCorrelation,
     UnclusteredErrors,

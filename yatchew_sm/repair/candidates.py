@@ -39,10 +39,13 @@ class Candidates:
     def best(self, judge: Judge, subjects: Subjects, others: Changes) -> Trial | None:
         """The best change that there is room for, if one is worth its price."""
         if len(subjects) == 2:
-            # The scan has tested this very term, so on few rows it pays only BIC's own price.
-            saving = 1 - math.log(judge.fit.nobs) / coefficient_price(judge.fit.nobs)
+            # The scan has tested this very term, so it pays only BIC's own price, for the number
+            # of rows or clusters.
+            nobs, partitions = judge.fit.nobs, judge.sample.dependence.partitions
+            draws = min([nobs, *(one.count for one in partitions)])
+            saving = 1 - math.log(draws) / coefficient_price(nobs)
             found = self._interaction(judge, subjects, others)
-            named = (replace(one, extra_price=-saving) for one in found)
+            named = (replace(one, discount=saving) for one in found)
             return self._best_of(judge, named, others)
         x = self.operands.get(subjects[0])
         if x is None or is_two_valued(x.values):

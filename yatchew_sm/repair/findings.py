@@ -52,7 +52,7 @@ def findings_on_the_form(
     # A curve in one regressor also shows in those that go with it, so the repaired model decides.
     latest = scan if outcome is None else outcome.scan
     left = [] if latest is None else faults_of(latest, alpha)
-    on_focus = _focus_fault(faults, left, own_names)
+    on_focus = _focus_faults(faults, left, own_names)
     if on_focus:
         faults, left = _of_others(faults, own_names), _of_others(left, own_names)
     cause = None
@@ -86,14 +86,14 @@ def _of_others(faults: Sequence[Fault], own_names: Collection[str]) -> list[Faul
     return [one for one in faults if one.subjects and not set(one.subjects) & set(own_names)]
 
 
-def _focus_fault(
+def _focus_faults(
     first: Sequence[Fault], left: Sequence[Fault], own_names: Collection[str]
 ) -> list[FocusFault]:
-    """The strongest that is `left`, with its figures in the user's own model if it showed there."""
-    before = {fault.subjects: fault for fault in first}
+    """The strongest curve and pair that are `left`, as they showed in the user's model if so."""
+    before, found = {fault.subjects: fault for fault in first}, dict[type, FocusFault]()
     for fault in left:
         if own := [name for name in fault.subjects if name in own_names]:
             kind = FocusIsCurved if len(own) == len(fault.subjects) else EffectVaries
             shown = before.get(fault.subjects, fault)
-            return [kind(own[0], shown, fault.subjects not in before)]
-    return []
+            found.setdefault(kind, kind(own[0], shown, fault.subjects not in before))
+    return list(found.values())

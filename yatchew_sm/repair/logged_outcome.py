@@ -1,6 +1,6 @@
 """Whether the log of the outcome would do most of what a repair does."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -15,9 +15,16 @@ from .shapes import replacements
 
 
 def logged_outcome(
-    sample: Sample, suspects: Sequence[Operand], wild: Ints, misfit: float
+    sample: Sample,
+    suspects: Sequence[Operand],
+    wild: Ints,
+    misfit: float,
+    passes: Callable[[Sample], bool],
 ) -> LoggedOutcome | None:
-    """What logging the outcome does, if that removes over half of the misfit.
+    """What logging the outcome does, if that works.
+
+    It must remove half of the misfit. Unless it halves the whole squared error, as it can on large
+    data that no short model fits, the logged model must also be one that `passes`.
 
     `misfit` is a share of the squared error. One suspect may be logged too, as in a power law, but
     the outcome gets no credit for what that does alone. Wild rows are not counted.
@@ -42,7 +49,10 @@ def logged_outcome(
     errors = [squared_error(changes, in_logs=True) for changes in ([], *logs)]
     best, before = int(np.argmin(errors)), squared_error([], in_logs=False)
     without = min(before, squared_error(logs[best - 1], in_logs=False)) if best else before
-    if (without - errors[best]) / before <= misfit / 2:
+    removed, changes = (without - errors[best]) / before, logs[best - 1] if best else []
+    if removed <= misfit / 2:
+        return None
+    if errors[best] > before / 2 and not passes(with_changes(sample, changes, logged)):
         return None
     also = logs[best - 1][0].name if best else None
     return LoggedOutcome(sample.outcome_name, also, 1 - errors[best] / before)

@@ -201,4 +201,10 @@ def _if_logged(search: Search, repaired: Model, unchanged: Fit) -> LoggedOutcome
     left = (repaired.sample.fit.residual_length / unchanged.residual_length) ** 2
     largest = max((row.share or 0.0 for row in search.models.faults(repaired)), default=0.0)
     suspects = [operands[row.name] for row in faults if row.name in operands]
-    return logged_outcome(search.original, suspects, search.wild.rows, 1 - left * (1 - largest))
+    misfit = 1 - left * (1 - largest)
+
+    def passes(logged: Sample) -> bool:
+        scan = search.models.scanned(Model(logged, None), with_focus=True).scan
+        return scan is not None and scan.pvalue >= search.alpha
+
+    return logged_outcome(search.original, suspects, search.wild.rows, misfit, passes)

@@ -128,7 +128,7 @@ class Judge:
         pooled = max(self.sample.noise_share * then.total / added.df_resid, LEAST_NOISE)
         rough = 1.0 if change.subjects[1:] else self._roughness.get(change.name, 1.0)
         noise = max(pooled * rough, self._noise(added, then))
-        price = self._price * (added.df + change.extra_price)
+        price = self._price * change.price(added.df)
 
         gain, gains = now.total - then.total, now.without - then.without
         if gain < self._least_gain:
@@ -154,7 +154,7 @@ class Judge:
             cosines = gram[own][:, own] / np.outer(lengths[own], lengths[own])
             solved, _, df, _ = np.linalg.lstsq(cosines, scores[own] / lengths[own], rcond=1e-14)
             gain = float(scores[own] / lengths[own] @ solved)
-            price = self._price * (df + change.extra_price) * self.sample.noise_share
+            price = self._price * change.price(int(df)) * self.sample.noise_share
             matters = df > 0 and gain >= self._least_gain
             bounds.append(gain - price * (1 - gain) / self.fit.df_resid if matters else -np.inf)
         return bounds

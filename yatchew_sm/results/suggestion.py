@@ -160,7 +160,7 @@ class FormSuggestion(Result):
         return [
             Heading("Suggested form"),
             *self._verdict_blocks(),
-            Code(self.formula),
+            *([Code(self.formula)] if self._changes else []),
             *change_blocks(self),
             *bullets([OPTIMISTIC, *notes] if self._changes else notes),
         ]

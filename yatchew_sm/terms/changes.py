@@ -61,8 +61,13 @@ class Change:
     shapes: tuple[str, ...]  # those of any dummies for mass points, and then its own
     pieces: tuple[Piece, ...]
     extra_price: float = 0.0  # in coefficients, beyond one for each of its columns
+    discount: float = 0.0  # the share of that whole price that it is spared
     is_threshold: bool = False  # a kink or a step whose place was searched for
     replaces: int | None = None  # the design column that its one piece takes the place of
+
+    def price(self, columns: int) -> float:
+        """In coefficients, if this many of its columns are new."""
+        return (columns + self.extra_price) * (1 - self.discount)
 
     @property
     def name(self) -> str:
