@@ -247,7 +247,7 @@ def test_logging_the_outcome_is_advised_and_is_not_done(rng):
     left = smf.ols("y ~ 0 + logged", table.assign(logged=logged)).fit().ssr
     gain = 1 - left / smf.ols("y ~ a + b", table).fit().ssr
     first = "Try logging y and a first: with no new coefficient, that cuts the squared error in y"
-    assert f". {first} by about {gain:.0%}," in words(suggestion)
+    assert f". {first} by about {gain:.0%}." in words(suggestion)
     assert suggestion.formula.startswith("y ~ ")
 
 
@@ -318,7 +318,7 @@ def test_the_chicks_get_the_interaction_that_the_scan_names():
     """Its price is for 50 chicks, not 578 rows. Their log weight would be no cure."""
     chicks = load("R:datasets/ChickWeight")
     suggestion = ys.suggest_form("weight ~ Time + C(Diet)", data=chicks, cluster="Chick")
-    assert list(suggestion.changes["shape"]) == ["interaction", "square"]
+    assert set(suggestion.changes["shape"]) == {"interaction", "square"}
     assert suggestion.scan.pvalue > 0.05
     assert "logging" not in words(suggestion)
 

@@ -23,8 +23,8 @@ def logged_outcome(
 ) -> LoggedOutcome | None:
     """What logging the outcome does, if that works.
 
-    It must remove half of the misfit. Unless it halves the whole squared error, as it can on large
-    data that no short model fits, the logged model must also be one that `passes`.
+    It must remove half of the misfit. The logged model must also be one that `passes`, unless it
+    removes a third of all the squared error: on large data, no short model passes.
 
     `misfit` is a share of the squared error. One suspect may be logged too, as in a power law, but
     the outcome gets no credit for what that does alone. Wild rows are not counted.
@@ -52,7 +52,7 @@ def logged_outcome(
     removed, changes = (without - errors[best]) / before, logs[best - 1] if best else []
     if removed <= misfit / 2:
         return None
-    if errors[best] > before / 2 and not passes(with_changes(sample, changes, logged)):
+    if removed < 1 / 3 and not passes(with_changes(sample, changes, logged)):
         return None
     also = logs[best - 1][0].name if best else None
     return LoggedOutcome(sample.outcome_name, also, 1 - errors[best] / before)
