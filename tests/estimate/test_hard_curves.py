@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+import statsmodels.api as sm
 import statsmodels.formula.api as smf
 
 import yatchew_sm as ys
@@ -68,3 +69,20 @@ def test_overlap_is_blamed_on_the_new_terms_only_if_they_took_it(rng):
     formula, table = confounded(rng, lambda t: 4 * t.x0**2)
     (warning,) = ys.check_estimate(formula, "d", data=table).warnings
     assert "where your own explain" in warning
+
+
+def test_a_trial_of_59_patients_gets_few_terms():
+    """Its 236 rows once bought 16 terms, and a significant effect."""
+    visits, family = load("R:MASS/epil"), sm.families.Poisson()
+    fit = smf.gee("y ~ lbase + trt + lage + V4", "subject", visits, family=family).fit()
+    check = ys.check_estimate(fit, "trt[T.progabide]")
+    assert check._terms <= 5
+    assert check.pvalue > 0.05
+
+
+def test_an_estimate_that_no_term_can_move_is_said_to_stay():
+    check = ys.check_estimate(
+        "len ~ supp + dose", "supp[T.VC]", data=load("R:datasets/ToothGrowth")
+    )
+    assert check.formula != "len ~ supp + dose"
+    assert "stays at -3.70." in str(check)

@@ -185,3 +185,11 @@ def test_a_spline_predicts_on_a_few_rows_in_its_own_library(library):
         some, every = fit.predict(data=data[:30]), fit.fitted_values
     assert "cr(x" in formula
     np.testing.assert_allclose(np.ravel(some), np.ravel(every)[:30])
+
+
+def test_nothing_is_compared_with_a_fit_that_did_not_converge():
+    fit = smf.mixedlm("y ~ d + x", DATA, groups="g").fit(maxiter=1, method="nm")
+    suggestion = ys.suggest_form(fit)
+    assert len(suggestion.changes)
+    assert suggestion.coefficients.empty
+    assert "No coefficients are compared. The mixed model did not converge." in suggestion.notes

@@ -81,7 +81,7 @@ def test_a_formula_is_printed_only_if_it_removes_the_named_fault(table):
     assert len(left.suggestion.changes)
     assert left.suggestion.scan.to_frame().pvalue["x"] < 0.05
     assert "~" not in str(left)
-    assert left.findings[0].endswith("The search found no repair.")
+    assert left.findings[0].endswith("of the residual variance.")
     assert left.suggestion.formula in words(left, full=True)
 
 

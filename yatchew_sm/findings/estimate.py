@@ -44,6 +44,10 @@ class EstimateHolds(ComparedEstimate):
                 f"No curve or interaction in the controls was worth adding, so the {self.target} "
                 f"stays at {rough_number(self.before)}."
             )
+        if self.pvalue == 1:  # as in a balanced experiment
+            return (
+                f"With flexible controls, the {self.target} stays at {rough_number(self.before)}."
+            )
         return (
             f"With flexible controls, the {self.target} goes {self._values()}, a change that could "
             f"be chance ({p_clause(self.pvalue)})."
@@ -120,7 +124,7 @@ class TooFewRowsForTerms(EstimateDoubt):
     def __str__(self) -> str:
         return (
             f"The controls call for more new terms than the {self.allowed} that are allowed on "
-            "these rows, so the flexible estimate may keep some of the bias."
+            "these data, so the flexible estimate may keep some of the bias."
         )
 
 

@@ -93,6 +93,7 @@ UNDERCUTS: dict[type[Finding], Kinds] = {
     FarOutValue: (Repair,),
     Cutoff: (*ON_THE_ESTIMATE, CurvedInstruments, Repair),
     TooFewClusters: (Reassurance,),
+    FocusFault: (Miscalibrated,),
     FocusIsCurved: (EstimateHolds,),  # Both estimates keep the form that was rejected.
     UnreliableEstimate: (ComparedEstimate,),
     # The flexible controls have answered what a curved instrument leaves open.

@@ -271,7 +271,7 @@ def _obstacle(sample: Sample, model: FlexibleModel, controls: Controls) -> str:
     if model.changes:
         return ""
     if model.ran_short:
-        return "the rows are too few for any new term"
+        return "the rows or clusters are too few for any new term"
     if model.impossible:
         return f"each new term would {sample.traits.without_estimate}"
     if controls.unwritable or model.unwritable:

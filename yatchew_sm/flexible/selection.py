@@ -34,8 +34,9 @@ NEEDLESS = 0.5
 SLIGHT_MOVE, TELLING_MOVE = 0.2, 0.5
 # Squared shares of a length. A term with less left is collinear, and a target is explained exactly.
 COLLINEAR, EXACT = 1e-6, 1e-8
-# A term rests on a handful of rows if they hold this much of what it adds to the others.
-NEARLY_ALL_OF_A_TERM = 0.9
+# A term rests on a handful of rows if they hold this much of what it adds to the others. The focus
+# varies only between clusters if their means hold this much of it.
+NEARLY_ALL = 0.9
 
 
 class Regression:
@@ -111,7 +112,8 @@ def choose_terms(
         return selection.misfit() + math.log(fit.nobs) * (len(taken) + weights)
 
     in_an_index = np.array([False, False, *(one.fitted_weights > 0 for one in candidates)])
-    select = partial(_select, sample, candidates, gram, offered, noise_ratio)
+    draws = _independent_draws(sample, targets[FOCUS])
+    select = partial(_select, sample, candidates, gram, offered, draws, noise_ratio)
     while True:
         selection = select(in_an_index)
         # Terms in an index are long and hard to read, so they must fit better, and matter.
@@ -132,6 +134,7 @@ def _select(
     candidates: Sequence[Candidate],
     gram: Floats,
     offered: int,
+    draws: int,
     noise_ratio: Callable[[int, int], float],
     is_held: Flags,
 ) -> "Selection":
@@ -141,9 +144,9 @@ def _select(
     least = NEGLIGIBLE_BIAS * math.sqrt(fit.df_resid)
     strict = max(2 * math.log(offered) + 4, least)
     is_rough = np.array([True, True, *(one.is_rough for one in candidates)])
-    lenient = max(_lenient_threshold(int(np.sum(~is_rough & ~is_held)), fit.df_resid), least)
+    lenient = max(_lenient_threshold(int(np.sum(~is_rough & ~is_held)), draws), least)
 
-    selection = Selection(regression, min(MOST_TERMS, fit.df_resid / ROWS_PER_TERM))
+    selection = Selection(regression, min(MOST_TERMS, draws / ROWS_PER_TERM))
     for_focus = None if sample.dependence.is_independent else partial(noise_ratio, FOCUS)
     selection.run(FOCUS, np.select([is_held, is_rough], [np.inf, strict], lenient), for_focus)
     for_outcome = partial(noise_ratio, OUTCOME)
@@ -159,6 +162,16 @@ def _select(
     return selection
 
 
+def _independent_draws(sample: Sample, focus: Floats) -> int:
+    """The residual degrees of freedom; or the clusters, if the focus varies only between them."""
+    roots, draws = sample.fit.whiten(np.ones(sample.nobs)), [sample.fit.df_resid]
+    for clusters in sample.dependence.partitions:
+        totals, sizes = (np.bincount(clusters.codes, roots * one) for one in (focus, roots))
+        if np.sum(totals**2 / sizes) > NEARLY_ALL:
+            draws.append(clusters.count)
+    return min(draws)
+
+
 def _resting_on_a_handful(terms: Sequence[Floats]) -> int | None:
     """The last of these terms whose coefficient rests on a handful of rows, given the others."""
     if not terms:
@@ -168,7 +181,7 @@ def _resting_on_a_handful(terms: Sequence[Floats]) -> int | None:
     for k in reversed(range(len(terms))):
         squares = (inverse[k] @ stack) ** 2
         largest = np.partition(squares, -handful)[-handful:]
-        if largest.sum() > NEARLY_ALL_OF_A_TERM * squares.sum():
+        if largest.sum() > NEARLY_ALL * squares.sum():
             return k
     return None
 

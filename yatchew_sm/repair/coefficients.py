@@ -30,7 +30,7 @@ def as_compared(sample: Sample) -> OwnFit[Sample]:
     if sample.refit is None:
         return sample.tested_fit
     own = sample.own_fit()
-    if not own.has_converged and sample.estimates is None:
+    if not own.has_converged:
         raise NoEstimate(f"The {sample.stated.model or 'model'} did not converge.")
     problem = replace(own.problem, estimates=sample.estimates, own_covariance=sample.own_covariance)
     return replace(own, problem=problem)

@@ -59,8 +59,9 @@ def _on_the_repair(suggestion: FormSuggestion, *, has_a_focus: bool) -> Iterator
         if isinstance(found, Repair):
             if found.cause is not None:
                 yield found.cause  # It stands alone if the repair is undercut.
-            if not has_a_focus:
-                yield found if found.mends_its_cause else replace(found, alterations=())
+            offered = found if found.mends_its_cause else replace(found, alterations=())
+            if not has_a_focus and (offered.alterations or offered.logged):
+                yield offered
         elif not found.warning:  # A warning may be about the repaired model.
             yield found
 

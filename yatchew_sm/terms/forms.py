@@ -132,40 +132,30 @@ def step(x: Operand, knot: float) -> Form:
 
 
 def find_mass_points(ascending: Floats, least: int) -> Floats:
-    """A mass point at either end, and the largest between them.
+    """The ends of the range that far more rows share than the next value, as zero or a top code.
 
-    A mass point is a value that far more rows share than its neighbours, such as zero or a top
-    code. It has at least `least` rows, and so do the other values together.
+    Each has at least `least` rows, and so do the other values together. Within the range, such a
+    value is most often there by chance, or by rounding.
     """
-    starts = value_starts(ascending)
-    counts = np.diff(starts, append=len(ascending))
-    neighbours = np.maximum(np.append(0, counts[:-1]), np.append(counts[1:], 0))
-    is_mass = counts >= np.maximum(least, PROMINENCE * neighbours)
-    is_mass &= counts <= len(ascending) - least
-    if is_mass[1:-1].any():
-        is_mass[1:-1] = np.arange(len(counts) - 2) == np.argmax((counts * is_mass)[1:-1])
-    return ascending[starts[is_mass]]
+    counts = np.diff(value_starts(ascending), append=len(ascending))
+    ends, next_in = counts[[0, -1]], counts.take([1, len(counts) - 2], mode="clip")
+    is_mass = (ends >= np.maximum(least, PROMINENCE * next_in)) & (ends <= len(ascending) - least)
+    return np.asarray(ascending[[0, -1]][is_mass])
 
 
-def mass_point_dummies(x: Operand, least: int) -> list[tuple[str, Form]]:
-    """A shape and a dummy for each mass point, with those at the ends first.
-
-    Such rows often differ in kind. A dummy says so, where a steep kink would mislead.
-    """
-    found = find_mass_points(x.ascending, least).tolist()
-    bottom, top = x.ascending[[0, -1]].tolist()
-    dummies = []
-    if bottom in found:
-        dummies.append(("step", step(x, bottom)))
-    if top in found:
-        below = float(x.ascending[np.searchsorted(x.ascending, top) - 1])
-        dummies.append(("step", _dummy(x, ">=", roundest(top - (top - below) / 50, top))))
-    return dummies + [("spike", _dummy(x, "==", one)) for one in found if bottom < one < top]
+def mass_point_dummies(x: Operand, least: int) -> Iterator[Form]:
+    """Such rows often differ in kind. A dummy says so, where a steep kink would mislead."""
+    for end in find_mass_points(x.ascending, least).tolist():
+        if end == x.ascending[0]:
+            yield step(x, end)
+        else:
+            below = float(x.ascending[np.searchsorted(x.ascending, end) - 1])
+            yield _dummy(x, ">=", roundest(end - (end - below) / 50, end))
 
 
 def _dummy(x: Operand, comparison: str, value: float) -> Form:
     """A comparison, written as a number: the engines take True and False for a factor."""
-    compare = {">": np.greater, ">=": np.greater_equal, "==": np.equal}[comparison]
+    compare = {">": np.greater, ">=": np.greater_equal}[comparison]
     return Form(
         lambda code: f"{x.identity}(1 * ({bracketed(code)} {comparison} {literal(value)}))",
         lambda values: compare(values, value).astype(float),
