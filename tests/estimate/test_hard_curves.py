@@ -8,7 +8,7 @@ import statsmodels.formula.api as smf
 
 import yatchew_sm as ys
 
-from ..datasets import ignore_cautions, load
+from ..datasets import ignore_cautions, load, words
 
 pytestmark = ignore_cautions
 CURVES = {
@@ -85,4 +85,4 @@ def test_an_estimate_that_no_term_can_move_is_said_to_stay():
         "len ~ supp + dose", "supp[T.VC]", data=load("R:datasets/ToothGrowth")
     )
     assert check.formula != "len ~ supp + dose"
-    assert "stays at -3.70." in str(check)
+    assert "stays at -3.70." in words(check)

@@ -155,7 +155,7 @@ def test_a_fault_in_the_focus_itself_is_noted(confounded):
 @ignore_cautions
 def test_too_few_rows_give_no_false_comfort(confounded):
     check = ys.check_estimate("y ~ dose + x + z + w", "dose", data=confounded[:14])
-    assert "the rows are too few for any new term" in words(check)
+    assert "the rows or clusters are too few for any new term" in words(check)
 
 
 def test_too_few_rows_for_all_the_curves_are_warned_of(rng):

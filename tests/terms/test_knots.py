@@ -85,7 +85,7 @@ def test_the_spline_is_patsys_also_beyond_its_bounds():
     x, names = np.linspace(-3, 14, 60), {"np": np}
     code = "cr(x, knots=(2, 3, 7), lower_bound=1, upper_bound=9, constraints=np.eye(5)[[0, -1]])"
     theirs = np.asarray(patsy.dmatrix(f"0 + {code}", {"x": x, **names}))
-    ours = np.column_stack([of(x) for of in spline_basis([1, 2, 3, 7, 9])])
+    ours = np.column_stack([of(x) for of in spline_basis((1, 2, 3, 7, 9))])
     assert_allclose(theirs @ np.linalg.lstsq(theirs, ours, rcond=None)[0], ours, atol=1e-10)
     assert np.linalg.matrix_rank(ours) == theirs.shape[1]
 

@@ -41,7 +41,9 @@ class CurveModel:
         self.sample, self.levels, self.name, self.x = sample, levels, subject.name, subject.values
         self._sorted = sort_column(self.x)
         self.ascending = self.x[self._sorted.rows]
-        self.mass_points = find_mass_points(self.ascending, fewest_rows(sample.nobs))
+        # One within the range is most often there by chance, or by rounding.
+        crowded = find_mass_points(self.ascending, fewest_rows(sample.nobs))
+        self.mass_points = np.intersect1d(crowded, self.ascending[[0, -1]])
         has_splines = self._sorted.count - len(self.mass_points) > FEW_VALUES
         is_smooth = has_splines & ~np.isin(self.x, self.mass_points)
         self.form = FittedForm(sample, subject, levels, self._sorted.rows, is_smooth)

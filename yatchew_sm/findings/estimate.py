@@ -1,5 +1,6 @@
 """What flexible controls do to one estimate, and reasons not to rely on that."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
@@ -44,7 +45,7 @@ class EstimateHolds(ComparedEstimate):
                 f"No curve or interaction in the controls was worth adding, so the {self.target} "
                 f"stays at {rough_number(self.before)}."
             )
-        if self.pvalue == 1:  # as in a balanced experiment
+        if math.isclose(self.before, self.after):  # as in a balanced experiment
             return (
                 f"With flexible controls, the {self.target} stays at {rough_number(self.before)}."
             )

@@ -75,7 +75,7 @@ def curve_candidates(fit: Fit, x: Operand, targets: Floats, *, with_rough: bool)
         *(_column(x, Form(lambda _: x.term.name, np.asarray)) for _ in x.line),
         _column(x, forms.power(x, forms.power_centre(x), 2)),
         _column(x, *(forms.power(x, centre, 3) for centre in _centres(x))),
-        *(_column(x, form) for form in forms.mass_point_dummies(x, least)),
+        *(_column(x, form) for _, form in forms.mass_point_dummies(x, least)),
         *(
             _column(x, forms.kink(knot), forms.kink(written))
             for knot, written in zip(knots.tolist(), rounded_apart(knots, 0.05), strict=True)

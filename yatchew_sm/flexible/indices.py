@@ -108,7 +108,7 @@ class IndexSearch:
         knots = np.unique(np.quantile(index, KNOTS))
         if len(knots) < 3:
             return None
-        basis, nudge = spline_basis(knots.tolist()), 1e-6 * np.ptp(knots)
+        basis, nudge = spline_basis(tuple(knots.tolist())), 1e-6 * np.ptp(knots)
         heights = np.array([of(index) for of in basis])
         columns = self._net(heights)
         scores = columns @ self._target

@@ -29,8 +29,9 @@ CLOSE_ENOUGH = 0.03
 
 def mass_points(x: Operand) -> Iterator[Change]:
     """A step for a mass point at each end of x's range."""
-    for form in forms.mass_point_dummies(x, fewest_rows(len(x.values))):
-        yield Change((x.name,), ("step",), (form.piece(x),))
+    for shape, form in forms.mass_point_dummies(x, fewest_rows(len(x.values))):
+        if shape == "step":
+            yield Change((x.name,), (shape,), (form.piece(x),))
 
 
 def curves(x: Operand, fit: Fit, dummy: Change | None = None) -> Iterator[Change]:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from functools import partial
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -132,30 +132,40 @@ def step(x: Operand, knot: float) -> Form:
 
 
 def find_mass_points(ascending: Floats, least: int) -> Floats:
-    """The ends of the range that far more rows share than the next value, as zero or a top code.
+    """A mass point at either end, and the largest between them.
 
-    Each has at least `least` rows, and so do the other values together. Within the range, such a
-    value is most often there by chance, or by rounding.
+    A mass point is a value that far more rows share than its neighbours, such as zero or a top
+    code. It has at least `least` rows, and so do the other values together.
     """
-    counts = np.diff(value_starts(ascending), append=len(ascending))
-    ends, next_in = counts[[0, -1]], counts.take([1, len(counts) - 2], mode="clip")
-    is_mass = (ends >= np.maximum(least, PROMINENCE * next_in)) & (ends <= len(ascending) - least)
-    return np.asarray(ascending[[0, -1]][is_mass])
+    starts = value_starts(ascending)
+    counts = np.diff(starts, append=len(ascending))
+    neighbours = np.maximum(np.append(0, counts[:-1]), np.append(counts[1:], 0))
+    is_mass = counts >= np.maximum(least, PROMINENCE * neighbours)
+    is_mass &= counts <= len(ascending) - least
+    if is_mass[1:-1].any():
+        is_mass[1:-1] = np.arange(len(counts) - 2) == np.argmax((counts * is_mass)[1:-1])
+    return ascending[starts[is_mass]]
 
 
-def mass_point_dummies(x: Operand, least: int) -> Iterator[Form]:
-    """Such rows often differ in kind. A dummy says so, where a steep kink would mislead."""
-    for end in find_mass_points(x.ascending, least).tolist():
-        if end == x.ascending[0]:
-            yield step(x, end)
-        else:
-            below = float(x.ascending[np.searchsorted(x.ascending, end) - 1])
-            yield _dummy(x, ">=", roundest(end - (end - below) / 50, end))
+def mass_point_dummies(x: Operand, least: int) -> list[tuple[str, Form]]:
+    """A shape and a dummy for each mass point, with those at the ends first.
+
+    Such rows often differ in kind. A dummy says so, where a steep kink would mislead.
+    """
+    found = find_mass_points(x.ascending, least).tolist()
+    bottom, top = x.ascending[[0, -1]].tolist()
+    dummies = []
+    if bottom in found:
+        dummies.append(("step", step(x, bottom)))
+    if top in found:
+        below = float(x.ascending[np.searchsorted(x.ascending, top) - 1])
+        dummies.append(("step", _dummy(x, ">=", roundest(top - (top - below) / 50, top))))
+    return dummies + [("spike", _dummy(x, "==", one)) for one in found if bottom < one < top]
 
 
 def _dummy(x: Operand, comparison: str, value: float) -> Form:
     """A comparison, written as a number: the engines take True and False for a factor."""
-    compare = {">": np.greater, ">=": np.greater_equal}[comparison]
+    compare = {">": np.greater, ">=": np.greater_equal, "==": np.equal}[comparison]
     return Form(
         lambda code: f"{x.identity}(1 * ({bracketed(code)} {comparison} {literal(value)}))",
         lambda values: compare(values, value).astype(float),
@@ -171,10 +181,13 @@ def spline(x: Operand, knots: Sequence[float]) -> Piece:
     listed = ", ".join(inner) + "," * (len(inner) == 1)
     options = f"knots=({listed}), lower_bound={lower}, upper_bound={upper}"
     options += f", constraints=np.eye({len(knots)})[[0, -1]]"
-    return x.piece(tuple(f"cr({code}, {options})" for code in x.spellings), spline_basis(knots))
+    return x.piece(
+        tuple(f"cr({code}, {options})" for code in x.spellings), spline_basis(tuple(knots))
+    )
 
 
-def spline_basis(knots: Sequence[float]) -> list[Callable[[Floats], Floats]]:
+@lru_cache(maxsize=256)  # A search tries the same knots again after each change.
+def spline_basis(knots: tuple[float, ...]) -> list[Callable[[Floats], Floats]]:
     """For each inner knot, the spline with straight tails that is 1 there and 0 at the others."""
     lower, width = knots[0], knots[-1] - knots[0]
     places, heights = (np.array(knots) - lower) / width, np.eye(len(knots))[:, 1:-1]
