@@ -192,4 +192,6 @@ def test_nothing_is_compared_with_a_fit_that_did_not_converge():
     suggestion = ys.suggest_form(fit)
     assert len(suggestion.changes)
     assert suggestion.coefficients.empty
-    assert "No coefficients are compared. The mixed model did not converge." in suggestion.notes
+    assert (
+        "No coefficients are compared. Your own mixed model did not converge." in suggestion.notes
+    )

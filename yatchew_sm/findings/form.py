@@ -184,8 +184,8 @@ class WrongForm(Finding):
             f"in {place_of(fault)} ({p_clause(fault.pvalue)})" for fault in named[:MOST_NAMED]
         ]
         size = _size(first, "The first of these" if named[1:] else "That")
-        smaller = join_names([":".join(fault.subjects) for fault in named[MOST_NAMED:]])
-        rest = f" Smaller faults are in {smaller}." if smaller else ""
+        others = join_names([":".join(fault.subjects) for fault in named[MOST_NAMED:]])
+        rest = f" Other faults are in {others}." if others else ""
         return f"{wrong} {join_names(places)}.{size}{rest}"
 
     def _form(self) -> str:

@@ -31,7 +31,8 @@ def as_compared(sample: Sample) -> OwnFit[Sample]:
         return sample.tested_fit
     own = sample.own_fit()
     if not own.has_converged:
-        raise NoEstimate(f"The {sample.stated.model or 'model'} did not converge.")
+        whose = "The repaired" if sample.estimates is None else "Your own"
+        raise NoEstimate(f"{whose} {sample.stated.model or 'model'} did not converge.")
     problem = replace(own.problem, estimates=sample.estimates, own_covariance=sample.own_covariance)
     return replace(own, problem=problem)
 
