@@ -1,5 +1,7 @@
 """Confounding that a few kinks and products cannot follow."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -86,3 +88,32 @@ def test_an_estimate_that_no_term_can_move_is_said_to_stay():
     )
     assert check.formula != "len ~ supp + dose"
     assert "stays at -3.70." in words(check)
+
+
+def test_one_index_serves_both_equations_and_has_only_what_matters(rng):
+    formula, table = confounded(rng, lambda t: 2 * CURVES["a sum"](t))
+    check = ys.check_estimate(formula, "d", data=table)
+    (index,) = set(re.findall(r"\(([\d.]+ \* x0[^()]*)", check.formula.replace(", 0)", ")")))
+    assert re.findall(r"x\d", index) == ["x0", "x1", "x2"]
+
+
+def test_an_index_must_pay_for_its_weights():
+    formula = "rprice ~ y81 * nearinc + age + intst + land + area + rooms + baths"
+    assert not has_an_index(
+        ys.check_estimate(formula, "y81:nearinc", data=load("wooldridge:kielmc"))
+    )
+
+
+def test_an_index_leaves_out_the_variables_of_the_focus(rng):
+    """A curve in their sum would hold a part of their product."""
+    _, table = confounded(rng, CURVES["a sum"])
+    table["y"] = 3 * np.tanh(table.x0 + table.x1 + table.x2) + rng.normal(size=1000) / 3
+    check = ys.check_estimate("y ~ x0 * x1 + x2 + x3", "x0:x1", data=table)
+    assert not re.search(r"\* x0 . [\d.]+ \* x1", check.formula)
+
+
+def test_shocks_to_each_value_buy_no_finer_kinks(rng):
+    values = rng.integers(100, size=4000)
+    table = pd.DataFrame({"x": values, "y": rng.normal(size=4000)})
+    table["d"] = rng.normal(size=100)[values] + rng.normal(size=4000)
+    assert ys.check_estimate("y ~ d + x", "d", data=table, cluster=False)._terms < 28

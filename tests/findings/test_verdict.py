@@ -308,3 +308,16 @@ def test_a_cutoff_instrument_is_not_also_called_nonlinear(curved):
     assert report.to_frame().verdict["instrument_form[above]"] == "reject"
     assert report.findings[0].startswith("A cutoff in x decides above")
     assert "LATE" not in said(report)
+
+
+def test_a_focus_can_both_curve_and_vary(curved):
+    table = curved.assign(y=curved.y + curved.d**2 + curved.d * curved.z)
+    findings = ys.diagnose("y ~ d + x + z", data=table, focus="d").to_dict()["findings"]
+    assert {"focus_is_curved", "effect_varies"} <= {one["kind"] for one in findings}
+
+
+def test_a_wrong_form_in_the_focus_replaces_a_failed_calibration(curved, rng):
+    events = curved.assign(y=rng.binomial(1, special.expit(curved.x + 2 * curved.x**2 - 2)))
+    report = ys.diagnose(smf.logit("y ~ x + z", events).fit(disp=0), focus="x")
+    assert report.to_frame().verdict["calibration"] == "reject"
+    assert "probabilities" not in said(report)

@@ -195,3 +195,13 @@ def test_nothing_is_compared_with_a_fit_that_did_not_converge():
     assert (
         "No coefficients are compared. Your own mixed model did not converge." in suggestion.notes
     )
+
+
+def test_a_variance_that_the_wrong_form_had_hidden():
+    data = DATA[DATA.g > 0].assign(arm=DATA.g % 2)
+    data["y"] = 5 * (data.t - 2) ** 2 + np.sin(7 * data.g) + np.cos(data.index) / 2
+    fit = smf.mixedlm("y ~ arm + t", data, groups="g").fit(method="nm")
+    assert fit.cov_re.iloc[0, 0] < 1e-6 * fit.scale
+    suggestion = ys.suggest_form(fit)
+    again = smf.mixedlm(suggestion.formula, data, groups="g").fit()
+    assert suggestion.coefficients.se_after.arm == pytest.approx(again.bse.arm, rel=3e-3)

@@ -323,8 +323,17 @@ def test_the_chicks_get_the_interaction_that_the_scan_names():
     assert "logging" not in words(suggestion)
 
 
-def test_logs_are_advised_only_if_they_work():
-    chicks = load("R:datasets/ChickWeight")
-    assert "logging" not in words(ys.suggest_form("weight ~ Time", data=chicks, cluster="Chick"))
-    trees = load("R:datasets/trees")
-    assert "logging Volume" in words(ys.suggest_form("Volume ~ Girth + Height", data=trees))
+@pytest.mark.parametrize("wave", [0, 0.05])
+def test_logs_that_gain_little_are_advised_only_if_they_pass(rng, wave):
+    table = uniform(rng, 4000)
+    bend = 1.2 * (table.a + table.b) + wave * np.sin(25 * table.a)
+    suggestion = ys.suggest_form("y ~ a + b", data=table.assign(y=np.exp(bend + table.noise / 4)))
+    assert ("Try logging y" in words(suggestion)) == (not wave)
+
+
+def test_a_product_can_mend_what_looks_like_a_curve():
+    """The square of the wind is the largest fault, but predicts worse than the line."""
+    days = load("R:datasets/airquality").dropna(subset="Ozone")[["Ozone", "Wind", "Temp"]]
+    suggestion = ys.suggest_form("Ozone ~ Wind + Temp", data=days)
+    assert "looks wrong in Wind" in words(suggestion)
+    assert list(suggestion.changes.regressor) == ["Wind:Temp"]

@@ -42,22 +42,13 @@ def refit_mixed(results: Any, sample: Sample) -> OwnFit[Sample]:
 
 
 def _mixed_fit_like(results: Any, design: Floats) -> Any:
-    """The fit does not record its optimiser. So this starts at its variances, in moderate units."""
+    """The fit does not record its optimiser. So this starts at its variances, and tries several."""
     model, pattern, ones = results.model, results.freepat, np.ones(design.shape[1])
-    units, slopes = np.ones(model.k_re), model.exog_re
-    if model.k_re and results.cov_pen is None:  # A penalty would change with the units.
-        units = unit_multiplier(np.abs(slopes).max(axis=0) / 2)
-        slopes = slopes * units
     free = pattern and MixedLMParams.from_components(ones, pattern.cov_re, vcomp=pattern.vcomp)
-    # A variance that started at zero would stay there.
-    are_free = (np.diag(free.cov_re), free.vcomp) if free else (units, np.ones(model.k_vc))
-    nudges = [0.1 * (one != 0) for one in are_free]
     start = MixedLMParams.from_components(
-        ones,
-        np.asarray(results.cov_re) / results.scale / np.outer(units, units) + np.diag(nudges[0]),
-        vcomp=results.vcomp / results.scale + nudges[1],
+        ones, np.asarray(results.cov_re) / results.scale, vcomp=results.vcomp / results.scale
     )
-    again = MixedLM(model.endog, design, model.groups, slopes, model.exog_vc, model.use_sqrt)
+    again = MixedLM(model.endog, design, model.groups, model.exog_re, model.exog_vc, model.use_sqrt)
     # The last method needs no gradient, and so cannot hold a variance fixed.
     methods = ["bfgs", "lbfgs", "cg", *([] if free else ["nm"])]
     return again.fit(
