@@ -17,13 +17,12 @@ from ..inputs.variables import Part, Term
 from ..runtime.threads import checkpoint
 from ..sample.columns.regressors import Regressor
 from ..terms.changes import Piece, Spellings
-from ..terms.forms import spline_basis
 from ..terms.operands import Operand
 from ..terms.writing import bracketed, literal
 from ..words import join_names
 from .controls import Controls
 
-KNOTS = np.linspace(0.025, 0.975, 7)  # as quantiles
+KNOTS = np.linspace(0.05, 0.95, 7)  # as quantiles
 LEVEL = 0.01  # at which a curve must show along the first weights
 MOST_TURNS = 12
 # A turn must raise the curve's gain by this share, and a weight be this share of the largest.
@@ -63,7 +62,6 @@ def bending_indices(
         weights = IndexSearch(fit, stack, target).weights(start)
         if weights is None:
             continue
-        weights[np.abs(weights) < LEAST_WEIGHT * np.abs(weights).max()] = 0
         weights /= np.std(weights @ stack) * np.sign(weights[weights != 0][0])
         is_new = abs(weights @ gram @ earlier) < THE_SAME * fit.nobs
         written = [float(f"{weight:.3g}") for weight in weights / (spreads * sizes)]
@@ -74,11 +72,11 @@ def bending_indices(
 
 
 class Bend(NamedTuple):
-    """The best spline in one index."""
+    """The best kinked line in one index."""
 
     weights: Floats
     gain: float  # as a share of the target's sum of squares
-    columns: Floats  # the spline's, net of the model
+    columns: Floats  # its kinks, net of the model
     slopes: Floats  # at each row
 
 
@@ -90,31 +88,30 @@ class IndexSearch:
     def weights(self, start: Floats) -> Floats | None:
         """The weights along which the target bends most; None if it is straight at the start."""
         best, df = self._bend(start), self._fit.df_resid
-        if best is None or best.gain * df < special.chdtri(len(best.columns), LEVEL):
+        if best.gain * df < special.chdtri(len(best.columns), LEVEL):
             return None
         for _ in range(MOST_TURNS):
             turn = self._turn(best)
             tried = (self._bend(best.weights + share * turn) for share in (1, 0.3))
             least = best.gain + max(PROGRESS * best.gain, 1 / df)
-            better = next((one for one in tried if one and one.gain > least), None)
+            better = next((one for one in tried if one.gain > least), None)
             if better is None:
                 break
             best = better
-        return best.weights
+            if np.count_nonzero(_pruned(best.weights)) < 2:  # It is one control's own curve.
+                break
+        return _pruned(best.weights)
 
-    def _bend(self, weights: Floats) -> Bend | None:
+    def _bend(self, weights: Floats) -> Bend:
         checkpoint()
         index = weights @ self._stack
         knots = np.unique(np.quantile(index, KNOTS))
-        if len(knots) < 3:
-            return None
-        basis, nudge = spline_basis(tuple(knots.tolist())), 1e-6 * np.ptp(knots)
-        heights = np.array([of(index) for of in basis])
-        columns = self._net(heights)
+        kinks = np.maximum(index - knots[:, None], 0)
+        columns = self._net(kinks)
         scores = columns @ self._target
         mixture = np.linalg.lstsq(columns @ columns.T, scores, rcond=1e-10)[0]
-        ahead = sum(share * of(index + nudge) for share, of in zip(mixture, basis, strict=True))
-        return Bend(weights, float(mixture @ scores), columns, (ahead - mixture @ heights) / nudge)
+        slopes = np.append(0, np.cumsum(mixture))[np.searchsorted(knots, index)]
+        return Bend(weights, float(mixture @ scores), columns, slopes)
 
     def _turn(self, bend: Bend) -> Floats:
         """The Gauss-Newton step. The largest weight is held, since their scale means nothing."""
@@ -131,7 +128,14 @@ class IndexSearch:
         """Net of the model's columns, other than the focus if that is the target."""
         whitened = self._fit.whiten(stack)
         left = self._fit.residualise(whitened, roughly=True)
-        return left + np.outer((whitened - left) @ self._target, self._target)
+        lost = whitened @ self._target - left @ self._target
+        for row, share in zip(left, lost, strict=True):
+            row += share * self._target
+        return left
+
+
+def _pruned(weights: Floats) -> Floats:
+    return np.where(np.abs(weights) < LEAST_WEIGHT * np.abs(weights).max(), 0.0, weights)
 
 
 def _as_operand(chosen: Sequence[tuple[float, Summand]], identity: str) -> Operand:
