@@ -99,15 +99,14 @@ class ScanPasses(Reassurance):
 
     def __str__(self) -> str:
         level = "" if self.alpha == USUAL_LEVEL else f" at the {self.alpha * 100:g}% level"
-        dissent = (
-            f"It is rejected by {_tests(self.dissenting)}, but not after adjusting for the number "
-            "of tests."
-        )
-        passes = f"The scan finds no evidence against the functional form{level}"
-        dissent = dissent if self.dissenting else ""
-        return " ".join(
-            filter(None, [f"{passes} ({p_clause(self.pvalue)}).", dissent, self.untested])
-        )
+        text = f"The scan finds no evidence against the functional form{level}"
+        text += f" ({p_clause(self.pvalue)})."
+        if self.dissenting:
+            text += (
+                f" It is rejected by {_tests(self.dissenting)}, but not after adjusting for the "
+                "number of tests."
+            )
+        return f"{text} {self.untested}".strip()
 
 
 def _tests(pvalues: Mapping[str, float]) -> str:

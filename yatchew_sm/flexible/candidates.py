@@ -24,7 +24,7 @@ from ..terms.forms import Form
 from ..terms.knots import HANDFUL, Knot, KnotSearch, KnotSet, rounded_apart, spread
 from ..terms.operands import Operand
 from ..terms.writing import bracketed
-from .controls import Controls, Dummy
+from .controls import ControlColumn, Controls
 
 # The squared t that earns one of very many terms a closer look.
 PROMISING = 8
@@ -194,7 +194,7 @@ def _column(x: Operand, exact: Form, written: Form | None = None) -> Column:
     return Column(next(on_rows), next(on_rows), written.spellings(x), (x.itself,))
 
 
-def _dummy_side(dummy: Dummy, *, is_centred: bool) -> Column:
+def _dummy_side(dummy: ControlColumn, *, is_centred: bool) -> Column:
     mean = float(dummy.values.mean()) if is_centred else 0.0
     centre = round(mean, 2)
     spellings = tuple(bracketed(forms.less(code, centre)) for code in dummy.spellings)

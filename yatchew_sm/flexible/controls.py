@@ -19,8 +19,8 @@ from ..terms.operands import Operand, find_operands
 from ..terms.writing import Writer
 
 
-class Dummy(NamedTuple):
-    """A control with two values, or one level of a factor."""
+class ControlColumn(NamedTuple):
+    """A control's values, or the dummy of one level of a factor."""
 
     control: str
     spellings: Spellings
@@ -31,7 +31,7 @@ class Dummy(NamedTuple):
 @dataclass(frozen=True)
 class Controls:
     numeric: Sequence[Operand]
-    dummies: Sequence[Dummy]
+    dummies: Sequence[ControlColumn]
     unwritable: Sequence[str]  # those that a formula could not name
     frozen: Sequence[str]  # those that cannot bend without changing what the focus means
     in_the_focus: Sequence[str]  # those that the focus is the product of
@@ -68,7 +68,7 @@ def find_controls(sample: Sample, focus: FoundFocus, writer: Writer) -> Controls
     )
     in_the_focus = [one.name for one in regressors if sources.covers(one)]
     in_the_focus += [one.name for one in factors if sources.covers_factor(one)]
-    dummies: list[Dummy] = []
+    dummies: list[ControlColumn] = []
     for name, pieces in factor_pieces(sample, factors, writer).items():
         if pieces[0].term.categorical:
             dummies += (levels := _levels(sample, writer, name, pieces[0]))
@@ -78,7 +78,7 @@ def find_controls(sample: Sample, focus: FoundFocus, writer: Writer) -> Controls
         for piece in pieces:
             own_name = piece.code if pieces[1:] and name not in in_the_focus else name
             spellings = (piece.code, f"np.float64({piece.code})")
-            dummies.append(Dummy(own_name, spellings, piece.columns[0], (piece,)))
+            dummies.append(ControlColumn(own_name, spellings, piece.columns[0], (piece,)))
     for effect in sample.effects:  # An absorbed factor is a control, just as its dummies would be.
         if effect.count <= ORDINARY_LEVELS and not fixed.covers_factor(effect):
             for piece in effect_pieces(sample, writer, effect.name):
@@ -86,11 +86,13 @@ def find_controls(sample: Sample, focus: FoundFocus, writer: Writer) -> Controls
     return Controls(list(operands.values()), dummies, unwritable, frozen, in_the_focus)
 
 
-def _levels(sample: Sample, writer: Writer, name: str, piece: Piece) -> list[Dummy]:
+def _levels(sample: Sample, writer: Writer, name: str, piece: Piece) -> list[ControlColumn]:
     """A dummy for each level, or for one of two. Without the base, the coding would matter."""
     tests = sorted(level_tests(sample, writer, piece) or [], key=lambda test: test.is_base)
-    found = [Dummy(name, one.spellings, one.rows.astype(float), (piece,)) for one in tests]
+    found = [ControlColumn(name, one.spellings, one.rows.astype(float), (piece,)) for one in tests]
     if len(tests) == len(piece.columns):  # The design's names do not give the base's label.
         rest = f"(1 - {' - '.join(one.spellings[0] for one in found)})"
-        found.append(Dummy(name, (rest,), 1 - np.sum([one.values for one in found], 0), (piece,)))
+        found.append(
+            ControlColumn(name, (rest,), 1 - np.sum([one.values for one in found], 0), (piece,))
+        )
     return found[:1] if len(piece.columns) == 1 else found

@@ -16,11 +16,10 @@ from ..inputs.design import Origin
 from ..inputs.variables import Part, Term
 from ..runtime.threads import checkpoint
 from ..sample.columns.regressors import Regressor
-from ..terms.changes import Piece, Spellings
 from ..terms.operands import Operand
 from ..terms.writing import bracketed, literal
 from ..words import join_names
-from .controls import Controls
+from .controls import ControlColumn, Controls
 
 KNOTS = np.linspace(0.05, 0.95, 7)  # as quantiles
 LEVEL = 0.01  # at which a curve must show along the first weights
@@ -30,13 +29,6 @@ PROGRESS, LEAST_WEIGHT = 0.003, 0.05
 THE_SAME = 0.98  # a correlation of two indices
 
 
-class Summand(NamedTuple):
-    control: str
-    spellings: Spellings
-    values: Floats
-    built_on: tuple[Piece, ...]
-
-
 def bending_indices(
     fit: Fit, controls: Controls, predicted: Sequence[Floats], targets: Floats, identity: str
 ) -> Iterator[tuple[Operand, int]]:
@@ -44,8 +36,8 @@ def bending_indices(
 
     Each target is what the model leaves of one of the `predicted` columns.
     """
-    summands = [Summand(x.name, x.spellings, x.values, (x.itself,)) for x in controls.numeric]
-    summands += [Summand(*one) for one in controls.dummies]
+    summands = [ControlColumn(x.name, x.spellings, x.values, (x.itself,)) for x in controls.numeric]
+    summands += controls.dummies
     # A curve in a sum of the focus's own variables would change what its coefficient means.
     summands = [one for one in summands if one.control not in controls.in_the_focus]
     if len(summands) < 2 or not controls.numeric:
@@ -138,7 +130,7 @@ def _pruned(weights: Floats) -> Floats:
     return np.where(np.abs(weights) < LEAST_WEIGHT * np.abs(weights).max(), 0.0, weights)
 
 
-def _as_operand(chosen: Sequence[tuple[float, Summand]], identity: str) -> Operand:
+def _as_operand(chosen: Sequence[tuple[float, ControlColumn]], identity: str) -> Operand:
     """The index, in the plainest spelling of each control and then in the safest."""
 
     def spell(which: int) -> str:

@@ -100,12 +100,12 @@ class EstimateCheck(HypothesisResult):
         }
         if self.pvalue >= USUAL_LEVEL:
             return [EstimateHolds(**facts, pvalue=self.pvalue if self._terms else None)]
-        # If robust errors alone give the new side, the new terms did not.
-        side = "" if flexible.side in (own.side, fitted.side) else "excludes zero"
-        if side and flexible.side * own.side < 0:
+        if flexible.side in (own.side, fitted.side):  # Robust errors alone may give the new side.
+            side = ""
+        elif flexible.side * own.side < 0:
             side = "lies on the other side of zero"
-        elif side and not flexible.side:
-            side = "includes zero"
+        else:
+            side = "excludes zero" if flexible.side else "includes zero"
         error = min(own.se, fitted.se)
         return [EstimateMoves(**facts, pvalue=self.pvalue, error=error, new_side=side)]
 
