@@ -7,10 +7,14 @@ from ..exceptions import RowsDiffer
 from ..inputs.tables import Table, as_table
 from ..inputs.untidy_text import faults_in_factors, faults_in_labels
 from ..sample.sample import Sample
-from . import formula, linearmodels_fits, pyfixest_fits, statsmodels_fits
+from . import formula, lifelines_fits, linearmodels_fits, pyfixest_fits, statsmodels_fits
 
 # By the package of the fit's class, so that none has to be imported to recognise it.
-LOADERS = {"pyfixest": pyfixest_fits.load, "linearmodels": linearmodels_fits.load}
+LOADERS = {
+    "pyfixest": pyfixest_fits.load,
+    "linearmodels": linearmodels_fits.load,
+    "lifelines": lifelines_fits.load,
+}
 
 
 def load_sample(results: Any, data: Any, absorb: Any = None) -> Sample:

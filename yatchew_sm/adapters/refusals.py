@@ -6,14 +6,50 @@ from ..arrays import Floats
 
 SUPPORTED = (
     "Supported are statsmodels' OLS or WLS, GLM, Logit, Probit, Poisson and NegativeBinomial, "
-    "MixedLM, GEE and IV2SLS; pyfixest's feols and fepois; and linearmodels' PanelOLS, PooledOLS, "
-    "AbsorbingLS, RandomEffects and IV2SLS."
+    "MixedLM, GEE, IV2SLS, PHReg and QuantReg; pyfixest's feols and fepois; linearmodels' PanelOLS, "
+    "PooledOLS, AbsorbingLS, RandomEffects and IV2SLS; and lifelines' CoxPHFitter."
 )
 # What to do instead, by the name of the model's class or of one that it inherits from.
 _ALTERNATIVES = {
-    ("QuantReg", "Quantreg"): (
-        "The tests are of a mean, not a quantile. Test the same terms by OLS, though a quantile "
-        "may bend where the mean does not; or add a spline to this model and test its terms."
+    (
+        "Quantreg",
+    ): "Fit the same model with statsmodels' QuantReg, and pass any clusters as cluster=.",
+    ("MICE", "MI"): (
+        "A multiply imputed fit keeps only its pooled estimates. Fit the model to each imputed "
+        "table, and test each fit. Impute with any curve that you suspect, or the imputed values "
+        "will follow a line and hide it."
+    ),
+    ("ParametricRegressionFitter", "AalenAdditiveFitter"): (
+        "Test a Cox model of the same terms, with the default baseline. It has the same form as any "
+        "model of proportional hazards, Weibull's included, and only approximates others."
+    ),
+    ("CoxTimeVaryingFitter", "CoxPHSurvivalAnalysis", "CoxnetSurvivalAnalysis"): (
+        "Fit the same terms without a penalty by lifelines' CoxPHFitter or statsmodels' PHReg. If "
+        "follow-up is split, give each row's start as its entry."
+    ),
+    ("UnivariateFitter", "SurvfuncRight", "CumIncidenceRight"): (
+        "It has no regressors, and so no form to test. Fit a Cox model of the variables that matter."
+    ),
+    ("ConditionalLogit",): (
+        "Fit it as a Cox model: PHReg with the outcome as the status, the groups as strata, and one "
+        "time for all. With one case in each group, that is the same model."
+    ),
+    (
+        "ConditionalPoisson",
+    ): "Test pyfixest's fepois with the groups as effects: it has the same slopes.",
+    ("ConditionalMNLogit",): (
+        "Keep the rows with one of two outcomes, and test a Cox model of which they have, with the "
+        "groups as strata and one time for all."
+    ),
+    ("TruncatedLFGeneric",): (
+        "Test a Poisson fit of the count less its lowest value. That only approximates this model."
+    ),
+    ("TimeSeriesModel",): (
+        "Write its lags as regressors, and test that fit by OLS with the times as time_order=."
+    ),
+    ("RecursiveLS", "RollingWLS", "RollingRegressionResults"): (
+        "Test the same terms by OLS on all the rows, with the times as time_order=. chow_test asks "
+        "whether the coefficients change."
     ),
     ("RLM",): (
         "A robust fit estimates no mean if the errors are skewed. Test the same terms by OLS with "
@@ -63,7 +99,7 @@ _ALTERNATIVES = {
     ("FamaMacBeth",): "Test the same terms with PooledOLS, clustered by time.",
 }
 ALTERNATIVES = {name: advice for names, advice in _ALTERNATIVES.items() for name in names}
-OTHERWISE = "If it models a mean, test the same terms by OLS or as a GLM."
+OTHERWISE = "If one of the supported models assumes the same form, fit and test that."
 
 
 def not_two_stage(kind: str) -> TypeError:
@@ -79,8 +115,8 @@ def unsupported(found: str, kind: type) -> TypeError:
     known = (ALTERNATIVES.get(ancestor.__name__) for ancestor in kind.__mro__)
     alternative = next(filter(None, known), OTHERWISE)
     return TypeError(
-        "results must be a fitted OLS or WLS model, a GLM, or a formula with data=, "
-        f"not {found}. {alternative} {SUPPORTED}"
+        f"results must be a supported fit, or a formula with data=, not {found}. {alternative} "
+        f"{SUPPORTED}"
     )
 
 

@@ -5,16 +5,19 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from statsmodels.duration.hazard_regression import PHReg
 from statsmodels.regression.linear_model import OLS, WLS, RegressionResults
+from statsmodels.regression.quantile_regression import QuantReg
 
 from ..arrays import Floats
 from ..estimators.glm.estimator import as_glm
+from ..estimators.quantile.estimator import as_quantile
 from ..inputs.tables import Table
 from ..sample.covariance import Covariance, Kind
 from ..sample.estimates import Estimates
 from ..sample.sample import Sample
 from ..sample.stated import Stated, row_order
-from . import refusals, statsmodels_glm, statsmodels_groups, statsmodels_iv
+from . import refusals, statsmodels_cox, statsmodels_glm, statsmodels_groups, statsmodels_iv
 from .refits import refit_nb1
 from .statsmodels_models import as_floats, fitted_sample
 
@@ -30,6 +33,8 @@ KINDS: dict[str, Kind] = {
 
 def load(results: Any, table: Table | None) -> Sample:
     model = _model_of(results)
+    if isinstance(model, PHReg):
+        return statsmodels_cox.load(results, table)
     if statsmodels_groups.is_supported(model):
         return statsmodels_groups.load(results, table)
     estimates, nobs = _estimates_of(results), len(model.endog)
@@ -40,6 +45,8 @@ def load(results: Any, table: Table | None) -> Sample:
     if statsmodels_iv.is_supported(model):
         return statsmodels_iv.load(model, table, estimates, **fields)
     fields["estimates"] = estimates
+    if isinstance(model, QuantReg):
+        return as_quantile(fitted_sample(model, table, **fields), float(results.q))
     if isinstance(model, WLS):
         weights = None if isinstance(model, OLS) else np.resize(as_floats(model.weights), nobs)
         return fitted_sample(model, table, weights=weights, **fields)
@@ -52,7 +59,7 @@ def load(results: Any, table: Table | None) -> Sample:
 
 def _model_of(results: Any) -> Any:
     """The fit's model, if it is of a kind that can be tested."""
-    models = (WLS, *statsmodels_glm.MODELS, *statsmodels_groups.MODELS)
+    models = (WLS, PHReg, QuantReg, *statsmodels_glm.MODELS, *statsmodels_groups.MODELS)
     if isinstance(results, models) or statsmodels_iv.is_supported(results):
         raise refusals.not_fitted()
     model: Any = getattr(results, "model", None)
@@ -62,16 +69,21 @@ def _model_of(results: Any) -> Any:
         unwrapped = getattr(results, "_results", results)
         if not isinstance(unwrapped, RegressionResults) or getattr(results, "regularized", False):
             raise refusals.not_a_plain_fit("regularized")
-    elif statsmodels_glm.is_supported(model):
+    elif statsmodels_glm.is_supported(model) or _is_plain(model, (PHReg, QuantReg)):
         statsmodels_glm.require_plain_fit(results)
     elif not (statsmodels_groups.is_supported(model) or statsmodels_iv.is_supported(model)):
         found = type(results).__name__ if model is None else f"a {type(model).__name__} fit"
-        raise refusals.unsupported(found, type(model))
+        raise refusals.unsupported(found, type(results if model is None else model))
     if model.endog is None:
         raise ValueError("The fit has lost its data to remove_data(). Fit the model again.")
     if model.exog is None or np.ndim(model.endog) != 1:
         raise ValueError("The model needs one outcome column and at least one regressor. Refit it.")
     return model
+
+
+def _is_plain(model: Any, kinds: tuple[type, ...]) -> bool:
+    """Whether it is one of these. A penalised model inherits, but solves other equations."""
+    return isinstance(model, kinds) and not hasattr(model, "penal")
 
 
 def _estimates_of(results: Any) -> Estimates:

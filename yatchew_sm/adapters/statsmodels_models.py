@@ -7,6 +7,7 @@ import pandas as pd
 from statsmodels.genmod.generalized_estimating_equations import GEE
 from statsmodels.genmod.generalized_linear_model import GLM
 from statsmodels.regression.linear_model import WLS
+from statsmodels.regression.quantile_regression import QuantReg
 
 from ..arrays import Flags, Floats, Ints
 from ..estimators.least_squares.estimator import LeastSquares
@@ -67,7 +68,7 @@ def sample_of(
         text if isinstance(text, str) else "",
         outcomes=tuple(outcome_names),
         # The other models invert their Hessian.
-        allows_collinear=isinstance(model, WLS | GLM) and not isinstance(model, GEE),
+        allows_collinear=isinstance(model, WLS | GLM | QuantReg) and not isinstance(model, GEE),
     )
     return Sample(
         outcome=outcome,

@@ -10,7 +10,7 @@ import numpy as np
 from ..arrays import Floats, Ints
 from ..runtime.threads import checkpoint, parallel_map
 from .blocks import row_squares
-from .fitting.net_columns import Rows
+from .fitting.net_columns import Influences
 from .groupings import Grouping, rows_by_size
 
 BLOCK_VALUES = 2**17
@@ -20,12 +20,14 @@ RIDGE = 1e-8
 
 
 def jackknife_meat(
-    columns: Rows, fitted: int, residuals: Floats, clusters: Grouping | None
+    influences: Influences, fitted: int, residuals: Floats, clusters: Grouping | None
 ) -> Floats:
     """The sum of ss' over the clusters or rows, where s = C_g'(I - W_g W_g')^-1 e_g.
 
-    C has the `columns`, and W is its first `fitted` ones, so that WW' is the fit's hat matrix.
+    C has the influences' `rows`, and W is its first `fitted` columns, so that WW' is the fit's hat
+    matrix. Each s also gets the sum of any `more` that they have.
     """
+    columns, _, more = influences
     nobs, width = len(residuals), columns(slice(1)).shape[1]
     height = max(BLOCK_VALUES // width, 2 * width)
 
@@ -66,6 +68,8 @@ def jackknife_meat(
         for job in run:
             checkpoint()
             scores = job()
+            if more is not None:
+                scores += more[job.args[0]].reshape(len(scores), -1, width).sum(axis=1)
             meat += scores.T @ scores
         return meat
 

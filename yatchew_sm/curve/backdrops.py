@@ -21,7 +21,8 @@ def backdrop(model: CurveModel, found: CurveFit, level: int, curve: Trace) -> Ba
     rows = rows[(model.x[rows] >= curve.values[0]) & (model.x[rows] <= curve.values[-1])]
     places, counts = _counts(model.x[rows], curve.values[curve.is_point], model.form.is_logged)
     # The working residual of a 0 or a 1 says nothing on its own.
-    are_rows = sample.nobs <= MOST_DRAWN_ROWS and not is_two_valued(sample.observed)
+    are_events = sample.events is not None or is_two_valued(sample.observed)
+    are_rows = sample.nobs <= MOST_DRAWN_ROWS and not are_events
     if are_rows:
         rows = rows[model.domains[level].covers(model.x[rows])]
     elif len(smooth):

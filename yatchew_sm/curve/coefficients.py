@@ -141,6 +141,6 @@ def _residuals(
         others = sorted(set(range(len(rest.design.names))).difference(places, in_the_curve))
         adapted = moved.fit_columns(others)
         left = left if adapted.is_exact else left - adapted.plain_residuals()
-    if not rest.outcome_is_observed:
-        left = rest.observed - rest.traits.mean_at(rest.outcome - left)
+    if rest.traits.residuals_at is not None:
+        left = rest.traits.residuals_at(rest.outcome - left)
     return pd.Series(left, rest.lookup.labels)

@@ -97,10 +97,9 @@ class AddedTerms:
         net, rest, directions = self.net, self.rest, np.hstack([null, *added])
         residuals, fitted = net.residuals(null @ (net.scores @ null)), null.shape[1]
         scores = net.scores @ directions
-        columns, mixture = net.influences(directions, np.empty((len(net.shares), 0)))
-        by_partition = [
-            mixture.T @ one @ mixture for one in meats(rest, net.fit, columns, fitted, residuals)
-        ]
+        influences = net.influences(directions, np.empty((len(net.shares), 0)))
+        each, mixture = meats(rest, net.fit, influences, fitted, residuals), influences.mixture
+        by_partition = [mixture.T @ one @ mixture for one in each]
         pvalues = []
         for df in sorted(set(np.cumsum([one.shape[1] for one in added]).tolist()) - {0}):
             own = slice(fitted, fitted + df)

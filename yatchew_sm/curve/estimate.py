@@ -71,7 +71,8 @@ def estimate_curve(
         The values at which to give the curve. The default is a grid from the 2nd to the 98th
         percentile, or over the whole range of under 250 rows.
     reference : float, optional
-        The value at which the curve is zero. By default it averages zero over the rows.
+        The value at which the curve is zero. By default it averages zero over the rows, and
+        for a Cox model it is zero at the median.
     by : str or array_like, optional
         A factor's name, or a label for each row. Each level gets its own curve.
     alpha : float
@@ -142,7 +143,7 @@ def estimate_curve(
     at = read_numbers(at, "at", several=True)
     origin = read_numbers(reference, "reference", several=False)
     with thread_limit(workers):
-        sample = load_sample(results, data, absorb)
+        sample = load_sample(results, data, absorb).require_support("curve")
         levels = None if by is None else Grouping("by", find_levels(sample, by).codes)
         sample = absorbing_few_clusters(settled(sample, cluster, time_order, compared=levels))
         subject = find_variable(sample, variable)
@@ -163,6 +164,8 @@ def run_curve(
     """Estimate the curve in a sample whose dependence is settled."""
     sample.testable_fit(degrees_of_freedom=2)
     model = CurveModel(sample, subject, find_levels(sample, by))
+    if reference is None and sample.traits.baseline is not None:
+        reference = np.quantile(model.x[model.is_shared], [0.5], method="lower")
     asked = on_the_curves(model, at, "at"), on_the_curves(model, reference, "reference")
     with progress_bar("Curve", STEPS, progress) as advance:
         return _estimate(model, alpha, *asked, advance)
@@ -207,7 +210,7 @@ def _estimate(
         pvalue_overall=overall,
         pvalue_nonlinear=nonlinear,
         notes=tuple(notes),
-        _outcome=sample.outcome_name,
+        _outcome=sample.outcome_name if sample.traits.baseline is None else "",
         _scale=sample.traits.scale,
         _ratio="" if reference is None else sample.traits.ratio,
         _interactions=tuple(sample.design.term_names(form.interactions)),

@@ -10,7 +10,7 @@ from scipy.sparse import csr_array
 
 from ..algebra.cluster_variances import candidate_variances
 from ..algebra.fitting.fit import Fit
-from ..algebra.fitting.net_columns import Rows
+from ..algebra.fitting.net_columns import Influences
 from ..algebra.groupings import Grouping
 from ..algebra.jackknife import jackknife_meat
 from ..arrays import Floats
@@ -132,7 +132,9 @@ def distance(sample: Sample, fit: Fit, change: Floats) -> float:
     return float(length * np.sqrt(fit.df_resid / sample.noise_share))
 
 
-def meats(rest: Sample, fit: Fit, columns: Rows, fitted: int, residuals: Floats) -> list[Floats]:
+def meats(
+    rest: Sample, fit: Fit, influences: Influences, fitted: int, residuals: Floats
+) -> list[Floats]:
     """The middle of the sandwich for each of the dependence's partitions.
 
     The sample adjusts the residuals for the leverage of its own terms and effects, as in HC2 or
@@ -144,7 +146,7 @@ def meats(rest: Sample, fit: Fit, columns: Rows, fitted: int, residuals: Floats)
     del block
     partitions: list[Grouping | None] = [*rest.dependence.partitions] or [None]
     each = zip(np.atleast_2d(adjusted), partitions, strict=True)
-    return [jackknife_meat(columns, fitted, own, clusters) for own, clusters in each]
+    return [jackknife_meat(influences, fitted, own, clusters) for own, clusters in each]
 
 
 def _sandwich(found: CurveFit, least_errors: Floats) -> Sandwich:
@@ -156,8 +158,8 @@ def _sandwich(found: CurveFit, least_errors: Floats) -> Sandwich:
     smoother, penalties = found.smoother, found.smoother.widened(found.penalties)
     net, root = smoother.net, smoother.root(penalties)
     residuals, width = net.residuals(smoother.coefficients(penalties)), len(root)
-    columns, mixture = net.influences(smoother.to_coefficients @ root, at_length_one(directions).T)
-    candidates = candidate_variances(meats(rest, net.fit, columns, width, residuals))
+    influences = net.influences(smoother.to_coefficients @ root, at_length_one(directions).T)
+    candidates = candidate_variances(meats(rest, net.fit, influences, width, residuals))
     candidates.sort(key=lambda one: -np.trace(one[:width, :width]))
     meat = candidates[0]
     plain, noises = root.T @ smoother.gram @ root, np.zeros(len(smoother.places))
@@ -173,7 +175,7 @@ def _sandwich(found: CurveFit, least_errors: Floats) -> Sandwich:
     least = mean_square * rest.noise_share * rest.has_bounded_outcomes
     noises = np.maximum(noises, solution.to_unit_scale(least_errors / heaviest**0.5) ** 2)
     floored = np.maximum(noises, max(least, 1e-20 / len(residuals)))
-    mixed = [mixture.T @ one @ mixture for one in candidates]
+    mixed = [influences.mixture.T @ one @ influences.mixture for one in candidates]
     return Sandwich(penalties, root, mixed, directions, floored, mean_square)
 
 

@@ -8,6 +8,7 @@ from scipy.sparse import csr_array
 from ..adapters.refits import decorrelated
 from ..algebra.decorrelation import Decorrelation
 from ..algebra.fitting.net_columns import NetColumns
+from ..algebra.fitting.profiled_columns import ProfiledColumns
 from ..sample.sample import Sample
 
 
@@ -35,8 +36,10 @@ def net_columns(
     rest: Sample, columns: csr_array, decorrelation: Decorrelation | None
 ) -> NetColumns:
     """Unweighted sparse columns, net of the sample's fit."""
-    fit = least_squares_problem(rest, decorrelation).fit
+    fit, whitened = least_squares_problem(rest, decorrelation).fit, columns
     if fit.root_weights is not None:
         heights = columns.data * np.repeat(fit.root_weights, np.diff(columns.indptr))
-        columns = csr_array((heights, columns.indices, columns.indptr), columns.shape)
-    return NetColumns(fit, columns, decorrelation)
+        whitened = csr_array((heights, columns.indices, columns.indptr), columns.shape)
+    if (baseline := rest.traits.baseline) is not None:
+        return ProfiledColumns(fit, whitened, columns, baseline, rest.fitted)
+    return NetColumns(fit, whitened, decorrelation)

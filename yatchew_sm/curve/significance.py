@@ -16,7 +16,7 @@ from ..algebra.fitting.added_variables import add_variables
 from ..algebra.scaling import standardise
 from ..arrays import Floats
 from ..estimands.averages import coefficient, is_estimable
-from ..estimands.errors import effective_draws, robust_error, row_influence
+from ..estimands.errors import effective_draws, robust_error, row_contributions, row_influence
 from ..exceptions import NoEstimate, NotApplicable
 from ..findings.kinds import USUAL_LEVEL
 from ..inputs.design import plain_design, side_by_side
@@ -131,7 +131,8 @@ class Nulls:
         """
         flat = self._with(replace(line, design=self.model.sample.design), 1.0 * self.dummies)
         # On many rows, a GLM's test is as good at the line's weights, which saves a fit.
-        work = self._groundwork(flat if flat.nobs > EXACT_ROWS else self._estimated(flat))
+        is_near = flat.nobs > EXACT_ROWS and flat.traits.baseline is None
+        work = self._groundwork(flat if is_near else self._estimated(flat))
         stops = sort_column(self.x) if len(self.dummies) else self.model.stops
         common = work.curve_errors.test_curves([self.x, 1.0 * doubled_ranks([stops])[0]], stops)
         pvalues = [*(test.pvalue for test in common.values()), *self._wald_test(flat, line)]
@@ -145,12 +146,15 @@ class Nulls:
         """
         is_own = line.design is self.model.sample.design
         sloped = line if is_own else _beside(flat, self.x[None], self.model.name)
+        if sloped is not line and line.traits.baseline is not None:
+            sloped = self._estimated(sloped)
         problem = least_squares_problem(sloped, self.model.decorrelation)
-        slope = coefficient(problem.tested_fit, self.model.form.places[0] if is_own else -1)
+        own = problem.tested_fit
+        slope = coefficient(own, self.model.form.places[0] if is_own else -1)
         if not is_estimable(problem, slope):
             return
         influence, fit = row_influence(problem, slope.gradient), problem.fit
-        error = robust_error(problem, influence * problem.adjusted_residuals)
+        error = robust_error(problem, row_contributions(own, slope.gradient, influence))
         if line.has_bounded_outcomes:  # Where no event happened, a sandwich finds no variance.
             error = max(
                 error,

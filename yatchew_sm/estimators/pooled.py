@@ -15,6 +15,15 @@ from ..sample.estimator import Estimator, Procedure, Traits
 from ..sample.sample import Sample
 from ..sample.stated import Stated
 
+WITH_CLUSTERS: frozenset[Procedure] = frozenset(
+    ["order", "stute", "chow", "repair", "estimate", "curve"]
+)
+ADVICE: dict[Procedure, str] = {
+    "white": "To allow for unequal variances, fit the same terms with standard errors clustered "
+    "by group.",
+    "breusch_godfrey": "The tests of form allow for any correlation within groups.",
+}
+
 
 @dataclass(frozen=True)
 class Pooled(Estimator[Sample]):
@@ -41,19 +50,14 @@ class Pooled(Estimator[Sample]):
             weighting=f"The rows are pooled over their groups. {traits.weighting}".strip(),
             group_arguments=self.arguments,
             notes=(note, *self.notes),
-            refusals={**traits.refusals, **self._refusals()},
+            supports=traits.supports & WITH_CLUSTERS,
+            # A procedure that the pooled fit lacks keeps that fit's reason.
+            refusal=f"assumes independent errors, and those of a {self.noun} are related within "
+            "groups."
+            if "classic" in traits.supports
+            else traits.refusal,
+            advice={**traits.advice, **ADVICE},
         )
-
-    def _refusals(self) -> dict[Procedure, str]:
-        reason = (
-            f"assumes independent errors, and those of a {self.noun} are related within groups."
-        )
-        return {
-            "classic": f"The classic method {reason} Use method='calibrated'.",
-            "white": f"White's test {reason} To allow for unequal variances, fit the same terms "
-            "with standard errors clustered by group.",
-            "breusch_godfrey": f"It {reason} The tests of form allow for any correlation there.",
-        }
 
     def fit(self, sample: Sample) -> Fit:
         return self.pooled.fit(sample)
@@ -82,11 +86,6 @@ class Pooled(Estimator[Sample]):
         return self.pooled.adjust(sample, errors)
 
     def own_checks(self, sample: Sample, variance_by: Ordering | None) -> OwnChecks:
-        if variance_by is not None:
-            raise ValueError(
-                "variance_by is for the Goldfeld-Quandt test, which assumes independent errors. "
-                f"Leave it out for a {self.noun}."
-            )
         checks = self.pooled.own_checks(sample, None)
         return PooledChecks(checks, sample.traits.has_known_variance)
 

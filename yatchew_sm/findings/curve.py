@@ -48,7 +48,7 @@ class CurveShape(AboutTheCurve):
 class CurveEffect(AboutTheCurve):
     """The two p-values of a dose-response figure."""
 
-    outcome: str
+    outcome: str  # empty for a Cox model
     variable: str
     overall: float
     nonlinear: float | None
@@ -58,18 +58,17 @@ class CurveEffect(AboutTheCurve):
 
     def __str__(self) -> str:
         beyond = f" beyond {join_names(self.waves)}" * bool(self.waves)
-        varies = f"{self.outcome} varies with {self.variable}{beyond} ({p_clause(self.overall)})"
+        claim = f"varies with {self.variable}{beyond} ({p_clause(self.overall)})"
+        opening, varies = (f"{self.outcome or f'{the} hazard'} {claim}" for the in ("The", "the"))
         if self.nonlinear is None:
-            return (
-                f"{varies}."
-                if self.overall < self.alpha
-                else f"There is no clear evidence that {varies}."
-            )
+            if self.overall < self.alpha:
+                return f"{opening}."
+            return f"There is no clear evidence that {varies}."
         bends, p = self.nonlinear < self.alpha, p_clause(self.nonlinear)
         line = f"a line in {self.variable}" + " for each level" * self.several
         if self.overall < self.alpha:
             link = "and not along" if bends else "with no evidence against"
-            return f"{varies}, {link} {line} ({p})."
+            return f"{opening}, {link} {line} ({p})."
         if bends:
             return f"The evidence that {varies} is weak, but there is some against {line} ({p})."
         return f"There is no clear evidence that {varies}, nor against {line} ({p})."

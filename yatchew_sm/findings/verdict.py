@@ -39,6 +39,7 @@ from .standard_errors import (
     UnclusteredErrors,
     WrongDispersion,
 )
+from .survival import HazardsNotProportional, WrongRobustErrors
 
 Kinds = tuple[type[Finding], ...]
 
@@ -69,10 +70,12 @@ ORDER: Kinds = (
     RoughValues,
     FormNotScanned,
     CurvedInstruments,
+    HazardsNotProportional,
     # The standard errors, and the rest.
     SerialCorrelation,
     UnclusteredErrors,
     RobustErrorsFail,
+    WrongRobustErrors,
     WrongDispersion,
     OtherTestsReject,
     InfluentialRows,

@@ -127,6 +127,7 @@ def run_estimate_check(
     sample: Sample, focus: FoundFocus, *, progress: bool = False
 ) -> EstimateCheck:
     """Check the estimate in a sample whose dependence is settled."""
+    sample.require_support("estimate")
     with progress_bar("Flexible controls", STEPS, progress) as advance:
         return _check(ignoring_few_clusters(sample, "The estimate check"), focus, advance)
 

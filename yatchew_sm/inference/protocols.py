@@ -56,6 +56,10 @@ class SampleFacts(Protocol):
         """If the outcomes are unweighted 0s and 1s: those, and their fitted chances (2 x n)."""
 
     @property
+    def added_term_pvalue(self) -> Callable[[Fit, Floats], float] | None:
+        """If independent rows have a known law: a test of what the fit leaves of one more term."""
+
+    @property
     def fingerprint(self) -> Fingerprint: ...
 
 

@@ -68,8 +68,7 @@ def _scan(work: Groundwork, alpha: float, progress: bool) -> tuple[FullScan | No
     scan = scanned.result
     if reason := why_untested(scan):
         return scanned, Verdict(None, reason)
-    each = "exogenous regressor and instrument" if work.sample.traits.endogenous else "regressor"
-    note = f"Robust tests of each {each}, their interactions and the joint path, combined."
+    note = "Robust tests of each variable, their interactions and the joint path, combined."
     return scanned, Verdict(Significance(scan.statistic, scan.pvalue), note, scan.pvalue < alpha)
 
 

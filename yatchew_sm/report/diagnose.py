@@ -159,6 +159,11 @@ def diagnose(
             sample, cluster, time_order, compared=factor_of_focus(sample, focus)
         )
         if variance_by is not None:
+            if not sample.supports("white"):
+                raise ValueError(
+                    f"variance_by is for the Goldfeld-Quandt test, which {sample.traits.refusal} "
+                    "Leave it out."
+                )
             column, name = complete_column(sample, variance_by, "variance_by")
             variance_by = _ordering(column.rename(name))
         report = _build(sample, alpha, variance_by, times, progress, focus)
@@ -183,7 +188,7 @@ def _build(
     if time_order is not None:
         serial["breusch_godfrey"] = run_check(partial(breusch_godfrey, sample, time_order), alpha)
         is_tested = serial["breusch_godfrey"].significance is not None
-        if is_tested or "breusch_godfrey" not in sample.traits.refusals:
+        if not sample.stated.model:  # A grouped model's clusters allow for any correlation.
             look_unrelated = is_tested and not serial["breusch_godfrey"].rejects
             sample = with_times(sample, time_order, look_unrelated)
     sample = with_related_errors(sample, compared=factor_of_focus(sample, focus_key))
@@ -195,8 +200,7 @@ def _build(
     scanned = battery.scanned
     scan = None if scanned is None else scanned.result
     suggestion = check = None
-    can_repair = "repair" not in sample.traits.refusals
-    if can_repair and scanned is not None and verdicts["linearity_scan"].rejects:
+    if sample.supports("repair") and scanned is not None and verdicts["linearity_scan"].rejects:
         suggestion = run_suggestion(sample, scanned, alpha, progress=progress, focus=focus)
     if focus is not None:
         check = run_estimate_check(sample, focus, progress=progress)
@@ -214,13 +218,10 @@ def _build(
     tested = sample if scanned is None else scanned.work.sample
     curve = _curve_of_the_focus(kept, tested, alpha, progress)
     terms = join_names(sample.design.term_names(sample.design.varying)) or "a constant"
-    if endogenous := join_names(sample.design.term_names(sample.traits.endogenous)):
-        instruments = sample.reduced_form.design.term_names(sample.traits.instruments)
-        terms += f", with {endogenous} instrumented by {join_names(instruments)}"
     fitted, link_plots = own.plotted()
     residuals, weights = plotted_residuals(sample, fit) if scan is None else residuals_of(scan)
     report = DiagnosticReport(
-        model=f"{sample.traits.name} of {sample.outcome_name} on {terms}",
+        model=f"{sample.traits.name} of {sample.outcome_name} on {terms}{sample.traits.detail}",
         nobs=sample.nobs,
         alpha=alpha,
         findings=tuple(map(str, kept)),
@@ -244,7 +245,7 @@ def _build(
         _influential=influence.rows,
         _exactly_fitted=influence.exactly_fitted,
         _overdispersion=influence.divisor,
-        _rank=fit.parameters,
+        _rank=fit.parameters if influence.is_by_leverage else None,
         _fitted=fitted,
         _residuals=residuals,
         _weights=weights,
@@ -266,6 +267,8 @@ def _curve_of_the_focus(
     findings: tuple[Finding, ...], sample: Sample, alpha: float, progress: bool
 ) -> CurveResult | None:
     """Its curve, if its own form is wrong."""
+    if not sample.supports("curve"):
+        return None
     for fault in (one for one in findings if isinstance(one, FocusIsCurved)):
         with suppress(NotApplicable, NoEstimate):  # The finding stands without a curve.
             return run_curve(sample, as_scanned(sample, fault.name), alpha, progress=progress)

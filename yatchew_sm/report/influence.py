@@ -40,6 +40,7 @@ class Influence:
     columns: Sequence[Column]  # the numeric variables and the outcome
     shared_values: tuple[SharedValue, ...]
     overdispersion: float  # how many times too large the distances are, if a GLM's variance is low
+    is_by_leverage: bool  # whether a row's leverage and residual decide its distance
 
     @property
     def divisor(self) -> float:
@@ -64,8 +65,11 @@ def measure_influence(sample: Sample, regressors: Sequence[Regressor], own: OwnC
     inverse = inverse_gap(fit.leverage)
     studentized = fit.unit_residuals * np.sqrt(fit.df_resid * inverse)
     exact, dispersion = 1 - fit.leverage <= FULL_LEVERAGE_GAP, own.dispersion
-    distances = own.cooks_distances()
-    if distances is None:
+    given = own.influence()
+    if given is not None:
+        distances = given.distances
+        studentized = studentized if given.residuals is None else given.residuals
+    else:
         distances = studentized**2 * fit.leverage * inverse / max(fit.parameters, 1)
         for place in _not_for_lack_of_company(sample, exact)[:LISTED]:
             distances[place], studentized[place] = _by_refitting(sample, place)
@@ -86,7 +90,8 @@ def measure_influence(sample: Sample, regressors: Sequence[Regressor], own: OwnC
     columns.append((sample.outcome_name, sample.observed))
     shared = tuple(one for one in _shared_values(columns) if not _has_own_dummy(sample, one))
     overdispersion = max(ratio * sample.noise_share, 1.0)
-    return Influence(studentized, rows, int(exact.sum()), columns, shared, overdispersion)
+    exact_rows = int(exact.sum())
+    return Influence(studentized, rows, exact_rows, columns, shared, overdispersion, given is None)
 
 
 def _not_for_lack_of_company(sample: Sample, exact: Flags) -> list[int]:

@@ -5,11 +5,13 @@ from dataclasses import replace
 
 from ..exceptions import NotApplicable, Saturated
 from ..findings.kinds import Finding
+from ..findings.survival import HAZARDS
 from ..results.report import ReportRow
 from ..results.row_names import NO_EVIDENCE, NOT_APPLICABLE, REJECT
 from ..sample.checks import Check, Verdict, Verdicts
 
 FORM_TESTS = ("yatchew", "linearity_scan", "reset", "link")
+ALWAYS_PRINTED = (*FORM_TESTS, HAZARDS)
 # By whether Yatchew's test rejects, and whether the scan does.
 DISAGREEMENTS = {
     (False, True): "The scan also adds curves and products to the model, and so can find more.",
@@ -35,7 +37,7 @@ def report_rows(
     rows = {name: _row(name, verdict, name in in_doubt) for name, verdict in verdicts.items()}
     for name, verdict in verdicts.items():
         is_evidence = any(one.rests_on(name, verdict.rejects) for one in findings)
-        rows[name] = replace(rows[name], is_printed=name in FORM_TESTS or is_evidence)
+        rows[name] = replace(rows[name], is_printed=name in ALWAYS_PRINTED or is_evidence)
     yatchew, scan = verdicts["yatchew"], verdicts["linearity_scan"]
     reason = DISAGREEMENTS.get((yatchew.rejects, scan.rejects))
     if reason and yatchew.significance and scan.significance:

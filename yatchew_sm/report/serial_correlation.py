@@ -15,8 +15,8 @@ def breusch_godfrey(sample: Sample, times: Ordering) -> tuple[Significance, str]
 
     For 2SLS, the scores' variance also allows for the lags' relation to the first-stage residuals.
     """
-    if "breusch_godfrey" in sample.traits.refusals:
-        raise NotApplicable(sample.traits.refusals["breusch_godfrey"])
+    if not sample.supports("breusch_godfrey"):
+        raise NotApplicable(sample.traits.why_not("breusch_godfrey"))
     if times.stops.has_ties:
         raise NotApplicable(
             f"Some rows share a value of {times.name}, so they are not one series in time. "

@@ -156,7 +156,7 @@ class CurveResult(Result):
     _linear_part: LinearPart | None = None  # None if it was stored by version 0.13 or earlier
     _is_centred_by_information: bool = False
     _waves: tuple[str, ...] = ()  # that the curves are net of
-    _outcome: str
+    _outcome: str  # empty if the scale says it all, as a hazard does
     _scale: str | None  # of a GLM's linear predictor
     _ratio: str  # what the exponential of the curve is, if the plot shows that
     _interactions: tuple[str, ...]  # that the curves are averaged over
@@ -236,7 +236,7 @@ class CurveResult(Result):
 
     @property
     def _measure(self) -> str:
-        return f"{self._scale} of {self._outcome}" if self._scale else self._outcome
+        return " of ".join(filter(None, [self._scale, self._outcome]))
 
     def _shapes(self) -> list[Finding]:
         each = list(zip(self._curves, self._stretches, strict=True))[self._are_changes :]
@@ -389,7 +389,7 @@ def curve_drawing(result: CurveResult) -> Drawing:
         )
         for trace, backdrop in zip(result._curves, result._backdrops, strict=True)
     ]
-    height = f"{result._ratio} of {result._outcome}" if result._ratio else result._measure
+    height = " of ".join(filter(None, [result._ratio or result._scale, result._outcome]))
     if result._are_changes:
         height = f"{height}, against {curves.pop(0).name}"
     if result.reference is None:

@@ -72,7 +72,7 @@ class GlmPlots:
     scale: str
     is_share: bool
     predictor: Floats  # without any offset
-    observed: Floats
+    observed: Floats | None  # None if the model has no mean to calibrate
     weights: Floats | None
     quantile_residuals: Floats | None  # None if the model implies no distribution
     exposure: Floats | None = None
@@ -127,7 +127,7 @@ class DiagnosticReport(Result):
     _rows: tuple[ReportRow, ...]
     _influential: tuple[InfluentialRow, ...]
     _exactly_fitted: int
-    _rank: int
+    _rank: int | None  # None if leverage and residual do not decide a row's distance
     _fitted: Floats
     _residuals: Floats
     _studentized: Floats
@@ -228,12 +228,13 @@ class DiagnosticReport(Result):
             if any(row.name == "jarque_bera" and row.pvalue is not None for row in self._rows):
                 drawings.append(panels.quantile_panel(self._studentized, "studentized"))
         else:
-            drawings = [
-                panels.link_panel(glm.predictor, residuals, glm.scale),
-                panels.calibration_panel(
-                    fitted, glm.observed, glm.weights, clusters, glm.is_share, glm.exposure
-                ),
-            ]
+            drawings = [panels.link_panel(glm.predictor, residuals, glm.scale)]
+            if glm.observed is not None:
+                drawings.append(
+                    panels.calibration_panel(
+                        fitted, glm.observed, glm.weights, clusters, glm.is_share, glm.exposure
+                    )
+                )
             if glm.quantile_residuals is not None:
                 drawings.append(panels.quantile_panel(glm.quantile_residuals, "quantile"))
         marked = [(row.place, row.label) for row in self._influential[:3]]

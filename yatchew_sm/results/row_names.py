@@ -23,6 +23,7 @@ ROW_NAMES = {
     "calibration": RowName("Calibration", "calibrated"),
     "dispersion": RowName("Dispersion", "family's variance"),
     "excess_zeros": RowName("Excess zeros", "no extra zeros"),
+    "proportional_hazards": RowName("Schoenfeld", "constant effect"),
     "instrument_form": RowName("Scan", "linear in controls"),
     "first_stage": RowName("First stage", "no relevance"),
     "overidentification": RowName("Overidentification", "one estimate"),

@@ -64,12 +64,17 @@ class LinkPlots(NamedTuple):
     """What the plots of a model with a link need. `results.report.GlmPlots` stores it."""
 
     scale: str
-    is_share: bool
     predictor: Floats  # without any offset
-    observed: Floats
-    weights: Floats | None
-    quantile_residuals: Floats | None  # None if the model implies no distribution
-    exposure: Floats | None
+    observed: Floats | None = None  # None if the model has no mean to calibrate
+    is_share: bool = False
+    weights: Floats | None = None
+    quantile_residuals: Floats | None = None  # None if the model implies no distribution
+    exposure: Floats | None = None
+
+
+class RowInfluence(NamedTuple):
+    distances: Floats  # Cook's
+    residuals: Floats | None = None  # if the studentized ones of least squares would mislead
 
 
 class OwnChecks(Protocol):
@@ -91,8 +96,8 @@ class OwnChecks(Protocol):
     def tests(self) -> dict[str, Check]:
         """The checks of what the estimator assumes beyond the mean."""
 
-    def cooks_distances(self) -> Floats | None:
-        """Each row's distance; None if the formula for least squares gives it."""
+    def influence(self) -> RowInfluence | None:
+        """How far each row moves the fit; None if the formula for least squares gives it."""
         return None
 
     def findings(

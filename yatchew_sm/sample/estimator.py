@@ -2,23 +2,37 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Literal, NamedTuple, Protocol, TypeVar
-
-import numpy as np
+from typing import Literal, NamedTuple, Protocol
 
 from ..algebra.fitting.fit import Fit
+from ..algebra.fitting.profiled_columns import Baseline
 from ..algebra.significance import Significance
 from ..arrays import Floats
 from ..findings.kinds import Finding
 from ..inference.protocols import ErrorModel
 from .checks import Ordering, OwnChecks
 from .estimates import Estimates
+from .own_fit import AnySample, OwnFit
 
-# Stands for `Sample`, which holds its estimator and so cannot be imported here.
-AnySample = TypeVar("AnySample")
-
-# The procedures that are not defined for every estimator.
-Procedure = Literal["classic", "stute", "chow", "white", "breusch_godfrey", "repair", "order"]
+# What an estimator must opt into. The test, the scan and the report take every estimator.
+Procedure = Literal[
+    "classic", "order", "stute", "chow", "white", "breusch_godfrey", "repair", "estimate", "curve"
+]
+# Each one as the subject of a sentence, and what to do instead unless the estimator knows better.
+PROCEDURES: dict[Procedure, tuple[str, str]] = {
+    "classic": ("The classic method", "Use method='calibrated'."),
+    "order": (
+        "An order other than 1",
+        "Write the powers into the model, fit it again, and test that fit.",
+    ),
+    "stute": ("Stute's test", "Use linearity_scan or linear_specification_yatchew."),
+    "chow": ("Chow's test", "Add the group, and read the (groups) row of linearity_scan."),
+    "white": ("White's test", "diagnose has the checks that suit this fit."),
+    "breusch_godfrey": ("The Breusch-Godfrey test", "The tests of form allow for the times given."),
+    "repair": ("suggest_form", "linearity_scan says where the form is wrong."),
+    "estimate": ("check_estimate", "Add splines in the controls, and compare the two fits."),
+    "curve": ("estimate_curve", "Write a spline into the formula, as in cr(x, df=4), and refit."),
+}
 # Staiger and Stock's rule of thumb for a first-stage F.
 WEAK_BELOW = 10
 
@@ -44,21 +58,25 @@ class Strength(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Traits:
-    """Facts and words about one estimated model. The defaults are those of least squares."""
+    """Facts and words about one estimated model. Its default is to support nothing optional."""
 
     name: str  # as a title: "OLS", "Logit"
     observed: Floats  # the user's outcome
     comparable_estimates: Estimates | None  # the user's own, if `Sample.fit` estimates the same
     scale: str | None = None  # what a linear predictor measures, such as "log-odds"
     ratio: str = ""  # what the exponential of a change in it is, such as "odds ratio"
-    # The outcome's mean at a linear predictor that lacks any offset.
-    mean_at: Callable[[Floats], Floats] = np.asarray
+    # Given if the outcome is a working one: the residuals at a predictor that lacks any offset.
+    residuals_at: Callable[[Floats], Floats] | None = None
     row_weights: Floats | None = None  # the user's own, for an average over the rows
     is_weighted: bool = False  # whether the user's weights, trials or exposure differ between rows
     # Given if any added control makes the coefficients grow, so that they cannot be compared.
     probabilities: Probabilities | None = None
     # Gives each row's observed information over its expected one, if they can differ.
     curvatures: Callable[[], Floats] | None = None
+    # Given if the model's level is left free at each time. Only differences then have a meaning.
+    baseline: Baseline | None = None
+    # Given if independent rows have a known law: the p-value of what a fit leaves of one more term.
+    added_term_pvalue: Callable[[Fit, Floats], float] | None = None
     direction: int = 1  # -1 under a falling link, where a residual is positive below the mean
     tests_link: bool = False  # whether the scan has a row for the link
     has_bounded_outcomes: bool = False  # whether some lie at a floor or a ceiling of the mean
@@ -74,11 +92,20 @@ class Traits:
     without_estimate: str = "separate the outcome"  # what a term does if it leaves no estimate
     fit_name: str = "the fit"  # how a sentence names `Sample.fit`
     index_name: str = "fitted values"  # and the linear part of its mean
+    effects_name: str = "absorbed effects"
     weighting: str = ""  # a sentence on how the fit weights the rows, or changes the columns
     arguments: tuple[str, ...] = ()  # what a refit needs besides its formula
     group_arguments: tuple[str, ...] = ()  # and what it needs to describe its groups
     notes: tuple[str, ...] = ()  # for every test's result
-    refusals: Mapping[Procedure, str] = field(default_factory=dict)  # why, and what to do instead
+    detail: str = ""  # that ends the report's title, such as ", stratified by sex"
+    supports: frozenset[Procedure] = frozenset()  # Each must have been shown to be valid for it.
+    # What follows a procedure's name when it is refused, and any better advice than the usual.
+    refusal: str = "is not available for this kind of model."
+    advice: Mapping[Procedure, str] = field(default_factory=dict)
+
+    def why_not(self, procedure: Procedure) -> str:
+        subject, usual = PROCEDURES[procedure]
+        return f"{subject} {self.refusal} {self.advice.get(procedure, usual)}"
 
 
 class Estimator(Protocol[AnySample]):
@@ -102,22 +129,31 @@ class Estimator(Protocol[AnySample]):
         """
         return sample
 
+    def tested_fit(self, sample: AnySample) -> OwnFit[AnySample] | None:
+        """The estimate with its errors; None if those of the sample's problem are right."""
+        return None
+
     def faults(self, sample: AnySample) -> list[Finding]:
         """Ways in which the estimates are not to be trusted."""
+        return []
 
     def has_noisy_effects(self, sample: AnySample) -> bool:
         """Whether its effects and dummies hold enough of the errors to bias a test of powers."""
+        return False
 
     def weight_scales(self, sample: AnySample) -> Floats | None:
         """What turns the whitened residuals into w u, over a function of the regressors.
 
         Here w is the weight and u the error. None if they are that already.
         """
+        return None
 
     def adjust(self, sample: AnySample, errors: ErrorModel) -> ErrorModel:
         """The error model, with any change that this estimator's residuals call for."""
+        return errors
 
-    def own_checks(self, sample: AnySample, variance_by: Ordering | None) -> OwnChecks: ...
+    def own_checks(self, sample: AnySample, variance_by: Ordering | None) -> OwnChecks:
+        """Its part of the report. `variance_by` is given only if it supports White's test."""
 
     def reduced_form(self, sample: AnySample) -> AnySample | None:
         """The model of the outcome on all that is exogenous; None if that is the sample itself."""

@@ -2,12 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Generic
+from typing import Generic, TypeVar
 
 import numpy as np
 
 from ..arrays import Floats
-from .estimator import AnySample
+
+# Stands for `Sample`, which holds its estimator and so cannot be imported here.
+AnySample = TypeVar("AnySample")
 
 
 @dataclass(frozen=True)
@@ -22,4 +24,5 @@ class OwnFit(Generic[AnySample]):
     # How far each row moves each coefficient (n x columns), if no such problem can tell.
     row_moves: Floats | None = None
     has_converged: bool = True
-    covariance: Floats | None = None  # its library's, if that fitted a changed model
+    # Of the kind that the user's fit has, if no such problem gives it.
+    covariance: Floats | None = None

@@ -106,7 +106,8 @@ class Sample:
     @property
     def subject(self) -> str:
         """What the tests of form are about, as the start of a sentence."""
-        return f"The {self.traits.scale or 'mean'} of {self.outcome_name}"
+        whose = f" of {self.outcome_name}" * (self.traits.baseline is None)
+        return f"The {self.traits.scale or 'mean'}{whose}"
 
     def hypotheses(self, names: str) -> tuple[str, str]:
         """The null and the alternative of a test of form in these variables."""
@@ -135,10 +136,13 @@ class Sample:
         """The first stage of each endogenous column, by its place."""
         return self.estimator.strengths(self)
 
+    def supports(self, procedure: Procedure) -> bool:
+        return procedure in self.traits.supports
+
     def require_support(self, procedure: Procedure) -> "Sample":
-        """Return the sample, or refuse a procedure that its estimator does not allow."""
-        if procedure in self.traits.refusals:
-            raise TypeError(self.traits.refusals[procedure])
+        """Return the sample, or refuse a procedure that its estimator has not opted into."""
+        if not self.supports(procedure):
+            raise TypeError(self.traits.why_not(procedure))
         return self
 
     @property
@@ -205,7 +209,8 @@ class Sample:
     @property
     def tested_fit(self) -> "OwnFit[Sample]":
         """`fit` in the same form. For a grouped model, it is the pooled fit."""
-        return OwnFit(self, self.fit.solution.params, self.fitted, self)
+        own = self.estimator.tested_fit(self)
+        return own or OwnFit(self, self.fit.solution.params, self.fitted, self)
 
     def covariance(self, influences: Floats, *, adjusted: bool) -> Floats:
         """The covariance of some estimates, under the sample's dependence.
@@ -329,6 +334,10 @@ class Sample:
     def coin_flips(self) -> Floats | None:
         return self.traits.coin_flips
 
+    @property
+    def added_term_pvalue(self) -> Callable[[Fit, Floats], float] | None:
+        return self.traits.added_term_pvalue
+
     @cached_property
     def fingerprint(self) -> Fingerprint:
         columns = [self.design.matrix[:, j] for j in self.design.numeric]
@@ -393,4 +402,4 @@ class Sample:
         lost = [self.design.names[j] for j in self.fit.absorbed_places if j in self.design.varying]
         lost += self.lost_to_effects
         also = f" They absorb {join_names(lost)}." if lost else ""
-        return [f"Absorbed effects: {join_names(factors)}.{also}"]
+        return [f"{self.traits.effects_name.capitalize()}: {join_names(factors)}.{also}"]

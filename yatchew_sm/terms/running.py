@@ -15,7 +15,7 @@ def to_run_the_formula(sample: Sample, writer: Writer, changes: Sequence[Change]
     source, adds_constant = sample.source, any(one.subjects == CONSTANT for one in changes)
     in_formula = source.has_bar or len(source.effect_terms) == len(sample.effects)
     arguments = [*sample.traits.group_arguments, *sample.traits.arguments]
-    arguments += [] if in_formula else ["absorbed effects"]
+    arguments += [] if in_formula else [sample.traits.effects_name]
     if sample.lookup.subsample is not None:
         arguments.append("subsample")
     if source.drops_constant and not adds_constant:
@@ -34,6 +34,8 @@ def to_run_the_formula(sample: Sample, writer: Writer, changes: Sequence[Change]
                 f"The data has a column named {function}, which hides the {function} that the "
                 "formula needs. Rename that column first, also where the formula uses it."
             )
+    for name in sorted(source.hidden & {name for one in changes for name in one.subjects}):
+        yield f"A formula cannot see a stratum. Copy {name} to a new column, and stratify by that."
     if unseen := _names_not_seen_in_data(sample, changes):
         yield (
             f"The formula takes {join_names(unseen)} from the fit's own names for its columns. "

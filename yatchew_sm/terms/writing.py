@@ -138,4 +138,6 @@ class Writer:
             end = len(text[: self._source.end_of_terms(text)].rstrip())
             first, last = span or (end, end)
             text = f"{text[:first]}{'' if span else ' + '}{change.code}{text[last:]}"
-        return text
+        if self._source.has_outcome:
+            return text
+        return text[outside_calls(text).index("~") + 1 :].strip()

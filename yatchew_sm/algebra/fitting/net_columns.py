@@ -28,6 +28,8 @@ class Influences(NamedTuple):
 
     rows: Rows
     mixture: Floats
+    # Any part of each row's score that is not its line of `rows` times its residual.
+    more: Floats | None = None
 
 
 class NetColumns:

@@ -19,20 +19,11 @@ from .noisy_effects import REWEIGHTED, has_many_effects, unbiasing_scales
 from .scoring import advance, fresh_start, maximise, require_maximum
 from .state import Glm
 
-# For each procedure that needs least squares: its name, and what to do instead.
-ALTERNATIVES: dict[Procedure, tuple[str, str]] = {
-    "classic": ("The classic method", "Use method='calibrated'."),
-    "stute": ("Stute's test", "Use linearity_scan or linear_specification_yatchew."),
-    "chow": (
-        "Chow's test",
-        "Add the group's interactions and use the fit's own wald_test, or add the group and read "
-        "the (groups) row of linearity_scan.",
-    ),
-    "white": (
-        "White's test",
-        "A GLM's variance is meant to change with its mean: see the dispersion row of diagnose, "
-        "or fit with robust standard errors.",
-    ),
+ADVICE: dict[Procedure, str] = {
+    "chow": "Add the group's interactions and use the fit's own wald_test, or add the group and "
+    "read the (groups) row of linearity_scan.",
+    "white": "A GLM's variance is meant to change with its mean: see the dispersion row of "
+    "diagnose, or fit with robust standard errors.",
 }
 
 
@@ -53,7 +44,7 @@ class GlmEstimator(Estimator[Sample]):
             comparable_estimates=sample.estimates,
             scale=glm.family.scale,
             ratio=glm.family.ratio,
-            mean_at=lambda predictor: glm.family.mean_and_slope(predictor + glm.offset)[0],
+            residuals_at=lambda one: glm.observed - glm.family.mean_and_slope(one + glm.offset)[0],
             row_weights=np.asarray(glm.prior) if np.ndim(glm.prior) else None,
             is_weighted=varies(np.log(glm.prior)) or varies(glm.log_exposure),
             probabilities=Probabilities(glm.offset, glm.family.mean_and_slope)
@@ -70,11 +61,10 @@ class GlmEstimator(Estimator[Sample]):
             index_name="linear predictor",
             weighting="The rows are weighted by the GLM's working weights.",
             arguments=tuple(name for name, is_used in arguments.items() if is_used),
-            refusals={
-                procedure: f"{test} is defined for least squares (OLS or WLS) only, and this fit "
-                f"is a GLM: {glm.name}. {alternative}"
-                for procedure, (test, alternative) in ALTERNATIVES.items()
-            },
+            supports=frozenset(["order", "breusch_godfrey", "repair", "estimate", "curve"]),
+            refusal="is defined for least squares (OLS or WLS) only, and this fit is a GLM: "
+            f"{glm.name}.",
+            advice=ADVICE,
         )
 
     def fit(self, sample: Sample) -> Fit:
@@ -106,11 +96,6 @@ class GlmEstimator(Estimator[Sample]):
         return errors if scales is None else errors.reweighted(scales, (REWEIGHTED,))
 
     def own_checks(self, sample: Sample, variance_by: Ordering | None) -> OwnChecks:
-        if variance_by is not None:
-            raise ValueError(
-                "variance_by is for the Goldfeld-Quandt test, which is defined for least squares "
-                "only. Leave it out for a GLM."
-            )
         return GlmChecks(sample, self.glm)
 
 

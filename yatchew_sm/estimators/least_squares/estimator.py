@@ -7,10 +7,9 @@ from ...algebra.groupings import ORDINARY_LEVELS
 from ...arrays import Floats
 from ...findings.fit import NotLeastSquares
 from ...findings.kinds import Finding
-from ...inference.protocols import ErrorModel
 from ...sample.checks import Ordering, OwnChecks
 from ...sample.estimates import Estimates
-from ...sample.estimator import Estimator, Traits
+from ...sample.estimator import PROCEDURES, Estimator, Traits
 from ...sample.sample import Sample
 from ..weights import unexplained, varies
 from .checks import LeastSquaresChecks
@@ -31,6 +30,7 @@ class LeastSquares(Estimator[Sample]):
             is_weighted=sample.weights is not None and varies(np.log(sample.weights)),
             weighting="The rows are weighted as in the fit." if is_weighted else "",
             arguments=("weights",) if is_weighted else (),
+            supports=frozenset(PROCEDURES),
         )
 
     def fit(self, sample: Sample) -> Fit:
@@ -55,9 +55,6 @@ class LeastSquares(Estimator[Sample]):
     def weight_scales(self, sample: Sample) -> Floats | None:
         left = None if sample.weights is None else unexplained(sample, np.log(sample.weights))
         return None if left is None else np.exp(left / 2)
-
-    def adjust(self, sample: Sample, errors: ErrorModel) -> ErrorModel:
-        return errors
 
     def own_checks(self, sample: Sample, variance_by: Ordering | None) -> OwnChecks:
         return LeastSquaresChecks(sample, variance_by)

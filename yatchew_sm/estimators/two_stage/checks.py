@@ -9,7 +9,15 @@ import numpy as np
 from ...arrays import Floats
 from ...findings.instruments import CurvedInstruments, InstrumentsDisagree
 from ...findings.kinds import Finding
-from ...sample.checks import INSTRUMENT_FORM, Check, OwnChecks, Verdict, Verdicts, row_for
+from ...sample.checks import (
+    INSTRUMENT_FORM,
+    Check,
+    OwnChecks,
+    RowInfluence,
+    Verdict,
+    Verdicts,
+    row_for,
+)
 from ...sample.estimator import WEAK_BELOW, Strength
 from ...sample.sample import Sample
 from ...words import number
@@ -61,8 +69,8 @@ class TwoStageChecks(OwnChecks):
         for pvalue in verdicts.rejecting([OVERIDENTIFICATION]).values():
             yield InstrumentsDisagree(pvalue)
 
-    def cooks_distances(self) -> Floats | None:
-        return cooks_distances(self.sample) if self.sample.fit.is_oblique else None
+    def influence(self) -> RowInfluence | None:
+        return RowInfluence(cooks_distances(self.sample)) if self.sample.fit.is_oblique else None
 
     def plotted(self) -> tuple[Floats, None]:
         """The second stage's fitted values. The structural ones are related to the errors."""

@@ -23,28 +23,12 @@ from .faults import on_reproduced_regressors, on_terms_without_instruments, on_w
 from .statistics import first_stage_strengths
 
 SCREENED_ROWS = 1000
-# For each procedure that needs exogenous regressors: its name, and what to do instead.
-ALTERNATIVES: dict[Procedure, tuple[str, str]] = {
-    "classic": ("The classic method", "Use method='calibrated'."),
-    "stute": ("Stute's test", "Use linearity_scan or linear_specification_yatchew."),
-    "chow": (
-        "Chow's test",
-        "Add the group's interactions to the regressors and to the instruments, and test them with "
-        "wald_test_nonlinear; or add the group and read the (groups) row of linearity_scan.",
-    ),
-    "white": (
-        "White's test",
-        "Fit with robust standard errors, which hold whether or not the variances are equal. "
-        "diagnose has the checks that suit this fit.",
-    ),
-    "repair": (
-        "suggest_form",
-        "Use check_estimate, which gives the estimate and a formula with flexible controls.",
-    ),
-    "order": (
-        "An order other than 1",
-        "Write the powers into the model, fit it again, and test that fit.",
-    ),
+ADVICE: dict[Procedure, str] = {
+    "chow": "Add the group's interactions to the regressors and to the instruments, and test them "
+    "with wald_test_nonlinear; or add the group and read the (groups) row of linearity_scan.",
+    "white": "Fit with robust standard errors, which hold whether or not the variances are equal. "
+    "diagnose has the checks that suit this fit.",
+    "repair": "Use check_estimate, which gives the estimate and a formula with flexible controls.",
 }
 HOW_TO_READ = (
     "The tests of form are of the structural equation: 2SLS does not need a correct first stage. "
@@ -66,6 +50,8 @@ class TwoStage(Estimator[Sample]):
             "Each endogenous regressor is replaced by its first-stage fitted values, since those "
             "set the standard errors."
         )
+        endogenous = join_names(sample.design.term_names(self.endogenous))
+        instruments = join_names(self.instruments.term_names(range(len(self.instruments.names))))
         return replace(
             traits,
             name="2SLS",
@@ -74,11 +60,11 @@ class TwoStage(Estimator[Sample]):
             without_estimate="leave the model unidentified",
             weighting=f"{traits.weighting} {instrumented if self.endogenous else ''}".strip(),
             notes=(HOW_TO_READ,),
-            refusals={
-                procedure: f"{test} is not defined for an instrumental-variables (IV) fit, whose "
-                f"errors are related to some of its regressors. {alternative}"
-                for procedure, (test, alternative) in ALTERNATIVES.items()
-            },
+            detail=f", with {endogenous} instrumented by {instruments}" if endogenous else "",
+            supports=frozenset(["breusch_godfrey", "estimate", "curve"]),
+            refusal="is not defined for an instrumental-variables (IV) fit, whose errors are "
+            "related to some of its regressors.",
+            advice=ADVICE,
         )
 
     def _exogenous(self, sample: Sample) -> list[int]:
@@ -139,11 +125,6 @@ class TwoStage(Estimator[Sample]):
         return errors if scales is None else errors.reweighted(scales)
 
     def own_checks(self, sample: Sample, variance_by: Ordering | None) -> OwnChecks:
-        if variance_by is not None:
-            raise ValueError(
-                "variance_by is for the Goldfeld-Quandt test, which is defined for least squares "
-                "only. Leave it out for an IV fit."
-            )
         return TwoStageChecks(sample)
 
 

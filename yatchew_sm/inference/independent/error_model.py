@@ -159,11 +159,14 @@ class UnequalVariances(EqualVariances):
         return self._sharpened(curves, partial(wald_pvalue, stops=stops))
 
     def _sharpened(
-        self, curves: Sequence[Floats], pvalue_of: Callable[[Fit, Floats], float]
+        self,
+        curves: Sequence[Floats],
+        pvalue_of: Callable[[Fit, Floats], float],
+        most_rows: int = EXACT_ROWS,
     ) -> dict[int, Evidence]:
         """The score tests; on small data, with the p-values of a test that suits it better."""
         found = self.test_each(few_terms(self.fit, curves))
-        if self.fit.nobs > EXACT_ROWS:
+        if self.fit.nobs > most_rows:
             return found
         left = self.fit.residualise(self.fit.whiten(np.array(curves)))
         return {
@@ -218,7 +221,9 @@ class ReweightedRows(UnequalVariances):
         self._row_scales, self.notes, self._events = row_scales, notes, sample.events
 
     def with_known_variances(self) -> ErrorModel:
-        return self
+        if self._sample.added_term_pvalue is None:
+            return self
+        return KnownLaw(self.fit, self._sample, self._row_scales, self.notes)
 
     def along(self, stops: Stops, *, is_own: bool = False) -> PathTest:
         exact = partial(self._row_path, stops, self._row_scales)
@@ -236,3 +241,11 @@ class ReweightedRows(UnequalVariances):
             return errors.reweighted(self._row_scales).along(stops)
 
         return SpellPath(stops, by_row, by_stop)
+
+
+class KnownLaw(ReweightedRows):
+    """The same, but the estimator tests each added curve by the law that it gives the rows."""
+
+    def test_curves(self, curves: Sequence[Floats], stops: Stops) -> dict[int, Evidence]:
+        assert self._sample.added_term_pvalue is not None
+        return self._sharpened(curves, self._sample.added_term_pvalue, most_rows=self.fit.nobs)

@@ -14,6 +14,8 @@ class Source:
     backticks: bool = False  # for a name that is no identifier, in place of Q()
     implies_constant: bool = True
     keeps_table: bool = True  # False if the fit's own table is only made from its design
+    has_outcome: bool = True  # False if the library takes only the right side of a formula
+    hidden: frozenset[str] = frozenset()  # strata that the library keeps from its formula
     has_bar: bool = False  # whether a formula's effects follow one
     allows_collinear: bool = True  # whether the library fits a design with a redundant column
     drops_constant: str = ""  # an argument that took the constant out, whatever the formula says

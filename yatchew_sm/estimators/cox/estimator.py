@@ -1,0 +1,156 @@
+"""The `Estimator` for Cox's model.
+
+Its problem is that of a Poisson model of the events, whose exposure is the cumulative baseline
+hazard. That has the same coefficients and the same scores. It has more information than the partial
+likelihood, so its tests err on the safe side, and every standard error must come from elsewhere.
+"""
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from ...algebra.fitting.fit import Fit
+from ...algebra.groupings import cells_of
+from ...arrays import Floats
+from ...exceptions import NotApplicable
+from ...findings.kinds import Finding
+from ...inference.protocols import ErrorModel
+from ...sample.checks import Ordering, OwnChecks
+from ...sample.estimator import Estimator, Procedure, Traits
+from ...sample.own_fit import OwnFit
+from ...sample.sample import Sample
+from ...words import join_names
+from ..weights import varies
+from . import fitting
+from .checks import CoxChecks
+from .likelihood import MOST_HALVINGS, PartialLikelihood
+from .risk_sets import FollowUp, RiskSets
+
+# Of the mean weight: that of a row which is at risk at no event, and so tells nothing.
+LEAST_WEIGHT = 1e-12
+# In twice the log-likelihood. It is half a standard error.
+FAR = 0.25
+ADVICE: dict[Procedure, str] = {
+    "chow": "Add the group or stratify by it, and read the (groups) row of linearity_scan.",
+    "white": "It has no error variance. diagnose tests its proportional hazards.",
+}
+
+
+@dataclass(frozen=True)
+class Library:
+    """What the user's library adds to the model."""
+
+    steadier: str  # the arguments that make a fit likelier to converge
+    arguments: tuple[str, ...] = ()  # that a refit needs besides its formula and its strata
+    faults: tuple[Finding, ...] = ()
+    robust_errors: Floats | None = None  # its own, if the fit asked for them
+
+
+@dataclass(frozen=True)
+class Cox(Estimator[Sample]):
+    likelihood: PartialLikelihood
+    library: Library
+
+    def traits(self, sample: Sample) -> Traits:
+        likelihood, sets = self.likelihood, self.likelihood.sets
+        follow_up, is_weighted = sets.follow_up, varies(np.log(sets.weights))
+        strata = join_names([effect.name for effect in sample.effects])
+        # The scale of equal weights must not count as evidence.
+        is_plain = not is_weighted and sets.weights[0] == 1
+        return Traits(
+            name="Cox model",
+            # All that the likelihood sees of the outcome: an event's rank in time, or else 0.
+            observed=1.0 * follow_up.stretches()[2] * follow_up.events,
+            comparable_estimates=sample.estimates,
+            scale="log hazard",
+            ratio="hazard ratio",
+            residuals_at=lambda one: PartialLikelihood(sets, one).residuals / sets.weights,
+            row_weights=follow_up.weights,
+            is_weighted=True,
+            baseline=likelihood,
+            added_term_pvalue=partial(fitting.added_term_pvalue, likelihood) if is_plain else None,
+            has_bounded_outcomes=True,
+            events=np.stack([1.0 * follow_up.events, likelihood.expected / sets.weights]),
+            has_known_variance=True,
+            without_estimate="have no finite estimate",
+            index_name="linear predictor",
+            effects_name="strata",
+            weighting="The rows are weighted by their expected numbers of events.",
+            arguments=self.library.arguments,
+            detail=f", stratified by {strata}" if strata else "",
+            supports=frozenset(["order", "repair", "estimate", "curve"]),
+            refusal="is not defined for a Cox model.",
+            advice=ADVICE,
+        )
+
+    def fit(self, sample: Sample) -> Fit:
+        return sample.solve(sample.design.matrix)
+
+    def estimate(self, sample: Sample, subject: str) -> Sample:
+        sets = self.likelihood.sets
+        if sample.effects and not np.array_equal(cells_of(*sample.effects).codes, sets.strata):
+            # Clusters that are too few have been absorbed, which makes them strata.
+            sample = replace(sample, effects=(cells_of(*sample.effects),))
+            sets = RiskSets(sets.follow_up, sample.effects[0].codes)
+            sample = _at(sample, PartialLikelihood(sets, self.likelihood.predictor), self.library)
+        start = PartialLikelihood(sets, sample.fit.solution.contribution(sample.design.matrix))
+        return _at(sample, fitting.maximise(sample, start, subject), self.library)
+
+    def stepped(self, sample: Sample, fitted: Floats) -> Sample:
+        """The step is halved while it goes far past the maximum of any penalised likelihood."""
+        now, step = self.likelihood, fitted - self.likelihood.predictor
+        promised = float(now.information(step[:, None])[0, 0])  # the fall in the score along it
+        for share in 0.5 ** np.arange(MOST_HALVINGS):
+            moved = now.moved(share * step)
+            if moved.value > -np.inf and (now.residuals - moved.residuals) @ step <= 1.5 * promised:
+                return _at(sample, moved, self.library)
+        return sample
+
+    def tested_fit(self, sample: Sample) -> OwnFit[Sample]:
+        return fitting.own_fit(sample, self.likelihood)
+
+    def faults(self, sample: Sample) -> list[Finding]:
+        return list(self.library.faults)
+
+    def weight_scales(self, sample: Sample) -> Floats:
+        """They give the martingale residuals. A row's weight holds its time, and so its error."""
+        assert sample.weights is not None
+        return np.sqrt(sample.weights / sample.weights.mean())
+
+    def adjust(self, sample: Sample, errors: ErrorModel) -> ErrorModel:
+        return errors if errors.is_robust else sample.weighted_errors(errors.fit, robust=True)
+
+    def own_checks(self, sample: Sample, variance_by: Ordering | None) -> OwnChecks:
+        return CoxChecks(sample, self.likelihood, self.library.robust_errors)
+
+
+def likelihood_at(sample: Sample, follow_up: FollowUp, params: Floats) -> PartialLikelihood:
+    """The partial likelihood at these coefficients, with the sample's effects as its strata."""
+    if not follow_up.events.any():
+        raise NotApplicable(
+            "No row has an event, so there is nothing to explain. Check the status column: an "
+            "event is 1, and a censored time is 0."
+        )
+    strata = cells_of(*sample.effects).codes if sample.effects else np.zeros(sample.nobs, np.intp)
+    matrix = sample.design.matrix
+    return PartialLikelihood(RiskSets(follow_up, strata), (matrix - matrix.mean(axis=0)) @ params)
+
+
+def as_cox(sample: Sample, theirs: PartialLikelihood, library: Library) -> Sample:
+    """The sample at the maximum of the likelihood, which the user's estimate must be near."""
+    nothing = PartialLikelihood(theirs.sets, np.zeros(sample.nobs))
+    best = fitting.maximise(_at(sample, nothing, library), theirs, "The model")
+    if not 2 * (best.value - theirs.value) <= FAR * theirs.sets.event_weights.mean():
+        raise ValueError(
+            "The fit's estimates are not the maximum of its partial likelihood, so it did not "
+            f"converge. Look for missing-value codes, and fit again with {library.steadier}."
+        )
+    return _at(sample, best, library)
+
+
+def _at(sample: Sample, likelihood: PartialLikelihood, library: Library) -> Sample:
+    """The same rows and design, as the Poisson problem at this predictor."""
+    weights = np.maximum(likelihood.expected, LEAST_WEIGHT * likelihood.expected.mean())
+    outcome = likelihood.predictor + likelihood.residuals / weights
+    return replace(sample, outcome=outcome, weights=weights, estimator=Cox(likelihood, library))

@@ -1,0 +1,1 @@
+"""Quantile regression: its solver, the density of its errors, and its `Estimator`."""

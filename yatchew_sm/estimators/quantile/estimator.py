@@ -1,0 +1,176 @@
+"""The `Estimator` for quantile regression.
+
+A row's score is its share above the fit, less the share that should be. The least-squares problem
+has the densities as weights, and the scores over the densities as residuals. So it has the same
+coefficients, and its sandwich is that of the quantile regression.
+"""
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+from scipy import optimize, special
+
+from ...algebra.fitting.fit import Fit
+from ...algebra.fitting.solve import fit_least_squares
+from ...arrays import Floats
+from ...exceptions import NoEstimate
+from ...findings.kinds import Finding
+from ...findings.quantiles import QuantileOnTies
+from ...inference.protocols import ErrorModel
+from ...sample.checks import Ordering, OwnChecks
+from ...sample.estimator import Estimator, Procedure, Traits
+from ...sample.own_fit import OwnFit
+from ...sample.sample import Sample
+from ...words import label_text
+from . import faults
+from .checks import QuantileChecks
+from .density import densities
+from .solving import Intervals, Solved, solve
+
+FEWEST_FREE_ROWS = 3
+SPREAD = (
+    "Each tied outcome is spread halfway to the next values, as if it had been rounded. Without "
+    "that, its quantile would be a staircase, and no smooth form could be right."
+)
+ADVICE: dict[Procedure, str] = {
+    "white": "It does not assume equal variances. diagnose tests whether the spread changes.",
+    "curve": "Its band would not hold. Write a spline into the formula, as in cr(x, df=4), refit, "
+    "and bootstrap it.",
+    "estimate": "This one rests on tied outcomes, so no interval for it would hold. Check a model "
+    "of the mean, or of the chance of passing a threshold.",
+}
+
+
+@dataclass(frozen=True)
+class Quantile(Estimator[Sample]):
+    quantile: float
+    observed: Floats
+    intervals: Intervals
+    solved: Solved
+    densities: Floats
+    found: tuple[Finding, ...] = ()  # about the user's own fit
+
+    def traits(self, sample: Sample) -> Traits:
+        share, supports = self.quantile, set[Procedure](["order", "repair", "estimate"])
+        if any(isinstance(one, QuantileOnTies) for one in self.found):
+            supports.remove("estimate")
+        are_tied = np.mean(self.intervals.widths > 0) > 0.5
+        return Traits(
+            name="Quantile regression",
+            observed=self.observed,
+            comparable_estimates=sample.estimates,
+            scale="median" if share == 0.5 else f"{label_text(share)} quantile",
+            added_term_pvalue=partial(_added_term_pvalue, self.solved.above, share),
+            has_bounded_outcomes=True,  # A score takes two values, and one of them may be rare.
+            implied_variances=self.densities.mean() / self.densities,
+            without_estimate="leave the model with no estimate",
+            weighting="The rows are weighted by their densities at the quantile.",
+            arguments=("q",),
+            notes=(SPREAD,) if are_tied else (),
+            detail=f", at q = {label_text(share)}",
+            supports=frozenset(supports),
+            refusal="is not available for a quantile regression.",
+            advice=ADVICE,
+        )
+
+    def fit(self, sample: Sample) -> Fit:
+        return sample.solve(sample.design.matrix)
+
+    def estimate(self, sample: Sample, subject: str) -> Sample:
+        solved = solve(_basis(sample), self.intervals, self.quantile)
+        heights = _densities(sample, self.intervals, solved, self.quantile, subject)
+        return _at(sample, replace(self, solved=solved, densities=heights))
+
+    def tested_fit(self, sample: Sample) -> OwnFit[Sample] | None:
+        """The coefficients that statsmodels gives, which spreads no ties."""
+        if sample.estimates is not None:
+            params = sample.estimates.params
+        elif self.intervals.widths.any():
+            fitted = solve(_basis(sample), Intervals.exact(self.observed), self.quantile).fitted
+            params = replace(sample, outcome=fitted).solve(sample.design.matrix).solution.params
+        else:
+            return None
+        return OwnFit(sample, params, sample.fitted, sample)
+
+    def faults(self, sample: Sample) -> list[Finding]:
+        return list(self.found)
+
+    def weight_scales(self, sample: Sample) -> Floats:
+        """They give the scores, so that an error in a density cannot pass for a wrong form."""
+        assert sample.weights is not None
+        return np.sqrt(sample.weights / sample.weights.mean())
+
+    def adjust(self, sample: Sample, errors: ErrorModel) -> ErrorModel:
+        return errors if errors.is_robust else sample.weighted_errors(errors.fit, robust=True)
+
+    def own_checks(self, sample: Sample, variance_by: Ordering | None) -> OwnChecks:
+        return QuantileChecks(sample)
+
+
+def as_quantile(sample: Sample, quantile: float) -> Sample:
+    """Turn the least-squares sample of a model into that of its quantile regression."""
+    observed, basis = sample.outcome, sample.testable_fit(degrees_of_freedom=FEWEST_FREE_ROWS).basis
+    exact = solve(basis, Intervals.exact(observed), quantile)
+    faults.refuse_a_floor_or_ceiling(sample, exact)
+    intervals = Intervals.around_ties(observed)
+    solved = solve(basis, intervals, quantile) if intervals.widths.any() else exact
+    heights = _densities(sample, intervals, solved, quantile, "The model")
+    found = (
+        *faults.on_ties(sample, exact, quantile),
+        *faults.on_convergence(sample, exact, quantile, float(heights.mean())),
+    )
+    return _at(sample, Quantile(quantile, observed, intervals, solved, heights, found))
+
+
+def _at(sample: Sample, estimator: Quantile) -> Sample:
+    """The same rows and design, as the least-squares problem at this solution."""
+    share, heights, (fitted, above) = estimator.quantile, estimator.densities, estimator.solved
+    # At this scale, a whitened residual of typical density has a variance of 1.
+    weights = heights * heights.mean() / (share * (1 - share))
+    outcome = fitted + (above - (1 - share)) / heights
+    return replace(sample, outcome=outcome, weights=weights, estimator=estimator)
+
+
+def _densities(
+    sample: Sample, intervals: Intervals, solved: Solved, quantile: float, subject: str
+) -> Floats:
+    residuals, widths = intervals.centres - solved.fitted, intervals.widths
+    is_free = (widths > 0) | (~solved.passes_through & (residuals != 0))
+    if np.count_nonzero(is_free) < FEWEST_FREE_ROWS:
+        raise NoEstimate(
+            f"{subject} passes exactly through nearly every row, so there is no noise to test "
+            "against. Add rows or use fewer terms, and check that no regressor is a copy or part "
+            "of the outcome."
+        )
+    variables = [sample.design.matrix[:, j] for j in sample.design.varying]
+    if variables[1:]:  # The fitted values are rounded, so that equal rows get equal ranks.
+        step = 1e-6 * np.median((np.abs(residuals) + widths)[is_free])
+        variables.append(np.rint((solved.fitted - solved.fitted.mean()) / step))
+    return densities(residuals, widths, is_free, variables, quantile)
+
+
+def _basis(sample: Sample) -> Floats:
+    """An orthonormal basis of the design and of any absorbed clusters, which are few."""
+    dummies = (one.codes[:, None] == np.arange(one.count) for one in sample.effects)
+    matrix = np.hstack([sample.design.matrix, *dummies])
+    float32 = np.pad(sample.float32[:-1], (0, matrix.shape[1] + 1 - len(sample.design.names)))
+    return fit_least_squares(sample.outcome, matrix, float32=float32).basis
+
+
+def _added_term_pvalue(above: Floats, quantile: float, fit: Fit, term: Floats) -> float:
+    """The rank-score test. Each row lies below its true quantile with a known chance.
+
+    The p-value is that of the likelihood ratio for tilting those chances along the term. A normal
+    law would be misled by a few rows that lie far out.
+    """
+    values = term / fit.whiten(np.ones(fit.nobs))
+    values /= np.linalg.norm(values)
+    total, log_odds = float(values @ above), special.logit(1 - quantile)
+
+    def loss(tilt: float) -> float:
+        return float(np.logaddexp(0, log_odds + tilt * values).sum() - tilt * total)
+
+    limit = 40 * fit.nobs**0.5
+    best = optimize.minimize_scalar(loss, bounds=(-limit, limit), options={"xatol": 1e-6})
+    return float(special.chdtrc(1, 2 * max(loss(0) - best.fun, 0)))

@@ -1,0 +1,79 @@
+"""What is particular to a Cox model: its events, its proportional hazards and its robust errors."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from ..words import join_names, p_clause, rough_numbers
+from .form import MOST_NAMED
+from .kinds import Finding, FitFault
+
+HAZARDS = "proportional_hazards"  # the name of the report's rows
+
+
+@dataclass(frozen=True)
+class StatusNotBinary(FitFault):
+    values: Sequence[str]
+    events: Sequence[str]  # those that the library counted as events
+
+    def __str__(self) -> str:
+        return (
+            f"The status has the values {join_names(self.values)}, and the fit counted "
+            f"{join_names(self.events)} as an event. If you meant another, recode an event as 1 "
+            "and all else as 0, and fit again."
+        )
+
+
+class ChangingEffect(NamedTuple):
+    term: str
+    pvalue: float
+    rises: bool | None  # None unless the term has one hazard ratio, of a number
+
+    def __str__(self) -> str:
+        verb = {True: "rises", False: "falls", None: "changes"}[self.rises]
+        return f"of {self.term} {verb} ({p_clause(self.pvalue)})"
+
+
+@dataclass(frozen=True)
+class HazardsNotProportional(Finding):
+    effects: Sequence[ChangingEffect]  # the strongest evidence first
+    overall: float | None  # the p-value for all the terms together, if that test rejects
+
+    def __str__(self) -> str:
+        if not self.effects:
+            assert self.overall is not None
+            return (
+                f"The hazards do not look proportional ({p_clause(self.overall)}), but no one term "
+                "stands out. Each hazard ratio is then an average over the follow-up."
+            )
+        named = join_names([f"the hazard ratio {one}" for one in self.effects[:MOST_NAMED]])
+        others = join_names([one.term for one in self.effects[MOST_NAMED:]])
+        return (
+            f"The hazards do not look proportional: over the follow-up, {named}."
+            f"{f' Those of {others} change too.' * bool(others)} A changing effect and a wrong "
+            "form can pass for each other. If the form is right, stratify by the term, or give it an "
+            "effect for each period."
+        )
+
+    def named(self) -> list[str]:
+        return [one.term for one in self.effects]
+
+    def rests_on(self, row: str, rejects: bool) -> bool:
+        return any(row == f"{HAZARDS}[{one.term}]" for one in self.effects)
+
+
+@dataclass(frozen=True)
+class WrongRobustErrors(Finding):
+    name: str
+    theirs: float
+    ours: float
+
+    def __str__(self) -> str:
+        theirs, ours = rough_numbers(self.theirs, self.ours)
+        given = f"as {theirs}" if math.isfinite(self.theirs) else "as NaN"
+        return (
+            f"The fit gives the robust standard error of {self.name} {given}, where Lin and Wei's "
+            f"formula gives {ours}. Its library does not allow for all ties, late entries and "
+            "early exits. The standard errors in these results do."
+        )
