@@ -7,53 +7,18 @@ import numpy as np
 from scipy import special
 
 import yatchew_sm as ys
-from yatchew_sm.exceptions import NoEstimate, NotApplicable
 
 from ..tools.markdown_tables import table
 from .designs import survival as designs
-from .designs.plain import departure
-from .runner import by_margins, main, start_design
+from .designs.bends import SHAPES, bend, regressors
+from .runner import by_margins, main, shares, until_accepted
 
 CENSORED = (0.1, 0.5, 0.8)
-# Of a standardised regressor, or of its rank between 0 and 1.
-SHAPES = {
-    "line": lambda x, u: 0 * x,
-    "square": lambda x, u: x**2,
-    "log": lambda x, u: np.log(x - x.min() + 0.15),
-    "kink": lambda x, u: np.maximum(x - np.median(x), 0),
-    "s-curve": lambda x, u: np.tanh(2 * (x - np.median(x))),
-    "step": lambda x, u: 1.0 * (u > 0.5),
-    "2-cycle wave": lambda x, u: np.sin(4 * np.pi * u),
-    "4-cycle wave": lambda x, u: np.sin(8 * np.pi * u),
-}
-
-
-def bend(shape, x, size):
-    """The shape in the first regressor, less its linear part."""
-    standard = (x[:, 0] - x[:, 0].mean()) / x[:, 0].std()
-    ranks = np.searchsorted(np.sort(x[:, 0]), x[:, 0]) / len(x)
-    values = SHAPES[shape](standard, ranks)
-    return values if shape == "line" else departure(lambda *_: values, x[:, :1], size)
-
-
-def until_accepted(draw):
-    """A draw that has no finite estimate is refused, so it is made again."""
-
-    def again(rng, *cell):
-        for _ in range(20):
-            try:
-                return draw(rng, *cell)
-            except (NoEstimate, NotApplicable) as error:
-                refusal = error
-        raise refusal
-
-    again.__name__ = again.__qualname__ = draw.__name__
-    return again
 
 
 @until_accepted
 def correct(rng, setting, censored, kind, nobs):
-    x = designs.regressors(rng, kind, nobs)
+    x = regressors(rng, kind, nobs)
     data = designs.follow_up(rng, x, designs.line(x, setting), censored, setting)
     fit, options = designs.fitted(data, setting)
     rows = ys.diagnose(fit, workers=1, **options).to_frame().pvalue
@@ -72,15 +37,16 @@ def size(run):
 
 @until_accepted
 def bent(rng, shape, kind):
-    x = designs.regressors(rng, kind, 500)
+    x = regressors(rng, kind, 500)
     log_hazards = designs.line(x, "plain") + bend(shape, x, 3.6 / (0.6 * len(x)) ** 0.5)
     data = designs.follow_up(rng, x, log_hazards, 0.4, "plain")
     fit = designs.fitted(data, "plain")[0]
     return [
         ys.linear_specification_yatchew(fit, "x", workers=1).pvalue,
         ys.linearity_scan(fit, "x", workers=1).pvalue,
-        ys.linearity_scan(fit, workers=1).pvalue,
         designs.spline_pvalue(data, "plain"),
+        ys.linearity_scan(fit, workers=1).pvalue,
+        3 * min(designs.spline_pvalue(data, "plain", name) for name in "xzw"),
     ]
 
 
@@ -88,23 +54,23 @@ def power(run):
     kinds = ["uniform", "normal", "skewed", "pbc", "gbsg"]
     cells = list(product(list(SHAPES)[1:], kinds))
     rates = run(bent, cells, 200)
-    by_shape = np.reshape([rate[0] for rate in rates], (-1, len(kinds), 4))
+    by_shape = np.reshape([rate[0] for rate in rates], (-1, len(kinds), 5))
     rows = [
         [
             shape,
             *(f"{rate:.2f}" for rate in own.mean(axis=0)),
-            f"{(own[:, 1] - own[:, 3]).min():+.2f}",
+            f"{(own[:, 1] - own[:, 2]).min():+.2f}",
         ]
         for shape, own in zip(list(SHAPES)[1:], by_shape, strict=True)
     ]
-    header = ["", "Yatchew, x", "Scan, x", "Scan, all", "Spline in x", "Worst gap"]
+    header = ["", "Yatchew, x", "Scan, x", "Spline, x", "Scan, all", "Splines, all", "Worst gap, x"]
     return table(header, rows), cells, rates
 
 
 @until_accepted
 def curve(rng, setting, shape, kind, nobs):
     """Whether the band holds and is given, how often an interval holds, and the two tests' sizes."""
-    x = designs.regressors(rng, kind, nobs)
+    x = regressors(rng, kind, nobs)
     own = bend(shape, x, 0.3) + (0.4 * x[:, 0] / x[:, 0].std() if shape != "line" else 0)
     rest = x[:, 1:] / x[:, 1:].std(axis=0) @ [0.5, -0.4] * (2.2 if "strong" in setting else 1)
     data = designs.follow_up(rng, x, own + rest - rest.mean(), 0.5, setting)
@@ -127,7 +93,7 @@ def curve(rng, setting, shape, kind, nobs):
 @until_accepted
 def estimate(rng, setting, shape, kind, nobs):
     """Whether each interval holds a treatment's coefficient, and the shift's test rejects."""
-    x = designs.regressors(rng, kind, nobs)
+    x = regressors(rng, kind, nobs)
     own = bend(shape, x, 0.4)
     treated = rng.random(len(x)) < special.expit(
         0.4 * x[:, 1] / x[:, 1].std() - 0.4 * x[:, 1].mean() / x[:, 1].std() + 2 * own
@@ -140,28 +106,6 @@ def estimate(rng, setting, shape, kind, nobs):
     frame = found.to_frame()
     holds = (frame.lower <= -0.5) & (frame.upper >= -0.5)
     return [*holds, found.pvalue < 0.05]
-
-
-def means(job):
-    draw, cell, reps = job
-    rng = start_design(repr((draw.__name__, cell)))
-    draws = np.ma.masked_invalid(np.array([draw(rng, *cell) for _ in range(reps)], float))
-    return draws.mean(axis=0).filled(np.nan)
-
-
-def shares(draw, cells, header, reps, pool, share):
-    """The mean share of each kind of design, with the lowest and highest of any design."""
-    jobs = [(draw, cell, max(1, round(reps * share))) for cell in cells]
-    found, rows = 100 * np.array(pool.map(means, jobs, chunksize=1)), []
-    for k in range(3):
-        for value in dict.fromkeys(cell[k] for cell in cells):
-            own = (one[~np.isnan(one)] for one in found[[cell[k] == value for cell in cells]].T)
-            texts = (
-                f"{one.mean():.1f} ({one.min():.0f} to {one.max():.0f})" if len(one) else ""
-                for one in own
-            )
-            rows.append([value, *texts])
-    return table(["", *header], rows)
 
 
 SOME_SETTINGS = [

@@ -5,8 +5,11 @@ import multiprocessing
 import os
 import warnings
 import zlib
+from functools import wraps
 
 import numpy as np
+
+from yatchew_sm.exceptions import NoEstimate, NotApplicable
 
 from ..tools.markdown_tables import table
 
@@ -43,6 +46,43 @@ def by_margins(cells, rates, labels, tests):
         for value in dict.fromkeys(cell[k] for cell in cells)
     ]
     return table(["", "Designs", *tests], rows)
+
+
+def until_accepted(draw):
+    """A draw that has no finite estimate is refused, so it is made again."""
+
+    @wraps(draw)
+    def again(rng, *cell):
+        for _ in range(20):
+            try:
+                return draw(rng, *cell)
+            except (NoEstimate, NotApplicable) as error:
+                refusal = error
+        raise refusal
+
+    return again
+
+
+def means(job):
+    draw, cell, reps = job
+    rng = start_design(repr((draw.__name__, cell)))
+    draws = np.ma.masked_invalid(np.array([draw(rng, *cell) for _ in range(reps)], float))
+    return draws.mean(axis=0).filled(np.nan)
+
+
+def shares(draw, cells, header, reps, pool, share):
+    """The mean share of each kind of design, with the lowest and highest of any design."""
+    jobs = [(draw, cell, max(1, round(reps * share))) for cell in cells]
+    found, rows = 100 * np.array(pool.map(means, jobs, chunksize=1)), []
+    for k in range(3):
+        for value in dict.fromkeys(cell[k] for cell in cells):
+            own = (one[~np.isnan(one)] for one in found[[cell[k] == value for cell in cells]].T)
+            texts = (
+                f"{one.mean():.1f} ({one.min():.0f} to {one.max():.0f})" if len(one) else ""
+                for one in own
+            )
+            rows.append([value, *texts])
+    return table(["", *header], rows)
 
 
 def main(description, sections, other_tables=None):

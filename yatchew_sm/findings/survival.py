@@ -25,6 +25,16 @@ class StatusNotBinary(FitFault):
         )
 
 
+@dataclass(frozen=True)
+class TooManyTiesForBreslow(FitFault):
+    def __str__(self) -> str:
+        return (
+            "So many events are tied that Breslow's approximation moves the estimates by over a "
+            "standard error. It shrinks them towards zero, and makes their effects seem to change "
+            'over time. Fit with ties="efron".'
+        )
+
+
 class ChangingEffect(NamedTuple):
     term: str
     pvalue: float

@@ -39,7 +39,7 @@ from .standard_errors import (
     UnclusteredErrors,
     WrongDispersion,
 )
-from .survival import HazardsNotProportional, WrongRobustErrors
+from .survival import HazardsNotProportional, TooManyTiesForBreslow, WrongRobustErrors
 
 Kinds = tuple[type[Finding], ...]
 
@@ -92,6 +92,7 @@ ON_THE_ESTIMATE: Kinds = (ComparedEstimate, EstimateDoubt)
 UNDERCUTS: dict[type[Finding], Kinds] = {
     UnintendedModel: (*ON_THE_ESTIMATE, Repair, IfIndependent),
     ImpossibleRow: (DominantRows,),
+    TooManyTiesForBreslow: (HazardsNotProportional,),
     MissingConstant: (*ON_THE_ESTIMATE, Reassurance),
     FarOutValue: (Repair,),
     Cutoff: (*ON_THE_ESTIMATE, CurvedInstruments, Repair),

@@ -15,6 +15,7 @@ from ...algebra.groupings import cells_of
 from ...arrays import Floats
 from ...exceptions import NotApplicable
 from ...findings.kinds import Finding
+from ...findings.survival import TooManyTiesForBreslow
 from ...inference.protocols import ErrorModel
 from ...sample.checks import Ordering, OwnChecks
 from ...sample.estimator import Estimator, Procedure, Traits
@@ -24,7 +25,7 @@ from ...words import join_names
 from ..weights import varies
 from . import fitting
 from .checks import CoxChecks
-from .likelihood import MOST_HALVINGS, PartialLikelihood
+from .likelihood import MOST_HALVINGS, PartialLikelihood, newton_step
 from .risk_sets import FollowUp, RiskSets
 
 # Of the mean weight: that of a row which is at risk at no event, and so tells nothing.
@@ -146,7 +147,20 @@ def as_cox(sample: Sample, theirs: PartialLikelihood, library: Library) -> Sampl
             "The fit's estimates are not the maximum of its partial likelihood, so it did not "
             f"converge. Look for missing-value codes, and fit again with {library.steadier}."
         )
-    return _at(sample, best, library)
+    sample = _at(sample, best, library)
+    if _is_far_from_efrons(sample, best):
+        library = replace(library, faults=(*library.faults, TooManyTiesForBreslow()))
+    return replace(sample, estimator=Cox(best, library))
+
+
+def _is_far_from_efrons(sample: Sample, likelihood: PartialLikelihood) -> bool:
+    """Whether his rule for ties would move the estimate by more than a standard error."""
+    sets = likelihood.sets
+    if sets.follow_up.is_efron or not sets.has_ties:
+        return False
+    efrons = RiskSets(replace(sets.follow_up, is_efron=True), sets.strata)
+    columns = fitting.directions(sample)[0]
+    return newton_step(PartialLikelihood(efrons, likelihood.predictor), columns).gain > 1
 
 
 def _at(sample: Sample, likelihood: PartialLikelihood, library: Library) -> Sample:

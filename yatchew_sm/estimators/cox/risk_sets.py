@@ -58,7 +58,7 @@ class RiskSets:
         ones = np.ones(len(rows))
         self._tied = sparse.csr_array((ones, (self.slot, self.event_rows)), (len(slots), nobs))
         self._by_slot = sparse.csr_array((ones, (self.slot, np.arange(len(rows)))))
-        self._counts = counts
+        self._counts, self.has_ties = counts, len(slots) < len(rows)
 
         self.weights = np.ones(nobs) if follow_up.weights is None else follow_up.weights
         # Tied events share their weights equally. Under Efron's rule, the tied rows have each left
