@@ -9,6 +9,8 @@ PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n auto
 SANITIZERS := -fsanitize=address,undefined
 CLANG := CC=clang LDSHARED="clang -shared"
 COMMA := ,
+# lifelines asks for pandas 2. Its Cox model runs on pandas 3, which the other tests must keep.
+LIFELINES := $(BIN)/python -m pip install --no-deps lifelines autograd autograd-gamma
 BENCHMARKS := $(patsubst benchmarks/%.py,%,$(shell grep -l __main__ benchmarks/*/*.py))
 
 define install
@@ -94,10 +96,12 @@ $(VENV)/test-ready: $(BUILD_INPUTS) | $(BIN)/python
 
 $(VENV)/peers-ready: $(BUILD_INPUTS) | $(BIN)/python
 	$(call install,test$(COMMA)lint)
+	$(LIFELINES)
 	@touch $@ $(VENV)/test-ready $(VENV)/demo-ready
 
 $(VENV)/benchmarks-ready: $(BUILD_INPUTS) | $(BIN)/python
 	$(call install,benchmarks)
+	$(LIFELINES)
 	@touch $@
 
 $(VENV)/docs-ready: $(BUILD_INPUTS) | $(BIN)/python

@@ -67,6 +67,21 @@ def power(run):
     return table(header, rows), cells, rates
 
 
+CURVE_FIGURES = ["Band holds", "Band given", "Other term's interval", "Overall", "Non-linear"]
+
+
+def curve_figures(found, x, heights, slope, is_flat):
+    """`heights` are the true curve's at each row, and `slope` is the second regressor's."""
+    frame, order = found.to_frame(), np.argsort(x[:, 0])
+    origin, *truth = np.interp([found.reference, *frame.index], x[order, 0], heights[order])
+    truth = np.array(truth) - origin
+    holds = ((frame.band_lower <= truth + 1e-9) & (truth <= frame.band_upper + 1e-9)).all()
+    (low, high), has_band = found.conf_int().loc["z"], found.largest_gap is not None
+    pvalues = found.pvalue_overall, found.pvalue_nonlinear
+    rejects = [(p or 1) < 0.05 if is_flat else np.nan for p in pvalues]
+    return [holds if has_band else np.nan, has_band, low <= slope <= high, *rejects]
+
+
 @until_accepted
 def curve(rng, setting, shape, kind, nobs):
     """Whether the band holds and is given, how often an interval holds, and the two tests' sizes."""
@@ -76,18 +91,8 @@ def curve(rng, setting, shape, kind, nobs):
     data = designs.follow_up(rng, x, own + rest - rest.mean(), 0.5, setting)
     fit, options = designs.fitted(data, setting)
     found = ys.estimate_curve(fit, "x", workers=1, **options)
-    frame, order = found.to_frame(), np.argsort(x[:, 0])
-    truth = np.interp([found.reference, *frame.index], x[order, 0], own[order])
-    truth = truth[1:] - truth[0]
-    holds = ((frame.band_lower <= truth + 1e-9) & (truth <= frame.band_upper + 1e-9)).all()
     slope = 0.5 / x[:, 1].std() * (2.2 if "strong" in setting else 1)
-    low, high = found.conf_int().loc["z"]
-    tests = [
-        (p or 1) < 0.05 if shape == "line" else np.nan
-        for p in (found.pvalue_overall, found.pvalue_nonlinear)
-    ]
-    has_band = found.largest_gap is not None
-    return [holds if has_band else np.nan, has_band, low <= slope <= high, *tests]
+    return curve_figures(found, x, own, slope, shape == "line")
 
 
 @until_accepted
@@ -125,13 +130,12 @@ def cells_of(shapes):
 
 
 if __name__ == "__main__":
-    curve_header = ["Band holds", "Band given", "Other term's interval", "Overall", "Non-linear"]
     main(
         __doc__,
         {"size": size, "power": power},
         {
             "curves": partial(
-                shares, curve, cells_of(["line", "log", "s-curve"]), curve_header, 100
+                shares, curve, cells_of(["line", "log", "s-curve"]), CURVE_FIGURES, 100
             ),
             "estimates": partial(
                 shares,

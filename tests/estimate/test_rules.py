@@ -113,6 +113,6 @@ def test_the_shift_of_an_average_counts_the_sampling_of_its_rows(rng, table):
     sample, focus = found("x", table, "x")
     fitted = estimate_of(sample.tested_fit, effect_of(sample, focus))
     rows = rng.normal(size=400) / 400
-    moved = fitted._replace(value=fitted.value + 1, influence=2 * fitted.influence, sampling=rows)
+    moved = fitted._replace(tested=fitted.tested + 1, influence=2 * fitted.influence, sampling=rows)
     statistic, _ = shift_test(fitted, moved)
     assert statistic == pytest.approx(1 / np.linalg.norm(rows))

@@ -6,6 +6,7 @@ import statsmodels.api as sm
 import statsmodels.formula.api as smf
 from scipy import optimize, special, stats
 from statsmodels.gam.api import BSplines, GLMGam
+from statsmodels.imputation import bayes_mi, mice
 from statsmodels.miscmodels.ordinal_model import OrderedModel
 
 import yatchew_sm as ys
@@ -36,14 +37,26 @@ UNSUPPORTED = {
     "ZeroInflatedPoisson.*count is positive": lambda t: sm.ZeroInflatedPoisson(
         t.visits, t[["x"]]
     ).fit(disp=0),
-    "QuantReg.*by OLS, though": lambda t: smf.quantreg("cost ~ x", t).fit(),
+    "MICE.*each imputed table": lambda t: mice.MICE(
+        "cost ~ x", sm.OLS, mice.MICEData(t[["cost", "x"]])
+    ).fit(1, 2),
+    "MIResults.*each imputed table": lambda t: bayes_mi.MI(
+        bayes_mi.BayesGaussMI(t[["cost", "x"]].to_numpy()),
+        sm.OLS,
+        model_args_fn=lambda rows: (rows[:, 0], rows[:, 1]),
+        burn=1,
+        rep=2,
+    ).fit(),
+    "AutoReg.*lags as regressors": lambda t: sm.tsa.AutoReg(t.cost.to_numpy(), 1).fit(),
+    "MANOVA.*several outcomes": lambda t: sm.MANOVA(t[["cost", "z"]], t[["x"]]),
+    "Survfunc.*no regressors": lambda t: sm.SurvfuncRight(t.cost, t.event),
     "RLM.*by OLS with": lambda t: smf.rlm("cost ~ x", t).fit(),
     # The thresholds are its intercepts. With one more, the fit would be singular.
     "OrdinalGEE.*binomial GEE": lambda t: smf.ordinal_gee(
         "I(trials // 3) ~ 0 + x", "unit", t
     ).fit(),
     "GLSAR.*time_order=": lambda t: smf.glsar("cost ~ x", t).fit(),
-    "RecursiveLS.*by OLS or as a GLM": lambda t: sm.RecursiveLS(t.cost, t[["x"]]).fit(),
+    "RecursiveLS.*chow_test": lambda t: sm.RecursiveLS(t.cost, t[["x"]]).fit(),
     "GLMGam.*splines": lambda t: GLMGam(t.cost, t[["z"]], BSplines(t.x, 5, 3), alpha=1).fit(),
     "feglm.*statsmodels' GLM": lambda t: pyfixest().feglm(FORMULA, t, family="logit"),
     "regularized": lambda t: smf.logit(FORMULA, t).fit_regularized(alpha=1, disp=0),

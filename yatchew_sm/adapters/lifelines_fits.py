@@ -15,6 +15,7 @@ from ..estimators.least_squares.estimator import LeastSquares
 from ..inputs.design import plain_design
 from ..inputs.formulas.engines import read_spec
 from ..inputs.formulas.source import Source
+from ..inputs.formulas.text import mentions
 from ..inputs.lookup import Lookup
 from ..inputs.tables import Table
 from ..inputs.untidy_text import faults_in_labels
@@ -73,10 +74,10 @@ def _sample_of(model: Any, table: Table) -> Sample:
 
     spec, names = model.regressors.mappings["beta_"], [str(one) for one in model.params_.index]
     has_formula = not isinstance(spec, list)
-    read = spec.variables_by_source.get("data", ()) if has_formula else spec
-    frame = pd.DataFrame(
-        {name: column(name) for name in read if name in table.labels or not has_formula}
+    read = (
+        [one for one in table.labels if mentions(model.formula, str(one))] if has_formula else spec
     )
+    frame = pd.DataFrame({name: column(name) for name in read})
     try:
         matrix = model.regressors.transform_df(frame)["beta_"][model.params_.index].to_numpy(float)
     except Exception as error:
@@ -140,7 +141,10 @@ def _sample_of(model: Any, table: Table) -> Sample:
     theirs = likelihood_at(sample, follow_up, np.append(params, 0.0))
     # lifelines reports the likelihood before its last, short step.
     if not np.isclose(theirs.value, model.log_likelihood_, rtol=1e-9, atol=1e-3):
-        raise ValueError(f"data= does not give the fit's own likelihood. {SAME_TABLE}")
+        raise ValueError(
+            f"data= does not give the fit's own likelihood. {SAME_TABLE} If you did, the fit did "
+            "not converge."
+        )
     is_robust = model.robust or model.cluster_col is not None
     library = Library(
         steadier='fit_options={"step_size": 0.1}',

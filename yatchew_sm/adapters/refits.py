@@ -246,7 +246,9 @@ def _generalised(
         raise _diverged()
     problem = decorrelated(sample, decorrelate, outcome, weights)
     predictor = sample.design.matrix @ params
-    return OwnFit(sample, params, predictor, problem, decorrelate, None, bool(has_converged))
+    return OwnFit(
+        sample, params, predictor, problem, decorrelate, has_converged=bool(has_converged)
+    )
 
 
 def decorrelated(

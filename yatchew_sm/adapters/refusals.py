@@ -14,7 +14,7 @@ _ALTERNATIVES = {
     (
         "Quantreg",
     ): "Fit the same model with statsmodels' QuantReg, and pass any clusters as cluster=.",
-    ("MICE", "MI"): (
+    ("MICE", "MICEResults", "MI", "MIResults"): (
         "A multiply imputed fit keeps only its pooled estimates. Fit the model to each imputed "
         "table, and test each fit. Impute with any curve that you suspect, or the imputed values "
         "will follow a line and hide it."
@@ -47,13 +47,17 @@ _ALTERNATIVES = {
     ("TimeSeriesModel",): (
         "Write its lags as regressors, and test that fit by OLS with the times as time_order=."
     ),
-    ("RecursiveLS", "RollingWLS", "RollingRegressionResults"): (
+    ("RecursiveLS", "RollingWLS"): (
         "Test the same terms by OLS on all the rows, with the times as time_order=. chow_test asks "
         "whether the coefficients change."
     ),
-    ("RLM",): (
+    ("MANOVA", "MultivariateLS", "_MultivariateOLS", "SUR"): (
+        "It has several outcomes. Fit each one's equation by OLS, which assumes the same form, and "
+        "test that."
+    ),
+    ("RLM", "RLMDetS", "TLinearModel"): (
         "A robust fit estimates no mean if the errors are skewed. Test the same terms by OLS with "
-        "het_robust=True; diagnose names the rows that dominate that fit."
+        "het_robust=True, or by QuantReg, which outliers do not sway."
     ),
     ("OrderedModel",): (
         "Cut the outcome at one of its thresholds, and test a Logit or Probit of being above it. "
@@ -85,6 +89,7 @@ _ALTERNATIVES = {
         "Test a GEE of the same terms and groups. Its mean is averaged over the groups, so it may "
         "only approximate this model's form."
     ),
+    ("PenalizedMixin",): "A penalty leaves patterns in the residuals. Test the fit without it.",
     ("QIF",): "Test a GEE of the same terms and groups.",
     ("Feglm",): "Fit the same model with statsmodels' GLM, writing any effects as C(firm).",
     ("FirstDifferenceOLS",): (
@@ -108,6 +113,10 @@ def not_two_stage(kind: str) -> TypeError:
         "systems make their residuals in other ways. Fit each linear equation by IV2SLS, which "
         "assumes the same structural form, and test that."
     )
+
+
+def is_known(kind: type) -> bool:
+    return kind.__name__ in ALTERNATIVES
 
 
 def unsupported(found: str, kind: type) -> TypeError:

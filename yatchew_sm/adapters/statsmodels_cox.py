@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..algebra.groupings import Grouping
+from ..arrays import Ints
 from ..estimators.cox.estimator import Library, likelihood_at
 from ..estimators.cox.risk_sets import FollowUp
 from ..inputs.lookup import Lookup
@@ -62,11 +63,13 @@ def load(results: Any, table: Table | None) -> Sample:
 
 def _under_its_name(lookup: Lookup, values: Any, argument: str) -> pd.Series:
     """The model keeps bare arrays. One that is a column of the data gets that column's name."""
-    own, some = pd.Series(np.asarray(values), name=argument), np.arange(lookup.nobs)
-    some = some[:: max(1, lookup.nobs // SCREENED_ROWS)]
-    for name, part in lookup.every_column(some):
-        if part.tolist() == own.iloc[some].tolist():
-            column = lookup.column(name)
-            if column is not None and column.tolist() == own.tolist():
-                return own.rename(name)
-    return own
+    own = pd.Series(np.asarray(values), name=argument)
+
+    def equals(column: pd.Series, rows: Ints) -> bool:
+        return pd.Series(np.asarray(column)).equals(own.iloc[rows].reset_index(drop=True))
+
+    rows = np.arange(lookup.nobs)
+    some = rows[:: max(1, len(rows) // SCREENED_ROWS)]
+    likely = {name for name, part in lookup.every_column(some) if equals(part, some)}
+    names = (name for name, column in lookup.every_column(rows, likely) if equals(column, rows))
+    return own.rename(next(names, argument))

@@ -62,7 +62,8 @@ def _model_of(results: Any) -> Any:
     models = (WLS, PHReg, QuantReg, *statsmodels_glm.MODELS, *statsmodels_groups.MODELS)
     if isinstance(results, models) or statsmodels_iv.is_supported(results):
         raise refusals.not_fitted()
-    model: Any = getattr(results, "model", None)
+    # A pooled fit of imputed tables may hold the model of its last one.
+    model: Any = None if refusals.is_known(type(results)) else getattr(results, "model", None)
     if type(model).__name__.endswith("IVGMM"):
         raise refusals.not_two_stage(f"statsmodels' {type(model).__name__}")
     if isinstance(model, WLS):

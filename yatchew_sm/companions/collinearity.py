@@ -28,8 +28,9 @@ def collinearity(results: Any, *, data: Any = None) -> CollinearityResult:
     Parameters
     ----------
     results : fitted model or str
-        A least-squares, GLM, 2SLS, mixed, GEE or random-effects fit from statsmodels, pyfixest or
-        linearmodels; or a formula, which is fitted by OLS on `data`.
+        A least-squares, GLM, 2SLS, mixed, GEE, random-effects, Cox or quantile fit from
+        statsmodels, pyfixest, linearmodels or lifelines; or a formula, which is fitted by OLS on
+        `data`.
     data : DataFrame, optional
         The table for a formula.
 

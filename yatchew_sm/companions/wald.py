@@ -34,8 +34,9 @@ def wald_test_nonlinear(
     Parameters
     ----------
     results : fitted model or str
-        A least-squares, GLM, 2SLS, mixed, GEE or random-effects fit from statsmodels, pyfixest or
-        linearmodels; or a formula, which is fitted by OLS on `data`.
+        A least-squares, GLM, 2SLS, mixed, GEE, random-effects, Cox or quantile fit from
+        statsmodels, pyfixest, linearmodels or lifelines; or a formula, which is fitted by OLS on
+        `data`.
     func : callable
         Takes the parameters and returns one number or several. It must be smooth near the
         estimates. It gets them in the form of ``results.params``, or for a mixed model of

@@ -62,8 +62,8 @@ def estimate_curve(
     Parameters
     ----------
     results : fitted model or str
-        A least-squares, GLM, 2SLS, mixed, GEE or random-effects fit from statsmodels, pyfixest or
-        linearmodels; or a formula, which is fitted by OLS on `data`.
+        A least-squares, GLM, 2SLS, mixed, GEE, random-effects or Cox fit from statsmodels,
+        pyfixest, linearmodels or lifelines; or a formula, which is fitted by OLS on `data`.
     variable : str or int
         The name of a numeric variable, or the name or position of a column made from it. The curve
         is in the units of what you name: "x" or "np.log(x)".
@@ -78,7 +78,7 @@ def estimate_curve(
     alpha : float
         One less the confidence level of the intervals, the band and `largest_gap`.
     data : DataFrame, optional
-        The table for a formula. With a fit, it supplies columns that the fit lacks.
+        The table for a formula or a lifelines fit. For other fits, it supplies further columns.
     cluster : str, list of str, array_like or False, optional
         A column name, or a label for each row. Errors may be related within a cluster. Two names
         give two-way clusters. The default is the fit's own clusters, or any that its effects or the

@@ -37,9 +37,9 @@ def draw_binned_residuals(ax: Axes, name: str, bins: Bins, title: str) -> None:
     legend_above(ax)
 
 
-def draw_link(ax: Axes, bins: Bins, scale: str) -> None:
+def draw_link(ax: Axes, bins: Bins, scale: str, title: str) -> None:
     _around_zero(ax, bins)
-    label(ax, f"fitted {scale}", "mean Pearson residual", "Link: should centre on zero")
+    label(ax, f"fitted {scale}", "mean Pearson residual", f"{title}: should centre on zero")
 
 
 def draw_calibration(ax: Axes, bins: Bins, is_share: bool, *, is_rate: bool) -> None:

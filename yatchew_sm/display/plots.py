@@ -165,8 +165,9 @@ def draw_leverage(
     studentized: Floats,
     marked: Sequence[tuple[int, str]],
     contour_at: Callable[[Floats], Floats] | None,
+    kind: str,
 ) -> None:
-    """Draw studentized residuals against leverage, and label the `marked` rows.
+    """Draw residuals of some `kind` against leverage, and label the `marked` rows.
 
     `contour_at` gives the residual that has a Cook's distance of 0.5 at each leverage.
     """
@@ -184,7 +185,7 @@ def draw_leverage(
     ax.set_xlim(left=max(ax.get_xlim()[0], 0))
     ax.locator_params(axis="x", nbins=5)
     ax.set_ylim(ax.get_ylim())
-    label(ax, "leverage", "studentized residual", "Leverage and influential rows")
+    label(ax, "leverage", f"{kind} residual", "Leverage and influential rows")
     if contour_at is None:
         return
     grid = np.linspace(ax.get_xlim()[0], min(ax.get_xlim()[1], 1), 200)[1:]

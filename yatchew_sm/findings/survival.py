@@ -35,6 +35,16 @@ class TooManyTiesForBreslow(FitFault):
         )
 
 
+@dataclass(frozen=True)
+class AtRiskOnEntry(FitFault):
+    def __str__(self) -> str:
+        return (
+            "Many rows enter at the very time of an event, and PHReg counts them as at risk of it. "
+            "That moves the estimates by over a standard error. If follow-up is split, it counts "
+            "people twice: add a moment to each entry, and fit again."
+        )
+
+
 class ChangingEffect(NamedTuple):
     term: str
     pvalue: float

@@ -49,13 +49,14 @@ def check_estimate(
     Parameters
     ----------
     results : fitted model or str
-        A least-squares, GLM, 2SLS, mixed, GEE or random-effects fit from statsmodels, pyfixest or
-        linearmodels; or a formula, which is fitted by OLS on `data`.
+        A least-squares, GLM, 2SLS, mixed, GEE, random-effects, Cox or quantile fit from
+        statsmodels, pyfixest, linearmodels or lifelines; or a formula, which is fitted by OLS on
+        `data`.
     focus : str or int
         The name or position of a column of the design, or the name of a numeric variable. Terms
         that involve it stay as they are.
     data : DataFrame, optional
-        The table for a formula. With a fit, it supplies columns that the fit lacks.
+        The table for a formula or a lifelines fit. For other fits, it supplies further columns.
     cluster : str, list of str, array_like or False, optional
         A column name, or a label for each row. Errors may be related within a cluster. Two names
         give two-way clusters. The default is the fit's own clusters, or any that its effects or the
@@ -264,6 +265,7 @@ def _on_the_terms(sample: Sample, model: FlexibleModel, writer: Writer) -> Itera
         harm = sample.traits.without_estimate
         yield f"Terms that were left out, as they would {harm}: {model.impossible}."
     if model.changes:
+        yield from filter(None, [sample.traits.on_added_terms])
         yield from to_run_the_formula(sample, writer, model.changes)
 
 

@@ -26,6 +26,7 @@ NO_SHIFT = 1e-7
 
 class Estimate(NamedTuple):
     value: float
+    tested: float  # the value that a shift is tested on
     problem: Sample  # the least-squares problem that it solves
     influence: Floats  # of each row's whitened error
     contributions: Floats  # each row's part in its error, given the regressors
@@ -48,9 +49,9 @@ class Estimate(NamedTuple):
 def estimate_of(fit: OwnFit[Sample], effect: Effect) -> Estimate:
     value, gradient, sampling = effect.measure(fit)
     influence = row_influence(fit.problem, gradient)
-    return Estimate(
-        value, fit.problem, influence, row_contributions(fit, gradient, influence), sampling
-    )
+    tested = value if fit.tested_params is None else float(gradient @ fit.tested_params)
+    contributions = row_contributions(fit, gradient, influence)
+    return Estimate(value, tested, fit.problem, influence, contributions, sampling)
 
 
 def own_interval(fit: OwnFit[Sample], effect: Effect) -> Interval | None:
@@ -87,7 +88,7 @@ def shift_test(fitted: Estimate, flexible: Estimate) -> tuple[float, float]:
     error = robust_error(sample, parts)
     if error <= NO_SHIFT * robust_error(sample, fitted.contributions):
         return 0.0, 1.0
-    statistic = (flexible.value - fitted.value) / error
+    statistic = (flexible.tested - fitted.tested) / error
     df = _df(effective_draws(sample, flexible.influence - fitted.influence), sample)
     return statistic, float(2 * special.stdtr(df, -abs(statistic)))
 

@@ -55,8 +55,9 @@ def linear_specification_yatchew(
     Parameters
     ----------
     results : fitted model or str
-        A least-squares, GLM, 2SLS, mixed, GEE or random-effects fit from statsmodels, pyfixest or
-        linearmodels; or a formula, which is fitted by OLS on `data`.
+        A least-squares, GLM, 2SLS, mixed, GEE, random-effects, Cox or quantile fit from
+        statsmodels, pyfixest, linearmodels or lifelines; or a formula, which is fitted by OLS on
+        `data`.
     exog_cols : str, int or list of them, optional
         The columns to order the rows by: names in the design or the data, or positions in the
         design. A constant is skipped. Other regressors stay in the model as controls. The default
@@ -67,7 +68,7 @@ def linear_specification_yatchew(
         It also allows weights or an exposure to be related to the errors, as survey weights and
         follow-up times are. The default is True, except for the classic method.
     data : DataFrame, optional
-        The table for a formula. With a fit, it supplies columns that the fit lacks.
+        The table for a formula or a lifelines fit. For other fits, it supplies further columns.
         It may be a pandas or Polars DataFrame, an Arrow table or a dict of columns.
     order : int
         1 tests the model as fitted. Any other value up to 20 replaces `exog_cols` in the design
@@ -128,6 +129,9 @@ def linear_specification_yatchew(
 
     A dose that is constant within units, as in ``y ~ i(year, dose) | unit + year``, is tested
     within each year, and jointly over the years.
+
+    For a Cox model the test is of the log hazard, and for a quantile regression of its quantile.
+    Both are always robust.
 
     For 2SLS the test is of the structural equation. It orders by the exogenous regressors and the
     instruments, never by an endogenous regressor, and is always robust.

@@ -51,13 +51,13 @@ def suggest_form(
     Parameters
     ----------
     results : fitted model or str
-        A least-squares, GLM, mixed, GEE or random-effects fit from statsmodels, pyfixest or
-        linearmodels; or a formula, which is fitted by OLS on `data`.
+        A least-squares, GLM, mixed, GEE, random-effects, Cox or quantile fit from statsmodels,
+        pyfixest, linearmodels or lifelines; or a formula, which is fitted by OLS on `data`.
     exog_cols : str, int or list of them, optional
         The columns that are scanned and may be changed, by name or by position in the design. The
         default is every numeric variable.
     data : DataFrame, optional
-        The table for a formula. With a fit, it supplies columns that the fit lacks.
+        The table for a formula or a lifelines fit. For other fits, it supplies further columns.
     cluster : str, list of str, array_like or False, optional
         A column name, or a label for each row. Errors may be related within a cluster. Two names
         give two-way clusters. The default is the fit's own clusters, or any that its effects or the

@@ -76,14 +76,15 @@ def diagnose(
     Parameters
     ----------
     results : fitted model or str
-        A least-squares, GLM, 2SLS, mixed, GEE or random-effects fit from statsmodels, pyfixest or
-        linearmodels; or a formula, which is fitted by OLS on `data`.
+        A least-squares, GLM, 2SLS, mixed, GEE, random-effects, Cox or quantile fit from
+        statsmodels, pyfixest, linearmodels or lifelines; or a formula, which is fitted by OLS on
+        `data`.
     data : DataFrame, optional
-        The table for a formula. With a fit, it supplies columns that the fit lacks.
+        The table for a formula or a lifelines fit. For other fits, it supplies further columns.
     alpha : float
         The level of each test. There is no adjustment across the report's rows.
     variance_by : str or array_like, optional
-        The column that Goldfeld-Quandt sorts by; by default the fitted values. Not for a GLM.
+        The column that Goldfeld-Quandt sorts by; by default the fitted values. For OLS or WLS.
     time_order : str, array_like or False, optional
         A column name, or a time for each row. If no two rows share a time, serial correlation is
         tested first, and the tests of form allow for it only if it is found or the fit is HAC.
@@ -123,6 +124,9 @@ def diagnose(
 
     A GLM gets tests of its link, dispersion, zeros or calibration in place of those of variance
     and normality. A mixed model, a GEE or a random-effects fit gets neither.
+
+    A Cox model gets a test of proportional hazards for each term, and a quantile regression one of
+    equal spread.
 
     A 2SLS fit gets no repair. It gets a scan of each instrument on the controls, the first-stage F
     and, with spare instruments, a test of overidentification.
@@ -250,6 +254,7 @@ def _build(
         _residuals=residuals,
         _weights=weights,
         _studentized=influence.studentized,
+        _residual_kind=influence.residual_kind,
         _leverage=fit.leverage,
         _has_two_stages=fit.is_oblique,
         _clusters=sample.dependence.codes,

@@ -83,7 +83,8 @@ def on_standard_errors(
         yield RobustErrorsFail(option)
     cluster = sample.dependence.cluster_by
     is_said = sample.has_dependent_errors or sample.choice.origin == "data"
-    if cluster is not None and sample.estimates is not None and not is_said:
+    is_by_strata = sample.traits.baseline is not None and sample.choice.origin == "effects"
+    if cluster is not None and sample.estimates is not None and not (is_said or is_by_strata):
         yield UnclusteredErrors(cluster)
     if sample.dependence.is_independent or not own.assume_independence:
         is_robust = sample.has_robust_covariance or sample.has_dependent_errors

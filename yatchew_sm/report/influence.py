@@ -41,6 +41,7 @@ class Influence:
     shared_values: tuple[SharedValue, ...]
     overdispersion: float  # how many times too large the distances are, if a GLM's variance is low
     is_by_leverage: bool  # whether a row's leverage and residual decide its distance
+    residual_kind: str
 
     @property
     def divisor(self) -> float:
@@ -65,10 +66,11 @@ def measure_influence(sample: Sample, regressors: Sequence[Regressor], own: OwnC
     inverse = inverse_gap(fit.leverage)
     studentized = fit.unit_residuals * np.sqrt(fit.df_resid * inverse)
     exact, dispersion = 1 - fit.leverage <= FULL_LEVERAGE_GAP, own.dispersion
-    given = own.influence()
+    given, kind = own.influence(), "studentized"
     if given is not None:
         distances = given.distances
-        studentized = studentized if given.residuals is None else given.residuals
+        if given.deviance_residuals is not None:
+            studentized, kind = given.deviance_residuals, "deviance"
     else:
         distances = studentized**2 * fit.leverage * inverse / max(fit.parameters, 1)
         for place in _not_for_lack_of_company(sample, exact)[:LISTED]:
@@ -90,8 +92,9 @@ def measure_influence(sample: Sample, regressors: Sequence[Regressor], own: OwnC
     columns.append((sample.outcome_name, sample.observed))
     shared = tuple(one for one in _shared_values(columns) if not _has_own_dummy(sample, one))
     overdispersion = max(ratio * sample.noise_share, 1.0)
-    exact_rows = int(exact.sum())
-    return Influence(studentized, rows, exact_rows, columns, shared, overdispersion, given is None)
+    return Influence(
+        studentized, rows, int(exact.sum()), columns, shared, overdispersion, given is None, kind
+    )
 
 
 def _not_for_lack_of_company(sample: Sample, exact: Flags) -> list[int]:

@@ -60,14 +60,14 @@ def specification_table(
     Parameters
     ----------
     fits : list or dict
-        Fits from statsmodels, pyfixest or linearmodels, or formulas to fit by OLS on `data`. A
-        dict's keys head the columns; a list's columns are numbered.
+        Fits from statsmodels, pyfixest, linearmodels or lifelines, or formulas to fit by OLS on
+        `data`. A dict's keys head the columns; a list's columns are numbered.
     focus : str or int, optional
         The name or position of a coefficient, to show as fitted and with flexible controls.
     labels : list or dict of str, optional
         A list has the columns' headings. A dict renames the focus, suspects and headings.
     data : DataFrame, optional
-        The table for a formula. With a fit, it supplies columns that the fit lacks.
+        The table for a formula or a lifelines fit. For other fits, it supplies further columns.
     cluster : str, list of str, array_like or False, optional
         A column name, or a label for each row. Errors may be related within a cluster. Two names
         give two-way clusters. The default is the fit's own clusters, or any that its effects or the

@@ -96,7 +96,8 @@ class CurveResult(Result):
         The coefficients of the model's other terms beside the curve, and their robust standard
         errors. The constant is part of the curve, so it has none.
     resid : Series
-        The outcome less its fitted mean, for each row. It includes any random effects.
+        The outcome less its fitted mean, for each row. It includes any random effects. For a Cox
+        model it is the martingale residual.
     pvalue_overall : float or None
         The p-value for the null that the variable has no effect; with `by`, in any level.
     pvalue_nonlinear : float or None
@@ -219,7 +220,8 @@ class CurveResult(Result):
     def plot(self, ax: Any = None) -> Figure:
         """The curve, its band and intervals, the fitted form, and the partial residuals.
 
-        With a `reference`, a logit or a log link is drawn as ratios. `ax` takes a Matplotlib axes.
+        With a `reference`, a logit, a log link or a Cox model is drawn as ratios.
+        `ax` takes a Matplotlib axes.
         """
         return draw_all([curve_drawing(self)], ax)
 

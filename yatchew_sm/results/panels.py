@@ -130,7 +130,11 @@ def quantile_panel(residuals: Floats, kind: str) -> Drawing:
 
 
 def leverage_panel(
-    leverage: Floats, studentized: Floats, rank: int | None, marked: Sequence[tuple[int, str]]
+    leverage: Floats,
+    studentized: Floats,
+    rank: int | None,
+    marked: Sequence[tuple[int, str]],
+    kind: str,
 ) -> Drawing:
     """`marked` has the place and the label of each row to point out.
 
@@ -138,7 +142,8 @@ def leverage_panel(
     """
     contour_at = None if rank is None else partial(_half_distance, rank)
     return Drawing(
-        "Leverage", lambda ax: plots.draw_leverage(ax, leverage, studentized, marked, contour_at)
+        "Leverage",
+        lambda ax: plots.draw_leverage(ax, leverage, studentized, marked, contour_at, kind),
     )
 
 
@@ -146,11 +151,13 @@ def _half_distance(rank: int, leverages: Floats) -> Floats:
     return np.sqrt(0.5 * rank * (1 - leverages) / leverages)
 
 
-def link_panel(predictor: Floats, residuals: Residuals, scale: str) -> Drawing:
-    def draw(ax: Any) -> None:
-        glm_plots.draw_link(ax, _pearson_bins(predictor, residuals), scale)
+def link_panel(predictor: Floats, residuals: Residuals, scale: str, has_a_link: bool) -> Drawing:
+    title = "Link" if has_a_link else "Fitted values"
 
-    return Drawing("Link", draw)
+    def draw(ax: Any) -> None:
+        glm_plots.draw_link(ax, _pearson_bins(predictor, residuals), scale, title)
+
+    return Drawing(title, draw)
 
 
 def calibration_panel(

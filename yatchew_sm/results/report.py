@@ -100,7 +100,8 @@ class DiagnosticReport(Result):
         How nearly the regressors depend on one another.
     influence : DataFrame
         The five rows with the largest Cook's distance. For a count model these distances assume
-        the model's own dispersion, while the printed ones allow for any overdispersion.
+        the model's own dispersion, while the printed ones allow for any overdispersion. For a Cox
+        model, `studentized` holds deviance residuals.
     model : str
         The model, in words.
     nobs : int
@@ -140,6 +141,7 @@ class DiagnosticReport(Result):
     estimate_check: EstimateCheck | None = None
     curve: CurveResult | None = None
     _overdispersion: float = 1.0  # what the printed Cook's distances are divided by
+    _residual_kind: str = "studentized"  # of those in `_studentized`
     _has_two_stages: bool = False  # If so, the fitted values and leverages are the second stage's.
     _weights: Floats | None = None  # with which the residuals are averaged
     _remarks: tuple[str, ...] | None = None  # the notes on what became of the rows and the errors
@@ -228,7 +230,9 @@ class DiagnosticReport(Result):
             if any(row.name == "jarque_bera" and row.pvalue is not None for row in self._rows):
                 drawings.append(panels.quantile_panel(self._studentized, "studentized"))
         else:
-            drawings = [panels.link_panel(glm.predictor, residuals, glm.scale)]
+            drawings = [
+                panels.link_panel(glm.predictor, residuals, glm.scale, self._has_row("link"))
+            ]
             if glm.observed is not None:
                 drawings.append(
                     panels.calibration_panel(
@@ -240,7 +244,9 @@ class DiagnosticReport(Result):
         marked = [(row.place, row.label) for row in self._influential[:3]]
         studentized = self._studentized / self._overdispersion**0.5
         rank = None if self._has_two_stages else self._rank
-        leverage = panels.leverage_panel(self._leverage, studentized, rank, marked)
+        leverage = panels.leverage_panel(
+            self._leverage, studentized, rank, marked, self._residual_kind
+        )
         return [*drawings, leverage]
 
     def _layout(self) -> Layout:
@@ -263,6 +269,7 @@ class DiagnosticReport(Result):
             test_notes=[f"{row_name(row.name).title}: {row.note}" for row in self._rows],
             influence_lines=[row.cells(self._overdispersion) for row in self._influential],
             overdispersion=self._overdispersion,
+            residual_kind=self._residual_kind,
             has_two_stages=self._has_two_stages,
             exactly_fitted=self._exactly_fitted,
             pictures=Pictures(

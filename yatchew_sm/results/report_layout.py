@@ -38,6 +38,7 @@ class Layout:
     test_notes: Sequence[str]
     influence_lines: Sequence[Sequence[str]]
     overdispersion: float  # what their distances were divided by
+    residual_kind: str
     has_two_stages: bool
     exactly_fitted: int
     pictures: Pictures
@@ -159,7 +160,7 @@ class Layout:
             "A distance is that of leaving the row out of both stages. The leverage is the second "
             "stage's, so it does not show all of a row's pull."
         )
-        header = ["row", "Cook's distance", "leverage", "studentized"]
+        header = ["row", "Cook's distance", "leverage", self.residual_kind]
         return [
             TextTable(self.influence_lines, "lrrr", header),
             *([Paragraph(divided)] if self.overdispersion > 1 else []),

@@ -74,7 +74,7 @@ class LinkPlots(NamedTuple):
 
 class RowInfluence(NamedTuple):
     distances: Floats  # Cook's
-    residuals: Floats | None = None  # if the studentized ones of least squares would mislead
+    deviance_residuals: Floats | None = None  # if the studentized ones would mislead
 
 
 class OwnChecks(Protocol):

@@ -90,6 +90,7 @@ class Traits:
     endogenous: tuple[int, ...] = ()  # the design's columns that are related to the errors
     instruments: tuple[int, ...] = ()  # the reduced form's columns that the design lacks
     without_estimate: str = "separate the outcome"  # what a term does if it leaves no estimate
+    on_added_terms: str = ""  # a sentence on how to read an estimate with more controls
     fit_name: str = "the fit"  # how a sentence names `Sample.fit`
     index_name: str = "fitted values"  # and the linear part of its mean
     effects_name: str = "absorbed effects"

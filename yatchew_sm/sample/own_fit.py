@@ -23,6 +23,8 @@ class OwnFit(Generic[AnySample]):
     decorrelate: Callable[[Floats], Floats] = np.asarray
     # How far each row moves each coefficient (n x columns), if no such problem can tell.
     row_moves: Floats | None = None
+    # Those that a shift is tested on, if rounding gives `params` errors that no sandwich sees.
+    tested_params: Floats | None = None
     has_converged: bool = True
     # Of the kind that the user's fit has, if no such problem gives it.
     covariance: Floats | None = None

@@ -12,7 +12,6 @@ from ...findings.kinds import Finding
 from ...findings.survival import HAZARDS, ChangingEffect, HazardsNotProportional, WrongRobustErrors
 from ...sample.checks import Check, LinkPlots, OwnChecks, RowInfluence, Verdicts, row_for
 from ...sample.sample import Sample
-from ..weights import varies
 from .fitting import directions
 from .likelihood import PartialLikelihood
 from .proportional_hazards import ChangingEffects
@@ -31,8 +30,9 @@ class CoxChecks(OwnChecks):
     ) -> None:
         self._sample, self._likelihood, self._robust_errors = sample, likelihood, robust_errors
         weights, kept = likelihood.sets.weights, set(sample.fit.columns.kept)
-        self._is_weighted = varies(np.log(weights))
-        self._is_robust = bool(np.any(weights != 1)) or not sample.dependence.is_independent
+        # Many strata are the default clusters of the tests of form, but relate no errors.
+        are_related = not sample.dependence.is_independent and sample.choice.origin != "effects"
+        self._is_robust = bool(np.any(weights != 1)) or are_related
         self._effects = ChangingEffects(sample, likelihood, robust=self._is_robust)
         self._terms = {
             term.name: places

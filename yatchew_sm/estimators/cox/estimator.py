@@ -15,7 +15,6 @@ from ...algebra.groupings import cells_of
 from ...arrays import Floats
 from ...exceptions import NotApplicable
 from ...findings.kinds import Finding
-from ...findings.survival import TooManyTiesForBreslow
 from ...inference.protocols import ErrorModel
 from ...sample.checks import Ordering, OwnChecks
 from ...sample.estimator import Estimator, Procedure, Traits
@@ -25,7 +24,8 @@ from ...words import join_names
 from ..weights import varies
 from . import fitting
 from .checks import CoxChecks
-from .likelihood import MOST_HALVINGS, PartialLikelihood, newton_step
+from .faults import on_ties
+from .likelihood import MOST_HALVINGS, PartialLikelihood
 from .risk_sets import FollowUp, RiskSets
 
 # Of the mean weight: that of a row which is at risk at no event, and so tells nothing.
@@ -75,6 +75,8 @@ class Cox(Estimator[Sample]):
             events=np.stack([1.0 * follow_up.events, likelihood.expected / sets.weights]),
             has_known_variance=True,
             without_estimate="have no finite estimate",
+            on_added_terms="A hazard ratio tends to move away from 1 when terms that predict the "
+            "event are added, even if they do not confound it.",
             index_name="linear predictor",
             effects_name="strata",
             weighting="The rows are weighted by their expected numbers of events.",
@@ -148,19 +150,8 @@ def as_cox(sample: Sample, theirs: PartialLikelihood, library: Library) -> Sampl
             f"converge. Look for missing-value codes, and fit again with {library.steadier}."
         )
     sample = _at(sample, best, library)
-    if _is_far_from_efrons(sample, best):
-        library = replace(library, faults=(*library.faults, TooManyTiesForBreslow()))
-    return replace(sample, estimator=Cox(best, library))
-
-
-def _is_far_from_efrons(sample: Sample, likelihood: PartialLikelihood) -> bool:
-    """Whether his rule for ties would move the estimate by more than a standard error."""
-    sets = likelihood.sets
-    if sets.follow_up.is_efron or not sets.has_ties:
-        return False
-    efrons = RiskSets(replace(sets.follow_up, is_efron=True), sets.strata)
-    columns = fitting.directions(sample)[0]
-    return newton_step(PartialLikelihood(efrons, likelihood.predictor), columns).gain > 1
+    faults = (*library.faults, *on_ties(sample, best))
+    return replace(sample, estimator=Cox(best, replace(library, faults=faults)))
 
 
 def _at(sample: Sample, likelihood: PartialLikelihood, library: Library) -> Sample:

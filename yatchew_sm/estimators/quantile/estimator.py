@@ -91,7 +91,9 @@ class Quantile(Estimator[Sample]):
             params = replace(sample, outcome=fitted).solve(sample.design.matrix).solution.params
         else:
             return None
-        return OwnFit(sample, params, sample.fitted, sample)
+        return OwnFit(
+            sample, params, sample.fitted, sample, tested_params=sample.fit.solution.params
+        )
 
     def faults(self, sample: Sample) -> list[Finding]:
         return list(self.found)

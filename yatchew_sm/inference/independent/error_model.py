@@ -162,11 +162,12 @@ class UnequalVariances(EqualVariances):
         self,
         curves: Sequence[Floats],
         pvalue_of: Callable[[Fit, Floats], float],
-        most_rows: int = EXACT_ROWS,
+        *,
+        at_any_size: bool = False,
     ) -> dict[int, Evidence]:
         """The score tests; on small data, with the p-values of a test that suits it better."""
         found = self.test_each(few_terms(self.fit, curves))
-        if self.fit.nobs > most_rows:
+        if self.fit.nobs > EXACT_ROWS and not at_any_size:
             return found
         left = self.fit.residualise(self.fit.whiten(np.array(curves)))
         return {
@@ -248,4 +249,4 @@ class KnownLaw(ReweightedRows):
 
     def test_curves(self, curves: Sequence[Floats], stops: Stops) -> dict[int, Evidence]:
         assert self._sample.added_term_pvalue is not None
-        return self._sharpened(curves, self._sample.added_term_pvalue, most_rows=self.fit.nobs)
+        return self._sharpened(curves, self._sample.added_term_pvalue, at_any_size=True)

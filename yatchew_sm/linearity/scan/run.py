@@ -62,8 +62,9 @@ def linearity_scan(
     Parameters
     ----------
     results : fitted model or str
-        A least-squares, GLM, 2SLS, mixed, GEE or random-effects fit from statsmodels, pyfixest or
-        linearmodels; or a formula, which is fitted by OLS on `data`.
+        A least-squares, GLM, 2SLS, mixed, GEE, random-effects, Cox or quantile fit from
+        statsmodels, pyfixest, linearmodels or lifelines; or a formula, which is fitted by OLS on
+        `data`.
     exog_cols : str, int or list of them, optional
         The columns to examine: names in the design or the data, or positions in the design. The
         default is one column for each numeric variable.
@@ -71,7 +72,7 @@ def linearity_scan(
         Allow the error variance to differ between rows, and any weights or exposure to be related
         to the errors.
     data : DataFrame, optional
-        The table for a formula. With a fit, it supplies columns that the fit lacks.
+        The table for a formula or a lifelines fit. For other fits, it supplies further columns.
     workers : int, optional
         The most threads to use; by default every core. The result does not depend on it.
     cluster : str, list of str, array_like or False, optional
