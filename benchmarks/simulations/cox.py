@@ -96,6 +96,40 @@ def curve(rng, setting, shape, kind, nobs):
 
 
 @until_accepted
+def by_group(rng, setting, kind, nobs):
+    x = regressors(rng, kind, nobs)
+    log_hazards = designs.line(x, setting) + bend("s-curve", x, 0.3)
+    data = designs.follow_up(rng, x, log_hazards, 0.5, setting)
+    fit, options = designs.fitted(data, setting)
+    groups = (x[:, 1] > np.median(x[:, 1])) ^ (rng.random(len(x)) < 0.3)
+    found = ys.estimate_curve(fit, "x", by=groups, workers=1, **options)
+    return [found.pvalue or 1, found.pvalue_equal or 1]
+
+
+def groups(run):
+    cells = [(one, *kind) for one in ("plain", "late entry", "20 clusters") for kind in KINDS]
+    rates = run(by_group, cells, 200)
+    return by_margins(cells, rates, {0: str}, ["Parallel", "Equal"]), cells, rates
+
+
+@until_accepted
+def coarse(rng, ties, effects, nobs):
+    x = regressors(rng, "normal", nobs)
+    data = designs.follow_up(rng, x, designs.line(x, effects), 0.3, ties)
+    scan = ys.linearity_scan(designs.fitted(data, ties)[0], workers=1)
+    return [scan.pvalue, designs.spline_pvalue(data, ties)]
+
+
+def limits(run):
+    ties = ["5 times, Efron", "5 times, Breslow", "20 times, Breslow"]
+    cells = list(product(ties, ["strong effects"], [1000, 8000]))
+    rates = run(coarse, cells, 200)
+    each = zip(cells, rates, strict=True)
+    rows = [[one, f"{n:,}", *(f"{p:.0%}" for p in rate[0])] for (one, _, n), rate in each]
+    return table(["", "Rows", "Scan", "Spline"], rows), cells, rates
+
+
+@until_accepted
 def estimate(rng, setting, shape, kind, nobs):
     """Whether each interval holds a treatment's coefficient, and the shift's test rejects."""
     x = regressors(rng, kind, nobs)
@@ -132,7 +166,7 @@ def cells_of(shapes):
 if __name__ == "__main__":
     main(
         __doc__,
-        {"size": size, "power": power},
+        {"size": size, "power": power, "groups": groups, "limits": limits},
         {
             "curves": partial(
                 shares, curve, cells_of(["line", "log", "s-curve"]), CURVE_FIGURES, 100

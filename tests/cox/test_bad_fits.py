@@ -33,8 +33,6 @@ REFUSED = {
     "regularized": lambda t: model(t).fit_regularized(alpha=0.01),
     "A regularized": lambda t: model(t).fit_regularized(alpha=0.01, refit=True),
     "has not been fitted": model,
-    "did not converge.*bfgs": lambda t: model(t).fit(method="bfgs", maxiter=0),
-    "not the maximum": lambda t: phreg(real("pbc"), "age + bili + albumin + edema"),
     "no finite estimate for g\\. ": lambda t: model(
         t.assign(event=t.event * (t.g != "b")), "x + g"
     ).fit(method="bfgs"),
@@ -72,6 +70,17 @@ def test_a_bad_fit_is_refused_with_its_cause(table, message):
 def test_what_needs_least_squares_is_refused(table, call):
     with pytest.raises((TypeError, ValueError), match="not defined for a Cox model. \\w"):
         call(phreg(table))
+
+
+@pytest.mark.parametrize("maxiter", [1, 100])
+def test_a_fit_that_did_not_converge_is_a_fault_and_gets_the_results_of_the_maximum(maxiter):
+    diverging = model(real("pbc"), "age + bili + albumin + edema")
+    right = diverging.fit(method="bfgs", gtol=1e-8, maxiter=1000)
+    with pytest.warns(ys.FitWarning, match="did not reach the maximum.*bfgs"):
+        found = ys.wald_test_nonlinear(
+            quietly(lambda: diverging.fit(maxiter=maxiter)), lambda b: b["age"]
+        )
+    assert found.pvalue == pytest.approx(right.pvalues[0], rel=1e-3)
 
 
 def test_a_status_of_1_and_2_is_a_fault():
@@ -120,12 +129,11 @@ def test_missing_values_arrays_and_odd_columns_give_the_clean_result(table):
     holes = table.assign(
         x=table.x.mask(table.index % 9 == 0), notes=pd.array([None] * 300, "Int64")
     )
-    holes = holes.set_axis([f"p{k}" for k in range(300)]).astype({"event": bool})
     clean = table[table.index % 9 != 0]
     arrays = PHReg(
         clean.time.to_numpy(),
         clean[["x", "z"]].to_numpy(),
-        clean.event,
+        clean.event.to_numpy(bool),
         strata=clean.g.to_numpy(),
         ties="efron",
     )
@@ -174,6 +182,18 @@ class TestLifelines:
         expected = ys.linearity_scan(fit, data=some).pvalue
         for data in (table, some.iloc[::-1], some.to_dict("list")):
             assert ys.linearity_scan(fit, data=data).pvalue == pytest.approx(expected)
+
+    def test_a_fit_that_stopped_early_is_not_blamed_on_the_table(self, table):
+        fitter = lifelines().CoxPHFitter()
+        short = {"step_size": 0.05, "max_steps": 2}
+        quietly(lambda: fitter.fit(table, "time", "event", formula="x + z", fit_options=short))
+        assert "not_the_cox_fit" in kinds(ys.diagnose(fitter, data=table))
+
+    def test_weights_call_for_robust_errors(self, table):
+        table["weight"] = 1 + 3 * (table.event == 0)
+        for robust in (False, True):
+            fit = cox_fitter(table, weights_col="weight", robust=robust)
+            assert ("weights_count_rows" in kinds(ys.diagnose(fit, data=table))) != robust
 
     def test_its_robust_errors_miss_late_entry(self, rng):
         table = generated(rng, late=True)

@@ -1,5 +1,7 @@
 """The running sums against risk sets that are written out, and against PHReg's own derivatives."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import sparse, stats
@@ -97,7 +99,9 @@ def test_a_curves_equations_are_those_of_the_partial_likelihood(rng, options):
     # With no correction for the curve's leverage, the sandwich is Lin and Wei's.
     influences = net.influences(np.linalg.inv(net.gram), np.empty((sample.fit.rank, 0)))
     (meat,) = meats(sample, sample.fit, influences, 0, sample.fit.unit_residuals)
-    moves = np.nan_to_num(wider.score_residuals(at)) @ inverse[:, 2:]
+    columns, sets = table[["x", "z", "a", "b"]].to_numpy(), sample.traits.baseline.sets
+    follow_up = replace(sets.follow_up, weights=sets.weights)
+    moves = written_out(follow_up, sets.strata, columns, columns @ at)[2] @ inverse[:, 2:]
     errors = solution.from_unit_scale(np.sqrt(np.diag(meat)))
     assert errors == pytest.approx(np.linalg.norm(moves, axis=0), rel=0.015)
 

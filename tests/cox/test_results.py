@@ -2,6 +2,7 @@
 
 import pickle
 import tracemalloc
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,7 @@ from statsmodels.duration.hazard_regression import PHReg, PHRegResults
 import yatchew_sm as ys
 from yatchew_sm.curve import significance
 
-from ..datasets import ignore_cautions, words
+from ..datasets import ignore_cautions, load, words
 from .models import cox_fitter, generated, phreg, real
 
 
@@ -63,6 +64,58 @@ def test_the_curve_is_a_hazard_ratio_to_the_median(pbc):
     assert (ax.get_ylabel(), ax.get_yscale()) == ("hazard ratio (against bili = 1.4)", "log")
     assert curve.resid.sum() == pytest.approx(0, abs=1e-6)
     assert curve.resid.max() < 1
+
+
+def test_the_default_reference_is_rounded_only_if_the_curve_is_there(rng):
+    table = generated(rng).assign(third=lambda one: np.rint(one.x).clip(-1, 1) + 1 / 3)
+    assert ys.estimate_curve(phreg(table), "x").reference == round(table.x.nsmallest(150).max(), 2)
+    curve = ys.estimate_curve(phreg(table, "third + z"), "third")
+    assert curve.reference == 1 / 3
+    assert curve.plot().axes
+
+
+def test_a_value_without_events_says_so(rng):
+    table = generated(rng).assign(level=lambda one: np.rint(one.x).clip(-2, 1))
+    table["event"] *= table.level > -2
+    curve = ys.estimate_curve(phreg(table, "level + z"), "level")
+    assert "level = -2, because too few rows have an event there" in words(curve)
+
+
+def test_a_value_whose_rows_all_die_first_is_named():
+    with pytest.raises(ValueError, match=r"furthest at \d+ where celltype"):
+        ys.estimate_curve(
+            phreg(real("veteran"), "karno + age", strata="celltype"), "karno", by="celltype"
+        )
+
+
+def test_a_difference_in_height_is_found_as_by_the_likelihood_ratio():
+    fit = phreg(real("veteran"), "celltype + karno + age")
+    assert ys.estimate_curve(fit, "karno", by="celltype").pvalue_equal < 0.005
+
+
+def test_splitting_the_follow_up_leaves_a_share_as_it_was(rng):
+    table = generated(rng, 1000, lambda x: 0.3 * x**2)
+    cuts = [0, 0.1, 0.3, 0.7, np.inf]
+    split = pd.concat(
+        table[table.time > start]
+        .assign(
+            entry=start, event=table.event * (table.time <= end), time=table.time.clip(upper=end)
+        )
+        .loc[table.time > start]
+        for start, end in pairwise(cuts)
+    ).reset_index(drop=True)
+    whole, parts = (ys.suggest_form(phreg(one, entry="entry")) for one in (table, split))
+    assert parts.to_frame().gain.sum() == pytest.approx(whole.to_frame().gain.sum(), rel=0.15)
+    whole, parts = (
+        ys.linearity_scan(phreg(one, entry="entry")).to_frame() for one in (table, split)
+    )
+    assert parts.share["x"] == pytest.approx(whole.share["x"], rel=0.15)
+
+
+def test_the_clearest_changing_effect_is_named_if_only_the_joint_test_rejects():
+    rossi = load("R:carData/Rossi").rename(columns={"week": "time", "arrest": "event"})
+    report = ys.diagnose(phreg(rossi.iloc[:, :11], "fin + age + race + wexp + mar + paro + prio"))
+    assert "clearest sign is that the hazard ratio of age falls" in words(report)
 
 
 def test_a_small_curve_draws_no_single_rows(rng):

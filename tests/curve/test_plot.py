@@ -119,3 +119,9 @@ def test_a_plot_of_ratios_can_be_pickled(bent):
     figure = ys.estimate_curve(fit, "x", reference=4).plot()
     copy = pickle.loads(pickle.dumps(figure))
     assert_allclose(copy.axes[0].get_yticks(), figure.axes[0].get_yticks())
+
+
+def test_a_curve_of_few_values_on_many_rows_is_drawn_without_dots(rng):
+    table = {"x": rng.integers(4, size=1000) * 1.0, "y": rng.normal(size=1000)}
+    (ax,) = ys.estimate_curve("y ~ x", "x", data=table).plot().axes
+    assert np.isfinite(ax.get_ylim()).all()

@@ -67,7 +67,7 @@ def without_data(frame):
 
 
 BAD_MODELS = {
-    "GLS": (lambda f: smf.gls("y ~ x", f).fit(), TypeError, "not a GLS fit.*OLS or WLS"),
+    "GLS": (lambda f: smf.gls("y ~ x", f).fit(), TypeError, "not a fit by GLS.*OLS or WLS"),
     "lasso": (lambda f: smf.ols("y ~ x", f).fit_regularized(alpha=0.1), TypeError, "regularized"),
     "refitted lasso": (
         lambda f: smf.ols("y ~ x", f).fit_regularized(alpha=0.1, refit=True),

@@ -124,7 +124,8 @@ def test_size_needs_the_densities(rng, monkeypatch, quantile):
     def rate():
         draws = (rng.normal(size=(2, 400)) for _ in range(150))
         fits = (
-            fitted(x + (e - stats.norm.ppf(quantile)) * np.exp(x), quantile, x=x) for x, e in draws
+            fitted(x + (e - stats.norm.ppf(quantile)) * np.exp(1.5 * x), quantile, x=x)
+            for x, e in draws
         )
         return np.mean([ys.linearity_scan(fit).pvalue < 0.05 for fit in fits])
 

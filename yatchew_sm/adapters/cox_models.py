@@ -10,9 +10,9 @@ from ..arrays import Flags, Floats
 from ..estimators.cox.estimator import Library, as_cox
 from ..estimators.cox.likelihood import PartialLikelihood
 from ..findings.kinds import Finding
-from ..findings.survival import StatusNotBinary
+from ..findings.survival import NotTheCoxFit, StatusNotBinary
 from ..inputs.design import plain_design, side_by_side
-from ..sample.covariance import Covariance
+from ..sample.covariance import RECOMPUTED, RECOMPUTED_CLUSTERED, Covariance
 from ..sample.estimates import Estimates
 from ..sample.sample import Sample
 from ..sample.stated import Stated
@@ -51,18 +51,20 @@ def cox_sample(
     """
     kind = Covariance()
     if library.robust_errors is not None:
-        name = "clustered" if clusters else "robust"
-        kind = Covariance(f"{name}, computed again", "cluster" if clusters else "robust")
+        kind = RECOMPUTED_CLUSTERED if clusters else RECOMPUTED
     sample = replace(sample, own_covariance=kind, stated=Stated(clusters=clusters))
     sample = as_cox(sample, theirs, library)
+    has_failed = not np.isfinite(params).all() or any(
+        isinstance(one, NotTheCoxFit) for one in sample.estimator.faults(sample)
+    )
 
     def own_covariance() -> Floats:
-        if library.robust_errors is None:
-            return np.pad(covariance, (0, 1))
-        return np.asarray(sample.tested_fit.covariance)
+        if has_failed or kind.is_ours:
+            return np.asarray(sample.tested_fit.covariance)
+        return np.pad(covariance, (0, 1))
 
     estimates = Estimates(
-        params=np.append(params, 0.0),
+        params=np.append(sample.fit.solution.params[:-1] if has_failed else params, 0.0),
         labels=params.index.append(pd.Index([BASELINE])),
         covariance=own_covariance,
         rank=len(params),

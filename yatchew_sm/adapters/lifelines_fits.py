@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from ..algebra.groupings import Grouping, cells_of
-from ..arrays import Flags
+from ..arrays import Flags, Floats
 from ..estimators.cox.estimator import Library, likelihood_at
+from ..estimators.cox.likelihood import PartialLikelihood
 from ..estimators.cox.risk_sets import FollowUp
 from ..estimators.least_squares.estimator import LeastSquares
 from ..inputs.design import plain_design
@@ -19,6 +20,7 @@ from ..inputs.formulas.text import mentions
 from ..inputs.lookup import Lookup
 from ..inputs.tables import Table
 from ..inputs.untidy_text import faults_in_labels
+from ..inputs.values import to_floats
 from ..sample.sample import Sample
 from . import refusals
 from .cox_models import cox_sample, on_the_status, with_a_baseline
@@ -26,7 +28,7 @@ from .formula_faults import date_remarks
 from .formula_fields import formula_fields
 
 KNOWN_VERSION = "0.30"
-ARGUMENTS = ("duration_col", "event_col", "entry_col", "weights_col", "cluster_col")
+FOLLOW_UP = ("duration_col", "event_col", "entry_col", "weights_col")
 SAME_TABLE = "Pass the table that the model was fitted on, as it was then."
 
 
@@ -37,7 +39,7 @@ def load(results: Any, table: Table | None) -> Sample:
             "lifelines does not keep the table that it was fitted on. Pass it too, as in data=df."
         )
     try:
-        return _sample_of(model, table)
+        return _cox_sample(model, FittedRows(model, table))
     except AttributeError as error:
         version = sys.modules["lifelines"].__version__
         raise refusals.unknown_version("lifelines", version, KNOWN_VERSION) from error
@@ -61,114 +63,125 @@ def _model_of(results: Any) -> Any:
     return model
 
 
-def _sample_of(model: Any, table: Table) -> Sample:
-    is_used = _fitted_rows(model, table)
+class FittedRows:
+    """The rows of the user's table that were fitted: all, or else those with the fit's labels."""
 
-    def column(name: Any) -> pd.Series:
-        if (found := table.column(str(name))) is None:
+    def __init__(self, model: Any, table: Table) -> None:
+        labels, self.table = model.durations.index, table
+        self.is_used: Flags = np.ones(len(table.index), bool)
+        if len(labels) != len(table.index):
+            self.is_used = np.asarray(table.index.isin(labels))
+        if self.is_used.sum() != len(labels):
+            raise ValueError(
+                f"The {len(table.index):,} rows of data= cannot be matched to the {len(labels):,} "
+                f"rows of the fit. {SAME_TABLE}"
+            )
+
+    def column(self, name: Any) -> pd.Series:
+        if (found := self.table.column(str(name))) is None:
             raise ValueError(f"data= lacks the column {name!r}, which the fit used. {SAME_TABLE}")
-        return found[is_used].reset_index(drop=True)
+        return found[self.is_used].reset_index(drop=True)
 
-    def numbers(name: Any) -> Any:
-        return None if name is None else column(name).to_numpy(float)
+    def numbers(self, name: Any) -> Floats | None:
+        return None if name is None else _complete(to_floats(self.column(name)))
 
-    spec, names = model.regressors.mappings["beta_"], [str(one) for one in model.params_.index]
-    has_formula = not isinstance(spec, list)
-    read = (
-        [one for one in table.labels if mentions(model.formula, str(one))] if has_formula else spec
-    )
-    frame = pd.DataFrame({name: column(name) for name in read})
-    try:
-        matrix = model.regressors.transform_df(frame)["beta_"][model.params_.index].to_numpy(float)
-    except Exception as error:
-        raise ValueError(
-            f"The fit's terms cannot be made from data= ({error}). {SAME_TABLE}"
-        ) from error
-    if len(matrix) != is_used.sum():
+
+def _complete(values: Floats) -> Floats:
+    if np.isnan(values).any():
         raise ValueError(f"data= has missing values in rows that were fitted. {SAME_TABLE}")
+    return values
 
-    formula = (
-        read_spec(spec, names, table, len(table.index), just_built=True) if has_formula else None
+
+def _cox_sample(model: Any, rows: FittedRows) -> Sample:
+    sample = with_a_baseline(_plain_sample(model, rows))
+    status = rows.numbers(model.event_col)
+    status = np.ones(sample.nobs) if status is None else status
+    follow_up = FollowUp(
+        times=sample.outcome,
+        events=status != 0,
+        entries=rows.numbers(model.entry_col),
+        weights=rows.numbers(model.weights_col),
     )
-    outcome, times = str(model.duration_col), numbers(model.duration_col)
+    params = pd.Series(model.params_.to_numpy(float), sample.design.names[:-1])
+    theirs = likelihood_at(sample, follow_up, np.append(params, 0.0))
+    if not _is_the_fitted_data(model, theirs):
+        raise ValueError(f"data= does not give the fit's own likelihood. {SAME_TABLE}")
+    is_robust = model.robust or model.cluster_col is not None
+    given = (name for name in (*FOLLOW_UP, "cluster_col") if getattr(model, name) is not None)
+    library = Library(
+        steadier='another fit_options={"step_size": ...}',
+        arguments=(*given, *["robust=True"] * bool(model.robust)),
+        faults=on_the_status(status, follow_up.events),
+        robust_errors=model.standard_errors_.to_numpy(float) if is_robust else None,
+    )
+    clusters = [] if model.cluster_col is None else [rows.column(model.cluster_col)]
+    covariance = model.variance_matrix_.to_numpy(float)
+    return cox_sample(sample, theirs, params, covariance, library, clusters)
+
+
+def _is_the_fitted_data(model: Any, found: PartialLikelihood) -> bool:
+    """lifelines reports the likelihood before its last step, which is long if it did not converge.
+
+    Then the same times, events and hazards must do.
+    """
+    if np.isclose(found.value, model.log_likelihood_, rtol=1e-9, atol=1e-3):
+        return True
+    kept, follow_up = model._predicted_partial_hazards_, found.sets.follow_up
+    with np.errstate(all="ignore"):
+        theirs = np.array([np.log(kept["P"]), kept["E"], kept["T"]], float)
+    ours = np.array([found.predictor, follow_up.events, follow_up.times])
+    return np.allclose(ours[:, np.lexsort(ours)], theirs[:, np.lexsort(theirs)], atol=1e-6)
+
+
+def _plain_sample(model: Any, rows: FittedRows) -> Sample:
+    """The times as the outcome of least squares, with the strata as effects."""
+    table, spec = rows.table, model.regressors.mappings["beta_"]
+    outcome, names = str(model.duration_col), [str(one) for one in model.params_.index]
+    formula, read = None, spec
+    if model.formula is not None:
+        formula = read_spec(spec, names, table, len(table.index), just_built=True)
+        read = [name for name in table.labels if mentions(model.formula, str(name))]
+    frame = pd.DataFrame({name: rows.column(name) for name in read})
+    try:
+        built = model.regressors.transform_df(frame)["beta_"][model.params_.index]
+    except Exception as error:  # formulaic lets any error through.
+        cause = f"The fit's terms cannot be made from data= ({error})."
+        raise ValueError(f"{cause} {SAME_TABLE}") from error
+    design = plain_design(_complete(built.reindex(frame.index).to_numpy(float)), names)
+
     lookup = Lookup(
-        nobs=len(times),
-        labels=table.index[is_used] if table.labelled else None,
-        dropped=np.flatnonzero(~is_used),
+        nobs=len(frame),
+        labels=table.index[rows.is_used] if table.labelled else None,
+        dropped=np.flatnonzero(~rows.is_used),
         tables=(table,),
         scope=None if formula is None else formula.scope,
         engine=None if formula is None else formula.engine,
         why_dropped="not being in the fit",
         made_the_design=True,
     )
-    strata = [column(name) for name in np.atleast_1d(model.strata or []).tolist()]
-    effects = [Grouping(str(one.name), pd.factorize(one)[0]) for one in strata]
-    effects = [cells_of(*effects)] if effects else []
+    strata = [rows.column(name) for name in np.atleast_1d(model.strata or []).tolist()]
+    each = [Grouping(str(one.name), pd.factorize(one, use_na_sentinel=False)[0]) for one in strata]
+    effects = (cells_of(*each),) if each else ()
     source = Source(
-        f"`{outcome}` ~ {model.formula}" if has_formula else "",
+        "" if formula is None else f"`{outcome}` ~ {model.formula}",
         backticks=True,
         allows_collinear=False,
         has_outcome=False,
         hidden=frozenset(one.name for one in effects),  # lifelines moves them into the index.
         build=_build,
     )
-    fields = formula_fields(formula, source, outcome, plain_design(matrix, names), lookup)
-    columns = {name: getattr(model, name) for name in ARGUMENTS if getattr(model, name) is not None}
-    fields["outcome_inputs"] = frozenset(
-        str(one) for key, one in columns.items() if key != "cluster_col"
+    used = (getattr(model, name) for name in FOLLOW_UP)
+    inputs = {"outcome_inputs": frozenset(str(name) for name in used if name is not None)}
+    return Sample(
+        outcome=_complete(to_floats(rows.column(model.duration_col))),
+        lookup=lookup,
+        estimator=LeastSquares(),
+        has_fitted_columns=True,
+        effects=effects,
+        text_faults=tuple(faults_in_labels(strata)),
+        date_remarks=() if formula is None else date_remarks(formula),
+        **formula_fields(formula, source, outcome, design, lookup) | inputs,
     )
-    sample = with_a_baseline(
-        Sample(
-            outcome=times,
-            lookup=lookup,
-            estimator=LeastSquares(),
-            has_fitted_columns=True,
-            effects=tuple(effects),
-            text_faults=tuple(faults_in_labels(strata)),
-            date_remarks=() if formula is None else date_remarks(formula),
-            **fields,
-        )
-    )
-
-    status = np.ones(len(times)) if model.event_col is None else numbers(model.event_col)
-    follow_up = FollowUp(
-        times=times,
-        events=status != 0,
-        entries=numbers(model.entry_col),
-        weights=numbers(model.weights_col),
-    )
-    params = pd.Series(model.params_.to_numpy(float), names)
-    theirs = likelihood_at(sample, follow_up, np.append(params, 0.0))
-    # lifelines reports the likelihood before its last, short step.
-    if not np.isclose(theirs.value, model.log_likelihood_, rtol=1e-9, atol=1e-3):
-        raise ValueError(
-            f"data= does not give the fit's own likelihood. {SAME_TABLE} If you did, the fit did "
-            "not converge."
-        )
-    is_robust = model.robust or model.cluster_col is not None
-    library = Library(
-        steadier='fit_options={"step_size": 0.1}',
-        arguments=(*columns, *["robust=True"] * bool(model.robust)),
-        faults=on_the_status(status, follow_up.events),
-        robust_errors=model.standard_errors_.to_numpy(float) if is_robust else None,
-    )
-    clusters = [] if model.cluster_col is None else [column(model.cluster_col)]
-    covariance = model.variance_matrix_.to_numpy(float)
-    return cox_sample(sample, theirs, params, covariance, library, clusters)
-
-
-def _fitted_rows(model: Any, table: Table) -> Flags:
-    """All the table's rows; or if it has more than the fit, those with the fit's labels."""
-    labels = model.durations.index
-    is_used = np.ones(len(table.index), bool)
-    if len(labels) != len(is_used):
-        is_used = np.asarray(table.index.isin(labels))
-    if is_used.sum() != len(labels):
-        raise ValueError(
-            f"The {len(is_used):,} rows of data= cannot be matched to the {len(labels):,} rows of "
-            f"the fit. {SAME_TABLE}"
-        )
-    return is_used
 
 
 def _build(terms: str, frame: pd.DataFrame, names: Mapping[str, Any]) -> pd.DataFrame:

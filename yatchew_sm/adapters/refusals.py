@@ -11,9 +11,9 @@ SUPPORTED = (
 )
 # What to do instead, by the name of the model's class or of one that it inherits from.
 _ALTERNATIVES = {
-    (
-        "Quantreg",
-    ): "Fit the same model with statsmodels' QuantReg, and pass any clusters as cluster=.",
+    ("Quantreg", "QuantileRegressor"): (
+        "Fit the same model with statsmodels' QuantReg, and pass any clusters as cluster=."
+    ),
     ("MICE", "MICEResults", "MI", "MIResults"): (
         "A multiply imputed fit keeps only its pooled estimates. Fit the model to each imputed "
         "table, and test each fit. Impute with any curve that you suspect, or the imputed values "
@@ -45,7 +45,8 @@ _ALTERNATIVES = {
         "Test a Poisson fit of the count less its lowest value. That only approximates this model."
     ),
     ("TimeSeriesModel",): (
-        "Write its lags as regressors, and test that fit by OLS with the times as time_order=."
+        "Only a regression has a form to test. Fit any regressors or autoregressive lags by OLS, "
+        "and pass the times as time_order=."
     ),
     ("RecursiveLS", "RollingWLS"): (
         "Test the same terms by OLS on all the rows, with the times as time_order=. chow_test asks "
@@ -90,6 +91,7 @@ _ALTERNATIVES = {
         "only approximate this model's form."
     ),
     ("PenalizedMixin",): "A penalty leaves patterns in the residuals. Test the fit without it.",
+    ("list", "tuple", "dict"): "Pass one fit at a time, or give several to specification_table.",
     ("QIF",): "Test a GEE of the same terms and groups.",
     ("Feglm",): "Fit the same model with statsmodels' GLM, writing any effects as C(firm).",
     ("FirstDifferenceOLS",): (

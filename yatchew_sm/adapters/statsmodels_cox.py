@@ -54,7 +54,7 @@ def load(results: Any, table: Table | None) -> Sample:
         steadier='method="bfgs", maxiter=1000',
         arguments=(*(name for name in given if name != "strata"), *["ties"] * follow_up.is_efron),
         faults=on_the_status(numbers["status"], follow_up.events),
-        robust_errors=np.sqrt(np.diag(covariance)) if is_clustered else None,
+        robust_errors=np.sqrt(np.abs(np.diag(covariance))) if is_clustered else None,
     )
     theirs = likelihood_at(sample, follow_up, np.append(params, 0.0))
     clusters = [columns["groups"]] if is_clustered else []

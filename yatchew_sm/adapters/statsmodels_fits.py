@@ -73,7 +73,7 @@ def _model_of(results: Any) -> Any:
     elif statsmodels_glm.is_supported(model) or _is_plain(model, (PHReg, QuantReg)):
         statsmodels_glm.require_plain_fit(results)
     elif not (statsmodels_groups.is_supported(model) or statsmodels_iv.is_supported(model)):
-        found = type(results).__name__ if model is None else f"a {type(model).__name__} fit"
+        found = type(results).__name__ if model is None else f"a fit by {type(model).__name__}"
         raise refusals.unsupported(found, type(results if model is None else model))
     if model.endog is None:
         raise ValueError("The fit has lost its data to remove_data(). Fit the model again.")

@@ -9,10 +9,11 @@ import pandas as pd
 from scipy import linalg
 
 from ..algebra.blocks import row_squares
-from ..algebra.fitting.net_columns import SPANNED, NetColumns, inverse_root
+from ..algebra.fitting.net_columns import SPANNED, inverse_root
 from ..arrays import Floats
 from ..results.curve import LinearPart
 from .fitting import CurveFit, Sandwich, at_length_one
+from .smoothing import Smoother
 
 # Of the degrees of freedom that a curve could have: what it gets beside the linear part.
 LINEAR_PARTS_SHARE = 0.5
@@ -57,7 +58,7 @@ def curve_coefficients(found: CurveFit, wide: Sandwich, places: Sequence[int]) -
         centre=in_units(smoother.coefficients(wide.penalties)),
         root=solution.from_unit_scale(loadings @ (vectors * np.sqrt(np.maximum(values, 0)))),
         plain_root=solution.from_unit_scale(plain_root),
-        idle=joined @ _absorbed(smoother.net),
+        idle=joined @ _absorbed(smoother),
     )
 
 
@@ -73,11 +74,16 @@ def _beside(found: CurveFit, wide: Sandwich, coefficients: Floats) -> Floats:
     return np.asarray(solution.params[found.rest.design.varying] - solution.from_unit_scale(lost))
 
 
-def _absorbed(net: NetColumns) -> Floats:
-    """The curves that the model's other terms span on its rows: a constant, at the least."""
+def _absorbed(smoother: Smoother) -> Floats:
+    """The curves that the model's other terms span on its rows: a constant, at the least.
+
+    A baseline can take more, but the penalty bridges any of that which is not free.
+    """
+    net = smoother.net
     unit_curves = inverse_root(net.raw_gram, np.diag(net.raw_gram))
-    shares_left, vectors = np.linalg.eigh(unit_curves.T @ net.gram @ unit_curves)
-    return np.asarray(unit_curves @ vectors[:, np.abs(shares_left) <= 100 * SPANNED])
+    shares_left, vectors = np.linalg.eigh(unit_curves.T @ net.gram_of_the_fit @ unit_curves)
+    spanned = unit_curves @ vectors[:, np.abs(shares_left) <= 100 * SPANNED]
+    return np.hstack([spanned, smoother.to_coefficients @ smoother.idle])
 
 
 def linear_part(
@@ -114,7 +120,7 @@ def linear_part(
     errors[own] = np.maximum(
         *(lengths_of(one[len(root) :]) for one in (curve.root, curve.plain_root))
     )
-    is_known = np.linalg.norm(directions @ net.shares @ _absorbed(net), axis=1) < ENTANGLED
+    is_known = np.linalg.norm(directions @ net.shares @ _absorbed(smoother), axis=1) < ENTANGLED
     is_known &= ~np.isin(places, [*fit.absorbed_places, *columns.entangled_with(columns.dependent)])
     is_apart = is_known & ~np.isin(places, in_the_curve)
     changes = params - _beside(found, wide, found.coefficients)

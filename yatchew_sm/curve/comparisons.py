@@ -108,5 +108,8 @@ class AddedTerms:
             statistic = smallest_score_statistic(scores[own], covariances, SPANNED * noise)
             if rest.has_bounded_outcomes:  # Where no event happened, a sandwich finds no variance.
                 statistic = min(statistic, float(scores[own] @ scores[own]) / noise)
+            if rest.added_term_pvalue is not None and rest.dependence.is_independent:
+                # The variance is known, and a large difference would inflate the sandwich.
+                statistic = float(scores[own] @ scores[own]) * net.fit.residual_length**2
             pvalues.append(chi_square(statistic, df).pvalue)
         return pvalues

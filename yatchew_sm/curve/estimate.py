@@ -165,7 +165,7 @@ def run_curve(
     sample.testable_fit(degrees_of_freedom=2)
     model = CurveModel(sample, subject, find_levels(sample, by))
     if reference is None and sample.traits.baseline is not None:
-        reference = np.quantile(model.x[model.is_shared], [0.5], method="lower")
+        reference = model.median()
     asked = on_the_curves(model, at, "at"), on_the_curves(model, reference, "reference")
     with progress_bar("Curve", STEPS, progress) as advance:
         return _estimate(model, alpha, *asked, advance)

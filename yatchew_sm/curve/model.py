@@ -91,7 +91,7 @@ class CurveModel:
                 )
             if sample.has_bounded_outcomes and np.ptp(sample.observed[rows]) == 0:
                 raise NotApplicable(
-                    f"{sample.outcome_name} never varies where {levels.describe(level)}, so that "
+                    f"Where {levels.describe(level)}, {sample.lack_of_variation}, so that "
                     "level has no curve. Merge it with another, or fit without it."
                 )
 
@@ -175,7 +175,7 @@ class CurveModel:
         if draws == 1 and not sample.dependence.is_independent:
             return "one cluster has all the rows there"
         if sample.has_bounded_outcomes and np.ptp(sample.observed[rows]) == 0:
-            return f"{sample.outcome_name} never varies there"
+            return f"{sample.lack_of_variation} there"
         # The periods' effects absorb the zero of a stored dose * post.
         if self.levels.count == 1 and self.rest.groupings:
             dummy = self.rest.fit.whiten(1.0 * (self.x == value))
@@ -230,6 +230,15 @@ class CurveModel:
                 "their curves cannot be compared. Fit each level apart, or merge some."
             )
         return found
+
+    def median(self) -> Floats:
+        """The middle of the values that every level's curve has, rounded if it stays on them."""
+        shared = self.x[self.is_shared]
+        exact = np.quantile(shared, [0.5], method="lower")
+        rounded = np.round(
+            exact, 2 - int(np.floor(np.log10(np.ptp(np.quantile(shared, [0.1, 0.9])) or 1)))
+        )
+        return rounded if all(one.covers(rounded)[0] for one in self.domains) else exact
 
     @property
     def stops(self) -> Stops:

@@ -55,8 +55,8 @@ class Smoother:
         # The free directions that the model's other terms span: a constant, at the least.
         free = np.setdiff1d(np.arange(bases.width), np.concatenate(self._penalised))
         values, vectors = np.linalg.eigh(self.gram[np.ix_(free, free)])
-        self._idle: Floats = np.zeros((bases.width, np.count_nonzero(values <= SPANNED)))
-        self._idle[free] = vectors[:, values <= SPANNED]
+        self.idle: Floats = np.zeros((bases.width, np.count_nonzero(values <= SPANNED)))
+        self.idle[free] = vectors[:, values <= SPANNED]
         self._sizes = np.diag(self.to_coefficients.T @ net.raw_gram @ self.to_coefficients)
 
     def diagonal(self, penalties: Sequence[float]) -> Floats:
@@ -67,7 +67,7 @@ class Smoother:
         return found
 
     def _equations(self, penalties: Sequence[float]) -> Floats:
-        return self.gram + self._idle @ self._idle.T + np.diag(self.diagonal(penalties))
+        return self.gram + self.idle @ self.idle.T + np.diag(self.diagonal(penalties))
 
     def root(self, penalties: Sequence[float]) -> Floats:
         """L, for which LL' is the inverse of the penalised normal equations."""
@@ -160,7 +160,7 @@ class Smoother:
                 yield levels[0], Spectrum(np.maximum(values, 0), left[:, -1] @ vectors)
 
         if self._curved:
-            system = np.column_stack([self.gram + self._idle @ self._idle.T, self._scores])
+            system = np.column_stack([self.gram + self.idle @ self.idle.T, self._scores])
             yield from within(self._curved, np.arange(len(system)), system)
 
 

@@ -124,9 +124,8 @@ def _limits(curves: Sequence[DrawnCurve]) -> Floats:
         band = np.array([curve.estimate] * 2) if curve.band is None else curve.band
         usual = np.quantile(band[1] - band[0], 0.25) / 2
         inner += [curve.estimate - usual, curve.estimate + usual]
-        inner += (
-            [np.quantile(curve.bins[1], [0.05, 0.95])] * curve.are_rows * bool(len(curve.bins[1]))
-        )
+        if curve.are_rows and len(curve.bins[1]):
+            inner.append(np.quantile(curve.bins[1], [0.05, 0.95]))
         outer += [*band, curve.fitted, curve.bins[1]]
     needed, wanted = np.hstack(inner), np.hstack(outer + inner)
     reach = REACH * (np.ptp(needed) or 1.0)

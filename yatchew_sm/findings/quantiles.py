@@ -2,18 +2,17 @@
 
 from dataclasses import dataclass
 
-from ..words import p_clause
-from .kinds import FitFault
-from .standard_errors import IfIndependent
+from ..words import rough_numbers
+from .kinds import Finding, FitFault
 
 
 @dataclass(frozen=True)
 class NotTheQuantileFit(FitFault):
     def __str__(self) -> str:
         return (
-            "The fit stopped short of the quantile regression's solution, so its coefficients are "
-            "wrong. The tests are of the solution. Centre and rescale the variables, and fit again "
-            "with a higher max_iter."
+            "The fit stopped short of the quantile regression's solution, so the coefficients that "
+            "it prints are wrong. These results are of the solution. To reach it yourself, "
+            "standardise the variables, and raise max_iter."
         )
 
 
@@ -31,14 +30,15 @@ class QuantileOnTies(FitFault):
 
 
 @dataclass(frozen=True)
-class SpreadNotConstant(IfIndependent):
-    pvalue: float
+class EqualSpreadAssumed(Finding):
+    name: str
+    theirs: float
+    ours: float
 
     def __str__(self) -> str:
+        theirs, ours = rough_numbers(self.theirs, self.ours)
         return (
-            f"The spread does not look constant ({p_clause(self.pvalue)}). QuantReg's standard "
-            'errors assume that it is, even with vcov="robust". Bootstrap them.'
+            f"The fit gives {self.name} a standard error of {theirs}, but one that lets the spread "
+            f"change between rows is {ours}. QuantReg's assume that it does not, even with "
+            'vcov="robust". Bootstrap them.'
         )
-
-    def rests_on(self, row: str, rejects: bool) -> bool:
-        return row == "breusch_pagan"

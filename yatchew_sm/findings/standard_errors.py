@@ -14,11 +14,12 @@ VARIANCE_TESTS = ("breusch_pagan", "white", "white_fitted", "goldfeld_quandt")
 @dataclass(frozen=True)
 class UnclusteredErrors(Finding):
     cluster: str
+    advice: str
 
     def __str__(self) -> str:
         return (
             f"The tests of form cluster the errors by {self.cluster}, but the fit's standard "
-            "errors do not. Cluster them too."
+            f"errors do not. {self.advice}"
         )
 
 

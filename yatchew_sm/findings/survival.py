@@ -26,6 +26,18 @@ class StatusNotBinary(FitFault):
 
 
 @dataclass(frozen=True)
+class NotTheCoxFit(FitFault):
+    steadier: str  # the arguments that make the library's fit likelier to converge
+
+    def __str__(self) -> str:
+        return (
+            "The fit did not reach the maximum of its likelihood, so the coefficients that it "
+            "prints are wrong. These results are of the maximum. To reach it yourself, centre the "
+            f"regressors, look for missing-value codes, or try {self.steadier}."
+        )
+
+
+@dataclass(frozen=True)
 class TooManyTiesForBreslow(FitFault):
     def __str__(self) -> str:
         return (
@@ -58,22 +70,21 @@ class ChangingEffect(NamedTuple):
 @dataclass(frozen=True)
 class HazardsNotProportional(Finding):
     effects: Sequence[ChangingEffect]  # the strongest evidence first
-    overall: float | None  # the p-value for all the terms together, if that test rejects
+    overall: float | None  # the p-value for all the terms together, if no one term is enough
 
     def __str__(self) -> str:
-        if not self.effects:
-            assert self.overall is not None
-            return (
-                f"The hazards do not look proportional ({p_clause(self.overall)}), but no one term "
-                "stands out. Each hazard ratio is then an average over the follow-up."
-            )
         named = join_names([f"the hazard ratio {one}" for one in self.effects[:MOST_NAMED]])
         others = join_names([one.term for one in self.effects[MOST_NAMED:]])
+        found = f": over the follow-up, {named}." + f" Those of {others} change too." * bool(others)
+        if self.overall is not None:
+            found = (
+                f" ({p_clause(self.overall)}). No one term shows that after adjusting for their "
+                f"number, but the clearest sign is that {named}."
+            )
         return (
-            f"The hazards do not look proportional: over the follow-up, {named}."
-            f"{f' Those of {others} change too.' * bool(others)} A changing effect and a wrong "
-            "form can pass for each other. If the form is right, stratify by the term, or give it an "
-            "effect for each period."
+            f"The hazards do not look proportional{found} A changing effect and a wrong form can "
+            "pass for each other. If the form is right, give the term an effect for each period, "
+            "or stratify if it is a factor."
         )
 
     def named(self) -> list[str]:
@@ -81,6 +92,15 @@ class HazardsNotProportional(Finding):
 
     def rests_on(self, row: str, rejects: bool) -> bool:
         return any(row == f"{HAZARDS}[{one.term}]" for one in self.effects)
+
+
+@dataclass(frozen=True)
+class WeightsCountRows(Finding):
+    def __str__(self) -> str:
+        return (
+            "The fit's standard errors take each weight to count identical rows. If they are "
+            "sampling or propensity weights, fit with robust=True."
+        )
 
 
 @dataclass(frozen=True)

@@ -29,6 +29,7 @@ from .kinds import (
     PoorApproximation,
     UnreliableEstimate,
 )
+from .quantiles import EqualSpreadAssumed
 from .repair import Repair
 from .rows import DominantRows, FarOutValue, ImpossibleRow, InfluentialRows
 from .standard_errors import (
@@ -39,7 +40,12 @@ from .standard_errors import (
     UnclusteredErrors,
     WrongDispersion,
 )
-from .survival import HazardsNotProportional, TooManyTiesForBreslow, WrongRobustErrors
+from .survival import (
+    HazardsNotProportional,
+    TooManyTiesForBreslow,
+    WeightsCountRows,
+    WrongRobustErrors,
+)
 
 Kinds = tuple[type[Finding], ...]
 
@@ -76,6 +82,8 @@ ORDER: Kinds = (
     UnclusteredErrors,
     RobustErrorsFail,
     WrongRobustErrors,
+    WeightsCountRows,
+    EqualSpreadAssumed,
     WrongDispersion,
     OtherTestsReject,
     InfluentialRows,

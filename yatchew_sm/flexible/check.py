@@ -177,6 +177,7 @@ def _check(sample: Sample, focus: FoundFocus, advance: Callable[[int], None]) ->
         notes=(
             *_on_the_estimates(sample, focus, effect),
             *_on_the_terms(sample, model, writer),
+            *sample.own_covariance.notes,
             *sample.remarks,
             *sample.choice.notes,
         ),

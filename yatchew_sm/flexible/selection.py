@@ -163,10 +163,11 @@ def _select(
 
 
 def _independent_draws(sample: Sample, focus: Floats) -> int:
-    """The rows to spare or any events; or the clusters, if the focus varies only between them."""
-    roots, draws = sample.fit.whiten(np.ones(sample.nobs)), [sample.fit.df_resid]
-    if sample.events is not None:
-        draws.append(int(sample.events[0].sum()))
+    """The telling rows to spare; or the clusters, if the focus varies only between them."""
+    roots, draws = (
+        sample.fit.whiten(np.ones(sample.nobs)),
+        [int(min(sample.fit.df_resid, sample.traits.telling_rows))],
+    )
     for clusters in sample.dependence.partitions:
         totals, sizes = (np.bincount(clusters.codes, roots * one) for one in (focus, roots))
         if np.sum(totals**2 / sizes) > NEARLY_ALL:

@@ -61,15 +61,9 @@ def touched_places(search: Search, change: Change) -> set[int]:
 def change_row(
     search: Search, model: Model, change: Change, unchanged: Fit, subjects: dict[str, Subject]
 ) -> ChangeRow:
-    """The result's row for one change.
-
-    Sums of squares are compared at one set of weights: for a GLM, those of the new fit. Of what
-    that fit leaves, only the `noise_share` counts.
-    """
+    """The result's row for one change."""
     original, after = search.original, model.sample
     without = search.models.without(model, change).fit
-    lengths = np.array([without.residual_length, after.fit.residual_length])
-    before, left = (lengths / unchanged.residual_length) ** 2
     groups, ticks = _group_lines(search, model, change, subjects)
     if groups:
         curve = groups[0].curve
@@ -83,11 +77,28 @@ def change_row(
         shape=" and ".join(change.shapes),
         shapes=tuple("log1p" if one == "log" and adds_one else one for one in change.shapes),
         term=change.code,
-        gain=float((before - left) / (1 - left * (1 - after.noise_share))),
+        gain=_gain(search, model, change, without, unchanged),
         curve=curve,
         groups=groups,
         ticks=ticks,
     )
+
+
+def _gain(search: Search, model: Model, change: Change, without: Fit, unchanged: Fit) -> float:
+    """The share of the model's loss that this change removes, beside the others.
+
+    Sums of squares are compared at one set of weights: for a GLM, those of the new fit. Of what
+    that fit leaves, only the noise counts.
+    """
+    after = model.sample
+    others = {key: one for key, one in model.changes.items() if one is not change}
+    if after.traits.loss is not None and (fewer := search.models.fitted(others, model)):
+        each = (one.traits.loss for one in (search.original, fewer.sample, after))
+        first, before, left = (loss[1] for loss in each if loss is not None)
+        return (before - left) / first
+    lengths = np.array([without.residual_length, after.fit.residual_length])
+    before, left = (lengths / unchanged.residual_length) ** 2
+    return float((before - left) / (1 - left * (1 - after.share_divisor)))
 
 
 def _group_lines(

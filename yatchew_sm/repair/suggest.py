@@ -188,6 +188,7 @@ def run_suggestion(
         _averages_scale=f"{scale} that {level}" if level else scale,
         _errors=kind_of_standard_errors(before),
         _scale=sample.traits.scale,
+        _loss="residual variance" if sample.traits.loss is None else sample.traits.loss[0],
         _cluster=scan.cluster,
     )
     return concluded(result, [*cautions, *found])

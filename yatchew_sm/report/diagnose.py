@@ -125,8 +125,8 @@ def diagnose(
     A GLM gets tests of its link, dispersion, zeros or calibration in place of those of variance
     and normality. A mixed model, a GEE or a random-effects fit gets neither.
 
-    A Cox model gets a test of proportional hazards for each term, and a quantile regression one of
-    equal spread.
+    A Cox model gets a test of proportional hazards for each term. Neither it nor a quantile
+    regression gets tests of variance or normality.
 
     A 2SLS fit gets no repair. It gets a scan of each instrument on the controls, the first-stage F
     and, with spare instruments, a test of overidentification.
@@ -206,8 +206,11 @@ def _build(
     suggestion = check = None
     if sample.supports("repair") and scanned is not None and verdicts["linearity_scan"].rejects:
         suggestion = run_suggestion(sample, scanned, alpha, progress=progress, focus=focus)
-    if focus is not None:
+    refused: tuple[str, ...] = ()
+    if focus is not None and sample.supports("estimate"):
         check = run_estimate_check(sample, focus, progress=progress)
+    elif focus is not None:
+        refused = (sample.traits.why_not("estimate"),)
     collinearity = measure_collinearity(sample)
     kept = verdict(
         [
@@ -231,14 +234,14 @@ def _build(
         findings=tuple(map(str, kept)),
         notes=(
             *(sample.test_notes if scan is None else scan.notes),
-            *(() if check is None else unchecked_note(check)),
+            *(refused if check is None else unchecked_note(check)),
         ),
         scan=scan,
         suggestion=suggestion,
         estimate_check=check,
         curve=curve,
         collinearity=collinearity,
-        _remarks=(*sample.remarks, *sample.choice.notes),
+        _remarks=(*sample.remarks, *sample.choice.notes, *refused),
         _prints_estimate=any(map(_is_about_the_estimate, kept)),
         _prints_repair=any(isinstance(one, Repair) and one.alterations for one in kept),
         _rows=report_rows(
@@ -254,7 +257,7 @@ def _build(
         _residuals=residuals,
         _weights=weights,
         _studentized=influence.studentized,
-        _residual_kind=influence.residual_kind,
+        _residual_kind=own.residual_kind,
         _leverage=fit.leverage,
         _has_two_stages=fit.is_oblique,
         _clusters=sample.dependence.codes,

@@ -85,7 +85,7 @@ def on_standard_errors(
     is_said = sample.has_dependent_errors or sample.choice.origin == "data"
     is_by_strata = sample.traits.baseline is not None and sample.choice.origin == "effects"
     if cluster is not None and sample.estimates is not None and not (is_said or is_by_strata):
-        yield UnclusteredErrors(cluster)
+        yield UnclusteredErrors(cluster, sample.traits.how_to_cluster)
     if sample.dependence.is_independent or not own.assume_independence:
         is_robust = sample.has_robust_covariance or sample.has_dependent_errors
         yield from own.findings(verdicts, alpha, None if is_robust else option)

@@ -41,7 +41,6 @@ class Influence:
     shared_values: tuple[SharedValue, ...]
     overdispersion: float  # how many times too large the distances are, if a GLM's variance is low
     is_by_leverage: bool  # whether a row's leverage and residual decide its distance
-    residual_kind: str
 
     @property
     def divisor(self) -> float:
@@ -66,11 +65,10 @@ def measure_influence(sample: Sample, regressors: Sequence[Regressor], own: OwnC
     inverse = inverse_gap(fit.leverage)
     studentized = fit.unit_residuals * np.sqrt(fit.df_resid * inverse)
     exact, dispersion = 1 - fit.leverage <= FULL_LEVERAGE_GAP, own.dispersion
-    given, kind = own.influence(), "studentized"
+    given = own.influence()
     if given is not None:
         distances = given.distances
-        if given.deviance_residuals is not None:
-            studentized, kind = given.deviance_residuals, "deviance"
+        studentized = studentized if given.residuals is None else given.residuals
     else:
         distances = studentized**2 * fit.leverage * inverse / max(fit.parameters, 1)
         for place in _not_for_lack_of_company(sample, exact)[:LISTED]:
@@ -93,7 +91,7 @@ def measure_influence(sample: Sample, regressors: Sequence[Regressor], own: OwnC
     shared = tuple(one for one in _shared_values(columns) if not _has_own_dummy(sample, one))
     overdispersion = max(ratio * sample.noise_share, 1.0)
     return Influence(
-        studentized, rows, int(exact.sum()), columns, shared, overdispersion, given is None, kind
+        studentized, rows, int(exact.sum()), columns, shared, overdispersion, given is None
     )
 
 

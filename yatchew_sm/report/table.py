@@ -196,12 +196,16 @@ def _column(
     except NotApplicable as reason:
         notes.append(f"Yatchew's test does not apply. {reason}")
     if kept is not None:
+        figures.update(focus=renamed.get(kept.name, renamed.get(str(focus), kept.name)))
+    if kept is not None and not sample.supports("estimate"):
+        notes.append(sample.traits.why_not("estimate"))
+    elif kept is not None:
+        notes += sample.own_covariance.notes
         check = run_estimate_check(sample, kept)
         warnings += cautions_of(check)
         frame = check.to_frame()
         (fitted, _), (flexible, flexible_se) = frame[["estimate", "se"]].to_numpy().tolist()
         figures.update(
-            focus=renamed.get(kept.name, renamed.get(str(focus), kept.name)),
             kind=kind_of_estimate(check),
             fitted=(fitted, fitted_error(check)),
             coefficient=own_coefficient(check),

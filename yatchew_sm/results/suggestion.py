@@ -120,6 +120,7 @@ class FormSuggestion(Result):
     _scale: str | None  # of a GLM's linear predictor
     _cluster: str | None
     _averages: tuple[Coefficient, ...] = ()
+    _loss: str = "residual variance"  # what a gain is a share of
     _averages_scale: str = ""  # what they are effects on, if not the outcome
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -172,7 +173,7 @@ def change_blocks(suggestion: FormSuggestion) -> list[Block]:
     if not cells:
         return []
     return [
-        TextTable(cells, "llr", ["changed", "shape", "residual variance removed"]),
+        TextTable(cells, "llr", ["changed", "shape", f"{suggestion._loss} removed"]),
         *shift_blocks(
             suggestion._coefficients,
             suggestion._averages,

@@ -74,7 +74,7 @@ class LinkPlots(NamedTuple):
 
 class RowInfluence(NamedTuple):
     distances: Floats  # Cook's
-    deviance_residuals: Floats | None = None  # if the studentized ones would mislead
+    residuals: Floats | None = None  # if the studentized ones would mislead
 
 
 class OwnChecks(Protocol):
@@ -92,6 +92,11 @@ class OwnChecks(Protocol):
     def assume_independence(self) -> bool:
         """Whether its tests take the errors to be independent, whatever the sample's dependence."""
         return True
+
+    @property
+    def residual_kind(self) -> str:
+        """What the residuals beside the rows' leverages are."""
+        return "studentized"
 
     def tests(self) -> dict[str, Check]:
         """The checks of what the estimator assumes beyond the mean."""

@@ -13,6 +13,7 @@ class Covariance(NamedTuple):
     # The power of 1 - leverage that squared residuals are divided by: 1 in HC2, and 2 in HC3.
     leverage_power: int = 0
     is_scaled: bool = False  # whether a robust one is multiplied by n / df, as HC1 is
+    is_ours: bool = False  # whether it was computed here, since the library's own can be wrong
 
     @property
     def allows_for_dependence(self) -> bool:
@@ -22,6 +23,13 @@ class Covariance(NamedTuple):
     def allows_unequal_variances(self) -> bool:
         return self.kind not in ("usual", "fixed", "deviance")
 
+    @property
+    def notes(self) -> tuple[str, ...]:
+        text = "The fit's own standard errors are computed again here, and can differ from those it prints."
+        return (text,) * self.is_ours
+
 
 CLUSTERED = Covariance("cluster", "cluster")
 ROBUST = Covariance("heteroskedasticity-robust", "robust", is_scaled=True)
+RECOMPUTED = Covariance("robust, computed again", "robust", is_ours=True)
+RECOMPUTED_CLUSTERED = Covariance("clustered, computed again", "cluster", is_ours=True)

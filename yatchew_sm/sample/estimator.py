@@ -4,6 +4,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple, Protocol
 
+import numpy as np
+
 from ..algebra.fitting.fit import Fit
 from ..algebra.fitting.profiled_columns import Baseline
 from ..algebra.significance import Significance
@@ -30,8 +32,8 @@ PROCEDURES: dict[Procedure, tuple[str, str]] = {
     "white": ("White's test", "diagnose has the checks that suit this fit."),
     "breusch_godfrey": ("The Breusch-Godfrey test", "The tests of form allow for the times given."),
     "repair": ("suggest_form", "linearity_scan says where the form is wrong."),
-    "estimate": ("check_estimate", "Add splines in the controls, and compare the two fits."),
-    "curve": ("estimate_curve", "Write a spline into the formula, as in cr(x, df=4), and refit."),
+    "estimate": ("The estimate check", "Add splines in the controls, and compare the two fits."),
+    "curve": ("estimate_curve", "Put cr(x, df=4, constraints='center') in the formula, and refit."),
 }
 # Staiger and Stock's rule of thumb for a first-stage F.
 WEAK_BELOW = 10
@@ -90,6 +92,10 @@ class Traits:
     endogenous: tuple[int, ...] = ()  # the design's columns that are related to the errors
     instruments: tuple[int, ...] = ()  # the reduced form's columns that the design lacks
     without_estimate: str = "separate the outcome"  # what a term does if it leaves no estimate
+    telling_rows: float = np.inf  # if fewer than all bear on the estimate, as only events do
+    # Given if the estimate minimises something other than squares: its name, and its value.
+    loss: tuple[str, float] | None = None
+    how_to_cluster: str = "Cluster them too."
     on_added_terms: str = ""  # a sentence on how to read an estimate with more controls
     fit_name: str = "the fit"  # how a sentence names `Sample.fit`
     index_name: str = "fitted values"  # and the linear part of its mean

@@ -308,6 +308,22 @@ class Sample:
         return min(float(weighted) * self.nobs, 1.0) or 1.0
 
     @property
+    def share_divisor(self) -> float:
+        """The part of the fit's sum of squares that a fault's share is measured against.
+
+        Under a baseline it is the noise of the events, since the rows could be split at will.
+        """
+        if self.traits.baseline is None:
+            return self.noise_share
+        return self.noise_share * self.traits.telling_rows / self.nobs
+
+    @property
+    def lack_of_variation(self) -> str:
+        """Why rows that all have one `observed` value can have no estimate of their own."""
+        has_events = self.traits.baseline is not None
+        return "too few rows have an event" if has_events else f"{self.outcome_name} never varies"
+
+    @property
     def groupings(self) -> Sequence[Grouping]:
         """The model's factors and absorbed effects."""
         return (*self.factors, *self.effects)

@@ -64,6 +64,7 @@ class NetColumns:
         on_instruments = on_basis @ self._endogenous
         self.shares: Floats = (on_basis - on_instruments @ self._endogenous.T).T
         self.gram: Floats = self.raw_gram - self.shares.T @ self.shares - lost
+        self.gram_of_the_fit = self.gram  # before any baseline has taken its part
         self._on_regressors = self._pulls = on_instruments
         if fit.is_oblique:
             self._instrument(on_instruments)

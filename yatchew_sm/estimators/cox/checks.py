@@ -9,7 +9,14 @@ from scipy import special
 from ...algebra.significance import Significance
 from ...arrays import Floats
 from ...findings.kinds import Finding
-from ...findings.survival import HAZARDS, ChangingEffect, HazardsNotProportional, WrongRobustErrors
+from ...findings.survival import (
+    HAZARDS,
+    ChangingEffect,
+    HazardsNotProportional,
+    NotTheCoxFit,
+    WeightsCountRows,
+    WrongRobustErrors,
+)
 from ...sample.checks import Check, LinkPlots, OwnChecks, RowInfluence, Verdicts, row_for
 from ...sample.sample import Sample
 from .fitting import directions
@@ -24,6 +31,7 @@ class CoxChecks(OwnChecks):
     powers_row = ""
     dispersion = None
     assume_independence = False
+    residual_kind = "deviance"
 
     def __init__(
         self, sample: Sample, likelihood: PartialLikelihood, robust_errors: Floats | None
@@ -67,10 +75,15 @@ class CoxChecks(OwnChecks):
     ) -> Iterator[Finding]:
         by_term = Verdicts(verdicts.of_kind(HAZARDS))
         changing = by_term.rejecting_together(list(by_term), alpha)
-        overall = verdicts.rejecting([HAZARDS]).get(HAZARDS)
-        if changing or overall is not None:
-            names = sorted(changing, key=changing.__getitem__)
-            yield HazardsNotProportional([self._described(n, changing[n]) for n in names], overall)
+        overall = None if changing else verdicts.rejecting([HAZARDS]).get(HAZARDS)
+        pvalues = {
+            name: one.significance.pvalue for name, one in by_term.items() if one.significance
+        }
+        names = sorted(pvalues, key=pvalues.__getitem__)[: len(changing) + (overall is not None)]
+        if names:
+            yield HazardsNotProportional([self._described(n, pvalues[n]) for n in names], overall)
+        if robust_option and np.ptp(self._likelihood.sets.weights) > 0:
+            yield WeightsCountRows()
         yield from self._on_robust_errors()
 
     def _described(self, name: str, pvalue: float) -> ChangingEffect:
@@ -80,7 +93,8 @@ class CoxChecks(OwnChecks):
 
     def _on_robust_errors(self) -> Iterator[Finding]:
         estimates, theirs = self._sample.estimates, self._robust_errors
-        if estimates is None or theirs is None:
+        faults = self._sample.estimator.faults(self._sample)
+        if estimates is None or theirs is None or any(isinstance(f, NotTheCoxFit) for f in faults):
             return
         ours = np.sqrt(np.diag(estimates.covariance()))[: len(theirs)]
         gaps = np.nan_to_num(np.abs(theirs / np.where(ours > 0, ours, np.nan) - 1), nan=np.inf)

@@ -15,6 +15,7 @@ from ...algebra.groupings import cells_of
 from ...arrays import Floats
 from ...exceptions import NotApplicable
 from ...findings.kinds import Finding
+from ...findings.survival import NotTheCoxFit
 from ...inference.protocols import ErrorModel
 from ...sample.checks import Ordering, OwnChecks
 from ...sample.estimator import Estimator, Procedure, Traits
@@ -56,6 +57,7 @@ class Cox(Estimator[Sample]):
     def traits(self, sample: Sample) -> Traits:
         likelihood, sets = self.likelihood, self.likelihood.sets
         follow_up, is_weighted = sets.follow_up, varies(np.log(sets.weights))
+        count = len(sets.event_rows)
         strata = join_names([effect.name for effect in sample.effects])
         # The scale of equal weights must not count as evidence.
         is_plain = not is_weighted and sets.weights[0] == 1
@@ -81,7 +83,8 @@ class Cox(Estimator[Sample]):
             effects_name="strata",
             weighting="The rows are weighted by their expected numbers of events.",
             arguments=self.library.arguments,
-            detail=f", stratified by {strata}" if strata else "",
+            detail=f", stratified by {strata}" * bool(strata) + f"; {count:,} events",
+            telling_rows=count,
             supports=frozenset(["order", "repair", "estimate", "curve"]),
             refusal="is not defined for a Cox model.",
             advice=ADVICE,
@@ -136,19 +139,18 @@ def likelihood_at(sample: Sample, follow_up: FollowUp, params: Floats) -> Partia
             "event is 1, and a censored time is 0."
         )
     strata = cells_of(*sample.effects).codes if sample.effects else np.zeros(sample.nobs, np.intp)
+    # A fit that has diverged may have coefficients of any size, or none.
+    params = params if np.all(np.abs(params) < 1e100) else np.zeros(len(params))
     matrix = sample.design.matrix
     return PartialLikelihood(RiskSets(follow_up, strata), (matrix - matrix.mean(axis=0)) @ params)
 
 
 def as_cox(sample: Sample, theirs: PartialLikelihood, library: Library) -> Sample:
-    """The sample at the maximum of the likelihood, which the user's estimate must be near."""
+    """The sample at the maximum of the likelihood, wherever the user's estimate is."""
     nothing = PartialLikelihood(theirs.sets, np.zeros(sample.nobs))
     best = fitting.maximise(_at(sample, nothing, library), theirs, "The model")
     if not 2 * (best.value - theirs.value) <= FAR * theirs.sets.event_weights.mean():
-        raise ValueError(
-            "The fit's estimates are not the maximum of its partial likelihood, so it did not "
-            f"converge. Look for missing-value codes, and fit again with {library.steadier}."
-        )
+        library = replace(library, faults=(*library.faults, NotTheCoxFit(library.steadier)))
     sample = _at(sample, best, library)
     faults = (*library.faults, *on_ties(sample, best))
     return replace(sample, estimator=Cox(best, replace(library, faults=faults)))

@@ -44,7 +44,7 @@ class PartialLikelihood:
     @cached_property
     def value(self) -> float:
         """The log of the likelihood. It is minus infinity if a risk set's total has underflowed."""
-        if not (np.isfinite(self.predictor).all() and self._totals.min() > 1e-250):
+        if not self._totals.min() > 1e-250:
             return -np.inf
         sets, rows = self.sets, self.sets.event_rows
         own = dot(sets.weights[rows], self._log_risks[rows])

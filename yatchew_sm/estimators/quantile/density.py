@@ -15,6 +15,8 @@ from ...inputs.values import is_two_valued
 
 # Times the number of rows. The data choose among them.
 PENALTIES = np.logspace(-4, 3, 29)
+# What each degree of freedom counts for. At 1, chance patterns are taken for real too often.
+CAUTION = 2
 
 
 class Smoother:
@@ -39,7 +41,7 @@ class Smoother:
         scores, values = centred @ self._columns @ self._vectors, np.maximum(self._values, 0)
         inverses = 1 / (values + count * PENALTIES[:, None])
         left = centred @ centred - (inverses * (2 - values * inverses)) @ scores**2
-        best = np.argmin(left / np.maximum(count - 1 - inverses @ values, 1e-9) ** 2)
+        best = np.argmin(left / np.maximum(count - 1 - CAUTION * inverses @ values, 1e-9) ** 2)
         return np.asarray(self._columns @ (self._vectors @ (scores * inverses[best])))
 
 
@@ -53,13 +55,20 @@ def densities(
     """
     smooth, sizes = Smoother(variables, is_free), np.hypot(residuals, widths / 2)
     spreads = np.exp(smooth(np.log(np.where(is_free, sizes, 1))))
-    reach = float(hall_sheather(np.count_nonzero(is_free), quantile))
-    ends = np.quantile(
-        (residuals / spreads)[is_free], np.clip([quantile - reach, quantile + reach], 0, 1)
-    )
-    # A normal kernel with the variance of a box between those ends.
-    bandwidths = np.hypot(np.ptp(ends) / 12**0.5, widths / spreads / 2)
+    count = np.count_nonzero(is_free)
+    shares = np.clip(quantile + np.array([-1, 1]) * hall_sheather(count, quantile), 0, 1)
+    reach = float(np.ptp(np.quantile((residuals / spreads)[is_free], shares)))
+    # A normal kernel with the variance of a box between those quantiles.
+    bandwidths = np.hypot(reach / 12**0.5, widths / spreads / 2)
     bandwidths = np.maximum(bandwidths, np.min((sizes / spreads)[is_free]))
     heights = stats.norm.pdf(residuals / spreads, scale=bandwidths)
     level = heights[is_free].mean()
-    return np.asarray(level * np.exp(np.clip(smooth(heights / level), -1, 1)) / spreads)
+    changes = np.exp(np.clip(smooth(heights / level), -1, 1))
+    # In a tail a kernel overstates the density, and among ties the box does.
+    level = min(level, np.ptp(shares) / max(reach, 1e-300))
+    return np.asarray(level * changes / changes.mean() / spreads)
+
+
+def rows_near(quantile: float, nobs: int) -> float:
+    """About how many rows the level of the density rests on."""
+    return float(2 * nobs * hall_sheather(nobs, quantile))

@@ -13,20 +13,22 @@ from scipy import optimize, special
 
 from ...algebra.fitting.fit import Fit
 from ...algebra.fitting.solve import fit_least_squares
+from ...algebra.triangles import weighted_gram
 from ...arrays import Floats
 from ...exceptions import NoEstimate
 from ...findings.kinds import Finding
 from ...findings.quantiles import QuantileOnTies
 from ...inference.protocols import ErrorModel
 from ...sample.checks import Ordering, OwnChecks
+from ...sample.covariance import RECOMPUTED
 from ...sample.estimator import Estimator, Procedure, Traits
 from ...sample.own_fit import OwnFit
 from ...sample.sample import Sample
 from ...words import label_text
 from . import faults
 from .checks import QuantileChecks
-from .density import densities
-from .solving import Intervals, Solved, solve
+from .density import densities, rows_near
+from .solving import Intervals, Solved, check_loss, solve
 
 FEWEST_FREE_ROWS = 3
 SPREAD = (
@@ -34,12 +36,19 @@ SPREAD = (
     "that, its quantile would be a staircase, and no smooth form could be right."
 )
 ADVICE: dict[Procedure, str] = {
-    "white": "It does not assume equal variances. diagnose tests whether the spread changes.",
-    "curve": "Its band would not hold. Write a spline into the formula, as in cr(x, df=4), refit, "
-    "and bootstrap it.",
-    "estimate": "This one rests on tied outcomes, so no interval for it would hold. Check a model "
-    "of the mean, or of the chance of passing a threshold.",
+    "white": "It assumes nothing of the variances. diagnose checks the fit's standard errors.",
+    "curve": "Its band would not hold. Put cr(x, df=4, constraints='center') in the formula, and "
+    "bootstrap that fit.",
 }
+STUCK = (
+    "It rests on tied outcomes, so no interval would hold. Check a model of the mean, or of the "
+    "chance of passing a threshold."
+)
+SPARSE = (
+    "Too few rows lie near its quantile for an interval to hold. Check a quantile nearer the "
+    "middle, or add curves in the controls yourself and bootstrap both fits."
+)
+FEWEST_NEAR = 20
 
 
 @dataclass(frozen=True)
@@ -50,11 +59,14 @@ class Quantile(Estimator[Sample]):
     solved: Solved
     densities: Floats
     found: tuple[Finding, ...] = ()  # about the user's own fit
+    printed_errors: Floats | None = None  # of that fit, if it converged
 
     def traits(self, sample: Sample) -> Traits:
-        share, supports = self.quantile, set[Procedure](["order", "repair", "estimate"])
+        share, obstacle = self.quantile, ""
         if any(isinstance(one, QuantileOnTies) for one in self.found):
-            supports.remove("estimate")
+            obstacle = STUCK
+        elif rows_near(share, sample.nobs) < FEWEST_NEAR:
+            obstacle = SPARSE
         are_tied = np.mean(self.intervals.widths > 0) > 0.5
         return Traits(
             name="Quantile regression",
@@ -69,9 +81,14 @@ class Quantile(Estimator[Sample]):
             arguments=("q",),
             notes=(SPREAD,) if are_tied else (),
             detail=f", at q = {label_text(share)}",
-            supports=frozenset(supports),
-            refusal="is not available for a quantile regression.",
-            advice=ADVICE,
+            telling_rows=2 * sample.nobs * min(share, 1 - share),
+            loss=("check loss", check_loss(self.intervals.centres - self.solved.fitted, share)),
+            how_to_cluster="QuantReg cannot, so bootstrap whole clusters.",
+            supports=frozenset(
+                ["order", "repair"] if obstacle else ["order", "repair", "estimate"]
+            ),
+            refusal="is not available for this quantile regression.",
+            advice={**ADVICE, "estimate": obstacle},
         )
 
     def fit(self, sample: Sample) -> Fit:
@@ -88,7 +105,7 @@ class Quantile(Estimator[Sample]):
             params = sample.estimates.params
         elif self.intervals.widths.any():
             fitted = solve(_basis(sample), Intervals.exact(self.observed), self.quantile).fitted
-            params = replace(sample, outcome=fitted).solve(sample.design.matrix).solution.params
+            params = _coefficients(sample, fitted)
         else:
             return None
         return OwnFit(
@@ -107,22 +124,42 @@ class Quantile(Estimator[Sample]):
         return errors if errors.is_robust else sample.weighted_errors(errors.fit, robust=True)
 
     def own_checks(self, sample: Sample, variance_by: Ordering | None) -> OwnChecks:
-        return QuantileChecks(sample)
+        return QuantileChecks(sample, self.printed_errors)
 
 
 def as_quantile(sample: Sample, quantile: float) -> Sample:
-    """Turn the least-squares sample of a model into that of its quantile regression."""
+    """Turn the least-squares sample of a model into that of its quantile regression.
+
+    The fit's standard errors are replaced, since they take the density to be constant.
+    """
     observed, basis = sample.outcome, sample.testable_fit(degrees_of_freedom=FEWEST_FREE_ROWS).basis
+    faults.refuse_too_little(sample, quantile)
     exact = solve(basis, Intervals.exact(observed), quantile)
     faults.refuse_a_floor_or_ceiling(sample, exact)
     intervals = Intervals.around_ties(observed)
     solved = solve(basis, intervals, quantile) if intervals.widths.any() else exact
     heights = _densities(sample, intervals, solved, quantile, "The model")
-    found = (
-        *faults.on_ties(sample, exact, quantile),
-        *faults.on_convergence(sample, exact, quantile, float(heights.mean())),
-    )
-    return _at(sample, Quantile(quantile, observed, intervals, solved, heights, found))
+    stopped_short = faults.on_convergence(sample, exact, quantile, float(heights.mean()))
+    found = (*faults.on_ties(sample, exact, quantile), *stopped_short)
+
+    theirs = sample.estimates
+    assert theirs is not None
+    printed = None if stopped_short else np.sqrt(np.abs(np.diag(theirs.covariance())))
+    model = _at(sample, Quantile(quantile, observed, intervals, solved, heights, found, printed))
+    params = _coefficients(sample, exact.fitted) if stopped_short else theirs.params
+    estimates = replace(theirs, params=params, covariance=partial(_sandwich, model))
+    return replace(model, estimates=estimates, own_covariance=RECOMPUTED._replace(leverage_power=1))
+
+
+def _coefficients(sample: Sample, fitted: Floats) -> Floats:
+    return replace(sample, outcome=fitted).solve(sample.design.matrix).solution.params
+
+
+def _sandwich(sample: Sample) -> Floats:
+    """The coefficients' covariance for independent rows, corrected for leverage as in HC2."""
+    fit = sample.fit
+    directions = fit.solution.directions(np.eye(len(sample.design.names))) * fit.residual_length
+    return np.asarray(directions @ weighted_gram(fit.basis, fit.variances) @ directions.T)
 
 
 def _at(sample: Sample, estimator: Quantile) -> Sample:

@@ -5,11 +5,26 @@ import numpy as np
 from ...exceptions import NotApplicable
 from ...findings.kinds import Finding
 from ...findings.quantiles import NotTheQuantileFit, QuantileOnTies
+from ...inputs.values import is_two_valued
 from ...sample.sample import Sample
 from .solving import Solved, check_loss
 
 # In units of chi-square. It is half a standard error.
 FAR = 0.25
+FEWEST_BEYOND = 3
+
+
+def refuse_too_little(sample: Sample, quantile: float) -> None:
+    if is_two_valued(sample.outcome):
+        raise NotApplicable(
+            f"{sample.outcome_name} has only two values, so its quantile can only be one of them. "
+            "Test a Logit instead."
+        )
+    if (beyond := sample.nobs * min(quantile, 1 - quantile)) < FEWEST_BEYOND:
+        raise NotApplicable(
+            f"Too few rows: only {beyond:.2g} of the {sample.nobs:,} should lie beyond this "
+            f"quantile, and the tests need {FEWEST_BEYOND}. Fit a quantile nearer the middle."
+        )
 
 
 def refuse_a_floor_or_ceiling(sample: Sample, exact: Solved) -> None:

@@ -182,7 +182,7 @@ def run_scan(work: Groundwork, *, progress: bool = False) -> ScanResult:
         raise NotApplicable(rows[0].note)
     adjusted = holm(list(tested.values())).tolist()
     untestable: list[Limit] = []
-    noise_share = sample.noise_share if errors.is_robust else 1.0
+    divisor = sample.share_divisor if errors.is_robust else 1.0
     for place, pvalue in zip(tested, adjusted, strict=True):
         limits = hopeless(drafts[place].limits, len(tested)) if pvalue >= USUAL_LEVEL else []
         untestable += limits
@@ -197,7 +197,7 @@ def run_scan(work: Groundwork, *, progress: bool = False) -> ScanResult:
             rows[place],
             pvalue=pvalue,
             note=" ".join(filter(None, notes)),
-            share=min((rows[place].share or 0.0) / noise_share, 1.0),
+            share=min((rows[place].share or 0.0) / divisor, 1.0),
             is_rough=rough.is_rough,
             roughness=rough.ratio,
         )
