@@ -285,3 +285,16 @@ def test_a_stored_second_scan_becomes_a_note():
     assert "(p = 0.24" in scan.warnings[0]
     assert "0.24" in scan.notes[-1]
     assert scan.plot().axes
+
+
+def test_cox_and_quantile_results_are_stored_from_0_15():
+    earlier, stored = (
+        [one for one, _ in pickle.loads((DATA / f"results-{version}.pickle").read_bytes())]
+        for version in ("0.14.0", "0.15.0")
+    )
+    cox, quantile = stored[11:13]
+    assert "deviance" in str(cox.summary(full=True))
+    assert cox.curve.plot().axes[0].get_ylabel().startswith("hazard ratio")
+    assert "check loss removed" in str(quantile)
+    assert "studentized" in str(earlier[5].summary(full=True))
+    assert "residual variance removed" in str(earlier[6])

@@ -84,7 +84,7 @@ def curve_figures(found, x, heights, slope, is_flat):
 
 @until_accepted
 def curve(rng, setting, shape, kind, nobs):
-    """Whether the band holds and is given, how often an interval holds, and the two tests' sizes."""
+    """Whether the band holds and is given, another term's interval holds, and each test rejects."""
     x = regressors(rng, kind, nobs)
     own = bend(shape, x, 0.3) + (0.4 * x[:, 0] / x[:, 0].std() if shape != "line" else 0)
     rest = x[:, 1:] / x[:, 1:].std(axis=0) @ [0.5, -0.4] * (2.2 if "strong" in setting else 1)

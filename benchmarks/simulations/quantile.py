@@ -1,4 +1,4 @@
-"""Size, power and coverage for quantile regression. Prints the tables in docs/evidence/quantile.md."""
+"""Size, power and coverage for quantile regression, for docs/evidence/quantile.md."""
 
 from functools import partial
 from itertools import product
@@ -16,7 +16,7 @@ from .designs.bends import SHAPES, bend, regressors
 from .runner import by_margins, main, shares, until_accepted
 
 QUANTILES = (0.1, 0.5, 0.9)
-# Each turns normal draws and the first regressor's normal scores into errors that rise with the draws.
+# Each takes normal draws, which it rises with, and the first regressor's normal scores.
 ERRORS = {
     "equal spreads": lambda e, t: e,
     "spread grows 20-fold": lambda e, t: e * np.exp(0.75 * t),

@@ -19,6 +19,7 @@ def results():
     data["y"] += data.x**2 + data.d
     fit = smf.ols("y ~ x + z + d", data).fit()
     logit = smf.logit("ok ~ x + z", data.assign(ok=1 * (data.y > 1))).fit(disp=0)
+    cox = smf.phreg("np.exp(-y) ~ x + z", data, status=np.arange(n) % 4 > 0).fit(method="bfgs")
     return [
         ys.het_white_fitted(fit),
         ys.het_white_bootstrap(fit, rng=0),
@@ -31,6 +32,8 @@ def results():
         ys.specification_table([fit], "d"),
         ys.estimate_curve(logit, "x", reference=0, at=[-1, 1]),
         ys.estimate_curve(fit, "x", by="g", at=[-1, 1]),
+        ys.diagnose(cox, focus="x"),
+        ys.suggest_form(smf.quantreg("y ~ x + z + d", data).fit()),
     ]
 
 

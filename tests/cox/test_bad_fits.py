@@ -76,7 +76,7 @@ def test_what_needs_least_squares_is_refused(table, call):
 def test_a_fit_that_did_not_converge_is_a_fault_and_gets_the_results_of_the_maximum(maxiter):
     diverging = model(real("pbc"), "age + bili + albumin + edema")
     right = diverging.fit(method="bfgs", gtol=1e-8, maxiter=1000)
-    with pytest.warns(ys.FitWarning, match="did not reach the maximum.*bfgs"):
+    with pytest.warns(ys.FitWarning, match=r"did not reach the maximum.*bfgs"):
         found = ys.wald_test_nonlinear(
             quietly(lambda: diverging.fit(maxiter=maxiter)), lambda b: b["age"]
         )

@@ -37,7 +37,7 @@ def test_only_the_rows_that_suit_iv(table):
     assert report.suggestion is None
     assert str(pickle.loads(pickle.dumps(report))) == str(report)
     assert "second-stage fitted value" in [ax.get_xlabel() for ax in report.plot().axes]
-    with pytest.raises(ValueError, match="IV.*Leave it out"):
+    with pytest.raises(ValueError, match=r"IV.*Leave it out"):
         ys.diagnose(two_stage(table), variance_by="a")
 
 

@@ -6,8 +6,8 @@ from ..arrays import Floats
 
 SUPPORTED = (
     "Supported are statsmodels' OLS or WLS, GLM, Logit, Probit, Poisson and NegativeBinomial, "
-    "MixedLM, GEE, IV2SLS, PHReg and QuantReg; pyfixest's feols and fepois; linearmodels' PanelOLS, "
-    "PooledOLS, AbsorbingLS, RandomEffects and IV2SLS; and lifelines' CoxPHFitter."
+    "MixedLM, GEE, IV2SLS, PHReg and QuantReg; pyfixest's feols and fepois; linearmodels' "
+    "PanelOLS, PooledOLS, AbsorbingLS, RandomEffects and IV2SLS; and lifelines' CoxPHFitter."
 )
 # What to do instead, by the name of the model's class or of one that it inherits from.
 _ALTERNATIVES = {
@@ -20,19 +20,19 @@ _ALTERNATIVES = {
         "will follow a line and hide it."
     ),
     ("ParametricRegressionFitter", "AalenAdditiveFitter"): (
-        "Test a Cox model of the same terms, with the default baseline. It has the same form as any "
-        "model of proportional hazards, Weibull's included, and only approximates others."
+        "Test a Cox model of the same terms, with the default baseline. It has the same form as "
+        "any model of proportional hazards, Weibull's included, and only approximates others."
     ),
     ("CoxTimeVaryingFitter", "CoxPHSurvivalAnalysis", "CoxnetSurvivalAnalysis"): (
         "Fit the same terms without a penalty by lifelines' CoxPHFitter or statsmodels' PHReg. If "
         "follow-up is split, give each row's start as its entry."
     ),
     ("UnivariateFitter", "SurvfuncRight", "CumIncidenceRight"): (
-        "It has no regressors, and so no form to test. Fit a Cox model of the variables that matter."
+        "It has no regressors, and so no form to test. Fit a Cox model of some variables."
     ),
     ("ConditionalLogit",): (
-        "Fit it as a Cox model: PHReg with the outcome as the status, the groups as strata, and one "
-        "time for all. With one case in each group, that is the same model."
+        "Fit it as a Cox model: PHReg with the outcome as the status, the groups as strata, and "
+        "one time for all. With one case in each group, that is the same model."
     ),
     (
         "ConditionalPoisson",

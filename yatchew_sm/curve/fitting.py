@@ -110,8 +110,8 @@ def fit_curves(
         where = f" where {model.levels.describe(model.levels.codes[row])}" * (len(bases.each) > 1)
         raise NoEstimate(
             f"The curve of {model.name} did not converge, as happens if it predicts the outcome "
-            f"exactly in part of its range. It runs furthest at {model.spelt(model.x[row])}{where}. "
-            "Fit the model without those rows."
+            f"exactly in part of its range. It runs furthest at {model.spelt(model.x[row])}"
+            f"{where}. Fit the model without those rows."
         )
 
     # A GLM that was fitted as a line needs no step to be one. Each later pass takes at least one.

@@ -18,10 +18,12 @@ from ..sample.stated import Stated
 WITH_CLUSTERS: frozenset[Procedure] = frozenset(
     ["order", "stute", "chow", "repair", "estimate", "curve"]
 )
+INDEPENDENT = "It assumes independent errors, and these are related within groups."
 ADVICE: dict[Procedure, str] = {
-    "white": "To allow for unequal variances, fit the same terms with standard errors clustered "
-    "by group.",
-    "breusch_godfrey": "The tests of form allow for any correlation within groups.",
+    "classic": f"{INDEPENDENT} Use method='calibrated'.",
+    "white": f"{INDEPENDENT} To allow for unequal variances, fit the same terms with standard "
+    "errors clustered by group.",
+    "breusch_godfrey": f"{INDEPENDENT} The tests of form allow for any correlation there.",
 }
 
 
@@ -51,11 +53,7 @@ class Pooled(Estimator[Sample]):
             group_arguments=self.arguments,
             notes=(note, *self.notes),
             supports=traits.supports & WITH_CLUSTERS,
-            # A procedure that the pooled fit lacks keeps that fit's reason.
-            refusal=f"assumes independent errors, and those of a {self.noun} are related within "
-            "groups."
-            if "classic" in traits.supports
-            else traits.refusal,
+            refusal=f"is not defined for this {self.noun}.",
             advice={**traits.advice, **ADVICE},
         )
 

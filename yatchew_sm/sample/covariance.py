@@ -25,8 +25,11 @@ class Covariance(NamedTuple):
 
     @property
     def notes(self) -> tuple[str, ...]:
-        text = "The fit's own standard errors are computed again here, and can differ from those it prints."
-        return (text,) * self.is_ours
+        note = (
+            "The fit's own standard errors are computed again here, and can differ from those that "
+            "it prints."
+        )
+        return (note,) if self.is_ours else ()
 
 
 CLUSTERED = Covariance("cluster", "cluster")

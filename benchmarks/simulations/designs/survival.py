@@ -1,5 +1,7 @@
 """Survival times under proportional hazards, and quick fits of them."""
 
+from itertools import pairwise
+
 import numpy as np
 import pandas as pd
 from scipy import special
@@ -72,7 +74,7 @@ def _split(table):
             event=lambda part, end=end: part.event * (part.time <= end),
             time=lambda part, end=end: np.minimum(part.time, end),
         )
-        for start, end in zip(cuts, cuts[1:], strict=False)
+        for start, end in pairwise(cuts)
     ]
     return pd.concat(parts, ignore_index=True)
 

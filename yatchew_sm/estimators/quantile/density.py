@@ -35,7 +35,7 @@ class Smoother:
         self._values, self._vectors = np.linalg.eigh((self._columns.T * is_used) @ self._columns)
 
     def __call__(self, response: Floats) -> Floats:
-        """Each row's fitted value, less their mean. Generalised cross-validation sets the penalty."""
+        """The centred fitted values, at the penalty that generalised cross-validation chooses."""
         count = np.count_nonzero(self._is_used)
         centred = np.where(self._is_used, response - response[self._is_used].mean(), 0)
         scores, values = centred @ self._columns @ self._vectors, np.maximum(self._values, 0)

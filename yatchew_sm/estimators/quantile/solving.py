@@ -61,8 +61,8 @@ class _Move(NamedTuple):
 def solve(basis: Floats, outcome: Intervals, quantile: float) -> Solved:
     """Minimise the mean check loss over the span of an orthonormal basis.
 
-    At the solution, ``top - width * above - fitted`` is ``over - short``. Both are at least 0. A row
-    that is `short` of the fit has `above` at 0, and one that is `over` it has `above` at 1.
+    At the solution, ``top - width * above - fitted`` is ``over - short``. Neither is negative. A
+    row that is `short` of the fit has `above` at 0, and one that is `over` it has `above` at 1.
     """
     start = basis @ (outcome.centres @ basis)
     unit = np.abs(outcome.centres - start).mean() + outcome.widths.mean() or 1.0
