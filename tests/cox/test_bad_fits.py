@@ -68,7 +68,7 @@ def test_a_bad_fit_is_refused_with_its_cause(table, message):
     ],
 )
 def test_what_needs_least_squares_is_refused(table, call):
-    with pytest.raises((TypeError, ValueError), match="not defined for a Cox model. \\w"):
+    with pytest.raises((TypeError, ValueError), match=r"not defined for a Cox model. \w"):
         call(phreg(table))
 
 

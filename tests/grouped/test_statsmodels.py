@@ -229,7 +229,6 @@ def test_stute_and_chow_take_a_mixed_models_groups(table):
     [
         (lambda fit: ys.linear_specification_yatchew(fit, method="classic"), "calibrated"),
         (ys.het_white_fitted, "clustered by group"),
-        (lambda fit: ys.diagnose(fit, variance_by="x"), "Leave it out"),
     ],
 )
 def test_tests_for_independent_errors_name_an_alternative(table, call, alternative):

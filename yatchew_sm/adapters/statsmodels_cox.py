@@ -26,8 +26,9 @@ def load(results: Any, table: Table | None) -> Sample:
     sample = with_a_baseline(fitted_sample(model, table, estimates=None))
     given = {name: getattr(model, name) for name in ("status", "entry", "offset", "strata")}
     given = {name: values for name, values in given.items() if values is not None}
-    if results.groups is not None:
-        given["groups"] = results.groups
+    # Before statsmodels 0.15, only the model kept them.
+    if (groups := getattr(results, "groups", model.groups)) is not None:
+        given["groups"] = groups
     columns = {name: _under_its_name(sample.lookup, values, name) for name, values in given.items()}
     numbers = {name: as_floats(given[name]) for name in given.keys() - {"strata", "groups"}}
     for name, values in numbers.items():
