@@ -80,6 +80,16 @@ def test_a_stratum_of_tiny_hazards_inherits_no_rounding_from_another(rng):
     assert both.expected[:20] == pytest.approx(alone.expected)
 
 
+def test_a_total_that_is_lost_in_the_rounding_of_late_entrants_has_no_likelihood():
+    follow_up = FollowUp(
+        times=np.arange(1.0, 5), events=np.ones(4, bool), entries=np.array([0, 0, 2.5, 2.5])
+    )
+    sets = RiskSets(follow_up, np.zeros(4, int))
+    near, far = (PartialLikelihood(sets, np.array([0, 0, gap, gap])).value for gap in (10.0, 33.0))
+    assert near == pytest.approx(2 * np.log(0.5))
+    assert far == -np.inf
+
+
 @pytest.mark.parametrize("options", [{}, {"strata": "g"}])
 def test_a_curves_equations_are_those_of_the_partial_likelihood(rng, options):
     table = generated(rng, 1500, late=True)

@@ -74,6 +74,21 @@ def test_the_default_reference_is_rounded_only_if_the_curve_is_there(rng):
     assert curve.plot().axes
 
 
+@ignore_cautions
+def test_a_curve_far_from_its_line_is_reached_by_short_steps(rng):
+    table = generated(rng, 1000, lambda x: 6.0 * (np.abs(x) > 2.3))
+    frame = ys.estimate_curve(phreg(table), "x", at=[-2.5, 2.5]).to_frame()
+    assert frame.estimate.between(1, 8).all()
+
+
+def test_a_value_that_is_never_at_risk_beside_another_has_no_curve(rng):
+    table = generated(rng).assign(level=lambda one: rng.integers(3, size=300))
+    table["entry"] = 100.0 * (table.level == 2)
+    fit = phreg(table.assign(time=table.time + table.entry), "level + z", entry="entry")
+    with pytest.raises(ValueError, match="cannot be estimated"):
+        ys.estimate_curve(fit, "level")
+
+
 def test_a_value_without_events_says_so(rng):
     table = generated(rng).assign(level=lambda one: np.rint(one.x).clip(-2, 1))
     table["event"] *= table.level > -2
@@ -130,14 +145,12 @@ def test_curves_by_group_are_compared(rng):
     assert ys.estimate_curve(phreg(table, "x + z + g"), "z", by="g").pvalue > 0.01
 
 
-@pytest.mark.parametrize("terms", ["x + z", "np.exp(x / 4) + z"])
-def test_the_overall_pvalue_knows_what_the_baseline_takes(rng, monkeypatch, terms):
+def test_the_overall_pvalue_takes_no_shortcut_on_many_rows(rng, monkeypatch):
     """With late entry, the Poisson problem has many times the information on x."""
+    fit = phreg(generated(rng, 600, lambda x: 0.5 * x, late=True), entry="entry")
+    exact = ys.estimate_curve(fit, "x").pvalue_overall
     monkeypatch.setattr(significance, "EXACT_ROWS", 10)
-    table = generated(rng, 600, late=True)
-    table["time"] = table.entry + (table.time - table.entry) / 10
-    fit = phreg(table, terms, entry="entry")
-    assert ys.estimate_curve(fit, "x").pvalue_overall > min(fit.pvalues[0], 0.1) / 2
+    assert ys.estimate_curve(fit, "x").pvalue_overall == exact
 
 
 @ignore_cautions

@@ -311,3 +311,8 @@ def test_a_gees_dropped_rows_are_found_under_a_repeated_index(table, formula):
     )
     assert_allclose(tuple(found), tuple(expected))
     assert found.notes == expected.notes
+
+
+def test_a_column_for_the_test_of_variance_is_refused(table):
+    with pytest.raises(ValueError, match=r"this mixed model\. Leave it out"):
+        ys.diagnose(mixed("y ~ x", table), variance_by="x")

@@ -9,6 +9,7 @@ from scipy import optimize, stats
 import yatchew_sm as ys
 from yatchew_sm.adapters import load_sample
 from yatchew_sm.estimators.quantile import estimator
+from yatchew_sm.estimators.quantile.density import densities
 from yatchew_sm.estimators.quantile.solving import Intervals, solve
 
 from ..datasets import ignore_cautions, load
@@ -85,6 +86,25 @@ def test_the_densities_are_near_the_true_ones(rng, shape):
     logs = np.log(found * spreads / stats.norm.pdf(stats.norm.ppf(0.1)))
     assert abs(logs.mean()) < 0.1
     assert logs.std() < 0.13
+
+
+def test_a_spread_that_follows_the_fitted_value_is_found(rng):
+    x, z, draws = rng.normal(size=(3, 5000))
+    spreads = 0.3 + np.abs(x + z)
+    found = load_sample(fitted(x + z + draws * spreads, 0.5, x=x, z=z), None).estimator.densities
+    assert np.log(found * spreads).std() < np.log(spreads).std() / 3
+
+
+def test_a_constant_density_in_a_tail_is_neither_overstated_nor_made_to_vary(rng):
+    levels, patterns, truth = [], [], stats.norm.pdf(stats.norm.ppf(0.05))
+    for _ in range(150):
+        *variables, draws = rng.normal(size=(4, 400))
+        residuals = draws - np.quantile(draws, 0.05)
+        found = densities(residuals, np.zeros(400), np.ones(400, bool), variables, 0.05)
+        levels.append(found.mean() / truth)
+        patterns.append(np.log(found).std())
+    assert 0.85 < np.mean(levels) < 1
+    assert np.mean(patterns) < 0.05
 
 
 def test_a_few_far_rows_cannot_reject_by_lying_on_the_rare_side():

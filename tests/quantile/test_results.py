@@ -101,20 +101,26 @@ def test_a_rounded_line_passes_though_its_quantile_is_a_staircase(rng):
 
 
 def test_with_ties_the_estimates_are_statsmodels_own_and_the_shift_is_not_their_noise(rng):
-    pvalues = []
-    for _ in range(12):
-        x, z, errors = rng.normal(size=(3, 1500))
-        d = 1 * (rng.normal(size=1500) + np.abs(z) > 1)
-        table = pd.DataFrame({"x": x, "z": z, "d": d, "y": np.rint(0.5 * (d + x + z) + errors)})
-        check = ys.check_estimate(quantreg("y ~ d + x + z", table), "d")
-        pvalues.append(check.pvalue)
-    assert min(pvalues) > 0.005
+    x, z, errors = rng.normal(size=(3, 1500))
+    d = 1 * (rng.normal(size=1500) + np.abs(z) > 1)
+    table = pd.DataFrame({"x": x, "z": z, "d": d, "y": np.rint(0.5 * (d + x + z) + errors)})
+    check, early = (
+        ys.check_estimate(quantreg("y ~ d + x + z", table, 0.5, k), "d") for k in (5000, 12)
+    )
+    assert early.shift != pytest.approx(check.shift, abs=1e-3)
+    assert early.statistic == pytest.approx(check.statistic)
     design = quantreg(check.formula, table).model
     sums = 0.5 * design.exog.sum(axis=0)
     exact = optimize.linprog(-design.endog, A_eq=design.exog.T, b_eq=sums, bounds=(0, 1))
     flexible = -exact.eqlin.marginals[design.exog_names.index("d")]
     estimates = [quantreg("y ~ d + x + z", table).params["d"], flexible]
     assert check.to_frame().estimate.tolist() == pytest.approx(estimates, abs=1e-5)
+
+
+@ignore_cautions
+def test_a_tail_allows_few_terms(table, rng):
+    table["d"] = np.sin(5 * table.x) + np.cos(4 * table.z) + 0.1 * rng.normal(size=1000)
+    assert ys.check_estimate(quantreg("y ~ d + x + z", table, 0.96), "d")._terms == 8
 
 
 def test_a_fit_that_is_stuck_on_ties_is_a_fault_and_has_no_estimate_to_check(table, rng):

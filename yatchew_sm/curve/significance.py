@@ -130,7 +130,8 @@ class Nulls:
         The first is also tested in ranks, since a few far-out rows can leave it little to rest on.
         """
         flat = self._with(replace(line, design=self.model.sample.design), 1.0 * self.dummies)
-        # On many rows, a GLM's test is as good at the line's weights, which saves a fit.
+        # On many rows, a GLM's test is as good at the line's weights, which saves a fit. A
+        # baseline would take information that such a test counts on.
         is_near = flat.nobs > EXACT_ROWS and flat.traits.baseline is None
         work = self._groundwork(flat if is_near else self._estimated(flat))
         stops = sort_column(self.x) if len(self.dummies) else self.model.stops
@@ -146,8 +147,6 @@ class Nulls:
         """
         is_own = line.design is self.model.sample.design
         sloped = line if is_own else _beside(flat, self.x[None], self.model.name)
-        if sloped is not line and line.traits.baseline is not None:
-            sloped = self._estimated(sloped)
         problem = least_squares_problem(sloped, self.model.decorrelation)
         own = problem.tested_fit
         slope = coefficient(own, self.model.form.places[0] if is_own else -1)

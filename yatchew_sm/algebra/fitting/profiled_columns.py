@@ -58,7 +58,8 @@ class ProfiledColumns(NetColumns):
         self._inverse = np.linalg.inv(np.eye(fit.rank) - of_basis.T @ of_basis)
         crossed = of_basis.T @ of_columns
         rises, gains = self._inverse @ (of_step @ of_basis), self._inverse @ crossed
-        self.gram = self.gram - of_columns.T @ of_columns - crossed.T @ gains
+        values, vectors = np.linalg.eigh(self.gram - of_columns.T @ of_columns - crossed.T @ gains)
+        self.gram = (vectors * np.maximum(values, 0)) @ vectors.T  # Rounding can give less than 0.
         self.scores = self.scores + of_step @ of_columns + rises @ crossed
         self.shares, self.shift = self.shares - gains, -rises
 

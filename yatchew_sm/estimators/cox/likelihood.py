@@ -15,6 +15,8 @@ from .risk_sets import RiskSets
 MOST_STEPS, MOST_HALVINGS = 100, 40
 # Of the information that a direction would have if the baseline were known.
 NO_INFORMATION = 1e-11
+# With late entry a total is a difference. Under this share of its terms, it is mostly rounding.
+LEAST_TOTAL = 1e-12
 
 
 @dataclass(frozen=True)
@@ -43,8 +45,8 @@ class PartialLikelihood:
 
     @cached_property
     def value(self) -> float:
-        """The log of the likelihood. It is minus infinity if a risk set's total has underflowed."""
-        if not self._totals.min() > 1e-250:
+        """The log of the likelihood. It is minus infinity if a risk set's total has no digits."""
+        if not np.all(self._totals > LEAST_TOTAL * self.sets.passed_through(self._risks) + 1e-250):
             return -np.inf
         sets, rows = self.sets, self.sets.event_rows
         own = dot(sets.weights[rows], self._log_risks[rows])

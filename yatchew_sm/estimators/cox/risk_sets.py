@@ -75,6 +75,11 @@ class RiskSets:
             found -= self._fractions * _dense(self._tied @ values)[self.slot]
         return found
 
+    def passed_through(self, values: Floats) -> Floats:
+        """For each event, the sum of all these values that its `totals` added or took away."""
+        gross = abs(self._turnover) @ values
+        return self._running(gross[::-1], self._slot_strata[::-1])[::-1][self.slot]
+
     def gathered(self, values: Floats) -> Floats:
         """For each row, the sum of these values (events x q) over its time at risk.
 
