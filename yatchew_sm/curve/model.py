@@ -108,6 +108,11 @@ class CurveModel:
                 "exogenous regressor, or fit a curve by 2SLS with an instrument for each term."
             )
 
+    @property
+    def has_nulls(self) -> bool:
+        """False if it is in an endogenous interaction, whose instruments no null could keep."""
+        return set(self.form.interactions).isdisjoint(self.sample.traits.endogenous)
+
     def _remedy_for_a_dose(self) -> str:
         terms = (self.sample.design.terms[j] for j in self.form.interactions)
         partners = {part.variable for term in terms for part in term.parts} - {self.name}

@@ -43,8 +43,8 @@ class Significance(NamedTuple):
 
 def significance(model: CurveModel) -> Significance:
     """The variable has an effect if its line has a slope, or if the line is wrong."""
-    if not set(model.form.interactions).isdisjoint(model.sample.traits.endogenous):
-        return Significance()  # Neither null could keep its instruments.
+    if not model.has_nulls:
+        return Significance()
     nulls, slope, nonlinear = Nulls(model), None, None
     with suppress(NotApplicable, NoEstimate):
         line = nulls.line()
