@@ -68,7 +68,7 @@ def compare_levels(model: CurveModel, curves: Curves) -> Comparison:
     is_crossed = any(design.terms[j].involves([levels.name]) for j in rest.design.varying)
     if is_crossed or gaps.shape[1] < levels.count - 1:
         return Comparison(parallel)
-    both = [*terms.pvalues(common, [gaps]), *([simes(pvalues)] if pvalues else [])]
+    both = [*terms.gap_pvalues(common, gaps), *([simes(pvalues)] if pvalues else [])]
     return Comparison(parallel, _unless_hopeless(model, both, len(both)))
 
 
@@ -92,6 +92,16 @@ class AddedTerms:
         squared_lengths = np.sum(combinations * (net.raw_gram @ combinations), axis=0)
         return left @ inverse_root(left.T @ net.gram @ left, squared_lengths)
 
+    def gap_pvalues(self, null: Floats, gaps: Floats) -> list[float]:
+        """Test the levels' constants. A large gap inflates a sandwich, so a known law comes first.
+
+        Shapes cannot use that law: where events are few, its test rejects too often.
+        """
+        if self.rest.added_term_pvalue is None or not self.rest.dependence.is_independent:
+            return self.pvalues(null, [gaps])
+        scores = self.net.scores @ gaps * self.net.fit.residual_length
+        return [chi_square(float(scores @ scores), len(scores)).pvalue]
+
     def pvalues(self, null: Floats, added: Sequence[Floats]) -> list[float]:
         """Test the first of the added sets beside the null, then the first two, and so on."""
         net, rest, directions = self.net, self.rest, np.hstack([null, *added])
@@ -108,8 +118,5 @@ class AddedTerms:
             statistic = smallest_score_statistic(scores[own], covariances, SPANNED * noise)
             if rest.has_bounded_outcomes:  # Where no event happened, a sandwich finds no variance.
                 statistic = min(statistic, float(scores[own] @ scores[own]) / noise)
-            if rest.added_term_pvalue is not None and rest.dependence.is_independent:
-                # The variance is known, and a large difference would inflate the sandwich.
-                statistic = float(scores[own] @ scores[own]) * net.fit.residual_length**2
             pvalues.append(chi_square(statistic, df).pvalue)
         return pvalues
