@@ -219,6 +219,11 @@ def test_any_times_are_allowed_for(rng):
     assert report.cluster.startswith("time blocks")
 
 
+def test_a_file_that_is_sorted_by_time_within_groups_is_no_time_series():
+    larynx = load("R:KMsurv/larynx").rename(columns={"delta": "event"})
+    assert not ys.linearity_scan(phreg(larynx, "C(stage) + age + diagyr")).warnings
+
+
 def test_repeated_rows_are_found_by_their_times(rng):
     table = pd.concat([generated(rng, 200)] * 3, ignore_index=True)
     with pytest.warns(ys.DependenceWarning):

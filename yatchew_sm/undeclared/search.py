@@ -132,6 +132,8 @@ def _within_labels(
 def in_row_order(excerpt: Excerpt) -> float | None:
     """The correlation of neighbouring rows' residuals, if it would matter in a time series."""
     sample = excerpt.sample
+    if sample.traits.baseline is not None:  # Survival files are often sorted by their outcome.
+        return None
     residuals = standardise(sample.fit.unit_residuals)
     # Most files end here, and so need no flexible fit.
     if sample.choice.rules_out_time or residuals[1:] @ residuals[:-1] < sample.nobs**0.5:

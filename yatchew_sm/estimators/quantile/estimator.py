@@ -45,8 +45,8 @@ STUCK = (
     "chance of passing a threshold."
 )
 SPARSE = (
-    "Too few rows lie near its quantile for an interval to hold. Check a quantile nearer the "
-    "middle, or add curves in the controls yourself and bootstrap both fits."
+    "Too few rows lie near its quantile for an interval to hold. Add curves in the controls "
+    "yourself, and bootstrap both fits."
 )
 FEWEST_NEAR = 20
 
