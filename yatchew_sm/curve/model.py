@@ -91,8 +91,8 @@ class CurveModel:
                 )
             if sample.has_bounded_outcomes and np.ptp(sample.observed[rows]) == 0:
                 raise NotApplicable(
-                    f"Where {levels.describe(level)}, {sample.lack_of_variation}, so that "
-                    "level has no curve. Merge it with another, or fit without it."
+                    f"There is no curve for one level: {sample.lack_of_variation} where "
+                    f"{levels.describe(level)}. Merge it with another, or fit without it."
                 )
 
     def _refuse_if_endogenous(self) -> None:
