@@ -10,18 +10,17 @@ from functools import partial
 
 import numpy as np
 
-from ...algebra.fitting.fit import Fit
 from ...algebra.groupings import cells_of
 from ...arrays import Floats
 from ...exceptions import NotApplicable
 from ...findings.kinds import Finding
 from ...findings.survival import NotTheCoxFit
-from ...inference.protocols import ErrorModel
 from ...sample.checks import Ordering, OwnChecks
-from ...sample.estimator import Estimator, Procedure, Traits
+from ...sample.estimator import Procedure, Traits
 from ...sample.own_fit import OwnFit
 from ...sample.sample import Sample
 from ...words import join_names
+from ..scores import ScoreEstimator
 from ..weights import varies
 from . import fitting
 from .checks import CoxChecks
@@ -50,7 +49,7 @@ class Library:
 
 
 @dataclass(frozen=True)
-class Cox(Estimator[Sample]):
+class Cox(ScoreEstimator):
     likelihood: PartialLikelihood
     library: Library
 
@@ -90,9 +89,6 @@ class Cox(Estimator[Sample]):
             advice=ADVICE,
         )
 
-    def fit(self, sample: Sample) -> Fit:
-        return sample.solve(sample.design.matrix)
-
     def estimate(self, sample: Sample, subject: str) -> Sample:
         sets = self.likelihood.sets
         if sample.effects and not np.array_equal(cells_of(*sample.effects).codes, sets.strata):
@@ -118,14 +114,6 @@ class Cox(Estimator[Sample]):
 
     def faults(self, sample: Sample) -> list[Finding]:
         return list(self.library.faults)
-
-    def weight_scales(self, sample: Sample) -> Floats:
-        """They give the martingale residuals. A row's weight holds its time, and so its error."""
-        assert sample.weights is not None
-        return np.sqrt(sample.weights / sample.weights.mean())
-
-    def adjust(self, sample: Sample, errors: ErrorModel) -> ErrorModel:
-        return errors if errors.is_robust else sample.weighted_errors(errors.fit, robust=True)
 
     def own_checks(self, sample: Sample, variance_by: Ordering | None) -> OwnChecks:
         return CoxChecks(sample, self.likelihood, self.library.robust_errors)

@@ -18,13 +18,13 @@ from ...arrays import Floats
 from ...exceptions import NoEstimate
 from ...findings.kinds import Finding
 from ...findings.quantiles import QuantileOnTies
-from ...inference.protocols import ErrorModel
 from ...sample.checks import Ordering, OwnChecks
 from ...sample.covariance import RECOMPUTED
-from ...sample.estimator import Estimator, Procedure, Traits
+from ...sample.estimator import Procedure, Traits
 from ...sample.own_fit import OwnFit
 from ...sample.sample import Sample
 from ...words import label_text
+from ..scores import ScoreEstimator
 from . import faults
 from .checks import QuantileChecks
 from .density import densities, rows_near
@@ -52,7 +52,7 @@ FEWEST_NEAR = 20
 
 
 @dataclass(frozen=True)
-class Quantile(Estimator[Sample]):
+class Quantile(ScoreEstimator):
     quantile: float
     observed: Floats
     intervals: Intervals
@@ -91,9 +91,6 @@ class Quantile(Estimator[Sample]):
             advice={**ADVICE, "estimate": obstacle},
         )
 
-    def fit(self, sample: Sample) -> Fit:
-        return sample.solve(sample.design.matrix)
-
     def estimate(self, sample: Sample, subject: str) -> Sample:
         solved = solve(_basis(sample), self.intervals, self.quantile)
         heights = _densities(sample, self.intervals, solved, self.quantile, subject)
@@ -114,14 +111,6 @@ class Quantile(Estimator[Sample]):
 
     def faults(self, sample: Sample) -> list[Finding]:
         return list(self.found)
-
-    def weight_scales(self, sample: Sample) -> Floats:
-        """They give the scores, so that an error in a density cannot pass for a wrong form."""
-        assert sample.weights is not None
-        return np.sqrt(sample.weights / sample.weights.mean())
-
-    def adjust(self, sample: Sample, errors: ErrorModel) -> ErrorModel:
-        return errors if errors.is_robust else sample.weighted_errors(errors.fit, robust=True)
 
     def own_checks(self, sample: Sample, variance_by: Ordering | None) -> OwnChecks:
         return QuantileChecks(sample, self.printed_errors)
