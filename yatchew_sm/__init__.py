@@ -3,11 +3,6 @@
 The names below are the public interface; the submodules are not.
 """
 
-from .companions.chow import chow_test
-from .companions.collinearity import collinearity
-from .companions.wald import wald_test_nonlinear
-from .companions.white import het_white_bootstrap, het_white_fitted
-from .curve.estimate import estimate_curve
 from .exceptions import (
     ApproximationWarning,
     DependenceWarning,
@@ -15,15 +10,20 @@ from .exceptions import (
     FitWarning,
     SpecificationWarning,
 )
-from .flexible.check import check_estimate
 from .linearity.points import nearest_neighbor_path
 from .linearity.r_interface import yatchew_test
-from .linearity.scan.run import linearity_scan
+from .linearity.scan import linearity_scan
 from .linearity.stute import linear_specification_stute
 from .linearity.yatchew import linear_specification_yatchew
-from .repair.suggest import suggest_form
+from .remedies.curve.estimate import estimate_curve
+from .remedies.estimate_check.check import check_estimate
+from .remedies.repair.suggest import suggest_form
+from .report.chow import chow_test
+from .report.collinearity import collinearity
 from .report.diagnose import diagnose
 from .report.table import specification_table
+from .report.wald import wald_test_nonlinear
+from .report.white import het_white_bootstrap, het_white_fitted
 from .results.collinearity import CollinearityResult
 from .results.curve import CurveResult
 from .results.estimate import EstimateCheck

@@ -10,15 +10,15 @@ import numpy as np
 import statsmodels.api as sm
 
 import yatchew_sm as ys
-from yatchew_sm.adapters import columns, load_sample
 from yatchew_sm.algebra.effects import splitting
 from yatchew_sm.inference.clustered import crossed
-from yatchew_sm.inference.clustered import path_test as clustered
-from yatchew_sm.inputs.tables import as_table
+from yatchew_sm.inference.clustered import differencing as clustered
 from yatchew_sm.linearity.groundwork import Groundwork
-from yatchew_sm.linearity.scan.run import run_scan
+from yatchew_sm.linearity.scan import run_scan
 from yatchew_sm.linearity.yatchew import run_yatchew
+from yatchew_sm.models.adapters import columns, load_sample
 from yatchew_sm.sample.dependence import with_dependence
+from yatchew_sm.sample.inputs.tables import as_table
 from yatchew_sm.sample.labels import grouping_of
 
 from ..tools.markdown_tables import table

@@ -1,12 +1,12 @@
 """Size and power on models from everyday practice. Prints the tables in docs/evidence/everyday.md.
 
-The designs are in tests/everyday/designs.py, since the tests run a few draws of them too.
+The designs are in tests/linearity/everyday/designs.py, since the tests run a few draws of them too.
 """
 
 import numpy as np
 
 import yatchew_sm as ys
-from tests.everyday import designs
+from tests.linearity.everyday import designs
 
 from ..tools.markdown_tables import table
 from .runner import main

@@ -10,13 +10,13 @@ from scipy import special
 from statsmodels.stats.diagnostic_gen import test_chisquare_binning
 
 import yatchew_sm as ys
-from yatchew_sm.adapters import load_sample
-from yatchew_sm.estimators.glm import noisy_effects
 from yatchew_sm.exceptions import NotApplicable
 from yatchew_sm.inference import guard
 from yatchew_sm.linearity.groundwork import Groundwork
-from yatchew_sm.linearity.scan.run import run_scan
+from yatchew_sm.linearity.scan import run_scan
 from yatchew_sm.linearity.yatchew import run_yatchew
+from yatchew_sm.models.adapters import load_sample
+from yatchew_sm.models.estimators.glm import estimator
 from yatchew_sm.sample.dependence import with_dependence
 
 from ..tools.markdown_tables import table
@@ -60,7 +60,7 @@ def clustered(rng, outcome, clusters, regressors):
 def multiplicative(rng, *cell):
     sample = sample_of(partial(designs.multiplicative, rng, *cell))
     pvalues = form_pvalues(sample)
-    with mock.patch.object(noisy_effects, "MATERIAL_SHIFT", np.inf):
+    with mock.patch.object(estimator, "MATERIAL_SHIFT", np.inf):
         return [*pvalues, run_scan(Groundwork(sample, None, True)).pvalue]
 
 

@@ -16,8 +16,8 @@ import numpy as np
 from statsmodels.stats.diagnostic import linear_rainbow, linear_reset
 
 import yatchew_sm as ys
-from yatchew_sm.adapters import load_sample
 from yatchew_sm.linearity.reset import reset
+from yatchew_sm.models.adapters import load_sample
 
 from ..tools.markdown_tables import table
 from .designs import plain as designs

@@ -11,7 +11,7 @@ from scipy import special
 
 import yatchew_sm as ys
 from yatchew_sm.algebra.effects import splitting
-from yatchew_sm.inference.clustered import crossed, path_test
+from yatchew_sm.inference.clustered import crossed, differencing
 
 from ..tools.markdown_tables import table
 from .dependence import TESTS, form_pvalues
@@ -215,7 +215,7 @@ def approximation(job):
         ]
 
     with (
-        mock.patch.object(path_test, "EXACT_ROWS", 0),
+        mock.patch.object(differencing, "EXACT_ROWS", 0),
         mock.patch.object(splitting, "_level_limit", lambda nobs: 60),
         mock.patch.object(crossed, "MOST_BUCKETS", 128),
         mock.patch("yatchew_sm.inference.two_way.probes.MOST_SIGNS", 4),

@@ -12,12 +12,8 @@ from numpy.testing import assert_allclose
 from scipy import special, stats
 
 import yatchew_sm as ys
-from yatchew_sm.inference.clustered import path_test
-from yatchew_sm.inference.independent import error_model
-from yatchew_sm.linearity.scan import smooth_terms
-
-from .. import definitions
-from ..datasets import (
+from tests import definitions
+from tests.datasets import (
     COLUMN_KINDS,
     column_kinds,
     ignore_cautions,
@@ -27,6 +23,9 @@ from ..datasets import (
     seeds,
     words,
 )
+from yatchew_sm.inference.clustered import differencing
+from yatchew_sm.inference.independent import error_model
+from yatchew_sm.linearity import scan_rows
 
 yatchew = ys.linear_specification_yatchew
 
@@ -129,7 +128,7 @@ def test_the_order_of_terms_does_not_matter_in_awkward_designs(rng, monkeypatch,
     elif case == "mirror":
         x = np.column_stack([x[:, 0], x[:, 1], 1976 - x[:, 0]])
     else:  # Their traces are estimated from signs, which follow the data.
-        monkeypatch.setattr(path_test, "EXACT_ROWS", 0)
+        monkeypatch.setattr(differencing, "EXACT_ROWS", 0)
         options = {"cluster": np.arange(400) % 300}
     y = np.sin(7 * x[:, 0]) / 3 + rng.normal(size=len(x))
 
@@ -215,8 +214,8 @@ def test_screened_pairs_still_count_as_tests(rng, monkeypatch):
     x = rng.random((900, 12))
     fit = ols(3 * x[:, 4] * x[:, 9] + rng.normal(size=900), x)
     whole = ys.linearity_scan(fit).to_frame().loc["(pairs)"]
-    monkeypatch.setattr(smooth_terms, "EXACT_ROWS", 0)
-    monkeypatch.setattr(smooth_terms, "MOST_PRODUCTS", 3)
+    monkeypatch.setattr(scan_rows, "EXACT_ROWS", 0)
+    monkeypatch.setattr(scan_rows, "MOST_PRODUCTS", 3)
     screened = ys.linearity_scan(fit).to_frame().loc["(pairs)"]
     assert "x5 and x10" in screened.note
     assert screened.unadjusted == pytest.approx(whole.unadjusted)

@@ -7,10 +7,10 @@ import statsmodels.api as sm
 import statsmodels.formula.api as smf
 from statsmodels.stats.multitest import multipletests
 
+from tests.datasets import ignore_cautions, ols
 from yatchew_sm import diagnose, linearity_scan
-from yatchew_sm.inference.independent import interaction_sums
+from yatchew_sm.inference.independent import error_model
 
-from ..datasets import ignore_cautions, ols
 from .test_scan import robust_score_pvalue
 
 pytestmark = ignore_cautions
@@ -23,7 +23,7 @@ def groups_row(model, **options):
 @pytest.mark.parametrize("robust", [False, True])
 @pytest.mark.parametrize("spread", [0, 3])
 def test_it_is_the_documented_test(frame, monkeypatch, robust, spread):
-    monkeypatch.setattr(interaction_sums, "BLOCK_ROWS", 17)
+    monkeypatch.setattr(error_model, "BLOCK_ROWS", 17)
     frame["y"] += 0.3 * frame.d * frame.x + spread * (frame.g == "a") * np.sin(frame.index)
     terms = "x + z + d + g + C(z // 3) + z:g"
     fit = smf.wls(f"y ~ {terms}", frame, weights=frame.w).fit()

@@ -8,10 +8,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 import yatchew_sm as ys
+from tests.datasets import ignore_cautions
+from tests.definitions import residual_maker
 from yatchew_sm.linearity.classic import optimal_weights
-
-from ..datasets import ignore_cautions
-from ..definitions import residual_maker
 
 pytestmark = ignore_cautions
 

@@ -8,12 +8,11 @@ import statsmodels.formula.api as smf
 from numpy.testing import assert_allclose
 
 import yatchew_sm as ys
-from yatchew_sm.adapters import load_sample
+from tests import definitions
+from tests.datasets import ignore_cautions, load, ols, words
+from yatchew_sm.models.adapters import load_sample
 from yatchew_sm.sample import leverage
 from yatchew_sm.sample.dependence import with_dependence
-
-from .. import definitions
-from ..datasets import ignore_cautions, load, ols, words
 
 yatchew, stute = ys.linear_specification_yatchew, ys.linear_specification_stute
 pytestmark = ignore_cautions

@@ -2,10 +2,9 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
+from tests.datasets import fit_case, ignore_cautions, load, reference_cases
+from tests.definitions import figures
 from yatchew_sm import linear_specification_yatchew, yatchew_test
-
-from ..datasets import fit_case, ignore_cautions, load, reference_cases
-from ..definitions import figures
 
 pytestmark = [ignore_cautions, pytest.mark.parametrize("robust", [False, True])]
 

@@ -8,12 +8,11 @@ import pytest
 import statsmodels.formula.api as smf
 
 import yatchew_sm as ys
-from yatchew_sm.adapters import load_sample
+from tests.datasets import load, words
 from yatchew_sm.algebra.groupings import Grouping
 from yatchew_sm.algebra.roughness import roughness
+from yatchew_sm.models.adapters import load_sample
 from yatchew_sm.sample.residuals import roughness_of
-
-from ..datasets import load, words
 
 ROUGH = "no curve or step explains"
 SHAPES = {

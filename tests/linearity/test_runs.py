@@ -7,10 +7,9 @@ from numpy.testing import assert_allclose
 from statsmodels.sandbox.regression.gmm import IV2SLS
 
 import yatchew_sm as ys
+from tests import definitions
+from tests.datasets import ignore_cautions, ols
 from yatchew_sm.inference.clustered import run_sums, runs
-
-from .. import definitions
-from ..datasets import ignore_cautions, ols
 
 yatchew = ys.linear_specification_yatchew
 pytestmark = [ignore_cautions, pytest.mark.usefixtures("unbounded")]

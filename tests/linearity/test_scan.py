@@ -6,13 +6,12 @@ from numpy.testing import assert_allclose
 from scipy import stats
 from statsmodels.stats.multitest import multipletests
 
+from tests.datasets import ols
+from tests.definitions import curves, hc2_wald, residual_maker, simes
 from yatchew_sm import linear_specification_yatchew as yatchew
 from yatchew_sm import linearity_scan
 from yatchew_sm.algebra.fitting.added_variables import add_variables
 from yatchew_sm.algebra.fitting.solve import fit_least_squares
-
-from ..datasets import ols
-from ..definitions import curves, hc2_wald, residual_maker, simes
 
 
 def robust_score_pvalue(fit, added):

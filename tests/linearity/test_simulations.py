@@ -3,10 +3,9 @@
 import numpy as np
 import pytest
 
+from tests.datasets import COLUMN_KINDS, ignore_cautions, load, ols
 from yatchew_sm import linear_specification_stute, linearity_scan
 from yatchew_sm import linear_specification_yatchew as yatchew
-
-from ..datasets import COLUMN_KINDS, ignore_cautions, load, ols
 
 pytestmark = [ignore_cautions, pytest.mark.slow]
 REPS = 600

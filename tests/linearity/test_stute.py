@@ -1,10 +1,9 @@
 import numpy as np
 import pytest
 
+from tests.datasets import ols
+from tests.definitions import residual_maker
 from yatchew_sm import linear_specification_stute as stute
-
-from ..datasets import ols
-from ..definitions import residual_maker
 
 
 @pytest.mark.slow

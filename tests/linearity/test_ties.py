@@ -7,9 +7,8 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
+from tests.datasets import ignore_cautions, load, words
 from yatchew_sm import yatchew_test
-
-from ..datasets import ignore_cautions, load, words
 
 pytestmark = ignore_cautions
 

@@ -6,13 +6,12 @@ import statsmodels.api as sm
 from numpy.testing import assert_allclose
 
 import yatchew_sm as ys
-from yatchew_sm.adapters import load_sample
+from tests import definitions
+from tests.datasets import ignore_cautions, ignore_singular_fit, ols
 from yatchew_sm.algebra import blocks
 from yatchew_sm.linearity import groundwork
+from yatchew_sm.models.adapters import load_sample
 from yatchew_sm.ordering.stops import sort_column
-
-from .. import definitions
-from ..datasets import ignore_cautions, ignore_singular_fit, ols
 
 pytestmark = [ignore_cautions, ignore_singular_fit]
 N = 400

@@ -6,14 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
-from yatchew_sm import linear_specification_yatchew as yatchew
-from yatchew_sm.algebra import blocks
-from yatchew_sm.exceptions import SpecificationWarning
-from yatchew_sm.linearity.r_interface import yatchew_test
-from yatchew_sm.runtime import threads
-
-from .. import definitions
-from ..datasets import (
+from tests import definitions
+from tests.datasets import (
     COLUMN_KINDS,
     column_kinds,
     ignore_cautions,
@@ -22,7 +16,12 @@ from ..datasets import (
     ols,
     seeds,
 )
-from ..definitions import figures
+from tests.definitions import figures
+from yatchew_sm import linear_specification_yatchew as yatchew
+from yatchew_sm.algebra import blocks
+from yatchew_sm.exceptions import SpecificationWarning
+from yatchew_sm.linearity.r_interface import yatchew_test
+from yatchew_sm.runtime import threads
 
 
 @ignore_cautions

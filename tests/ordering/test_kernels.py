@@ -7,17 +7,16 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 from numpy.testing import assert_allclose, assert_array_equal
 
+from tests import definitions
+from tests.datasets import COLUMN_KINDS, column_kinds, seeds
 from yatchew_sm.algebra import _rows
 from yatchew_sm.inference.kernels import _resampling
 from yatchew_sm.inference.kernels._band import Band
 from yatchew_sm.linearity.points import nearest_neighbor_path
 from yatchew_sm.ordering import _walk
-from yatchew_sm.ordering.cells import walk_in_cells
+from yatchew_sm.ordering.path import walk_in_cells
 from yatchew_sm.ordering.stops import merge_columns, sort_column, sort_columns
 from yatchew_sm.ordering.subcubes import classic_path
-
-from .. import definitions
-from ..datasets import COLUMN_KINDS, column_kinds, seeds
 
 any_finite = st.floats(allow_nan=False, allow_infinity=False)
 

@@ -3,10 +3,9 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
 
+from tests import definitions
 from yatchew_sm import nearest_neighbor_path
 from yatchew_sm.ordering import _walk
-
-from .. import definitions
 
 N = 14_000
 LARGE = {

@@ -10,10 +10,9 @@ import zlib
 import numpy as np
 import pytest
 
+from tests.datasets import DATA
 from yatchew_sm import nearest_neighbor_path
 from yatchew_sm.ordering.subcubes import classic_path
-
-from ..datasets import DATA
 
 CHECKSUMS = json.loads((DATA / "paths.json").read_text())
 # Only operations that every platform rounds alike.

@@ -7,9 +7,8 @@ import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
 
+from tests.datasets import ignore_cautions, ignore_singular_fit, load
 from yatchew_sm import diagnose
-
-from ..datasets import ignore_cautions, ignore_singular_fit, load
 
 pytestmark = [ignore_cautions, ignore_singular_fit]
 

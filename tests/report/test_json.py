@@ -11,10 +11,9 @@ import pytest
 import statsmodels.formula.api as smf
 
 import yatchew_sm as ys
-from yatchew_sm.findings.kinds import Finding
-
-from ..datasets import ignore_cautions, load
-from ..test_interface import one_of_each
+from tests.datasets import ignore_cautions, load
+from tests.test_interface import one_of_each
+from yatchew_sm.output.findings.kinds import Finding
 
 pytestmark = ignore_cautions
 TESTS = Path(__file__).parents[1]

@@ -7,8 +7,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import yatchew_sm as ys
-
-from ..datasets import load, ols, words
+from tests.datasets import load, ols, words
 
 
 @pytest.fixture(scope="module")

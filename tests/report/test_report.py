@@ -6,10 +6,9 @@ import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
 
+from tests.datasets import ignore_cautions, ignore_singular_fit, ols
 from yatchew_sm import diagnose
-from yatchew_sm.estimators.least_squares import variance
-
-from ..datasets import ignore_cautions, ignore_singular_fit, ols
+from yatchew_sm.models.estimators import variance_tests
 
 pytestmark = ignore_cautions
 
@@ -74,7 +73,7 @@ def test_a_bug_is_not_reported_as_a_reason(fit, monkeypatch):
     def broken(*_):
         raise ValueError("a bug")
 
-    monkeypatch.setattr(variance, "white", broken)
+    monkeypatch.setattr(variance_tests, "white", broken)
     with pytest.raises(ValueError, match="a bug"):
         diagnose(fit)
 

@@ -13,10 +13,9 @@ from numpy.testing import assert_allclose
 from scipy import special
 
 import yatchew_sm as ys
-from yatchew_sm.words import p_clause
-
-from ..datasets import load, pyfixest, seeds, words
-from ..glm.models import quiet_libraries
+from tests.datasets import load, pyfixest, seeds, words
+from tests.models.glm.models import quiet_libraries
+from yatchew_sm.output.words import p_clause
 
 pytestmark = quiet_libraries
 

@@ -10,13 +10,12 @@ from scipy import stats
 from statsmodels.stats import diagnostic
 
 import yatchew_sm as ys
-from yatchew_sm.adapters import load_sample
-from yatchew_sm.estimators.least_squares import variance
-from yatchew_sm.estimators.least_squares.variance import goldfeld_quandt
+from tests.datasets import fit_case, ignore_cautions, ignore_singular_fit, ols, reference_cases
+from tests.linearity.test_scan import robust_score_pvalue
+from yatchew_sm.models.adapters import load_sample
+from yatchew_sm.models.estimators import variance_tests
+from yatchew_sm.models.estimators.variance_tests import goldfeld_quandt
 from yatchew_sm.ordering.stops import sort_column
-
-from ..datasets import fit_case, ignore_cautions, ignore_singular_fit, ols, reference_cases
-from ..linearity.test_scan import robust_score_pvalue
 
 pytestmark = ignore_cautions
 
@@ -171,7 +170,7 @@ def test_goldfeld_quandt_needs_no_normality(rng, law):
     def pvalue(spread):
         x = rng.random(200)
         sample = load_sample(ols(getattr(rng, law)(size=200) * (1 + spread * x), x[:, None]), None)
-        return variance.goldfeld_quandt(sample, sort_column(x)).significance.pvalue
+        return variance_tests.goldfeld_quandt(sample, sort_column(x)).significance.pvalue
 
     assert 0.01 < np.mean([pvalue(0) < 0.05 for _ in range(400)]) < 0.08
     assert np.mean([pvalue(5) < 0.05 for _ in range(50)]) > 0.5

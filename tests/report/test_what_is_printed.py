@@ -11,8 +11,7 @@ from scipy import special
 from statsmodels.sandbox.regression.gmm import IV2SLS
 
 import yatchew_sm as ys
-
-from ..datasets import ignore_cautions, load, words
+from tests.datasets import ignore_cautions, load, words
 
 pytestmark = ignore_cautions
 FORM = ["Yatchew", "Linearity scan", "RESET"]

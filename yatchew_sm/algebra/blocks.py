@@ -6,8 +6,8 @@ from typing import TypeVar
 
 import numpy as np
 
-from ..arrays import Floats
-from ..runtime.threads import checkpoint, parallel_map
+from yatchew_sm.arrays import Floats
+from yatchew_sm.runtime.threads import checkpoint, parallel_map
 
 Returned = TypeVar("Returned")
 

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..arrays import Floats
+from yatchew_sm.arrays import Floats
 
 
 def candidate_variances(by_partition: Sequence[Floats]) -> list[Floats]:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Floats, Ints
+from yatchew_sm.arrays import Floats, Ints
 
 # An estimated correlation matrix need not be positive definite.
 LEAST_EIGENVALUE = 1e-6

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..arrays import Floats
+from yatchew_sm.arrays import Floats
 
 MOST_DIGITS = 13  # Past these, a column counts as having all of its digits.
 SCREENED_VALUES = 300

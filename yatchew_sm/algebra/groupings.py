@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from ..arrays import Flags, Floats, Ints
-from ..runtime.threads import checkpoint
+from yatchew_sm.arrays import Flags, Floats, Ints
+from yatchew_sm.runtime.threads import checkpoint
 
 # A factor with no more levels than this is an ordinary set of dummies, not a unit's effect.
 ORDINARY_LEVELS = 20

@@ -7,10 +7,11 @@ from functools import partial
 
 import numpy as np
 
-from ..arrays import Floats, Ints
-from ..runtime.threads import checkpoint, parallel_map
+from yatchew_sm.algebra.fitting.net_columns import Influences
+from yatchew_sm.arrays import Floats, Ints
+from yatchew_sm.runtime.threads import checkpoint, parallel_map
+
 from .blocks import row_squares
-from .fitting.net_columns import Influences
 from .groupings import Grouping, rows_by_size
 
 BLOCK_VALUES = 2**17

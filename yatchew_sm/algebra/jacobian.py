@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..arrays import Floats
+from yatchew_sm.arrays import Floats
 
 RUNGS = 24
 EPSILON = np.finfo(float).eps

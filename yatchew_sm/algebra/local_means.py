@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from yatchew_sm.arrays import Floats, Ints
+
 from .cluster_variances import largest_variances
 from .groupings import Grouping, cells_of
 from .scaling import unit_multiplier

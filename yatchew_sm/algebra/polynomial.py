@@ -5,8 +5,9 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
-from ..arrays import Floats
-from ..runtime.threads import checkpoint
+from yatchew_sm.arrays import Floats
+from yatchew_sm.runtime.threads import checkpoint
+
 from .scaling import standardise
 
 

@@ -12,7 +12,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg, special
 
-from ..arrays import Floats, Ints
+from yatchew_sm.arrays import Floats, Ints
+
 from .groupings import Grouping
 from .scaling import standardise
 

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from ..arrays import Floats
+from yatchew_sm.arrays import Floats
+
 from .blocks import dot
 
 

@@ -9,7 +9,8 @@ from typing import Literal
 
 import numpy as np
 
-from ..arrays import Floats
+from yatchew_sm.arrays import Floats
+
 from .blocks import sum_blocks
 
 PANEL = 64

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from scipy import special
 
-from ..algebra.significance import Significance
+from yatchew_sm.algebra.significance import Significance
 
 
 class Evidence(NamedTuple):

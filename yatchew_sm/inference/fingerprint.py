@@ -6,9 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
-from ..algebra.groupings import Grouping
-from ..arrays import Floats, Ints
-from ..ordering.stops import doubled_ranks, scramble, sort_column
+from yatchew_sm.algebra.groupings import Grouping
+from yatchew_sm.arrays import Floats, Ints
+from yatchew_sm.ordering.stops import doubled_ranks, scramble, sort_column
 
 
 @dataclass(frozen=True)

@@ -8,13 +8,14 @@ from typing import ClassVar
 import numpy as np
 from scipy import special
 
-from ..algebra.fitting.added_variables import AddedVariables
-from ..algebra.fitting.fit import Fit
-from ..algebra.significance import Significance, chi_square
-from ..algebra.triangles import weighted_gram
-from ..arrays import Floats
-from ..findings.approximations import HeavyTails
-from ..findings.kinds import Finding
+from yatchew_sm.algebra.fitting.added_variables import AddedVariables
+from yatchew_sm.algebra.fitting.fit import Fit
+from yatchew_sm.algebra.significance import Significance, chi_square
+from yatchew_sm.algebra.triangles import weighted_gram
+from yatchew_sm.arrays import Floats
+from yatchew_sm.output.findings.approximations import HeavyTails
+from yatchew_sm.output.findings.kinds import Finding
+
 from .evidence import PathEvidence
 from .protocols import PathTest, SampleFacts
 

@@ -10,11 +10,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from ..algebra.cluster_variances import largest_covariance, smallest_score_statistic
-from ..algebra.fitting.fit import Fit
-from ..algebra.fitting.rounding import SQUARED_LENGTH_NOISE
-from ..algebra.groupings import Grouping
-from ..arrays import Floats
+from yatchew_sm.algebra.cluster_variances import largest_covariance, smallest_score_statistic
+from yatchew_sm.algebra.fitting.fit import Fit
+from yatchew_sm.algebra.fitting.rounding import SQUARED_LENGTH_NOISE
+from yatchew_sm.algebra.groupings import Grouping
+from yatchew_sm.arrays import Floats
+
 from .evidence import Evidence
 
 

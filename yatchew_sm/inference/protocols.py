@@ -9,13 +9,14 @@ from typing import Any, ClassVar, Protocol
 
 import numpy as np
 
-from ..algebra.effects.splitting import SplitEffects
-from ..algebra.fitting.added_variables import AddedVariables
-from ..algebra.fitting.fit import Fit
-from ..algebra.groupings import Grouping
-from ..arrays import Flags, Floats, Ints
-from ..findings.kinds import Finding
-from ..ordering.stops import Stops
+from yatchew_sm.algebra.effects.splitting import SplitEffects
+from yatchew_sm.algebra.fitting.added_variables import AddedVariables
+from yatchew_sm.algebra.fitting.fit import Fit
+from yatchew_sm.algebra.groupings import Grouping
+from yatchew_sm.arrays import Flags, Floats, Ints
+from yatchew_sm.ordering.stops import Stops
+from yatchew_sm.output.findings.kinds import Finding
+
 from .evidence import AddedEvidence, ChowEvidence, Evidence, PathEvidence
 from .fingerprint import Fingerprint
 from .single_terms import ManyTerms

@@ -4,8 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..arrays import Floats
-from ..runtime.progress import progress_bar
+from yatchew_sm.arrays import Floats
+from yatchew_sm.runtime.progress import progress_bar
+
 from .kernels import _resampling
 
 MAX_REPS = 1_000_000

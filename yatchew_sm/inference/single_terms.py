@@ -7,10 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..algebra.fitting.added_variables import AddedVariables, add_variables
-from ..algebra.fitting.fit import Fit
-from ..arrays import Floats
-from ..exceptions import NotApplicable
+from yatchew_sm.algebra.fitting.added_variables import AddedVariables, add_variables
+from yatchew_sm.algebra.fitting.fit import Fit
+from yatchew_sm.arrays import Floats
+from yatchew_sm.exceptions import NotApplicable
+
 from .evidence import AddedEvidence, Evidence
 
 # Gives some rows of a stack of whitened terms, as a new array.

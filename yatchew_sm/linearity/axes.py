@@ -5,11 +5,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..algebra.scaling import skewness, standardise
-from ..arrays import Floats
-from ..ordering.stops import Stops, alike_groups, sort_column
-from ..sample.columns.doses import Dose
-from ..sample.columns.regressors import Regressor
+from yatchew_sm.algebra.scaling import skewness, standardise
+from yatchew_sm.arrays import Floats
+from yatchew_sm.ordering.stops import Stops, alike_groups, sort_column
+from yatchew_sm.sample.columns.doses import Dose
+from yatchew_sm.sample.columns.regressors import Regressor
+
 from .few_clusters import clusters_bearing_on
 from .groundwork import Groundwork
 from .periods import testable_dose

@@ -6,15 +6,15 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from ..algebra.blocks import dot, map_blocks
-from ..algebra.fitting.fit import Fit
-from ..algebra.fitting.solve import fit_least_squares
-from ..arrays import Floats, Ints
-from ..exceptions import NotApplicable
-from ..findings.approximations import DistortingTies, HighOrder, LeakingSlope
-from ..findings.kinds import Finding
-from ..ordering.stops import Stops
-from ..words import number, p_clause
+from yatchew_sm.algebra.blocks import dot, map_blocks
+from yatchew_sm.algebra.fitting.fit import Fit
+from yatchew_sm.algebra.fitting.solve import fit_least_squares
+from yatchew_sm.arrays import Floats, Ints
+from yatchew_sm.exceptions import NotApplicable
+from yatchew_sm.ordering.stops import Stops
+from yatchew_sm.output.findings.approximations import DistortingTies, HighOrder, LeakingSlope
+from yatchew_sm.output.findings.kinds import Finding
+from yatchew_sm.output.words import number, p_clause
 
 # A distortion is material if it moves T by half a standard error and by a tenth of its size.
 MATERIAL_SHIFT, MATERIAL_SHARE = 0.5, 0.1

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from ..algebra.fitting.added_variables import add_variables
-from ..algebra.fitting.fit import Fit
-from ..exceptions import NotApplicable
-from ..findings.kinds import USUAL_LEVEL
-from ..inference.protocols import ErrorModel
-from ..sample.sample import Sample
+from yatchew_sm.algebra.fitting.added_variables import add_variables
+from yatchew_sm.algebra.fitting.fit import Fit
+from yatchew_sm.exceptions import NotApplicable
+from yatchew_sm.inference.protocols import ErrorModel
+from yatchew_sm.output.findings.kinds import USUAL_LEVEL
+from yatchew_sm.sample.sample import Sample
 
 
 def constant_pvalue(errors: ErrorModel) -> float | None:

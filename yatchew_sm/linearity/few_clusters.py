@@ -11,12 +11,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from ..arrays import Ints
-from ..findings.approximations import TooFewClusters
-from ..findings.kinds import USUAL_LEVEL, Finding
-from ..inference.evidence import pearson3_tail
-from ..inference.protocols import Dependence
-from ..ordering.stops import Stops
+from yatchew_sm.arrays import Ints
+from yatchew_sm.inference.evidence import pearson3_tail
+from yatchew_sm.inference.protocols import Dependence
+from yatchew_sm.ordering.stops import Stops
+from yatchew_sm.output.findings.approximations import TooFewClusters
+from yatchew_sm.output.findings.kinds import USUAL_LEVEL, Finding
 
 
 class Limit(NamedTuple):

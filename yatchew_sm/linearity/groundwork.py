@@ -5,16 +5,17 @@ from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
-from ..exceptions import NotApplicable
-from ..inference.evidence import PathEvidence
-from ..inference.protocols import ErrorModel
-from ..ordering.path import calibrated_path
-from ..ordering.stops import Stops, sort_columns
-from ..runtime.options import check_flag
-from ..sample.columns.focus import Focus
-from ..sample.columns.selection import ColumnChoice, Columns, select_columns
-from ..sample.leverage import CURVE_SLACK, PATH_SLACK, BoundedFit, bounded_fit
-from ..sample.sample import Sample
+from yatchew_sm.exceptions import NotApplicable
+from yatchew_sm.inference.evidence import PathEvidence
+from yatchew_sm.inference.protocols import ErrorModel
+from yatchew_sm.ordering.path import calibrated_path
+from yatchew_sm.ordering.stops import Stops, sort_columns
+from yatchew_sm.runtime.options import check_flag
+from yatchew_sm.sample.columns.focus import Focus
+from yatchew_sm.sample.columns.selection import ColumnChoice, Columns, select_columns
+from yatchew_sm.sample.leverage import CURVE_SLACK, PATH_SLACK, BoundedFit, bounded_fit
+from yatchew_sm.sample.sample import Sample
+
 from .periods import path_by_period
 from .reset import Reset, reset
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..arrays import Floats
+from yatchew_sm.arrays import Floats
 
 
 def simes(pvalues: Sequence[float] | Floats) -> float:

@@ -5,19 +5,20 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..algebra.fitting.fit import Fit
-from ..algebra.groupings import Grouping
-from ..algebra.polynomial import polynomial_basis, term_count
-from ..arrays import Floats
-from ..exceptions import NoEstimate, NotApplicable, Saturated, UnusableClusters
-from ..inputs.design import plain_design, side_by_side
-from ..inputs.values import is_two_valued
-from ..ordering.stops import Stops
-from ..sample.columns.controls import control_places
-from ..sample.columns.regressors import Regressor
-from ..sample.columns.selection import Columns
-from ..sample.sample import Sample
-from ..words import join_names
+from yatchew_sm.algebra.fitting.fit import Fit
+from yatchew_sm.algebra.groupings import Grouping
+from yatchew_sm.algebra.polynomial import polynomial_basis, term_count
+from yatchew_sm.arrays import Floats
+from yatchew_sm.exceptions import NoEstimate, NotApplicable, Saturated, UnusableClusters
+from yatchew_sm.ordering.stops import Stops
+from yatchew_sm.output.words import join_names
+from yatchew_sm.sample.columns.regressors import Regressor
+from yatchew_sm.sample.columns.selection import Columns
+from yatchew_sm.sample.columns.stored import stored_in
+from yatchew_sm.sample.inputs.design import plain_design, side_by_side
+from yatchew_sm.sample.inputs.values import is_two_valued
+from yatchew_sm.sample.sample import Sample
+
 from .periods import powers_by_period, testable_doses
 
 MAX_ORDER = 20
@@ -152,3 +153,15 @@ def _products_with_others(sample: Sample, regressors: Sequence[Regressor]) -> li
         )
 
     return design.term_names([j for j in design.varying if is_product(j)])
+
+
+def control_places(sample: Sample, columns: Columns) -> list[int]:
+    """The design's columns that are neither constant nor functions of the chosen ones."""
+    chosen = {j for regressor in columns.regressors for j in regressor.places}
+    candidates = [
+        j
+        for j in sample.design.varying
+        if j not in chosen and not sample.design.terms[j].is_function_of(columns.variables)
+    ]
+    stored = stored_in(sample.design, columns.values, candidates)
+    return [j for j in candidates if j not in stored]

@@ -7,14 +7,18 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import TypeVar
 
-from ..algebra.blocks import workload
-from ..exceptions import NotApplicable, Saturated
-from ..findings.form import JOINT
-from ..inference.evidence import PathEvidence
-from ..inference.protocols import PathTest
-from ..ordering.path import settled_order
-from ..ordering.stops import Stops
-from ..runtime.threads import parallel_map
+from yatchew_sm.algebra.blocks import workload
+from yatchew_sm.algebra.groupings import Grouping
+from yatchew_sm.algebra.roughness import Roughness
+from yatchew_sm.exceptions import NotApplicable, Saturated
+from yatchew_sm.inference.evidence import PathEvidence
+from yatchew_sm.inference.protocols import PathTest
+from yatchew_sm.ordering.path import settled_order
+from yatchew_sm.ordering.stops import Stops
+from yatchew_sm.output.findings.form import JOINT
+from yatchew_sm.runtime.threads import parallel_map
+from yatchew_sm.sample.residuals import roughness_of
+
 from .axes import Axis
 from .groundwork import Groundwork, TestedPath
 from .null_model import require_something_to_test
@@ -101,3 +105,11 @@ def _tested(name: str, stops: Stops, tests: dict[int, PathEvidence | NotApplicab
     found = {order: test for order, test in tests.items() if isinstance(test, PathEvidence)}
     refusals = (test for test in tests.values() if isinstance(test, NotApplicable))
     return TestedPath(name, stops, tuple(tests), found, next(refusals, None))
+
+
+def roughness_along(work: Groundwork, axis: Axis) -> Roughness:
+    sample = work.sample
+    if axis.dose or work.columns.only_dummies or not axis.stops.has_ties:
+        return Roughness()
+    own = [sample.reduced_form.design.matrix[:, j] for j in axis.regressor.covers]
+    return roughness_of(sample, Grouping(axis.name, axis.stops.labels()), [axis.values, *own])

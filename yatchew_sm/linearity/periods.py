@@ -4,15 +4,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..algebra.groupings import Grouping, cells_of
-from ..algebra.polynomial import polynomial_basis
-from ..arrays import Floats
-from ..ordering.path import path_within
-from ..ordering.stops import Stops
-from ..results.panels import Periods
-from ..sample.columns.doses import Dose
-from ..sample.columns.regressors import Regressor
-from ..sample.sample import Sample
+from yatchew_sm.algebra.groupings import Grouping, cells_of
+from yatchew_sm.algebra.polynomial import polynomial_basis
+from yatchew_sm.arrays import Floats
+from yatchew_sm.ordering.path import path_within
+from yatchew_sm.ordering.stops import Stops
+from yatchew_sm.results.panels import Periods
+from yatchew_sm.sample.columns.doses import Dose
+from yatchew_sm.sample.columns.regressors import Regressor
+from yatchew_sm.sample.sample import Sample
 
 
 def testable_dose(sample: Sample, regressor: Regressor) -> Dose | None:

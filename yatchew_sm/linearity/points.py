@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..arrays import Ints
-from ..inputs.tables import as_table
-from ..inputs.values import numeric_values, require_finite
-from ..ordering.path import calibrated_path
-from ..ordering.stops import check_size, sort_columns
-from ..runtime.threads import thread_limit
+from yatchew_sm.arrays import Ints
+from yatchew_sm.ordering.path import calibrated_path
+from yatchew_sm.ordering.stops import check_size, sort_columns
+from yatchew_sm.runtime.threads import thread_limit
+from yatchew_sm.sample.inputs.tables import as_table
+from yatchew_sm.sample.inputs.values import numeric_values, require_finite
 
 
 def nearest_neighbor_path(points: Any, *, workers: int | None = None) -> Ints:

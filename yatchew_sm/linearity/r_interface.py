@@ -3,12 +3,13 @@
 from collections.abc import Sequence
 from typing import Any, Literal
 
-from ..adapters import columns
-from ..inputs.tables import as_table
-from ..results.base import announced
-from ..results.yatchew import YatchewResult
-from ..runtime.options import check_choice, check_flag
-from ..sample.columns.selection import as_keys
+from yatchew_sm.models.adapters import columns
+from yatchew_sm.results.base import announced
+from yatchew_sm.results.yatchew import YatchewResult
+from yatchew_sm.runtime.options import check_choice, check_flag
+from yatchew_sm.sample.columns.selection import as_keys
+from yatchew_sm.sample.inputs.tables import as_table
+
 from .groundwork import Groundwork
 from .yatchew import run_yatchew
 

@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..algebra.fitting.added_variables import add_variables
-from ..algebra.scaling import standardise
-from ..exceptions import NotApplicable
-from ..inference.evidence import AddedEvidence
-from ..inference.protocols import ErrorModel
-from ..sample.sample import Sample
+from yatchew_sm.algebra.fitting.added_variables import add_variables
+from yatchew_sm.algebra.scaling import standardise
+from yatchew_sm.exceptions import NotApplicable
+from yatchew_sm.inference.evidence import AddedEvidence
+from yatchew_sm.inference.protocols import ErrorModel
+from yatchew_sm.sample.sample import Sample
 
 SKETCH_ROWS = 50_000
 # A parabola also turns where a curve only levels off, so a turn this near an end is no hump.

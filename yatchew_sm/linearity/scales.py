@@ -3,7 +3,7 @@
 A path that runs through each period in turn gets the orders of one period.
 """
 
-from ..ordering.stops import Stops
+from yatchew_sm.ordering.stops import Stops
 
 # A regressor's own path gets the orders n / 5, n / 20 and so on, down to the first below 8.
 DIVISORS, FINE_ENOUGH = (5, 20, 80, 320, 1280), 8

@@ -4,22 +4,23 @@ from typing import Any
 
 import numpy as np
 
-from ..adapters import load_sample
-from ..arrays import Floats
-from ..inference.kernels._resampling import cusum_squares
-from ..inference.resampling import MAX_REPS, Seed, bootstrap_pvalue, generator
-from ..ordering.stops import alike_groups, sort_column, sort_columns
-from ..results.base import announced, concluded
-from ..results.hypothesis import BootstrapResult
-from ..runtime.options import check_flag, check_integer
-from ..sample.absorbed_clusters import absorbing_few_clusters
-from ..sample.cautions import sample_cautions
-from ..sample.columns.selection import Columns, select_columns
-from ..sample.dependence import for_bootstrap, with_dependence
-from ..sample.leverage import STUTE_SLACK, bounded_fit
-from ..sample.sample import Sample
-from ..undeclared.settle import with_related_errors
-from ..words import join_names
+from yatchew_sm.arrays import Floats
+from yatchew_sm.inference.kernels._resampling import cusum_squares
+from yatchew_sm.inference.resampling import MAX_REPS, Seed, bootstrap_pvalue, generator
+from yatchew_sm.linearity.related_errors.settle import with_related_errors
+from yatchew_sm.models.adapters import load_sample
+from yatchew_sm.ordering.stops import alike_groups, sort_column, sort_columns
+from yatchew_sm.output.words import join_names
+from yatchew_sm.results.base import announced, concluded
+from yatchew_sm.results.hypothesis import BootstrapResult
+from yatchew_sm.runtime.options import check_flag, check_integer
+from yatchew_sm.sample.absorbed_clusters import absorbing_few_clusters
+from yatchew_sm.sample.cautions import sample_cautions
+from yatchew_sm.sample.columns.selection import Columns, select_columns
+from yatchew_sm.sample.dependence import for_bootstrap, with_dependence
+from yatchew_sm.sample.leverage import STUTE_SLACK, bounded_fit
+from yatchew_sm.sample.sample import Sample
+
 from .constant import constant_notes
 from .null_model import MAX_ORDER, null_model, require_something_to_test
 from .periods import dose_notes, path_by_period

@@ -6,23 +6,29 @@ from typing import Any, Literal
 
 import numpy as np
 
-from ..adapters import load_sample
-from ..findings.form import RoughValues
-from ..findings.kinds import USUAL_LEVEL, Finding
-from ..inference.evidence import PathEvidence
-from ..inference.protocols import ErrorModel
-from ..ordering.stops import Stops, check_size, sort_column
-from ..ordering.subcubes import classic_path
-from ..results.base import announced, concluded
-from ..results.yatchew import PathRow, YatchewResult
-from ..runtime.options import check_choice, check_integer
-from ..runtime.threads import thread_limit
-from ..sample.cautions import sample_cautions
-from ..sample.columns.selection import ColumnChoice, Columns, as_keys, classic_columns
-from ..sample.dependence import ignoring_dependence, is_given, run_or_fall_back, with_dependence
-from ..sample.residuals import plotted_residuals, weight_notes
-from ..sample.sample import Sample
-from ..undeclared.settle import settled
+from yatchew_sm.inference.evidence import PathEvidence
+from yatchew_sm.inference.protocols import ErrorModel
+from yatchew_sm.linearity.related_errors.settle import settled
+from yatchew_sm.models.adapters import load_sample
+from yatchew_sm.ordering.stops import Stops, check_size, sort_column
+from yatchew_sm.ordering.subcubes import classic_path
+from yatchew_sm.output.findings.form import RoughValues
+from yatchew_sm.output.findings.kinds import USUAL_LEVEL, Finding
+from yatchew_sm.results.base import announced, concluded
+from yatchew_sm.results.yatchew import PathRow, YatchewResult
+from yatchew_sm.runtime.options import check_choice, check_integer
+from yatchew_sm.runtime.threads import thread_limit
+from yatchew_sm.sample.cautions import sample_cautions
+from yatchew_sm.sample.columns.selection import ColumnChoice, Columns, as_keys, classic_columns
+from yatchew_sm.sample.dependence import (
+    ignoring_dependence,
+    is_given,
+    run_or_fall_back,
+    with_dependence,
+)
+from yatchew_sm.sample.residuals import plotted_residuals, weight_notes
+from yatchew_sm.sample.sample import Sample
+
 from .axes import Axis, by_term, find_axes
 from .classic import Classic, classic_test
 from .constant import constant_notes
@@ -30,9 +36,8 @@ from .few_clusters import path_cautions
 from .groundwork import Groundwork, TestedPath
 from .multiple_tests import simes
 from .null_model import MAX_ORDER, NullModel, null_model, require_something_to_test
-from .paths import every_path
+from .paths import every_path, roughness_along
 from .periods import dose_notes, plotted_periods, testable_dose
-from .rough_values import roughness_along
 from .scales import auto_diff_order, max_diff_order
 
 

@@ -1,15 +1,25 @@
 """The calibrated path: a nearest-neighbour walk over the stops, in rank space."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
-from ..arrays import Floats, Ints
-from . import _sorting, _walk
-from .cells import walk_in_cells
+from yatchew_sm.arrays import Floats, Ints
+from yatchew_sm.runtime.threads import parallel_map
+
+from . import _cells, _pieces, _sorting, _walk
 from .stops import Stops, doubled_ranks, merge_columns, scramble, sort_column, sort_columns
 
 MAX_EXACT_STOPS = 4096
+
+# Each round undoes this share of the steps, so that the next can do better across cells.
+CUT_ONE_IN = 8
+# With dummies, a few long jumps make up most of the length; the last round works on those.
+UNCROSS_TRIES = 512
+# The cells are shared among threads in up to 2**TASK_LEVELS groups.
+TASK_LEVELS = 5
 
 
 def calibrated_path(sorts: Sequence[Stops]) -> Stops:
@@ -59,3 +69,81 @@ def path_within(columns: Floats, groups: Ints) -> Stops:
         rows.append(members[path.rows])
         starts.append(first + path.starts[1:])
     return Stops(np.concatenate(rows), np.concatenate(starts), by_group.count)
+
+
+def walk_in_cells(points: Ints, *, tied: bool, use_avx2: bool = True) -> Ints:
+    """The order in which to visit distinct points; `tied` says if a coordinate has ties."""
+    count, width = points.shape
+    weights = _axis_weights(points) if tied else np.ones(width)
+    cells = _Cells(points, _cell_size(width), weights, use_avx2)
+    return cells.chain(np.arange(count, dtype=np.int32)[:, None]) >> 1
+
+
+def _cell_size(width: int) -> int:
+    """The most points in a cell. More neighbours lie across its walls in more dimensions."""
+    return 512 if width <= 3 else 1024 if width <= 5 else 2048 if width <= 7 else 4096
+
+
+def _axis_weights(points: Ints) -> Floats:
+    """Weights that favour splits on axes that neighbours seldom differ in, such as a dummy's."""
+    steps = np.abs(_walk.probe_steps(points)).astype(np.int64)
+    # Integer arithmetic keeps the path the same on every platform.
+    usage = (1000 * steps // steps.sum(axis=1, keepdims=True)).sum(axis=0)
+    spread_scale = 1.0 / (usage + usage.sum() // (100 * len(usage)) + 1)
+    return spread_scale * spread_scale
+
+
+@dataclass(frozen=True)
+class _Cells:
+    points: Ints
+    size: int
+    weights: Floats
+    use_avx2: bool
+
+    def chain(self, ends: Ints) -> Ints:
+        """Chain pieces of path, given their end points: 2 * piece + (reversed), in order.
+
+        The pieces are walked cell by cell. The walks are cut at the longest steps, and the
+        resulting longer pieces are chained in the same way, until one cell holds them all.
+        """
+        count, single_points = len(ends), ends.shape[1] == 1
+        visits, lengths, cells = self._walk(ends)
+        if cells == 1:
+            if not single_points:
+                _pieces.uncross(self.points, ends, visits, UNCROSS_TRIES)
+            return visits
+        steps = count - cells
+        last_kept = steps - steps // CUT_ONE_IN - 1
+        longest_kept = np.partition(lengths, last_kept)[last_kept]
+        starts = np.append(np.flatnonzero(lengths > longest_kept), count).astype(np.int32)
+        codes = np.column_stack([visits[starts[:-1]], visits[starts[1:] - 1] ^ 1])
+        longer_ends = codes >> 1 if single_points else ends.ravel()[codes]
+        return _pieces.unfold(visits, starts, self.chain(longer_ends))
+
+    def _walk(self, ends: Ints) -> tuple[Ints, Ints, int]:
+        """The visits and step lengths of every cell's walk, and the number of cells."""
+        count, width = len(ends), self.points.shape[1]
+        rows = np.empty((count, width + 1), np.int32)
+        if ends.shape[1] == 1:
+            rows[:, :width] = self.points
+        else:
+            halves = self.points.take(ends, axis=0) >> 1
+            rows[:, :width] = halves[:, 0] + halves[:, 1]
+        rows[:, width] = np.arange(count, dtype=np.int32)
+        visits, lengths = np.empty((2, count), np.int32)
+
+        def bisect(group: slice) -> list[slice]:
+            bounds = group.start + _cells.split(rows[group], self.size, self.weights, 1)
+            return [slice(*pair) for pair in pairwise(bounds.tolist())]
+
+        def walk(group: slice) -> int:
+            bounds = _cells.split(rows[group], self.size, self.weights)
+            walker = _walk.CellWalker(self.points, ends, int(np.diff(bounds).max()), self.use_avx2)
+            walker.walk(rows[group], bounds, visits[group], lengths[group])
+            return len(bounds) - 1
+
+        groups = [slice(0, count)]
+        for _ in range(TASK_LEVELS):
+            groups = [half for halves in parallel_map(bisect, groups, count) for half in halves]
+        groups.sort(key=lambda group: group.start - group.stop)  # The largest go first.
+        return visits, lengths, sum(parallel_map(walk, groups, len(self.points)))

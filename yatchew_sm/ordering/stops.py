@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Floats, Ints
-from ..runtime.threads import parallel_map
+from yatchew_sm.arrays import Floats, Ints
+from yatchew_sm.runtime.threads import parallel_map
+
 from . import _sorting
 
 # Rows times the square root of the columns: doubled ranks then fit 32 bits, and distances 63.

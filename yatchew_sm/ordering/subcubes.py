@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
-from ..arrays import Floats, Ints
-from ..runtime.threads import parallel_map
+from yatchew_sm.arrays import Floats, Ints
+from yatchew_sm.runtime.threads import parallel_map
+
 from . import _subcubes
 from .stops import Stops, merge_columns, sort_column, sort_columns
 

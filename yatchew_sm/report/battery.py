@@ -1,25 +1,45 @@
 """Running all of the report's tests, with the work that they share done once."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
-from ..algebra.significance import Significance
-from ..exceptions import NotApplicable
-from ..findings.approximations import TooFewClusters
-from ..linearity.groundwork import Groundwork
-from ..linearity.scan.run import FullScan, full_scan
-from ..linearity.yatchew import run_yatchew
-from ..results.base import cautions_of
-from ..results.scan import why_untested
-from ..runtime.progress import run_steps
-from ..sample.checks import Check, OwnChecks, Verdict, Verdicts
-from ..sample.columns.regressors import Regressor, numeric_regressors
-from ..sample.sample import Sample
-from ..words import join_names
+import numpy as np
+from statsmodels.stats.stattools import durbin_watson
+
+from yatchew_sm.algebra.fitting.added_variables import add_variables
+from yatchew_sm.algebra.significance import Significance, chi_square
+from yatchew_sm.arrays import Floats
+from yatchew_sm.exceptions import NotApplicable
+from yatchew_sm.linearity.groundwork import Groundwork
+from yatchew_sm.linearity.related_errors.settle import with_related_errors
+from yatchew_sm.linearity.scan import FullScan, full_scan
+from yatchew_sm.linearity.yatchew import run_yatchew
+from yatchew_sm.output.findings.approximations import TooFewClusters
+from yatchew_sm.output.findings.form import WrongForm
+from yatchew_sm.output.findings.related_errors import RelatedErrors
+from yatchew_sm.output.words import join_names
+from yatchew_sm.results.base import cautions_of
+from yatchew_sm.results.scan import form_findings, why_untested
+from yatchew_sm.runtime.progress import run_steps
+from yatchew_sm.sample.checks import (
+    INSTRUMENT_FORM,
+    Check,
+    Ordering,
+    OwnChecks,
+    Verdict,
+    Verdicts,
+    row_for,
+)
+from yatchew_sm.sample.columns.regressors import Regressor, numeric_regressors
+from yatchew_sm.sample.sample import Sample
+
 from .influence import Influence, measure_influence
-from .instrument_scans import instrument_verdicts
 from .rows import run_check
+
+# More than this are scanned as the mixture that the first stage makes of them.
+MOST_INSTRUMENTS = 8
 
 
 class Battery(NamedTuple):
@@ -86,3 +106,88 @@ def _yatchew(work: Groundwork) -> tuple[Significance, str]:
 def _reset(work: Groundwork) -> tuple[Significance, str]:
     evidence, subject = work.reset
     return evidence.significance, f"Robust score test of the squared and cubed {subject}."
+
+
+# Scanning each instrument's mean, which must be linear in the controls for 2SLS to give a LATE.
+#
+# That is the condition of Blandhol, Bonney, Mogstad and Torgovitsky, "When is TSLS actually LATE?".
+
+
+def instrument_verdicts(sample: Sample, alpha: float, progress: bool) -> dict[str, Verdict]:
+    """A row for each instrument; none if there is no instrument, or no control."""
+    reduced, instruments = sample.reduced_form, sample.traits.instruments
+    not_controls = {*instruments, *reduced.fit.absorbed_places}
+    if not instruments or not_controls.issuperset(reduced.design.varying):
+        return {}
+    controls = reduced.design.only(range(instruments[0]))
+    verdicts = {}
+    for name, values in _instruments(sample):
+        model = replace(
+            reduced, outcome=values, outcome_name=name, outcome_inputs=frozenset(), design=controls
+        )
+        try:
+            verdict = _scanned(model, alpha, progress)
+        except NotApplicable as reason:
+            verdict = Verdict(None, str(reason))
+        verdicts[row_for(INSTRUMENT_FORM, name)] = verdict
+    return verdicts
+
+
+def _instruments(sample: Sample) -> Iterator[tuple[str, Floats]]:
+    reduced, design = sample.reduced_form, sample.reduced_form.design
+    used = set(reduced.fit.columns.kept).intersection(design.varying)
+    places = [j for j in sample.traits.instruments if j in used]
+    if len(places) <= MOST_INSTRUMENTS:
+        yield from ((design.names[j], np.array(design.matrix[:, j])) for j in places)
+        return
+    for place in sample.strengths:
+        first_stage = replace(reduced, outcome=np.array(sample.design.matrix[:, place])).fit
+        name = f"the combined instrument for {sample.design.names[place]}"
+        yield name, first_stage.solution.contribution(design.matrix, places)
+
+
+def _scanned(model: Sample, alpha: float, progress: bool) -> Verdict:
+    # An instrument that is set by town has related errors, whatever the outcome's are.
+    model = with_related_errors(replace(model, choice=replace(model.choice, warnings=())))
+    scan = full_scan(Groundwork(model, None, het_robust=True), progress=progress).result
+    if reason := why_untested(scan):
+        return Verdict(None, reason)
+    sentences = [f"The linearity scan of the regression of {model.outcome_name} on the controls."]
+    sentences += [str(one) for one in cautions_of(scan) if isinstance(one, RelatedErrors)]
+    sentences += [
+        one.diagnosis() for one in form_findings(scan, alpha) if isinstance(one, WrongForm)
+    ]
+    return Verdict(
+        Significance(scan.statistic, scan.pvalue),
+        " ".join(sentences),
+        rejects=scan.pvalue < alpha,
+    )
+
+
+def breusch_godfrey(sample: Sample, times: Ordering) -> tuple[Significance, str]:
+    """n R² from adding the lagged residuals, with statsmodels' default number of lags.
+
+    For 2SLS, the scores' variance also allows for the lags' relation to the first-stage residuals.
+    """
+    if not sample.supports("breusch_godfrey"):
+        raise NotApplicable(sample.traits.why_not("breusch_godfrey"))
+    if times.stops.has_ties:
+        raise NotApplicable(
+            f"Some rows share a value of {times.name}, so they are not one series in time. "
+            "Give each row its own time; for a panel, test one unit at a time."
+        )
+    fit, in_time = sample.fit, times.stops.rows
+    lags = min(10, fit.nobs // 5)
+    if not 0 < lags < fit.df_resid:
+        raise NotApplicable("Too few rows to add lagged residuals to the model.")
+    residuals = fit.unit_residuals[in_time]
+    lagged = np.zeros((lags, fit.nobs))
+    for lag, row in enumerate(lagged, start=1):
+        row[in_time[lag:]] = residuals[:-lag]
+    added = add_variables(fit, lagged)
+    if added.df == 0:
+        raise NotApplicable("There is nothing to test: the model spans its lagged residuals.")
+    note = f"Up to lag {lags}. Durbin-Watson is {durbin_watson(residuals):.2f}; 2 means none."
+    lean = fit.obliquity(added.directions.T)
+    explained = added.scores @ np.linalg.solve(np.eye(added.df) + lean @ lean.T, added.scores)
+    return chi_square(fit.nobs * float(explained), added.df), note

@@ -7,33 +7,34 @@ from typing import Any
 
 import pandas as pd
 
-from ..adapters import load_sample
-from ..companions.collinearity import measure_collinearity
-from ..curve.estimate import run_curve
-from ..curve.variable import as_scanned
-from ..estimands.focus import find_focus
-from ..exceptions import NoEstimate, NotApplicable
-from ..findings.estimate import Cutoff
-from ..findings.fit import ExactlyCollinear
-from ..findings.form import FocusIsCurved
-from ..findings.kinds import Finding
-from ..findings.repair import Repair
-from ..findings.verdict import ON_THE_ESTIMATE, verdict
-from ..flexible.check import run_estimate_check
-from ..inputs.values import sort_key
-from ..ordering.stops import sort_column
-from ..repair.suggest import run_suggestion
-from ..results.base import announced, concluded
-from ..results.curve import CurveResult
-from ..results.estimate import unchecked_note
-from ..results.report import DiagnosticReport, GlmPlots
-from ..results.scan import residuals_of
-from ..runtime.options import check_flag, check_level
-from ..runtime.threads import thread_limit
-from ..sample.checks import Ordering, Verdicts
-from ..sample.columns.focus import factor_of_focus
-from ..sample.columns.selection import complete_column
-from ..sample.dependence import (
+from yatchew_sm.exceptions import NoEstimate, NotApplicable
+from yatchew_sm.linearity.related_errors.settle import with_related_errors
+from yatchew_sm.linearity.related_errors.times import shown_times
+from yatchew_sm.models.adapters import load_sample
+from yatchew_sm.ordering.stops import sort_column
+from yatchew_sm.output.findings.estimate import Cutoff
+from yatchew_sm.output.findings.fit import ExactlyCollinear
+from yatchew_sm.output.findings.form import FocusIsCurved
+from yatchew_sm.output.findings.kinds import Finding
+from yatchew_sm.output.findings.repair import Repair
+from yatchew_sm.output.findings.verdict import ON_THE_ESTIMATE, verdict
+from yatchew_sm.output.words import join_names
+from yatchew_sm.remedies.curve.estimate import run_curve
+from yatchew_sm.remedies.curve.variable import as_scanned
+from yatchew_sm.remedies.estimands.focus import find_focus
+from yatchew_sm.remedies.estimate_check.check import run_estimate_check
+from yatchew_sm.remedies.repair.suggest import run_suggestion
+from yatchew_sm.results.base import announced, concluded
+from yatchew_sm.results.curve import CurveResult
+from yatchew_sm.results.estimate import unchecked_note
+from yatchew_sm.results.report import DiagnosticReport, GlmPlots
+from yatchew_sm.results.scan import residuals_of
+from yatchew_sm.runtime.options import check_flag, check_level
+from yatchew_sm.runtime.threads import thread_limit
+from yatchew_sm.sample.checks import Ordering, Verdicts
+from yatchew_sm.sample.columns.focus import factor_of_focus
+from yatchew_sm.sample.columns.selection import complete_column
+from yatchew_sm.sample.dependence import (
     TIME_BLOCKS,
     is_given,
     refuse_both,
@@ -41,12 +42,12 @@ from ..sample.dependence import (
     with_dependence,
     with_times,
 )
-from ..sample.residuals import plotted_residuals
-from ..sample.sample import Sample
-from ..undeclared.settle import with_related_errors
-from ..undeclared.times import shown_times
-from ..words import join_names
-from .battery import run_battery
+from yatchew_sm.sample.inputs.values import sort_key
+from yatchew_sm.sample.residuals import plotted_residuals
+from yatchew_sm.sample.sample import Sample
+
+from .battery import breusch_godfrey, run_battery
+from .collinearity import measure_collinearity
 from .findings import (
     on_rows,
     on_serial_correlation,
@@ -55,7 +56,6 @@ from .findings import (
     on_the_form,
 )
 from .rows import report_rows, run_check
-from .serial_correlation import breusch_godfrey
 
 
 def diagnose(

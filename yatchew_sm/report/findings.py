@@ -3,24 +3,35 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-from ..estimands.focus import FoundFocus
-from ..findings.form import FormNotScanned, OtherTestsReject, ScanPasses
-from ..findings.kinds import Finding, FitFault
-from ..findings.repair import Repair
-from ..findings.rows import MOST_LABELS, DominantRows, FarOutValue, InfluentialRows, Pull
-from ..findings.standard_errors import RobustErrorsFail, SerialCorrelation, UnclusteredErrors
-from ..inputs.values import is_numeric
-from ..repair.findings import findings_on_the_form, focus_names
-from ..results.base import cautions_of, findings_of
-from ..results.estimate import EstimateCheck
-from ..results.report import InfluentialRow
-from ..results.suggestion import FormSuggestion
-from ..sample.cautions import sample_cautions
-from ..sample.checks import Ordering, OwnChecks, Verdict, Verdicts
-from ..sample.residuals import tested_residuals
-from ..sample.sample import Sample
-from ..sample.stated import ROW_ORDER
-from ..words import quoted
+from yatchew_sm.output.findings.form import FormNotScanned, OtherTestsReject, ScanPasses
+from yatchew_sm.output.findings.kinds import Finding, FitFault
+from yatchew_sm.output.findings.repair import Repair
+from yatchew_sm.output.findings.rows import (
+    MOST_LABELS,
+    DominantRows,
+    FarOutValue,
+    InfluentialRows,
+    Pull,
+)
+from yatchew_sm.output.findings.standard_errors import (
+    RobustErrorsFail,
+    SerialCorrelation,
+    UnclusteredErrors,
+)
+from yatchew_sm.output.words import quoted
+from yatchew_sm.remedies.estimands.focus import FoundFocus
+from yatchew_sm.remedies.repair.findings import findings_on_the_form, focus_names
+from yatchew_sm.results.base import cautions_of, findings_of
+from yatchew_sm.results.estimate import EstimateCheck
+from yatchew_sm.results.report import InfluentialRow
+from yatchew_sm.results.suggestion import FormSuggestion
+from yatchew_sm.sample.cautions import sample_cautions
+from yatchew_sm.sample.checks import Ordering, OwnChecks, Verdict, Verdicts
+from yatchew_sm.sample.inputs.values import is_numeric
+from yatchew_sm.sample.residuals import tested_residuals
+from yatchew_sm.sample.sample import Sample
+from yatchew_sm.sample.users_fit import ROW_ORDER
+
 from .battery import Battery
 from .influence import Influence
 from .rows import FORM_TESTS

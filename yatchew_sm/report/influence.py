@@ -5,14 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..algebra.fitting.added_variables import add_variables
-from ..algebra.fitting.leverage import FULL_LEVERAGE_GAP, inverse_gap
-from ..arrays import Flags, Floats, Ints
-from ..inputs.values import is_two_valued
-from ..results.report import InfluentialRow
-from ..sample.checks import OwnChecks
-from ..sample.columns.regressors import Regressor
-from ..sample.sample import Sample
+from yatchew_sm.algebra.fitting.added_variables import add_variables
+from yatchew_sm.algebra.fitting.leverage import FULL_LEVERAGE_GAP, inverse_gap
+from yatchew_sm.arrays import Flags, Floats, Ints
+from yatchew_sm.results.report import InfluentialRow
+from yatchew_sm.sample.checks import OwnChecks
+from yatchew_sm.sample.columns.regressors import Regressor
+from yatchew_sm.sample.inputs.values import is_two_valued
+from yatchew_sm.sample.sample import Sample
 
 LISTED = 5
 # A value is far out if its gap to the others is this many times their range.

@@ -3,12 +3,12 @@
 from collections.abc import Collection
 from dataclasses import replace
 
-from ..exceptions import NotApplicable, Saturated
-from ..findings.kinds import Finding
-from ..findings.survival import HAZARDS
-from ..results.report import ReportRow
-from ..results.row_names import NO_EVIDENCE, NOT_APPLICABLE, REJECT
-from ..sample.checks import Check, Verdict, Verdicts
+from yatchew_sm.exceptions import NotApplicable, Saturated
+from yatchew_sm.output.findings.kinds import Finding
+from yatchew_sm.output.findings.survival import HAZARDS
+from yatchew_sm.results.report import ReportRow
+from yatchew_sm.results.row_names import NO_EVIDENCE, NOT_APPLICABLE, REJECT
+from yatchew_sm.sample.checks import Check, Verdict, Verdicts
 
 FORM_TESTS = ("yatchew", "linearity_scan", "reset", "link")
 ALWAYS_PRINTED = (*FORM_TESTS, HAZARDS)

@@ -4,26 +4,27 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-from ..adapters import load_sample
-from ..estimands.focus import find_focus, modelled_level
-from ..exceptions import NotApplicable
-from ..findings.approximations import TooFewClusters
-from ..findings.form import JOINT, LINK
-from ..findings.kinds import USUAL_LEVEL, Finding
-from ..findings.verdict import verdict
-from ..flexible.check import first_stage, run_estimate_check
-from ..linearity.groundwork import Groundwork
-from ..linearity.scan.run import full_scan
-from ..linearity.yatchew import run_yatchew
-from ..results.base import cautions_of, record_of
-from ..results.estimate import (
+from yatchew_sm.exceptions import NotApplicable
+from yatchew_sm.linearity.groundwork import Groundwork
+from yatchew_sm.linearity.related_errors.settle import settled
+from yatchew_sm.linearity.scan import full_scan
+from yatchew_sm.linearity.yatchew import run_yatchew
+from yatchew_sm.models.adapters import load_sample
+from yatchew_sm.output.findings.approximations import TooFewClusters
+from yatchew_sm.output.findings.form import JOINT, LINK
+from yatchew_sm.output.findings.kinds import USUAL_LEVEL, Finding
+from yatchew_sm.output.findings.verdict import verdict
+from yatchew_sm.remedies.estimands.focus import find_focus, modelled_level
+from yatchew_sm.remedies.estimate_check.check import first_stage, run_estimate_check
+from yatchew_sm.results.base import cautions_of, record_of
+from yatchew_sm.results.estimate import (
     fitted_error,
     flexible_first_stage_kind,
     kind_of_estimate,
     own_coefficient,
     was_checked,
 )
-from ..results.scan import (
+from yatchew_sm.results.scan import (
     ScanResult,
     lacks_constant,
     rejected_rows,
@@ -31,16 +32,15 @@ from ..results.scan import (
     untested_part,
     why_untested,
 )
-from ..results.table import SpecificationTable, TableColumn
-from ..runtime.caller import warn
-from ..runtime.options import check_flag
-from ..runtime.progress import progress_bar
-from ..runtime.threads import thread_limit
-from ..sample.cautions import sample_cautions
-from ..sample.columns.focus import factor_of_focus
-from ..sample.dependence import run_or_fall_back
-from ..sample.sample import Sample
-from ..undeclared.settle import settled
+from yatchew_sm.results.table import SpecificationTable, TableColumn
+from yatchew_sm.runtime.caller import warn
+from yatchew_sm.runtime.options import check_flag
+from yatchew_sm.runtime.progress import progress_bar
+from yatchew_sm.runtime.threads import thread_limit
+from yatchew_sm.sample.cautions import sample_cautions
+from yatchew_sm.sample.columns.focus import factor_of_focus
+from yatchew_sm.sample.dependence import run_or_fall_back
+from yatchew_sm.sample.sample import Sample
 
 
 def specification_table(

@@ -4,10 +4,11 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from ..display.document import Block, Heading, Paragraph, TextTable
-from ..findings.fit import ExactlyCollinear
-from ..findings.kinds import Finding
-from ..words import number
+from yatchew_sm.output.display.document import Block, Heading, Paragraph, TextTable
+from yatchew_sm.output.findings.fit import ExactlyCollinear
+from yatchew_sm.output.findings.kinds import Finding
+from yatchew_sm.output.words import number
+
 from .base import Result
 
 

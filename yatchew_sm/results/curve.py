@@ -10,14 +10,21 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from ..arrays import Flags, Floats, evenly_spread
-from ..display.curve_plots import DrawnCurve, draw_curves, use_a_log_axis
-from ..display.document import Block, Heading, Paragraph, TextTable, bullets
-from ..display.figures import Drawing, draw_all
-from ..findings.curve import CurveEffect, CurvesCompared, CurveShape, GapFromCurve, Stretch
-from ..findings.kinds import Finding
-from ..runtime.options import check_level
-from ..words import label_text, number, rough_values
+from yatchew_sm.arrays import Flags, Floats, evenly_spread
+from yatchew_sm.output.display.curve_plots import DrawnCurve, draw_curves, use_a_log_axis
+from yatchew_sm.output.display.document import Block, Heading, Paragraph, TextTable, bullets
+from yatchew_sm.output.display.figures import Drawing, draw_all
+from yatchew_sm.output.findings.curve import (
+    CurveEffect,
+    CurvesCompared,
+    CurveShape,
+    GapFromCurve,
+    Stretch,
+)
+from yatchew_sm.output.findings.kinds import Finding
+from yatchew_sm.output.words import label_text, number, rough_values
+from yatchew_sm.runtime.options import check_level
+
 from .base import Result
 
 if TYPE_CHECKING:

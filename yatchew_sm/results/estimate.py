@@ -8,12 +8,13 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from ..display.document import Block, Code, Heading, Paragraph, TextTable, bullets
-from ..display.estimate_plots import draw_intervals, draw_parts
-from ..display.figures import Drawing, draw_all
-from ..findings.estimate import EstimateHolds, EstimateMoves, Target
-from ..findings.kinds import USUAL_LEVEL, Finding
-from ..words import number, rough_number
+from yatchew_sm.output.display.document import Block, Code, Heading, Paragraph, TextTable, bullets
+from yatchew_sm.output.display.estimate_plots import draw_intervals, draw_parts
+from yatchew_sm.output.display.figures import Drawing, draw_all
+from yatchew_sm.output.findings.estimate import EstimateHolds, EstimateMoves, Target
+from yatchew_sm.output.findings.kinds import USUAL_LEVEL, Finding
+from yatchew_sm.output.words import number, rough_number
+
 from .hypothesis import HypothesisResult
 
 if TYPE_CHECKING:

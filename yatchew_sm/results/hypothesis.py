@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from ..display.document import Block, Heading, TextTable, bullets
-from ..words import degrees, join_names, number, probability
+from yatchew_sm.output.display.document import Block, Heading, TextTable, bullets
+from yatchew_sm.output.words import degrees, join_names, number, probability
+
 from .base import Result
 
 LABELS = {

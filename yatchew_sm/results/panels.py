@@ -11,10 +11,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
-from ..algebra.local_means import local_means
-from ..arrays import Floats, Ints
-from ..display import glm_plots, plots
-from ..display.figures import GROUP_COLOURS, Bins, Drawing
+from yatchew_sm.algebra.local_means import local_means
+from yatchew_sm.arrays import Floats, Ints
+from yatchew_sm.output.display import glm_plots, plots
+from yatchew_sm.output.display.figures import GROUP_COLOURS, Bins, Drawing
 
 QQ_PLOT = "Q-Q plot"
 QQ_BAND_POINTS = 120

@@ -12,18 +12,18 @@ import numpy as np
 import pandas as pd
 from statsmodels.iolib.summary import Summary
 
-from ..arrays import Floats, Ints
-from ..display.document import Block
-from ..display.figures import Drawing, draw_all
-from ..display.page import report_body, standalone_page
-from ..words import degrees, number, probability
+from yatchew_sm.arrays import Floats, Ints
+from yatchew_sm.output.display.document import Block
+from yatchew_sm.output.display.figures import Drawing, draw_all
+from yatchew_sm.output.display.page import report_body, standalone_page
+from yatchew_sm.output.words import degrees, number, probability
+
 from . import panels
 from .base import Result
 from .collinearity import CollinearityResult
 from .curve import CurveResult, curve_drawing
 from .estimate import EstimateCheck
-from .report_layout import TITLE, Layout
-from .report_pictures import Pictures
+from .report_layout import TITLE, Layout, Pictures
 from .row_names import row_name
 from .scan import ScanResult
 from .suggestion import FormSuggestion

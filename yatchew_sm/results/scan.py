@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from ..arrays import Floats, Ints
-from ..display.document import Block, Heading, Paragraph, TextTable, bullets
-from ..display.figures import Drawing, draw_all
-from ..findings.fit import MissingConstant
-from ..findings.form import (
+from yatchew_sm.arrays import Floats, Ints
+from yatchew_sm.output.display.document import Block, Heading, Paragraph, TextTable, bullets
+from yatchew_sm.output.display.figures import Drawing, draw_all
+from yatchew_sm.output.findings.fit import MissingConstant
+from yatchew_sm.output.findings.form import (
     JOINT,
     LINK,
     Fault,
@@ -21,8 +21,9 @@ from ..findings.form import (
     ScanPasses,
     WrongForm,
 )
-from ..findings.kinds import USUAL_LEVEL, Finding
-from ..words import join_names, p_clause, percent, probability
+from yatchew_sm.output.findings.kinds import USUAL_LEVEL, Finding
+from yatchew_sm.output.words import join_names, p_clause, percent, probability
+
 from .hypothesis import HypothesisResult
 from .panels import Periods, Residuals, residual_panel
 

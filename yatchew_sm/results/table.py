@@ -7,8 +7,15 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..display.document import Block, TextTable, bullets, html_fragment, latex_escape_for_good
-from ..words import number
+from yatchew_sm.output.display.document import (
+    Block,
+    TextTable,
+    bullets,
+    html_fragment,
+    latex_escape_for_good,
+)
+from yatchew_sm.output.words import number
+
 from .base import Result
 
 Estimate = tuple[float, float]  # and its standard error

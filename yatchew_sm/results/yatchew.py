@@ -9,15 +9,16 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..arrays import Floats, Ints
-from ..display.document import Block, Paragraph, TextTable
-from ..display.figures import draw_all, panels
-from ..display.plots import draw_path
-from ..findings.form import JOINT, YatchewPasses, YatchewRejects
-from ..findings.kinds import USUAL_LEVEL, Finding
-from ..ordering.stops import doubled_ranks, sort_columns
-from ..ordering.subcubes import unit_scale
-from ..words import number, probability
+from yatchew_sm.arrays import Floats, Ints
+from yatchew_sm.ordering.stops import doubled_ranks, sort_columns
+from yatchew_sm.ordering.subcubes import unit_scale
+from yatchew_sm.output.display.document import Block, Paragraph, TextTable
+from yatchew_sm.output.display.figures import draw_all, panels
+from yatchew_sm.output.display.plots import draw_path
+from yatchew_sm.output.findings.form import JOINT, YatchewPasses, YatchewRejects
+from yatchew_sm.output.findings.kinds import USUAL_LEVEL, Finding
+from yatchew_sm.output.words import number, probability
+
 from .hypothesis import HypothesisResult
 from .panels import Periods, Residuals, residual_panel
 

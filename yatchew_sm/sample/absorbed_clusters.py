@@ -3,8 +3,9 @@
 from dataclasses import replace
 from typing import Any
 
-from ..exceptions import NoEstimate, NotApplicable
-from ..findings.dependence import FewClusters
+from yatchew_sm.exceptions import NoEstimate, NotApplicable
+from yatchew_sm.output.findings.dependence import FewClusters
+
 from .dimensions import too_few_clusters
 from .sample import Choice, Sample
 

@@ -4,9 +4,10 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
-from ..arrays import Floats
-from ..findings.fit import LostToFloat32, NarrowIntegers
-from ..findings.kinds import Finding
+from yatchew_sm.arrays import Floats
+from yatchew_sm.output.findings.fit import LostToFloat32, NarrowIntegers
+from yatchew_sm.output.findings.kinds import Finding
+
 from .sample import Sample
 
 # A column's rounding errors matter once they are this share of what sets it apart from the others.

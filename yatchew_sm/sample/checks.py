@@ -3,10 +3,10 @@
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import NamedTuple, Protocol
 
-from ..algebra.significance import Significance
-from ..arrays import Floats
-from ..findings.kinds import Finding
-from ..ordering.stops import Stops
+from yatchew_sm.algebra.significance import Significance
+from yatchew_sm.arrays import Floats
+from yatchew_sm.ordering.stops import Stops
+from yatchew_sm.output.findings.kinds import Finding
 
 INSTRUMENT_FORM = "instrument_form"
 

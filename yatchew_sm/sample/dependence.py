@@ -11,31 +11,32 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
-from ..algebra.groupings import ORDINARY_LEVELS, Grouping
-from ..algebra.scaling import standardise
-from ..exceptions import NotApplicable
-from ..findings.dependence import (
+from yatchew_sm.algebra.groupings import ORDINARY_LEVELS, Grouping
+from yatchew_sm.algebra.scaling import standardise
+from yatchew_sm.exceptions import NotApplicable
+from yatchew_sm.inference.clustered.clusters import Clusters, TimeBlocks
+from yatchew_sm.inference.clustered.dependence import Clustered
+from yatchew_sm.inference.independent.dependence import Independent
+from yatchew_sm.inference.protocols import Dependence, Resampling
+from yatchew_sm.inference.two_way.dependence import TwoWay
+from yatchew_sm.output.findings.dependence import (
     AssumesIndependence,
     FewClusters,
     IgnoredDimensions,
     UnusedClusters,
     UnusedDependence,
 )
-from ..findings.kinds import Finding
-from ..findings.related_errors import RelatedErrors
-from ..inference.clustered.clusters import Clusters, TimeBlocks
-from ..inference.clustered.dependence import Clustered
-from ..inference.independent.dependence import Independent
-from ..inference.protocols import Dependence, Resampling
-from ..inference.two_way.dependence import TwoWay
-from ..inputs.untidy_text import faults_in_labels
-from ..inputs.values import sort_key
-from ..words import join_names
+from yatchew_sm.output.findings.kinds import Finding
+from yatchew_sm.output.findings.related_errors import RelatedErrors
+from yatchew_sm.output.words import join_names
+from yatchew_sm.sample.columns.doses import has_sure_units
+from yatchew_sm.sample.columns.regressors import numeric_regressors, with_dose
+from yatchew_sm.sample.columns.selection import complete_column
+from yatchew_sm.sample.inputs.untidy_text import faults_in_labels
+from yatchew_sm.sample.inputs.values import sort_key
+
 from .absorbed_clusters import absorbing_few_clusters, ignoring_few_clusters
 from .checks import Ordering
-from .columns.doses import has_sure_units
-from .columns.regressors import numeric_regressors, with_dose
-from .columns.selection import complete_column
 from .dimensions import FEWEST_CLUSTERS, by_importance, usable_dimensions
 from .labels import grouping_of, label_columns
 from .sample import Choice, Origin, Sample

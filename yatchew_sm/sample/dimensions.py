@@ -5,11 +5,12 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from ..algebra.groupings import Grouping
-from ..algebra.scaling import standardise
-from ..arrays import Floats
-from ..findings.dependence import IgnoredDimensions
-from ..findings.kinds import Finding
+from yatchew_sm.algebra.groupings import Grouping
+from yatchew_sm.algebra.scaling import standardise
+from yatchew_sm.arrays import Floats
+from yatchew_sm.output.findings.dependence import IgnoredDimensions
+from yatchew_sm.output.findings.kinds import Finding
+
 from .sample import Sample
 
 AnyGrouping = TypeVar("AnyGrouping", bound=Grouping)

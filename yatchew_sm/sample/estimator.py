@@ -6,15 +6,16 @@ from typing import Literal, NamedTuple, Protocol
 
 import numpy as np
 
-from ..algebra.fitting.fit import Fit
-from ..algebra.fitting.profiled_columns import Baseline
-from ..algebra.significance import Significance
-from ..arrays import Floats
-from ..findings.kinds import Finding
-from ..inference.protocols import ErrorModel
+from yatchew_sm.algebra.fitting.fit import Fit
+from yatchew_sm.algebra.fitting.profiled_columns import Baseline
+from yatchew_sm.algebra.significance import Significance
+from yatchew_sm.arrays import Floats
+from yatchew_sm.inference.protocols import ErrorModel
+from yatchew_sm.output.findings.kinds import Finding
+
 from .checks import Ordering, OwnChecks
-from .estimates import Estimates
 from .own_fit import AnySample, OwnFit
+from .users_fit import Estimates
 
 # What an estimator must opt into. The test, the scan and the report take every estimator.
 Procedure = Literal[

@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..algebra.groupings import Grouping
-from ..inputs.tables import as_table
-from .columns.selection import find_column
+from yatchew_sm.algebra.groupings import Grouping
+from yatchew_sm.sample.columns.selection import find_column
+from yatchew_sm.sample.inputs.tables import as_table
+
 from .sample import Sample
 
 # A longer list of strings is taken for labels, not for the names of columns.

@@ -10,9 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..algebra.fitting.fit import Fit
-from ..algebra.fitting.leverage import FULL_LEVERAGE_GAP
-from ..arrays import Floats
+from yatchew_sm.algebra.fitting.fit import Fit
+from yatchew_sm.algebra.fitting.leverage import FULL_LEVERAGE_GAP
+from yatchew_sm.arrays import Floats
+
 from .sample import Sample
 
 # A leverage may pass the mean by a slack over the root of the number of rows, since one noisy row's

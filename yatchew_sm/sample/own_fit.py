@@ -6,7 +6,7 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
-from ..arrays import Floats
+from yatchew_sm.arrays import Floats
 
 # Stands for `Sample`, which holds its estimator and so cannot be imported here.
 AnySample = TypeVar("AnySample")

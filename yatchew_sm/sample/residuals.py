@@ -4,11 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..algebra.fitting.fit import Fit
-from ..algebra.groupings import Grouping
-from ..algebra.roughness import Roughness, roughness
-from ..arrays import Floats, Ints
-from ..inference.protocols import ErrorModel
+from yatchew_sm.algebra.fitting.fit import Fit
+from yatchew_sm.algebra.groupings import Grouping
+from yatchew_sm.algebra.roughness import Roughness, roughness
+from yatchew_sm.arrays import Floats, Ints
+from yatchew_sm.inference.protocols import ErrorModel
+
 from .sample import Sample
 
 

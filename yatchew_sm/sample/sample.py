@@ -7,30 +7,29 @@ from typing import Literal
 
 import numpy as np
 
-from ..algebra.effects.absorption import Absorber
-from ..algebra.fitting.fit import Fit
-from ..algebra.fitting.rounding import float32_columns, is_float32
-from ..algebra.fitting.solve import Solver
-from ..algebra.groupings import Grouping
-from ..arrays import Flags, Floats, Ints
-from ..exceptions import NotApplicable
-from ..findings.kinds import Finding
-from ..findings.labels import NumbersAsText
-from ..inference.fingerprint import Fingerprint
-from ..inference.independent.dependence import Unspecified
-from ..inference.protocols import Dependence, ErrorModel
-from ..inputs.design import Design
-from ..inputs.factors import Factor, find_factors
-from ..inputs.formulas.source import Source
-from ..inputs.lookup import Lookup
-from ..inputs.tables import Table
-from ..inputs.values import require_finite
-from ..words import join_names
-from .covariance import Covariance
-from .estimates import Estimates, require_same_residuals
+from yatchew_sm.algebra.effects.absorption import Absorber
+from yatchew_sm.algebra.fitting.fit import Fit
+from yatchew_sm.algebra.fitting.rounding import float32_columns, is_float32
+from yatchew_sm.algebra.fitting.solve import Solver
+from yatchew_sm.algebra.groupings import Grouping
+from yatchew_sm.arrays import Flags, Floats, Ints
+from yatchew_sm.exceptions import NotApplicable
+from yatchew_sm.inference.fingerprint import Fingerprint
+from yatchew_sm.inference.independent.dependence import Unspecified
+from yatchew_sm.inference.protocols import Dependence, ErrorModel
+from yatchew_sm.output.findings.kinds import Finding
+from yatchew_sm.output.findings.labels import NumbersAsText
+from yatchew_sm.output.words import join_names
+from yatchew_sm.sample.inputs.design import Design
+from yatchew_sm.sample.inputs.factors import Factor, find_factors
+from yatchew_sm.sample.inputs.formulas.source import Source
+from yatchew_sm.sample.inputs.lookup import Lookup
+from yatchew_sm.sample.inputs.tables import Table
+from yatchew_sm.sample.inputs.values import require_finite
+
 from .estimator import Estimator, Procedure, Strength, Traits
 from .own_fit import OwnFit
-from .stated import Stated
+from .users_fit import Covariance, Estimates, Stated, require_same_residuals
 
 # Who said which errors are related. "effects" is the default for a model with many effects.
 Origin = Literal["none", "effects", "data", "fit", "caller"]

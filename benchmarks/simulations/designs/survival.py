@@ -7,8 +7,8 @@ import pandas as pd
 from scipy import special
 from statsmodels.duration.hazard_regression import PHReg, PHRegResults
 
-from yatchew_sm.estimators.cox.likelihood import PartialLikelihood, ascended, newton_step
-from yatchew_sm.estimators.cox.risk_sets import FollowUp, RiskSets
+from yatchew_sm.models.estimators.cox.likelihood import PartialLikelihood, ascended, newton_step
+from yatchew_sm.models.estimators.cox.risk_sets import FollowUp, RiskSets
 
 SETTINGS = [
     "plain",

@@ -7,14 +7,20 @@ from typing import ClassVar
 
 import numpy as np
 
-from ...arrays import Flags, Floats, Ints
-from ..blocks import row_squares
-from ..fitting.fit import Fit
-from ..fitting.rounding import FACTORISATION_NOISE, STORAGE_NOISE, StoredRounding, float32_error
-from ..fitting.scaled_problem import ScaledProblem
-from ..fitting.solve import Solver, solve
-from ..groupings import Grouping
-from ..scaling import unit_multiplier
+from yatchew_sm.algebra.blocks import row_squares
+from yatchew_sm.algebra.fitting.fit import Fit
+from yatchew_sm.algebra.fitting.rounding import (
+    FACTORISATION_NOISE,
+    STORAGE_NOISE,
+    StoredRounding,
+    float32_error,
+)
+from yatchew_sm.algebra.fitting.scaled_problem import ScaledProblem
+from yatchew_sm.algebra.fitting.solve import Solver, solve
+from yatchew_sm.algebra.groupings import Grouping
+from yatchew_sm.algebra.scaling import unit_multiplier
+from yatchew_sm.arrays import Flags, Floats, Ints
+
 from .splitting import SplitEffects
 from .sweeps import sweep_of
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..groupings import Grouping
+from yatchew_sm.algebra.groupings import Grouping
 
 # Up to this many rows, every result is exactly its definition.
 EXACT_ROWS = 5000

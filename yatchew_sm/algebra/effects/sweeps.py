@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csgraph, csr_array, hstack
 
-from ...arrays import Floats
-from ...runtime.threads import checkpoint
-from ..fitting.sweep import Sweep
-from ..groupings import Grouping
+from yatchew_sm.algebra.fitting.sweep import Sweep
+from yatchew_sm.algebra.groupings import Grouping
+from yatchew_sm.arrays import Floats
+from yatchew_sm.runtime.threads import checkpoint
 
 MOST_ITERATIONS = 20_000
 BATCH_VALUES = 2**22

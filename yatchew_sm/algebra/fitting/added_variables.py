@@ -6,11 +6,12 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from ...arrays import Floats
-from ...exceptions import NotApplicable
-from ..blocks import row_squares, sum_blocks
-from ..significance import Significance, chi_square
-from ..triangles import weighted_gram
+from yatchew_sm.algebra.blocks import row_squares, sum_blocks
+from yatchew_sm.algebra.significance import Significance, chi_square
+from yatchew_sm.algebra.triangles import weighted_gram
+from yatchew_sm.arrays import Floats
+from yatchew_sm.exceptions import NotApplicable
+
 from .fit import Fit
 from .leverage import FULL_LEVERAGE_GAP, inverse_gap
 from .rounding import DERIVED_NOISE

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...arrays import Floats
+from yatchew_sm.arrays import Floats
 
 # The part that a column must take in a linear combination to count as involved in it.
 INVOLVED = 1e-6

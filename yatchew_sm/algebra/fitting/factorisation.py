@@ -8,9 +8,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...arrays import Floats
-from ..blocks import map_blocks, sum_blocks
-from ..triangles import gram
+from yatchew_sm.algebra.blocks import map_blocks, sum_blocks
+from yatchew_sm.algebra.triangles import gram
+from yatchew_sm.arrays import Floats
+
 from .rounding import STORAGE_NOISE
 
 # Gives some rows of X, transposed.

@@ -12,11 +12,12 @@ from typing import ClassVar
 
 import numpy as np
 
-from ...arrays import Floats
-from ...exceptions import NotApplicable
-from ..blocks import map_blocks, row_squares, sum_blocks
-from ..groupings import Grouping
-from ..triangles import lower_products, mirrored
+from yatchew_sm.algebra.blocks import map_blocks, row_squares, sum_blocks
+from yatchew_sm.algebra.groupings import Grouping
+from yatchew_sm.algebra.triangles import lower_products, mirrored
+from yatchew_sm.arrays import Floats
+from yatchew_sm.exceptions import NotApplicable
+
 from .column_space import ColumnSpace
 from .leverage import inverse_gap
 from .rounding import DERIVED_NOISE

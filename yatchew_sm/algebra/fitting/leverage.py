@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...arrays import Floats
+from yatchew_sm.arrays import Floats
 
 # A row whose leverage is within this of 1 is fitted exactly whatever its outcome.
 FULL_LEVERAGE_GAP = 1e-10

@@ -10,10 +10,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from ...arrays import Floats, Ints
-from ...exceptions import NoEstimate
-from ..blocks import sum_blocks
-from ..decorrelation import Decorrelation
+from yatchew_sm.algebra.blocks import sum_blocks
+from yatchew_sm.algebra.decorrelation import Decorrelation
+from yatchew_sm.arrays import Floats, Ints
+from yatchew_sm.exceptions import NoEstimate
+
 from .fit import Fit
 
 # Of a column's squared length. A direction with less left than this is spanned already.

@@ -5,9 +5,10 @@ from itertools import combinations
 
 import numpy as np
 
-from ...arrays import Floats
-from ..blocks import sum_blocks
-from ..scaling import unit_multiplier
+from yatchew_sm.algebra.blocks import sum_blocks
+from yatchew_sm.algebra.scaling import unit_multiplier
+from yatchew_sm.arrays import Floats
+
 from .fit import Fit
 
 # Gives a column's values on some of the rows, so that nobody need store them all.

@@ -8,7 +8,8 @@ from typing import Protocol
 import numpy as np
 from scipy.sparse import csr_array
 
-from ...arrays import Floats
+from yatchew_sm.arrays import Floats
+
 from .fit import Fit
 from .net_columns import Influences, NetColumns
 

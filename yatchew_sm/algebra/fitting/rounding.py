@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Flags, Floats
+from yatchew_sm.arrays import Flags, Floats
 
 # Each "noise" is the rounding in a vector, as a share of the vector's length.
 # Of stored float64 values:

@@ -5,10 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
-from ...arrays import Flags, Floats
-from .. import _rows
-from ..blocks import dot
-from ..scaling import unit_multiplier
+from yatchew_sm.algebra import _rows
+from yatchew_sm.algebra.blocks import dot
+from yatchew_sm.algebra.scaling import unit_multiplier
+from yatchew_sm.arrays import Flags, Floats
+
 from .rounding import float32_error
 
 

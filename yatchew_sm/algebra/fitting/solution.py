@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...arrays import Floats
+from yatchew_sm.arrays import Floats
+
 from .column_space import ColumnSpace
 from .scaled_problem import Scaling
 

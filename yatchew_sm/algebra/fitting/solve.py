@@ -6,7 +6,8 @@ or very small units changes its answer. Every test therefore fits again here.
 
 import numpy as np
 
-from ...arrays import Flags, Floats, Ints
+from yatchew_sm.arrays import Flags, Floats, Ints
+
 from .column_space import ColumnSpace
 from .factorisation import cross_product_root, form_basis, orthonormalise
 from .fit import Fit

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.sparse import csr_array
 
-from ...arrays import Floats
-from ..groupings import Grouping
+from yatchew_sm.algebra.groupings import Grouping
+from yatchew_sm.arrays import Floats
 
 
 class Sweep:

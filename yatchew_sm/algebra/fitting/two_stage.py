@@ -9,10 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Floats
-from ...exceptions import NoEstimate
-from ..blocks import map_blocks, row_squares
-from ..scaling import unit_multiplier
+from yatchew_sm.algebra.blocks import map_blocks, row_squares
+from yatchew_sm.algebra.scaling import unit_multiplier
+from yatchew_sm.arrays import Floats
+from yatchew_sm.exceptions import NoEstimate
+
 from .fit import Fit
 from .leverage import FULL_LEVERAGE_GAP
 from .rounding import DERIVED_NOISE

@@ -5,9 +5,9 @@ from typing import ClassVar
 
 import numpy as np
 
-from ...algebra.groupings import Grouping
-from ...arrays import Floats, Ints
-from ..protocols import SampleFacts
+from yatchew_sm.algebra.groupings import Grouping
+from yatchew_sm.arrays import Floats, Ints
+from yatchew_sm.inference.protocols import SampleFacts
 
 
 @dataclass(frozen=True)

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ...algebra.fitting.fit import Fit
-from ...algebra.fitting.leverage import FULL_LEVERAGE_GAP
-from ...algebra.groupings import Grouping, rows_by_size
-from ...arrays import Flags, Floats
+from yatchew_sm.algebra.fitting.fit import Fit
+from yatchew_sm.algebra.fitting.leverage import FULL_LEVERAGE_GAP
+from yatchew_sm.algebra.groupings import Grouping, rows_by_size
+from yatchew_sm.arrays import Flags, Floats
 
 # Below this total leverage a few terms of the binomial series are exact to rounding.
 LIGHT = 0.004

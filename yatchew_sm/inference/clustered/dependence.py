@@ -7,17 +7,18 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ...algebra.effects.splitting import SplitEffects, split_effects
-from ...algebra.fitting.fit import Fit
-from ...algebra.groupings import Grouping
-from ...arrays import Flags, Floats, Ints
-from ..guard import Guard
-from ..protocols import ErrorModel, Resample, SampleFacts
-from ..resampling import mammen_draws
+from yatchew_sm.algebra.effects.splitting import SplitEffects, split_effects
+from yatchew_sm.algebra.fitting.fit import Fit
+from yatchew_sm.algebra.groupings import Grouping
+from yatchew_sm.arrays import Flags, Floats, Ints
+from yatchew_sm.inference.guard import Guard
+from yatchew_sm.inference.protocols import ErrorModel, Resample, SampleFacts
+from yatchew_sm.inference.resampling import mammen_draws
+
 from .clusters import Clusters, TimeBlocks
 from .crossed import APPROXIMATE, CrossedPath, CrossedResiduals
+from .differencing import ClusteredPath
 from .error_model import ClusteredErrors
-from .path_test import ClusteredPath
 from .residuals import ClusterResiduals
 from .run_sums import ClustersInRuns
 

@@ -8,35 +8,83 @@ from typing import ClassVar
 
 import numpy as np
 
-from ...algebra.blocks import dot, row_squares
-from ...algebra.cluster_variances import (
+from yatchew_sm.algebra.blocks import dot, row_squares
+from yatchew_sm.algebra.cluster_variances import (
     largest_covariance,
     largest_variances,
     smallest_score_statistic,
 )
-from ...algebra.fitting.added_variables import AddedVariables, add_variables
-from ...algebra.fitting.fit import Fit
-from ...algebra.groupings import Grouping
-from ...algebra.significance import chi_square
-from ...arrays import Floats
-from ...exceptions import UnusableClusters
-from ...findings.kinds import Finding
-from ...ordering.stops import Stops
-from ..evidence import AddedEvidence, ChowEvidence, Evidence
-from ..guard import HIGHEST_LEVEL, Guard
-from ..interactions import evidence_by_pair
-from ..protocols import PathTest
-from ..single_terms import ManyTerms, SingleSums, Terms, each_added, each_alone, few_terms
+from yatchew_sm.algebra.fitting.added_variables import AddedVariables, add_variables
+from yatchew_sm.algebra.fitting.fit import Fit
+from yatchew_sm.algebra.groupings import Grouping
+from yatchew_sm.algebra.scaling import standardise
+from yatchew_sm.algebra.significance import chi_square
+from yatchew_sm.arrays import Floats
+from yatchew_sm.exceptions import UnusableClusters
+from yatchew_sm.inference.evidence import AddedEvidence, ChowEvidence, Evidence, PathEvidence
+from yatchew_sm.inference.guard import HIGHEST_LEVEL, Guard
+from yatchew_sm.inference.interactions import (
+    InteractionSums,
+    PairSums,
+    centred_dummies,
+    evidence_by_pair,
+)
+from yatchew_sm.inference.protocols import PathTest
+from yatchew_sm.inference.single_terms import (
+    ManyTerms,
+    SingleSums,
+    Terms,
+    each_added,
+    each_alone,
+    few_terms,
+)
+from yatchew_sm.ordering.stops import Stops
+from yatchew_sm.output.findings.kinds import Finding
+from yatchew_sm.runtime.threads import checkpoint
+
 from .clusters import Clusters
-from .interaction_sums import sums_by_cell
-from .neighbours import CHUNK_VALUES
+from .neighbours import CHUNK_VALUES, Neighbours, chunks
 from .residuals import ClusterResiduals
 from .run_sums import RunSource
 from .runs import RunPath, suits_runs
-from .uneven_sizes import SizeGuardedPath
 
 # A clustered score statistic is at most about the number of clusters.
 CLUSTERS_PER_TERM = 4
+
+# The statistic gives way only if it falls by this much, and by this share of its size.
+LEAST_FALL, LEAST_SHARE = 0.25, 0.1
+EVENED = (
+    "The clusters' sizes are related to their residuals, so the differencing test was reweighted "
+    "to count every row alike."
+)
+
+
+class SizeGuardedPath:
+    """A `PathTest` that checks a rejection against the test in which every row counts alike."""
+
+    uses_threads: ClassVar[bool] = False
+
+    def __init__(
+        self,
+        scaled_path: Callable[[Floats | None], PathTest],
+        stops: Stops,
+        row_scales: Floats | None,
+        uneven_clusters: Callable[[], Clusters | None],
+    ) -> None:
+        """`uneven_clusters` gives the clusters, if their sizes are related to their residuals."""
+        self._scaled_path, self._stops, self._row_scales = scaled_path, stops, row_scales
+        self._path, self._uneven_clusters = scaled_path(row_scales), uneven_clusters
+
+    def test(self, diff_order: int) -> PathEvidence:
+        found = self._path.test(diff_order)
+        if found.pvalue >= HIGHEST_LEVEL or (clusters := self._uneven_clusters()) is None:
+            return found
+        scales = _evening_scales(self._stops, clusters, diff_order)
+        scales *= 1 if self._row_scales is None else self._row_scales
+        evened = self._scaled_path(scales).test(diff_order)
+        if found.statistic - evened.statistic <= max(LEAST_FALL, LEAST_SHARE * found.statistic):
+            return found
+        return evened._replace(notes=(EVENED,))
 
 
 @dataclass(frozen=True)
@@ -161,3 +209,63 @@ class ClusteredErrors:
 
     def reweighted(self, row_scales: Floats, notes: tuple[str, ...] = ()) -> "ClusteredErrors":
         return replace(self, row_scales=row_scales, notes=(*self.notes, *notes))
+
+
+def sums_by_cell(
+    partitions: Sequence[ClusterResiduals], factors: Sequence[Grouping], columns: Sequence[Floats]
+) -> PairSums:
+    """The sums for every pair that has fewer terms than there are clusters."""
+    fit, count = partitions[0].fit, min(one.clusters.count for one in partitions)
+    ones = fit.whiten(np.ones(fit.nobs))
+    for k, factor in enumerate(factors):
+        contrasts = centred_dummies(factor)
+        for other, second in enumerate(factors[k + 1 :], k + 1):
+            patterns = np.kron(contrasts, centred_dummies(second))
+            cells = Grouping("", factor.codes * second.count + second.codes)
+            if len(patterns) < count:
+                yield k, other, _cell_sums(partitions, cells, ones, patterns[:, : cells.count])
+        if len(contrasts) < count:
+            for other, column in enumerate(columns, len(factors)):
+                yield (
+                    k,
+                    other,
+                    _cell_sums(partitions, factor, ones * standardise(column), contrasts),
+                )
+
+
+def _cell_sums(
+    partitions: Sequence[ClusterResiduals], cells: Grouping, values: Floats, patterns: Floats
+) -> InteractionSums:
+    """The sums for the Z whose row i is values[i] times its cell's column of `patterns`."""
+    fit, totals, size = partitions[0].fit, cells.totals(values), len(patterns)
+    lengths = np.sqrt(patterns**2 @ (totals @ values))
+    z_block, z_z = patterns @ (totals @ fit.block), np.empty((size, size))
+    z_p = (patterns @ (totals @ fit.mean_block) if fit.is_oblique else z_block)[:, :-1]
+    scores = [-residuals.overlap @ z_p.T for residuals in partitions]
+    for part in chunks(fit.nobs, size):
+        checkpoint()
+        swept = np.ascontiguousarray(fit.sweep((totals.T @ patterns[part].T).T).T)
+        z_z[:, part] = patterns @ (totals @ swept)
+        for by_cluster, residuals in zip(scores, partitions, strict=True):
+            by_cluster[:, part] += residuals.totals @ swept
+    return InteractionSums(
+        lengths, z_block, z_z, [by_cluster.T @ by_cluster for by_cluster in scores]
+    )
+
+
+# A guard for clusters whose sizes are related to their errors.
+#
+# A cluster's rows are often neighbours of each other, and those pairs are left out. So a row of a
+# large cluster counts for less along the path than it does in the fit. If small clusters have
+# higher residuals, as people with an early event do, that alone makes neighbours look alike.
+
+
+def _evening_scales(stops: Stops, clusters: Clusters, reach: int) -> Floats:
+    """For each row, its number of neighbours over the number that are in other clusters."""
+    ones = np.ones((len(stops.rows), 1))
+    whole, kept = (
+        Neighbours(stops, related).apply(reach, ones)[:, 0]
+        for related in ([], clusters.related_pairs())
+    )
+    # A row with no neighbour left has only rounding there, and counts for nothing at any scale.
+    return np.asarray(whole / np.where(kept > 1e-9 * whole, kept, whole))

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...arrays import Floats, Ints
-from ...ordering.stops import Stops
-from ...runtime.threads import checkpoint
-from ..kernels._cluster_band import GroupedBand
+from yatchew_sm.arrays import Floats, Ints
+from yatchew_sm.inference.kernels._cluster_band import GroupedBand
+from yatchew_sm.ordering.stops import Stops
+from yatchew_sm.runtime.threads import checkpoint
 
 CHUNK_VALUES = 2**22
 LEAST_CHUNK = 8

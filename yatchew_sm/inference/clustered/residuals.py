@@ -4,9 +4,10 @@ from functools import cached_property
 
 import numpy as np
 
-from ...algebra.fitting.fit import Fit
-from ...arrays import Floats, Ints
-from ..protocols import SampleFacts
+from yatchew_sm.algebra.fitting.fit import Fit
+from yatchew_sm.arrays import Floats, Ints
+from yatchew_sm.inference.protocols import SampleFacts
+
 from .clusters import Clusters
 from .cr2 import cr2_residuals
 from .traces import fixed_signs

@@ -10,10 +10,11 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from ...algebra.blocks import dot
-from ...algebra.fitting.fit import Fit
-from ...arrays import Floats, Ints
-from ..kernels import _runs
+from yatchew_sm.algebra.blocks import dot
+from yatchew_sm.algebra.fitting.fit import Fit
+from yatchew_sm.arrays import Floats, Ints
+from yatchew_sm.inference.kernels import _runs
+
 from .residuals import ClusterResiduals
 
 # The number of clusters whose own entries on K's diagonal are computed one by one.

@@ -12,14 +12,15 @@ from typing import ClassVar
 import numpy as np
 from scipy.sparse import csr_array
 
-from ...algebra.blocks import dot
-from ...algebra.effects.splitting import EXACT_ROWS
-from ...algebra.fitting.fit import Fit
-from ...arrays import Floats, Ints
-from ...ordering.stops import Stops
-from ..evidence import PathEvidence
-from ..kernels import _runs
-from ..protocols import PathTest
+from yatchew_sm.algebra.blocks import dot
+from yatchew_sm.algebra.effects.splitting import EXACT_ROWS
+from yatchew_sm.algebra.fitting.fit import Fit
+from yatchew_sm.arrays import Floats, Ints
+from yatchew_sm.inference.evidence import PathEvidence
+from yatchew_sm.inference.kernels import _runs
+from yatchew_sm.inference.protocols import PathTest
+from yatchew_sm.ordering.stops import Stops
+
 from .run_sums import RunSource, RunSums
 from .statistic import ClusterSums, weighted_evidence
 

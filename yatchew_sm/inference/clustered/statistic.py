@@ -6,11 +6,12 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from ...algebra.blocks import dot
-from ...algebra.fitting.fit import Fit
-from ...arrays import Floats
-from ...exceptions import UnusableClusters
-from ..evidence import PathEvidence, pearson3_tail
+from yatchew_sm.algebra.blocks import dot
+from yatchew_sm.algebra.fitting.fit import Fit
+from yatchew_sm.arrays import Floats
+from yatchew_sm.exceptions import UnusableClusters
+from yatchew_sm.inference.evidence import PathEvidence, pearson3_tail
+
 from .neighbours import Neighbours
 from .residuals import ClusterResiduals
 

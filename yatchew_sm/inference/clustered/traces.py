@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...arrays import Floats, Ints
+from yatchew_sm.arrays import Floats, Ints
 
 FIRST_PROBES, LATER_PROBES = 24, 16
 PROBES = FIRST_PROBES + LATER_PROBES

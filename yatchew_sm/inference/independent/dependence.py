@@ -5,14 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from ...algebra.effects.splitting import SplitEffects, all_as_dummies, split_effects
-from ...algebra.fitting.fit import Fit
-from ...algebra.fitting.leverage import inverse_gap
-from ...algebra.groupings import Grouping
-from ...algebra.triangles import weighted_gram
-from ...arrays import Flags, Floats, Ints
-from ..protocols import ErrorModel, Resample, SampleFacts
-from ..resampling import mammen_draws
+from yatchew_sm.algebra.effects.splitting import SplitEffects, all_as_dummies, split_effects
+from yatchew_sm.algebra.fitting.fit import Fit
+from yatchew_sm.algebra.fitting.leverage import inverse_gap
+from yatchew_sm.algebra.groupings import Grouping
+from yatchew_sm.algebra.triangles import weighted_gram
+from yatchew_sm.arrays import Flags, Floats, Ints
+from yatchew_sm.inference.protocols import ErrorModel, Resample, SampleFacts
+from yatchew_sm.inference.resampling import mammen_draws
+
 from .error_model import EqualVariances, UnequalVariances
 
 

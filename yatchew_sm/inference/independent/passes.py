@@ -8,14 +8,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...algebra.blocks import long_runs, workload
-from ...algebra.triangles import lower_half, mirrored
-from ...arrays import Floats
-from ...ordering.stops import Stops
-from ...runtime.threads import parallel_map
-from ..kernels._band import Band
-from ..kernels._low_rank import Run
-from .path_basis import PathBasis
+from yatchew_sm.algebra.blocks import long_runs, workload
+from yatchew_sm.algebra.triangles import lower_half, mirrored
+from yatchew_sm.arrays import Floats
+from yatchew_sm.inference.kernels._band import Band
+from yatchew_sm.inference.kernels._low_rank import Run
+from yatchew_sm.ordering.stops import Stops
+from yatchew_sm.runtime.threads import parallel_map
+
+from .bases import PathBasis
 
 
 class BandSums(NamedTuple):

@@ -9,18 +9,24 @@ from typing import ClassVar
 
 import numpy as np
 
-from ...algebra.blocks import dot
-from ...algebra.fitting.fit import Fit
-from ...algebra.fitting.leverage import inverse_gap
-from ...arrays import Floats
-from ...ordering.stops import Stops
-from ..clustered.clusters import Clusters
-from ..clustered.residuals import ClusterResiduals
-from ..clustered.statistic import ClusterSums, evidence_from, require_spread, weighted_evidence
-from ..evidence import PathEvidence
-from ..kernels._band import Band
+from yatchew_sm.algebra.blocks import dot
+from yatchew_sm.algebra.fitting.fit import Fit
+from yatchew_sm.algebra.fitting.leverage import inverse_gap
+from yatchew_sm.arrays import Floats
+from yatchew_sm.inference.clustered.clusters import Clusters
+from yatchew_sm.inference.clustered.residuals import ClusterResiduals
+from yatchew_sm.inference.clustered.statistic import (
+    ClusterSums,
+    evidence_from,
+    require_spread,
+    weighted_evidence,
+)
+from yatchew_sm.inference.evidence import PathEvidence
+from yatchew_sm.inference.kernels._band import Band
+from yatchew_sm.ordering.stops import Stops
+
+from .bases import PathBasis
 from .passes import Passes
-from .path_basis import PathBasis
 
 # Of the sums that tr K0^2 is the difference of. Less than this is their rounding.
 LEAST_SHARE = 1e-12

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Floats
-from ..clustered.path_test import is_formed
-from ..clustered.residuals import ClusterResiduals
+from yatchew_sm.arrays import Floats
+from yatchew_sm.inference.clustered.differencing import is_formed
+from yatchew_sm.inference.clustered.residuals import ClusterResiduals
 
 # A batch has about this many values, so that it stays in cache, but at least this many columns.
 BATCH_VALUES, LEAST_BATCH = 2**17, 24

@@ -10,14 +10,14 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ...algebra.groupings import Grouping, cells_of
-from ...algebra.scaling import standardise
-from ...arrays import Flags, Floats
-from ...inputs.factors import Factor
-from ...inputs.values import are_calendar_times, is_two_valued, sorted_levels
-from ...inputs.variables import Part
-from ...words import join_names, label_text
-from ..sample import Sample
+from yatchew_sm.algebra.groupings import Grouping, cells_of
+from yatchew_sm.algebra.scaling import standardise
+from yatchew_sm.arrays import Flags, Floats
+from yatchew_sm.output.words import join_names, label_text
+from yatchew_sm.sample.inputs.factors import Factor
+from yatchew_sm.sample.inputs.values import are_calendar_times, is_two_valued, sorted_levels
+from yatchew_sm.sample.inputs.variables import Part
+from yatchew_sm.sample.sample import Sample
 
 # Of a dose's variance. Rounding or a mistyped cell must not hide that the effects absorb it.
 MOST_WITHIN_UNITS = 1e-3

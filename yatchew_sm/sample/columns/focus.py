@@ -3,12 +3,13 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from ...algebra.groupings import Grouping
-from ...inputs.formulas.text import split_product
-from ...inputs.tables import unknown_column
-from ...inputs.variables import plain_spelling
-from ...words import join_names
-from ..sample import Sample
+from yatchew_sm.algebra.groupings import Grouping
+from yatchew_sm.output.words import join_names
+from yatchew_sm.sample.inputs.formulas.text import split_product
+from yatchew_sm.sample.inputs.tables import unknown_column
+from yatchew_sm.sample.inputs.variables import plain_spelling
+from yatchew_sm.sample.sample import Sample
+
 from .regressors import Regressor
 from .roles import Role, instrument_role, reduced_place
 from .selection import design_place

@@ -5,10 +5,11 @@ from functools import reduce
 
 import numpy as np
 
-from ...arrays import Floats
-from ...inputs.values import is_two_valued
-from ...inputs.variables import Part, Term, Variable
-from ..sample import Sample
+from yatchew_sm.arrays import Floats
+from yatchew_sm.sample.inputs.values import is_two_valued
+from yatchew_sm.sample.inputs.variables import Part, Term, Variable
+from yatchew_sm.sample.sample import Sample
+
 from .doses import Dose, as_dose, dose_in_columns, dose_in_product
 from .stored import stored_parents
 

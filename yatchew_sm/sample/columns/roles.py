@@ -3,10 +3,11 @@
 from collections.abc import Collection
 from dataclasses import dataclass
 
-from ...algebra.groupings import Grouping
-from ...inputs.design import Design
-from ...inputs.factors import Factor
-from ..sample import Sample
+from yatchew_sm.algebra.groupings import Grouping
+from yatchew_sm.sample.inputs.design import Design
+from yatchew_sm.sample.inputs.factors import Factor
+from yatchew_sm.sample.sample import Sample
+
 from .regressors import Regressor
 
 

@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...arrays import Floats
-from ...exceptions import NotApplicable
-from ...inputs.tables import unknown_column
-from ...inputs.values import numeric_values, require_finite, require_varying
-from ...inputs.variables import plain_spelling
-from ...runtime.options import is_integer
-from ..sample import Sample
+from yatchew_sm.arrays import Floats
+from yatchew_sm.exceptions import NotApplicable
+from yatchew_sm.runtime.options import is_integer
+from yatchew_sm.sample.inputs.tables import unknown_column
+from yatchew_sm.sample.inputs.values import numeric_values, require_finite, require_varying
+from yatchew_sm.sample.inputs.variables import plain_spelling
+from yatchew_sm.sample.sample import Sample
+
 from .regressors import Regressor, design_column, numeric_regressors, with_dose
 from .roles import endogenous_role, reduced_place
 from .stored import stored_functions

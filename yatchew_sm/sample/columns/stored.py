@@ -8,15 +8,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...algebra.digits import input_error, is_quotient, rounding_error, significant_digits
-from ...algebra.fitting.rounding import POWER_NOISE, float32_error, is_float32
-from ...algebra.fitting.solve import fit_least_squares
-from ...algebra.piecewise import COARSEST, EXACT, Piecewise, find_function, may_be_functions
-from ...algebra.polynomial import polynomial_basis, term_count
-from ...algebra.scaling import standardise, unit_multiplier
-from ...arrays import Floats, Ints, evenly_spread
-from ...inputs.design import Design
-from ...inputs.values import is_two_valued
+from yatchew_sm.algebra.digits import input_error, is_quotient, rounding_error, significant_digits
+from yatchew_sm.algebra.fitting.rounding import POWER_NOISE, float32_error, is_float32
+from yatchew_sm.algebra.fitting.solve import fit_least_squares
+from yatchew_sm.algebra.piecewise import COARSEST, EXACT, Piecewise, find_function, may_be_functions
+from yatchew_sm.algebra.polynomial import polynomial_basis, term_count
+from yatchew_sm.algebra.scaling import standardise, unit_multiplier
+from yatchew_sm.arrays import Floats, Ints, evenly_spread
+from yatchew_sm.sample.inputs.design import Design
+from yatchew_sm.sample.inputs.values import is_two_valued
 
 SCREENED_ROWS = 500
 # For every pair of regressors, the screen starts on only this many.

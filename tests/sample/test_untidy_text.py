@@ -1,0 +1,146 @@
+"""Labels and numbers as they come out of spreadsheets, CSV files and Stata."""
+
+import io
+
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.api as sm
+import statsmodels.formula.api as smf
+
+import yatchew_sm as ys
+from tests.datasets import ignore_cautions, pyfixest
+
+pytestmark = ignore_cautions
+TWINS = 'such as "TOWN 0" and "Town 0 ", so it has 18 levels and not 6'
+
+
+@pytest.fixture
+def towns(frame):
+    names = pd.Series([f"Town {k % 6}" for k in range(len(frame))])
+    third = frame.index // 6 % 3
+    messy = names.where(third != 1, names.str.upper()).where(third != 2, names + " ")
+    return frame.assign(tidy=names, town=messy)
+
+
+def about_text(result):
+    return [one for one in result.warnings if "fit again." in one]
+
+
+@pytest.mark.parametrize(
+    "run",
+    [
+        lambda t: ys.linearity_scan("y ~ x", data=t, cluster="town"),
+        lambda t: ys.linearity_scan("y ~ x", data=t, cluster=t.town.to_numpy()),
+        lambda t: ys.diagnose("y ~ x + z", data=t, absorb="town", cluster="town", focus="x"),
+        lambda t: ys.suggest_form("y ~ x", data=t, absorb=[t.town.tolist()]),
+        lambda t: ys.check_estimate(smf.ols("y ~ d + x + C(town)", t).fit(), "d"),
+        lambda t: ys.collinearity("y ~ x + town", data=t.astype({"town": "category"})),
+        lambda t: ys.linearity_scan(smf.gee("y ~ x", "town", t).fit()),
+        lambda t: ys.chow_test("y ~ x", "town", data=t),
+        lambda t: ys.estimate_curve("y ~ x", "x", data=pd.concat([t, t]), by="town"),
+    ],
+)
+def test_labels_that_differ_by_case_or_spaces(towns, run):
+    (warning,) = about_text(run(towns))
+    assert TWINS in warning
+    tidied = towns.town.astype("string").str.lower().str.split().str.join(" ")
+    assert not about_text(run(towns.assign(town=tidied)))
+
+
+@pytest.mark.slow
+def test_labels_in_other_libraries(towns):
+    pf, lm = pyfixest(), pytest.importorskip("linearmodels")
+    panel = towns.assign(time=towns.index).set_index(["town", "time"])
+    for fit in (
+        pf.feols("y ~ x | town", towns, vcov="hetero"),
+        pf.feols("y ~ x | town^d", towns, vcov="hetero"),
+        pf.feols("y ~ x", towns, vcov={"CRV1": "town"}),
+        lm.PanelOLS.from_formula("y ~ x + EntityEffects", panel).fit(),
+        lm.AbsorbingLS(towns.y, towns[["x"]], absorb=towns[["town"]].astype("category")).fit(),
+    ):
+        (warning,) = about_text(ys.linearity_scan(fit))
+        assert TWINS in warning
+
+
+def test_a_number_and_its_text_are_one_label(frame):
+    labels = pd.Series(np.arange(240) % 10, dtype=object)
+    labels[:100] = labels[:100].map(str)
+    (warning,) = ys.linear_specification_yatchew("y ~ x", data=frame, cluster=labels).warnings
+    assert 'such as "0" and 0, so it has 20 levels and not 10' in warning
+
+
+def test_statas_blank_string(towns):
+    saved = io.BytesIO()
+    towns.assign(town=towns.tidy.mask(towns.index < 30)).to_stata(saved)
+    saved.seek(0)
+    with pytest.warns(ys.FitWarning, match=r'town is blank \(""\) in 30 rows'):
+        ys.linearity_scan("y ~ x", data=pd.read_stata(saved), cluster="town")
+
+
+@pytest.mark.parametrize(
+    ("spell", "example", "remedy"),
+    [
+        (
+            lambda z: f"{z / 2}".replace(".", ","),
+            "0,0",
+            'slope, read the file with decimal=",", con',
+        ),
+        (lambda z: f"${z * 1000:,.0f}", "$0", 'with thousands=",", take out "$", convert'),
+        (lambda z: f"{z + 1:.0f}.000,5", "1.000,5", 'with decimal=",", thousands=".", convert'),
+        (lambda z: f"{z:.0f}%", "0%", 'slope, take out "%", convert'),
+        (lambda z: f"{z:.0f}" if z else ".", "1", 'slope, recode "." ('),
+        (lambda z: f"{z / 2}" if z else "<0.5", "0.5", 'slope, recode "<0.5" ('),
+        (lambda z: f"{z / 2}", "0.0", "slope, convert it"),
+    ],
+)
+def test_numbers_read_as_text(frame, engine, spell, example, remedy):
+    frame["size"] = frame.z.map(spell)
+    (warning,) = ys.linearity_scan(smf.ols("y ~ x + size", frame).fit()).warnings
+    assert f'size looks like numbers, but is text such as "{example}"' in warning
+    assert "12 levels" in warning
+    assert remedy in warning
+    assert not any("numbers" in one for one in ys.collinearity("y ~ C(size)", data=frame).warnings)
+
+
+@pytest.mark.parametrize(
+    "levels",
+    [
+        ["2019", "2020", "2021"],
+        ["0", "1", "2", "3+"],
+        ["0-9", "10-19", "20+"],
+        ["1", "2", "no", "yes"],
+        ["AA", "Aa", "aa"],
+        [*map(str, range(20)), "7a"],
+    ],
+)
+def test_text_that_is_meant_as_a_factor(frame, rng, levels):
+    frame["kind"] = rng.choice(levels, len(frame))
+    assert not ys.collinearity("y ~ x + kind", data=frame).warnings
+
+
+@pytest.mark.parametrize(
+    "run",
+    [
+        lambda t: ys.diagnose("y ~ x + distinct", data=t),
+        lambda t: ys.check_estimate("y ~ x + size", "size", data=t),
+        lambda t: ys.linear_specification_yatchew("y ~ size", data=t),
+        lambda t: ys.linearity_scan("y ~ np.log(size)", data=t),
+    ],
+)
+def test_an_error_that_text_causes_says_so(frame, run):
+    frame = frame.assign(distinct=frame.w.map(str), size=(frame.z + 0.5).map(str))
+    with pytest.raises(ValueError, match=r"is text.*pandas\.to_numeric"):
+        run(frame)
+
+
+def test_a_negative_two_way_variance(rng):
+    """Each cell's errors offset the others in its row and its column."""
+    first, second = np.divmod(np.arange(144) % 36, 6)
+    y = (-1.0) ** (first + second) + 0.1 * rng.normal(size=144)
+    model = sm.OLS(y, sm.add_constant(rng.normal(size=144)))
+    fit = model.fit(cov_type="cluster", cov_kwds={"groups": np.column_stack([first, second])})
+    with pytest.raises(ValueError, match=r"negative variance. Two-way.*that dimension alone"):
+        ys.wald_test_nonlinear(fit, lambda b: b[0])
+    fit = model.fit(cov_type="cluster", cov_kwds={"groups": first})
+    assert ys.wald_test_nonlinear(fit, lambda b: b[0]).pvalue == pytest.approx(fit.pvalues[0])

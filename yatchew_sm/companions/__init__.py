@@ -1,1 +1,0 @@
-"""Companion tests: heteroskedasticity, breaks, nonlinear restrictions, collinearity."""

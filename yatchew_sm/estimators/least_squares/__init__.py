@@ -1,1 +1,0 @@
-"""Ordinary and weighted least squares."""

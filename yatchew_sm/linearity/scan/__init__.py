@@ -1,1 +1,0 @@
-"""The linearity scan: many tests of functional form, with one error rate."""

@@ -1,0 +1,1 @@
+"""The models that we take: each library's fits, and the estimators behind them."""

@@ -1,0 +1,154 @@
+"""statsmodels' fits: telling their kinds apart, and reading their estimates and covariances."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from statsmodels.duration.hazard_regression import PHReg
+from statsmodels.regression.linear_model import OLS, WLS, RegressionResults
+from statsmodels.regression.quantile_regression import QuantReg
+
+from yatchew_sm.arrays import Floats
+from yatchew_sm.models.estimators.glm.estimator import as_glm
+from yatchew_sm.models.estimators.quantile.estimator import as_quantile
+from yatchew_sm.sample.inputs.tables import Table
+from yatchew_sm.sample.sample import Sample
+from yatchew_sm.sample.users_fit import Covariance, Estimates, Kind, Stated, row_order
+
+from . import refusals, statsmodels_cox, statsmodels_glm, statsmodels_groups, statsmodels_iv
+from .refits import refit_nb1
+from .statsmodels_models import as_floats, fitted_sample
+
+# By how the name of a covariance starts.
+KINDS: dict[str, Kind] = {
+    "fixed": "fixed",
+    "hc": "robust",
+    "cluster": "cluster",
+    "hac": "serial",
+    "nw-": "serial",
+}
+
+
+def load(results: Any, table: Table | None) -> Sample:
+    model = _model_of(results)
+    if isinstance(model, PHReg):
+        return statsmodels_cox.load(results, table)
+    if statsmodels_groups.is_supported(model):
+        return statsmodels_groups.load(results, table)
+    estimates, nobs = _estimates_of(results), len(model.endog)
+    fields: dict[str, Any] = {
+        "own_covariance": _kind_of_covariance(results),
+        "stated": _stated_by(results, nobs),
+    }
+    if statsmodels_iv.is_supported(model):
+        return statsmodels_iv.load(model, table, estimates, **fields)
+    fields["estimates"] = estimates
+    if isinstance(model, QuantReg):
+        return as_quantile(fitted_sample(model, table, **fields), float(results.q))
+    if isinstance(model, WLS):
+        weights = None if isinstance(model, OLS) else np.resize(as_floats(model.weights), nobs)
+        return fitted_sample(model, table, weights=weights, **fields)
+    glm = statsmodels_glm.glm_of(results, estimates.params)
+    if glm.alpha_form == "nb1":
+        fields["refit"] = partial(refit_nb1, results)
+    sample = fitted_sample(model, table, **fields)
+    return as_glm(sample, glm, statsmodels_glm.has_converged(results))
+
+
+def _model_of(results: Any) -> Any:
+    """The fit's model, if it is of a kind that can be tested."""
+    models = (WLS, PHReg, QuantReg, *statsmodels_glm.MODELS, *statsmodels_groups.MODELS)
+    if isinstance(results, models) or statsmodels_iv.is_supported(results):
+        raise refusals.not_fitted()
+    # A pooled fit of imputed tables may hold the model of its last one.
+    model: Any = None if refusals.is_known(type(results)) else getattr(results, "model", None)
+    if type(model).__name__.endswith("IVGMM"):
+        raise refusals.not_two_stage(f"statsmodels' {type(model).__name__}")
+    if isinstance(model, WLS):
+        unwrapped = getattr(results, "_results", results)
+        if not isinstance(unwrapped, RegressionResults) or getattr(results, "regularized", False):
+            raise refusals.not_a_plain_fit("regularized")
+    elif statsmodels_glm.is_supported(model) or _is_plain(model, (PHReg, QuantReg)):
+        statsmodels_glm.require_plain_fit(results)
+    elif not (statsmodels_groups.is_supported(model) or statsmodels_iv.is_supported(model)):
+        found = type(results).__name__ if model is None else f"a fit by {type(model).__name__}"
+        raise refusals.unsupported(found, type(results if model is None else model))
+    if model.endog is None:
+        raise ValueError("The fit has lost its data to remove_data(). Fit the model again.")
+    if model.exog is None or np.ndim(model.endog) != 1:
+        raise ValueError("The model needs one outcome column and at least one regressor. Refit it.")
+    return model
+
+
+def _is_plain(model: Any, kinds: tuple[type, ...]) -> bool:
+    """Whether it is one of these. A penalised model inherits, but solves other equations."""
+    return isinstance(model, kinds) and not hasattr(model, "penal")
+
+
+def _estimates_of(results: Any) -> Estimates:
+    model, clustered_df = results.model, getattr(results, "df_resid_inference", None)
+    with np.errstate(all="ignore"):  # To name an array's columns, statsmodels squares them.
+        params = results.params
+    return Estimates(
+        params=np.array(params, float),
+        labels=params.index if isinstance(params, pd.Series) else None,
+        covariance=lambda: _covariance_of(results),
+        rank=int(getattr(model, "rank", None) or model.exog.shape[1]),
+        inference_df=int(clustered_df) if clustered_df and results.use_t else None,
+        interval_df=(clustered_df or results.df_resid) if results.use_t else None,
+        extra_names=("alpha",) * (len(params) - model.exog.shape[1]),
+        # Outside least squares, statsmodels gives HC0 whichever is asked for.
+        robust_option="" if isinstance(model, WLS) else 'cov_type="HC0"',
+    )
+
+
+def _covariance_of(results: Any) -> Floats:
+    """The fit's covariance. With skip_hessian=True it has none, so this is the one it skipped."""
+    try:
+        return np.array(results.cov_params(), float)
+    except ValueError:
+        hessian = results.model.hessian(np.asarray(results.params))
+        return np.asarray(np.linalg.pinv(-hessian, hermitian=True), float)
+
+
+def _kind_of_covariance(results: Any) -> Covariance:
+    name = results.cov_type.lower()
+    kind: Kind = next((KINDS[start] for start in KINDS if name.startswith(start)), "usual")
+    # A jackknife over clusters divides by 1 - leverage, as HC3 does.
+    powers = {"hc2": 1, "hc3": 2, "cluster-crv3": 2, "cluster-jk": 2}
+    if not isinstance(results.model, statsmodels_glm.MODELS):
+        return Covariance(results.cov_type, kind, powers.get(name, 0), name == "hc1")
+    scale = getattr(results.model, "scaletype", None)
+    if kind == "usual" and scale is not None and str(scale).lower() != "x2":
+        kind = "deviance" if isinstance(scale, str) else "fixed"
+    # These give HC0 whichever is asked for.
+    return Covariance(results.cov_type, kind, powers.get(name, 0) * (kind == "cluster"))
+
+
+def _stated_by(results: Any, nobs: int) -> Stated:
+    kind, options = results.cov_type.lower(), getattr(results, "cov_kwds", None) or {}
+    groups, times = options.get("groups"), options.get("time")
+    if kind == "hac":
+        return Stated(times=row_order(nobs))
+    if kind.endswith("-panel") and groups is None and times is not None:
+        steps = np.asarray(times)  # A new unit starts wherever time runs backwards.
+        groups = pd.Series(np.cumsum(np.append(0, steps[1:] < steps[:-1])), name="panel unit")
+    if groups is not None and len(groups) == nobs:
+        return Stated(clusters=_named_columns(groups, "the fit's groups"))
+    if kind.endswith("-groupsum") and times is not None and len(times) == nobs:
+        return Stated(times=_named_columns(times, "the fit's times")[0])
+    return Stated()
+
+
+def _named_columns(values: Any, name: str) -> list[pd.Series]:
+    if isinstance(values, pd.Series | pd.DataFrame):
+        columns = [column for _, column in pd.DataFrame(values).items()]
+    else:
+        columns = list(map(pd.Series, np.asarray(values).reshape(len(values), -1).T))
+    return [
+        column
+        if isinstance(column.name, str)
+        else column.rename(f"column {k} of {name}" if len(columns) > 1 else name)
+        for k, column in enumerate(columns)
+    ]

@@ -1,0 +1,273 @@
+"""The `Estimator` for quantile regression.
+
+A row's score is its share above the fit, less the share that should be. The least-squares problem
+has the densities as weights, and the scores over the densities as residuals. So it has the same
+coefficients, and its sandwich is that of the quantile regression.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+from scipy import optimize, special, stats
+from statsmodels.regression.quantile_regression import hall_sheather
+
+from yatchew_sm.algebra.fitting.fit import Fit
+from yatchew_sm.algebra.fitting.solve import fit_least_squares
+from yatchew_sm.algebra.triangles import weighted_gram
+from yatchew_sm.arrays import Flags, Floats
+from yatchew_sm.exceptions import NoEstimate
+from yatchew_sm.models.estimators.scores import ScoreEstimator
+from yatchew_sm.output.findings.kinds import Finding
+from yatchew_sm.output.findings.quantiles import QuantileOnTies
+from yatchew_sm.output.words import label_text
+from yatchew_sm.sample.checks import Ordering, OwnChecks
+from yatchew_sm.sample.estimator import Procedure, Traits
+from yatchew_sm.sample.inputs.values import is_two_valued
+from yatchew_sm.sample.own_fit import OwnFit
+from yatchew_sm.sample.sample import Sample
+from yatchew_sm.sample.users_fit import RECOMPUTED
+
+from . import checks
+from .checks import QuantileChecks
+from .solving import Intervals, Solved, check_loss, solve
+
+FEWEST_FREE_ROWS = 3
+SPREAD = (
+    "Each tied outcome is spread halfway to the next values, as if it had been rounded. Without "
+    "that, its quantile would be a staircase, and no smooth form could be right."
+)
+ADVICE: dict[Procedure, str] = {
+    "white": "It assumes nothing of the variances. diagnose checks the fit's standard errors.",
+    "curve": "Its band would not hold. Put cr(x, df=4, constraints='center') in the formula, and "
+    "bootstrap that fit.",
+}
+STUCK = (
+    "It rests on tied outcomes, so no interval would hold. Check a model of the mean, or of the "
+    "chance of passing a threshold."
+)
+SPARSE = (
+    "Too few rows lie near its quantile for an interval to hold. Add curves in the controls "
+    "yourself, and bootstrap both fits."
+)
+FEWEST_NEAR = 20
+
+# Times the number of rows. The data choose among them.
+PENALTIES = np.logspace(-4, 3, 29)
+# What each degree of freedom counts for. At 1, chance patterns are taken for real too often.
+CAUTION = 2
+
+
+@dataclass(frozen=True)
+class Quantile(ScoreEstimator):
+    quantile: float
+    observed: Floats
+    intervals: Intervals
+    solved: Solved
+    densities: Floats
+    found: tuple[Finding, ...] = ()  # about the user's own fit
+    printed_errors: Floats | None = None  # of that fit, if it converged
+
+    def traits(self, sample: Sample) -> Traits:
+        share, obstacle = self.quantile, ""
+        if any(isinstance(one, QuantileOnTies) for one in self.found):
+            obstacle = STUCK
+        elif rows_near(share, sample.nobs) < FEWEST_NEAR:
+            obstacle = SPARSE
+        are_tied = np.mean(self.intervals.widths > 0) > 0.5
+        return Traits(
+            name="Quantile regression",
+            observed=self.observed,
+            comparable_estimates=sample.estimates,
+            scale="median" if share == 0.5 else f"{label_text(share)} quantile",
+            added_term_pvalue=partial(_added_term_pvalue, self.solved.above, share),
+            has_bounded_outcomes=True,  # A score takes two values, and one of them may be rare.
+            implied_variances=self.densities.mean() / self.densities,
+            without_estimate="leave the model with no estimate",
+            weighting="The rows are weighted by their densities at the quantile.",
+            arguments=("q",),
+            notes=(SPREAD,) if are_tied else (),
+            detail=f", at q = {label_text(share)}",
+            telling_rows=2 * sample.nobs * min(share, 1 - share),
+            loss=("check loss", check_loss(self.intervals.centres - self.solved.fitted, share)),
+            how_to_cluster="QuantReg cannot, so bootstrap whole clusters.",
+            supports=frozenset(
+                ["order", "repair"] if obstacle else ["order", "repair", "estimate"]
+            ),
+            refusal="is not available for this quantile regression.",
+            advice={**ADVICE, "estimate": obstacle},
+        )
+
+    def estimate(self, sample: Sample, subject: str) -> Sample:
+        solved = solve(_basis(sample), self.intervals, self.quantile)
+        heights = _densities(sample, self.intervals, solved, self.quantile, subject)
+        return _at(sample, replace(self, solved=solved, densities=heights))
+
+    def tested_fit(self, sample: Sample) -> OwnFit[Sample] | None:
+        """The coefficients that statsmodels gives, which spreads no ties."""
+        if sample.estimates is not None:
+            params = sample.estimates.params
+        elif self.intervals.widths.any():
+            fitted = solve(_basis(sample), Intervals.exact(self.observed), self.quantile).fitted
+            params = _coefficients(sample, fitted)
+        else:
+            return None
+        return OwnFit(
+            sample, params, sample.fitted, sample, tested_params=sample.fit.solution.params
+        )
+
+    def faults(self, sample: Sample) -> list[Finding]:
+        return list(self.found)
+
+    def own_checks(self, sample: Sample, variance_by: Ordering | None) -> OwnChecks:
+        return QuantileChecks(sample, self.printed_errors)
+
+
+def as_quantile(sample: Sample, quantile: float) -> Sample:
+    """Turn the least-squares sample of a model into that of its quantile regression.
+
+    The fit's standard errors are replaced, since they take the density to be constant.
+    """
+    observed, basis = sample.outcome, sample.testable_fit(degrees_of_freedom=FEWEST_FREE_ROWS).basis
+    checks.refuse_too_little(sample, quantile)
+    exact = solve(basis, Intervals.exact(observed), quantile)
+    checks.refuse_a_floor_or_ceiling(sample, exact)
+    intervals = Intervals.around_ties(observed)
+    solved = solve(basis, intervals, quantile) if intervals.widths.any() else exact
+    heights = _densities(sample, intervals, solved, quantile, "The model")
+    stopped_short = checks.on_convergence(sample, exact, quantile, float(heights.mean()))
+    found = (*checks.on_ties(sample, exact, quantile), *stopped_short)
+
+    theirs = sample.estimates
+    assert theirs is not None
+    printed = None if stopped_short else np.sqrt(np.abs(np.diag(theirs.covariance())))
+    model = _at(sample, Quantile(quantile, observed, intervals, solved, heights, found, printed))
+    params = _coefficients(sample, exact.fitted) if stopped_short else theirs.params
+    estimates = replace(theirs, params=params, covariance=partial(_sandwich, model))
+    return replace(model, estimates=estimates, own_covariance=RECOMPUTED._replace(leverage_power=1))
+
+
+def _coefficients(sample: Sample, fitted: Floats) -> Floats:
+    return replace(sample, outcome=fitted).solve(sample.design.matrix).solution.params
+
+
+def _sandwich(sample: Sample) -> Floats:
+    """The coefficients' covariance for independent rows, corrected for leverage as in HC2."""
+    fit = sample.fit
+    directions = fit.solution.directions(np.eye(len(sample.design.names))) * fit.residual_length
+    return np.asarray(directions @ weighted_gram(fit.basis, fit.variances) @ directions.T)
+
+
+def _at(sample: Sample, estimator: Quantile) -> Sample:
+    """The same rows and design, as the least-squares problem at this solution."""
+    share, heights, (fitted, above) = estimator.quantile, estimator.densities, estimator.solved
+    # At this scale, a whitened residual of typical density has a variance of 1.
+    weights = heights * heights.mean() / (share * (1 - share))
+    outcome = fitted + (above - (1 - share)) / heights
+    return replace(sample, outcome=outcome, weights=weights, estimator=estimator)
+
+
+def _densities(
+    sample: Sample, intervals: Intervals, solved: Solved, quantile: float, subject: str
+) -> Floats:
+    residuals, widths = intervals.centres - solved.fitted, intervals.widths
+    is_free = (widths > 0) | (~solved.passes_through & (residuals != 0))
+    if np.count_nonzero(is_free) < FEWEST_FREE_ROWS:
+        raise NoEstimate(
+            f"{subject} passes exactly through nearly every row, so there is no noise to test "
+            "against. Add rows or use fewer terms, and check that no regressor is a copy or part "
+            "of the outcome."
+        )
+    variables = [sample.design.matrix[:, j] for j in sample.design.varying]
+    if variables[1:]:  # The fitted values are rounded, so that equal rows get equal ranks.
+        step = 1e-6 * np.median((np.abs(residuals) + widths)[is_free])
+        variables.append(np.rint((solved.fitted - solved.fitted.mean()) / step))
+    return densities(residuals, widths, is_free, variables, quantile)
+
+
+def _basis(sample: Sample) -> Floats:
+    """An orthonormal basis of the design and of any absorbed clusters, which are few."""
+    dummies = (one.codes[:, None] == np.arange(one.count) for one in sample.effects)
+    matrix = np.hstack([sample.design.matrix, *dummies])
+    float32 = np.pad(sample.float32[:-1], (0, matrix.shape[1] + 1 - len(sample.design.names)))
+    return fit_least_squares(sample.outcome, matrix, float32=float32).basis
+
+
+def _added_term_pvalue(above: Floats, quantile: float, fit: Fit, term: Floats) -> float:
+    """The rank-score test. Each row lies below its true quantile with a known chance.
+
+    The p-value is that of the likelihood ratio for tilting those chances along the term. A normal
+    law would be misled by a few rows that lie far out.
+    """
+    values = term / fit.whiten(np.ones(fit.nobs))
+    values /= np.linalg.norm(values)
+    total, log_odds = float(values @ above), special.logit(1 - quantile)
+
+    def loss(tilt: float) -> float:
+        return float(np.logaddexp(0, log_odds + tilt * values).sum() - tilt * total)
+
+    limit = 40 * fit.nobs**0.5
+    best = optimize.minimize_scalar(loss, bounds=(-limit, limit), options={"xatol": 1e-6})
+    return float(special.chdtrc(1, 2 * max(loss(0) - best.fun, 0)))
+
+
+# The density of each row's outcome at its fitted quantile.
+#
+# It says how far an error in the coefficients moves the row's chance of lying below the fit. A test
+# that took it to be constant would reject too often wherever the spread changes.
+
+
+class Smoother:
+    """A ridge regression on curves in the ranks of some variables, fitted to some of the rows."""
+
+    def __init__(self, variables: Sequence[Floats], is_used: Flags) -> None:
+        stack = [np.zeros(len(is_used))]
+        for values in variables:
+            if is_two_valued(values):
+                stack.append(1.0 * (values == values.max()))
+            else:
+                scores = special.ndtri((stats.rankdata(values) - 0.5) / len(values))
+                stack += [scores, np.abs(scores), scores**2 / 2]
+        columns = np.array(stack).T
+        self._columns, self._is_used = columns - columns[is_used].mean(axis=0), is_used
+        self._values, self._vectors = np.linalg.eigh((self._columns.T * is_used) @ self._columns)
+
+    def __call__(self, response: Floats) -> Floats:
+        """The centred fitted values, at the penalty that generalised cross-validation chooses."""
+        count = np.count_nonzero(self._is_used)
+        centred = np.where(self._is_used, response - response[self._is_used].mean(), 0)
+        scores, values = centred @ self._columns @ self._vectors, np.maximum(self._values, 0)
+        inverses = 1 / (values + count * PENALTIES[:, None])
+        left = centred @ centred - (inverses * (2 - values * inverses)) @ scores**2
+        best = np.argmin(left / np.maximum(count - 1 - CAUTION * inverses @ values, 1e-9) ** 2)
+        return np.asarray(self._columns @ (self._vectors @ (scores * inverses[best])))
+
+
+def densities(
+    residuals: Floats, widths: Floats, is_free: Flags, variables: Sequence[Floats], quantile: float
+) -> Floats:
+    """Only the rows that are `is_free` count: the fit was made to pass through the others.
+
+    The spread is estimated first, from every residual. The rows near the quantile then give the
+    level, and any change that the spread does not explain, as when the skewness changes.
+    """
+    smooth, sizes = Smoother(variables, is_free), np.hypot(residuals, widths / 2)
+    spreads = np.exp(smooth(np.log(np.where(is_free, sizes, 1))))
+    count = np.count_nonzero(is_free)
+    shares = np.clip(quantile + np.array([-1, 1]) * hall_sheather(count, quantile), 0, 1)
+    reach = float(np.ptp(np.quantile((residuals / spreads)[is_free], shares)))
+    # A normal kernel with the variance of a box between those quantiles.
+    bandwidths = np.hypot(reach / 12**0.5, widths / spreads / 2)
+    bandwidths = np.maximum(bandwidths, np.min((sizes / spreads)[is_free]))
+    heights = stats.norm.pdf(residuals / spreads, scale=bandwidths)
+    level = heights[is_free].mean()
+    changes = np.exp(np.clip(smooth(heights / level), -1, 1))
+    # In a tail a kernel overstates the density, and among ties the box does.
+    level = min(level, np.ptp(shares) / max(reach, 1e-300))
+    return np.asarray(level * changes / changes.mean() / spreads)
+
+
+def rows_near(quantile: float, nobs: int) -> float:
+    """About how many rows the level of the density rests on."""
+    return float(2 * nobs * hall_sheather(nobs, quantile))

@@ -1,0 +1,1 @@
+"""What the user reads: findings, their words, and how they are displayed."""

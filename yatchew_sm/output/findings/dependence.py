@@ -1,0 +1,93 @@
+"""Dependence that the fit or the caller declared, and that a test could not allow for."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from yatchew_sm.output.words import join_names
+
+from .kinds import DependenceDoubt
+
+CAN_REJECT = "can make it reject a correct model"
+
+
+@dataclass(frozen=True)
+class AssumesIndependence(DependenceDoubt):
+    model: str  # as in "mixed model", if the model itself implies related errors; or empty
+    covariance: str  # the name of the fit's own
+    obstacle: str  # the message of the error that the fit's dependence gave, if any
+
+    def __str__(self) -> str:
+        fit = f"is a {self.model}" if self.model else f"uses cov_type={self.covariance!r}"
+        return (
+            f"The fit {fit}, but this test assumes independent errors: serial or within-cluster "
+            f"correlation {CAN_REJECT}. Test cluster means, or add the suspect terms and use the "
+            f"fit's own wald_test. {self.obstacle}"
+        ).strip()
+
+
+@dataclass(frozen=True)
+class UnusedDependence(DependenceDoubt):
+    obstacle: str
+
+    def __str__(self) -> str:
+        return f"The dependence that the fit allows for is not used here. {self.obstacle}".strip()
+
+
+@dataclass(frozen=True)
+class IgnoredDimensions(DependenceDoubt):
+    """Some dimensions of clusters are left out."""
+
+    reason: str
+    used: Sequence[str]
+    ignored: Sequence[str]
+
+    def __str__(self) -> str:
+        return (
+            f"{self.reason} It uses {join_names(self.used)}, and ignores "
+            f"{join_names(self.ignored)}: correlation there {CAN_REJECT}."
+        )
+
+
+@dataclass(frozen=True)
+class FewClusters(DependenceDoubt):
+    name: str
+    clusters: int
+    fewest: int
+    is_absorbed: bool
+    ignored_by: str = "This result"
+
+    def __str__(self) -> str:
+        few = (
+            f"Clustering needs at least {self.fewest} clusters, and {self.name} has {self.clusters}"
+        )
+        if not self.is_absorbed:
+            return f"{few}. {self.ignored_by} ignores them, and can be too sure."
+        return (
+            f"{few}, so their effects are absorbed instead, and the form is judged within them. "
+            "That allows only for an error that a whole cluster shares."
+        )
+
+
+@dataclass(frozen=True)
+class UnusedClusters(DependenceDoubt):
+    """The default clusters, which nobody declared, leave a test no answer."""
+
+    name: str
+    obstacle: str
+
+    def __str__(self) -> str:
+        return (
+            f"This test has no answer with errors clustered by {self.name}, so it takes them to be "
+            f"independent: correlation there {CAN_REJECT}. {self.obstacle}"
+        )
+
+
+@dataclass(frozen=True)
+class RelatedAcrossEntities(DependenceDoubt):
+    entities: str
+
+    def __str__(self) -> str:
+        return (
+            "The fit's covariance also lets errors be related across its entities. The test allows "
+            f"only for {self.entities}, so such correlation {CAN_REJECT}."
+        )

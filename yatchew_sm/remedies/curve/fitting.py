@@ -1,0 +1,188 @@
+"""Fitting the curves beside the model's other terms, and the sandwich of their scores."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from yatchew_sm.algebra.cluster_variances import candidate_variances
+from yatchew_sm.algebra.fitting.fit import Fit
+from yatchew_sm.algebra.fitting.net_columns import Influences
+from yatchew_sm.algebra.groupings import Grouping
+from yatchew_sm.algebra.jackknife import jackknife_meat
+from yatchew_sm.arrays import Floats
+from yatchew_sm.exceptions import NoEstimate
+from yatchew_sm.sample.sample import Sample
+
+from .basis import Bases
+from .model import CurveModel
+from .problems import net_columns
+from .smoothing import Smoother, likelier_smoother
+
+# The curves are fitted again while the noise falls below this share of what was assumed.
+STILL_FALLING, MOST_PASSES = 0.8, 8
+MOST_STEPS = 100  # of a GLM
+# A penalty that is chosen afresh at every step of a GLM can cycle, so it is fixed after these.
+STEPS_THAT_CHOOSE = 20
+# The length of a GLM's next step, in standard errors.
+SETTLED = 3e-3
+
+
+@dataclass(frozen=True)
+class CurveFit:
+    """The penalised fit. Its `rest` is the sample without the terms that the curves replace."""
+
+    rest: Sample
+    smoother: Smoother
+    penalties: Sequence[float]
+
+    @property
+    def fit(self) -> Fit:
+        """That of the `rest`; for a grouped model, with its correlation taken out."""
+        return self.smoother.net.fit
+
+    @cached_property
+    def coefficients(self) -> Floats:
+        """The bases' own, on the unit scale of the `fit`."""
+        return self.smoother.coefficients(self.penalties)
+
+    @property
+    def df_resid(self) -> float:
+        root = self.smoother.root(self.penalties)
+        return max(self.fit.df_resid - float(np.sum(root * (self.smoother.gram @ root))), 1)
+
+    @cached_property
+    def residuals(self) -> Floats:
+        """Unweighted, and in the outcome's units. For a GLM they are the working ones."""
+        fit, net = self.fit, self.smoother.net
+        whitened = fit.solution.from_unit_scale(net.residuals(self.coefficients))
+        whitened = whitened if net.decorrelation is None else net.decorrelation.undo(whitened)
+        return whitened if fit.root_weights is None else whitened / fit.root_weights
+
+
+class Sandwich(NamedTuple):
+    """The scores of the band's fit, in the directions of its `root`, and of some other columns."""
+
+    penalties: Sequence[float]
+    root: Floats
+    meats: Sequence[Floats]  # Two-way clusters have three. The largest for the curves is first.
+    # The other columns' coefficients are these directions, times Q', times the whitened outcome.
+    # The meats have them at length 1.
+    directions: Floats
+    noises: Floats  # for each level, the curve's variance over that for errors of variance 1
+    mean_square: float
+
+
+def fit_curves(
+    model: CurveModel, bases: Bases, columns: csr_array, least_errors: Floats
+) -> tuple[CurveFit, Sandwich]:
+    """Fit the `columns` of the bases. The sandwich also has the design's varying columns.
+
+    `least_errors` are floors under each level's noise, as the error of a row with a weight of 1.
+    The penalty depends on the noise, and the noise on the fit, so they are found in turn. That
+    starts from a line. A fit that started through each cluster's mean would find no noise at all.
+    """
+    rest, decorrelation = model.rest, model.decorrelation
+    smoother = likelier_smoother(net_columns(rest, columns, decorrelation), bases)
+    length = smoother.net.fit.residual_length
+
+    def scale(smoother: Smoother) -> float:
+        """A GLM's unit scale changes at each step. The noises are kept on the first one."""
+        return (smoother.net.fit.residual_length / length) ** 2
+
+    def settled(
+        smoother: Smoother, rest: Sample, noises: Floats, before: Floats | None
+    ) -> CurveFit:
+        for step in range(MOST_STEPS):
+            if step < STEPS_THAT_CHOOSE:
+                penalties = smoother.by_reml(noises / scale(smoother))
+            found = CurveFit(rest, smoother, penalties)
+            if rest.outcome_is_observed:
+                return found
+            fitted = rest.outcome - found.residuals
+            if before is not None and distance(rest, found.fit, fitted - before) < SETTLED:
+                return found
+            before, rest = fitted, rest.estimator.stepped(rest, fitted)
+            smoother = Smoother(net_columns(rest, columns, decorrelation), bases, smoother.is_even)
+        row = int(np.abs(fitted - np.median(fitted)).argmax())
+        where = f" where {model.levels.describe(model.levels.codes[row])}" * (len(bases.each) > 1)
+        raise NoEstimate(
+            f"The curve of {model.name} did not converge, as happens if it predicts the outcome "
+            f"exactly in part of its range. It runs furthest at {model.spelt(model.x[row])}"
+            f"{where}. Fit the model without those rows."
+        )
+
+    # A GLM that was fitted as a line needs no step to be one. Each later pass takes at least one.
+    noises, start = (
+        np.full(len(bases.each), np.inf),
+        None if rest.outcome_is_observed else model.sample.fitted,
+    )
+    for _ in range(MOST_PASSES):
+        found = settled(smoother, rest, noises, start)
+        smoother, rest, assumed = found.smoother, found.rest, noises
+        sandwich = _sandwich(found, least_errors)
+        noises, start = sandwich.noises * scale(smoother), None
+        if np.all(noises > STILL_FALLING * assumed):
+            break
+    return found, sandwich
+
+
+def distance(sample: Sample, fit: Fit, change: Floats) -> float:
+    """The length of a change in the fitted values, in standard errors."""
+    length = np.linalg.norm(fit.whiten(fit.solution.to_unit_scale(change)))
+    return float(length * np.sqrt(fit.df_resid / sample.noise_share))
+
+
+def meats(
+    rest: Sample, fit: Fit, influences: Influences, fitted: int, residuals: Floats
+) -> list[Floats]:
+    """The middle of the sandwich for each of the dependence's partitions.
+
+    The sample adjusts the residuals for the leverage of its own terms and effects, as in HC2 or
+    CR2. They are then adjusted for that of the first `fitted` columns, as in HC3 or CR3.
+    """
+    block = fit.block.copy()
+    block[:, -1] = residuals
+    adjusted = rest.dependence.adjusted_residuals(replace(fit, block=block), rest)
+    del block
+    partitions: list[Grouping | None] = [*rest.dependence.partitions] or [None]
+    each = zip(np.atleast_2d(adjusted), partitions, strict=True)
+    return [jackknife_meat(influences, fitted, own, clusters) for own, clusters in each]
+
+
+def _sandwich(found: CurveFit, least_errors: Floats) -> Sandwich:
+    rest, solution = found.rest, found.fit.solution
+    heaviest = 1.0 if rest.weights is None else float(rest.weights.max())
+    directions = (
+        solution.directions(np.eye(len(solution.params))[rest.design.varying]) * heaviest**0.5
+    )
+    smoother, penalties = found.smoother, found.smoother.widened(found.penalties)
+    net, root = smoother.net, smoother.root(penalties)
+    residuals, width = net.residuals(smoother.coefficients(penalties)), len(root)
+    influences = net.influences(smoother.to_coefficients @ root, at_length_one(directions).T)
+    candidates = candidate_variances(meats(rest, net.fit, influences, width, residuals))
+    candidates.sort(key=lambda one: -np.trace(one[:width, :width]))
+    meat = candidates[0]
+    plain, noises = root.T @ smoother.gram @ root, np.zeros(len(smoother.places))
+    for level, (basis, own) in enumerate(zip(smoother.bases.each, smoother.places, strict=True)):
+        if basis is not None:  # An outlier's vast error must not count as noise along the grid.
+            heights = basis.on_the_usual_grid @ (smoother.to_coefficients @ root)[own]
+            robust, equal = (
+                np.sum(heights @ one * heights) for one in (meat[:width, :width], plain)
+            )
+            noises[level] = robust / max(equal, 1e-300)
+    mean_square = float(residuals @ residuals) / max(net.fit.df_resid - np.trace(plain), 1)
+    # Where no event happened, a sandwich finds no variance, and the curve would dive.
+    least = mean_square * rest.noise_share * rest.has_bounded_outcomes
+    noises = np.maximum(noises, solution.to_unit_scale(least_errors / heaviest**0.5) ** 2)
+    floored = np.maximum(noises, max(least, 1e-20 / len(residuals)))
+    mixed = [influences.mixture.T @ one @ influences.mixture for one in candidates]
+    return Sandwich(penalties, root, mixed, directions, floored, mean_square)
+
+
+def at_length_one(stack: Floats) -> Floats:
+    lengths = np.linalg.norm(stack, axis=1, keepdims=True)
+    return np.asarray(stack / np.where(lengths > 0, lengths, 1))

@@ -1,0 +1,123 @@
+"""Changes to a model's terms, and the sample that they give."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from itertools import product
+
+import numpy as np
+
+from yatchew_sm.arrays import Floats
+from yatchew_sm.sample.inputs.design import Design, Multiplicand, Product
+from yatchew_sm.sample.inputs.variables import Term, plain_term
+from yatchew_sm.sample.sample import Sample
+
+Subjects = tuple[str, ...]
+CONSTANT: Subjects = ("(constant)",)
+# Ways to write one thing in a formula, from the plainest to the safest.
+Spellings = tuple[str, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Piece:
+    """A term of a formula, with its columns (q x n)."""
+
+    term: Term  # named by the spelling that is in use
+    columns: Floats
+    spellings: Spellings = ()  # none for a term that the model has already
+    built_on: tuple["Piece", ...] = ()  # the model's own variables and factors that it uses
+    products: tuple[Product, ...] = ()  # how each column follows them, if it must
+    uncut: Floats | None = None  # all the term's columns, if some were left out
+
+    @property
+    def code(self) -> str:
+        return self.term.name
+
+    @property
+    def names(self) -> list[str]:
+        count = len(self.columns)
+        return [self.code] if count == 1 else [f"{self.code}[{k}]" for k in range(count)]
+
+    @property
+    def multiplicands(self) -> Sequence[Product]:
+        """What each column is the product of."""
+        return self.products or [(Multiplicand(self.term, column),) for column in self.columns]
+
+    def only(self, kept: list[int]) -> "Piece":
+        """The piece with some of its columns."""
+        products = tuple(self.multiplicands[k] for k in kept)
+        return replace(self, columns=self.columns[kept], products=products, uncut=self.columns)
+
+    def spelt(self, code: str) -> "Piece":
+        """The same piece in another spelling."""
+        parts = (
+            replace(one, code=code) if one.code == self.code else one for one in self.term.parts
+        )
+        return replace(self, term=Term(code, tuple(parts)))
+
+
+@dataclass(frozen=True, eq=False)
+class Change:
+    subjects: Subjects  # the scan's name for a variable, or for each of a pair
+    shapes: tuple[str, ...]  # those of any dummies for mass points, and then its own
+    pieces: tuple[Piece, ...]
+    extra_price: float = 0.0  # in coefficients, beyond one for each of its columns
+    discount: float = 0.0  # the share of that whole price that it is spared
+    is_threshold: bool = False  # a kink or a step whose place was searched for
+    replaces: int | None = None  # the design column that its one piece takes the place of
+
+    def price(self, columns: int) -> float:
+        """In coefficients, if this many of its columns are new."""
+        return (columns + self.extra_price) * (1 - self.discount)
+
+    @property
+    def name(self) -> str:
+        return ":".join(self.subjects)
+
+    @property
+    def code(self) -> str:
+        return " + ".join(piece.code for piece in self.pieces)
+
+    @property
+    def columns(self) -> Floats:
+        return np.vstack([piece.columns for piece in self.pieces])
+
+    @property
+    def has_empty_cells(self) -> bool:
+        """Whether a formula would give it columns that add nothing."""
+        return any(piece.uncut is not None for piece in self.pieces)
+
+    @property
+    def identity(self) -> tuple[object, ...]:
+        """What it has in common with the same change in another spelling."""
+        return (self.replaces, *(piece.spellings or piece.code for piece in self.pieces))
+
+
+def combined(*spellings: Spellings) -> list[tuple[str, ...]]:
+    """Each way to take one spelling of each, from the plainest to the safest."""
+    choices = sorted(product(*map(enumerate, spellings)), key=lambda one: sum(k for k, _ in one))
+    return [tuple(code for _, code in one) for one in choices]
+
+
+def added_constant(nobs: int) -> Change:
+    """The change that gives a model a constant."""
+    return Change(CONSTANT, ("constant",), (Piece(plain_term("1"), np.ones((1, nobs))),))
+
+
+def with_changes(original: Sample, changes: Iterable[Change], latest: Sample) -> Sample:
+    """The changed design, with the latest outcome and weights. Old columns keep their places."""
+    columns, names, terms = (
+        list(original.design.matrix.T),
+        list(original.design.names),
+        list(original.design.terms),
+    )
+    products: dict[int, Product] = {}
+    for change in changes:
+        first = len(columns) if change.replaces is None else change.replaces
+        for piece in change.pieces:
+            places = slice(first, first + len(piece.columns))
+            columns[places], names[places] = list(piece.columns), piece.names
+            terms[places] = [piece.term] * len(piece.columns)
+            products.update(enumerate(piece.multiplicands, first))
+            first = places.stop
+    design = Design(np.array(columns).T, tuple(names), tuple(terms), products)
+    return replace(latest, design=design, estimates=None)

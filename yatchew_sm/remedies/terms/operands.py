@@ -1,0 +1,178 @@
+"""The model's numeric regressors, as things that a new term can be made from."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from yatchew_sm.arrays import Floats, Ints
+from yatchew_sm.ordering.stops import sort_column
+from yatchew_sm.sample.columns.regressors import Regressor
+from yatchew_sm.sample.columns.selection import Columns
+from yatchew_sm.sample.inputs.design import Multiplicand, Origin
+from yatchew_sm.sample.inputs.formulas.scope import as_matrix
+from yatchew_sm.sample.inputs.variables import Part, Term
+from yatchew_sm.sample.sample import Sample
+
+from .changes import Piece, Spellings
+from .writing import Writer, bracketed
+
+
+@dataclass(frozen=True, eq=False)
+class Operand:
+    regressor: Regressor
+    spellings: Spellings  # of its values, in Python
+    term: Term  # that it is, or would be, in the formula
+    origin: Origin
+    lowest: float  # in the whole table, since the formula is also run on rows that are dropped
+    can_be_replaced: bool
+    identity: str
+    label: str  # what its values are, for an axis
+
+    @property
+    def name(self) -> str:
+        return self.regressor.name
+
+    @property
+    def values(self) -> Floats:
+        return self.regressor.values
+
+    @cached_property
+    def order(self) -> Ints:
+        """The rows, in ascending order of their values."""
+        return sort_column(self.values).rows
+
+    @cached_property
+    def ascending(self) -> Floats:
+        return self.values[self.order]
+
+    @cached_property
+    def mean_and_spread(self) -> tuple[float, float]:
+        largest = max(-float(self.values.min()), float(self.values.max()))
+        scaled = self.values / largest  # Their squares could overflow.
+        return float(scaled.mean()) * largest, float(scaled.std()) * largest
+
+    @cached_property
+    def itself(self) -> Piece:
+        product = (Multiplicand(self.term, self.values, self.origin),)
+        return Piece(self.term, self.values[None], products=(product,))
+
+    @property
+    def line(self) -> tuple[Piece, ...]:
+        """The straight line that a curve in it needs, unless that is a column of the design."""
+        return (self.itself,) if self.regressor.place is None else ()
+
+    def as_transformed(self, transform: Piece) -> "Operand":
+        """The operand that a transform of this one makes, once it has taken its place."""
+        ((_, values, origin),) = transform.products[0]
+        return replace(
+            self,
+            regressor=replace(self.regressor, name=transform.code, values=values),
+            spellings=(transform.code,),
+            term=transform.term,
+            origin=origin or self.origin,
+        )
+
+    def piece(
+        self,
+        spellings: Spellings,
+        functions: Sequence[Callable[[Floats], Floats]],
+        *,
+        increasing: bool = False,
+    ) -> Piece:
+        """A term whose columns are these functions of the operand."""
+        parts = self.term.parts
+        variable = parts[0].variable if len(parts) == 1 else self.spellings[0]
+        inputs = frozenset().union(*(part.inputs for part in parts))
+        term = Term(spellings[0], (Part(spellings[0], variable, inputs, increasing=increasing),))
+        columns = np.array([of(self.values) for of in functions])
+        products = tuple(
+            (Multiplicand(term, column, self.origin.then(of)),)
+            for column, of in zip(columns, functions, strict=True)
+        )
+        return Piece(term, columns, spellings, (self.itself,), products)
+
+
+def find_operands(sample: Sample, columns: Columns, writer: Writer) -> dict[str, Operand]:
+    """Those of the scan's columns that are in the model, and that a formula can name."""
+    named = (one for one in columns.regressors if columns.names.count(one.name) == 1)
+    found = (_operand(sample, regressor, writer) for regressor in named)
+    return {operand.name: operand for operand in found if operand is not None}
+
+
+def _operand(sample: Sample, regressor: Regressor, writer: Writer) -> Operand | None:
+    name, place, values = regressor.name, regressor.place, regressor.values
+    if place is None:
+        known = [part for part in sample.design.parts if name in (part.code, part.variable)]
+        if not known:
+            return None
+        is_bare, code = name == known[0].variable, writer.spell(name)
+        parts: tuple[Part, ...] = (Part(name, known[0].variable, known[0].inputs, False, is_bare),)
+        is_sure = False
+        if sample.lookup.depends_on_lost_rows(code):
+            return None
+    else:
+        term = sample.design.terms[place]
+        if term.categorical or len(sample.design.term_places.get(term, ())) != 1:
+            return None
+        parts, code = term.parts, " * ".join(writer.spell_column(place))
+        is_sure = bool(term.code) or sample.lookup.scope is None
+        if sample.effects and sample.lookup.depends_on_lost_rows(code):
+            return _through_its_variable(sample, regressor, parts, writer)
+    if regressor.note or not (is_sure or _gives(sample, code, values)):
+        return None
+    stands_alone = (
+        place is not None
+        and len(parts) == 1
+        and not regressor.covers
+        and sample.design.variables[parts[0].variable].places == (place,)
+    )
+    return Operand(
+        regressor=regressor,
+        spellings=_spellings(sample, writer, code, parts, values),
+        term=Term(writer.as_factor(code), parts),
+        origin=Origin(name, place),
+        lowest=_lowest(sample, code, values),
+        can_be_replaced=place is not None and stands_alone and writer.can_replace(place),
+        identity=writer.identity,
+        label=name,
+    )
+
+
+def _through_its_variable(
+    sample: Sample, regressor: Regressor, parts: tuple[Part, ...], writer: Writer
+) -> Operand | None:
+    """x in place of a column such as x - x.mean(), whose level the fit's effects have hidden."""
+    variable = parts[0].variable
+    values = sample.lookup.numbers(variable) if len(parts) == 1 else None
+    if values is None or sample.lookup.depends_on_lost_rows(variable):
+        return None
+    found = _operand(sample, Regressor(variable, values[:, 0], None, regressor.variables), writer)
+    if found is None:
+        return None
+    in_its_place = replace(regressor, values=found.values)
+    return replace(found, regressor=in_its_place, origin=Origin(regressor.name, None))
+
+
+def _gives(sample: Sample, code: str, values: Floats) -> bool:
+    found = sample.lookup.numbers(code)
+    return found is not None and found.shape[1] == 1 and np.array_equal(found[:, 0], values)
+
+
+def _lowest(sample: Sample, code: str, values: Floats) -> float:
+    scope = sample.lookup.scope
+    whole = None if scope is None else as_matrix(scope.evaluate(code))
+    return float(values.min() if whole is None else np.nanmin(whole, initial=values.min()))
+
+
+def _spellings(
+    sample: Sample, writer: Writer, code: str, parts: tuple[Part, ...], values: Floats
+) -> Spellings:
+    """The code as it is, and then in floats: narrow integers overflow, and some types fail."""
+    inputs = {name for part in parts for name in part.inputs}
+    can_be_checked = any(all(name in table for name in inputs) for table in sample.users_tables)
+    is_safe = can_be_checked or np.any(values != np.rint(values))
+    other = writer.with_backticks(code)
+    plain = (code, other) if is_safe else ()
+    return tuple(dict.fromkeys([*plain, f"1.0 * {bracketed(other)}", f"np.float64({other})"]))

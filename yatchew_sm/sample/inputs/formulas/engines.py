@@ -1,0 +1,193 @@
+"""From patsy's or formulaic's description of a design to its terms."""
+
+import ast
+import builtins
+from collections import ChainMap
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import cache, partial
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import patsy.builtins
+
+from yatchew_sm.runtime.caller import user_names
+from yatchew_sm.sample.inputs.tables import Table
+from yatchew_sm.sample.inputs.variables import Term, plain_spelling, plain_terms
+
+from .expressions import names_in, read_parts, value_names
+from .rebuilding import Engine, formulaic_engine, patsy_engine
+from .scope import Scope
+from .text import split_product, without_level
+
+
+class FormulaDesign(NamedTuple):
+    terms: tuple[Term, ...]  # one for each column
+    scope: Scope
+    engine: Engine | None = None
+    reads_backticks: bool = False  # as formulaic does
+
+
+class EngineTerm(NamedTuple):
+    name: str
+    columns: Sequence[str]
+    factors: Sequence[tuple[str, bool]]  # the code of each, and whether it is categorical
+
+
+def read_spec(
+    spec: Any,
+    names: Sequence[str],
+    table: Table | None,
+    nrows: int,
+    *,
+    just_built: bool,
+    context: Mapping[str, Any] | None = None,
+) -> FormulaDesign | None:
+    """The terms of a design, from its engine's description; None if no formula made it.
+
+    Columns are matched by name: after drop_cols= or pickling, the spec has more of them.
+    `context` has the Python names of a formulaic formula, if its library kept them.
+    """
+    is_patsy = hasattr(spec, "factor_infos")
+    if is_patsy and spec.factor_infos is None:  # It describes a plain matrix.
+        return None
+    nrows = nrows if table is None else len(table.index)
+    scope = (
+        _patsy_scope(spec, table, nrows)
+        if is_patsy
+        else _formulaic_scope(spec, table, nrows, just_built, context or {})
+    )
+    terms = _patsy_terms(spec) if is_patsy else _formulaic_terms(spec)
+    described = _describe(names, terms, scope, multiplies_as_stored=not is_patsy)
+    engine = patsy_engine(spec) if is_patsy else formulaic_engine(lambda: spec, scope.names)
+    return described._replace(engine=engine, reads_backticks=not is_patsy)
+
+
+def read_column_names(names: Sequence[str], table: Table) -> FormulaDesign:
+    """The terms of a formulaic design that has no description, from names like C(g)[T.a]:x."""
+    from formulaic.transforms import TRANSFORMS
+
+    by_factors: dict[tuple[tuple[str, bool], ...], list[str]] = {}
+    for name in names:
+        if name != "Intercept":
+            factors = tuple(map(_factor_named, split_product(name)))
+            by_factors.setdefault(factors, []).append(name)
+    codes = {code for factors in by_factors for code, _ in factors}
+    read = {name for code in codes for name in value_names(code)}
+    python_names = _python_names(user_names(), TRANSFORMS)
+    # A name that the table lacks was a column, unless it is a number or formulaic's contrasts.
+    columns = {
+        n for n in read if n in table or not (np.isscalar(python_names.get(n)) or n == "contr")
+    }
+    scope = Scope(table, python_names, len(table.index), columns, as_fitted=False)
+    terms = (
+        EngineTerm(":".join(code for code, _ in factors), found, factors)
+        for factors, found in by_factors.items()
+    )
+    described = _describe(names, terms, scope, multiplies_as_stored=False)
+    spec = cache(partial(_spec_of, list(by_factors), "Intercept" in names, scope))
+    return described._replace(engine=formulaic_engine(spec, python_names))
+
+
+def _spec_of(terms: Sequence[Sequence[tuple[str, bool]]], has_constant: bool, scope: Scope) -> Any:
+    """formulaic's description of these terms, which it learns anew from the whole table."""
+    from formulaic import model_matrix
+
+    def spelt(code: str) -> str:
+        return f"`{code}`" if scope.is_column(code) else code
+
+    summands = [":".join(spelt(code) for code, _ in factors) for factors in terms]
+    read = {name for factors in terms for code, _ in factors for name in names_in(code, scope)}
+    frame = pd.DataFrame({name: pd.Series(scope.evaluate(name)).array for name in read})
+    formula = " + ".join([str(int(has_constant)), *summands])
+    return model_matrix(formula, frame, context=scope.names).model_spec
+
+
+def _factor_named(name: str) -> tuple[str, bool]:
+    """The code in a column's name, and whether it is categorical.
+
+    Its brackets may hold a level, or only a place in a spline's basis.
+    """
+    code = without_level(name)
+    is_basis = (
+        code.endswith(")") and not code.startswith("C(") and name[len(code) + 1 : -1].isdigit()
+    )
+    return code, code != name and not is_basis
+
+
+def _describe(
+    names: Sequence[str],
+    found_terms: Iterable[EngineTerm],
+    scope: Scope,
+    multiplies_as_stored: bool,
+) -> FormulaDesign:
+    by_column: dict[str, Term] = {}
+    for found in found_terms:
+        term = _term_of(found, scope, multiplies_as_stored)
+        if term is not None:
+            by_column |= dict.fromkeys([*map(plain_spelling, found.columns)], term)
+    terms = (by_column.get(plain_spelling(term.name), term) for term in plain_terms(names))
+    return FormulaDesign(tuple(terms), scope)
+
+
+def _term_of(found: EngineTerm, scope: Scope, multiplies_as_stored: bool) -> Term | None:
+    """Read an engine's term. None for a matrix, say, whose columns then stand alone."""
+    parts = [read_parts(code, categorical, scope) for code, categorical in found.factors]
+    if not parts or not all(parts):
+        return None
+    numeric = tuple(code for code, categorical in found.factors if not categorical)
+    code = [code for code, _ in found.factors]
+    if multiplies_as_stored and len(numeric) > 1:
+        code.append(" * ".join(f"({_quoted(factor, scope)})" for factor in numeric))
+    return Term(found.name, sum(parts, ()), numeric, tuple(code))
+
+
+def _quoted(code: str, scope: Scope) -> str:
+    return f"Q({code!r})" if scope.is_column(code) and not code.isidentifier() else code
+
+
+def _patsy_terms(spec: Any) -> Iterator[EngineTerm]:
+    for term, columns in spec.term_slices.items():
+        factors = [(f.name(), spec.factor_infos[f].type == "categorical") for f in term.factors]
+        yield EngineTerm(term.name(), spec.column_names[columns], factors)
+
+
+def _formulaic_terms(spec: Any) -> Iterator[EngineTerm]:
+    for term, columns in spec.term_slices.items():
+        evaluated = [f for f in term.factors if f.eval_method.value != "literal"]
+        factors = [(f.expr, f in spec.factor_contrasts) for f in evaluated]
+        yield EngineTerm(":".join(f.expr for f in evaluated), spec.column_names[columns], factors)
+
+
+def _patsy_scope(spec: Any, table: Table | None, nrows: int) -> Scope:
+    """What a patsy formula's names mean. It keeps the Python ones, and the rest were data."""
+    states = [info.state for info in spec.factor_infos.values()]
+    kept = ChainMap(*(state["eval_env"].namespace for state in states if "eval_env" in state))
+    read = {
+        node.id
+        for state in states
+        for node in ast.walk(ast.parse(state.get("eval_code", "").strip()))
+        if isinstance(node, ast.Name)
+    }
+    columns = {name for name in read if name not in kept and not hasattr(builtins, name)}
+    return Scope(table, _python_names(kept, user_names(), vars(patsy.builtins)), nrows, columns)
+
+
+def _formulaic_scope(
+    spec: Any, table: Table | None, nrows: int, just_built: bool, context: Mapping[str, Any]
+) -> Scope:
+    """What a formulaic formula's names mean. It keeps no Python names, so the caller's must do."""
+    from formulaic.transforms import TRANSFORMS
+
+    columns = {
+        str(name)
+        for name in spec.variables_by_source.get("data", ())
+        if any(role.value == "value" for role in name.roles) and (table is None or "." not in name)
+    }
+    return Scope(
+        table, _python_names(context, user_names(), TRANSFORMS), nrows, columns, just_built
+    )
+
+
+def _python_names(*layers: Any) -> Mapping[str, Any]:
+    return ChainMap(*layers, {"np": np})

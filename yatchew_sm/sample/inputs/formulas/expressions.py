@@ -1,0 +1,245 @@
+"""Reading a formula's Python expressions: which variable is each a function of?"""
+
+import ast
+from numbers import Number
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from yatchew_sm.sample.inputs.values import is_numeric
+from yatchew_sm.sample.inputs.variables import Part
+
+from .scope import Scope, as_matrix, as_python
+
+# The formula engines' own functions that treat every row alike.
+TRANSFORMS = {"I", "C", "bs", "cr", "cs", "cc", "te", "poly", "center", "scale", "standardize"}
+INCREASING = {"log", "log1p", "log2", "log10", "sqrt", "exp"}
+OPERATORS = (ast.BinOp, ast.UnaryOp, ast.Compare, ast.BoolOp, ast.IfExp, ast.Tuple, ast.List)
+
+
+class Reading(NamedTuple):
+    variable: str = ""  # empty for a constant, and for a matrix of several variables
+    inputs: frozenset[str] = frozenset()
+
+
+def parse(code: str) -> ast.expr:
+    return ast.parse(as_python(code), mode="eval").body
+
+
+def read_parts(code: str, categorical: bool, scope: Scope) -> tuple[Part, ...]:
+    """The parts of one factor of a term: two for I(x * z), none if it reads no variable."""
+    if scope.is_column(code):
+        return (Part(code, code, frozenset([code]), categorical, True, True),)
+    try:
+        node = parse(code)
+    except SyntaxError:  # formulaic quotes the name of a column that is no longer there.
+        return ()
+    if isinstance(node, ast.Call) and _called(node) == "i" and _arguments(node, "data"):
+        return _fixest_interaction(node, scope)
+    readings = [(node, _read(node, scope))]
+    if not categorical:
+        readings = _multiplicands(node, scope) or readings
+    parts = []
+    for side, (variable, inputs) in readings:
+        picks_a_level = _is_equality(side) and len(inputs) == 1 and not categorical
+        if variable:
+            part = Part(
+                code if side is node else ast.unparse(side),
+                min(inputs) if picks_a_level and ".astype(" in variable else variable,
+                inputs,
+                categorical,
+                bare=_text_of(side, scope) == variable,
+                increasing=_increasing_in(side, scope) == variable,
+                picks_a_level=picks_a_level,
+            )
+            parts.append(part)
+    return tuple(parts)
+
+
+def _is_equality(node: ast.expr) -> bool:
+    return isinstance(node, ast.Compare) and all(isinstance(op, ast.Eq) for op in node.ops)
+
+
+def _fixest_interaction(call: ast.Call, scope: Scope) -> tuple[Part, ...]:
+    """The parts of pyfixest's i(g, x), which is C(g):x."""
+    factor, *others = map(ast.unparse, _arguments(call, "data", "var2"))
+    has_levels = any(keyword.arg in ("ref2", "bin2") for keyword in call.keywords)
+    parts = read_parts(factor, True, scope)
+    for code in others:
+        parts += read_parts(code, has_levels or as_matrix(scope.evaluate(code)) is None, scope)
+    return parts
+
+
+def _arguments(call: ast.Call, *names: str) -> list[ast.expr]:
+    """A call's first arguments, whether they are given by position or under these names."""
+    by_name = {keyword.arg: keyword.value for keyword in call.keywords}
+    return [*call.args, *(by_name[name] for name in names if name in by_name)][: len(names)]
+
+
+def names_in(code: str, scope: Scope) -> set[str]:
+    """Every column or vector that the code reads, in whatever way."""
+    if scope.is_column(code):
+        return {code}
+    try:
+        return _data_names(parse(code), scope)
+    except SyntaxError:
+        return set()
+
+
+def value_names(code: str) -> set[str]:
+    """The names that the code uses as values: x and k in np.log(x + k), but not np."""
+    try:
+        nodes = list(ast.walk(parse(code)))
+    except SyntaxError:
+        return {code}
+    called = (node.func for node in nodes if isinstance(node, ast.Call))
+    others = {id(part) for function in called for part in ast.walk(function)}
+    return {node.id for node in nodes if isinstance(node, ast.Name) and id(node) not in others}
+
+
+def misuses_power_sign(code: str, scope: Scope) -> bool:
+    """Whether ^, which is Python's exclusive or, stands beside a number."""
+
+    def is_number(node: ast.expr, side: str) -> bool:
+        while isinstance(node, ast.BinOp | ast.UnaryOp):  # ^ binds loosely: x^2 + z is x^(2 + z).
+            node = getattr(node, side) if isinstance(node, ast.BinOp) else node.operand
+        value = scope.evaluate(ast.unparse(node))
+        return isinstance(value, Number) and not isinstance(value, bool)
+
+    if "^" not in code or scope.is_column(code):
+        return False
+    return any(
+        is_number(node.left, "right") or is_number(node.right, "left")
+        for node in ast.walk(parse(code))
+        if isinstance(node, ast.BinOp) and isinstance(node.op, ast.BitXor)
+    )
+
+
+def _called(node: ast.AST) -> str:
+    return ast.unparse(node.func) if isinstance(node, ast.Call) else ""
+
+
+def _unwrap(node: ast.expr) -> ast.expr:
+    wrapped = isinstance(node, ast.Call) and _called(node) == "I" and len(node.args) == 1
+    return _unwrap(node.args[0]) if isinstance(node, ast.Call) and wrapped else node
+
+
+def _text_of(node: ast.expr, scope: Scope) -> str:
+    inner = _unwrap(node)
+    return _name_of(inner, scope) or ast.unparse(inner)
+
+
+def _increasing_in(node: ast.expr, scope: Scope) -> str:
+    """The argument of a logarithm or a root; anything else is increasing in itself."""
+    inner = _unwrap(node)
+    known = _called(inner).rpartition(".")[2] in INCREASING
+    if isinstance(inner, ast.Call) and known and len(inner.args) == 1:
+        return _text_of(inner.args[0], scope)
+    return _text_of(inner, scope)
+
+
+def _multiplicands(node: ast.expr, scope: Scope) -> list[tuple[ast.expr, Reading]]:
+    """The sides of a product of different variables, so that I(x * z) reads as x:z does."""
+    inner = _unwrap(node)
+    if isinstance(inner, ast.BinOp) and isinstance(inner.op, ast.Mult):
+        sides = [inner.left, inner.right]
+    elif isinstance(inner, ast.Call) and _called(inner) == "te":
+        sides = inner.args
+    else:
+        return []
+    found = [
+        pair
+        for side in sides
+        for pair in _multiplicands(side, scope) or [(side, _read(side, scope))]
+        if pair[1].variable
+    ]
+    return found if len({reading.variable for _, reading in found}) > 1 else []
+
+
+def _name_of(node: ast.AST, scope: Scope) -> str | None:
+    """The name that a node looks up, quoted or not."""
+    if isinstance(node, ast.Call) and _called(node) == "Q" and node.args:
+        return str(scope.evaluate(ast.unparse(node.args[0])))
+    return node.id if isinstance(node, ast.Name) else None
+
+
+def _is_data(name: str, scope: Scope) -> bool:
+    return scope.is_column(name) or scope.is_vector(scope.names.get(name))
+
+
+def _data_names(node: ast.AST, scope: Scope) -> set[str]:
+    functions = {id(call.func) for call in ast.walk(node) if isinstance(call, ast.Call)}
+    names = (_name_of(found, scope) for found in ast.walk(node) if id(found) not in functions)
+    return {name for name in names if name and _is_data(name, scope)}
+
+
+def _own_variable(name: str) -> Reading:
+    return Reading(name, frozenset([name]))
+
+
+def _read(node: ast.expr, scope: Scope) -> Reading:
+    name = _name_of(node, scope)
+    if name is not None:
+        return _own_variable(name) if _is_data(name, scope) else Reading()
+    if isinstance(node, OPERATORS):
+        operands = [child for child in ast.iter_child_nodes(node) if isinstance(child, ast.expr)]
+        return _combine(node, [_read(operand, scope) for operand in operands])
+    if isinstance(node, ast.Call) and _treats_rows_alike(node, scope):
+        # Only the first argument of C or of a spline is data; the rest are settings.
+        settings = _called(node) in TRANSFORMS - {"te"}
+        arguments = _arguments(node, "x", "data")[:1] if settings else node.args
+        return _combine(node, [_read(argument, scope) for argument in arguments])
+    return Reading() if isinstance(node, ast.Constant) else _read_by_trial(node, scope)
+
+
+def _treats_rows_alike(call: ast.Call, scope: Scope) -> bool:
+    function = _called(call)
+    return function in TRANSFORMS or isinstance(scope.evaluate(function), np.ufunc)
+
+
+def _combine(node: ast.expr, readings: list[Reading]) -> Reading:
+    distinct = {reading for reading in readings if reading.variable}
+    if len(distinct) < 2:
+        return distinct.pop() if distinct else Reading()
+    return Reading(ast.unparse(node), frozenset().union(*(found.inputs for found in distinct)))
+
+
+def _read_by_trial(node: ast.expr, scope: Scope) -> Reading:
+    """Find a function's variable by running it on shuffled rows, since it may be the user's own."""
+    code, names = ast.unparse(node), _data_names(node, scope)
+    value = scope.evaluate(code)
+    if value is None:  # Of what cannot be run, only a plain call is likely to go row by row.
+        if isinstance(node, ast.Call) and isinstance(node.func, ast.Name):
+            arguments = [*node.args, *(keyword.value for keyword in node.keywords)]
+            return _combine(node, [_read(argument, scope) for argument in arguments])
+        return _own_variable(code) if names else Reading()
+    is_vector = scope.is_vector(value)
+    may_be_a_basis = len(names) == 1 and getattr(value, "shape", ())[:1] == (scope.nrows,)
+    if not (is_vector or may_be_a_basis):
+        return Reading()
+    numbers = all(is_numeric(pd.Series(scope.evaluate(name))) for name in names)
+    if names and numbers and _follows_a_shuffle(code, value, scope):
+        return _combine(node, [_own_variable(name) for name in names])
+    return _own_variable(code) if is_vector else Reading()
+
+
+def _follows_a_shuffle(code: str, value: Any, scope: Scope) -> bool:
+    rows = np.random.default_rng(0).permutation(scope.nrows)
+
+    def shuffle(found: Any) -> Any:
+        if not scope.is_vector(found):
+            return found
+        if isinstance(found, pd.Series):
+            return found.iloc[rows].set_axis(found.index)
+        return np.asarray(found)[rows]
+
+    shuffled = scope.evaluate(code, shuffle)
+    before, after = as_matrix(value), as_matrix(shuffled)
+    if before is None or after is None:  # labels, as from pandas.cut
+        labels = [pd.Series(found, dtype=object).astype(str) for found in (value, shuffled)]
+        return np.array_equal(labels[0].to_numpy()[rows], labels[1].to_numpy())
+    scale = np.abs(before[np.isfinite(before)]).max(initial=0)
+    return before.shape == after.shape and np.allclose(
+        before[rows], after, rtol=0, atol=1e-5 * scale, equal_nan=True
+    )
