@@ -15,7 +15,7 @@ from ..tools.markdown_tables import table
 from .timing import MILLION, SHAPES, Problem, classic, default, in_turns, main, peak_bytes, seconds
 
 
-def verdicts(against, found):
+def within_limits(against, found):
     """`found` has a label, a ratio and its target for each row."""
     rows = [
         [label, f"{ratio:.3g}", f"{target:g}" + " MISSED" * bool(ratio > target)]
@@ -36,7 +36,7 @@ def against_tree():
             tree = tree_seconds(problem.columns)
             for name, call in [("Default", default), ("Classic", classic)][: 2 if k <= 3 else 1]:
                 found.append((f"{name}, {problem.name}", seconds(call, problem.fit) / tree, 0.33))
-    return verdicts("Over a k-d tree's build and query", found)
+    return within_limits("Over a k-d tree's build and query", found)
 
 
 def growth():
@@ -49,7 +49,7 @@ def growth():
             (f"Time, {large.name}", taken / baseline, 14),
             (f"Memory, {large.name}", more, 11),
         ]
-    return verdicts("Over a tenth of n", found)
+    return within_limits("Over a tenth of n", found)
 
 
 def awkward_rows():
@@ -59,13 +59,13 @@ def awkward_rows():
         for shape in list(SHAPES)[2:]:
             problem = Problem(MILLION, k, shape)
             found.append((problem.name, seconds(default, problem.fit) / uniform, 2))
-    return verdicts("Over uniform regressors", found)
+    return within_limits("Over uniform regressors", found)
 
 
 def bootstrap():
     fit = Problem(200, 2).fit
     ratio = seconds(ys.het_white_bootstrap, fit) / seconds(bootstrap_by_refitting, fit)
-    return verdicts("Over a loop of OLS fits", [("White's bootstrap", ratio, 0.05)])
+    return within_limits("Over a loop of OLS fits", [("White's bootstrap", ratio, 0.05)])
 
 
 def bootstrap_by_refitting(fit):
@@ -100,7 +100,7 @@ def interrupts():
             except KeyboardInterrupt:
                 waits.append(time.perf_counter() - start - moment)
         found.append((f"Ctrl-C, {label}, {problem.name}", max(waits), 1))
-    return verdicts("Seconds", found)
+    return within_limits("Seconds", found)
 
 
 if __name__ == "__main__":

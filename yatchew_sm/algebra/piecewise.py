@@ -45,7 +45,7 @@ MISPLACED = 0.005
 MOST_STEPS = 40
 
 
-class Shape(NamedTuple):
+class SegmentForm(NamedTuple):
     """A polynomial in a transform of x."""
 
     degree: int
@@ -53,22 +53,25 @@ class Shape(NamedTuple):
 
 
 SHAPES = (
-    Shape(0),
-    *(Shape(1, of) for of in (np.positive, np.square, np.log, np.log1p, np.sqrt, np.reciprocal)),
-    Shape(1, np.arcsinh),
-    Shape(1, np.exp),
-    Shape(2),
-    Shape(2, np.log),
-    Shape(3),
-    Shape(3, np.log),
-    Shape(4),
-    Shape(12),
+    SegmentForm(0),
+    *(
+        SegmentForm(1, of)
+        for of in (np.positive, np.square, np.log, np.log1p, np.sqrt, np.reciprocal)
+    ),
+    SegmentForm(1, np.arcsinh),
+    SegmentForm(1, np.exp),
+    SegmentForm(2),
+    SegmentForm(2, np.log),
+    SegmentForm(3),
+    SegmentForm(3, np.log),
+    SegmentForm(4),
+    SegmentForm(12),
 )
 
 
 @dataclass(frozen=True)
 class Segment:
-    shape: Shape
+    shape: SegmentForm
     middle: float
     radius: float
     coefficients: Floats
@@ -97,7 +100,7 @@ class Piecewise:
     @property
     def is_spline(self) -> bool:
         """Whether it has several pieces, and one of them is a cubic."""
-        return len(self.curves) > 1 and any(one.shape == Shape(3) for one in self.curves)
+        return len(self.curves) > 1 and any(one.shape == SegmentForm(3) for one in self.curves)
 
     def __call__(self, x: Floats) -> Floats:
         values, pieces = np.empty(len(x)), np.searchsorted(self.knots, x)
@@ -236,11 +239,11 @@ def _as_spline(points: Points) -> Piecewise | None:
 def _cubic(spline: Callable[[Floats], Floats], start: float, end: float) -> Segment:
     middle, radius, nodes = start / 2 + end / 2, (end - start) / 2, np.linspace(-1, 1, 4)
     coefficients = np.linalg.solve(chebvander(nodes, 3), spline(middle + radius * nodes))
-    return Segment(Shape(3), middle, radius, coefficients)
+    return Segment(SegmentForm(3), middle, radius, coefficients)
 
 
 def _in_pieces(
-    points: Points, shapes: Sequence[Shape] = SHAPES, share: float = MOST_PER_VALUE
+    points: Points, shapes: Sequence[SegmentForm] = SHAPES, share: float = MOST_PER_VALUE
 ) -> Piecewise | None:
     """From the left, take each time the curve that reaches furthest for its coefficients."""
     starts = value_starts(points.x)
@@ -264,7 +267,7 @@ def _in_pieces(
     return found if points.lie_on(found) and points.miss_by_rounding(found) else None
 
 
-def _longest(points: Points, first: int, shapes: Sequence[Shape]) -> tuple[int, Segment]:
+def _longest(points: Points, first: int, shapes: Sequence[SegmentForm]) -> tuple[int, Segment]:
     """The best curve from this point on, and where it ends."""
     count, best = len(points.x), _fitted(points, SHAPES[0], first, first + 1)
     assert best is not None
@@ -285,7 +288,7 @@ def _longest(points: Points, first: int, shapes: Sequence[Shape]) -> tuple[int, 
     return end, best
 
 
-def _fitted(points: Points, shape: Shape, first: int, end: int) -> Segment | None:
+def _fitted(points: Points, shape: SegmentForm, first: int, end: int) -> Segment | None:
     """The curve of this shape through these points, judged on a few of them."""
     some = points.at(np.linspace(first, end - 1, min(end - first, FITTED_POINTS)).astype(np.intp))
     with np.errstate(all="ignore"):

@@ -12,7 +12,7 @@ from yatchew_sm.ordering.path import calibrated_path
 from yatchew_sm.ordering.stops import Stops, sort_columns
 from yatchew_sm.runtime.options import check_flag
 from yatchew_sm.sample.columns.focus import Focus
-from yatchew_sm.sample.columns.selection import ColumnChoice, Columns, select_columns
+from yatchew_sm.sample.columns.selection import ColumnChoice, OrderingColumns, select_columns
 from yatchew_sm.sample.leverage import CURVE_SLACK, PATH_SLACK, BoundedFit, bounded_fit
 from yatchew_sm.sample.sample import Sample
 
@@ -43,7 +43,7 @@ class Groundwork:
         self.tested_paths: dict[int | None, TestedPath] = {}  # by column; None for the joint path
 
     @cached_property
-    def columns(self) -> Columns:
+    def columns(self) -> OrderingColumns:
         """What the rows are ordered by."""
         columns = select_columns(self.sample, self.exog_cols)
         if self.spared is None:

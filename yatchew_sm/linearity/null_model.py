@@ -13,7 +13,7 @@ from yatchew_sm.exceptions import NoEstimate, NotApplicable, Saturated, Unusable
 from yatchew_sm.ordering.stops import Stops
 from yatchew_sm.output.words import join_names
 from yatchew_sm.sample.columns.regressors import Regressor
-from yatchew_sm.sample.columns.selection import Columns
+from yatchew_sm.sample.columns.selection import OrderingColumns
 from yatchew_sm.sample.columns.stored import stored_in
 from yatchew_sm.sample.inputs.design import plain_design, side_by_side
 from yatchew_sm.sample.inputs.values import is_two_valued
@@ -37,7 +37,7 @@ class NullModel:
 
 
 def null_model(
-    sample: Sample, columns: Columns, order: int, *, find_controls: bool = False
+    sample: Sample, columns: OrderingColumns, order: int, *, find_controls: bool = False
 ) -> NullModel:
     """The fitted model; or, for any `order` but 1, a polynomial in the columns and the controls."""
     subject, names = sample.subject, join_names(columns.subjects(sample))
@@ -155,7 +155,7 @@ def _products_with_others(sample: Sample, regressors: Sequence[Regressor]) -> li
     return design.term_names([j for j in design.varying if is_product(j)])
 
 
-def control_places(sample: Sample, columns: Columns) -> list[int]:
+def control_places(sample: Sample, columns: OrderingColumns) -> list[int]:
     """The design's columns that are neither constant nor functions of the chosen ones."""
     chosen = {j for regressor in columns.regressors for j in regressor.places}
     candidates = [

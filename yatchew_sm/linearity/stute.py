@@ -16,7 +16,7 @@ from yatchew_sm.results.hypothesis import BootstrapResult
 from yatchew_sm.runtime.options import check_flag, check_integer
 from yatchew_sm.sample.absorbed_clusters import absorbing_few_clusters
 from yatchew_sm.sample.cautions import sample_cautions
-from yatchew_sm.sample.columns.selection import Columns, select_columns
+from yatchew_sm.sample.columns.selection import OrderingColumns, select_columns
 from yatchew_sm.sample.dependence import for_bootstrap, with_dependence
 from yatchew_sm.sample.leverage import STUTE_SLACK, bounded_fit
 from yatchew_sm.sample.sample import Sample
@@ -157,12 +157,12 @@ def linear_specification_stute(
     return announced(concluded(result, sample_cautions(sample)))
 
 
-def _one_column(sample: Sample, choice: str | int | None) -> Columns:
+def _one_column(sample: Sample, choice: str | int | None) -> OrderingColumns:
     columns = select_columns(sample, choice, "exog_col")
     if len(columns.names) == 1:
         return columns
     if choice is None and len(alike_groups(sort_columns(columns.values))) == 1:
-        return Columns(columns.regressors[:1])
+        return OrderingColumns(columns.regressors[:1])
     subjects = columns.subjects(sample)
     names = join_names(subjects if subjects[1:] else columns.names)
     raise ValueError(

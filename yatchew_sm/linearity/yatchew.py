@@ -19,7 +19,12 @@ from yatchew_sm.results.yatchew import PathRow, YatchewResult
 from yatchew_sm.runtime.options import check_choice, check_integer
 from yatchew_sm.runtime.threads import thread_limit
 from yatchew_sm.sample.cautions import sample_cautions
-from yatchew_sm.sample.columns.selection import ColumnChoice, Columns, as_keys, classic_columns
+from yatchew_sm.sample.columns.selection import (
+    ColumnChoice,
+    OrderingColumns,
+    as_keys,
+    classic_columns,
+)
 from yatchew_sm.sample.dependence import (
     ignoring_dependence,
     is_given,
@@ -360,7 +365,7 @@ def _classic(work: Groundwork, order: int, diff_order: int, averages_ties: bool)
 
 def _result(
     sample: Sample,
-    columns: Columns,
+    columns: OrderingColumns,
     model: NullModel,
     test: Classic | PathEvidence,
     divisor: int,

@@ -26,10 +26,10 @@ from yatchew_sm.runtime.progress import run_steps
 from yatchew_sm.sample.checks import (
     INSTRUMENT_FORM,
     Check,
+    CheckResult,
+    CheckResults,
     Ordering,
     OwnChecks,
-    Verdict,
-    Verdicts,
     row_for,
 )
 from yatchew_sm.sample.columns.regressors import Regressor, numeric_regressors
@@ -44,7 +44,7 @@ MOST_INSTRUMENTS = 8
 
 class Battery(NamedTuple):
     sample: Sample  # under the dependence that the scan used
-    verdicts: Verdicts  # in the order of the report's rows
+    checked: CheckResults  # in the order of the report's rows
     assuming_independence: tuple[str, ...]  # the names of the checks that always do
     scanned: FullScan | None  # None if the scan does not apply
     influence: Influence
@@ -53,7 +53,7 @@ class Battery(NamedTuple):
 def run_battery(sample: Sample, own: OwnChecks, alpha: float, progress: bool) -> Battery:
     work = Groundwork(sample, None, het_robust=True)
     # The scan shares its own rows among the threads. The other checks then run together.
-    scanned, scan_verdict = _scan(work, alpha, progress)
+    scanned, scan_check = _scan(work, alpha, progress)
     work = work if scanned is None else scanned.work
     # The other checks are of the user's own model, without the effects of any few clusters.
     sample, own_tests = sample if sample.choice.too_few else work.sample, own.tests()
@@ -66,11 +66,11 @@ def run_battery(sample: Sample, own: OwnChecks, alpha: float, progress: bool) ->
     steps += [partial(measure_influence, sample, _every_regressor(sample), own)]
     yatchew, *later, influence = run_steps("Other checks", progress, sample.nobs, steps)
 
-    verdicts = Verdicts(yatchew=yatchew, linearity_scan=scan_verdict)
-    verdicts.update(instrument_verdicts(sample, alpha, progress))
-    verdicts.update(zip(others, later, strict=True))
+    checked = CheckResults(yatchew=yatchew, linearity_scan=scan_check)
+    checked.update(instrument_checks(sample, alpha, progress))
+    checked.update(zip(others, later, strict=True))
     independent = tuple(own_tests) if own.assume_independence else ()
-    return Battery(sample, verdicts, independent, scanned, influence)
+    return Battery(sample, checked, independent, scanned, influence)
 
 
 def _every_regressor(sample: Sample) -> list[Regressor]:
@@ -80,16 +80,18 @@ def _every_regressor(sample: Sample) -> list[Regressor]:
     return [*own, *(one for one in more if one.name not in {other.name for other in own})]
 
 
-def _scan(work: Groundwork, alpha: float, progress: bool) -> tuple[FullScan | None, Verdict]:
+def _scan(work: Groundwork, alpha: float, progress: bool) -> tuple[FullScan | None, CheckResult]:
     try:
         scanned = full_scan(work, progress=progress)
     except NotApplicable as refusal:
-        return None, Verdict(None, str(refusal))
+        return None, CheckResult(None, str(refusal))
     scan = scanned.result
     if reason := why_untested(scan):
-        return scanned, Verdict(None, reason)
+        return scanned, CheckResult(None, reason)
     note = "Robust tests of each variable, their interactions and the joint path, combined."
-    return scanned, Verdict(Significance(scan.statistic, scan.pvalue), note, scan.pvalue < alpha)
+    return scanned, CheckResult(
+        Significance(scan.statistic, scan.pvalue), note, scan.pvalue < alpha
+    )
 
 
 def _yatchew(work: Groundwork) -> tuple[Significance, str]:
@@ -113,24 +115,24 @@ def _reset(work: Groundwork) -> tuple[Significance, str]:
 # That is the condition of Blandhol, Bonney, Mogstad and Torgovitsky, "When is TSLS actually LATE?".
 
 
-def instrument_verdicts(sample: Sample, alpha: float, progress: bool) -> dict[str, Verdict]:
+def instrument_checks(sample: Sample, alpha: float, progress: bool) -> dict[str, CheckResult]:
     """A row for each instrument; none if there is no instrument, or no control."""
     reduced, instruments = sample.reduced_form, sample.traits.instruments
     not_controls = {*instruments, *reduced.fit.absorbed_places}
     if not instruments or not_controls.issuperset(reduced.design.varying):
         return {}
     controls = reduced.design.only(range(instruments[0]))
-    verdicts = {}
+    checked = {}
     for name, values in _instruments(sample):
         model = replace(
             reduced, outcome=values, outcome_name=name, outcome_inputs=frozenset(), design=controls
         )
         try:
-            verdict = _scanned(model, alpha, progress)
+            found = _scanned(model, alpha, progress)
         except NotApplicable as reason:
-            verdict = Verdict(None, str(reason))
-        verdicts[row_for(INSTRUMENT_FORM, name)] = verdict
-    return verdicts
+            found = CheckResult(None, str(reason))
+        checked[row_for(INSTRUMENT_FORM, name)] = found
+    return checked
 
 
 def _instruments(sample: Sample) -> Iterator[tuple[str, Floats]]:
@@ -146,18 +148,18 @@ def _instruments(sample: Sample) -> Iterator[tuple[str, Floats]]:
         yield name, first_stage.solution.contribution(design.matrix, places)
 
 
-def _scanned(model: Sample, alpha: float, progress: bool) -> Verdict:
+def _scanned(model: Sample, alpha: float, progress: bool) -> CheckResult:
     # An instrument that is set by town has related errors, whatever the outcome's are.
     model = with_related_errors(replace(model, choice=replace(model.choice, warnings=())))
     scan = full_scan(Groundwork(model, None, het_robust=True), progress=progress).result
     if reason := why_untested(scan):
-        return Verdict(None, reason)
+        return CheckResult(None, reason)
     sentences = [f"The linearity scan of the regression of {model.outcome_name} on the controls."]
     sentences += [str(one) for one in cautions_of(scan) if isinstance(one, RelatedErrors)]
     sentences += [
         one.diagnosis() for one in form_findings(scan, alpha) if isinstance(one, WrongForm)
     ]
-    return Verdict(
+    return CheckResult(
         Significance(scan.statistic, scan.pvalue),
         " ".join(sentences),
         rejects=scan.pvalue < alpha,

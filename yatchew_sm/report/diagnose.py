@@ -31,7 +31,7 @@ from yatchew_sm.results.report import DiagnosticReport, GlmPlots
 from yatchew_sm.results.scan import residuals_of
 from yatchew_sm.runtime.options import check_flag, check_level
 from yatchew_sm.runtime.threads import thread_limit
-from yatchew_sm.sample.checks import Ordering, Verdicts
+from yatchew_sm.sample.checks import CheckResults, Ordering
 from yatchew_sm.sample.columns.focus import factor_of_focus
 from yatchew_sm.sample.columns.selection import complete_column
 from yatchew_sm.sample.dependence import (
@@ -188,7 +188,7 @@ def _build(
     focus_key: str | int | None,
 ) -> DiagnosticReport:
     sample.testable_fit(degrees_of_freedom=2)
-    serial = Verdicts()
+    serial = CheckResults()
     if time_order is not None:
         serial["breusch_godfrey"] = run_check(partial(breusch_godfrey, sample, time_order), alpha)
         is_tested = serial["breusch_godfrey"].significance is not None
@@ -200,11 +200,11 @@ def _build(
     own = sample.estimator.own_checks(sample, variance_by)
     battery = run_battery(sample, own, alpha, progress)
     sample, fit = battery.sample, battery.sample.fit
-    verdicts, influence = Verdicts(battery.verdicts | serial), battery.influence
+    checked, influence = CheckResults(battery.checked | serial), battery.influence
     scanned = battery.scanned
     scan = None if scanned is None else scanned.result
     suggestion = check = None
-    if sample.supports("repair") and scanned is not None and verdicts["linearity_scan"].rejects:
+    if sample.supports("repair") and scanned is not None and checked["linearity_scan"].rejects:
         suggestion = run_suggestion(sample, scanned, alpha, progress=progress, focus=focus)
     refused: tuple[str, ...] = ()
     if focus is not None and sample.supports("estimate"):
@@ -216,8 +216,8 @@ def _build(
         [
             *on_the_form(battery, alpha, focus, suggestion),
             *on_the_estimate(check),
-            *on_standard_errors(sample, own, verdicts, alpha, influence),
-            *_in_time(sample, verdicts, time_order, alpha),
+            *on_standard_errors(sample, own, checked, alpha, influence),
+            *_in_time(sample, checked, time_order, alpha),
             *on_rows(sample, influence),
             *map(ExactlyCollinear, collinearity.exact),
         ]
@@ -245,7 +245,7 @@ def _build(
         _prints_estimate=any(map(_is_about_the_estimate, kept)),
         _prints_repair=any(isinstance(one, Repair) and one.alterations for one in kept),
         _rows=report_rows(
-            verdicts,
+            checked,
             () if sample.dependence.is_independent else battery.assuming_independence,
             kept,
         ),
@@ -284,11 +284,11 @@ def _curve_of_the_focus(
 
 
 def _in_time(
-    sample: Sample, verdicts: Verdicts, given: Ordering | None, alpha: float
+    sample: Sample, checked: CheckResults, given: Ordering | None, alpha: float
 ) -> Iterator[Finding]:
     """Serial correlation in the times that were given, or else in any that the data show."""
     if given is not None:
-        yield from on_serial_correlation(sample, verdicts["breusch_godfrey"], given)
+        yield from on_serial_correlation(sample, checked["breusch_godfrey"], given)
         return
     dependence, choice = sample.dependence, sample.choice
     if choice.origin in ("caller", "fit") or choice.rules_out_time or dependence.cluster_by:

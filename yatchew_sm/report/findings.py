@@ -26,7 +26,7 @@ from yatchew_sm.results.estimate import EstimateCheck
 from yatchew_sm.results.report import InfluentialRow
 from yatchew_sm.results.suggestion import FormSuggestion
 from yatchew_sm.sample.cautions import sample_cautions
-from yatchew_sm.sample.checks import Ordering, OwnChecks, Verdict, Verdicts
+from yatchew_sm.sample.checks import CheckResult, CheckResults, Ordering, OwnChecks
 from yatchew_sm.sample.inputs.values import is_numeric
 from yatchew_sm.sample.residuals import tested_residuals
 from yatchew_sm.sample.sample import Sample
@@ -45,20 +45,20 @@ def on_the_form(
     battery: Battery, alpha: float, focus: FoundFocus | None, suggestion: FormSuggestion | None
 ) -> Iterator[Finding]:
     """What the tests of form and the repair found, and the reasons to distrust them."""
-    sample, verdicts, scanned = battery.sample, battery.verdicts, battery.scanned
-    scan, others = verdicts["linearity_scan"], verdicts.rejecting_together(FORM_TESTS, alpha)
+    sample, checked, scanned = battery.sample, battery.checked, battery.scanned
+    scan, others = checked["linearity_scan"], checked.rejecting_together(FORM_TESTS, alpha)
     yield from sample_cautions(sample) if scanned is None else cautions_of(scanned.result)
     if suggestion is not None:
         yield from _on_the_repair(suggestion, has_a_focus=focus is not None)
     elif scanned is not None:
         for found in findings_on_the_form(scanned.result, alpha, focus_names(sample, focus)):
             if isinstance(found, ScanPasses):
-                found = replace(found, dissenting=verdicts.rejecting(FORM_TESTS))
+                found = replace(found, dissenting=checked.rejecting(FORM_TESTS))
             yield found
     if others and not scan.rejects:
         yield OtherTestsReject(others)
     if scanned is None:
-        yield FormNotScanned(SATURATED if verdicts["yatchew"].is_saturated else scan.note)
+        yield FormNotScanned(SATURATED if checked["yatchew"].is_saturated else scan.note)
 
 
 def _on_the_repair(suggestion: FormSuggestion, *, has_a_focus: bool) -> Iterator[Finding]:
@@ -84,7 +84,7 @@ def on_the_estimate(check: EstimateCheck | None) -> list[Finding]:
 
 
 def on_standard_errors(
-    sample: Sample, own: OwnChecks, verdicts: Verdicts, alpha: float, influence: Influence
+    sample: Sample, own: OwnChecks, checked: CheckResults, alpha: float, influence: Influence
 ) -> Iterator[Finding]:
     """The estimator's own findings, and what the fit's standard errors do not allow for."""
     has_exact_rows = influence.exactly_fitted > 0  # HC2 and HC3 divide by 1 - leverage.
@@ -99,10 +99,10 @@ def on_standard_errors(
         yield UnclusteredErrors(cluster, sample.traits.how_to_cluster)
     if sample.dependence.is_independent or not own.assume_independence:
         is_robust = sample.has_robust_covariance or sample.has_dependent_errors
-        yield from own.findings(verdicts, alpha, None if is_robust else option)
+        yield from own.findings(checked, alpha, None if is_robust else option)
 
 
-def on_serial_correlation(sample: Sample, test: Verdict, times: Ordering) -> Iterator[Finding]:
+def on_serial_correlation(sample: Sample, test: CheckResult, times: Ordering) -> Iterator[Finding]:
     """Serial correlation, unless the fit allows for it in the order of these times."""
     if test.significance is None or not test.rejects:
         return

@@ -1,4 +1,4 @@
-"""Running the report's checks, and turning their verdicts into its rows."""
+"""Running the report's checks, and turning their results into its rows."""
 
 from collections.abc import Collection
 from dataclasses import replace
@@ -8,7 +8,7 @@ from yatchew_sm.output.findings.kinds import Finding
 from yatchew_sm.output.findings.survival import HAZARDS
 from yatchew_sm.results.report import ReportRow
 from yatchew_sm.results.row_names import NO_EVIDENCE, NOT_APPLICABLE, REJECT
-from yatchew_sm.sample.checks import Check, Verdict, Verdicts
+from yatchew_sm.sample.checks import Check, CheckResult, CheckResults
 
 FORM_TESTS = ("yatchew", "linearity_scan", "reset", "link")
 ALWAYS_PRINTED = (*FORM_TESTS, HAZARDS)
@@ -19,39 +19,39 @@ DISAGREEMENTS = {
 }
 
 
-def run_check(check: Check, alpha: float) -> Verdict:
+def run_check(check: Check, alpha: float) -> CheckResult:
     try:
         found = check()
     except NotApplicable as reason:
-        return Verdict(None, str(reason), is_saturated=isinstance(reason, Saturated))
-    if isinstance(found, Verdict):
+        return CheckResult(None, str(reason), is_saturated=isinstance(reason, Saturated))
+    if isinstance(found, CheckResult):
         return found
     significance, note = found
-    return Verdict(significance, note, significance.pvalue < alpha)
+    return CheckResult(significance, note, significance.pvalue < alpha)
 
 
 def report_rows(
-    verdicts: Verdicts, in_doubt: Collection[str], findings: Collection[Finding]
+    checked: CheckResults, in_doubt: Collection[str], findings: Collection[Finding]
 ) -> tuple[ReportRow, ...]:
     """The table of tests. Those `in_doubt` assume independent errors, and the report does not."""
-    rows = {name: _row(name, verdict, name in in_doubt) for name, verdict in verdicts.items()}
-    for name, verdict in verdicts.items():
-        is_evidence = any(one.rests_on(name, verdict.rejects) for one in findings)
+    rows = {name: _row(name, check, name in in_doubt) for name, check in checked.items()}
+    for name, check in checked.items():
+        is_evidence = any(one.rests_on(name, check.rejects) for one in findings)
         rows[name] = replace(rows[name], is_printed=name in ALWAYS_PRINTED or is_evidence)
-    yatchew, scan = verdicts["yatchew"], verdicts["linearity_scan"]
+    yatchew, scan = checked["yatchew"], checked["linearity_scan"]
     reason = DISAGREEMENTS.get((yatchew.rejects, scan.rejects))
     if reason and yatchew.significance and scan.significance:
         rows["yatchew"] = replace(rows["yatchew"], note=f"{yatchew.note} {reason}")
     return tuple(rows.values())
 
 
-def _row(name: str, verdict: Verdict, is_in_doubt: bool) -> ReportRow:
-    if verdict.significance is None:
-        return ReportRow(name=name, verdict=NOT_APPLICABLE, note=verdict.note)
+def _row(name: str, check: CheckResult, is_in_doubt: bool) -> ReportRow:
+    if check.significance is None:
+        return ReportRow(name=name, verdict=NOT_APPLICABLE, note=check.note)
     return ReportRow(
         name=name,
-        **verdict.significance._asdict(),
-        verdict=verdict.word or (REJECT if verdict.rejects else NO_EVIDENCE),
-        note=f"{verdict.note} Assumes independent errors." if is_in_doubt else verdict.note,
+        **check.significance._asdict(),
+        verdict=check.word or (REJECT if check.rejects else NO_EVIDENCE),
+        note=f"{check.note} Assumes independent errors." if is_in_doubt else check.note,
         if_independent=is_in_doubt,
     )

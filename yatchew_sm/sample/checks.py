@@ -18,7 +18,9 @@ class Ordering(NamedTuple):
     name: str
 
 
-class Verdict(NamedTuple):
+class CheckResult(NamedTuple):
+    """What one of the report's checks found."""
+
     significance: Significance | None  # None if the check does not apply
     note: str
     rejects: bool = False
@@ -26,8 +28,8 @@ class Verdict(NamedTuple):
     word: str = ""  # for the table, if a rule of thumb decides and not the p-value
 
 
-# Runs a test. Returns it with a note, or else its whole verdict; or raises NotApplicable.
-Check = Callable[[], tuple[Significance, str] | Verdict]
+# Runs a test. Returns it with a note, or else its whole result; or raises NotApplicable.
+Check = Callable[[], tuple[Significance, str] | CheckResult]
 
 
 def row_for(kind: str, subject: str) -> str:
@@ -35,7 +37,7 @@ def row_for(kind: str, subject: str) -> str:
     return f"{kind}[{subject}]"
 
 
-class Verdicts(dict[str, Verdict]):
+class CheckResults(dict[str, CheckResult]):
     """The results of the report's checks, by their names."""
 
     def rejecting(self, names: Iterable[str]) -> dict[str, float]:
@@ -51,7 +53,7 @@ class Verdicts(dict[str, Verdict]):
         ran = sum(not self.none_ran([name]) for name in names)
         return {name: p for name, p in self.rejecting(names).items() if p * ran < alpha}
 
-    def of_kind(self, kind: str) -> dict[str, Verdict]:
+    def of_kind(self, kind: str) -> dict[str, CheckResult]:
         """The rows that `row_for` named, by their subjects."""
         rows = (name for name in self if name.startswith(f"{kind}["))
         return {name[len(kind) + 1 : -1]: self[name] for name in rows}
@@ -106,7 +108,7 @@ class OwnChecks(Protocol):
         return None
 
     def findings(
-        self, verdicts: Verdicts, alpha: float, robust_option: str | None
+        self, checked: CheckResults, alpha: float, robust_option: str | None
     ) -> Iterator[Finding]:
         """What its checks found that calls for action.
 

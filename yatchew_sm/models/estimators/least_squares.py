@@ -18,7 +18,7 @@ from yatchew_sm.output.findings.fit import NotLeastSquares
 from yatchew_sm.output.findings.kinds import Finding
 from yatchew_sm.output.findings.standard_errors import VARIANCE_TESTS, VarianceNotConstant
 from yatchew_sm.output.words import p_clause
-from yatchew_sm.sample.checks import Check, Ordering, OwnChecks, Verdicts
+from yatchew_sm.sample.checks import Check, CheckResults, Ordering, OwnChecks
 from yatchew_sm.sample.estimator import PROCEDURES, Estimator, Traits
 from yatchew_sm.sample.inputs.values import is_two_valued
 from yatchew_sm.sample.sample import Sample
@@ -88,10 +88,10 @@ class LeastSquaresChecks(OwnChecks):
         return Significance(float(statistic), float(pvalue), 2), note
 
     def findings(
-        self, verdicts: Verdicts, alpha: float, robust_option: str | None
+        self, checked: CheckResults, alpha: float, robust_option: str | None
     ) -> Iterator[Finding]:
         is_binary = self._has_two_outcomes and self.sample.weights is None
-        if robust_option and (is_binary or verdicts.rejecting_together(VARIANCE_TESTS, alpha)):
+        if robust_option and (is_binary or checked.rejecting_together(VARIANCE_TESTS, alpha)):
             yield VarianceNotConstant(robust_option, is_binary)
 
     def plotted(self) -> tuple[Floats, None]:

@@ -12,7 +12,7 @@ from yatchew_sm.sample.own_fit import OwnFit
 from yatchew_sm.sample.sample import Sample
 
 from .movements import Leap, Movement
-from .subjects import Columns
+from .subjects import ColumnsByPlace
 
 # Of the linear predictor, for the derivative of the link's slope.
 SMALL_STEP = 1e-5
@@ -46,11 +46,11 @@ def average_effect(fit: OwnFit[Sample], movement: Movement) -> Estimand:
     shares = np.full(sample.nobs, 1 / sample.nobs) if weights is None else weights / weights.sum()
     probabilities, gradient = sample.traits.probabilities, np.zeros(len(params))
 
-    def through(columns: Columns) -> Floats:
+    def through(columns: ColumnsByPlace) -> Floats:
         """What these changes do to the predictor."""
         return sum((params[j] * change for j, change in columns.items()), np.zeros(sample.nobs))
 
-    def add_to_the_gradient(columns: Columns, steepness: Floats | float) -> None:
+    def add_to_the_gradient(columns: ColumnsByPlace, steepness: Floats | float) -> None:
         for j, change in columns.items():
             gradient[j] += (shares * steepness) @ change
 
@@ -62,7 +62,7 @@ def average_effect(fit: OwnFit[Sample], movement: Movement) -> Estimand:
         predictor: Floats = fit.predictor + probabilities.offset
         effects = np.zeros(sample.nobs)
         for columns, run in ((movement.start, -movement.run), (movement.end, movement.run)):
-            changes: Columns = {j: column - matrix[:, j] for j, column in columns.items()}
+            changes: ColumnsByPlace = {j: column - matrix[:, j] for j, column in columns.items()}
             chances, slope = probabilities.curve(predictor + through(changes))
             effects += chances / run
             add_to_the_gradient(changes, slope / run)

@@ -26,7 +26,7 @@ from .levels import compared_by, levels_of
 from .movements import Leap, Movement, along_its_scale, between_levels
 from .subjects import (
     CannotFollow,
-    Columns,
+    ColumnsByPlace,
     Subject,
     column_subject,
     factor_subject,
@@ -198,7 +198,7 @@ class Zero(NamedTuple):
     distances: Floats  # of the screened rows from it
 
 
-def zero_point(sample: Sample, subject: Subject, others: Columns) -> list[str] | None:
+def zero_point(sample: Sample, subject: Subject, others: ColumnsByPlace) -> list[str] | None:
     """The values at which these other columns stand still; None if the data has no such place.
 
     `others` has how far each moves, in each row, for a unit of the subject.
@@ -237,7 +237,9 @@ def _variables(
             yield part.code, values
 
 
-def _base_levels(sample: Sample, subject: Subject, others: Columns, rows: Ints) -> Iterator[Zero]:
+def _base_levels(
+    sample: Sample, subject: Subject, others: ColumnsByPlace, rows: Ints
+) -> Iterator[Zero]:
     """For each factor that the subject is crossed with, the one level that has no such term."""
     for factor in sample.factors:
         crossed = [one for one in others.values() if _is_set_by(factor, one)]

@@ -7,7 +7,7 @@ import numpy as np
 
 from yatchew_sm.arrays import Floats, Ints
 
-from .subjects import SCALE, CannotFollow, Columns, Subject
+from .subjects import SCALE, CannotFollow, ColumnsByPlace, Subject
 
 # The step of a difference, as a share of the variable's spread.
 STEP = 1e-5
@@ -22,17 +22,17 @@ REACH = 0.25
 class Leap(NamedTuple):
     """The columns with every row at one value of the variable, and then at another."""
 
-    start: Columns
-    end: Columns
+    start: ColumnsByPlace
+    end: ColumnsByPlace
     run: Floats | float  # how many units each row's change is spread over
 
     @property
-    def slopes(self) -> Columns:
+    def slopes(self) -> ColumnsByPlace:
         return {j: (self.end[j] - self.start[j]) / self.run for j in self.end}
 
 
 # What one unit more of a variable does to the columns that change with it: their slopes, or a leap.
-Movement = Columns | Leap
+Movement = ColumnsByPlace | Leap
 
 
 def between_levels(subject: Subject, start: float, end: float) -> Leap:
@@ -59,7 +59,7 @@ def _leap(subject: Subject, start: Floats, end: Floats) -> Leap:
     return Leap(before, after, after.pop(SCALE) - before.pop(SCALE))
 
 
-def _columns(subject: Subject, rows: Ints, values: Floats) -> Columns:
+def _columns(subject: Subject, rows: Ints, values: Floats) -> ColumnsByPlace:
     with np.errstate(all="ignore"):
         found = subject.columns(rows, values)
     if lost := [j for j in found if not np.isfinite(found[j]).all()]:
@@ -79,7 +79,7 @@ def _spread(values: Floats) -> float:
     return float(min(np.std(values / span) * span, (high - low) / 1.35 or np.inf))
 
 
-def _slopes(subject: Subject, distinct: Floats) -> Columns:
+def _slopes(subject: Subject, distinct: Floats) -> ColumnsByPlace:
     """Each row's derivatives, from a short stretch on each side of it."""
     x, rows, (low, high) = subject.values, np.arange(len(subject.values)), distinct[[0, -1]]
     steps = np.full(len(x), _spread(x))
@@ -90,7 +90,7 @@ def _slopes(subject: Subject, distinct: Floats) -> Columns:
     at_low, at_high = x - 2 * steps < low, x + 2 * steps > high
     starts = np.select([at_low, at_high], [3, -2], -2), np.select([at_low, at_high], [1, -4], 1)
     first, second = (_secants(subject, rows, x + k * steps, x + (k + 1) * steps) for k in starts)
-    slopes: Columns = {j: (first[j] + second[j]) / 2 for j in first}
+    slopes: ColumnsByPlace = {j: (first[j] + second[j]) / 2 for j in first}
     # A root has no slope at zero. Such rows get the one to the next value.
     for is_at_end, (end, inner) in ((at_low, distinct[:2]), (at_high, distinct[:-3:-1])):
         ends = rows[is_at_end]
@@ -103,7 +103,7 @@ def _slopes(subject: Subject, distinct: Floats) -> Columns:
     return slopes
 
 
-def _secants(subject: Subject, rows: Ints, start: Floats, end: Floats) -> Columns:
+def _secants(subject: Subject, rows: Ints, start: Floats, end: Floats) -> ColumnsByPlace:
     before, after = _columns(subject, rows, start), _columns(subject, rows, end)
     run = after.pop(SCALE) - before[SCALE]
     if not run.all():

@@ -29,9 +29,9 @@ ROWS_AT_ONCE, CHECKED_ROWS = 50_000, 300
 # The key of the values that an effect is per unit of, beside the places of the columns.
 SCALE = -1
 
-Columns = dict[int, Floats]
+ColumnsByPlace = dict[int, Floats]
 # Gives some columns on these rows, with the variable set to these values.
-Rebuild = Callable[[Ints, Floats], Columns]
+Rebuild = Callable[[Ints, Floats], ColumnsByPlace]
 
 
 class CannotFollow(ValueError):
@@ -84,7 +84,7 @@ class Subject:
             raise CannotFollow(self.name, self.design.term_names(self.unfollowed))
         return self
 
-    def columns(self, rows: Ints, values: Floats) -> Columns:
+    def columns(self, rows: Ints, values: Floats) -> ColumnsByPlace:
         """The columns that change with it, and its SCALE, if these rows had these values."""
         found = {} if self.by_engine is None else self.by_engine(rows, values)
         found |= {j: function(values) for j, function in self.functions.items()}
@@ -119,7 +119,7 @@ class Subject:
             return one.origin.name == self.name or one.origin.place in self.places
         return self.is_factor and _is_function_of(one.term, self.variables)
 
-    def _multiplicand(self, one: Multiplicand, rows: Ints, found: Columns) -> Floats:
+    def _multiplicand(self, one: Multiplicand, rows: Ints, found: ColumnsByPlace) -> Floats:
         if not self._moves(one):
             return one.values[rows]
         if one.origin is None:
@@ -262,7 +262,7 @@ def _with_engine(
             frame[variable] = spell(values)
             return build_columns(engine, frame, [design.names[j] for j in places])
 
-        def rebuild(rows: Ints, values: Floats) -> Columns:
+        def rebuild(rows: Ints, values: Floats) -> ColumnsByPlace:
             cuts = [
                 slice(first, first + ROWS_AT_ONCE) for first in range(0, len(rows), ROWS_AT_ONCE)
             ]

@@ -15,7 +15,7 @@ from yatchew_sm.remedies.terms.operands import Operand, find_operands
 from yatchew_sm.remedies.terms.writing import Writer
 from yatchew_sm.sample.columns.regressors import numeric_regressors, with_dose
 from yatchew_sm.sample.columns.roles import Role, endogenous_role
-from yatchew_sm.sample.columns.selection import Columns
+from yatchew_sm.sample.columns.selection import OrderingColumns
 from yatchew_sm.sample.sample import Sample
 
 
@@ -55,7 +55,7 @@ def find_controls(sample: Sample, focus: FoundFocus, writer: Writer) -> Controls
     inside = {name for j in moving for part in design.terms[j].parts for name in part.inputs}
     if not focus.made_from and focus.subject.engine_places:  # as s is, if it is only in I(d / s)
         frozen += sorted(inside - design.variables.keys())
-    operands = find_operands(sample, Columns(regressors), writer)
+    operands = find_operands(sample, OrderingColumns(regressors), writer)
     unwritable = list(dict.fromkeys(one.name for one in regressors if one.name not in operands))
     factors = [
         f for f in sample.factors if f.count <= ORDINARY_LEVELS and not fixed.covers_factor(f)

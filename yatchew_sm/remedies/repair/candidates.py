@@ -14,7 +14,7 @@ from yatchew_sm.remedies.terms.changes import Change, Piece, Subjects, combined
 from yatchew_sm.remedies.terms.factors import effect_pieces, factor_pieces, level_pieces
 from yatchew_sm.remedies.terms.operands import Operand, find_operands
 from yatchew_sm.remedies.terms.writing import Writer, bracketed
-from yatchew_sm.sample.columns.selection import Columns
+from yatchew_sm.sample.columns.selection import OrderingColumns
 from yatchew_sm.sample.inputs.values import is_two_valued
 from yatchew_sm.sample.inputs.variables import Term
 from yatchew_sm.sample.sample import Sample
@@ -137,7 +137,7 @@ class Interactions:
 class Candidates:
     """Finds changes. It also records what stood in the way of a change, for the notes."""
 
-    def __init__(self, original: Sample, columns: Columns) -> None:
+    def __init__(self, original: Sample, columns: OrderingColumns) -> None:
         self.original, self.writer = original, Writer(original)
         self.operands = find_operands(original, columns, self.writer)
         self.unnamed = [

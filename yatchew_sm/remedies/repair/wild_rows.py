@@ -8,7 +8,7 @@ import numpy as np
 from yatchew_sm.algebra.fitting.fit import Fit
 from yatchew_sm.algebra.scaling import standardise
 from yatchew_sm.arrays import Ints
-from yatchew_sm.sample.columns.selection import Columns
+from yatchew_sm.sample.columns.selection import OrderingColumns
 
 # In standard deviations along any direction of the numeric regressors. A long tail can reach 15.
 WILD_DISTANCE = 20
@@ -21,7 +21,7 @@ class WildRows(NamedTuple):
     values: Sequence[tuple[str, float]] = ()  # the regressor that is most out of line in each
 
 
-def find_wild_rows(columns: Columns) -> WildRows:
+def find_wild_rows(columns: OrderingColumns) -> WildRows:
     """The rows that are far out by Mahalanobis's distance."""
     scaled, wild = np.array([standardise(one) for one in columns.values]), np.empty(0, np.intp)
     most = min(max(scaled.shape[1] // 100, 1), MOST_WILD_ROWS)

@@ -9,7 +9,7 @@ import numpy as np
 from yatchew_sm.arrays import Floats, Ints
 from yatchew_sm.ordering.stops import sort_column
 from yatchew_sm.sample.columns.regressors import Regressor
-from yatchew_sm.sample.columns.selection import Columns
+from yatchew_sm.sample.columns.selection import OrderingColumns
 from yatchew_sm.sample.inputs.design import Multiplicand, Origin
 from yatchew_sm.sample.inputs.formulas.scope import as_matrix
 from yatchew_sm.sample.inputs.variables import Part, Term
@@ -94,7 +94,7 @@ class Operand:
         return Piece(term, columns, spellings, (self.itself,), products)
 
 
-def find_operands(sample: Sample, columns: Columns, writer: Writer) -> dict[str, Operand]:
+def find_operands(sample: Sample, columns: OrderingColumns, writer: Writer) -> dict[str, Operand]:
     """Those of the scan's columns that are in the model, and that a formula can name."""
     named = (one for one in columns.regressors if columns.names.count(one.name) == 1)
     found = (_operand(sample, regressor, writer) for regressor in named)

@@ -138,8 +138,8 @@ def is_as_fitted(sample: Sample, variable: Variable) -> bool:
     if scope is None or not was_fitted or sample.lookup.made_the_design:
         return True
     terms = dict.fromkeys(sample.design.terms[j] for j in variable.places)
-    verdicts = [_gives_its_columns(sample, term) for term in terms if term.numeric_code]
-    if True in verdicts or False not in verdicts:
+    matches = [_gives_its_columns(sample, term) for term in terms if term.numeric_code]
+    if True in matches or False not in matches:
         return True
     # Today's value of K in bs(x, df=K) says nothing about x.
     codes = [code for term in terms for code in term.numeric_code]

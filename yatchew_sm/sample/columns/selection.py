@@ -24,7 +24,7 @@ ColumnChoice = str | int | Iterable[str | int] | None
 
 
 @dataclass(frozen=True)
-class Columns:
+class OrderingColumns:
     """What a test orders the rows by. Their places are in the sample's reduced form."""
 
     regressors: Sequence[Regressor]
@@ -53,7 +53,9 @@ class Columns:
         return design.term_names(design.varying) if self.only_dummies else list(self.names)
 
 
-def select_columns(sample: Sample, choice: ColumnChoice, argument: str = "exog_cols") -> Columns:
+def select_columns(
+    sample: Sample, choice: ColumnChoice, argument: str = "exog_cols"
+) -> OrderingColumns:
     """The columns that the caller chose, or by default one for each numeric variable."""
     if choice is None:
         return _default_columns(sample.reduced_form, endogenous_role(sample).variables)
@@ -67,10 +69,10 @@ def select_columns(sample: Sample, choice: ColumnChoice, argument: str = "exog_c
         if regressor.place not in sample.reduced_form.design.varying:
             require_finite(regressor.values, regressor.name)
             require_varying(regressor.values, regressor.name)
-    return Columns([with_dose(sample.reduced_form, regressor) for regressor in chosen])
+    return OrderingColumns([with_dose(sample.reduced_form, regressor) for regressor in chosen])
 
 
-def _default_columns(sample: Sample, endogenous: frozenset[str] = frozenset()) -> Columns:
+def _default_columns(sample: Sample, endogenous: frozenset[str] = frozenset()) -> OrderingColumns:
     if not sample.design.varying:
         raise NotApplicable(
             "The model has no regressor that varies, so there is nothing to test. "
@@ -78,13 +80,15 @@ def _default_columns(sample: Sample, endogenous: frozenset[str] = frozenset()) -
         )
     regressors = [one for one in numeric_regressors(sample) if not one.variables & endogenous]
     if regressors:
-        return Columns([with_dose(sample, regressor) for regressor in regressors])
+        return OrderingColumns([with_dose(sample, regressor) for regressor in regressors])
     if sample.why_dummies and len(sample.design.term_places) == 1:
         raise NotApplicable(" ".join(["The model has no numeric regressor.", *sample.why_dummies]))
-    return Columns([design_column(sample, j) for j in sample.design.varying], only_dummies=True)
+    return OrderingColumns(
+        [design_column(sample, j) for j in sample.design.varying], only_dummies=True
+    )
 
 
-def classic_columns(sample: Sample) -> Columns:
+def classic_columns(sample: Sample) -> OrderingColumns:
     """The classic method's default: each numeric column of the design, as R would be given them."""
     default = _default_columns(sample)
     if default.only_dummies:
@@ -93,7 +97,7 @@ def classic_columns(sample: Sample) -> Columns:
     terms = [sample.design.terms[j] for j in sample.design.numeric]
     others = [r for r in default.regressors if r.place not in sample.design.numeric]
     nested = [r for r in others if not any(term.involves(r.variables) for term in terms)]
-    return Columns([*(design_column(sample, j) for j in sample.design.numeric), *nested])
+    return OrderingColumns([*(design_column(sample, j) for j in sample.design.numeric), *nested])
 
 
 def _exogenous_column(sample: Sample, key: Any, argument: str) -> Regressor:

@@ -12,7 +12,7 @@ import pandas as pd
 from yatchew_sm.arrays import Flags, Floats, Ints
 from yatchew_sm.exceptions import RowsDiffer
 from yatchew_sm.sample.inputs.formulas.rebuilding import Engine
-from yatchew_sm.sample.inputs.formulas.scope import Change, Scope, as_matrix
+from yatchew_sm.sample.inputs.formulas.scope import Scope, Transform, as_matrix
 
 from .tables import Table, as_series
 from .values import is_numeric, to_floats
@@ -159,7 +159,7 @@ class Lookup:
     def by_position(self, column: pd.Series) -> pd.Series:
         return column.iloc[self._require_rows(column.index, labelled=False)]
 
-    def numbers(self, code: str, change: Change | None = None) -> Floats | None:
+    def numbers(self, code: str, change: Transform | None = None) -> Floats | None:
         """A part of the formula for the fit's rows (n x k), if it can be evaluated."""
         matrix = None if self.scope is None else as_matrix(self.scope.evaluate(code, change))
         rows = None if matrix is None else self._scope_rows(len(matrix))

@@ -18,7 +18,14 @@ from yatchew_sm.output.findings.survival import (
     WeightsCountRows,
     WrongRobustErrors,
 )
-from yatchew_sm.sample.checks import Check, LinkPlots, OwnChecks, RowInfluence, Verdicts, row_for
+from yatchew_sm.sample.checks import (
+    Check,
+    CheckResults,
+    LinkPlots,
+    OwnChecks,
+    RowInfluence,
+    row_for,
+)
 from yatchew_sm.sample.sample import Sample
 
 from .fitting import directions
@@ -129,11 +136,11 @@ class CoxChecks(OwnChecks):
         return RowInfluence(distances, np.sign(events - expected) * np.sqrt(np.abs(deviances)))
 
     def findings(
-        self, verdicts: Verdicts, alpha: float, robust_option: str | None
+        self, checked: CheckResults, alpha: float, robust_option: str | None
     ) -> Iterator[Finding]:
-        by_term = Verdicts(verdicts.of_kind(HAZARDS))
+        by_term = CheckResults(checked.of_kind(HAZARDS))
         changing = by_term.rejecting_together(list(by_term), alpha)
-        overall = None if changing else verdicts.rejecting([HAZARDS]).get(HAZARDS)
+        overall = None if changing else checked.rejecting([HAZARDS]).get(HAZARDS)
         pvalues = {
             name: one.significance.pvalue for name, one in by_term.items() if one.significance
         }

@@ -18,7 +18,7 @@ from yatchew_sm.models.estimators.weights import varies
 from yatchew_sm.output.findings.kinds import Finding
 from yatchew_sm.output.findings.standard_errors import ExcessZeros, Miscalibrated, WrongDispersion
 from yatchew_sm.output.words import number
-from yatchew_sm.sample.checks import Check, LinkPlots, OwnChecks, Verdicts
+from yatchew_sm.sample.checks import Check, CheckResults, LinkPlots, OwnChecks
 from yatchew_sm.sample.sample import Sample
 
 from .counts import Counts, counts_of, ends_at_the_event, law_of
@@ -47,27 +47,27 @@ class GlmChecks(OwnChecks):
 
     def tests(self) -> dict[str, Check]:
         fit, glm = self.sample.fit, self.glm
-        dispersion = partial(statistics.dispersion, fit, glm)
+        dispersion = partial(dispersion_test, fit, glm)
         if glm.is_binary:
-            return {"calibration": partial(statistics.calibration, self.sample, glm)}
+            return {"calibration": partial(calibration, self.sample, glm)}
         if glm.family.is_for_counts:
-            zeros = partial(statistics.excess_zeros, fit, glm)
+            zeros = partial(excess_zeros, fit, glm)
             return {"dispersion": dispersion, "excess_zeros": zeros}
         return {"dispersion": dispersion} if glm.family.is_binomial else {}
 
     def findings(
-        self, verdicts: Verdicts, alpha: float, robust_option: str | None
+        self, checked: CheckResults, alpha: float, robust_option: str | None
     ) -> Iterator[Finding]:
         glm, ratio = self.glm, self.sample.fit.mean_square
-        yield from map(Miscalibrated, verdicts.rejecting(["calibration"]).values())
-        if "dispersion" not in verdicts or ends_at_the_event(glm):
+        yield from map(Miscalibrated, checked.rejecting(["calibration"]).values())
+        if "dispersion" not in checked or ends_at_the_event(glm):
             return
-        is_tested, rejects = not verdicts.none_ran(["dispersion"]), verdicts["dispersion"].rejects
+        is_tested, rejects = not checked.none_ran(["dispersion"]), checked["dispersion"].rejects
         assumes_it = glm.dispersion is None and glm.alpha_form is None
         if robust_option and assumes_it and (rejects or not is_tested):
             yield WrongDispersion(ratio, robust_option, is_tested)
         # Overdispersion alone gives too many zeros.
-        if verdicts.rejecting(["excess_zeros"]) and not (rejects and ratio > 1):
+        if checked.rejecting(["excess_zeros"]) and not (rejects and ratio > 1):
             yield ExcessZeros()
 
     def plotted(self) -> tuple[Floats, LinkPlots]:
@@ -85,7 +85,7 @@ class GlmChecks(OwnChecks):
         return glm.working.mean, plots
 
 
-def dispersion(fit: Fit, glm: Glm) -> tuple[Significance, str]:
+def dispersion_test(fit: Fit, glm: Glm) -> tuple[Significance, str]:
     """Dean's score test for a random effect in each row, allowing for the fit's leverages."""
     ratio = f"Pearson's chi-square is {number(fit.mean_square)} times its df."
     if glm.alpha_form is not None:

@@ -13,7 +13,7 @@ from yatchew_sm.output.findings.quantiles import (
     NotTheQuantileFit,
     QuantileOnTies,
 )
-from yatchew_sm.sample.checks import Check, LinkPlots, OwnChecks, Verdicts
+from yatchew_sm.sample.checks import Check, CheckResults, LinkPlots, OwnChecks
 from yatchew_sm.sample.inputs.values import is_two_valued
 from yatchew_sm.sample.sample import Sample
 
@@ -40,7 +40,7 @@ class QuantileChecks(OwnChecks):
         return {}
 
     def findings(
-        self, verdicts: Verdicts, alpha: float, robust_option: str | None
+        self, checked: CheckResults, alpha: float, robust_option: str | None
     ) -> Iterator[Finding]:
         sample, theirs, places = self.sample, self.printed_errors, self.sample.design.varying
         if theirs is None or sample.estimates is None or not sample.supports("estimate"):

@@ -16,10 +16,10 @@ from yatchew_sm.output.words import number
 from yatchew_sm.sample.checks import (
     INSTRUMENT_FORM,
     Check,
+    CheckResult,
+    CheckResults,
     OwnChecks,
     RowInfluence,
-    Verdict,
-    Verdicts,
     row_for,
 )
 from yatchew_sm.sample.estimator import WEAK_BELOW, Strength
@@ -52,7 +52,7 @@ class TwoStageChecks(OwnChecks):
             tests[OVERIDENTIFICATION] = partial(overidentification, sample)
         return tests
 
-    def _strength(self, strength: Strength) -> Verdict:
+    def _strength(self, strength: Strength) -> CheckResult:
         given = ", given the other endogenous regressors" * (len(self.sample.strengths) > 1)
         note = f"The {strength.kind} F of the instruments{given}; below {WEAK_BELOW} is weak."
         if strength.kind == NOT_ROBUST:
@@ -63,15 +63,15 @@ class TwoStageChecks(OwnChecks):
         if not strength.is_weak and strength.test.statistic < AMPLE_STRENGTH:
             word = "may be weak"
             note += f" Below {AMPLE_STRENGTH}, a t test can still reject too often."
-        return Verdict(strength.test, note, word=word)
+        return CheckResult(strength.test, note, word=word)
 
     def findings(
-        self, verdicts: Verdicts, alpha: float, robust_option: str | None
+        self, checked: CheckResults, alpha: float, robust_option: str | None
     ) -> Iterator[Finding]:
-        scans = Verdicts(verdicts.of_kind(INSTRUMENT_FORM))
+        scans = CheckResults(checked.of_kind(INSTRUMENT_FORM))
         if curved := scans.rejecting(scans):
             yield CurvedInstruments(curved)
-        for pvalue in verdicts.rejecting([OVERIDENTIFICATION]).values():
+        for pvalue in checked.rejecting([OVERIDENTIFICATION]).values():
             yield InstrumentsDisagree(pvalue)
 
     def influence(self) -> RowInfluence | None:

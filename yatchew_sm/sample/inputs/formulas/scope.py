@@ -12,7 +12,7 @@ from yatchew_sm.sample.inputs.tables import Table
 
 from .text import mentions
 
-Change = Callable[[Any], Any]
+Transform = Callable[[Any], Any]
 
 
 class _Names(dict[str, Any]):
@@ -87,7 +87,7 @@ class Scope:
     def _other_words(self, code: str) -> set[str]:
         return {word for word in re.findall(r"[^\W\d]\w*", code) if not self.is_column(word)}
 
-    def evaluate(self, code: str, change: Change | None = None) -> Any:
+    def evaluate(self, code: str, change: Transform | None = None) -> Any:
         """The value of a column or an expression, or None if it has none.
 
         `change` is applied first to each column and Python object that the code names.
