@@ -1,4 +1,4 @@
-"""The tests side by side. Rewrites simulation-tables.md and power.png in docs/evidence.
+"""The tests side by side. Prints their tables, and redraws power.png in docs/evidence.
 
 Every cell has its own seed, so the output does not depend on the number of processes.
 """
@@ -190,23 +190,11 @@ def main():
         results = dict(zip(dict(jobs), pool.map(simulate, jobs, chunksize=1), strict=True))
     power = {cell: draws for cell, draws in results.items() if cell[4]}
     size = {cell: draws for cell, draws in results.items() if not cell[4]}
-    parts = [
-        "# Simulation tables",
-        "Written by `make simulations/size_and_power`. [Size and power](size-and-power.md) "
-        "describes the designs and the tests.",
-        "## Power at the 5% level",
-        power_table(power),
-        "## Size of the other tests at the 5% level, in percent",
-        "A cell has 100 to 300 draws, so a test of exactly 5% would show a *most* of about 10. "
-        "The default test and the scan have [their own table](size-and-power.md#size).",
-        size_overview(size, 0.05),
-        "## The same at the 1% level",
-        size_overview(size, 0.01),
-    ]
-    text = "\n\n".join(parts)
-    (options.out / "simulation-tables.md").write_text(text + "\n", encoding="utf-8")
     draw_power(power, options.out / "power.png")
-    print(text)
+    print("Power at the 5% level", power_table(power), sep="\n\n", end="\n\n")
+    for level in (0.05, 0.01):
+        title = f"Size of the other tests at the {level:.0%} level, in percent"
+        print(title, size_overview(size, level), sep="\n\n", end="\n\n")
 
 
 if __name__ == "__main__":
