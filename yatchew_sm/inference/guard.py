@@ -39,7 +39,10 @@ class Guard:
 
     @classmethod
     def of(cls, sample: SampleFacts) -> "Guard":
-        return cls(sample.has_bounded_outcomes, sample.noise_share, sample.implied_variances)
+        variances = sample.traits.implied_variances
+        if variances is not None:
+            variances = variances / sample.fit.residual_length**2
+        return cls(sample.traits.has_bounded_outcomes, sample.noise_share, variances)
 
     def added_test(self, robust: Significance, added: AddedVariables) -> Significance:
         """The robust test of some terms together, or the one that it gives way to."""

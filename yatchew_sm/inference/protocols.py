@@ -25,28 +25,16 @@ from .single_terms import ManyTerms
 Resample = Callable[[int], Floats]
 
 
-class SampleFacts(Protocol):
-    """What an error model may know of the sample, beyond the fit that it tests."""
-
-    @property
-    def groupings(self) -> Sequence[Grouping]:
-        """The model's factors and absorbed effects."""
+class OutcomeFacts(Protocol):
+    """What the model implies about the distribution of its outcomes."""
 
     @property
     def has_bounded_outcomes(self) -> bool:
         """Whether some outcomes lie at a floor or a ceiling of the mean, as a count of 0 does."""
 
     @property
-    def weight_scales(self) -> Floats | None:
-        """What makes the whitened residuals average as the user's weights do, if they need it."""
-
-    @property
-    def noise_share(self) -> float:
-        """The part of the fit's mean square that a test for equal variances may count as noise."""
-
-    @property
     def implied_variances(self) -> Floats | None:
-        """The variance of each unit residual, if weights make the model imply unequal ones."""
+        """The variance of each Pearson residual, if weights make the model imply unequal ones."""
 
     @property
     def events(self) -> Floats | None:
@@ -59,6 +47,29 @@ class SampleFacts(Protocol):
     @property
     def added_term_pvalue(self) -> Callable[[Fit, Floats], float] | None:
         """If independent rows have a known law: a test of what the fit leaves of one more term."""
+
+
+class SampleFacts(Protocol):
+    """What an error model may know of the sample, beyond the fit that it tests."""
+
+    @property
+    def traits(self) -> OutcomeFacts: ...
+
+    @property
+    def fit(self) -> Fit:
+        """The fit of the sample's own model."""
+
+    @property
+    def groupings(self) -> Sequence[Grouping]:
+        """The model's factors and absorbed effects."""
+
+    @property
+    def weight_scales(self) -> Floats | None:
+        """What makes the whitened residuals average as the user's weights do, if they need it."""
+
+    @property
+    def noise_share(self) -> float:
+        """The part of the fit's mean square that a test for equal variances may count as noise."""
 
     @property
     def fingerprint(self) -> Fingerprint: ...

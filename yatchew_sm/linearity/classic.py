@@ -1,7 +1,8 @@
-"""The classic statistic, and measures of how far ties and slopes have distorted it."""
+"""The classic test, as in R, and measures of how far ties and slopes have distorted it."""
 
 import math
-from typing import NamedTuple
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
@@ -11,10 +12,26 @@ from yatchew_sm.algebra.fitting.fit import Fit
 from yatchew_sm.algebra.fitting.solve import fit_least_squares
 from yatchew_sm.arrays import Floats, Ints
 from yatchew_sm.exceptions import NotApplicable
-from yatchew_sm.ordering.stops import Stops
+from yatchew_sm.ordering.stops import Stops, check_size
+from yatchew_sm.ordering.subcubes import classic_path
 from yatchew_sm.output.findings.approximations import DistortingTies, HighOrder, LeakingSlope
 from yatchew_sm.output.findings.kinds import Finding
 from yatchew_sm.output.words import number, p_clause
+from yatchew_sm.results.yatchew import YatchewResult
+from yatchew_sm.sample.columns.selection import (
+    classic_columns,
+)
+from yatchew_sm.sample.dependence import (
+    ignoring_dependence,
+    is_given,
+    with_dependence,
+)
+from yatchew_sm.sample.sample import Sample
+
+from .groundwork import Groundwork
+from .null_model import fit_null_model, require_something_to_test
+from .scales import DiffOrder
+from .yatchew_result import yatchew_result
 
 # A distortion is material if it moves T by half a standard error and by a tenth of its size.
 MATERIAL_SHIFT, MATERIAL_SHARE = 0.5, 0.1
@@ -28,7 +45,68 @@ class Classic(NamedTuple):
     notes: tuple[str, ...]
 
 
-def classic_test(
+def with_independent_errors(sample: Sample, cluster: Any, time_order: Any) -> Sample:
+    """Prepare a sample for the classic test, which has no form for related errors."""
+    sample.require_support("classic")
+    if is_given(cluster) or is_given(time_order) or sample.effects:
+        raise ValueError(
+            "The classic method has no form for clusters, time series or absorbed effects. "
+            "Use method='calibrated'."
+        )
+    declined = cluster is not None or time_order is not None
+    return with_dependence(sample, False) if declined else ignoring_dependence(sample)
+
+
+def run_classic(
+    work: Groundwork, order: int, diff_order: DiffOrder = None, *, averages_ties: bool = False
+) -> YatchewResult:
+    """Run the classic test: fit the null model, order the rows as R does, and difference."""
+    sample = work.sample
+    if diff_order == "auto":
+        raise ValueError("The classic method needs a whole number for diff_order, such as 1 or 5.")
+    if sample.weights is not None:
+        raise ValueError("The classic method is not defined for WLS. Use method='calibrated'.")
+    diff_order = diff_order or 1
+    # R has only the first order, so past that there are no numbers of its own to match.
+    averages_ties = averages_ties or diff_order > 1
+
+    columns = classic_columns(sample) if work.exog_cols is None else work.columns
+    columns = replace(columns, regressors=[replace(one, dose=None) for one in columns.regressors])
+    width = len(columns.names)
+    check_size(sample.nobs, width)
+    model = fit_null_model(sample, columns, order, find_controls=True)
+    path, ties = classic_path(columns.values, sample.outcome)
+    if ties is not None:
+        subjects = columns.subjects(sample)
+        require_something_to_test(sample, model.fit, ties, columns.regressors, subjects)
+    controls = sample.design.matrix[:, model.controls]
+    test = classic_statistic(
+        model.fit,
+        sample.outcome,
+        controls,
+        path,
+        ties,
+        width == 1,
+        work.het_robust,
+        averages_ties,
+        diff_order,
+    )
+    return yatchew_result(
+        sample,
+        columns,
+        model,
+        test,
+        sample.nobs - 1,
+        test.cautions,
+        test.notes,
+        het_robust=work.het_robust,
+        method="classic",
+        diff_order=diff_order,
+        path=path.astype(np.intp),
+    )
+
+
+def classic_statistic(
     fit: Fit,
     outcome: Floats,
     controls: Floats,

@@ -15,9 +15,11 @@ from yatchew_sm.output.words import join_names
 from yatchew_sm.sample.columns.regressors import Regressor
 from yatchew_sm.sample.columns.selection import OrderingColumns
 from yatchew_sm.sample.columns.stored import stored_in
+from yatchew_sm.sample.fitting import testable_fit
 from yatchew_sm.sample.inputs.design import plain_design, side_by_side
 from yatchew_sm.sample.inputs.values import is_two_valued
 from yatchew_sm.sample.sample import Sample
+from yatchew_sm.sample.wording import hypotheses, tested_mean
 
 from .periods import powers_by_period, testable_doses
 
@@ -28,6 +30,9 @@ MAX_POLYNOMIAL_VALUES = 200_000_000
 
 @dataclass(frozen=True)
 class NullModel:
+    """The fitted model that the test takes to be right, and its hypotheses in words."""
+
+    order: int  # the public argument: 1 for the user's own model, or else a polynomial's degree
     sample: Sample  # whose weights and errors the test takes
     fitted: Sample  # the model itself
     fit: Fit
@@ -36,18 +41,19 @@ class NullModel:
     alternative: str
 
 
-def null_model(
+def fit_null_model(
     sample: Sample, columns: OrderingColumns, order: int, *, find_controls: bool = False
 ) -> NullModel:
-    """The fitted model; or, for any `order` but 1, a polynomial in the columns and the controls."""
-    subject, names = sample.subject, join_names(columns.subjects(sample))
+    """Fit the user's model. Any `order` but 1 replaces the columns by a polynomial in them."""
+    subject, names = tested_mean(sample), join_names(columns.subjects(sample))
     if order == 1:
         return NullModel(
+            order,
             sample,
             sample,
-            sample.testable_fit(),
+            testable_fit(sample),
             control_places(sample, columns) if find_controls else [],
-            *sample.hypotheses(names),
+            *hypotheses(sample, names),
         )
     sample.require_support("order")
     doses, terms = testable_doses(sample, columns.regressors), sample.design.terms
@@ -68,10 +74,11 @@ def null_model(
     claim = f"is a polynomial of degree {order} in" if order else "does not depend on"
     given = f", given {join_names(sample.design.term_names(controls))}" if controls else ""
     return NullModel(
+        order,
         # The weights' scales depend on the design.
         polynomial if sample.traits.is_weighted else sample,
         polynomial,
-        sample.testable_fit(polynomial.fit),
+        testable_fit(sample, polynomial.fit),
         controls,
         f"{subject} {claim} {names}{given}.",
         f"It depends on {names}{' in some other way' if order else ''}.",

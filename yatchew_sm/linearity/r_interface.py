@@ -6,12 +6,13 @@ from typing import Any, Literal
 from yatchew_sm.models.adapters import columns
 from yatchew_sm.results.base import announced
 from yatchew_sm.results.yatchew import YatchewResult
-from yatchew_sm.runtime.options import check_choice, check_flag
+from yatchew_sm.runtime.options import check_choice, check_flag, check_integer
 from yatchew_sm.sample.columns.selection import as_keys
 from yatchew_sm.sample.inputs.tables import as_table
 
+from .classic import run_classic
 from .groundwork import Groundwork
-from .yatchew import run_yatchew
+from .null_model import MAX_ORDER
 
 
 def yatchew_test(
@@ -82,6 +83,7 @@ def yatchew_test(
     T = 0.32, p = 0.37
     """
     averages_ties = check_choice(ties, "ties", ("average", "sorted")) == "average"
+    order = check_integer(order, "order", 0, MAX_ORDER)
     table, regressors = as_table(data), [str(name) for name in as_keys(D, "D")]
     if check_flag(path_plot, "path_plot") and len(regressors) != 2:
         raise ValueError("path_plot needs exactly two columns in D. Pass two, or path_plot=False.")
@@ -89,7 +91,7 @@ def yatchew_test(
         raise ValueError("Y and D name a column more than once. List each column once.")
     sample = columns.load(table, str(Y), regressors)
     work = Groundwork(sample, range(len(regressors)), het_robust)
-    result = announced(run_yatchew(work, order, "classic", averages_ties=averages_ties))
+    result = announced(run_classic(work, order, averages_ties=averages_ties))
     if path_plot:
         result.plot_path()
     return result

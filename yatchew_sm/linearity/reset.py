@@ -9,6 +9,7 @@ from yatchew_sm.algebra.scaling import standardise
 from yatchew_sm.exceptions import NotApplicable
 from yatchew_sm.inference.evidence import AddedEvidence
 from yatchew_sm.inference.protocols import ErrorModel
+from yatchew_sm.sample.fitting import fitted_without_effects
 from yatchew_sm.sample.sample import Sample
 
 SKETCH_ROWS = 50_000
@@ -27,7 +28,7 @@ def reset(sample: Sample, errors: ErrorModel) -> Reset:
     holds_own_errors = any(map(sample.dependence.contains, sample.groupings))
     if holds_own_errors or sample.estimator.has_noisy_effects(sample):
         # An effect that is estimated from a few errors holds them, so its powers predict them.
-        fitted = sample.fitted_without_effects()
+        fitted = fitted_without_effects(sample)
         subject += ", less the effects and dummies"
     else:
         fitted = sample.centred_fitted

@@ -3,15 +3,26 @@
 A path that runs through each period in turn gets the orders of one period.
 """
 
+from typing import Literal
+
 from yatchew_sm.ordering.stops import Stops
+from yatchew_sm.runtime.options import check_integer
+
+DiffOrder = int | Literal["auto"] | None
 
 # A regressor's own path gets the orders n / 5, n / 20 and so on, down to the first below 8.
 DIVISORS, FINE_ENOUGH = (5, 20, 80, 320, 1280), 8
 
 
-def max_diff_order(nobs: int) -> int:
-    """The highest order allowed. Past half the rows, nearly every pair would be neighbours."""
-    return max(1, nobs // 2)
+def checked_diff_order(diff_order: int | str | None, nobs: int) -> DiffOrder:
+    """Check the user's order. Past half the rows, nearly every pair would be neighbours."""
+    if diff_order is None:
+        return None
+    if not isinstance(diff_order, str):
+        return check_integer(diff_order, "diff_order (at most half the rows)", 1, max(1, nobs // 2))
+    if diff_order != "auto":
+        raise ValueError(f"diff_order must be an integer, 'auto' or None, not {diff_order!r}.")
+    return "auto"
 
 
 def auto_diff_order(stops: Stops, width: int) -> int:

@@ -27,9 +27,11 @@ from yatchew_sm.sample.cautions import sample_cautions
 from yatchew_sm.sample.columns.focus import Focus
 from yatchew_sm.sample.columns.roles import instrument_role
 from yatchew_sm.sample.columns.selection import ColumnChoice, as_keys
-from yatchew_sm.sample.dependence import run_or_fall_back
-from yatchew_sm.sample.residuals import plotted_residuals, weight_notes
+from yatchew_sm.sample.dependence import attempts
+from yatchew_sm.sample.fitting import testable_fit
+from yatchew_sm.sample.residuals import plotted_residuals, share_divisor, weight_notes
 from yatchew_sm.sample.sample import Sample
+from yatchew_sm.sample.wording import hypotheses, notes_on_a_test
 
 from .axes import Axis, by_term, find_axes
 from .constant import constant_pvalue
@@ -156,18 +158,17 @@ class FullScan(NamedTuple):
 
 def full_scan(work: Groundwork, *, progress: bool) -> FullScan:
     """Scan the user's own model, under a simpler dependence if its own leaves no answer."""
-
-    def scan(sample: Sample) -> FullScan:
-        used = work.under(sample)
-        return FullScan(run_scan(used, progress=progress), used)
-
-    return run_or_fall_back(work.sample, scan)[0]
+    for attempt in attempts(work.sample):
+        with attempt as sample:
+            used = work.under(sample)
+            result = run_scan(used, progress=progress)
+    return FullScan(result, used)
 
 
 def run_scan(work: Groundwork, *, progress: bool = False) -> ScanResult:
     """Scan a sample whose dependence is settled."""
     sample, columns = work.sample, work.columns
-    fit, errors, axes = sample.testable_fit(), work.errors, find_axes(work)
+    fit, errors, axes = testable_fit(sample), work.errors, find_axes(work)
     shown = by_term(work, axes)
     _ = work.path_errors, work.curve_errors  # The threads share them.
 
@@ -183,7 +184,7 @@ def run_scan(work: Groundwork, *, progress: bool = False) -> ScanResult:
         raise NotApplicable(rows[0].note)
     adjusted = holm(list(tested.values())).tolist()
     untestable: list[Limit] = []
-    divisor = sample.share_divisor if errors.is_robust else 1.0
+    divisor = share_divisor(sample) if errors.is_robust else 1.0
     for place, pvalue in zip(tested, adjusted, strict=True):
         limits = hopeless(drafts[place].limits, len(tested)) if pvalue >= USUAL_LEVEL else []
         untestable += limits
@@ -215,10 +216,10 @@ def run_scan(work: Groundwork, *, progress: bool = False) -> ScanResult:
         statistic=normal_score(min(_given(row.unadjusted for row in rows), default=1.0)),
         pvalue=min(_given(row.pvalue for row in rows), default=1.0),
         nobs=fit.nobs,
-        null=sample.hypotheses(join_names([axis.name for axis in shown]))[0],
+        null=hypotheses(sample, join_names([axis.name for axis in shown]))[0],
         alternative=alternative,
         notes=(
-            *sample.test_notes,
+            *notes_on_a_test(sample),
             *work.bounded.notes,
             *columns.notes,
             *dose_notes(sample, columns.regressors),

@@ -20,9 +20,10 @@ from yatchew_sm.sample.columns.selection import OrderingColumns, select_columns
 from yatchew_sm.sample.dependence import for_bootstrap, with_dependence
 from yatchew_sm.sample.leverage import STUTE_SLACK, bounded_fit
 from yatchew_sm.sample.sample import Sample
+from yatchew_sm.sample.wording import notes_on_a_test
 
 from .constant import constant_notes
-from .null_model import MAX_ORDER, null_model, require_something_to_test
+from .null_model import MAX_ORDER, fit_null_model, require_something_to_test
 from .periods import dose_notes, path_by_period
 
 
@@ -113,7 +114,7 @@ def linear_specification_stute(
     sample = with_related_errors(with_dependence(sample, cluster, time_order), named=named)
     sample, dependence = for_bootstrap(absorbing_few_clusters(sample))
     column = _one_column(sample, exog_col)
-    model = null_model(sample, column, order)
+    model = fit_null_model(sample, column, order)
     bounded, regressors = bounded_fit(model.fitted, STUTE_SLACK), column.regressors
     fit = bounded.fit
     stops = path_by_period(sample, regressors) or sort_column(column.values[0])
@@ -144,7 +145,7 @@ def linear_specification_stute(
         alternative=model.alternative,
         notes=(
             *constant_notes(sample, fit, pvalue),
-            *sample.test_notes,
+            *notes_on_a_test(sample),
             *column.notes,
             *dose_notes(sample, regressors),
             *bounded.notes,

@@ -1,7 +1,6 @@
 """Yatchew's differencing test."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
@@ -11,39 +10,31 @@ from yatchew_sm.inference.protocols import ErrorModel
 from yatchew_sm.linearity.related_errors.settle import settled
 from yatchew_sm.models.adapters import load_sample
 from yatchew_sm.ordering.stops import Stops, check_size, sort_column
-from yatchew_sm.ordering.subcubes import classic_path
 from yatchew_sm.output.findings.form import RoughValues
 from yatchew_sm.output.findings.kinds import USUAL_LEVEL, Finding
-from yatchew_sm.results.base import announced, concluded
+from yatchew_sm.results.base import announced
 from yatchew_sm.results.yatchew import PathRow, YatchewResult
 from yatchew_sm.runtime.options import check_choice, check_integer
 from yatchew_sm.runtime.threads import thread_limit
-from yatchew_sm.sample.cautions import sample_cautions
 from yatchew_sm.sample.columns.selection import (
     ColumnChoice,
-    OrderingColumns,
     as_keys,
-    classic_columns,
 )
 from yatchew_sm.sample.dependence import (
-    ignoring_dependence,
-    is_given,
-    run_or_fall_back,
-    with_dependence,
+    attempts,
 )
-from yatchew_sm.sample.residuals import plotted_residuals, weight_notes
-from yatchew_sm.sample.sample import Sample
+from yatchew_sm.sample.residuals import weight_notes
 
 from .axes import Axis, by_term, find_axes
-from .classic import Classic, classic_test
-from .constant import constant_notes
+from .classic import run_classic, with_independent_errors
 from .few_clusters import path_cautions
 from .groundwork import Groundwork, TestedPath
 from .multiple_tests import simes
-from .null_model import MAX_ORDER, NullModel, null_model, require_something_to_test
+from .null_model import MAX_ORDER, NullModel, fit_null_model, require_something_to_test
 from .paths import every_path, roughness_along
 from .periods import dose_notes, plotted_periods, testable_dose
-from .scales import auto_diff_order, max_diff_order
+from .scales import DiffOrder, auto_diff_order, checked_diff_order
+from .yatchew_result import yatchew_result
 
 
 def linear_specification_yatchew(
@@ -171,89 +162,57 @@ def linear_specification_yatchew(
     >>> print(f"p = {result.pvalue:.2f}")
     p = 0.58
     """
+    order = check_integer(order, "order", 0, MAX_ORDER)
+    check_choice(method, "method", ("calibrated", "classic"))
+    exog_cols = None if exog_cols is None else as_keys(exog_cols, "exog_cols")
+    het_robust = method == "calibrated" if het_robust is None else het_robust
+
     with thread_limit(workers):
         sample = load_sample(results, data, absorb)
+        diff_order = checked_diff_order(diff_order, sample.nobs)
         if method == "classic":
-            sample = _for_classic(sample, cluster, time_order)
+            sample = with_independent_errors(sample, cluster, time_order)
+            result = run_classic(Groundwork(sample, exog_cols, het_robust), order, diff_order)
         else:
-            exog_cols = None if exog_cols is None else as_keys(exog_cols, "exog_cols")
             sample = settled(sample, cluster, time_order, exog_cols=exog_cols)
-        work = Groundwork(
-            sample, exog_cols, method != "classic" if het_robust is None else het_robust
-        )
-        result, _ = run_or_fall_back(
-            sample, lambda one: run_yatchew(work.under(one), order, method, diff_order)
-        )
+            for attempt in attempts(sample):  # One, unless the clusters leave nothing to test.
+                with attempt as used:
+                    result = run_yatchew(Groundwork(used, exog_cols, het_robust), order, diff_order)
     return announced(result)
 
 
-def _for_classic(sample: Sample, cluster: Any, time_order: Any) -> Sample:
-    """Settle the dependence for the classic method, which takes errors to be independent."""
-    sample.require_support("classic")
-    if is_given(cluster) or is_given(time_order) or sample.effects:
-        raise ValueError(
-            "The classic method has no form for clusters, time series or absorbed effects. "
-            "Use method='calibrated'."
-        )
-    declined = cluster is not None or time_order is not None
-    return with_dependence(sample, False) if declined else ignoring_dependence(sample)
+def run_yatchew(work: Groundwork, order: int = 1, diff_order: DiffOrder = None) -> YatchewResult:
+    """Run the calibrated test, once it is settled which errors are related."""
+    check_size(work.sample.nobs, len(work.columns.names))
 
+    # 1. Fit the model that the test takes as its null.
+    model = fit_null_model(work.sample, work.columns, order)
+    if diff_order is not None:
+        return _along_one_path(work, model, diff_order)
 
-def run_yatchew(
-    work: Groundwork,
-    order: int = 1,
-    method: str = "calibrated",
-    diff_order: int | str | None = None,
-    *,
-    averages_ties: bool = False,
-) -> YatchewResult:
-    """Run the test on a sample whose dependence is settled. `averages_ties` is for the classic."""
-    order = check_integer(order, "order", 0, MAX_ORDER)
-    is_classic = check_choice(method, "method", ("calibrated", "classic")) == "classic"
-    reach = None if diff_order is None else _checked_diff_order(diff_order, work.sample.nobs)
-    if not is_classic:
-        return _adaptive(work, order) if reach is None else _single_path(work, order, reach)
-    if reach == "auto":
-        raise ValueError("The classic method needs a whole number for diff_order, such as 1 or 5.")
-    if work.sample.weights is not None:
-        raise ValueError("The classic method is not defined for WLS. Use method='calibrated'.")
-    # R has only the first order, so past that there are no numbers of its own to match.
-    return _classic(work, order, reach or 1, averages_ties or reach not in (None, 1))
+    # 2. Order the rows by each regressor.
+    axes = find_axes(work)
 
-
-def _checked_diff_order(diff_order: int | str, nobs: int) -> int | Literal["auto"]:
-    if not isinstance(diff_order, str):
-        limit = max_diff_order(nobs)
-        return check_integer(diff_order, "diff_order (at most half the rows)", 1, limit)
-    if diff_order != "auto":
-        raise ValueError(f"diff_order must be an integer, 'auto' or None, not {diff_order!r}.")
-    return "auto"
-
-
-def _adaptive(work: Groundwork, order: int) -> YatchewResult:
-    """Test along several paths at several orders, and combine the p-values."""
-    sample, columns = work.sample, work.columns
-    check_size(sample.nobs, len(columns.names))
-    model, axes = null_model(sample, columns, order), find_axes(work)
+    # 3. Find the statistic along each of those paths, and along one through all the regressors.
     null = work.under(model.fitted)
     paths = every_path(null, axes, by_term(work, axes))
     tests = [(path, reach, test) for path in paths for reach, test in path.tests.items()]
-    # P-values that are too small to tell apart leave it to the statistics.
-    path, diff_order, best = min(tests, key=lambda one: (one[2].pvalue, -one[2].statistic))
-    combined = best._replace(pvalue=simes([test.pvalue for _, _, test in tests]))
+    pvalue = simes([test.pvalue for _, _, test in tests])
+
+    # 4. Report the combined p-value, beside the strongest test. The statistic breaks any tie.
+    path, reach, best = min(tests, key=lambda one: (one[2].pvalue, -one[2].statistic))
     notes = dict.fromkeys(note for _, _, test in tests for note in test.notes)
-    if null.bounded.lowered:  # Its own differencing variance is on the scale of its weights.
-        combined = combined._replace(sigma2_diff=max(1 - best.share, 0) / model.fit.df_resid)
-    rough = _rough_values(null, axes, paths) if combined.pvalue < USUAL_LEVEL and order == 1 else ()
+    evidence = best._replace(pvalue=pvalue, notes=(*null.bounded.notes, *notes))
+    if null.bounded.lowered:  # Put the differencing variance back on the scale of the user's fit.
+        evidence = evidence._replace(sigma2_diff=max(1 - best.share, 0) / model.fit.df_resid)
     return _calibrated_result(
         work,
         model,
         null.path_errors,
-        combined._replace(notes=(*null.bounded.notes, *notes)),
+        evidence,
         paths[-1].stops,
-        rough,
-        order=order,
-        diff_order=diff_order,
+        _rough_values(null, axes, paths) if pvalue < USUAL_LEVEL and order == 1 else (),
+        diff_order=reach,
         path=path.stops.rows.astype(np.intp),
         along=path.name,
         _tests=tuple(
@@ -262,32 +221,31 @@ def _adaptive(work: Groundwork, order: int) -> YatchewResult:
     )
 
 
+def _along_one_path(
+    work: Groundwork, model: NullModel, diff_order: int | Literal["auto"]
+) -> YatchewResult:
+    """The single test that `diff_order` asks for, along the path through all the columns."""
+    sample, columns = work.sample, work.columns
+    stops, subjects = work.last_path(), columns.subjects(sample)
+    require_something_to_test(sample, model.fit, stops, columns.regressors, subjects)
+    reach = auto_diff_order(stops, len(columns.names)) if diff_order == "auto" else diff_order
+    if model.order == 1:
+        errors = work.errors
+    else:
+        errors = model.sample.error_model(model.fit, robust=work.het_robust)
+    evidence = errors.along(stops).test(reach)
+    path = stops.rows.astype(np.intp)
+    return _calibrated_result(work, model, errors, evidence, stops, diff_order=reach, path=path)
+
+
 def _rough_values(
     work: Groundwork, axes: Sequence[Axis], paths: Sequence[TestedPath]
 ) -> tuple[Finding, ...]:
-    """The finding on any regressors whose own paths reject, though no curve explains it."""
+    """Name any regressors that reject because their values have erratic means, not a curve."""
     pvalues = {path.name: simes([test.pvalue for test in path.tests.values()]) for path in paths}
     rejected = (axis for axis in axes if pvalues.get(axis.name, 1) * len(paths) < USUAL_LEVEL)
     names = [axis.name for axis in rejected if roughness_along(work, axis).is_rough]
     return (RoughValues(names),) if names else ()
-
-
-def _single_path(work: Groundwork, order: int, diff_order: int | Literal["auto"]) -> YatchewResult:
-    """Test along the path through all the columns, at one order."""
-    sample, columns, width = work.sample, work.columns, len(work.columns.names)
-    check_size(sample.nobs, width)
-    model = null_model(sample, columns, order)
-    stops, subjects = work.last_path(), columns.subjects(sample)
-    require_something_to_test(sample, model.fit, stops, columns.regressors, subjects)
-    reach = auto_diff_order(stops, width) if diff_order == "auto" else diff_order
-    errors = (
-        work.errors if order == 1 else model.sample.error_model(model.fit, robust=work.het_robust)
-    )
-    evidence = errors.along(stops).test(reach)
-    path = stops.rows.astype(np.intp)
-    return _calibrated_result(
-        work, model, errors, evidence, stops, order=order, diff_order=reach, path=path
-    )
 
 
 def _calibrated_result(
@@ -299,12 +257,12 @@ def _calibrated_result(
     findings: tuple[Finding, ...] = (),
     **fields: Any,
 ) -> YatchewResult:
-    """`stops` are those of the path through all the columns."""
+    """Add the calibrated test's warnings and notes. `stops` are on the path through all columns."""
     sample, columns = work.sample, work.columns
     doses = [testable_dose(sample, regressor) for regressor in columns.regressors]
     values = sort_column(doses[0].values) if len(doses) == 1 and doses[0] else stops
     limits = path_cautions(sample.dependence, values, evidence.pvalue, errors.units)
-    return _result(
+    return yatchew_result(
         sample,
         columns,
         model,
@@ -322,82 +280,3 @@ def _calibrated_result(
         _periods=tuple(map(plotted_periods, doses)),
         **fields,
     )
-
-
-def _classic(work: Groundwork, order: int, diff_order: int, averages_ties: bool) -> YatchewResult:
-    sample = work.sample
-    columns = classic_columns(sample) if work.exog_cols is None else work.columns
-    columns = replace(columns, regressors=[replace(one, dose=None) for one in columns.regressors])
-    width = len(columns.names)
-    check_size(sample.nobs, width)
-    model = null_model(sample, columns, order, find_controls=True)
-    path, ties = classic_path(columns.values, sample.outcome)
-    if ties is not None:
-        subjects = columns.subjects(sample)
-        require_something_to_test(sample, model.fit, ties, columns.regressors, subjects)
-    controls = sample.design.matrix[:, model.controls]
-    test = classic_test(
-        model.fit,
-        sample.outcome,
-        controls,
-        path,
-        ties,
-        width == 1,
-        work.het_robust,
-        averages_ties,
-        diff_order,
-    )
-    return _result(
-        sample,
-        columns,
-        model,
-        test,
-        sample.nobs - 1,
-        test.cautions,
-        test.notes,
-        het_robust=work.het_robust,
-        order=order,
-        method="classic",
-        diff_order=diff_order,
-        path=path.astype(np.intp),
-    )
-
-
-def _result(
-    sample: Sample,
-    columns: OrderingColumns,
-    model: NullModel,
-    test: Classic | PathEvidence,
-    divisor: int,
-    findings: tuple[Finding, ...],
-    notes: tuple[str, ...],
-    **fields: Any,
-) -> YatchewResult:
-    """Build either method's result. `divisor` is that of the residual variance."""
-    length = model.fit.residual_length
-    residuals, weights = plotted_residuals(model.sample, model.fit)
-    result = YatchewResult(
-        title="Yatchew test of functional form",
-        statistic=test.statistic,
-        pvalue=test.pvalue,
-        nobs=sample.nobs,
-        null=model.null,
-        alternative=model.alternative,
-        notes=(
-            *constant_notes(sample, model.fit, test.pvalue),
-            *sample.test_notes,
-            *columns.notes,
-            *notes,
-        ),
-        sigma2_lin=length / divisor * length,
-        sigma2_diff=length * test.sigma2_diff * length,
-        exog_cols=columns.names,
-        _columns=columns.values,
-        _residuals=residuals,
-        _weights=weights,
-        _scale=sample.traits.scale,
-        _clusters=sample.dependence.codes,
-        **sample.dependence.fields,
-        **fields,
-    )
-    return concluded(result, sample_cautions(sample) + findings)

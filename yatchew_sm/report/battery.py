@@ -171,7 +171,7 @@ def breusch_godfrey(sample: Sample, times: Ordering) -> tuple[Significance, str]
 
     For 2SLS, the scores' variance also allows for the lags' relation to the first-stage residuals.
     """
-    if not sample.supports("breusch_godfrey"):
+    if "breusch_godfrey" not in sample.traits.supports:
         raise NotApplicable(sample.traits.why_not("breusch_godfrey"))
     if times.stops.has_ties:
         raise NotApplicable(

@@ -17,11 +17,13 @@ from yatchew_sm.results.hypothesis import HypothesisResult
 from yatchew_sm.runtime.options import check_flag
 from yatchew_sm.sample.cautions import sample_cautions
 from yatchew_sm.sample.columns.selection import ColumnChoice, as_keys, complete_column, design_place
-from yatchew_sm.sample.dependence import run_or_fall_back
+from yatchew_sm.sample.dependence import attempts
+from yatchew_sm.sample.fitting import fit_part, testable_fit
 from yatchew_sm.sample.inputs.tables import unknown_column
 from yatchew_sm.sample.inputs.untidy_text import faults_in_labels
 from yatchew_sm.sample.labels import grouping_of
 from yatchew_sm.sample.sample import Sample
+from yatchew_sm.sample.wording import notes_on_a_test
 
 MAX_COEFFICIENTS = 2000
 MAX_VALUES = 200_000_000
@@ -96,9 +98,9 @@ def chow_test(
     labels, name = complete_column(sample, group, "group")
     labels, groups = labels.rename(name), grouping_of(labels, "group")
     sample = settled(sample, cluster, time_order, compared=groups)
-    result, _ = run_or_fall_back(
-        sample, lambda used: _run_chow(used, labels, exog_cols, het_robust)
-    )
+    for attempt in attempts(sample):
+        with attempt as used:
+            result = _run_chow(used, labels, exog_cols, het_robust)
     return announced(result)
 
 
@@ -116,7 +118,7 @@ def _run_chow(
             f"{MAX_COEFFICIENTS:,}, and {MAX_VALUES:,} for coefficients times rows. "
             "Use fewer groups or fewer exog_cols."
         )
-    fit = sample.testable_fit()
+    fit = testable_fit(sample)
     members = [codes == k for k in range(1, len(levels))]
     bases, roundings = zip(*(_within(sample, places, member) for member in members), strict=True)
     if sample.effects and exog_cols is None:  # The constant may be among the effects alone.
@@ -142,7 +144,7 @@ def _run_chow(
         exog_cols=names,
         null=f"{which} are the same in the {len(levels)} groups of {name}.",
         alternative="At least one differs between groups.",
-        notes=sample.test_notes + errors.notes + evidence.notes,
+        notes=notes_on_a_test(sample) + errors.notes + evidence.notes,
         **sample.dependence.fields,
     )
     doubts = [EqualVariancesAssumed(name)] if is_too_small and not errors.is_robust else []
@@ -164,7 +166,7 @@ def _varying_coefficients(sample: Sample, choice: ColumnChoice) -> list[int]:
 
 def _within(sample: Sample, places: list[int], member: Flags) -> tuple[Floats, Floats]:
     """A basis (q x n) of these whitened columns in one group, and zero outside it; its rounding."""
-    fit = sample.fit_part(member, places)
+    fit = fit_part(sample, member, places)
     stack = np.zeros((fit.rank, sample.nobs))
     stack[:, member] = fit.basis.T
     return stack, fit.basis_rounding

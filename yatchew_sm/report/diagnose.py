@@ -42,9 +42,11 @@ from yatchew_sm.sample.dependence import (
     with_dependence,
     with_times,
 )
+from yatchew_sm.sample.fitting import testable_fit
 from yatchew_sm.sample.inputs.values import sort_key
 from yatchew_sm.sample.residuals import plotted_residuals
 from yatchew_sm.sample.sample import Sample
+from yatchew_sm.sample.wording import notes_on_a_test, remarks
 
 from .battery import breusch_godfrey, run_battery
 from .collinearity import measure_collinearity
@@ -163,7 +165,7 @@ def diagnose(
             sample, cluster, time_order, compared=factor_of_focus(sample, focus)
         )
         if variance_by is not None:
-            if not sample.supports("white"):
+            if "white" not in sample.traits.supports:
                 raise ValueError(
                     f"variance_by is for the Goldfeld-Quandt test, which {sample.traits.refusal} "
                     "Leave it out."
@@ -187,7 +189,7 @@ def _build(
     progress: bool,
     focus_key: str | int | None,
 ) -> DiagnosticReport:
-    sample.testable_fit(degrees_of_freedom=2)
+    testable_fit(sample, degrees_of_freedom=2)
     serial = CheckResults()
     if time_order is not None:
         serial["breusch_godfrey"] = run_check(partial(breusch_godfrey, sample, time_order), alpha)
@@ -204,10 +206,14 @@ def _build(
     scanned = battery.scanned
     scan = None if scanned is None else scanned.result
     suggestion = check = None
-    if sample.supports("repair") and scanned is not None and checked["linearity_scan"].rejects:
+    if (
+        "repair" in sample.traits.supports
+        and scanned is not None
+        and checked["linearity_scan"].rejects
+    ):
         suggestion = run_suggestion(sample, scanned, alpha, progress=progress, focus=focus)
     refused: tuple[str, ...] = ()
-    if focus is not None and sample.supports("estimate"):
+    if focus is not None and "estimate" in sample.traits.supports:
         check = run_estimate_check(sample, focus, progress=progress)
     elif focus is not None:
         refused = (sample.traits.why_not("estimate"),)
@@ -233,7 +239,7 @@ def _build(
         alpha=alpha,
         findings=tuple(map(str, kept)),
         notes=(
-            *(sample.test_notes if scan is None else scan.notes),
+            *(notes_on_a_test(sample) if scan is None else scan.notes),
             *(refused if check is None else unchecked_note(check)),
         ),
         scan=scan,
@@ -241,7 +247,7 @@ def _build(
         estimate_check=check,
         curve=curve,
         collinearity=collinearity,
-        _remarks=(*sample.remarks, *sample.choice.notes, *refused),
+        _remarks=(*remarks(sample), *sample.choice.notes, *refused),
         _prints_estimate=any(map(_is_about_the_estimate, kept)),
         _prints_repair=any(isinstance(one, Repair) and one.alterations for one in kept),
         _rows=report_rows(
@@ -275,7 +281,7 @@ def _curve_of_the_focus(
     findings: tuple[Finding, ...], sample: Sample, alpha: float, progress: bool
 ) -> CurveResult | None:
     """Its curve, if its own form is wrong."""
-    if not sample.supports("curve"):
+    if "curve" not in sample.traits.supports:
         return None
     for fault in (one for one in findings if isinstance(one, FocusIsCurved)):
         with suppress(NotApplicable, NoEstimate):  # The finding stands without a curve.

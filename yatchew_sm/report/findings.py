@@ -98,7 +98,7 @@ def on_standard_errors(
     if cluster is not None and sample.estimates is not None and not (is_said or is_by_strata):
         yield UnclusteredErrors(cluster, sample.traits.how_to_cluster)
     if sample.dependence.is_independent or not own.assume_independence:
-        is_robust = sample.has_robust_covariance or sample.has_dependent_errors
+        is_robust = sample.own_covariance.allows_unequal_variances or sample.has_dependent_errors
         yield from own.findings(checked, alpha, None if is_robust else option)
 
 

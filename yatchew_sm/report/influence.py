@@ -11,6 +11,7 @@ from yatchew_sm.arrays import Flags, Floats, Ints
 from yatchew_sm.results.report import InfluentialRow
 from yatchew_sm.sample.checks import OwnChecks
 from yatchew_sm.sample.columns.regressors import Regressor
+from yatchew_sm.sample.fitting import fit_rows, left_out_error
 from yatchew_sm.sample.inputs.values import is_two_valued
 from yatchew_sm.sample.sample import Sample
 
@@ -130,10 +131,10 @@ def _only_groups(sample: Sample, place: int) -> bool:
 
 def _by_refitting(sample: Sample, place: int) -> tuple[float, float]:
     """Cook's distance and the studentized residual, where 1 - leverage has no digits left."""
-    fit, rest = sample.fit, sample.fit_rows(np.arange(sample.nobs) != place)
+    fit, rest = sample.fit, fit_rows(sample, np.arange(sample.nobs) != place)
     if rest.parameters < fit.parameters:
         return np.inf, 0.0
-    miss = sample.miss(rest, place)
+    miss = left_out_error(sample, rest, place)
     weight = 1.0 if sample.weights is None else sample.weights[place]
     distance = fit.df_resid * weight * (miss / fit.residual_length) ** 2 / fit.parameters
     explained = max(1 - (rest.residual_length / fit.residual_length) ** 2, 0.0)

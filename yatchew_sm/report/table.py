@@ -39,7 +39,8 @@ from yatchew_sm.runtime.progress import progress_bar
 from yatchew_sm.runtime.threads import thread_limit
 from yatchew_sm.sample.cautions import sample_cautions
 from yatchew_sm.sample.columns.focus import factor_of_focus
-from yatchew_sm.sample.dependence import run_or_fall_back
+from yatchew_sm.sample.dependence import attempts
+from yatchew_sm.sample.fitting import testable_fit
 from yatchew_sm.sample.sample import Sample
 
 
@@ -174,7 +175,7 @@ def _column(
     sample: Sample, title: str, focus: str | int | None, renamed: Mapping[str, str]
 ) -> tuple[TableColumn, list[Finding], list[str]]:
     """A fit's column, its warnings, and notes on what is blank or not as it seems."""
-    sample.testable_fit(degrees_of_freedom=2)
+    testable_fit(sample, degrees_of_freedom=2)
     kept = None if focus is None else find_focus(sample, focus)
     work = Groundwork(sample, None, het_robust=True)
     figures: dict[str, Any] = {}
@@ -189,7 +190,9 @@ def _column(
         warnings += sample_cautions(sample)
         notes.append(f"The scan does not apply. {reason}")
     try:
-        yatchew, _ = run_or_fall_back(work.sample, lambda one: run_yatchew(work.under(one)))
+        for attempt in attempts(work.sample):
+            with attempt as used:
+                yatchew = run_yatchew(work.under(used))
         warnings += cautions_of(yatchew)
         if not any(isinstance(one, TooFewClusters) for one in cautions_of(yatchew)):
             figures.update(yatchew_pvalue=yatchew.pvalue)
@@ -197,7 +200,7 @@ def _column(
         notes.append(f"Yatchew's test does not apply. {reason}")
     if kept is not None:
         figures.update(focus=renamed.get(kept.name, renamed.get(str(focus), kept.name)))
-    if kept is not None and not sample.supports("estimate"):
+    if kept is not None and "estimate" not in sample.traits.supports:
         notes.append(sample.traits.why_not("estimate"))
     elif kept is not None:
         notes += sample.own_covariance.notes

@@ -17,6 +17,7 @@ from yatchew_sm.results.hypothesis import HypothesisResult
 from yatchew_sm.runtime.options import is_integer
 from yatchew_sm.sample.cautions import fit_faults
 from yatchew_sm.sample.inputs.tables import unknown_column
+from yatchew_sm.sample.wording import remarks
 
 
 class Spread(NamedTuple):
@@ -151,7 +152,7 @@ def wald_test_nonlinear(
         nobs=sample.nobs,
         null=f"func(params) equals {', '.join(f'{entry:g}' for entry in target)}.",
         alternative="It does not.",
-        notes=(*notes, f"Covariance: {sample.own_covariance.name}.", *sample.remarks),
+        notes=(*notes, f"Covariance: {sample.own_covariance.name}.", *remarks(sample)),
     )
     return announced(concluded(result, fit_faults(sample)))
 

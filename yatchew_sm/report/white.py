@@ -23,8 +23,10 @@ from yatchew_sm.results.base import announced, concluded
 from yatchew_sm.results.hypothesis import BootstrapResult, HypothesisResult
 from yatchew_sm.runtime.options import check_choice, check_flag, check_integer
 from yatchew_sm.sample.cautions import sample_cautions
-from yatchew_sm.sample.dependence import ignoring_dependence, run_or_fall_back, with_dependence
+from yatchew_sm.sample.dependence import attempts, ignoring_dependence, with_dependence
+from yatchew_sm.sample.fitting import testable_fit
 from yatchew_sm.sample.sample import Sample
+from yatchew_sm.sample.wording import remarks
 
 MIN_REPS = 10
 NULL = "The errors have the same variance in every row."
@@ -79,11 +81,14 @@ def het_white_fitted(results: Any, *, data: Any = None) -> HypothesisResult:
     sample = load_sample(results, data).require_support("white")
     if sample.has_dependent_errors:
         sample = with_dependence(sample, None)
-    return announced(run_or_fall_back(sample, _white_fitted)[0])
+    for attempt in attempts(sample):
+        with attempt as used:
+            result = _white_fitted(used)
+    return announced(result)
 
 
 def _white_fitted(sample: Sample) -> HypothesisResult:
-    fit = sample.testable_fit()
+    fit = testable_fit(sample)
     outcome = white_fitted(fit, sample.centred_fitted)
     if not sample.dependence.is_independent:
         squares = fit_least_squares(fit.unit_residuals**2, np.ones((fit.nobs, 1)))
@@ -98,7 +103,7 @@ def _white_fitted(sample: Sample) -> HypothesisResult:
         nobs=fit.nobs,
         null=NULL,
         alternative=ALTERNATIVE,
-        notes=(*sample.remarks, *sample.choice.notes),
+        notes=(*remarks(sample), *sample.choice.notes),
         **sample.dependence.fields,
     )
     return concluded(result, sample_cautions(sample))
@@ -164,7 +169,7 @@ def het_white_bootstrap(
     check_choice(errors, "errors", ("residuals", "mammen"))
     progress, random = check_flag(progress, "progress"), generator(rng)
     sample = ignoring_dependence(load_sample(results, data).require_support("white"))
-    fit = sample.testable_fit()
+    fit = testable_fit(sample)
     observed = white_fitted(fit, sample.centred_fitted).statistic
     fitted, sigma = fit.solution.to_unit_scale(sample.centred_fitted), 1 / math.sqrt(fit.df_resid)
     basis = fit.basis.T.copy()
@@ -192,7 +197,7 @@ def het_white_bootstrap(
         nobs=fit.nobs,
         null=NULL,
         alternative=ALTERNATIVE,
-        notes=sample.remarks,
+        notes=remarks(sample),
         reps=reps,
         errors=errors,
     )

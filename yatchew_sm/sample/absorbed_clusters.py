@@ -7,7 +7,8 @@ from yatchew_sm.exceptions import NoEstimate, NotApplicable
 from yatchew_sm.output.findings.dependence import FewClusters
 
 from .dimensions import too_few_clusters
-from .sample import Choice, Sample
+from .fitting import testable_fit
+from .sample import DependenceChoice, Sample
 
 
 def absorbing_few_clusters(sample: Sample) -> Sample:
@@ -24,7 +25,7 @@ def absorbing_few_clusters(sample: Sample) -> Sample:
     )
     try:
         wider = wider.estimator.estimate(wider, "The model")
-        wider.testable_fit()
+        testable_fit(wider)
     except (NoEstimate, NotApplicable):
         return ignoring_few_clusters(sample)
     return wider
@@ -40,7 +41,7 @@ def ignoring_few_clusters(sample: Sample, subject: str = "This result") -> Sampl
     return replace(sample, choice=_without_too_few(choice, ignored_by=subject))
 
 
-def _without_too_few(choice: Choice, **what_happened: Any) -> Choice:
+def _without_too_few(choice: DependenceChoice, **what_happened: Any) -> DependenceChoice:
     warnings = tuple(
         replace(one, **what_happened) if isinstance(one, FewClusters) else one
         for one in choice.warnings

@@ -3,10 +3,10 @@
 This is the one place that knows the kinds of `Dependence`.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from dataclasses import replace
-from typing import Any, TypeVar
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -39,10 +39,10 @@ from .absorbed_clusters import absorbing_few_clusters, ignoring_few_clusters
 from .checks import Ordering
 from .dimensions import FEWEST_CLUSTERS, by_importance, usable_dimensions
 from .labels import grouping_of, label_columns
-from .sample import Choice, Origin, Sample
+from .sample import DependenceChoice, Origin, Sample
+from .wording import variable_of
 
-Result = TypeVar("Result")
-Settled = tuple[Dependence, Choice]
+Settled = tuple[Dependence, DependenceChoice]
 
 FEW_CLUSTERS = 12
 TIME_BLOCKS = 20
@@ -67,7 +67,7 @@ def with_dependence(
     if cluster is not None or (time_order is not None and sample.stated.times is not None):
         ignored = sample.has_dependent_errors or _largest_effect(sample, None) is not None
         notes = ("Errors are taken to be independent, as asked.",) if ignored else ()
-        return _settled(sample, (Independent(), Choice(notes, origin="caller")))
+        return _settled(sample, (Independent(), DependenceChoice(notes, origin="caller")))
     if sample.effects or sample.has_dependent_errors:
         sample = _settled(sample, _as_stated(sample, compared))
     sample = _by_effects(sample, compared)
@@ -147,31 +147,53 @@ def refuse_both(cluster: Any, time_order: Any) -> None:
         )
 
 
-def run_or_fall_back(sample: Sample, run: Callable[[Sample], Result]) -> tuple[Result, Sample]:
-    """Run a test. If the dependence leaves it no answer, run it under a simpler one, and warn.
+@dataclass
+class Attempt:
+    """One try at a test. In a `with` block, it keeps the reason if the test has no answer."""
+
+    sample: Sample
+    obstacle: NotApplicable | None = None
+
+    def __enter__(self) -> Sample:
+        return self.sample
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> bool:
+        self.obstacle = error if isinstance(error, NotApplicable) else None
+        return self.obstacle is not None
+
+
+def attempts(sample: Sample) -> Iterator[Attempt]:
+    """The sample, and then simpler dependences for as long as a test has no answer.
 
     Clusters that are too few are absorbed, if that leaves something to test. Two-way clusters give
-    way to one dimension, and any that the caller did not name to independent errors. Returns the
-    sample that was used too.
+    way to one dimension, and any that the caller did not name to independent errors. Each simpler
+    sample carries a warning. If every attempt fails, the loop raises the reason::
+
+        for attempt in attempts(sample):
+            with attempt as used:
+                result = some_test(used)
     """
     if sample.choice.too_few:
         with suppress(NotApplicable):
-            return run_or_fall_back(absorbing_few_clusters(sample), run)
+            yield from attempts(absorbing_few_clusters(sample))
+            return
         sample = ignoring_few_clusters(sample)
-    try:
-        return run(sample), sample
-    except NotApplicable as reason:
-        obstacle = reason
+    yield (first := Attempt(sample))
+    if first.obstacle is None:
+        return
     if isinstance(sample.dependence, TwoWay):
-        why = f"The test has no answer with both dimensions of clusters. {obstacle}"
-        for simpler in _each_dimension_alone(sample, sample.dependence, why):
-            with suppress(NotApplicable):
-                return run(simpler), simpler
+        why = f"The test has no answer with both dimensions of clusters. {first.obstacle}"
+        for one_way in map(Attempt, _each_dimension_alone(sample, sample.dependence, why)):
+            yield one_way
+            if one_way.obstacle is None:
+                return
     has_many_effects = any(effect.count > ORDINARY_LEVELS for effect in sample.effects)
     if sample.dependence.is_independent or sample.choice.origin == "caller" or has_many_effects:
-        raise obstacle
-    independent = _settled(sample, (Independent(), _ignored(sample, str(obstacle))))
-    return run(independent), independent
+        raise first.obstacle
+    independent = _settled(sample, (Independent(), _ignored(sample, str(first.obstacle))))
+    yield (last := Attempt(independent))
+    if last.obstacle is not None:
+        raise last.obstacle
 
 
 def _each_dimension_alone(sample: Sample, both: TwoWay, reason: str) -> Iterator[Sample]:
@@ -179,7 +201,7 @@ def _each_dimension_alone(sample: Sample, both: TwoWay, reason: str) -> Iterator
     first, second = by_importance(sample, [both.first, both.second])
     for used, ignored in ((first, second), (second, first)):
         warning = IgnoredDimensions(reason, [used.name], [ignored.name])
-        choice = Choice(_cluster_notes([used], ""), origin=sample.choice.origin)
+        choice = DependenceChoice(_cluster_notes([used], ""), origin=sample.choice.origin)
         yield _amended(sample, (Clustered(used), choice), warning)
 
 
@@ -213,7 +235,7 @@ def _as_stated(sample: Sample, compared: Grouping | None) -> Settled:
     except (TypeError, ValueError) as reason:
         obstacle = str(reason)
     if sample.has_dependent_errors and _largest_effect(sample, compared) is not None:
-        return Independent(), Choice(warnings=(UnusedDependence(obstacle),))
+        return Independent(), DependenceChoice(warnings=(UnusedDependence(obstacle),))
     return Independent(), _ignored(sample, obstacle)
 
 
@@ -241,13 +263,13 @@ def _by_units_of_a_dose(sample: Sample) -> Sample:
         if sample.dependence.contains(units):
             break
         if units.count >= FEWEST_CLUSTERS and has_sure_units(model, dose):
-            labels = pd.Series(units.codes, name=model.variable_of(units))
+            labels = pd.Series(units.codes, name=variable_of(model, units))
             reason = f", whose effects absorb {dose.name}"
             return _settled(sample, _clustered(sample, [labels], "effects", reason))
     return sample
 
 
-def _ignored(sample: Sample, obstacle: str = "") -> Choice:
+def _ignored(sample: Sample, obstacle: str = "") -> DependenceChoice:
     """The warning that a test takes the errors to be independent. `obstacle` says why it has to."""
     found = [one for one in sample.choice.warnings if isinstance(one, RelatedErrors)]
     warnings: list[Finding] = [replace(one, is_used=False) for one in found]
@@ -256,7 +278,7 @@ def _ignored(sample: Sample, obstacle: str = "") -> Choice:
         warnings.append(AssumesIndependence(model, covariance, obstacle))
     elif sample.choice.origin == "effects":
         warnings.append(UnusedClusters(str(sample.dependence.cluster_by), obstacle))
-    return Choice(warnings=tuple(warnings), origin="fit" if warnings else "none")
+    return DependenceChoice(warnings=tuple(warnings), origin="fit" if warnings else "none")
 
 
 def _largest_effect(sample: Sample, compared: Grouping | None) -> pd.Series | None:
@@ -269,7 +291,7 @@ def _largest_effect(sample: Sample, compared: Grouping | None) -> pd.Series | No
     ]
     # Between two of one size, an order that neither names nor the formula can change decides.
     largest = max(large, key=lambda one: (one.count, _spread(sample, one)), default=None)
-    return None if largest is None else pd.Series(largest.codes, name=sample.variable_of(largest))
+    return None if largest is None else pd.Series(largest.codes, name=variable_of(sample, largest))
 
 
 def _spread(sample: Sample, factor: Grouping) -> float:
@@ -289,7 +311,7 @@ def _clustered(
         warnings += (FewClusters(one.name, one.count, FEWEST_CLUSTERS, is_absorbed),)
         to_absorb += () if is_absorbed else (one,)
     clusters = [Clusters(one.name, one.codes) for one in used]
-    choice = Choice(warnings=warnings, origin=origin, too_few=to_absorb)
+    choice = DependenceChoice(warnings=warnings, origin=origin, too_few=to_absorb)
     if not clusters:
         return Independent(), choice
     dependence = Clustered(*clusters) if len(clusters) == 1 else TwoWay(*clusters)
@@ -321,7 +343,7 @@ def _in_blocks(times: pd.Series, origin: Origin) -> Settled:
 
 def _by_blocks(blocks: TimeBlocks, origin: Origin) -> Settled:
     note = f"Errors may be serially correlated: {blocks.count} time blocks, by {blocks.name}."
-    return Clustered(blocks), Choice(_notes(blocks, note), origin=origin)
+    return Clustered(blocks), DependenceChoice(_notes(blocks, note), origin=origin)
 
 
 def _notes(clusters: Clusters, note: str) -> tuple[str, ...]:

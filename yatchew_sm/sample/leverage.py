@@ -14,6 +14,7 @@ from yatchew_sm.algebra.fitting.fit import Fit
 from yatchew_sm.algebra.fitting.leverage import FULL_LEVERAGE_GAP
 from yatchew_sm.arrays import Floats
 
+from .fitting import fit_columns
 from .sample import Sample
 
 # A leverage may pass the mean by a slack over the root of the number of rows, since one noisy row's
@@ -96,7 +97,7 @@ def _within_groups(model: Sample, original: Sample) -> Floats:
     design, leverage = model.design, model.fit.leverage
     dummies = {j for factor in original.reduced_form.factors for j in factor.places}
     places = sorted(dummies.union(np.flatnonzero(design.two_valued).tolist()))
-    of_groups = model.fit_columns(places).leverage if places or model.effects else 0.0
+    of_groups = fit_columns(model, places).leverage if places or model.effects else 0.0
     is_free = 1 - leverage > FULL_LEVERAGE_GAP  # A row with its own coefficient moves no other.
     within = is_free * (leverage - of_groups) / np.maximum(1 - of_groups, FULL_LEVERAGE_GAP)
     if (scales := original.weight_scales) is not None:

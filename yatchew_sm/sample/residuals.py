@@ -57,3 +57,27 @@ def weight_notes(sample: Sample, errors: ErrorModel) -> tuple[str, ...]:
         "With het_robust=False, the weights or exposure are taken to set the variances and to "
         "be unrelated to the errors. Survey weights and follow-up times need het_robust=True.",
     )
+
+
+def sandwich_covariance(sample: Sample, influences: Floats, *, adjusted: bool) -> Floats:
+    """The covariance of some estimates, under the sample's dependence.
+
+    Each estimate is a vector of the stack times the whitened outcome. With `adjusted`, the
+    residuals are adjusted for leverage, as in HC2 and CR2. Without it, the matrix has the usual
+    factor for small samples, as in HC1 and CR1.
+    """
+    fit, sandwich = sample.fit, sample.dependence.score_covariance
+    if adjusted:
+        return sandwich(influences.T, sample.adjusted_residuals)
+    factor = (fit.nobs - 1) / (fit.nobs - fit.rank)
+    return sandwich(influences.T, fit.residuals(), corrected=True) * factor
+
+
+def share_divisor(sample: Sample) -> float:
+    """The part of the fit's sum of squares that a fault's share is measured against.
+
+    Under a baseline it is the noise of the events, since the rows could be split at will.
+    """
+    if sample.traits.baseline is None:
+        return sample.noise_share
+    return sample.noise_share * sample.traits.telling_rows / sample.nobs

@@ -71,7 +71,7 @@ def _lost_columns(fit: Fit, estimates: Estimates) -> list[int]:
 
 
 @dataclass(frozen=True)
-class Stated:
+class StatedDependence:
     """The dependence that the fit's own covariance allows for, as one label for each row."""
 
     clusters: Sequence[pd.Series] = ()

@@ -13,6 +13,7 @@ import yatchew_sm as ys
 from tests import definitions
 from tests.datasets import ignore_cautions, load, words
 from yatchew_sm import linear_specification_yatchew as yatchew
+from yatchew_sm.inference.guard import Guard
 from yatchew_sm.inference.independent import error_model
 from yatchew_sm.sample.sample import Sample
 
@@ -247,7 +248,8 @@ def test_a_stretch_where_no_control_was_drawn_rejects_nothing(monkeypatch):
     )
     scan = ys.linearity_scan(fit)
     assert scan.to_frame().polynomial.iloc[0] == pytest.approx(expected)
-    monkeypatch.setattr(Sample, "implied_variances", None)
+    guard_of = Guard.of
+    monkeypatch.setattr(Guard, "of", lambda sample: Guard(*guard_of(sample)[:2]))
     assert ys.linearity_scan(fit).to_frame().polynomial.iloc[0] < expected / 100
     assert scan.pvalue > 0.05
 

@@ -12,7 +12,7 @@ import statsmodels.formula.api as smf
 import yatchew_sm as ys
 from tests.datasets import ignore_cautions, load, words
 from yatchew_sm.exceptions import NotApplicable
-from yatchew_sm.sample.dependence import run_or_fall_back
+from yatchew_sm.sample.dependence import attempts
 
 from .designs import FORMULA, advice, finding, plain, resampled, series, settled_sample, towns
 
@@ -183,11 +183,10 @@ def test_duplicates_are_counted(rng):
 
 
 def test_a_test_that_has_no_answer_under_what_was_found(rng):
-    def run(sample):
-        if not sample.dependence.is_independent:
-            raise NotApplicable("Too few clusters.")
-
-    _, used = run_or_fall_back(settled_sample(FORMULA, towns(rng)), run)
+    for attempt in attempts(settled_sample(FORMULA, towns(rng))):
+        with attempt as used:
+            if not used.dependence.is_independent:
+                raise NotApplicable("Too few clusters.")
     assert "this result does not allow for that" in str(used.choice.warnings[0])
 
 

@@ -14,6 +14,7 @@ from tests.datasets import ignore_cautions, words
 from tests.models.glm.models import quiet_libraries
 from yatchew_sm.models.adapters import load_sample
 from yatchew_sm.sample.dependence import with_dependence
+from yatchew_sm.sample.residuals import sandwich_covariance
 
 pytestmark = [*np.atleast_1d(quiet_libraries), ignore_cautions]
 STRUCTURES = sm.cov_struct
@@ -144,8 +145,8 @@ def test_one_method_gives_the_covariance_matrix(confounded, cluster):
     usual = model.fit(cov_type="HC1")
     if cluster:
         usual = model.fit(cov_type="cluster", cov_kwds={"groups": confounded.unit})
-    assert_allclose(sample.covariance(influences, adjusted=False), usual.cov_params())
-    adjusted = sample.covariance(influences, adjusted=True)
+    assert_allclose(sandwich_covariance(sample, influences, adjusted=False), usual.cov_params())
+    adjusted = sandwich_covariance(sample, influences, adjusted=True)
     check = ys.check_estimate(model.fit(), "d", cluster=cluster)
     assert adjusted[1, 1] == pytest.approx(check.to_frame().se["fitted"] ** 2)
     assert cluster or np.allclose(adjusted, model.fit(cov_type="HC2").cov_params())

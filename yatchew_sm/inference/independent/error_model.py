@@ -165,7 +165,7 @@ class UnequalVariances(EqualVariances):
         return GuardedPath(robust, partial(plain.along, stops, is_own=True))
 
     def with_known_variances(self) -> ErrorModel:
-        return self if self._sample.coin_flips is None else CoinFlips(self.fit, self._sample)
+        return self if self._sample.traits.coin_flips is None else CoinFlips(self.fit, self._sample)
 
     def test_curves(self, curves: Sequence[Floats], stops: Stops) -> dict[int, Evidence]:
         if self._guard.variances is not None:  # Only that test's guard can use them.
@@ -216,15 +216,15 @@ class CoinFlips(UnequalVariances):
     @cached_property
     def _for_paths(self) -> ErrorModel:
         """With rare events, two that are side by side would decide a test of equal variances."""
-        assert self._sample.coin_flips is not None
-        chances = self._sample.coin_flips[1]
+        assert self._sample.traits.coin_flips is not None
+        chances = self._sample.traits.coin_flips[1]
         kurtosis = np.mean(1 / np.maximum(chances * (1 - chances), 1e-12)) - 3
         kind = UnequalVariances if kurtosis > HIGH_KURTOSIS else EqualVariances
         return kind(self.fit, self._sample)
 
     def test_curves(self, curves: Sequence[Floats], stops: Stops) -> dict[int, Evidence]:
-        assert self._sample.coin_flips is not None
-        outcomes, chances = self._sample.coin_flips
+        assert self._sample.traits.coin_flips is not None
+        outcomes, chances = self._sample.traits.coin_flips
         return self._sharpened(curves, partial(binary_pvalue, outcomes=outcomes, chances=chances))
 
 
@@ -235,10 +235,10 @@ class ReweightedRows(UnequalVariances):
         self, fit: Fit, sample: SampleFacts, row_scales: Floats, notes: tuple[str, ...]
     ) -> None:
         super().__init__(fit, sample)
-        self._row_scales, self.notes, self._events = row_scales, notes, sample.events
+        self._row_scales, self.notes, self._events = row_scales, notes, sample.traits.events
 
     def with_known_variances(self) -> ErrorModel:
-        if self._sample.added_term_pvalue is None:
+        if self._sample.traits.added_term_pvalue is None:
             return self
         return KnownLaw(self.fit, self._sample, self._row_scales, self.notes)
 
@@ -264,8 +264,8 @@ class KnownLaw(ReweightedRows):
     """The same, but the estimator tests each added curve by the law that it gives the rows."""
 
     def test_curves(self, curves: Sequence[Floats], stops: Stops) -> dict[int, Evidence]:
-        assert self._sample.added_term_pvalue is not None
-        return self._sharpened(curves, self._sample.added_term_pvalue, at_any_size=True)
+        assert self._sample.traits.added_term_pvalue is not None
+        return self._sharpened(curves, self._sample.traits.added_term_pvalue, at_any_size=True)
 
 
 # The sums behind the tests of interactions, for independent errors.

@@ -14,6 +14,7 @@ from yatchew_sm.output.words import quoted
 from yatchew_sm.sample.dependence import TIME_BLOCKS
 from yatchew_sm.sample.dimensions import FEWEST_CLUSTERS
 from yatchew_sm.sample.sample import Sample
+from yatchew_sm.sample.wording import variable_of
 
 from .excerpt import Excerpt, small_factors
 from .labels import Label, as_argument, regressor_labels, shared_by, table_labels
@@ -93,7 +94,7 @@ def _series(
         if sample.dependence.contains(units):
             continue
         if units.count >= FEWEST_CLUSTERS and not (compared and compared.nests_in(units)):
-            name = sample.variable_of(units)
+            name = variable_of(sample, units)
             yield steps, pd.Series(units.codes, name=name), f"cluster={quoted(name)}"
         elif allows_blocks:
             yield steps, times.steps, times.argument

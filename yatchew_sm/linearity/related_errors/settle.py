@@ -18,6 +18,7 @@ from yatchew_sm.sample.columns.regressors import Regressor, numeric_regressors
 from yatchew_sm.sample.columns.selection import ColumnChoice, select_columns
 from yatchew_sm.sample.dependence import adopting, with_dependence, with_warning
 from yatchew_sm.sample.dimensions import FEWEST_CLUSTERS
+from yatchew_sm.sample.fitting import testable_fit
 from yatchew_sm.sample.sample import Sample
 
 from .copies import Copies, crossing, joined, repeated_rows
@@ -58,7 +59,7 @@ def with_related_errors(
     if not may_look and (dependence.cluster_by is None or dependence.partitions[1:]):
         return sample
     try:
-        sample.testable_fit(degrees_of_freedom=FEWEST_CLUSTERS)
+        testable_fit(sample, degrees_of_freedom=FEWEST_CLUSTERS)
     except NotApplicable:  # The caller's own test will say why.
         return sample
     own = numeric_regressors(sample.reduced_form)

@@ -19,7 +19,7 @@ from yatchew_sm.sample.users_fit import (
     RECOMPUTED_CLUSTERED,
     Covariance,
     Estimates,
-    Stated,
+    StatedDependence,
 )
 
 BASELINE = "the baseline hazard"
@@ -56,7 +56,7 @@ def cox_sample(
     kind = Covariance()
     if library.robust_errors is not None:
         kind = RECOMPUTED_CLUSTERED if clusters else RECOMPUTED
-    sample = replace(sample, own_covariance=kind, stated=Stated(clusters=clusters))
+    sample = replace(sample, own_covariance=kind, stated=StatedDependence(clusters=clusters))
     sample = as_cox(sample, theirs, library)
     has_failed = not np.isfinite(params).all() or any(
         isinstance(one, NotTheCoxFit) for one in sample.estimator.faults(sample)

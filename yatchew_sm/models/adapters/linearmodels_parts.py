@@ -8,7 +8,7 @@ import pandas as pd
 
 from yatchew_sm.arrays import Floats
 from yatchew_sm.output.findings.dependence import RelatedAcrossEntities
-from yatchew_sm.sample.users_fit import CLUSTERED, ROBUST, Covariance, Stated, row_order
+from yatchew_sm.sample.users_fit import CLUSTERED, ROBUST, Covariance, StatedDependence, row_order
 
 
 class Parts(NamedTuple):
@@ -18,7 +18,7 @@ class Parts(NamedTuple):
     dropped: np.ndarray  # a flag for each row of the data
     effects: Sequence[pd.Series]
     covariance: Covariance
-    stated: Stated
+    stated: StatedDependence
     residuals: Floats | None  # to check ours against; None if they are of another estimator
     given: Sequence[Any]  # the tables as the user passed them, before any dummies were made
     endogenous: int = 0  # how many of the design's last columns are
@@ -45,12 +45,15 @@ def panel_parts(results: Any) -> Parts:
         covariance, stated = _clustered(estimator._clusters, [entities, times, *effects])
     else:
         covariance, stated = {
-            "HomoskedasticCovariance": (Covariance(), Stated()),
-            "HeteroskedasticCovariance": (ROBUST, Stated()),
-            "DriscollKraay": (Covariance("HAC (Driscoll-Kraay)", "serial"), Stated(times=times)),
+            "HomoskedasticCovariance": (Covariance(), StatedDependence()),
+            "HeteroskedasticCovariance": (ROBUST, StatedDependence()),
+            "DriscollKraay": (
+                Covariance("HAC (Driscoll-Kraay)", "serial"),
+                StatedDependence(times=times),
+            ),
             "ACCovariance": (
                 Covariance("HAC (autocorrelated)", "serial"),
-                Stated(clusters=[entities]),
+                StatedDependence(clusters=[entities]),
             ),
         }[kind]
     outcome, weights = model.dependent.dataframe.iloc[:, 0], model.weights.values2d.ravel()
@@ -65,7 +68,9 @@ def random_effects_parts(results: Any) -> Parts:
     entities = _index_levels(parts.outcome.index)[0]
     others = [column for column in parts.stated.clusters if column.name != entities.name]
     warnings = () if parts.stated.times is None else (RelatedAcrossEntities(str(entities.name)),)
-    return parts._replace(stated=Stated([entities, *others], warnings=warnings), residuals=None)
+    return parts._replace(
+        stated=StatedDependence([entities, *others], warnings=warnings), residuals=None
+    )
 
 
 def absorbing_parts(results: Any) -> Parts:
@@ -85,10 +90,13 @@ def cross_section_parts(results: Any, effects: Sequence[pd.Series] = ()) -> Part
     if (clusters := results.cov_config.get("clusters")) is not None:
         covariance, stated = _clustered(clusters, effects)
     elif "kernel" in kind:
-        covariance, stated = Covariance("HAC", "serial"), Stated(times=row_order(len(outcome)))
+        covariance, stated = (
+            Covariance("HAC", "serial"),
+            StatedDependence(times=row_order(len(outcome))),
+        )
     else:
         is_plain = kind.startswith(("unadjusted", "homo"))
-        covariance, stated = Covariance() if is_plain else ROBUST, Stated()
+        covariance, stated = Covariance() if is_plain else ROBUST, StatedDependence()
     weights, dropped = model.weights.ndarray.ravel(), np.asarray(model._drop_locs)
     residuals, given = np.asarray(results.resids, float), [model.exog.original]
     return Parts(outcome, design, weights, dropped, effects, covariance, stated, residuals, given)
@@ -120,7 +128,7 @@ def _index_levels(index: pd.Index) -> list[pd.Series]:
     ]
 
 
-def _clustered(codes: Any, known: Sequence[pd.Series]) -> tuple[Covariance, Stated]:
+def _clustered(codes: Any, known: Sequence[pd.Series]) -> tuple[Covariance, StatedDependence]:
     """The covariance and clusters of a clustered fit.
 
     The fit keeps its clusters as numbers, so they take the name of a factor that they match.
@@ -131,5 +139,5 @@ def _clustered(codes: Any, known: Sequence[pd.Series]) -> tuple[Covariance, Stat
         matches = (one.name for one in known if np.array_equal(pd.factorize(one)[0], numbered))
         columns.append(pd.Series(column, name=next(matches, "the fit's clusters")))
     if len(columns) == 1 and columns[0].is_unique:  # It was given no clusters.
-        return ROBUST, Stated()
-    return CLUSTERED, Stated(clusters=columns)
+        return ROBUST, StatedDependence()
+    return CLUSTERED, StatedDependence(clusters=columns)

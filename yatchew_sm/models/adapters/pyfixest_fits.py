@@ -23,7 +23,7 @@ from yatchew_sm.sample.inputs.formulas.text import outside_calls, without_consta
 from yatchew_sm.sample.inputs.lookup import Lookup, Subsample
 from yatchew_sm.sample.inputs.tables import Table, as_table
 from yatchew_sm.sample.sample import Sample
-from yatchew_sm.sample.users_fit import CLUSTERED, ROBUST, Covariance, Estimates, Stated
+from yatchew_sm.sample.users_fit import CLUSTERED, ROBUST, Covariance, Estimates, StatedDependence
 
 from . import refusals
 from .formula_fields import formula_fields
@@ -231,11 +231,13 @@ def _covariance_of(results: Any) -> Covariance:
     return known.get(kind, Covariance(kind))
 
 
-def _stated_by(results: Any) -> Stated:
+def _stated_by(results: Any) -> StatedDependence:
     if results._vcov_type == "CRV":
-        return Stated(clusters=[results._cluster_df[name] for name in results._clustervar])
+        return StatedDependence(
+            clusters=[results._cluster_df[name] for name in results._clustervar]
+        )
     if results._vcov_type != "HAC":
-        return Stated()
+        return StatedDependence()
     if results._vcov_type_detail == "NW" and results._panel_id is not None:
-        return Stated(clusters=[results._data[results._panel_id]])
-    return Stated(times=results._data[results._time_id])
+        return StatedDependence(clusters=[results._data[results._panel_id]])
+    return StatedDependence(times=results._data[results._time_id])

@@ -14,7 +14,7 @@ from yatchew_sm.models.estimators.glm.estimator import as_glm
 from yatchew_sm.models.estimators.quantile.estimator import as_quantile
 from yatchew_sm.sample.inputs.tables import Table
 from yatchew_sm.sample.sample import Sample
-from yatchew_sm.sample.users_fit import Covariance, Estimates, Kind, Stated, row_order
+from yatchew_sm.sample.users_fit import Covariance, Estimates, Kind, StatedDependence, row_order
 
 from . import refusals, statsmodels_cox, statsmodels_glm, statsmodels_groups, statsmodels_iv
 from .refits import refit_nb1
@@ -126,19 +126,19 @@ def _kind_of_covariance(results: Any) -> Covariance:
     return Covariance(results.cov_type, kind, powers.get(name, 0) * (kind == "cluster"))
 
 
-def _stated_by(results: Any, nobs: int) -> Stated:
+def _stated_by(results: Any, nobs: int) -> StatedDependence:
     kind, options = results.cov_type.lower(), getattr(results, "cov_kwds", None) or {}
     groups, times = options.get("groups"), options.get("time")
     if kind == "hac":
-        return Stated(times=row_order(nobs))
+        return StatedDependence(times=row_order(nobs))
     if kind.endswith("-panel") and groups is None and times is not None:
         steps = np.asarray(times)  # A new unit starts wherever time runs backwards.
         groups = pd.Series(np.cumsum(np.append(0, steps[1:] < steps[:-1])), name="panel unit")
     if groups is not None and len(groups) == nobs:
-        return Stated(clusters=_named_columns(groups, "the fit's groups"))
+        return StatedDependence(clusters=_named_columns(groups, "the fit's groups"))
     if kind.endswith("-groupsum") and times is not None and len(times) == nobs:
-        return Stated(times=_named_columns(times, "the fit's times")[0])
-    return Stated()
+        return StatedDependence(times=_named_columns(times, "the fit's times")[0])
+    return StatedDependence()
 
 
 def _named_columns(values: Any, name: str) -> list[pd.Series]:

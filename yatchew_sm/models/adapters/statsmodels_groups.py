@@ -18,7 +18,7 @@ from yatchew_sm.output.words import join_names
 from yatchew_sm.sample.dimensions import FEWEST_CLUSTERS
 from yatchew_sm.sample.inputs.tables import Table
 from yatchew_sm.sample.sample import Sample
-from yatchew_sm.sample.users_fit import Covariance, Estimates, Stated
+from yatchew_sm.sample.users_fit import Covariance, Estimates, StatedDependence
 
 from . import refusals
 from .refits import refit_gee, refit_mixed
@@ -36,10 +36,10 @@ def is_supported(model: Any) -> bool:
 def load(results: Any, table: Table | None) -> Sample:
     groups = _groups_of(results.model)
     load_one = _load_mixed if isinstance(results.model, MixedLM) else _load_gee
-    return load_one(results, table, Stated(clusters=[groups]))
+    return load_one(results, table, StatedDependence(clusters=[groups]))
 
 
-def _load_mixed(results: Any, table: Table | None, stated: Stated) -> Sample:
+def _load_mixed(results: Any, table: Table | None, stated: StatedDependence) -> Sample:
     # fit() records whether it used REML, and fit_regularized() does not.
     if not hasattr(results, "reml") or results.model.fe_pen is not None:
         raise refusals.not_a_plain_fit("regularized")
@@ -59,11 +59,11 @@ def _load_mixed(results: Any, table: Table | None, stated: Stated) -> Sample:
                 f"{recur}, but are too few to cluster by. If they mean the same in every group, "
                 "add them to the formula as a factor."
             )
-    arguments, stated = ("groups", "random effects"), Stated(clusters)
+    arguments, stated = ("groups", "random effects"), StatedDependence(clusters)
     return as_pooled(sample, "Mixed model", "mixed model", arguments, stated, tuple(notes))
 
 
-def _load_gee(results: Any, table: Table | None, stated: Stated) -> Sample:
+def _load_gee(results: Any, table: Table | None, stated: StatedDependence) -> Sample:
     model = results.model
     if not hasattr(results, "converged"):  # Only fit() records that; fit_regularized() does not.
         raise refusals.not_a_plain_fit("regularized")

@@ -20,6 +20,7 @@ from yatchew_sm.output.findings.standard_errors import VARIANCE_TESTS, VarianceN
 from yatchew_sm.output.words import p_clause
 from yatchew_sm.sample.checks import Check, CheckResults, Ordering, OwnChecks
 from yatchew_sm.sample.estimator import PROCEDURES, Estimator, Traits
+from yatchew_sm.sample.fitting import fit_design
 from yatchew_sm.sample.inputs.values import is_two_valued
 from yatchew_sm.sample.sample import Sample
 from yatchew_sm.sample.users_fit import Estimates
@@ -113,7 +114,7 @@ class LeastSquares(Estimator[Sample]):
         )
 
     def fit(self, sample: Sample) -> Fit:
-        return sample.solve(sample.design.matrix)
+        return fit_design(sample, sample.design.matrix)
 
     def estimate(self, sample: Sample, subject: str) -> Sample:
         return sample

@@ -13,7 +13,7 @@ from yatchew_sm.output.findings.kinds import Finding
 from yatchew_sm.sample.checks import Check, LinkPlots, Ordering, OwnChecks
 from yatchew_sm.sample.estimator import Estimator, Procedure, Traits
 from yatchew_sm.sample.sample import Sample
-from yatchew_sm.sample.users_fit import Stated
+from yatchew_sm.sample.users_fit import StatedDependence
 
 WITH_CLUSTERS: frozenset[Procedure] = frozenset(
     ["order", "stute", "chow", "repair", "estimate", "curve"]
@@ -116,7 +116,7 @@ def as_pooled(
     name: str,
     noun: str,
     arguments: tuple[str, ...],
-    stated: Stated,
+    stated: StatedDependence,
     notes: tuple[str, ...] = (),
 ) -> Sample:
     """Turn the sample of a pooled fit into that of the grouped model which it stands for."""

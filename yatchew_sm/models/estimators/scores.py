@@ -6,6 +6,7 @@ from yatchew_sm.algebra.fitting.fit import Fit
 from yatchew_sm.arrays import Floats
 from yatchew_sm.inference.protocols import ErrorModel
 from yatchew_sm.sample.estimator import Estimator
+from yatchew_sm.sample.fitting import fit_design
 from yatchew_sm.sample.sample import Sample
 
 
@@ -13,7 +14,7 @@ class ScoreEstimator(Estimator[Sample]):
     """An estimator whose weights times its residuals are its scores. Its tests are robust."""
 
     def fit(self, sample: Sample) -> Fit:
-        return sample.solve(sample.design.matrix)
+        return fit_design(sample, sample.design.matrix)
 
     def weight_scales(self, sample: Sample) -> Floats:
         """They give the scores, so that an error in a weight cannot pass for a wrong form.

@@ -17,6 +17,7 @@ from yatchew_sm.algebra.significance import Significance, chi_square
 from yatchew_sm.arrays import Floats, Ints
 from yatchew_sm.exceptions import NotApplicable
 from yatchew_sm.ordering.stops import Stops
+from yatchew_sm.sample.fitting import fit_rows
 from yatchew_sm.sample.sample import Sample
 
 MAX_WHITE_TERMS = 500
@@ -154,7 +155,7 @@ def goldfeld_quandt(sample: Sample, stops: Stops) -> EndsCompared:
     low_rows = _lowest_rows(sample, stops, 1)
     high_rows = _lowest_rows(sample, stops.reversed(), -1)
     high_rows = high_rows[: sample.nobs - len(low_rows)]
-    low, high = sample.fit_rows(low_rows), sample.fit_rows(high_rows)
+    low, high = fit_rows(sample, low_rows), fit_rows(sample, high_rows)
     if min(low.df_resid, high.df_resid) < 1:
         size = min(low.nobs, high.nobs)
         raise NotApplicable(f"Too few rows: one end has {size}, no more than the parameters.")

@@ -12,6 +12,7 @@ from yatchew_sm.algebra.blocks import row_squares
 from yatchew_sm.algebra.fitting.net_columns import SPANNED, inverse_root
 from yatchew_sm.arrays import Floats
 from yatchew_sm.results.curve import LinearPart
+from yatchew_sm.sample.fitting import fit_columns
 
 from .fitting import CurveFit, Sandwich, at_length_one
 from .smoothing import Smoother
@@ -146,7 +147,7 @@ def _residuals(
     if places:
         moved = replace(rest, outcome=rest.design.matrix[:, places] @ changes)
         others = sorted(set(range(len(rest.design.names))).difference(places, in_the_curve))
-        adapted = moved.fit_columns(others)
+        adapted = fit_columns(moved, others)
         left = left if adapted.is_exact else left - adapted.plain_residuals()
     if rest.traits.residuals_at is not None:
         left = rest.traits.residuals_at(rest.outcome - left)

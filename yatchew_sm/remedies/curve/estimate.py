@@ -21,7 +21,9 @@ from yatchew_sm.runtime.progress import progress_bar
 from yatchew_sm.runtime.threads import thread_limit
 from yatchew_sm.sample.absorbed_clusters import absorbing_few_clusters
 from yatchew_sm.sample.cautions import sample_cautions
+from yatchew_sm.sample.fitting import testable_fit
 from yatchew_sm.sample.sample import Sample
+from yatchew_sm.sample.wording import remarks
 
 from .asked import Asked, on_the_curves, read_numbers
 from .coefficients import curve_coefficients, linear_part
@@ -165,7 +167,7 @@ def run_curve(
     progress: bool = False,
 ) -> CurveResult:
     """Estimate the curve in a sample whose dependence is settled."""
-    sample.testable_fit(degrees_of_freedom=2)
+    testable_fit(sample, degrees_of_freedom=2)
     model = CurveModel(sample, subject, find_levels(sample, by))
     if reference is None and sample.traits.baseline is not None:
         reference = model.median()
@@ -283,7 +285,7 @@ def notes_on(model: CurveModel, at: Floats | None, reference: float | None) -> I
             f"The curve and the fitted form are both those of {fit}, so their slopes can differ "
             "from your model's own."
         )
-    yield from sample.remarks
+    yield from remarks(sample)
     yield from sample.choice.notes
 
 

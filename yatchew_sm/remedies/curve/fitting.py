@@ -176,7 +176,7 @@ def _sandwich(found: CurveFit, least_errors: Floats) -> Sandwich:
             noises[level] = robust / max(equal, 1e-300)
     mean_square = float(residuals @ residuals) / max(net.fit.df_resid - np.trace(plain), 1)
     # Where no event happened, a sandwich finds no variance, and the curve would dive.
-    least = mean_square * rest.noise_share * rest.has_bounded_outcomes
+    least = mean_square * rest.noise_share * rest.traits.has_bounded_outcomes
     noises = np.maximum(noises, solution.to_unit_scale(least_errors / heaviest**0.5) ** 2)
     floored = np.maximum(noises, max(least, 1e-20 / len(residuals)))
     mixed = [influences.mixture.T @ one @ influences.mixture for one in candidates]

@@ -21,6 +21,7 @@ from yatchew_sm.sample.columns.roles import instrumented_variables
 from yatchew_sm.sample.columns.stored import likely_functions, screened_rows
 from yatchew_sm.sample.dimensions import FEWEST_CLUSTERS
 from yatchew_sm.sample.sample import Sample
+from yatchew_sm.sample.wording import lack_of_variation
 
 from .basis import FEW_VALUES, MOST_INTERVALS, Bases, Basis, intervals_for
 from .domains import Domain
@@ -90,9 +91,9 @@ class CurveModel:
                     "shared errors. Merge levels, or pass a finer cluster=. If the errors are "
                     "independent once each level has its own curve, pass cluster=False."
                 )
-            if sample.has_bounded_outcomes and np.ptp(sample.observed[rows]) == 0:
+            if sample.traits.has_bounded_outcomes and np.ptp(sample.observed[rows]) == 0:
                 raise NotApplicable(
-                    f"There is no curve for one level: {sample.lack_of_variation} where "
+                    f"There is no curve for one level: {lack_of_variation(sample)} where "
                     f"{levels.describe(level)}. Merge it with another, or fit without it."
                 )
 
@@ -180,8 +181,8 @@ class CurveModel:
         sample, rows = self.sample, self._rows_at(level, value)
         if draws == 1 and not sample.dependence.is_independent:
             return "one cluster has all the rows there"
-        if sample.has_bounded_outcomes and np.ptp(sample.observed[rows]) == 0:
-            return f"{sample.lack_of_variation} there"
+        if sample.traits.has_bounded_outcomes and np.ptp(sample.observed[rows]) == 0:
+            return f"{lack_of_variation(sample)} there"
         # The periods' effects absorb the zero of a stored dose * post.
         if self.levels.count == 1 and self.rest.groupings:
             dummy = self.rest.fit.whiten(1.0 * (self.x == value))

@@ -37,6 +37,7 @@ from yatchew_sm.remedies.estimands.errors import (
 )
 from yatchew_sm.sample.columns.doses import holds_constant
 from yatchew_sm.sample.columns.regressors import Regressor
+from yatchew_sm.sample.fitting import testable_fit
 from yatchew_sm.sample.inputs.design import plain_design, side_by_side
 from yatchew_sm.sample.sample import Sample
 
@@ -122,7 +123,7 @@ class Nulls:
 
     def _groundwork(self, null: Sample) -> Groundwork:
         problem = problem_to_test(null, self.model.decorrelation)
-        problem.testable_fit()
+        testable_fit(problem)
         return Groundwork(problem, None, True)
 
     def _test_together(self, work: Groundwork, stack: Floats) -> float | None:
@@ -178,7 +179,9 @@ class Nulls:
             return
         influence, fit = row_influence(problem, slope.gradient), problem.fit
         error = robust_error(problem, row_contributions(own, slope.gradient, influence))
-        if line.has_bounded_outcomes:  # Where no event happened, a sandwich finds no variance.
+        if (
+            line.traits.has_bounded_outcomes
+        ):  # Where no event happened, a sandwich finds no variance.
             error = max(
                 error,
                 float(np.linalg.norm(influence)) * (fit.mean_square * line.noise_share) ** 0.5,
@@ -268,7 +271,7 @@ class AddedTerms:
 
         Shapes cannot use that law: where events are few, its test rejects too often.
         """
-        if self.rest.added_term_pvalue is None or not self.rest.dependence.is_independent:
+        if self.rest.traits.added_term_pvalue is None or not self.rest.dependence.is_independent:
             return self.pvalues(null, [gaps])
         scores = self.net.scores @ gaps * self.net.fit.residual_length
         return [chi_square(float(scores @ scores), len(scores)).pvalue]
@@ -287,7 +290,9 @@ class AddedTerms:
             covariances = [meat[own, own] for meat in by_partition]
             noise = max(float(np.trace(largest_covariance(covariances))) / df, SPANNED**2)
             statistic = smallest_score_statistic(scores[own], covariances, SPANNED * noise)
-            if rest.has_bounded_outcomes:  # Where no event happened, a sandwich finds no variance.
+            if (
+                rest.traits.has_bounded_outcomes
+            ):  # Where no event happened, a sandwich finds no variance.
                 statistic = min(statistic, float(scores[own] @ scores[own]) / noise)
             pvalues.append(chi_square(statistic, df).pvalue)
         return pvalues

@@ -77,7 +77,7 @@ class Tables:
         counts = filter(None, (model.clusters[level] for level in levels))
         df = min([self.df, *(count - 1 for count in counts)])
         low, high = -np.inf, np.inf
-        if df < FEW_DRAWS or model.sample.has_bounded_outcomes or model.has_thin_points:
+        if df < FEW_DRAWS or model.sample.traits.has_bounded_outcomes or model.has_thin_points:
             low = np.inf
         for basis in (model.domains[level].basis for level in levels):
             if basis.splines:
@@ -226,7 +226,7 @@ def backdrop(model: CurveModel, found: CurveFit, level: int, curve: Trace) -> Ba
     rows = rows[(model.x[rows] >= curve.values[0]) & (model.x[rows] <= curve.values[-1])]
     places, counts = _counts(model.x[rows], curve.values[curve.is_point], model.form.is_logged)
     # The working residual of a 0 or a 1 says nothing on its own.
-    are_events = sample.events is not None or is_two_valued(sample.observed)
+    are_events = sample.traits.events is not None or is_two_valued(sample.observed)
     are_rows = sample.nobs <= MOST_DRAWN_ROWS and not are_events
     if are_rows:
         rows = rows[model.domains[level].covers(model.x[rows])]
@@ -241,7 +241,7 @@ def backdrop(model: CurveModel, found: CurveFit, level: int, curve: Trace) -> Ba
         partials += np.interp(x, curve.values[is_used], curve.column("estimate")[is_used])
     if len(rows) and not are_rows:
         shares = np.ones(len(x)) if weights is None else weights[rows]
-        x, partials = _binned(x, partials, shares, sample.has_bounded_outcomes)
+        x, partials = _binned(x, partials, shares, sample.traits.has_bounded_outcomes)
     return Backdrop(centres=x, means=partials, places=places, counts=counts, are_rows=are_rows)
 
 

@@ -13,6 +13,7 @@ from yatchew_sm.algebra.scaling import unit_multiplier
 from yatchew_sm.algebra.triangles import weighted_gram
 from yatchew_sm.arrays import Floats
 from yatchew_sm.sample.own_fit import OwnFit
+from yatchew_sm.sample.residuals import sandwich_covariance
 from yatchew_sm.sample.sample import Sample
 from yatchew_sm.sample.users_fit import Estimates
 
@@ -104,7 +105,10 @@ def _like_the_fits(original: Sample, sample: Sample, estimands: Sequence[Estiman
         is_known = not is_ours and (own.kind == "fixed" or original.traits.has_known_variance)
         variances = row_squares(directions) * (1 if is_known else fit.mean_square)
     elif is_ours:
-        each = [sample.covariance((fit.basis @ one)[None], adjusted=False) for one in directions]
+        each = [
+            sandwich_covariance(sample, (fit.basis @ one)[None], adjusted=False)
+            for one in directions
+        ]
         variances = np.ravel(each)
     else:
         if own.kind == "robust":

@@ -28,6 +28,7 @@ from yatchew_sm.output.findings.instruments import LostStrength
 from yatchew_sm.output.findings.kinds import USUAL_LEVEL, Finding
 from yatchew_sm.remedies.estimands.focus import Effect, FoundFocus
 from yatchew_sm.sample.columns.focus import Focus, sources_of_variation
+from yatchew_sm.sample.fitting import fit_columns
 from yatchew_sm.sample.inputs.values import is_two_valued
 from yatchew_sm.sample.own_fit import OwnFit
 from yatchew_sm.sample.sample import Sample
@@ -106,7 +107,7 @@ def _explained_by_controls(flexible: Sample, focus: Focus) -> float:
 
     def directions(places: Collection[int]) -> Floats:
         used = sorted(set(places) - focus.followers)
-        fit = flexible.fit_columns(used) if len(used) < len(design.names) else flexible.fit
+        fit = fit_columns(flexible, used) if len(used) < len(design.names) else flexible.fit
         return fit.solution.directions(np.equal(used, focus.place) * 1.0)
 
     # A coefficient's variance is inversely proportional to what the others leave of its column.
@@ -163,5 +164,5 @@ def _test_on_the_others(sample: Sample, place: int, path: Stops, order: int) -> 
     """The p-value of Yatchew's test, for the fit of one column on the design's others."""
     others = [j for j in range(len(sample.design.names)) if j != place]
     column = np.array(sample.design.matrix[:, place])
-    fit = replace(sample, outcome=column).fit_columns(others).require_residuals(3)
+    fit = fit_columns(replace(sample, outcome=column), others).require_residuals(3)
     return sample.weighted_errors(fit, robust=True).along(path).test(order).pvalue

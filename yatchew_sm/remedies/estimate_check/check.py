@@ -28,8 +28,10 @@ from yatchew_sm.sample.absorbed_clusters import ignoring_few_clusters
 from yatchew_sm.sample.cautions import sample_cautions
 from yatchew_sm.sample.columns.focus import Focus, factor_of_focus, sources_of_variation
 from yatchew_sm.sample.estimator import Strength
+from yatchew_sm.sample.fitting import testable_fit
 from yatchew_sm.sample.own_fit import OwnFit
 from yatchew_sm.sample.sample import Sample
+from yatchew_sm.sample.wording import remarks
 
 from . import cautions
 from .comparison import estimate_of, exposure, own_interval, shift_by_controls, shift_test
@@ -141,7 +143,7 @@ def run_estimate_check(
 
 
 def _check(sample: Sample, focus: FoundFocus, advance: Callable[[int], None]) -> EstimateCheck:
-    sample.testable_fit(degrees_of_freedom=2)
+    testable_fit(sample, degrees_of_freedom=2)
     writer, effect, own = Writer(sample), effect_of(sample, focus), sample.own_fit()
     controls, fitted = find_controls(sample, focus, writer), estimate_of(own, effect)
     before = fitted.interval
@@ -185,7 +187,7 @@ def _check(sample: Sample, focus: FoundFocus, advance: Callable[[int], None]) ->
             *_on_the_estimates(sample, focus, effect),
             *_on_the_terms(sample, model, writer),
             *sample.own_covariance.notes,
-            *sample.remarks,
+            *remarks(sample),
             *sample.choice.notes,
         ),
         focus=focus.name,

@@ -15,6 +15,7 @@ from yatchew_sm.remedies.terms.factors import effect_pieces, factor_pieces, leve
 from yatchew_sm.remedies.terms.operands import Operand, find_operands
 from yatchew_sm.remedies.terms.writing import Writer, bracketed
 from yatchew_sm.sample.columns.selection import OrderingColumns
+from yatchew_sm.sample.fitting import fit_replacing
 from yatchew_sm.sample.inputs.values import is_two_valued
 from yatchew_sm.sample.inputs.variables import Term
 from yatchew_sm.sample.sample import Sample
@@ -203,7 +204,7 @@ class Candidates:
         yield from curves(x, judge.fit)
         if dummy is not None:
             every_column = range(len(judge.sample.design.names))
-            fit = judge.sample.fit_replacing(dummy.change.columns, every_column)
+            fit = fit_replacing(judge.sample, dummy.change.columns, every_column)
             yield from () if fit.is_exact else curves(x, fit, dummy.change)
 
     def _interaction(self, judge: Judge, pair: Subjects, others: Changes) -> Iterator[Change]:

@@ -15,6 +15,7 @@ from yatchew_sm.remedies.estimands.subjects import (
 from yatchew_sm.remedies.terms.changes import CONSTANT, Change, Subjects
 from yatchew_sm.results.suggestion import ChangeRow, GroupLine
 from yatchew_sm.sample.columns.regressors import numeric_regressors
+from yatchew_sm.sample.residuals import share_divisor
 
 from .models import Model
 from .plot_data import added_variable_curve, group_lines, variable_curve
@@ -103,7 +104,7 @@ def _gain(search: Search, model: Model, change: Change, without: Fit, unchanged:
         return (before - left) / first
     lengths = np.array([without.residual_length, after.fit.residual_length])
     before, left = (lengths / unchanged.residual_length) ** 2
-    return float((before - left) / (1 - left * (1 - after.share_divisor)))
+    return float((before - left) / (1 - left * (1 - share_divisor(after))))
 
 
 def _group_lines(

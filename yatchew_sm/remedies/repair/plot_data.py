@@ -15,6 +15,7 @@ from yatchew_sm.remedies.estimands.subjects import Subject
 from yatchew_sm.remedies.terms.changes import CONSTANT, Change
 from yatchew_sm.remedies.terms.operands import Operand
 from yatchew_sm.results.suggestion import Curve, GroupLine
+from yatchew_sm.sample.fitting import fit_replacing
 from yatchew_sm.sample.sample import Sample
 
 CURVE_POINTS = 300
@@ -51,7 +52,7 @@ def _component(sample: Sample, x: Operand, own: Collection[int]) -> tuple[Floats
         others = [j for j in range(len(sample.design.names)) if j not in crossed and j not in own]
         # A slope that the model had only within groups still needs a line.
         columns = design[:, places].T if own else x.values[None]
-        fit, design = sample.fit_replacing(columns, others), columns.T
+        fit, design = fit_replacing(sample, columns, others), columns.T
         places = list(range(len(columns)))
     return fit.solution.contribution(design, places), fit
 
@@ -93,7 +94,9 @@ def binned_curve(
         None if weights is None else weights[members],
     )
     standard_errors = bins.standard_errors
-    if sample.has_bounded_outcomes:  # A bin with no event would claim to have almost no error.
+    if (
+        sample.traits.has_bounded_outcomes
+    ):  # A bin with no event would claim to have almost no error.
         standard_errors = np.maximum(standard_errors, np.sqrt(sample.fit.mean_square / bins.sizes))
     rows = _rows_along(x)
     return Curve(

@@ -17,6 +17,7 @@ from yatchew_sm.algebra.scaling import unit_multiplier
 from yatchew_sm.arrays import Floats, Ints
 from yatchew_sm.remedies.terms.changes import Change, Piece
 from yatchew_sm.runtime.threads import checkpoint
+from yatchew_sm.sample.fitting import fit_columns
 from yatchew_sm.sample.sample import Sample
 
 # On fewer rows, BIC's own price bought terms that predicted worse on public data.
@@ -84,7 +85,7 @@ class Judge:
             return self.fit
         if replaced not in self._without:
             keep = [j for j in range(len(self.sample.design.names)) if j != replaced]
-            self._without = {replaced: self.sample.fit_columns(keep)}
+            self._without = {replaced: fit_columns(self.sample, keep)}
         return self._without[replaced]
 
     def trials(self, changes: Sequence[Change], to_beat: float) -> Iterator[Trial]:

@@ -18,6 +18,7 @@ from yatchew_sm.sample.inputs.factors import Factor
 from yatchew_sm.sample.inputs.values import are_calendar_times, is_two_valued, sorted_levels
 from yatchew_sm.sample.inputs.variables import Part
 from yatchew_sm.sample.sample import Sample
+from yatchew_sm.sample.wording import variable_of
 
 # Of a dose's variance. Rounding or a mistyped cell must not hide that the effects absorb it.
 MOST_WITHIN_UNITS = 1e-3
@@ -136,7 +137,7 @@ def _are_units(sample: Sample, units: Grouping, periods: Grouping, values: Float
 
 
 def _labels_of(sample: Sample, factor: Grouping) -> pd.Series | None:
-    name = sample.variable_of(factor)
+    name = variable_of(sample, factor)
     return dict(sample.lookup.every_column(np.arange(sample.nobs), {name})).get(name)
 
 

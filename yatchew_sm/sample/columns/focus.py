@@ -9,6 +9,7 @@ from yatchew_sm.sample.inputs.formulas.text import split_product
 from yatchew_sm.sample.inputs.tables import unknown_column
 from yatchew_sm.sample.inputs.variables import plain_spelling
 from yatchew_sm.sample.sample import Sample
+from yatchew_sm.sample.wording import why_dummies
 
 from .regressors import Regressor
 from .roles import Role, instrument_role, reduced_place
@@ -92,7 +93,7 @@ def where_is(
     if places:
         listed = join_names([design.names[j] for j in places])
         refusal = f"{key} has {len(places)} columns: {listed}. Name one of them as focus."
-        raise ValueError(" ".join([refusal, *sample.why_dummies]))
+        raise ValueError(" ".join([refusal, *why_dummies(sample)]))
     if key in (*sample.lost_to_effects, *(effect.name for effect in sample.effects)):
         raise _absorbed(str(key))
     error = unknown_column(key, [design.names[j] for j in design.varying])

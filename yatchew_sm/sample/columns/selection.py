@@ -15,6 +15,7 @@ from yatchew_sm.sample.inputs.tables import unknown_column
 from yatchew_sm.sample.inputs.values import numeric_values, require_finite, require_varying
 from yatchew_sm.sample.inputs.variables import plain_spelling
 from yatchew_sm.sample.sample import Sample
+from yatchew_sm.sample.wording import why_dummies
 
 from .regressors import Regressor, design_column, numeric_regressors, with_dose
 from .roles import endogenous_role, reduced_place
@@ -81,8 +82,8 @@ def _default_columns(sample: Sample, endogenous: frozenset[str] = frozenset()) -
     regressors = [one for one in numeric_regressors(sample) if not one.variables & endogenous]
     if regressors:
         return OrderingColumns([with_dose(sample, regressor) for regressor in regressors])
-    if sample.why_dummies and len(sample.design.term_places) == 1:
-        raise NotApplicable(" ".join(["The model has no numeric regressor.", *sample.why_dummies]))
+    if why_dummies(sample) and len(sample.design.term_places) == 1:
+        raise NotApplicable(" ".join(["The model has no numeric regressor.", *why_dummies(sample)]))
     return OrderingColumns(
         [design_column(sample, j) for j in sample.design.varying], only_dummies=True
     )

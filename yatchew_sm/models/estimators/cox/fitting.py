@@ -65,7 +65,7 @@ def own_fit(sample: Sample, likelihood: PartialLikelihood) -> OwnFit[Sample]:
     inverse = np.linalg.solve(likelihood.information(columns), made_of.T)
     moves = likelihood.row_scores(columns) @ inverse
     covariance = made_of @ inverse
-    if sample.has_robust_covariance:
+    if sample.own_covariance.allows_unequal_variances:
         covariance = _sandwich(moves, sample.stated.clusters)
     params = sample.fit.solution.params
     return OwnFit(sample, params, sample.fitted, sample, row_moves=moves, covariance=covariance)

@@ -15,6 +15,7 @@ from yatchew_sm.output.findings.kinds import Finding
 from yatchew_sm.output.findings.rows import ImpossibleRow
 from yatchew_sm.sample.checks import Ordering, OwnChecks
 from yatchew_sm.sample.estimator import Estimator, Probabilities, Procedure, Traits
+from yatchew_sm.sample.fitting import fit_design, fitted_without_effects, require_varying_outcome
 from yatchew_sm.sample.residuals import tested_residuals
 from yatchew_sm.sample.sample import Sample
 
@@ -84,7 +85,7 @@ class GlmEstimator(Estimator[Sample]):
         )
 
     def fit(self, sample: Sample) -> Fit:
-        return sample.solve(sample.design.matrix)
+        return fit_design(sample, sample.design.matrix)
 
     def estimate(self, sample: Sample, subject: str) -> Sample:
         return maximise(sample, fresh_start(sample, self.glm, _at), subject, "", _at)
@@ -139,7 +140,7 @@ def as_glm(sample: Sample, glm: Glm, converged: bool) -> Sample:
 
 def as_new_glm(sample: Sample, glm: Glm, subject: str) -> Sample:
     """The sample at our own estimate of a GLM. The given one serves only if a fresh start fails."""
-    sample.require_varying_outcome()
+    require_varying_outcome(sample)
     start = fresh_start(sample, glm, _at)
     remedy = " Centre and rescale the regressors, or use a link that keeps the means in range."
     return maximise(sample, start if start.is_in_range else glm, subject, remedy, _at)
@@ -206,7 +207,7 @@ def unbiasing_scales(sample: Sample, glm: Glm, errors: ErrorModel) -> Floats | N
     spread = np.sqrt(errors.score_variances(fit.residualise(scales[None]))[0])
     if abs(dot(scales, fit.unit_residuals)) <= MATERIAL_SHIFT * spread + 1e-8:
         return None
-    predictor = sample.fitted_without_effects() + glm.offset
+    predictor = fitted_without_effects(sample) + glm.offset
     predictor += np.average(glm.predictor - predictor, weights=glm.weights)
     plain = replace(glm, predictor=predictor)
     if not plain.is_in_range:

@@ -12,6 +12,7 @@ from yatchew_sm.arrays import Flags, Floats
 from yatchew_sm.exceptions import NoEstimate
 from yatchew_sm.output.words import join_names
 from yatchew_sm.runtime.threads import checkpoint
+from yatchew_sm.sample.fitting import fit_rows, require_varying_outcome
 from yatchew_sm.sample.sample import Sample
 
 from .distributions import negative_binomial
@@ -31,7 +32,7 @@ Move = Callable[[Sample, Glm], Sample]
 
 def require_maximum(sample: Sample, glm: Glm, converged: bool, at: Move) -> None:
     """Refuse a fit that is not at a finite maximum of its likelihood."""
-    sample.require_varying_outcome()
+    require_varying_outcome(sample)
     settled = _past_the_bounds(sample, glm, "The model", at)
     if not converged:
         raise not_converged()
@@ -161,7 +162,7 @@ def _determined_only_by(sample: Sample, rows: Flags) -> list[str]:
     places = sample.design.varying
     if not rows.all():
         plain = replace(sample, weights=None)
-        rest = plain.fit_rows(~rows)
+        rest = fit_rows(plain, ~rows)
         if rest.parameters >= plain.fit.parameters:
             return []
         # A column may have been lost to others, as the last dummy is with the base level's rows.

@@ -43,7 +43,7 @@ class QuantileChecks(OwnChecks):
         self, checked: CheckResults, alpha: float, robust_option: str | None
     ) -> Iterator[Finding]:
         sample, theirs, places = self.sample, self.printed_errors, self.sample.design.varying
-        if theirs is None or sample.estimates is None or not sample.supports("estimate"):
+        if theirs is None or sample.estimates is None or "estimate" not in sample.traits.supports:
             return
         ours, columns = np.sqrt(np.diag(sample.estimates.covariance())), sample.fit.columns
         aliased = columns.entangled_with(columns.dependent)

@@ -24,6 +24,7 @@ from yatchew_sm.output.findings.quantiles import QuantileOnTies
 from yatchew_sm.output.words import label_text
 from yatchew_sm.sample.checks import Ordering, OwnChecks
 from yatchew_sm.sample.estimator import Procedure, Traits
+from yatchew_sm.sample.fitting import fit_design, testable_fit
 from yatchew_sm.sample.inputs.values import is_two_valued
 from yatchew_sm.sample.own_fit import OwnFit
 from yatchew_sm.sample.sample import Sample
@@ -129,7 +130,10 @@ def as_quantile(sample: Sample, quantile: float) -> Sample:
 
     The fit's standard errors are replaced, since they take the density to be constant.
     """
-    observed, basis = sample.outcome, sample.testable_fit(degrees_of_freedom=FEWEST_FREE_ROWS).basis
+    observed, basis = (
+        sample.outcome,
+        testable_fit(sample, degrees_of_freedom=FEWEST_FREE_ROWS).basis,
+    )
     checks.refuse_too_little(sample, quantile)
     exact = solve(basis, Intervals.exact(observed), quantile)
     checks.refuse_a_floor_or_ceiling(sample, exact)
@@ -149,7 +153,7 @@ def as_quantile(sample: Sample, quantile: float) -> Sample:
 
 
 def _coefficients(sample: Sample, fitted: Floats) -> Floats:
-    return replace(sample, outcome=fitted).solve(sample.design.matrix).solution.params
+    return fit_design(replace(sample, outcome=fitted), sample.design.matrix).solution.params
 
 
 def _sandwich(sample: Sample) -> Floats:

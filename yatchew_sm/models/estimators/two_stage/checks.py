@@ -23,6 +23,7 @@ from yatchew_sm.sample.checks import (
     row_for,
 )
 from yatchew_sm.sample.estimator import WEAK_BELOW, Strength
+from yatchew_sm.sample.fitting import fit_rows
 from yatchew_sm.sample.sample import Sample
 
 from .statistics import NOT_ROBUST, estimated_places, overidentification, useful_instruments
@@ -110,10 +111,10 @@ def cooks_distances(sample: Sample) -> Floats:
 def _by_refitting(sample: Sample, place: int) -> float | None:
     """The row's distance; None if it is the only one in a level of a factor."""
     fit, rows = sample.fit, np.arange(sample.nobs) != place
-    reduced, design = sample.reduced_form.fit_rows(rows), sample.design.matrix[rows]
+    reduced, design = fit_rows(sample.reduced_form, rows), sample.design.matrix[rows]
     try:
         rest = fit_two_stages(
-            partial(sample.fit_rows, rows), reduced, design, sample.traits.endogenous
+            partial(fit_rows, sample, rows), reduced, design, sample.traits.endogenous
         )
     except NoEstimate:
         return np.inf

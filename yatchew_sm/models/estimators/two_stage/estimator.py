@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -23,6 +24,7 @@ from yatchew_sm.sample.checks import Ordering, OwnChecks
 from yatchew_sm.sample.columns import stored
 from yatchew_sm.sample.columns.roles import instrumented_variables
 from yatchew_sm.sample.estimator import WEAK_BELOW, Estimator, Procedure, Strength, Traits
+from yatchew_sm.sample.fitting import fit_design
 from yatchew_sm.sample.inputs.design import Design, side_by_side
 from yatchew_sm.sample.sample import Sample
 
@@ -92,11 +94,13 @@ class TwoStage(Estimator[Sample]):
     def fit(self, sample: Sample) -> Fit:
         matrix = sample.design.matrix
         if not self.endogenous:
-            return sample.solve(matrix)
+            return fit_design(sample, matrix)
         names = join_names(sample.design.term_names(self.endogenous))
         known = "the exogenous regressors" + " and the effects" * bool(sample.effects)
         try:
-            fit = fit_two_stages(sample.solve, sample.reduced_form.fit, matrix, self.endogenous)
+            fit = fit_two_stages(
+                partial(fit_design, sample), sample.reduced_form.fit, matrix, self.endogenous
+            )
         except NoEstimate:
             raise NoEstimate(
                 f"The model is not identified: beyond {known}, the instruments have no separate "
