@@ -13,7 +13,7 @@ from yatchew_sm.arrays import Floats, Ints
 LEAST_EIGENVALUE = 1e-6
 
 
-class Block(NamedTuple):
+class GroupCorrelation(NamedTuple):
     """One group's correlation matrix: the identity, except along some orthonormal vectors."""
 
     rows: Ints
@@ -40,7 +40,7 @@ class Decorrelation:
         return self(values * roots) / roots
 
 
-def from_blocks(blocks: Iterable[Block], nobs: int) -> Decorrelation:
+def from_blocks(blocks: Iterable[GroupCorrelation], nobs: int) -> Decorrelation:
     rows, vectors, eigenvalues = zip(*blocks, strict=True)
     places = [np.tile(one, len(values)) for one, values in zip(rows, eigenvalues, strict=True)]
     lengths = np.repeat(list(map(len, rows)), list(map(len, eigenvalues)))

@@ -229,7 +229,7 @@ def _as_spline(points: Points) -> Piecewise | None:
         return None
     typical_error = np.median(some.x_errors) * np.median(np.abs(np.diff(some.y) / np.diff(some.x)))
     tolerance = min(typical_error + some.y_errors.max(), points.most_error)
-    for edges, spline in free_knot_splines(some.x, some.y, most_knots, tolerance):
+    for edges, spline in _free_knot_splines(some.x, some.y, most_knots, tolerance):
         found = Piecewise(edges[1:-1], [_cubic(spline, *ends) for ends in pairwise(edges)])
         if some.lie_on(found) and points.lie_on(found) and points.miss_by_rounding(found):
             return found
@@ -322,7 +322,7 @@ def _knot(left: Segment, right: Segment, gap: Floats) -> float:
     return float(gap.mean())
 
 
-def free_knot_splines(
+def _free_knot_splines(
     x: Floats, y: Floats, most_knots: int, tolerance: float
 ) -> Iterator[tuple[Floats, Callable[[Floats], Floats]]]:
     """The closest spline with one knot, then with two, and so on, if it is within the tolerance.

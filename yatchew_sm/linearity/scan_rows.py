@@ -7,8 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from yatchew_sm.algebra.effects.splitting import EXACT_ROWS
-from yatchew_sm.algebra.fitting.added_variables import add_variables
-from yatchew_sm.algebra.fitting.products import promising_products
+from yatchew_sm.algebra.fitting.added_variables import add_variables, promising_products
 from yatchew_sm.algebra.groupings import ORDINARY_LEVELS, Grouping
 from yatchew_sm.algebra.scaling import skewness, standardise
 from yatchew_sm.arrays import Floats

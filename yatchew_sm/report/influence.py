@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from yatchew_sm.algebra.fitting.added_variables import add_variables
-from yatchew_sm.algebra.fitting.leverage import FULL_LEVERAGE_GAP, inverse_gap
+from yatchew_sm.algebra.fitting.fit import FULL_LEVERAGE_GAP, inverse_gap
 from yatchew_sm.arrays import Flags, Floats, Ints
 from yatchew_sm.results.report import InfluentialRow
 from yatchew_sm.sample.checks import OwnChecks

@@ -10,8 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from yatchew_sm.algebra.fitting.fit import Fit
-from yatchew_sm.algebra.fitting.leverage import FULL_LEVERAGE_GAP
+from yatchew_sm.algebra.fitting.fit import FULL_LEVERAGE_GAP, Fit
 from yatchew_sm.arrays import Floats
 
 from .fitting import fit_columns

@@ -10,7 +10,7 @@ import yatchew_sm as ys
 from tests.datasets import ignore_cautions, load
 from yatchew_sm.models.adapters import load_sample
 from yatchew_sm.models.estimators.quantile import estimator
-from yatchew_sm.models.estimators.quantile.estimator import densities
+from yatchew_sm.models.estimators.quantile.density import densities
 from yatchew_sm.models.estimators.quantile.solving import Intervals, solve
 
 pytestmark = ignore_cautions

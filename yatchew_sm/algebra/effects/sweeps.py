@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csgraph, csr_array, hstack
 
-from yatchew_sm.algebra.fitting.sweep import Sweep
+from yatchew_sm.algebra.fitting.fit import Sweep
 from yatchew_sm.algebra.groupings import Grouping
 from yatchew_sm.arrays import Floats
 from yatchew_sm.runtime.threads import checkpoint

@@ -1,19 +1,21 @@
 """Tests that variables added to a fitted model have zero coefficients."""
 
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import combinations
 
 import numpy as np
 from scipy import special
 
 from yatchew_sm.algebra.blocks import row_squares, sum_blocks
+from yatchew_sm.algebra.scaling import unit_multiplier
 from yatchew_sm.algebra.significance import Significance, chi_square
 from yatchew_sm.algebra.triangles import weighted_gram
 from yatchew_sm.arrays import Floats
 from yatchew_sm.exceptions import NotApplicable
 
-from .fit import Fit
-from .leverage import FULL_LEVERAGE_GAP, inverse_gap
+from .fit import FULL_LEVERAGE_GAP, Fit, inverse_gap
 from .rounding import DERIVED_NOISE
 from .scaled_problem import ScaledProblem
 from .solve import fit_least_squares, solve
@@ -21,6 +23,9 @@ from .solve import fit_least_squares, solve
 # A direction made from variables this many times its own length is projected off the model again,
 # since their rounding may have left it leaning on the model.
 MOST_CANCELLATION = 1e4
+
+# Gives a column's values on some of the rows, so that nobody need store them all.
+OnRows = Callable[[slice], Floats]
 
 
 @dataclass(frozen=True)
@@ -121,3 +126,32 @@ def add_variables(base: Fit, whitened: Floats, noise: Floats | float = 0.0) -> A
         mended, new = base.residualise(extra.basis.T), new[list(extra.columns.kept)]
         extra = fit_least_squares(base.unit_residuals, mended.T, noise=DERIVED_NOISE, centre=False)
     return AddedVariables(base, extra, tuple(new[list(extra.columns.kept)].tolist()))
+
+
+def promising_products(
+    fit: Fit, columns: Sequence[OnRows], targets: Floats, *, with_triples: bool = False
+) -> Iterator[tuple[tuple[int, ...], float]]:
+    """The numbers of each pair or triple, and about its largest squared t for any target.
+
+    `targets` is a stack of whitened vectors of length 1. It takes one pass over the rows.
+    """
+    count, nobs, roots = len(columns), fit.nobs, fit.whiten(np.ones(fit.nobs))
+    if count < 2:
+        return
+    pairs = list(combinations(range(count), 2)) if with_triples else []
+    firsts, seconds = np.array(pairs, np.intp).reshape(-1, 2).T
+    whole = (column(slice(0, nobs)) for column in columns)
+    scales = np.array([(one.mean(), unit_multiplier(float(np.ptp(one)))) for one in whole])
+
+    def sums(rows: slice) -> Floats:
+        singles = (np.array([column(rows) for column in columns]) - scales[:, :1]) * scales[:, 1:]
+        leads = np.vstack([singles, singles[firsts] * singles[seconds]])
+        whitened = singles * roots[rows]
+        scores = [leads @ (whitened * target[rows]).T for target in targets]
+        return np.stack([*scores, leads**2 @ whitened.T**2])
+
+    *scores, lengths = sum_blocks(sums, nobs, (count + len(pairs)) // 4)
+    promises = nobs * np.max(np.square(scores), axis=0) / np.where(lengths > 0, lengths, np.inf)
+    for lead, row in zip([*((k,) for k in range(count)), *pairs], promises, strict=True):
+        for last in range(lead[-1] + 1, count):
+            yield (*lead, last), float(row[last])

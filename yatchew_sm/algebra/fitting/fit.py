@@ -5,12 +5,13 @@ the model. In 2SLS, Q spans the design's first-stage fitted values. A *stack* is
 holds q vectors as its rows.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from yatchew_sm.algebra.blocks import map_blocks, row_squares, sum_blocks
 from yatchew_sm.algebra.groupings import Grouping
@@ -18,11 +19,41 @@ from yatchew_sm.algebra.triangles import lower_products, mirrored
 from yatchew_sm.arrays import Floats
 from yatchew_sm.exceptions import NotApplicable
 
-from .column_space import ColumnSpace
-from .leverage import inverse_gap
 from .rounding import DERIVED_NOISE
-from .solution import Solution
-from .sweep import Sweep
+from .solution import ColumnSpace, Solution
+
+# A row whose leverage is within this of 1 is fitted exactly whatever its outcome.
+FULL_LEVERAGE_GAP = 1e-10
+
+
+def inverse_gap(leverage: Floats) -> Floats:
+    """1 / (1 - leverage), and 0 for rows that are fitted exactly."""
+    gap = 1 - leverage
+    return (gap > FULL_LEVERAGE_GAP) / np.maximum(gap, FULL_LEVERAGE_GAP)
+
+
+class Sweep:
+    """Subtracts the effects of some factors from whitened vectors. This base class has none."""
+
+    factors: Sequence[Grouping] = ()
+    rank = 0  # the number of effects that are estimated
+    noise = 0.0  # the share of its length that may be left of a vector in the effects' span
+    leverage: Floats | float = 0.0
+
+    def __call__(self, stack: Floats, *, roughly: bool = False) -> Floats:
+        """What the effects leave of each vector of a stack (q x n), which is not changed.
+
+        With `roughly`, an iterative sweep stops at about seven digits.
+        """
+        return stack
+
+    def fit_sparse(self, columns: csr_array) -> tuple[csr_array, Floats]:
+        """The effects' whitened dummies, and their coefficients in each whitened sparse column.
+
+        A call would subtract their product, which is dense and may be too large to hold.
+        """
+        nobs, width = columns.shape
+        return csr_array((nobs, 0)), np.empty((0, width))
 
 
 @dataclass(frozen=True)

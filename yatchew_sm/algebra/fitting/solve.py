@@ -8,12 +8,11 @@ import numpy as np
 
 from yatchew_sm.arrays import Flags, Floats, Ints
 
-from .column_space import ColumnSpace
 from .factorisation import cross_product_root, form_basis, orthonormalise
 from .fit import Fit
 from .rounding import FACTORISATION_NOISE, STORAGE_NOISE, StoredRounding
 from .scaled_problem import ScaledProblem
-from .solution import Solution
+from .solution import ColumnSpace, Solution
 
 
 def fit_least_squares(

@@ -14,8 +14,7 @@ from yatchew_sm.algebra.scaling import unit_multiplier
 from yatchew_sm.arrays import Floats
 from yatchew_sm.exceptions import NoEstimate
 
-from .fit import Fit
-from .leverage import FULL_LEVERAGE_GAP
+from .fit import FULL_LEVERAGE_GAP, Fit
 from .rounding import DERIVED_NOISE
 
 # What the instruments leave of a regressor, over what they explain. Past this, that is rounding.

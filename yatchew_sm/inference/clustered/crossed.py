@@ -12,18 +12,16 @@ from functools import cached_property
 import numpy as np
 
 from yatchew_sm.algebra.effects.sweeps import OneFactor
-from yatchew_sm.algebra.fitting.fit import Fit
-from yatchew_sm.algebra.fitting.leverage import FULL_LEVERAGE_GAP, inverse_gap
+from yatchew_sm.algebra.fitting.fit import FULL_LEVERAGE_GAP, Fit, inverse_gap
 from yatchew_sm.algebra.groupings import cells_of
 from yatchew_sm.arrays import Floats, Ints
 from yatchew_sm.inference.protocols import SampleFacts
 from yatchew_sm.ordering.stops import Stops
 
 from .clusters import Clusters
-from .cr2 import cr2_residuals
 from .differencing import ClusteredPath
 from .neighbours import chunks
-from .residuals import ClusterResiduals
+from .residuals import ClusterResiduals, cr2_residuals
 from .statistic import ClusterSums
 from .traces import exact_traces, fixed_signs
 

@@ -184,7 +184,7 @@ class ClusteredErrors:
     def test_interactions(
         self, factors: Sequence[Grouping], columns: Sequence[Floats]
     ) -> dict[tuple[int, int], Evidence]:
-        pairs = sums_by_cell(self.partitions, factors, columns)
+        pairs = _sums_by_cell(self.partitions, factors, columns)
         return evidence_by_pair(self.fit, pairs, len(factors), self.guard.noise_share, robust=True)
 
     def test_differences(self, added: AddedVariables) -> ChowEvidence:
@@ -211,7 +211,7 @@ class ClusteredErrors:
         return replace(self, row_scales=row_scales, notes=(*self.notes, *notes))
 
 
-def sums_by_cell(
+def _sums_by_cell(
     partitions: Sequence[ClusterResiduals], factors: Sequence[Grouping], columns: Sequence[Floats]
 ) -> PairSums:
     """The sums for every pair that has fewer terms than there are clusters."""

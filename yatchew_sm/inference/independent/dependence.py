@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 
 from yatchew_sm.algebra.effects.splitting import SplitEffects, all_as_dummies, split_effects
-from yatchew_sm.algebra.fitting.fit import Fit
-from yatchew_sm.algebra.fitting.leverage import inverse_gap
+from yatchew_sm.algebra.fitting.fit import Fit, inverse_gap
 from yatchew_sm.algebra.groupings import Grouping
 from yatchew_sm.algebra.triangles import weighted_gram
 from yatchew_sm.arrays import Flags, Floats, Ints

@@ -9,7 +9,7 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from yatchew_sm.algebra.blocks import dot, map_blocks, row_squares
-from yatchew_sm.algebra.fitting.leverage import inverse_gap
+from yatchew_sm.algebra.fitting.fit import inverse_gap
 from yatchew_sm.algebra.triangles import lower_half
 from yatchew_sm.arrays import Floats
 from yatchew_sm.exceptions import NotApplicable

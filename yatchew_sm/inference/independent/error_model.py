@@ -45,7 +45,8 @@ from yatchew_sm.runtime.threads import checkpoint
 from .bases import FEWEST_LEVELS, GroupedBasis, PathBasis, grouped_basis
 from .differencing import EqualVariancePath, UnequalVariancePath
 from .single_rows import RowPath, RowResiduals, SingleRows
-from .small_samples import SpellPath, are_people, binary_pvalue, few_rows_pvalue, wald_pvalue
+from .small_samples import binary_pvalue, few_rows_pvalue, wald_pvalue
+from .spells import SpellPath, are_people
 
 TERMS_AT_ONCE = 48
 
@@ -126,7 +127,7 @@ class EqualVariances:
     def test_interactions(
         self, factors: Sequence[Grouping], columns: Sequence[Floats]
     ) -> dict[tuple[int, int], Evidence]:
-        pairs = sums_by_level(self.fit, factors, columns)
+        pairs = _sums_by_level(self.fit, factors, columns)
         noise_share = self._guard.noise_share
         return evidence_by_pair(self.fit, pairs, len(factors), noise_share, robust=self.is_robust)
 
@@ -273,7 +274,7 @@ class KnownLaw(ReweightedRows):
 # U holds the centred variables that a factor is crossed with, and S = diag(fit.variances).
 
 
-class LevelSums(NamedTuple):
+class _LevelSums(NamedTuple):
     """For each level of a factor, sums over its rows."""
 
     u_q: Floats  # U'[Q e]
@@ -282,7 +283,7 @@ class LevelSums(NamedTuple):
     u_s_u: Floats  # U'SU
 
 
-def sums_by_level(fit: Fit, factors: Sequence[Grouping], columns: Sequence[Floats]) -> PairSums:
+def _sums_by_level(fit: Fit, factors: Sequence[Grouping], columns: Sequence[Floats]) -> PairSums:
     """The sums for every pair. One pass over the rows serves all of a factor's pairs."""
     total = len(factors) + len(columns)
     edges = list(accumulate([0, *(factor.count - 1 for factor in factors), *[1] * len(columns)]))
@@ -302,9 +303,11 @@ def sums_by_level(fit: Fit, factors: Sequence[Grouping], columns: Sequence[Float
             yield k, other, _combine_levels(sums, part, contrasts, fit.sandwich)
 
 
-def _level_sums(fit: Fit, factor: Grouping, others: Floats) -> LevelSums:
+def _level_sums(fit: Fit, factor: Grouping, others: Floats) -> _LevelSums:
     count, width = factor.count, others.shape[1]
-    sums = LevelSums(*(np.zeros((count, width, k)) for k in (fit.rank + 1, fit.rank, width, width)))
+    sums = _LevelSums(
+        *(np.zeros((count, width, k)) for k in (fit.rank + 1, fit.rank, width, width))
+    )
     for level in range(count):
         members = np.flatnonzero(factor.codes == level)
         for first in range(0, len(members), BLOCK_ROWS):
@@ -320,7 +323,7 @@ def _level_sums(fit: Fit, factor: Grouping, others: Floats) -> LevelSums:
 
 
 def _combine_levels(
-    sums: LevelSums, part: slice, contrasts: Floats, q_s_q: Floats
+    sums: _LevelSums, part: slice, contrasts: Floats, q_s_q: Floats
 ) -> InteractionSums:
     """The sums for Z, the products of the contrasts with this part of U."""
     size = len(contrasts) * (part.stop - part.start)

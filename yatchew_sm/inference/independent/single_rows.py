@@ -10,8 +10,7 @@ from typing import ClassVar
 import numpy as np
 
 from yatchew_sm.algebra.blocks import dot
-from yatchew_sm.algebra.fitting.fit import Fit
-from yatchew_sm.algebra.fitting.leverage import inverse_gap
+from yatchew_sm.algebra.fitting.fit import Fit, inverse_gap
 from yatchew_sm.arrays import Floats
 from yatchew_sm.inference.clustered.clusters import Clusters
 from yatchew_sm.inference.clustered.residuals import ClusterResiduals

@@ -6,19 +6,13 @@ added term, at length 1.
 """
 
 import math
-from collections.abc import Callable
-from functools import cached_property
-from typing import ClassVar
 
 import numpy as np
 from scipy import special
 
 from yatchew_sm.algebra.fitting.added_variables import AddedVariables
-from yatchew_sm.algebra.fitting.fit import Fit
-from yatchew_sm.algebra.fitting.leverage import inverse_gap
+from yatchew_sm.algebra.fitting.fit import Fit, inverse_gap
 from yatchew_sm.arrays import Floats
-from yatchew_sm.inference.evidence import PathEvidence
-from yatchew_sm.inference.protocols import PathTest
 from yatchew_sm.ordering.stops import Stops, doubled_ranks
 
 # Of the mean variance. It keeps a residual near 0 from dominating a regression of logarithms.
@@ -27,13 +21,6 @@ MOST_STEPS, CONVERGED = 50, 1e-9
 LEAST_CHANCE = 1e-12
 # With this many equally telling rows for each term, a Wald statistic is close to chi-square.
 ROWS_PER_TERM = 8
-
-# Of the pairs of events that tied rows would hold by chance, people have at most this share.
-MOST_PAIRS, FEWEST_EXPECTED = 0.5, 10
-BY_PERSON = (
-    "Tied rows seldom hold two events, as when one person's follow-up is split. So the "
-    "differencing test took each set of them as a cluster."
-)
 
 
 def wald_pvalue(fit: Fit, term: Floats, stops: Stops) -> float:
@@ -95,39 +82,3 @@ def few_rows_pvalue(statistic: float, added: AddedVariables) -> float | None:
     if rows >= ROWS_PER_TERM * terms:
         return None
     return float(special.fdtrc(terms, rows, statistic / terms))
-
-
-# Follow-up that was split into several rows for each person, who nobody named.
-#
-# A person's rows are tied, and an event ends them. So the size of a stop is related to its errors.
-# That biases the test wherever W depends on the size: in a stop that the neighbours do not span.
-
-
-def are_people(stops: Stops, events: Floats) -> bool:
-    """Whether the stops hold two events far less often than unrelated rows would.
-
-    `events` has each row's number of events, and then the number that the model expects.
-    """
-    totals = np.add.reduceat(events[:, stops.rows], stops.starts[:-1], axis=1)
-    pairs, expected = (np.sum(totals**2, axis=1) - np.sum(events**2, axis=1)) / 2
-    # A large stop that the model misfits can have fewer pairs than expected, but still many.
-    most = MOST_PAIRS * min(expected, events[0].sum())
-    return bool(expected >= FEWEST_EXPECTED and pairs < most)
-
-
-class SpellPath:
-    """A `PathTest` that takes each stop as a cluster, at any order too low to span the largest."""
-
-    uses_threads: ClassVar[bool] = True
-
-    def __init__(self, stops: Stops, by_row: PathTest, by_stop: Callable[[], PathTest]) -> None:
-        self._largest, self._by_row, self._make_by_stop = stops.sizes.max(), by_row, by_stop
-
-    @cached_property
-    def _by_stop(self) -> PathTest:
-        return self._make_by_stop()
-
-    def test(self, diff_order: int) -> PathEvidence:
-        if diff_order >= self._largest:
-            return self._by_row.test(diff_order)
-        return self._by_stop.test(diff_order)._replace(notes=(BY_PERSON,))

@@ -30,7 +30,7 @@ SIGNS = np.array([1, 1, -1])
 CELLS = 2
 
 
-class BlockSums:
+class _BlockSums:
     """What the statistic needs of each block, as it is filled in."""
 
     def __init__(self) -> None:
@@ -47,7 +47,7 @@ class BlockSums:
         return ClusterSums(observed, float(SIGNS @ self.traces), squares, cubes, basis_trace)
 
 
-class TwoWayStatistic(ClusterStatistic):
+class _TwoWayStatistic(ClusterStatistic):
     def __init__(
         self, partitions: Sequence[ClusterResiduals], stops: Stops, row_scales: Floats | None
     ) -> None:
@@ -57,7 +57,7 @@ class TwoWayStatistic(ClusterStatistic):
         super().__init__(partitions[0], Neighbours(stops, related, row_scales), unrelated)
 
 
-class LowRank(NamedTuple):
+class _LowRank(NamedTuple):
     """What the basis takes from a block on K's diagonal: (F'Q)(F'V)' and its transpose."""
 
     correction: Floats  # F'V
@@ -65,7 +65,7 @@ class LowRank(NamedTuple):
 
 
 @dataclass
-class Probed:
+class _Probed:
     """What one partition's probes show of K0."""
 
     trace: float = 0.0  # of its own block of K, if the probes are unit vectors
@@ -73,7 +73,7 @@ class Probed:
     own_images: list[Floats] = field(default_factory=list)  # not kept for the cells
 
 
-class TwoWayPath(TwoWayStatistic):
+class TwoWayPath(_TwoWayStatistic):
     """A partition with few clusters has its columns of K formed. The others' are estimated."""
 
     def __init__(self, probes: Probes, stops: Stops, row_scales: Floats | None) -> None:
@@ -82,7 +82,7 @@ class TwoWayPath(TwoWayStatistic):
         self.counts = np.array([residuals.clusters.count for residuals in self.partitions])
 
     def _sums(self, reach: int) -> ClusterSums:
-        sums = BlockSums()
+        sums = _BlockSums()
         forms, low_ranks = self._basis_products(reach)
         probed = self._probe(reach, low_ranks)
         for b in range(3):
@@ -95,7 +95,7 @@ class TwoWayPath(TwoWayStatistic):
             self._estimate(reach, low_ranks, probed, sums)
         return sums.combined(float(forms[-1, -1]), float(np.trace(forms[:-1, :-1])))
 
-    def _basis_products(self, reach: int) -> tuple[Floats, dict[int, LowRank]]:
+    def _basis_products(self, reach: int) -> tuple[Floats, dict[int, _LowRank]]:
         """[P e]'A[P e], and the low-rank part for each partition that is estimated."""
         block = self.fit.mean_block
         nobs, width = block.shape
@@ -111,15 +111,15 @@ class TwoWayPath(TwoWayStatistic):
         for b, totals in mixed.items():
             overlap, correction = self.partitions[b].overlap, totals[:, :-1]
             _subtract_product(correction, overlap, forms[:-1, :-1] / 2)
-            low_ranks[b] = LowRank(correction, -2 * np.einsum("gk,gk->g", overlap, correction))
+            low_ranks[b] = _LowRank(correction, -2 * np.einsum("gk,gk->g", overlap, correction))
         return forms, low_ranks
 
     def _swept(self, columns: Floats) -> Floats:
         return self.fit.sweep(columns.T).T
 
-    def _probe(self, reach: int, low_ranks: dict[int, LowRank]) -> list[Probed]:
+    def _probe(self, reach: int, low_ranks: dict[int, _LowRank]) -> list[_Probed]:
         """Multiply K0 by each partition's probes."""
-        probed = [Probed() for _ in self.partitions]
+        probed = [_Probed() for _ in self.partitions]
         for columns, pieces in self.probes.batches():
             product = self.neighbours.apply(reach, columns)
             shares, product = self.fit.mean_block[:, :-1].T @ product, self._swept(product)
@@ -144,7 +144,7 @@ class TwoWayPath(TwoWayStatistic):
         return probed
 
     def _estimate(
-        self, reach: int, low_ranks: dict[int, LowRank], probed: list[Probed], sums: BlockSums
+        self, reach: int, low_ranks: dict[int, _LowRank], probed: list[_Probed], sums: _BlockSums
     ) -> None:
         """Fill in the sums of the partitions whose columns are not formed.
 
@@ -169,7 +169,7 @@ class TwoWayPath(TwoWayStatistic):
         scale = _ratio(squares[CELLS, most].sum(), rough[CELLS][most].sum())
         squares[CELLS, CELLS] = scale * rough[CELLS][CELLS]
 
-    def _own_block(self, reach: int, b: int, low_rank: LowRank) -> Multiply:
+    def _own_block(self, reach: int, b: int, low_rank: _LowRank) -> Multiply:
         """A function that multiplies by a dimension's own block of K0, faster than `_probe` does.
 
         The pairs within its own clusters, and within cells, lie on the diagonal.
@@ -210,7 +210,7 @@ def _ratio(known: float, rough: float) -> float:
 # buckets.
 
 
-class CrossedTwoWayPath(TwoWayStatistic):
+class CrossedTwoWayPath(_TwoWayStatistic):
     def __init__(
         self, partitions: Sequence[CrossedResiduals], stops: Stops, row_scales: Floats | None
     ) -> None:
@@ -218,7 +218,7 @@ class CrossedTwoWayPath(TwoWayStatistic):
         self.partitions, self.sketches = partitions, [one.sketch() for one in partitions]
 
     def _sums(self, reach: int) -> ClusterSums:
-        sums = BlockSums()
+        sums = _BlockSums()
         for b, (residuals, sketch) in enumerate(zip(self.partitions, self.sketches, strict=True)):
             *others, own = self.neighbours.forms(reach, self.sketches[: b + 1], sketch)
             sums.traces[b], sums.squares[b, b], sums.cubes[b] = residuals.traces(own)

@@ -18,7 +18,12 @@ from statsmodels.genmod import cov_struct
 from statsmodels.genmod.generalized_estimating_equations import GEE
 from statsmodels.regression.mixed_linear_model import MixedLM, MixedLMParams
 
-from yatchew_sm.algebra.decorrelation import Block, Decorrelation, from_blocks, from_shares
+from yatchew_sm.algebra.decorrelation import (
+    Decorrelation,
+    GroupCorrelation,
+    from_blocks,
+    from_shares,
+)
 from yatchew_sm.algebra.scaling import unit_multiplier
 from yatchew_sm.arrays import Floats
 from yatchew_sm.exceptions import NoEstimate
@@ -56,7 +61,7 @@ def _mixed_fit_like(results: Any, design: Floats) -> Any:
     )
 
 
-def _mixed_blocks(results: Any) -> Iterator[Block]:
+def _mixed_blocks(results: Any) -> Iterator[GroupCorrelation]:
     """Each group's covariance is the scale times I + LL', where L has a column for each effect."""
     model = results.model
     values, vectors = np.linalg.eigh(np.asarray(results.cov_re))
@@ -68,7 +73,7 @@ def _mixed_blocks(results: Any) -> Iterator[Block]:
             matrix = matrices[k].toarray() if sparse.issparse(matrices[k]) else matrices[k]
             loadings.append(np.sqrt(variance) * np.asarray(matrix))
         basis, lengths, _ = np.linalg.svd(np.hstack(loadings), full_matrices=False)
-        yield Block(rows, basis, 1 + lengths**2 / results.scale)
+        yield GroupCorrelation(rows, basis, 1 + lengths**2 / results.scale)
 
 
 def refit_gee(results: Any, glm: Glm, sample: Sample) -> OwnFit[Sample]:
@@ -144,11 +149,11 @@ def _working_correlation(model: Any, glm: Glm) -> Decorrelation:
         ratios = (1 - shared) / np.maximum(1 + (np.bincount(codes) - 1) * shared, 1e-6)
         return from_shares(codes, np.ones(nobs), 1 - np.sqrt(ratios))
 
-    def block(k: int, rows: np.ndarray) -> Block:
+    def block(k: int, rows: np.ndarray) -> GroupCorrelation:
         matrix = np.asarray(structure.covariance_matrix(glm.working.mean[rows], k)[0])
         spreads = np.sqrt(np.diag(matrix))
         values, vectors = np.linalg.eigh(matrix / np.outer(spreads, spreads))
-        return Block(rows, vectors, values)
+        return GroupCorrelation(rows, vectors, values)
 
     return from_blocks((block(*one) for one in enumerate(model.group_indices.values())), nobs)
 

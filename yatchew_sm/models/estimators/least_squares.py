@@ -34,7 +34,7 @@ FAR, FAR_AT_LOWER_RANK = 0.05, 1e-4
 
 
 @dataclass(frozen=True)
-class LeastSquaresChecks(OwnChecks):
+class _LeastSquaresChecks(OwnChecks):
     sample: Sample
     variance_by: Ordering | None
 
@@ -137,7 +137,7 @@ class LeastSquares(Estimator[Sample]):
         return None if left is None else np.exp(left / 2)
 
     def own_checks(self, sample: Sample, variance_by: Ordering | None) -> OwnChecks:
-        return LeastSquaresChecks(sample, variance_by)
+        return _LeastSquaresChecks(sample, variance_by)
 
 
 def _is_far(fit: Fit, estimates: Estimates) -> bool:

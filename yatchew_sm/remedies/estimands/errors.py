@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from yatchew_sm.algebra.blocks import row_squares
-from yatchew_sm.algebra.fitting.leverage import inverse_gap
+from yatchew_sm.algebra.fitting.fit import inverse_gap
 from yatchew_sm.algebra.groupings import Grouping, cells_of
 from yatchew_sm.algebra.scaling import unit_multiplier
 from yatchew_sm.algebra.triangles import weighted_gram

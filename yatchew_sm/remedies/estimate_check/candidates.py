@@ -14,8 +14,8 @@ import numpy as np
 from scipy import special
 
 from yatchew_sm.algebra.blocks import sum_blocks
+from yatchew_sm.algebra.fitting.added_variables import OnRows, promising_products
 from yatchew_sm.algebra.fitting.fit import Fit
-from yatchew_sm.algebra.fitting.products import OnRows, promising_products
 from yatchew_sm.arrays import Flags, Floats, value_starts
 from yatchew_sm.remedies.terms import forms
 from yatchew_sm.remedies.terms.changes import (

@@ -13,9 +13,8 @@ import numpy as np
 from scipy import special
 
 from yatchew_sm.algebra.blocks import dot, row_squares, sum_blocks
-from yatchew_sm.algebra.fitting.fit import Fit
-from yatchew_sm.algebra.fitting.leverage import inverse_gap
-from yatchew_sm.algebra.fitting.products import OnRows
+from yatchew_sm.algebra.fitting.added_variables import OnRows
+from yatchew_sm.algebra.fitting.fit import Fit, inverse_gap
 from yatchew_sm.algebra.scaling import unit_multiplier
 from yatchew_sm.arrays import Flags, Floats
 from yatchew_sm.remedies.terms.knots import HANDFUL, first_of_the_best

@@ -7,8 +7,8 @@ from itertools import islice, product
 
 import numpy as np
 
+from yatchew_sm.algebra.fitting.added_variables import promising_products
 from yatchew_sm.algebra.fitting.fit import Fit
-from yatchew_sm.algebra.fitting.products import promising_products
 from yatchew_sm.remedies.terms import forms
 from yatchew_sm.remedies.terms.changes import Change, Piece, Subjects, combined
 from yatchew_sm.remedies.terms.factors import effect_pieces, factor_pieces, level_pieces

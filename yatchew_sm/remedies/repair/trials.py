@@ -10,8 +10,7 @@ import numpy as np
 
 from yatchew_sm.algebra.blocks import dot, row_squares
 from yatchew_sm.algebra.fitting.added_variables import AddedVariables, add_variables
-from yatchew_sm.algebra.fitting.fit import Fit
-from yatchew_sm.algebra.fitting.leverage import inverse_gap
+from yatchew_sm.algebra.fitting.fit import Fit, inverse_gap
 from yatchew_sm.algebra.fitting.rounding import DERIVED_NOISE
 from yatchew_sm.algebra.scaling import unit_multiplier
 from yatchew_sm.arrays import Floats, Ints

@@ -47,11 +47,11 @@ class GlmChecks(OwnChecks):
 
     def tests(self) -> dict[str, Check]:
         fit, glm = self.sample.fit, self.glm
-        dispersion = partial(dispersion_test, fit, glm)
+        dispersion = partial(_dispersion_test, fit, glm)
         if glm.is_binary:
-            return {"calibration": partial(calibration, self.sample, glm)}
+            return {"calibration": partial(_calibration, self.sample, glm)}
         if glm.family.is_for_counts:
-            zeros = partial(excess_zeros, fit, glm)
+            zeros = partial(_excess_zeros, fit, glm)
             return {"dispersion": dispersion, "excess_zeros": zeros}
         return {"dispersion": dispersion} if glm.family.is_binomial else {}
 
@@ -85,7 +85,7 @@ class GlmChecks(OwnChecks):
         return glm.working.mean, plots
 
 
-def dispersion_test(fit: Fit, glm: Glm) -> tuple[Significance, str]:
+def _dispersion_test(fit: Fit, glm: Glm) -> tuple[Significance, str]:
     """Dean's score test for a random effect in each row, allowing for the fit's leverages."""
     ratio = f"Pearson's chi-square is {number(fit.mean_square)} times its df."
     if glm.alpha_form is not None:
@@ -109,7 +109,7 @@ def dispersion_test(fit: Fit, glm: Glm) -> tuple[Significance, str]:
     return outcome, f"Dean's score test, two-sided. {ratio}"
 
 
-def excess_zeros(fit: Fit, glm: Glm) -> tuple[Significance, str]:
+def _excess_zeros(fit: Fit, glm: Glm) -> tuple[Significance, str]:
     """The number of zeros against its expectation, allowing for the estimates."""
     counts = counts_of(glm)
     chances = counts.law.distribution.pmf(0)
@@ -145,7 +145,7 @@ def _explained_with_alpha(fit: Fit, counts: Counts, form: str) -> float:
     return float(slopes @ np.linalg.lstsq(total, slopes, rcond=None)[0])
 
 
-def calibration(sample: Sample, glm: Glm) -> tuple[Significance, str]:
+def _calibration(sample: Sample, glm: Glm) -> tuple[Significance, str]:
     """Hosmer and Lemeshow's test. Given the rows, statsmodels would split ties in file order."""
     events, chances = counts_of(glm).values, glm.working.mean
     risks = _ranks(sample.centred_fitted if np.ndim(glm.offset) == 0 else glm.predictor)

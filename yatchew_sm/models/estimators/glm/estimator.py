@@ -94,10 +94,10 @@ class GlmEstimator(Estimator[Sample]):
         return _at(sample, advance(self.glm, fitted + self.glm.offset - self.glm.predictor))
 
     def faults(self, sample: Sample) -> list[Finding]:
-        return [*small_groups(sample, self.glm), *impossible_rows(sample, self.glm)]
+        return [*_small_groups(sample, self.glm), *_impossible_rows(sample, self.glm)]
 
     def has_noisy_effects(self, sample: Sample) -> bool:
-        return has_many_effects(sample)
+        return _has_many_effects(sample)
 
     def weight_scales(self, sample: Sample) -> Floats | None:
         glm, logs = self.glm, unexplained(sample, np.log(self.glm.prior))
@@ -109,7 +109,7 @@ class GlmEstimator(Estimator[Sample]):
         return np.exp(logs / 2) if logs is not None and varies(logs) else None
 
     def adjust(self, sample: Sample, errors: ErrorModel) -> ErrorModel:
-        scales = unbiasing_scales(sample, self.glm, errors)
+        scales = _unbiasing_scales(sample, self.glm, errors)
         return errors if scales is None else errors.reweighted(scales, (REWEIGHTED,))
 
     def own_checks(self, sample: Sample, variance_by: Ordering | None) -> OwnChecks:
@@ -157,7 +157,7 @@ def _at(sample: Sample, glm: Glm) -> Sample:
     return replace(sample, outcome=glm.outcome, weights=glm.weights, estimator=GlmEstimator(glm))
 
 
-def small_groups(sample: Sample, glm: Glm) -> list[Finding]:
+def _small_groups(sample: Sample, glm: Glm) -> list[Finding]:
     """Warn of the incidental parameters problem. Least squares and Poisson are free of it."""
     if not glm.family.is_binomial:
         return []
@@ -172,7 +172,7 @@ def small_groups(sample: Sample, glm: Glm) -> list[Finding]:
     ]
 
 
-def impossible_rows(sample: Sample, glm: Glm) -> list[Finding]:
+def _impossible_rows(sample: Sample, glm: Glm) -> list[Finding]:
     """Warn of a row to which the model gives almost no chance."""
     if not glm.family.has_bound:
         return []
@@ -184,12 +184,12 @@ def impossible_rows(sample: Sample, glm: Glm) -> list[Finding]:
     return [] if shares[row] < 0.5 else [ImpossibleRow(sample.lookup.row_label(row))]
 
 
-def has_many_effects(sample: Sample) -> bool:
+def _has_many_effects(sample: Sample) -> bool:
     """Whether the factors of three or more levels have, together, more than a few."""
     return sum(factor.count for factor in sample.groupings if factor.count > 2) > ORDINARY_LEVELS
 
 
-def unbiasing_scales(sample: Sample, glm: Glm, errors: ErrorModel) -> Floats | None:
+def _unbiasing_scales(sample: Sample, glm: Glm, errors: ErrorModel) -> Floats | None:
     """What to multiply a GLM's whitened residuals by, if its effects have shifted them.
 
     A group with lucky errors gets a high effect, and so a high variance to divide them by. Unless
@@ -201,7 +201,7 @@ def unbiasing_scales(sample: Sample, glm: Glm, errors: ErrorModel) -> Floats | N
         return None
     if glm.is_bernoulli and sample.dependence.is_independent:
         return None  # Its variance cannot be wrong.
-    if not has_many_effects(sample):
+    if not _has_many_effects(sample):
         return None
     scales = np.ones(fit.nobs) if sample.weight_scales is None else sample.weight_scales
     spread = np.sqrt(errors.score_variances(fit.residualise(scales[None]))[0])

@@ -5,18 +5,16 @@ has the densities as weights, and the scores over the densities as residuals. So
 coefficients, and its sandwich is that of the quantile regression.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
-from scipy import optimize, special, stats
-from statsmodels.regression.quantile_regression import hall_sheather
+from scipy import optimize, special
 
 from yatchew_sm.algebra.fitting.fit import Fit
 from yatchew_sm.algebra.fitting.solve import fit_least_squares
 from yatchew_sm.algebra.triangles import weighted_gram
-from yatchew_sm.arrays import Flags, Floats
+from yatchew_sm.arrays import Floats
 from yatchew_sm.exceptions import NoEstimate
 from yatchew_sm.models.estimators.scores import ScoreEstimator
 from yatchew_sm.output.findings.kinds import Finding
@@ -25,13 +23,13 @@ from yatchew_sm.output.words import label_text
 from yatchew_sm.sample.checks import Ordering, OwnChecks
 from yatchew_sm.sample.estimator import Procedure, Traits
 from yatchew_sm.sample.fitting import fit_design, testable_fit
-from yatchew_sm.sample.inputs.values import is_two_valued
 from yatchew_sm.sample.own_fit import OwnFit
 from yatchew_sm.sample.sample import Sample
 from yatchew_sm.sample.users_fit import RECOMPUTED
 
 from . import checks
 from .checks import QuantileChecks
+from .density import densities, rows_near
 from .solving import Intervals, Solved, check_loss, solve
 
 FEWEST_FREE_ROWS = 3
@@ -53,11 +51,6 @@ SPARSE = (
     "yourself, and bootstrap both fits."
 )
 FEWEST_NEAR = 20
-
-# Times the number of rows. The data choose among them.
-PENALTIES = np.logspace(-4, 3, 29)
-# What each degree of freedom counts for. At 1, chance patterns are taken for real too often.
-CAUTION = 2
 
 
 @dataclass(frozen=True)
@@ -214,64 +207,3 @@ def _added_term_pvalue(above: Floats, quantile: float, fit: Fit, term: Floats) -
     limit = 40 * fit.nobs**0.5
     best = optimize.minimize_scalar(loss, bounds=(-limit, limit), options={"xatol": 1e-6})
     return float(special.chdtrc(1, 2 * max(loss(0) - best.fun, 0)))
-
-
-# The density of each row's outcome at its fitted quantile.
-#
-# It says how far an error in the coefficients moves the row's chance of lying below the fit. A test
-# that took it to be constant would reject too often wherever the spread changes.
-
-
-class Smoother:
-    """A ridge regression on curves in the ranks of some variables, fitted to some of the rows."""
-
-    def __init__(self, variables: Sequence[Floats], is_used: Flags) -> None:
-        stack = [np.zeros(len(is_used))]
-        for values in variables:
-            if is_two_valued(values):
-                stack.append(1.0 * (values == values.max()))
-            else:
-                scores = special.ndtri((stats.rankdata(values) - 0.5) / len(values))
-                stack += [scores, np.abs(scores), scores**2 / 2]
-        columns = np.array(stack).T
-        self._columns, self._is_used = columns - columns[is_used].mean(axis=0), is_used
-        self._values, self._vectors = np.linalg.eigh((self._columns.T * is_used) @ self._columns)
-
-    def __call__(self, response: Floats) -> Floats:
-        """The centred fitted values, at the penalty that generalised cross-validation chooses."""
-        count = np.count_nonzero(self._is_used)
-        centred = np.where(self._is_used, response - response[self._is_used].mean(), 0)
-        scores, values = centred @ self._columns @ self._vectors, np.maximum(self._values, 0)
-        inverses = 1 / (values + count * PENALTIES[:, None])
-        left = centred @ centred - (inverses * (2 - values * inverses)) @ scores**2
-        best = np.argmin(left / np.maximum(count - 1 - CAUTION * inverses @ values, 1e-9) ** 2)
-        return np.asarray(self._columns @ (self._vectors @ (scores * inverses[best])))
-
-
-def densities(
-    residuals: Floats, widths: Floats, is_free: Flags, variables: Sequence[Floats], quantile: float
-) -> Floats:
-    """Only the rows that are `is_free` count: the fit was made to pass through the others.
-
-    The spread is estimated first, from every residual. The rows near the quantile then give the
-    level, and any change that the spread does not explain, as when the skewness changes.
-    """
-    smooth, sizes = Smoother(variables, is_free), np.hypot(residuals, widths / 2)
-    spreads = np.exp(smooth(np.log(np.where(is_free, sizes, 1))))
-    count = np.count_nonzero(is_free)
-    shares = np.clip(quantile + np.array([-1, 1]) * hall_sheather(count, quantile), 0, 1)
-    reach = float(np.ptp(np.quantile((residuals / spreads)[is_free], shares)))
-    # A normal kernel with the variance of a box between those quantiles.
-    bandwidths = np.hypot(reach / 12**0.5, widths / spreads / 2)
-    bandwidths = np.maximum(bandwidths, np.min((sizes / spreads)[is_free]))
-    heights = stats.norm.pdf(residuals / spreads, scale=bandwidths)
-    level = heights[is_free].mean()
-    changes = np.exp(np.clip(smooth(heights / level), -1, 1))
-    # In a tail a kernel overstates the density, and among ties the box does.
-    level = min(level, np.ptp(shares) / max(reach, 1e-300))
-    return np.asarray(level * changes / changes.mean() / spreads)
-
-
-def rows_near(quantile: float, nobs: int) -> float:
-    """About how many rows the level of the density rests on."""
-    return float(2 * nobs * hall_sheather(nobs, quantile))

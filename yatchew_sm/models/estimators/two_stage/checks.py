@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from yatchew_sm.algebra.fitting.leverage import FULL_LEVERAGE_GAP, inverse_gap
+from yatchew_sm.algebra.fitting.fit import FULL_LEVERAGE_GAP, inverse_gap
 from yatchew_sm.algebra.fitting.two_stage import deletion_distances, fit_two_stages
 from yatchew_sm.arrays import Floats
 from yatchew_sm.exceptions import NoEstimate
@@ -76,7 +76,7 @@ class TwoStageChecks(OwnChecks):
             yield InstrumentsDisagree(pvalue)
 
     def influence(self) -> RowInfluence | None:
-        return RowInfluence(cooks_distances(self.sample)) if self.sample.fit.is_oblique else None
+        return RowInfluence(_cooks_distances(self.sample)) if self.sample.fit.is_oblique else None
 
     def plotted(self) -> tuple[Floats, None]:
         """The second stage's fitted values. The structural ones are related to the errors."""
@@ -88,7 +88,7 @@ class TwoStageChecks(OwnChecks):
         return fitted - unexplained / reduced.whiten(np.ones(sample.nobs)), None
 
 
-def cooks_distances(sample: Sample) -> Floats:
+def _cooks_distances(sample: Sample) -> Floats:
     fit, reduced = sample.fit, sample.reduced_form
     distances = deletion_distances(fit, reduced.fit)
     is_lost = np.isnan(distances)

@@ -123,9 +123,9 @@ class TwoStage(Estimator[Sample]):
 
     def faults(self, sample: Sample) -> list[Finding]:
         return [
-            *on_reproduced_regressors(sample, self.reproduced),
-            *on_terms_without_instruments(sample),
-            *on_weak_instruments(sample),
+            *_on_reproduced_regressors(sample, self.reproduced),
+            *_on_terms_without_instruments(sample),
+            *_on_weak_instruments(sample),
         ]
 
     def has_noisy_effects(self, sample: Sample) -> bool:
@@ -176,14 +176,14 @@ def _is_spanned(column: Floats, matrices: Sequence[Floats]) -> bool:
     return True
 
 
-def on_weak_instruments(sample: Sample) -> Iterator[Finding]:
+def _on_weak_instruments(sample: Sample) -> Iterator[Finding]:
     for place, strength in sample.strengths.items():
         if strength.is_weak:
             name = sample.design.names[place]
             yield WeakInstruments(name, strength.test.statistic, strength.kind, WEAK_BELOW)
 
 
-def on_reproduced_regressors(sample: Sample, exactly: Sequence[int]) -> Iterator[Finding]:
+def _on_reproduced_regressors(sample: Sample, exactly: Sequence[int]) -> Iterator[Finding]:
     nearly = [
         j for j, one in sample.strengths.items() if one.plain > ALL_BUT_ROUNDING * sample.nobs
     ]
@@ -191,7 +191,7 @@ def on_reproduced_regressors(sample: Sample, exactly: Sequence[int]) -> Iterator
         yield ReproducedRegressors(names, are_all=set(sample.traits.endogenous) <= set(nearly))
 
 
-def on_terms_without_instruments(sample: Sample) -> Iterator[Finding]:
+def _on_terms_without_instruments(sample: Sample) -> Iterator[Finding]:
     """Find the exogenous columns that are made from an endogenous one, by formula or beforehand."""
     design, endogenous = sample.design, sample.traits.endogenous
     exogenous, variables = (
