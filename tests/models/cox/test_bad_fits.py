@@ -90,11 +90,13 @@ def test_a_status_of_1_and_2_is_a_fault():
 
 
 @ignore_cautions
-def test_breslows_rule_is_blamed_for_what_it_does(rng):
+def test_breslows_rule_on_many_ties_does_not_pass_for_a_changing_effect(rng):
     table = generated(rng, 4000, lambda x: x)
     table["time"] = np.ceil(table.time).clip(upper=4)
     report = ys.diagnose(phreg(table, ties="breslow"))
-    assert report.to_frame().verdict["proportional_hazards"] == "reject"
+    rows = report.to_frame().filter(like="proportional_hazards", axis=0)
+    assert rows.verdict.tolist() == ["not applicable"] * 3
+    assert rows.note.str.contains("Breslow").all()
     assert "too_many_ties_for_breslow" in kinds(report)
     assert "hazards_not_proportional" not in kinds(report)
     assert not ys.collinearity(phreg(table)).warnings

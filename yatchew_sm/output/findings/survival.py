@@ -43,8 +43,8 @@ class TooManyTiesForBreslow(FitFault):
     def __str__(self) -> str:
         return (
             "So many events are tied that Breslow's approximation moves the estimates by over a "
-            "standard error. It shrinks them towards zero, and makes their effects seem to change "
-            'over time. Fit with ties="efron".'
+            "standard error. It shrinks them towards zero. "
+            'Fit with ties="efron".'
         )
 
 

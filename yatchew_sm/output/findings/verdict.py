@@ -38,7 +38,6 @@ from .standard_errors import (
 )
 from .survival import (
     HazardsNotProportional,
-    TooManyTiesForBreslow,
     WeightsCountRows,
     WrongRobustErrors,
 )
@@ -96,7 +95,6 @@ ON_THE_ESTIMATE: Kinds = (ComparedEstimate, EstimateDoubt)
 UNDERCUTS: dict[type[Finding], Kinds] = {
     UnintendedModel: (*ON_THE_ESTIMATE, Repair, IfIndependent),
     ImpossibleRow: (DominantRows,),
-    TooManyTiesForBreslow: (HazardsNotProportional,),
     MissingConstant: (*ON_THE_ESTIMATE, Reassurance),
     FarOutValue: (Repair,),
     Cutoff: (*ON_THE_ESTIMATE, CurvedInstruments, Repair),

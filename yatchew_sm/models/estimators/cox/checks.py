@@ -15,6 +15,7 @@ from yatchew_sm.output.findings.survival import (
     ChangingEffect,
     HazardsNotProportional,
     NotTheCoxFit,
+    TooManyTiesForBreslow,
     WeightsCountRows,
     WrongRobustErrors,
 )
@@ -35,12 +36,15 @@ from .risk_sets import FollowUp
 # The libraries' robust errors ignore ties, which seldom moves them by this share.
 MATERIAL = 0.1
 
-# Of a direction's information. With less left than this, its change in time cannot be seen.
+# A change over time cannot be seen in a direction that has less information than this.
 SPANNED = 1e-9
 
 
 class ChangingEffects:
-    """The scores of each column times the function of time, net of the model's own columns."""
+    """Grambsch and Therneau's test that a term's effect does not change over the follow-up.
+
+    It is the score test of the term times a function of time, as in R's `cox.zph`.
+    """
 
     def __init__(self, sample: Sample, likelihood: PartialLikelihood, *, robust: bool) -> None:
         self._sample, sets = sample, likelihood.sets
@@ -119,6 +123,10 @@ class CoxChecks(OwnChecks):
         return {name: partial(self._test, places) for name, places in (every | rows).items()}
 
     def _test(self, places: Sequence[int]) -> tuple[Significance, str]:
+        if TooManyTiesForBreslow() in self._sample.estimator.faults(self._sample):
+            raise NotApplicable(
+                "On so many tied times, Breslow's approximation alone makes effects seem to change."
+            )
         kind = "Robust score" if self._is_robust else "Score"
         note = f"{kind} test of a change in step with the Kaplan-Meier curve."
         return self._effects.test(places), note
@@ -171,11 +179,6 @@ class CoxChecks(OwnChecks):
     def plotted(self) -> tuple[Floats, LinkPlots]:
         predictor = self._likelihood.predictor
         return predictor, LinkPlots("log hazard", predictor)
-
-
-# Grambsch and Therneau's test that a term's effect does not change over the follow-up.
-#
-# It is the score test of the term times a function of time, as in R's `cox.zph`.
 
 
 def _share_failed(follow_up: FollowUp) -> Floats:
