@@ -1,1 +1,1 @@
-"""Tests of the functional form of the mean."""
+"""The tests of functional form. Start reading at `yatchew.py`."""

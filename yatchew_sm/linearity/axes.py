@@ -1,4 +1,7 @@
-"""Axes: the distinct orders in which the chosen columns put the rows."""
+"""Sorting the rows by each regressor.
+
+Columns that sort the rows alike, as x and its log do, need only one test. They form one *axis*.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -18,6 +21,8 @@ from .periods import testable_dose
 
 @dataclass(frozen=True)
 class Axis:
+    """One order of the rows, and the regressor that gives it."""
+
     name: str
     number: int  # among the chosen columns
     values: Floats
@@ -26,13 +31,13 @@ class Axis:
     place: int | None  # in the design
     others: Sequence[str] = ()  # the model's other terms in this variable
     absorbed: bool = False  # whether the effects span its column
-    clusters: int | None = None  # how many bear on it, if the errors are clustered
+    clusters: int | None = None  # how many clusters it varies in, if there are any
     dose: Dose | None = None  # if it is tested as one
     is_mirrored: bool = False  # whether the model also has its negative, up to a shift and a scale
 
 
 def find_axes(work: Groundwork) -> list[Axis]:
-    """One axis for each set of columns that put the rows in the same order, or its reverse."""
+    """Sort the rows by each column, and keep one axis for each distinct order or its reverse."""
     sample, columns, sorts, axes = work.sample.reduced_form, work.columns, work.sorts, []
     for numbers in alike_groups(sorts):
         if numbers[1:]:  # The least skewed leads, so that the order of the terms cannot matter.
@@ -73,7 +78,7 @@ def find_axes(work: Groundwork) -> list[Axis]:
 
 
 def by_term(work: Groundwork, dummies: Sequence[Axis]) -> Sequence[Axis]:
-    """If the axes are dummies: one for all those of a factor, whose values number its levels."""
+    """The axes to test one by one. If the model has only dummies, each factor becomes one axis."""
     if not work.columns.only_dummies:
         return dummies
     sample, axes = work.sample.reduced_form, {}

@@ -1,4 +1,4 @@
-"""Saying when so few clusters bear on a test that no departure could make it reject.
+"""Warning when a regressor varies in so few clusters that its test could never reject.
 
 With one treated state, a fault in the treatment's effect lies in that state's errors alone, and
 those may be related in any way.
@@ -20,14 +20,14 @@ from yatchew_sm.output.findings.kinds import USUAL_LEVEL, Finding
 
 
 class Limit(NamedTuple):
-    """The most that a test could show."""
+    """The smallest p-value that a test could give, with the clusters that it has."""
 
     subject: str  # what it tests, in words
     least_pvalue: float
 
 
 def clusters_bearing_on(dependence: Dependence, values: Stops | Ints) -> int | None:
-    """How many clusters have rows away from the commonest value; None if there are no clusters."""
+    """Count the clusters that have a row away from the commonest value; None without clusters."""
     if dependence.is_independent:
         return None
     codes = values.labels() if isinstance(values, Stops) else values
@@ -35,7 +35,7 @@ def clusters_bearing_on(dependence: Dependence, values: Stops | Ints) -> int | N
 
 
 def path_limits(subject: str, clusters: int | None) -> list[Limit]:
-    """The test along a path is most sure if every entry of K0 is the same."""
+    """The limit of a differencing test, which is reached if all pairs of clusters agree equally."""
     if clusters is None:
         return []
     pairs = clusters * (clusters - 1)
@@ -46,13 +46,16 @@ def path_limits(subject: str, clusters: int | None) -> list[Limit]:
 
 
 def score_limits(subject: str, counts: Sequence[int | None], df: int) -> list[Limit]:
-    """A score statistic is at most about the number of clusters that bear on all its variables."""
+    """The limit of a score test, whose statistic is at most about the number of clusters.
+
+    `counts` has, for each of its variables, the number of clusters that it varies in.
+    """
     clusters = min((count for count in counts if count is not None), default=None)
     return [] if clusters is None else [Limit(subject, special.chdtrc(df, clusters))]
 
 
 def hopeless(limits: Sequence[Limit], tests: int = 1) -> list[Limit]:
-    """Those that cannot reject, once the level is shared among this many tests."""
+    """The limits of the tests that cannot reject, after Bonferroni's adjustment for `tests`."""
     return [limit for limit in limits if limit.least_pvalue * tests >= USUAL_LEVEL]
 
 

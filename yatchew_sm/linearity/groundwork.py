@@ -1,4 +1,4 @@
-"""Work that several tests of one sample share, so that none of it is done twice."""
+"""What several tests of one sample share: its sorts, paths and error models."""
 
 from collections.abc import Collection, Sequence
 from dataclasses import replace
@@ -31,12 +31,12 @@ class TestedPath(NamedTuple):
 
 
 class Groundwork:
-    """Each part is made when it is first asked for."""
+    """A sample and a test's options. Each shared part is computed once, when first needed."""
 
     def __init__(
         self, sample: Sample, exog_cols: ColumnChoice, het_robust: bool, spared: Focus | None = None
     ) -> None:
-        """A scan leaves out what belongs to the `spared` focus, and so looks at the controls."""
+        """If a focus is `spared`, its columns are left out, and only the controls are tested."""
         self.sample, self.exog_cols, self.spared = sample, exog_cols, spared
         self.het_robust = check_flag(het_robust, "het_robust")
         self.joint_paths: dict[tuple[int, ...], Stops] = {}
@@ -59,9 +59,9 @@ class Groundwork:
         return sort_columns(self.columns.values)
 
     def path_through(self, numbers: Sequence[int], backwards: Collection[int] = ()) -> Stops:
-        """The calibrated path through these of the columns; with a dose, within its periods.
+        """The path through some of the columns. With a dose, it visits each period in turn.
 
-        Those that are `backwards` count from their highest value down.
+        The columns in `backwards` are sorted from their highest value down.
         """
         regressors, signs = self.columns.regressors, [-1 if k in backwards else 1 for k in numbers]
         by_period = path_by_period(self.sample, [regressors[k] for k in numbers], signs)
@@ -74,13 +74,13 @@ class Groundwork:
         return self.joint_paths[key]
 
     def last_path(self) -> Stops:
-        """The path through all the columns, for the last test to need one. It frees the sorts."""
+        """The path through all the columns. This frees the sorts' memory, so call it last."""
         stops = self.path_through(range(len(self.columns.names)))
         vars(self).pop("sorts", None)
         return stops
 
     def under(self, sample: Sample) -> "Groundwork":
-        """The groundwork for the same model under another dependence. The orderings are shared."""
+        """The groundwork for another sample of the same rows, reusing these sorts and paths."""
         if sample is self.sample:
             return self
         work = Groundwork(sample, self.exog_cols, self.het_robust, self.spared)
@@ -102,21 +102,21 @@ class Groundwork:
 
     @cached_property
     def bounded(self) -> BoundedFit:
-        """The fit that is tested along the paths."""
+        """The fit that the differencing tests use, in which no row has extreme leverage."""
         return self._bounded(PATH_SLACK)
 
     @cached_property
     def path_errors(self) -> ErrorModel:
-        """The error model of that fit. Ask for it before handing work to threads."""
+        """The error model of the `bounded` fit. Ask for it before handing work to threads."""
         return self._errors_of(self.bounded)
 
     @cached_property
     def curve_errors(self) -> ErrorModel:
-        """The same for the tests of added curves, which can bear more leverage."""
+        """The error model for the tests of added curves, whose bound on leverage is looser."""
         return self._errors_of(self._bounded(CURVE_SLACK) if self.bounded.lowered else self.bounded)
 
     def _bounded(self, slack: float) -> BoundedFit:
-        """Leverage needs a bound only if each row's variance is read from its own residual."""
+        """Bound the leverage, if the test estimates each row's variance from its residual."""
         errors = self.errors
         is_unknown = errors.is_robust and errors.with_known_variances() is errors
         return bounded_fit(self.sample, slack) if is_unknown else BoundedFit(self.sample.fit)

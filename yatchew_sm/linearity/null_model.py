@@ -110,7 +110,7 @@ def _check_polynomial_size(nobs: int, width: int, order: int, by_period: int) ->
 def require_something_to_test(
     sample: Sample, fit: Fit, stops: Stops, regressors: Sequence[Regressor], names: Sequence[str]
 ) -> None:
-    """Refuse a model that spans the indicators of the stops, which these regressors make."""
+    """Refuse a model that already fits a separate mean to each value of these regressors."""
     if stops.count > fit.parameters or not fit.spans_groups(Grouping("stop", stops.labels())):
         return
     subject = join_names(names)

@@ -30,9 +30,9 @@ ABSORBED = "There is nothing to test: the effects absorb it."
 
 
 def every_path(work: Groundwork, axes: Sequence[Axis], shown: Sequence[Axis]) -> list[TestedPath]:
-    """Test the `shown` axes' own paths, and last the one through all the axes.
+    """Test along each of the `shown` axes, and then along the path through all the axes.
 
-    Those with nothing to test are left out. If all are, the last one's reason is raised.
+    A path with nothing to test is left out. If none is left, the last one's reason is raised.
     """
     fit, _ = work.path_errors.fit, work.sorts  # The threads share both.
     jobs = [partial(along_regressor, work, axis, is_alone=len(axes) == 1) for axis in shown]
@@ -48,7 +48,10 @@ def every_path(work: Groundwork, axes: Sequence[Axis], shown: Sequence[Axis]) ->
 
 
 def along_regressor(work: Groundwork, axis: Axis, *, is_alone: bool) -> TestedPath:
-    """Test one regressor's path. If it `is_alone`, it also gets the joint path's order of 1."""
+    """Test along one regressor at several orders.
+
+    If it `is_alone` there is no joint path, so it also gets that path's order of 1.
+    """
     if axis.number in work.tested_paths:
         return work.tested_paths[axis.number]
     fit, stops = work.sample.fit, axis.stops
@@ -108,6 +111,7 @@ def _tested(name: str, stops: Stops, tests: dict[int, PathEvidence | NotApplicab
 
 
 def roughness_along(work: Groundwork, axis: Axis) -> Roughness:
+    """Measure whether a tied regressor's values have erratic mean residuals, and not a curve."""
     sample = work.sample
     if axis.dose or work.columns.only_dummies or not axis.stops.has_ties:
         return Roughness()

@@ -38,9 +38,9 @@ def path_by_period(
 
 
 def powers_by_period(dose: Dose, degree: int) -> Floats:
-    """A stack of the dose's polynomials, in each period but the first.
+    """Polynomials in the dose (q x n), separately for each period but the first.
 
-    The unit effects hold those of the first.
+    The unit effects absorb any function of the dose, so one period must be left out.
     """
     return _in_each(dose.periods, polynomial_basis(dose.values[None], degree)[1:])
 

@@ -1,6 +1,7 @@
-"""Differencing orders chosen from the design alone. See docs/evidence/size-and-power.md.
+"""The differencing orders: how many places apart on a path two rows count as neighbours.
 
-A path that runs through each period in turn gets the orders of one period.
+They depend on the design alone. A path that runs through each period in turn gets the orders of one
+period.
 """
 
 from typing import Literal

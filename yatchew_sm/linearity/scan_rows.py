@@ -1,4 +1,8 @@
-"""Each kind of row in the scan's table, before the adjustment across rows."""
+"""The rows of the scan's table, before their p-values are adjusted for several tests.
+
+Each regressor gets the differencing tests and tests of a few added curves, which have more power
+against a gentle bend. Other rows test products, interactions with factors, and the link.
+"""
 
 from collections.abc import Mapping, Sequence
 from itertools import combinations
@@ -34,7 +38,7 @@ MOST_PRODUCTS = 45
 
 
 class Draft(NamedTuple):
-    """A row, and the most that its tests could show with the clusters that bear on them."""
+    """A row of the scan, and the smallest p-values that its clusters allow."""
 
     row: ScanRow
     limits: Sequence[Limit] = ()
@@ -75,7 +79,10 @@ def _combined(path: TestedPath, orders: Sequence[int]) -> float | None:
 
 
 def _share(*tests: Evidence | PathEvidence | AddedEvidence) -> float:
-    """The share that is surely the largest, since each test sees only part of a departure."""
+    """The share of residual variance that a fault explains, by the test that shows the most.
+
+    Each test sees only part of a fault. They are compared on a lower bound, so noise cannot win.
+    """
 
     def lower_bound(test: Evidence | PathEvidence | AddedEvidence) -> float:
         # At a fine scale, a share is noisy. Its standard error is the share over the statistic.
@@ -158,7 +165,7 @@ def link_row(work: Groundwork) -> Draft:
 
 
 def dummy_rows(sample: Sample) -> list[ScanRow]:
-    """Blank rows for the regressors that the default choice passed over, other than factors."""
+    """Blank rows that say why a 0/1 or an absorbed regressor is not tested."""
     two_valued = "There is nothing to test: it takes only two values."
     return [
         ScanRow(

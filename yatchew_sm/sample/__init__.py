@@ -1,1 +1,1 @@
-"""The `Sample`: all that a test may know about a model, whichever library fitted it."""
+"""The `Sample`: a model and its rows, in one form whichever library fitted it."""

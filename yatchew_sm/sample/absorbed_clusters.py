@@ -12,7 +12,7 @@ from .sample import DependenceChoice, Sample
 
 
 def absorbing_few_clusters(sample: Sample) -> Sample:
-    """The model with effects for any clusters that are too few, if it then has an estimate."""
+    """Add fixed effects for any clusters that are too few, unless that leaves no estimate."""
     choice = sample.choice
     if not choice.too_few:
         return sample
@@ -32,7 +32,10 @@ def absorbing_few_clusters(sample: Sample) -> Sample:
 
 
 def ignoring_few_clusters(sample: Sample, subject: str = "This result") -> Sample:
-    """The sample for a `subject` that cannot absorb clusters. The caller's own are not ignored."""
+    """Go on without clusters that are too few, with a warning that names the `subject`.
+
+    Raises an error if they are the only clusters that the caller asked for.
+    """
     choice = sample.choice
     if not choice.too_few:
         return sample

@@ -60,6 +60,7 @@ def _stored_overflow(sample: Sample) -> list[Finding]:
 
 
 def _is_wrapped(column: Floats, multiplicands: Floats) -> bool:
+    """Whether a column is the product of the multiplicands after an integer overflow."""
     product = multiplicands.astype(np.int64).prod(axis=1)
     wraps = (np.array_equal(product.astype(kind), column) for kind in NARROW_INTEGERS)
     return not np.array_equal(product, column) and any(wraps)

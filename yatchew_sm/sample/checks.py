@@ -41,7 +41,7 @@ class CheckResults(dict[str, CheckResult]):
     """The results of the report's checks, by their names."""
 
     def rejecting(self, names: Iterable[str]) -> dict[str, float]:
-        """The p-values of those that reject."""
+        """The p-values of those of the named checks that reject."""
         return {
             name: row.significance.pvalue
             for name in names
@@ -49,7 +49,7 @@ class CheckResults(dict[str, CheckResult]):
         }
 
     def rejecting_together(self, names: Sequence[str], alpha: float) -> dict[str, float]:
-        """Those that reject once these tests of one null share the level, by Bonferroni's rule."""
+        """The same, after Bonferroni's adjustment for running all the named checks."""
         ran = sum(not self.none_ran([name]) for name in names)
         return {name: p for name, p in self.rejecting(names).items() if p * ran < alpha}
 

@@ -51,9 +51,10 @@ TIME_BLOCKS = 20
 def with_dependence(
     sample: Sample, cluster: Any, time_order: Any = None, *, compared: Grouping | None = None
 ) -> Sample:
-    """The sample under the dependence that the public arguments, the fit or its effects give.
+    """Set which errors are related: from the arguments, or else the fit, or else its effects.
 
-    The effects of groups that are being `compared` are never the default clusters.
+    `compared` has the groups that the call compares, as Chow's test does. They never become the
+    default clusters.
     """
     refuse_both(cluster, time_order)
     if is_given(cluster):
@@ -87,7 +88,7 @@ def time_column(sample: Sample, time_order: Any) -> pd.Series:
 
 
 def adopting(sample: Sample, labels: pd.Series, found: RelatedErrors, *, in_time: bool) -> Sample:
-    """The sample under clusters or times that the data show, beside any clusters that it has."""
+    """Allow for clusters or times that were found in the data, beside any clusters so far."""
     if in_time:
         return _amended(sample, _in_blocks(labels, "data"), found)
     given = [pd.Series(one.codes, name=one.name) for one in sample.dependence.partitions]
@@ -124,7 +125,7 @@ def ignoring_dependence(sample: Sample) -> Sample:
 
 
 def with_times(sample: Sample, times: Ordering, look_unrelated: bool) -> Sample:
-    """Use blocks of these times, unless the errors `look_unrelated` and the fit is not HAC."""
+    """Cluster by blocks of these times, if the errors look related or the fit is HAC."""
     if (look_unrelated and not _is_in_blocks(sample)) or times.stops.count < FEWEST_CLUSTERS:
         return replace(sample, choice=replace(sample.choice, rules_out_time=True))
     return _settled(sample, _in_blocks(pd.Series(times.stops.labels(), name=times.name), "caller"))
@@ -210,7 +211,7 @@ def _settled(sample: Sample, settled: Settled) -> Sample:
 
 
 def _amended(sample: Sample, settled: Settled, *more_warnings: Finding) -> Sample:
-    """The sample under another dependence, with what was decided before."""
+    """Change the sample's dependence, and keep the warnings that it already has."""
     (dependence, new), old = settled, sample.choice
     warnings = (*old.warnings, *new.warnings, *more_warnings)
     choice = replace(old, notes=new.notes, warnings=warnings, origin=new.origin)
@@ -218,7 +219,7 @@ def _amended(sample: Sample, settled: Settled, *more_warnings: Finding) -> Sampl
 
 
 def _as_stated(sample: Sample, compared: Grouping | None) -> Settled:
-    """The dependence that the fit allows for, as far as it can be used."""
+    """Take the clusters or times from the fit's own covariance, or warn if they are unusable."""
     stated, obstacle = sample.stated, ""
     try:
         if stated.clusters:
@@ -282,6 +283,7 @@ def _ignored(sample: Sample, obstacle: str = "") -> DependenceChoice:
 
 
 def _largest_effect(sample: Sample, compared: Grouping | None) -> pd.Series | None:
+    """The labels of the model's factor with most levels, if it has enough to be the clusters."""
     design = sample.design
     could_have_dummies = len(design.varying) - len(design.numeric) >= ORDINARY_LEVELS
     large = [
@@ -303,6 +305,7 @@ def _spread(sample: Sample, factor: Grouping) -> float:
 def _clustered(
     sample: Sample, columns: Sequence[pd.Series], origin: Origin, reason: str = ""
 ) -> Settled:
+    """Cluster by these columns. `reason` ends the note that says so."""
     argument = "The fit's cluster variable" if origin == "fit" else "cluster"
     used, few, warnings = usable_dimensions(sample, [grouping_of(one, argument) for one in columns])
     to_absorb: tuple[Grouping, ...] = ()

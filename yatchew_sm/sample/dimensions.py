@@ -26,7 +26,7 @@ class Dimensions(NamedTuple):
 
 
 def usable_dimensions(sample: Sample, groupings: Sequence[Grouping]) -> Dimensions:
-    """At most two dimensions to cluster by, those with too few clusters, and any warning."""
+    """Choose at most two dimensions to cluster by, and set aside any with too few clusters."""
     groupings = sorted(_named_apart(groupings), key=lambda one: (-one.count, one.name))
     if groupings[0].count == 1:
         raise too_few_clusters(groupings[0])
@@ -86,6 +86,7 @@ def _coarsest(groupings: Sequence[Grouping]) -> list[Grouping]:
 
 
 def _named_apart(groupings: Sequence[Grouping]) -> list[Grouping]:
+    """Number any groupings that share a name, so that a message can tell them apart."""
     names = [one.name for one in groupings]
     return [
         one if names.count(one.name) == 1 else Grouping(f"column {k} of {one.name}", one.codes)

@@ -117,17 +117,17 @@ class Traits:
 
 
 class Estimator(Protocol[AnySample]):
-    """A way to estimate the mean. A sample's outcome and weights are its least-squares problem."""
+    """A way to estimate a model, which poses it as the sample's weighted least-squares problem."""
 
     def traits(self, sample: AnySample) -> Traits: ...
 
     def fit(self, sample: AnySample) -> Fit:
-        """Solve the sample's problem as it stands."""
+        """Solve the sample's least-squares problem, at its present weights."""
 
     def estimate(self, sample: AnySample, subject: str) -> AnySample:
-        """Bring a sample whose design has changed to its own estimate.
+        """Estimate the model again after its design has changed, and return the new sample.
 
-        Raises NoEstimate, with a message about the `subject`, if there is none.
+        If there is no estimate, raises NoEstimate with a message about the `subject`.
         """
 
     def stepped(self, sample: AnySample, fitted: Floats) -> AnySample:
@@ -146,13 +146,14 @@ class Estimator(Protocol[AnySample]):
         return []
 
     def has_noisy_effects(self, sample: AnySample) -> bool:
-        """Whether its effects and dummies hold enough of the errors to bias a test of powers."""
+        """Whether its fixed effects are so noisily estimated that they would bias RESET."""
         return False
 
     def weight_scales(self, sample: AnySample) -> Floats | None:
-        """What turns the whitened residuals into w u, over a function of the regressors.
+        """Multipliers that make whitened residuals average as under the user's weights.
 
-        Here w is the weight and u the error. None if they are that already.
+        With weight w and error u, the product is w u divided by some function of the regressors.
+        None if the whitened residuals have that form already.
         """
         return None
 

@@ -18,7 +18,10 @@ from .wording import why_dummies
 
 
 def testable_fit(sample: Sample, fit: Fit | None = None, degrees_of_freedom: int = 3) -> Fit:
-    """The fit of the model, or another of its outcome, if it leaves residuals to test."""
+    """Fit the model, and refuse it if it leaves too little residual variation to test.
+
+    Given a `fit` of the same outcome, check that one instead.
+    """
     require_varying_outcome(sample)
     try:
         return (fit or sample.fit).require_residuals(degrees_of_freedom)
@@ -35,31 +38,31 @@ def require_varying_outcome(sample: Sample) -> None:
 
 
 def fit_design(sample: Sample, matrix: Floats) -> Fit:
-    """The least-squares fit on the design's matrix, or on one that stands in for it."""
+    """Fit the outcome on the design's matrix, or on another with the same columns."""
     return _solver(sample).fit(sample.outcome, matrix, sample.float32)
 
 
 def fit_rows(sample: Sample, rows: Ints | Flags, matrix: Floats | None = None) -> Fit:
-    """The least-squares fit on some of the rows. A `matrix` stands in for theirs."""
+    """Fit on some of the rows. A `matrix` replaces those rows of the design."""
     matrix = sample.design.matrix[rows] if matrix is None else matrix
     return _solver(sample).subset(rows).fit(sample.outcome[rows], matrix, sample.float32)
 
 
 def fit_part(sample: Sample, rows: Ints | Flags, places: Sequence[int]) -> Fit:
-    """The fit of some columns alone on some of the rows, without any absorbed effects."""
+    """Fit on some of the rows and columns, without any absorbed effects."""
     design, float32 = sample.design.matrix[rows][:, places], sample.float32[[*places, -1]]
     return Solver(sample.weights).subset(rows).fit(sample.outcome[rows], design, float32)
 
 
 def fit_replacing(sample: Sample, columns: Floats, keep: Sequence[int]) -> Fit:
-    """The fit on a stack (q x n) of new columns, followed by some of the design's."""
+    """Fit on some new columns (q x n), followed by the design's columns in `keep`."""
     design = np.vstack([columns, sample.design.matrix[:, keep].T]).T
     float32 = np.append(np.zeros(len(columns), bool), sample.float32[[*keep, -1]])
     return _solver(sample).fit(sample.outcome, design, float32)
 
 
 def fit_columns(sample: Sample, keep: Sequence[int]) -> Fit:
-    """The fit on some of the design's columns."""
+    """Fit on the design's columns in `keep`."""
     return fit_replacing(sample, np.empty((0, sample.nobs)), keep)
 
 
@@ -76,7 +79,7 @@ def fitted_without_effects(sample: Sample) -> Floats:
 
 
 def _solver(sample: Sample) -> Solver:
-    """A solver with the sample's weights and effects. Not kept, since its dummies are large."""
+    """Make a solver with the sample's weights and effects. It is large, so it is not cached."""
     if not sample.effects:
         return Solver(sample.weights)
     return Absorber(sample.dependence.split_effects(sample.effects), sample.weights)

@@ -42,7 +42,7 @@ class BoundedFit(NamedTuple):
 
 
 def bounded_fit(sample: Sample, slack: float) -> BoundedFit:
-    """The sample's own fit, unless some leverage is too high."""
+    """Fit with less weight for any row whose leverage is too high. Usually there is none."""
     # A copy of the fit, so that it does not keep a vector which most tests have no use for.
     slack, leverage = slack / sample.nobs**0.5, replace(sample.reduced_form.fit).leverage
     if _with_clusters(leverage, sample).max() <= NEAR_ENOUGH * (leverage.mean() + slack):

@@ -1,4 +1,4 @@
-"""The user's own estimator on some design, in the form that an estimate's error is found from."""
+"""A fit by the user's own estimator, with what is needed to find its standard errors."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -14,6 +14,8 @@ AnySample = TypeVar("AnySample")
 
 @dataclass(frozen=True)
 class OwnFit(Generic[AnySample]):
+    """The coefficients that the user's estimator gives on a sample's design."""
+
     sample: AnySample
     params: Floats
     predictor: Floats  # the linear one, with any absorbed effects and without any offset
@@ -21,10 +23,10 @@ class OwnFit(Generic[AnySample]):
     problem: AnySample
     # Takes the fitted correlation within groups out of a whitened vector. It is symmetric.
     decorrelate: Callable[[Floats], Floats] = np.asarray
-    # How far each row moves each coefficient (n x columns), if no such problem can tell.
+    # How far each row moves each coefficient (n x columns), if `problem` cannot tell.
     row_moves: Floats | None = None
-    # Those that a shift is tested on, if rounding gives `params` errors that no sandwich sees.
+    # Coefficients to test a shift on, if a rounded outcome makes `params` jump between its values.
     tested_params: Floats | None = None
     has_converged: bool = True
-    # Of the kind that the user's fit has, if no such problem gives it.
+    # The coefficients' covariance, of the user's kind, if `problem` cannot give it.
     covariance: Floats | None = None

@@ -1,4 +1,4 @@
-"""A sample's residuals as they are tested and plotted, which its weights decide."""
+"""A sample's residuals as they are tested and plotted, and the variances that they imply."""
 
 from collections.abc import Sequence
 
@@ -14,7 +14,7 @@ from .sample import Sample
 
 
 def tested_residuals(sample: Sample) -> Floats:
-    """The fit's residuals as the robust tests along a path multiply them, at length 1."""
+    """The residuals that a robust differencing test compares, scaled to length 1."""
     if sample.weight_scales is None:
         return sample.fit.unit_residuals
     scaled = sample.fit.unit_residuals * sample.weight_scales
@@ -40,7 +40,10 @@ def plotted_residuals(sample: Sample, fit: Fit) -> tuple[Floats, Floats | None]:
 def roughness_of(
     sample: Sample, values: Grouping, columns: Sequence[Floats], rows: Ints | slice = slice(None)
 ) -> Roughness:
-    """How the residuals of these rows differ between some values. See `roughness`."""
+    """Measure how erratically the mean residual jumps between a column's `values`.
+
+    See `algebra.roughness`.
+    """
     (residuals, weights), responses = plotted_residuals(sample, sample.fit), None
     if not sample.outcome_is_observed:
         roots = sample.fit.whiten(np.ones(sample.nobs))
@@ -74,9 +77,9 @@ def sandwich_covariance(sample: Sample, influences: Floats, *, adjusted: bool) -
 
 
 def share_divisor(sample: Sample) -> float:
-    """The part of the fit's sum of squares that a fault's share is measured against.
+    """The part of the residual sum of squares that a fault's size is a share of.
 
-    Under a baseline it is the noise of the events, since the rows could be split at will.
+    In a Cox model only events count, since follow-up can be split into any number of rows.
     """
     if sample.traits.baseline is None:
         return sample.noise_share

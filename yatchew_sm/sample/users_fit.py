@@ -1,4 +1,4 @@
-"""What the user's own fit found, and whether ours agrees."""
+"""What the user's own fit reports: its estimates, its kind of covariance and its clusters."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -21,6 +21,8 @@ Kind = Literal["usual", "fixed", "deviance", "robust", "cluster", "serial"]
 
 @dataclass(frozen=True)
 class Estimates:
+    """The coefficients that the user's library found, and what its inference rests on."""
+
     params: Floats
     labels: pd.Index | None  # None if the fit gives its parameters as an array
     covariance: Callable[[], Floats]
@@ -35,7 +37,7 @@ class Estimates:
     serial_option: str = ""  # It may have the fields {time}, for a column's name, and {lags}.
 
     def reported(self, count: int) -> list[int]:
-        """Those of the first `count` places that the fit itself reports. Users count by these."""
+        """The first `count` places, less any that the fit dropped. Users count by these."""
         return [j for j in range(count) if j not in self.dropped]
 
 
@@ -86,6 +88,8 @@ def row_order(nobs: int) -> pd.Series:
 
 
 class Covariance(NamedTuple):
+    """The kind of covariance that the user's fit has."""
+
     name: str = "nonrobust"  # for a sentence
     kind: Kind = "usual"
     # The power of 1 - leverage that squared residuals are divided by: 1 in HC2, and 2 in HC3.
@@ -111,12 +115,6 @@ class Covariance(NamedTuple):
 
 
 CLUSTERED = Covariance("cluster", "cluster")
-
-
 ROBUST = Covariance("heteroskedasticity-robust", "robust", is_scaled=True)
-
-
 RECOMPUTED = Covariance("robust, computed again", "robust", is_ours=True)
-
-
 RECOMPUTED_CLUSTERED = Covariance("clustered, computed again", "cluster", is_ours=True)

@@ -8,7 +8,7 @@ from .sample import Sample
 
 
 def tested_mean(sample: Sample) -> str:
-    """What the tests of form are about, as the start of a sentence."""
+    """What the tests of form are about, as the start of a sentence: "The mean of y"."""
     whose = f" of {sample.outcome_name}" * (sample.traits.baseline is None)
     return f"The {sample.traits.scale or 'mean'}{whose}"
 
@@ -25,12 +25,12 @@ def hypotheses(sample: Sample, names: str) -> tuple[str, str]:
 
 
 def notes_on_a_test(sample: Sample) -> tuple[str, ...]:
-    """The remarks, and what a test of form makes of the estimator and of the errors."""
+    """The `remarks`, and how a test of form treats this estimator and its errors."""
     return (*remarks(sample), *sample.traits.notes, *sample.choice.notes)
 
 
 def remarks(sample: Sample) -> tuple[str, ...]:
-    """What became of the user's rows, dates and effects."""
+    """Sentences on dropped rows, dates that became dummies, and absorbed effects."""
     count = len(sample.lookup.dropped)
     missing = [f"Rows left out for {sample.lookup.why_dropped}: {count:,}."] if count else []
     return (*_subsample_remarks(sample), *missing, *sample.date_remarks, *_effect_remarks(sample))
@@ -59,18 +59,18 @@ def _effect_remarks(sample: Sample) -> list[str]:
 
 
 def why_dummies(sample: Sample) -> list[str]:
-    """For an error that they may have caused: what became a factor without being meant to."""
+    """Sentences on columns that became factors by mistake, to add to an error's message."""
     numbers = (one for one in sample.text_faults if isinstance(one, NumbersAsText))
     return [*sample.date_remarks, *map(str, numbers)]
 
 
 def lack_of_variation(sample: Sample) -> str:
-    """Why rows that all have one `observed` value can have no estimate of their own."""
+    """Say why some rows that all have the same outcome give no estimate."""
     has_events = sample.traits.baseline is not None
     return "too few rows have an event" if has_events else f"{sample.outcome_name} never varies"
 
 
 def variable_of(sample: Sample, grouping: Grouping) -> str:
-    """The user's name for one of the `groupings`: firm for C(firm)."""
+    """The user's name for a factor or an absorbed effect: firm for C(firm)."""
     parts = (part for part in sample.reduced_form.design.parts if part.code == grouping.name)
     return next((part.variable for part in parts), grouping.name)

@@ -1,1 +1,1 @@
-"""Looking for related errors that nobody declared. See docs/evidence/related-errors.md."""
+"""Looking in the data for related errors that nobody declared. Start at `settle.py`."""

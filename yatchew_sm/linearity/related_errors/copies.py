@@ -1,9 +1,9 @@
-"""Rows that repeat more often than chance allows, wholly or in part.
+"""Finding repeated rows, such as those of a bad merge or of stacked imputations.
 
-Rows with the same regressors form a cell. Discrete outcomes agree within a cell by chance, about as
-often as they agree with those of a similar cell: the next on a path, or the next in fitted value.
-They also agree about as often as they differ by one step.
-Stacked imputations differ in some regressors, so each regressor's values make cells too.
+Rows with the same regressors form a *cell*. Copies are rows of a cell that also share their
+outcome. A discrete outcome does that by chance too, so we compare with two chance rates: how often
+a row agrees with one in a similar cell, and how often two outcomes in a cell are one step apart.
+Stacked imputations differ in some regressors, so we also try the cells of each regressor alone.
 """
 
 import math
@@ -26,7 +26,7 @@ from .excerpt import small_factors
 
 # The odds of agreeing within a cell, over the odds by chance: for whole rows, and one regressor.
 WHOLE_ODDS_RATIO, PARTIAL_ODDS_RATIO = 5, 20
-# Of the rows. Fewer partial copies than this are a quirk of rounding, and not a stack.
+# Partial copies must be this share of the rows. Fewer come from rounding, not from imputations.
 LEAST_PARTIAL_SHARE = 0.25
 # Heaped outcomes agree within cells too, but seldom, and they also recur across cells. So copies
 # must agree this often, or else account for this share of the outcome's ties.
@@ -36,14 +36,14 @@ NAME = "duplicate rows"
 
 @dataclass(frozen=True)
 class Copies(Grouping):
-    """Each row with its copies."""
+    """Groups that each hold one row and its copies."""
 
     # False if each cell has many outcomes, so that heaping could give the same picture.
     are_certain: bool
 
 
 def repeated_rows(sample: Sample, regressors: Sequence[Floats]) -> Copies | None:
-    """None unless rows repeat beyond chance."""
+    """Group each row with its copies; None unless rows repeat more often than by chance."""
     # Each copy moves a statistic by about 1 / sqrt(n), so a few do no harm.
     fewest = math.sqrt(sample.nobs)
     if _repeats(sample.observed) < fewest:
@@ -75,7 +75,7 @@ def _repeats(values: Floats) -> int:
 def _cells(
     sample: Sample, regressors: Sequence[Floats], fewest: float
 ) -> Iterator[tuple[Ints, Sequence[Floats], bool]]:
-    """Each way to make cells: their codes, the columns behind them, and whether that is all."""
+    """Yield each way to form cells: their codes, their columns, and whether all columns count."""
     tied = [(x, pd.factorize(x)[0]) for x in regressors if _repeats(x) >= fewest]
     if len(tied) == len(regressors):
         parts = [*(Grouping("", codes) for _, codes in tied), *small_factors(sample)]
@@ -85,7 +85,7 @@ def _cells(
 
 
 def _chains(sample: Sample, cells: Ints, columns: Sequence[Floats]) -> Iterator[Ints]:
-    """Orders of the cells that put similar ones side by side."""
+    """Yield orders of the cells that put similar ones side by side."""
     sizes, members = np.bincount(cells), np.empty(cells.max() + 1, np.intp)
     members[cells] = np.arange(len(cells))
     yield np.argsort(np.bincount(cells, sample.centred_fitted) / sizes)
@@ -119,7 +119,7 @@ def _matches(first: sparse.csr_array, second: sparse.csr_array) -> Floats:
 
 
 def crossing(copies: Grouping, clusters: Grouping) -> int:
-    """How many copies lie in other clusters than their originals, if most do; otherwise 0."""
+    """Count the copies that are in another cluster than their original; 0 unless most are."""
     apart = cells_of(copies, clusters).count - copies.count
     return apart if 2 * apart > len(copies.codes) - copies.count else 0
 

@@ -23,7 +23,10 @@ MOST_ROWS, ROOT_MULTIPLE = 10_000, 30
 
 @dataclass(frozen=True)
 class Excerpt:
-    """Each part is made when it is first asked for, since most tables offer nothing to examine."""
+    """The rows to examine, and their residuals.
+
+    Each part is computed only when needed, since most tables have no column worth examining.
+    """
 
     sample: Sample
     variables: Sequence[Regressor]  # those whose form is in question
@@ -31,7 +34,7 @@ class Excerpt:
 
     @cached_property
     def rows(self) -> Ints:
-        """Places in the fit, in a random order that does not depend on the order of the file."""
+        """Positions of the examined rows, drawn at random whatever the order of the file."""
         ranked = sort_column(self.sample.fit.unit_residuals).rows
         if self.copies is not None:
             ranked = ranked[np.sort(np.unique(self.copies.codes[ranked], return_index=True)[1])]

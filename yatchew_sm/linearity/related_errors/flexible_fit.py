@@ -18,7 +18,7 @@ from yatchew_sm.sample.sample import Sample
 MOST_CURVES, ROWS_PER_TERM, VALUES_PER_KNOT = 5, 10, 5
 # Quantiles, from coarse to fine, so that any first few are spread evenly.
 KNOTS = np.array([k / 2**level for level in range(1, 5) for k in range(1, 2**level, 2)])
-# Of a column's squared length. What is left of it below this is rounding.
+# A column is spanned by others if less than this share of its squared length is left.
 SPANNED = 1e-9
 FARTHEST = 3  # standard deviations
 
@@ -27,7 +27,7 @@ FINER = 4
 
 
 class FlexibleFit(NamedTuple):
-    """All are on the excerpt's rows."""
+    """The flexible fit's residuals and basis, on the excerpt's rows."""
 
     residuals: Floats  # what the flexible fit leaves
     basis: Floats  # orthonormal, for all that was fitted
@@ -57,7 +57,7 @@ class FlexibleFit(NamedTuple):
 
 
 def flexible_fit(sample: Sample, rows: Ints, regressors: Iterable[Floats]) -> FlexibleFit:
-    """`regressors` have a value for each of these rows."""
+    """Add curves and products to the model. `regressors` have a value for each of the `rows`."""
     fit, count = sample.fit, len(rows)
     block, roots = fit.block[rows], fit.whiten(np.ones(fit.nobs))[rows]
     scales, divisors = _weighting(sample, rows, block[:, -1])
@@ -78,7 +78,7 @@ def flexible_fit(sample: Sample, rows: Ints, regressors: Iterable[Floats]) -> Fl
 
 
 def _tamed(flexible: FlexibleFit) -> FlexibleFit:
-    """The fit with its outliers pulled in, since a few would leave the tests no power."""
+    """Clip the outlying residuals, since a few would leave the tests no power."""
     scaled, basis = flexible.residuals * flexible.scales, flexible.basis
     bound = FARTHEST * np.sqrt(np.mean(scaled**2))
     clipped = np.clip(scaled, -bound, bound) / flexible.scales
@@ -86,10 +86,11 @@ def _tamed(flexible: FlexibleFit) -> FlexibleFit:
 
 
 def _weighting(sample: Sample, rows: Ints, whitened: Floats) -> tuple[Floats, Floats]:
-    """What to multiply the whitened residuals by after the fit, and to divide them by before it.
+    """Choose between the residuals of a weighted fit and those of an unweighted one.
 
-    Residuals have mean zero either with the user's weights, or in a fit that has none. Very uneven
-    weights let a few rows decide the first, and a moment's follow-up does that to the second.
+    Either kind has mean zero. Very uneven weights give the first heavy tails, and a very short
+    follow-up does that to the second, so we take the kind with the lower kurtosis. Returns what to
+    multiply the whitened residuals by after the fit, and what to divide them by before it.
     """
     ones = np.ones(len(rows))
     if sample.weight_scales is None:

@@ -37,13 +37,18 @@ ROWS_PER_OUTCOME = 10
 
 
 class Label(NamedTuple):
+    """A column whose values could name clusters."""
+
     groups: Grouping
     values: Floats | None  # if the label is a number, which may be a quantity
     is_a_regressor: bool = False
 
 
 def table_labels(excerpt: Excerpt) -> tuple[list[Label], int]:
-    """The columns that the residuals follow most, the best first; and how many were tried."""
+    """Shortlist the table's columns by how alike the residuals are within their values.
+
+    Also returns how many columns were tried, for Bonferroni's adjustment.
+    """
     sample = excerpt.sample
     if not sample.lookup.tables and sample.lookup.labels is None:
         return [], 0
@@ -99,9 +104,10 @@ def _could_be_clusters(groups: Grouping) -> bool:
 
 
 def shared_by(label: Label, excerpt: Excerpt, tried: int) -> Relation | None:
-    """The relation among the errors of rows with one label, if it is real among so many `tried`.
+    """Test whether the rows with one label share part of their error.
 
-    None also if the label is a quantity whose effect accounts for it.
+    Returns None if that is not significant among the `tried` columns, or if the label is a quantity
+    whose smooth effect explains it.
     """
     flexible, groups = excerpt.flexible, label.groups
     relation = within_groups(flexible, groups)
@@ -121,7 +127,7 @@ def shared_by(label: Label, excerpt: Excerpt, tried: int) -> Relation | None:
 
 
 def _is_a_quantity(label: Label, excerpt: Excerpt) -> bool:
-    """Whether the label restates a variable of the model, or its groups' means follow a number."""
+    """Whether a label restates the weights or a variable, or its groups' means lie on a curve."""
     sample, groups, regressors = excerpt.sample, label.groups, excerpt.regressors
     if label.values is not None and (weights := sample.traits.row_weights) is not None:
         ranks, used = _ranks(label.values), weights[excerpt.rows]
@@ -156,16 +162,19 @@ def _is_on_a_grid(x: Floats) -> bool:
 
 
 def is_set_by_group(outcome: Floats) -> bool:
-    """Whether it takes a few irregular values, as a state's mean wage does, and not a score's."""
+    """Whether the outcome looks measured by group, as a state's mean wage is.
+
+    It then has few values, and they are unevenly spaced, unlike those of a score.
+    """
     groups = Grouping("", _ranks(outcome))
     are_few = ROWS_PER_OUTCOME * groups.count <= len(outcome)
     return are_few and _could_be_clusters(groups) and not _is_on_a_grid(outcome)
 
 
 def _follow_a_curve(residuals: Floats, groups: Grouping, x: Floats) -> bool:
-    """Whether x is constant within groups, and the groups that are closest in it have close means.
+    """Whether x is constant within groups, and groups with similar x have similar mean residuals.
 
-    Groups' own effects would be no closer than any others.
+    That shows a curve in x. Under random effects, such groups would differ as much as any others.
     """
     own = np.empty(groups.count)
     own[groups.codes] = x

@@ -32,14 +32,20 @@ CONSTANT, APPRECIABLE = 0.9, 0.1
 CLEARLY_MORE = 1.5
 
 
-class Candidate(NamedTuple):
+class Suspicion(NamedTuple):
+    """Clusters or times under which the errors were found to be related."""
+
     labels: pd.Series  # each row's cluster or time
     finding: SharedErrors
-    excess: float  # how far it raises the variance of a slope, as a share
+    excess: float  # the share by which it raises the variance of a slope
 
 
-def most_harmful(excerpt: Excerpt, compared: Grouping | None) -> Candidate | None:
-    """Of the relations that a column shows, unless a regressor's values show a far closer one."""
+def most_harmful(excerpt: Excerpt, compared: Grouping | None) -> Suspicion | None:
+    """Find the clusters or times that would most inflate a slope's variance if ignored.
+
+    A regressor's own values become the clusters only if their errors are far more closely related
+    than those of any other column.
+    """
     shown = [*_over_time(excerpt, compared), *_within_labels(excerpt, table_labels, compared)]
     to_beat = CLEARLY_MORE * max((one.finding.correlation for one in shown), default=0)
     by_value = _within_labels(excerpt, regressor_labels, compared)
@@ -50,7 +56,7 @@ def most_harmful(excerpt: Excerpt, compared: Grouping | None) -> Candidate | Non
     return best
 
 
-def _over_time(excerpt: Excerpt, compared: Grouping | None) -> Iterator[Candidate]:
+def _over_time(excerpt: Excerpt, compared: Grouping | None) -> Iterator[Suspicion]:
     """Serial correlation in one series, or within the few units whose effects the model has."""
     sample, rows = excerpt.sample, excerpt.rows
     if sample.choice.rules_out_time:
@@ -74,13 +80,17 @@ def _over_time(excerpt: Excerpt, compared: Grouping | None) -> Iterator[Candidat
                 argument=argument,
                 is_serial=labels is times.steps,
             )
-            yield Candidate(labels, finding, excess)
+            yield Suspicion(labels, finding, excess)
 
 
 def _series(
     sample: Sample, times: Times, compared: Grouping | None
 ) -> Iterator[tuple[Ints, pd.Series, str]]:
-    """Each way to read the rows as series: their steps, and what would allow for a relation."""
+    """Yield each way to read the rows as time series: as one, or as one for each of a few units.
+
+    Each has the rows' steps in time, the labels that would allow for serial correlation, and the
+    argument that declares them.
+    """
     ranks = times.steps.to_numpy()
     count = int(ranks.max()) + 1
     # Blocks of time cannot be combined with the clusters of a large factor.
@@ -104,7 +114,7 @@ def _within_labels(
     excerpt: Excerpt,
     find_labels: Callable[[Excerpt], tuple[list[Label], int]],
     compared: Grouping | None,
-) -> Iterator[Candidate]:
+) -> Iterator[Suspicion]:
     """Errors that are shared by the rows with one label."""
     sample, (candidates, tried) = excerpt.sample, find_labels(excerpt)
     for label in candidates:
@@ -124,7 +134,7 @@ def _within_labels(
                 correlation=relation.correlation,
                 argument=argument,
             )
-            yield Candidate(pd.Series(groups.codes, name=labels.name), finding, excess)
+            yield Suspicion(pd.Series(groups.codes, name=labels.name), finding, excess)
 
 
 def in_row_order(excerpt: Excerpt) -> float | None:

@@ -35,10 +35,10 @@ def settled(
     exog_cols: ColumnChoice = None,
     compared: Grouping | None = None,
 ) -> Sample:
-    """The sample under the dependence that every entry point uses.
+    """Decide which errors are related: from what was declared, and then from the data.
 
-    The first three options are the public arguments. If the call compares some groups, those
-    cannot be its clusters unless the user says so.
+    Every entry point calls this, so they all agree. `cluster`, `time_order` and `exog_cols` are the
+    public arguments. The `compared` groups become clusters only if the user says so.
     """
     sample = with_dependence(sample, cluster, time_order, compared=compared)
     if compared is not None and any(one.nests_in(compared) for one in sample.choice.too_few):
@@ -51,9 +51,10 @@ def settled(
 def with_related_errors(
     sample: Sample, *, named: Sequence[Regressor] = (), compared: Grouping | None = None
 ) -> Sample:
-    """Look in the data for a relation that the sample's dependence leaves out, and adopt it.
+    """Look in the data for clusters, times or repeated rows, and allow for any that are found.
 
-    A curve in a `named` column is never taken for a relation, even if the model lacks the column.
+    A curve in a `named` column is never mistaken for related errors, even if the model lacks that
+    column.
     """
     dependence, may_look = sample.dependence, sample.choice.origin in ("none", "effects")
     if not may_look and (dependence.cluster_by is None or dependence.partitions[1:]):
@@ -79,7 +80,7 @@ def with_related_errors(
 
 
 def _clustered_by_copies(sample: Sample, copies: Copies) -> Sample:
-    """Rows also repeat if the outcome is measured by group, and then those groups are larger."""
+    """Cluster each row with its copies. If the outcome is measured by group, use those groups."""
     finding: RelatedErrors = RepeatedRows(duplicates=sample.nobs - copies.count, across=None)
     labels = pd.Series(copies.codes, name=copies.name)
     if is_set_by_group(sample.observed):

@@ -18,7 +18,7 @@ TIME_WORDS = {"year", "yr", "quarter", "qtr", "month", "week", "day", "date", "t
 WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+")
 DATE_LIKE = re.compile(r"\D{0,10}(.{0,6}(1[7-9]|20)\d\d(\D.{0,30})?|\d\d?[./-]\d\d?[./-]\d\d)")
 SCREENED_ROWS, FEWEST_TIMES = 20, 4
-# Of the gaps between a column's values, and of their numbers of rows: the share that must be equal.
+# Numbers are times only if this share of their gaps are equal, and so are their numbers of rows.
 REGULAR = 2 / 3
 
 

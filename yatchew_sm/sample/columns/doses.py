@@ -20,7 +20,7 @@ from yatchew_sm.sample.inputs.variables import Part
 from yatchew_sm.sample.sample import Sample
 from yatchew_sm.sample.wording import variable_of
 
-# Of a dose's variance. Rounding or a mistyped cell must not hide that the effects absorb it.
+# The share of a dose's variance that may lie within units, from rounding or a mistyped cell.
 MOST_WITHIN_UNITS = 1e-3
 # A factor with no more levels than this, such as sex, is not one side of a panel.
 FEW_GROUPS = 4
@@ -28,6 +28,8 @@ FEW_GROUPS = 4
 
 @dataclass(frozen=True)
 class Dose:
+    """A variable that is constant within units, and whose slope differs between periods."""
+
     name: str
     values: Floats
     units: Grouping  # a factor of the model, within which the dose is constant, or nearly so
@@ -43,7 +45,10 @@ class Dose:
 
 
 def as_dose(sample: Sample, name: str, values: Floats, variables: Collection[str]) -> Dose | None:
-    """The dose that a function of these variables is, if it is one."""
+    """Describe these values as a dose; None if they are not one.
+
+    `variables` are those that the values are made from.
+    """
     partners = _partners(sample, variables)
     if not partners or is_two_valued(values):
         return None
@@ -69,7 +74,7 @@ def as_dose(sample: Sample, name: str, values: Floats, variables: Collection[str
 
 
 def dose_in_product(sample: Sample, place: int) -> Dose | None:
-    """The dose in a column such as dose:post, which stands for both of its variables."""
+    """Find the dose in a product column such as dose:post."""
     term = sample.design.terms[place]
     parts = () if term.categorical or len(term.parts) < 2 else term.parts
     for part in parts:
@@ -81,7 +86,7 @@ def dose_in_product(sample: Sample, place: int) -> Dose | None:
 
 
 def dose_in_columns(sample: Sample, name: str, places: Sequence[int]) -> Dose | None:
-    """The dose behind some columns, for a fit that has not kept its table.
+    """Recover a dose from the design's columns, for a fit that has not kept its table.
 
     Each column must be the dose in some periods and 0 in the others, and no two may overlap. The
     unit effects then give every row its dose, and the time effects give it its period.
@@ -112,7 +117,10 @@ def dose_in_columns(sample: Sample, name: str, places: Sequence[int]) -> Dose | 
 
 
 def _filled_in(factor: Grouping, values: Floats, is_known: Flags) -> Floats | None:
-    """Each group's known value, or 0, for all of its rows. None if a group has several."""
+    """Give each row the one value that is known for its group, or 0 if none is known.
+
+    Returns None if some group has several known values.
+    """
     own = np.zeros(factor.count)
     own[factor.codes[is_known]] = values[is_known]
     filled = own[factor.codes]
@@ -142,7 +150,7 @@ def _labels_of(sample: Sample, factor: Grouping) -> pd.Series | None:
 
 
 def _is_a_trend(factor: Grouping, values: Floats) -> bool:
-    """Whether each level has a value of its own, and those step evenly."""
+    """Whether the levels' values are distinct and evenly spaced, as a time trend's are."""
     gaps = np.diff(np.sort(np.bincount(factor.codes, values) / np.bincount(factor.codes)))
     return bool(gaps.min() > 0 and np.mean(np.isclose(gaps, np.median(gaps))) > 0.5)
 
@@ -162,7 +170,7 @@ def has_sure_units(sample: Sample, dose: Dose) -> bool:
 
 
 def _partners(sample: Sample, variables: Collection[str]) -> list[Part]:
-    """The parts that the model multiplies these variables' numbers by."""
+    """The other factors of the terms that have these variables: C(year) for C(year):dose."""
     terms = (
         term
         for term in sample.design.term_places
@@ -184,7 +192,7 @@ def holds_constant(factor: Grouping, values: Floats) -> bool:
 def _period_labels(
     sample: Sample, partners: Sequence[Part], units: Grouping
 ) -> dict[Part, pd.Series]:
-    """The labels of those partners that are factors or dummies, and change within a unit."""
+    """The labels that define the periods: partners that are categorical and vary within units."""
     found = {}
     for part in partners:
         if part.categorical:

@@ -18,9 +18,10 @@ from .selection import design_place
 
 @dataclass(frozen=True, kw_only=True)
 class Focus(Role):
-    """Its `variables` are those that it is made from, and stored columns that follow it.
+    """The regressor whose coefficient the user cares about.
 
-    Its `places` are all the columns that involve one of these.
+    Its `variables` are those that it is made from, and any columns of the table that were computed
+    from it. Its `places` are all the design's columns that involve one of these.
     """
 
     name: str  # of its column
@@ -73,7 +74,11 @@ def factor_of_focus(sample: Sample, key: object) -> Grouping | None:
 def where_is(
     sample: Sample, key: object, regressors: Sequence[Regressor]
 ) -> tuple[int, Regressor | None]:
-    """The focus's column. For a variable with no line of its own: its first, and the variable."""
+    """Find the design column that the user means by `key`.
+
+    A variable with no linear term, such as one in a spline, gives its first column. Only then is
+    its `Regressor` returned too.
+    """
     design, place = sample.design, design_place(sample, key, "focus")
     if place is not None:
         return place, None

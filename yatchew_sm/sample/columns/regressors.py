@@ -16,10 +16,12 @@ from .stored import stored_parents
 
 @dataclass(frozen=True)
 class Regressor:
+    """A numeric variable as the tests see it: np.log(x), if that is what the model has."""
+
     name: str
     values: Floats  # may be the caller's own
     place: int | None  # in the design, if it is one of its columns
-    variables: frozenset[str]  # what a term may depend on and still be a function of this
+    variables: frozenset[str]  # a term that is made from these alone is a function of it
     covers: tuple[int, ...] = ()  # other columns that are made from it alone
     note: str = ""
     dose: Dose | None = None  # usually set by `with_dose`
@@ -31,7 +33,10 @@ class Regressor:
 
 
 def design_column(sample: Sample, place: int) -> Regressor:
-    """A column of the design as a regressor. np.log(x) stands for x, but x:z for neither."""
+    """Make a regressor of one column of the design.
+
+    A column such as np.log(x) represents the variable x. A product such as x:z represents neither.
+    """
     parts = sample.design.terms[place].parts
     single = (
         len({part.variable for part in parts}) == 1 and not sample.design.terms[place].categorical
@@ -41,7 +46,7 @@ def design_column(sample: Sample, place: int) -> Regressor:
 
 
 def with_dose(sample: Sample, regressor: Regressor) -> Regressor:
-    """The regressor, with the dose that it is or holds."""
+    """Record on a regressor whether it is a dose, or a product that contains one."""
     if regressor.dose is not None:
         return regressor
     if regressor.variables or regressor.place is None:
@@ -62,7 +67,7 @@ def numeric_regressors(sample: Sample) -> list[Regressor]:
 
 
 def _regressors_for(sample: Sample, variable: Variable) -> list[Regressor]:
-    """What to order by for one variable: usually one column, and none if it is not numeric."""
+    """Choose what to order by for one variable: usually one column, or none for a factor."""
     own = {
         part: places[0]
         for part in variable.parts
@@ -95,12 +100,12 @@ def _regressors_for(sample: Sample, variable: Variable) -> list[Regressor]:
 
 
 def _is_made_of_other_variables(sample: Sample, part: Part) -> bool:
-    """Whether it only combines other variables, as I(x / z) does beside x and z."""
+    """Whether a part only combines the model's other variables, as I(x / z) does x and z."""
     return len(part.inputs) > 1 and part.inputs <= sample.design.variables.keys()
 
 
 def _is_lone_product(sample: Sample, variable: Variable) -> bool:
-    """Whether it is only in a product, as in price:quantity with neither anywhere else."""
+    """Whether a variable appears only in a product, as in price:quantity with no main effects."""
     place, *others = variable.places
     term = sample.design.terms[place]
     lone = all(sample.design.variables[part.variable].places == (place,) for part in term.parts)
@@ -110,7 +115,10 @@ def _is_lone_product(sample: Sample, variable: Variable) -> bool:
 def _from_the_data(
     sample: Sample, variable: Variable, part: Part, only_part: bool, place: int | None
 ) -> Regressor | None:
-    """The variable's values; or the part's, if it is the only one and loses nothing."""
+    """Read a variable's values from the user's table; None if they are no longer as fitted.
+
+    If the model has only one function of it, and that keeps its order, the function is used.
+    """
     name = part.code if part.increasing and not part.bare else variable.name
     values = sample.lookup.vector(name)
     if values is None or not is_as_fitted(sample, variable):
@@ -124,6 +132,7 @@ def _from_the_data(
 
 
 def _keeps_order(values: Floats, form: Floats) -> bool:
+    """Whether `form` rises or falls throughout the range of `values`."""
     order = np.argsort(values)
     steps = np.diff(form[order])[np.diff(values[order]) > 0]
     # A few steps may be lost to float32, but the flat arm of a kink is more than a few.
@@ -149,7 +158,7 @@ def is_as_fitted(sample: Sample, variable: Variable) -> bool:
 def _gives_its_columns(sample: Sample, term: Term) -> bool | None:
     """Whether evaluating a term gives its columns again; None if it cannot be evaluated.
 
-    Under a factor, a column is the term's numeric part or 0.
+    In a product with a factor, each value of a column is either the numeric part or 0.
     """
     matrices = [sample.lookup.numbers(code) for code in term.numeric_code]
     firsts = [matrix[:, 0] for matrix in matrices if matrix is not None]
@@ -162,6 +171,7 @@ def _gives_its_columns(sample: Sample, term: Term) -> bool | None:
 
 
 def _column_by_column(sample: Sample, variable: Variable) -> list[Regressor]:
+    """Make a regressor of each of a variable's columns, when its own values cannot be read."""
     places = [j for j in variable.places if not is_two_valued(sample.design.matrix[:, j])]
     places = [j for j in places if sample.design.terms[j].is_function_of([variable.name])] or places
     note = (
@@ -178,7 +188,7 @@ def _column_by_column(sample: Sample, variable: Variable) -> list[Regressor]:
 
 
 def _absorb_stored(regressors: list[Regressor]) -> list[Regressor]:
-    """Let x stand for a square, a log or a spline of it that was computed beforehand."""
+    """Merge into x any regressor that is a square, a log or a spline of x from the table."""
     parents = stored_parents([regressor.values for regressor in regressors])
     kept = []
     for k, regressor in enumerate(regressors):

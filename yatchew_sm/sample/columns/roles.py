@@ -13,7 +13,7 @@ from .regressors import Regressor
 
 @dataclass(frozen=True, kw_only=True)
 class Role:
-    """Some of a design's columns, and the variables that belong to them."""
+    """The columns and variables that play one part in a model, such as the instruments."""
 
     variables: frozenset[str]
     places: frozenset[int]
@@ -29,7 +29,7 @@ class Role:
 def endogenous_role(sample: Sample) -> Role:
     """The endogenous columns and variables.
 
-    Those are the instrumented variables, and any others that nothing exogenous is made from.
+    A variable is endogenous if it is instrumented, or if it appears in endogenous columns only.
     """
     places, reduced = sample.traits.endogenous, sample.reduced_form.design
     exogenous = _names_in(reduced, reduced.varying) if places else set()
@@ -38,7 +38,7 @@ def endogenous_role(sample: Sample) -> Role:
 
 
 def instrumented_variables(sample: Sample) -> set[str]:
-    """The variables that an endogenous column is a function of alone."""
+    """The variables x for which some endogenous column is a function of x alone."""
     each = (
         {part.variable for part in sample.design.terms[j].parts} for j in sample.traits.endogenous
     )
@@ -46,7 +46,7 @@ def instrumented_variables(sample: Sample) -> set[str]:
 
 
 def instrument_role(sample: Sample) -> Role:
-    """The reduced form's instruments, and the variables that only they are made from."""
+    """The instruments' columns in the reduced form, and the variables found only in them."""
     places, reduced = sample.traits.instruments, sample.reduced_form.design
     included = _names_in(sample.design, sample.design.varying) if places else set()
     variables = frozenset(_names_in(reduced, places) - included)

@@ -26,7 +26,7 @@ ColumnChoice = str | int | Iterable[str | int] | None
 
 @dataclass(frozen=True)
 class OrderingColumns:
-    """What a test orders the rows by. Their places are in the sample's reduced form."""
+    """The columns that a test orders the rows by. Places refer to the reduced form's design."""
 
     regressors: Sequence[Regressor]
     only_dummies: bool = False  # the default for a model with no numeric regressor
@@ -102,7 +102,7 @@ def classic_columns(sample: Sample) -> OrderingColumns:
 
 
 def _exogenous_column(sample: Sample, key: Any, argument: str) -> Regressor:
-    """The reduced form's column for a name, or for a position in the user's own design."""
+    """Find a column that the user named in the reduced form, and refuse an endogenous one."""
     reduced, role = sample.reduced_form, endogenous_role(sample)
     place, endogenous = design_place(sample, key, argument), sorted(role.places)
     if place in endogenous or key in role.variables:
@@ -145,6 +145,7 @@ def _named_column(sample: Sample, key: Any, argument: str) -> Regressor:
 
 
 def as_keys(choice: Any, argument: str) -> list[Any]:
+    """Read an argument that takes one or several names or positions, as a list."""
     if isinstance(choice, set | frozenset | pd.DataFrame):
         raise TypeError(f"{argument} must be names or positions in a definite order. Pass a list.")
     several = isinstance(choice, Iterable) and not isinstance(choice, str | bytes)
@@ -177,7 +178,7 @@ def design_place(sample: Sample, key: object, argument: str) -> int | None:
 
 
 def find_column(sample: Sample, choice: Any, argument: str) -> pd.Series:
-    """A column of any dtype for the fit's rows, from a name, a position or its own values."""
+    """Get a column for the fit's rows, given its name, its position in the design or its values."""
     lookup = sample.lookup
     if not (isinstance(choice, str) or is_integer(choice)):
         return lookup.align(choice, argument)
@@ -194,7 +195,7 @@ def find_column(sample: Sample, choice: Any, argument: str) -> pd.Series:
 
 
 def complete_column(sample: Sample, choice: Any, argument: str) -> tuple[pd.Series, str]:
-    """As `find_column`, refusing missing values; and a name for the column."""
+    """Get a column and its name as `find_column` does, but refuse missing values."""
     column = find_column(sample, choice, argument)
     name = argument if column.name is None else str(column.name)
     if column.hasnans:

@@ -1,6 +1,7 @@
-"""Columns that depend on a variable although no formula says so, as a stored square does.
+"""Finding *stored* columns: those that were computed from a variable before the fit.
 
-The tests, the effects and the curve all find them here.
+No formula says that a table's `age_squared` is a function of `age`, so the values must show it. The
+tests, the average effects and the curve all rely on this module for that.
 """
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
@@ -42,7 +43,7 @@ class StoredProduct(NamedTuple):
 
 
 def screened_rows(design: Design) -> Ints:
-    """A few rows, among which every column varies."""
+    """Choose a few hundred rows for a quick check, including each column's extremes."""
     nobs, width = design.matrix.shape
     spread = np.arange(0, nobs, max(1, nobs // max(SCREENED_ROWS, 5 * width)))
     return np.unique(np.concatenate([spread, *design.extreme_rows]))
@@ -56,7 +57,7 @@ def likely_functions(design: Design, x: Floats, places: Collection[int]) -> set[
 
 
 def stored_functions(design: Design, x: Floats, places: Collection[int]) -> dict[int, Piecewise]:
-    """Which of these columns are functions of x alone. A factor is so only as a whole."""
+    """Find which of these columns are functions of x alone. A factor counts only as a whole."""
     likely, found = likely_functions(design, x, places), dict[int, Piecewise]()
     for term in dict.fromkeys(design.terms[j] for j in sorted(likely)):
         own = [j for j in design.term_places[term] if j in places]
@@ -70,7 +71,10 @@ def stored_functions(design: Design, x: Floats, places: Collection[int]) -> dict
 
 
 def stored_parents(columns: Sequence[Floats]) -> dict[int, int]:
-    """For each column that is a function of one other, that other: the earlier, if both are."""
+    """Map each column that is a function of another column to that other one.
+
+    If each of two columns is a function of the other, the earlier one is the parent.
+    """
     parents: dict[int, int] = {}
     if len(columns) < 2:
         return parents
@@ -90,7 +94,7 @@ def stored_parents(columns: Sequence[Floats]) -> dict[int, int]:
 
 
 def stored_in(design: Design, columns: Floats, places: Collection[int]) -> set[int]:
-    """Which of these places are a function of one of the K x n columns, or a polynomial in all."""
+    """Find the places that are a function of one of the K x n columns, or a polynomial in all."""
     found = {j for x in columns for j in stored_functions(design, x, places)}
     others, (width, nobs) = sorted(set(places) - found), columns.shape
     # A few rows clear nearly every candidate cheaply; all rows must confirm the rest.
@@ -115,7 +119,11 @@ def _is_spanned(column: Floats, known: Floats) -> bool:
 def stored_products(
     design: Design, movers: Mapping[int, Floats], places: Collection[int], free: Collection[int]
 ) -> dict[int, StoredProduct]:
-    """Which of these columns are a mover, or such a product, times one of the `free` columns."""
+    """Find which `places` are the product of a mover and one of the `free` columns.
+
+    The movers are the columns that change with a variable. A product that is found becomes a mover
+    too, so a product of three is found as well.
+    """
     rows, found = screened_rows(design), dict[int, StoredProduct]()
     some = np.array([standardise(column) for column in design.matrix[rows].T])
     waiting = list(movers.items())
@@ -141,7 +149,10 @@ def _multiplied_out(f: Floats, z: Floats) -> Floats:
 def _likely_products(
     f: Floats, columns: Floats, children: Sequence[int], partners: Sequence[int]
 ) -> Iterator[tuple[int, int]]:
-    """The pairs of a child and a partner that pass on a few rows. Columns are standardised."""
+    """Screen on a few rows for pairs in which the child is f times the partner.
+
+    The columns must be standardised.
+    """
     if not children or not partners:
         return
 
@@ -165,7 +176,10 @@ def _likely_products(
 
 
 def _as_product(column: Floats, f: Floats, z: Floats) -> Floats | None:
-    """The mixture of 1, f, z and f * z that the column is, within its digits; or None."""
+    """Write a column as a linear combination of 1, f, z and f * z, to the digits that it has.
+
+    Returns the four coefficients, or None if there are no such coefficients.
+    """
     with np.errstate(all="ignore"):
         terms = _multiplied_out(f, z)
     if not np.isfinite(terms).all():
@@ -206,10 +220,10 @@ def factors_of(design: Design, place: int) -> tuple[int, ...]:
 
 
 def parent_of(design: Design, place: int) -> tuple[int, ...]:
-    """The numeric column that this one is a function of; or none.
+    """Find the numeric column that this one is a function of. Returns its place, or ().
 
-    Where each is a function of the other, as x and its log are, only a later power is the child.
-    A column with fewer digits came first, wherever it stands: x has fewer than its root.
+    Sometimes each is a function of the other, as x and its square are if x is positive. This one is
+    then the child only if it is a power of the other, stands later and has at least as many digits.
     """
     rows, column = screened_rows(design), design.matrix[:, place]
     variables = {part.variable for part in design.terms[place].parts}
@@ -241,7 +255,7 @@ def nested_in(design: Design, dummy: Floats, places: Collection[int]) -> list[in
 
 
 def tied_by_powers(design: Design, x: Floats, places: Collection[int]) -> list[int]:
-    """A column that is a product of powers of x and of other columns, as a ratio is."""
+    """Find a column that is a product of powers of x and of other columns, as a ratio is."""
     others, rows = [j for j in design.numeric if j in places], screened_rows(design)
     values = np.column_stack([design.matrix[rows][:, others], x[rows]])
     is_used = np.mean(values != 0, axis=0) > 0.5

@@ -1,8 +1,8 @@
 """The `Estimator` for Cox's model.
 
-Its problem is that of a Poisson model of the events, whose exposure is the cumulative baseline
-hazard. That has the same coefficients and the same scores. It has more information than the partial
-likelihood, so its tests err on the safe side, and every standard error must come from elsewhere.
+We pose it as a Poisson model of the events, whose exposure is the cumulative baseline hazard. That
+has the same coefficients and the same scores. It has more information than the partial likelihood,
+so its tests err on the safe side, and standard errors must come from `fitting.py`.
 """
 
 from collections.abc import Iterator
@@ -30,9 +30,9 @@ from .fitting import directions
 from .likelihood import MOST_HALVINGS, PartialLikelihood, newton_step
 from .risk_sets import FollowUp, RiskSets
 
-# Of the mean weight: that of a row which is at risk at no event, and so tells nothing.
+# A row that is at risk at no event tells nothing, and gets this share of the mean weight.
 LEAST_WEIGHT = 1e-12
-# In twice the log-likelihood. It is half a standard error.
+# The user's fit has not converged if twice its log-likelihood is this far below the maximum.
 FAR = 0.25
 ADVICE: dict[Procedure, str] = {
     "chow": "Add the group or stratify by it, and read the (groups) row of linearity_scan.",
@@ -102,7 +102,7 @@ class Cox(ScoreEstimator):
         return _at(sample, fitting.maximise(sample, start, subject), self.library)
 
     def stepped(self, sample: Sample, fitted: Floats) -> Sample:
-        """The step is halved while it goes far past the maximum of any penalised likelihood."""
+        """Step towards these fitted values, halving the step while it overshoots the maximum."""
         now, step = self.likelihood, fitted - self.likelihood.predictor
         promised = float(now.information(step[:, None])[0, 0])  # the fall in the score along it
         for share in 0.5 ** np.arange(MOST_HALVINGS):
@@ -136,7 +136,7 @@ def likelihood_at(sample: Sample, follow_up: FollowUp, params: Floats) -> Partia
 
 
 def as_cox(sample: Sample, theirs: PartialLikelihood, library: Library) -> Sample:
-    """The sample at the maximum of the likelihood, wherever the user's estimate is."""
+    """Make a Cox sample at our own maximum of the likelihood, and warn if the user's is far off."""
     nothing = PartialLikelihood(theirs.sets, np.zeros(sample.nobs))
     best = fitting.maximise(_at(sample, nothing, library), theirs, "The model")
     if not 2 * (best.value - theirs.value) <= FAR * theirs.sets.event_weights.mean():
@@ -147,14 +147,14 @@ def as_cox(sample: Sample, theirs: PartialLikelihood, library: Library) -> Sampl
 
 
 def _at(sample: Sample, likelihood: PartialLikelihood, library: Library) -> Sample:
-    """The same rows and design, as the Poisson problem at this predictor."""
+    """Pose the Poisson problem at this likelihood's linear predictor."""
     weights = np.maximum(likelihood.expected, LEAST_WEIGHT * likelihood.expected.mean())
     outcome = likelihood.predictor + likelihood.residuals / weights
     return replace(sample, outcome=outcome, weights=weights, estimator=Cox(likelihood, library))
 
 
 def on_ties(sample: Sample, likelihood: PartialLikelihood) -> Iterator[Finding]:
-    """Warn where the other rule would move the estimate by more than a standard error."""
+    """Warn if another convention for tied times would move the estimate by a standard error."""
     sets, own = likelihood.sets, likelihood.sets.follow_up
 
     def matters(other: FollowUp) -> bool:

@@ -36,7 +36,7 @@ def directions(sample: Sample) -> tuple[Floats, Floats]:
 
 
 def maximise(sample: Sample, start: PartialLikelihood, subject: str) -> PartialLikelihood:
-    """Climb from a predictor that the design spans. An error names the `subject`."""
+    """Maximise the partial likelihood by Newton's method. An error names the `subject`."""
     (columns, made_of), sets = directions(sample), start.sets
     nothing = PartialLikelihood(sets, np.zeros(sample.nobs))
     likelihood, stalled = start if start.value >= nothing.value else nothing, 0
@@ -60,7 +60,7 @@ def maximise(sample: Sample, start: PartialLikelihood, subject: str) -> PartialL
 
 
 def own_fit(sample: Sample, likelihood: PartialLikelihood) -> OwnFit[Sample]:
-    """The estimate, each row's part in its error, and its covariance of the user's own kind."""
+    """The coefficients, how far each row moves them, and their covariance of the user's kind."""
     columns, made_of = directions(sample)
     inverse = np.linalg.solve(likelihood.information(columns), made_of.T)
     moves = likelihood.row_scores(columns) @ inverse

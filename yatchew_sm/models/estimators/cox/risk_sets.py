@@ -37,7 +37,11 @@ class FollowUp:
 
 
 class RiskSets:
-    """Events are numbered in the order of their slots. Values have a line for each row."""
+    """Sums over the rows that are at risk at each event.
+
+    A *slot* is one stratum's distinct time of events. Events are numbered in the order of their
+    slots.
+    """
 
     def __init__(self, follow_up: FollowUp, strata: Ints) -> None:
         self.follow_up, self.strata, nobs = follow_up, strata, len(strata)
