@@ -16,7 +16,7 @@ from yatchew_sm.inference.clustered import differencing as clustered
 from yatchew_sm.linearity.groundwork import Groundwork
 from yatchew_sm.linearity.scan import run_scan
 from yatchew_sm.linearity.yatchew import run_yatchew
-from yatchew_sm.models.adapters import columns, load_sample
+from yatchew_sm.models.adapters import load_columns, load_sample
 from yatchew_sm.sample.dependence import with_dependence
 from yatchew_sm.sample.inputs.tables import as_table
 from yatchew_sm.sample.labels import grouping_of
@@ -34,7 +34,7 @@ TESTS = ["Yatchew", "Scan", "RESET"]
 def form_pvalues(frame, absorb=None, cluster="unit", time_order=None):
     """What `diagnose` runs, without the formula and the other rows, which would take most time."""
     effects = tuple(grouping_of(frame[name], name) for name in absorb or ())
-    sample = replace(columns.load(as_table(frame), "y", ["x", "z"]), effects=effects)
+    sample = replace(load_columns(as_table(frame), "y", ["x", "z"]), effects=effects)
     sample = with_dependence(sample, cluster and frame[cluster], time_order and frame[time_order])
     work = Groundwork(sample, None, True)
     return [run_yatchew(work).pvalue, run_scan(work).pvalue, work.reset.evidence.pvalue]

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any, Literal
 
-from yatchew_sm.models.adapters import columns
+from yatchew_sm.models.adapters import load_columns
 from yatchew_sm.results.base import announced
 from yatchew_sm.results.yatchew import YatchewResult
 from yatchew_sm.runtime.options import check_choice, check_flag, check_integer
@@ -89,7 +89,7 @@ def yatchew_test(
         raise ValueError("path_plot needs exactly two columns in D. Pass two, or path_plot=False.")
     if len({str(Y), *regressors}) <= len(regressors):
         raise ValueError("Y and D name a column more than once. List each column once.")
-    sample = columns.load(table, str(Y), regressors)
+    sample = load_columns(table, str(Y), regressors)
     work = Groundwork(sample, range(len(regressors)), het_robust)
     result = announced(run_classic(work, order, averages_ties=averages_ties))
     if path_plot:

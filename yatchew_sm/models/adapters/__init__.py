@@ -1,11 +1,18 @@
 """One adapter for each kind of fit. Nothing past them asks where a Sample came from."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from yatchew_sm.exceptions import RowsDiffer
-from yatchew_sm.sample.inputs.tables import Table, as_table
+from yatchew_sm.models.estimators.least_squares import LeastSquares
+from yatchew_sm.sample.inputs.design import plain_design
+from yatchew_sm.sample.inputs.lookup import Lookup
+from yatchew_sm.sample.inputs.tables import Table, as_table, unknown_column
 from yatchew_sm.sample.inputs.untidy_text import faults_in_factors, faults_in_labels
+from yatchew_sm.sample.inputs.values import numeric_values
 from yatchew_sm.sample.sample import Sample
 
 from . import formula, lifelines_fits, linearmodels_fits, pyfixest_fits, statsmodels_fits
@@ -61,3 +68,22 @@ def _with_own_rows(sample: Sample, table: Table) -> Sample:
     held = next((one for one in sample.lookup.tables if one is table), sample.lookup.tables[-1])
     sample.lookup.require_the_fits_rows(held, _outcomes(sample))
     return sample
+
+
+def load_columns(table: Table, outcome: str, regressors: Sequence[str]) -> Sample:
+    """Read an outcome and regressors by name, and add a constant, as R's YatchewTest does."""
+    values = np.ones((len(regressors) + 2, len(table.index)))
+    for row, name in zip(values[:-1], [outcome, *regressors], strict=True):
+        column = table.column(name)
+        if column is None:
+            raise unknown_column(name, table.labels)
+        row[:] = numeric_values(column, name)
+    missing = np.isnan(values).any(axis=0)
+    complete, names = values[:, ~missing], (*regressors, "const")
+    return Sample(
+        outcome=complete[0],
+        design=plain_design(complete[1:].T, names),
+        outcome_name=outcome,
+        estimator=LeastSquares(),
+        lookup=Lookup(complete.shape[1], dropped=np.flatnonzero(missing)),
+    )

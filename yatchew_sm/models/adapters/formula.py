@@ -22,7 +22,7 @@ from yatchew_sm.sample.inputs.untidy_text import faults_in_labels
 from yatchew_sm.sample.labels import grouping_of, label_columns
 from yatchew_sm.sample.sample import Sample
 
-from .formula_faults import expressions_of, overflowing
+from .formula_fields import expressions_of, overflowing
 from .statsmodels_models import sample_of
 
 

@@ -1,15 +1,34 @@
-"""The fields of a Sample that name its columns, and say what its formula made them from."""
+"""What a Sample takes from its formula: its terms, and any that the engine misread."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+import pandas as pd
+
+from yatchew_sm.output.findings.fit import (
+    BitwiseBar,
+    BitwisePower,
+    NarrowIntegers,
+    PowerBetweenTerms,
+)
+from yatchew_sm.output.findings.kinds import Finding
 from yatchew_sm.sample.inputs.design import Design
 from yatchew_sm.sample.inputs.formulas.engines import FormulaDesign
-from yatchew_sm.sample.inputs.formulas.expressions import names_in
+from yatchew_sm.sample.inputs.formulas.expressions import misuses_power_sign, names_in
+from yatchew_sm.sample.inputs.formulas.failures import date_remedy
 from yatchew_sm.sample.inputs.formulas.source import Source
+from yatchew_sm.sample.inputs.formulas.text import (
+    outside_calls,
+    powers_of_one_name,
+    with_python_powers,
+)
 from yatchew_sm.sample.inputs.lookup import Lookup
+from yatchew_sm.sample.inputs.values import is_dated
+from yatchew_sm.sample.inputs.variables import Term
 
-from .formula_faults import formula_faults
+LARGEST_EXACT_INTEGER = 2**53
 
 
 def formula_fields(
@@ -27,5 +46,78 @@ def formula_fields(
         "source": replace(source, backticks=formula.reads_backticks),
         "design": replace(design, terms=formula.terms),
         "outcome_inputs": frozenset(names_in(outcome_name, formula.scope)),
-        "formula_faults": formula_faults(source.terms, outcome_name, formula, lookup),
+        "formula_faults": _faults(source.terms, outcome_name, formula, lookup),
     }
+
+
+def expressions_of(outcome: str, terms: Iterable[Term]) -> list[str]:
+    """Everything that the formula evaluated, once each."""
+    return list(dict.fromkeys([outcome, *(code for term in terms for code in term.code)]))
+
+
+def _faults(
+    formula: str, outcome: str, design: FormulaDesign, lookup: Lookup
+) -> tuple[Finding, ...]:
+    """A finding for each misread power sign or bar in the formula, and each overflow."""
+    codes = expressions_of(outcome, design.terms)
+    misread = [code for code in codes if misuses_power_sign(code, design.scope)]
+    faults: list[Finding] = [BitwisePower(code, with_python_powers(code)) for code in misread]
+    for name, sign in powers_of_one_name(formula):
+        if not any(code.replace(" ", "").startswith(name + sign) for code in misread):
+            faults.append(PowerBetweenTerms(name, sign))
+    barred = (lookup.numbers(code) for code in codes if _has_bar(code, design))
+    if any(values is not None and values.max() > 1 for values in barred):
+        faults.append(BitwiseBar())
+    for code in overflowing(codes, lookup):
+        is_rounded = getattr(design.scope.evaluate(code), "dtype", None) == np.float16
+        faults.append(NarrowIntegers(code, sorted(names_in(code, design.scope)), is_rounded))
+    return tuple(faults)
+
+
+def _has_bar(code: str, design: FormulaDesign) -> bool:
+    return "|" in outside_calls(code) and not design.scope.is_column(code)
+
+
+def overflowing(codes: Iterable[str], lookup: Lookup) -> list[str]:
+    """The expressions that come out differently when their integers are floats."""
+    scope = lookup.scope
+    if scope is None:
+        return []
+    found = []
+    for code in codes:
+        if scope.is_column(code) or not any(map(_widens, scope.values_named_in(code))):
+            continue
+        stored, wide = lookup.numbers(code), lookup.numbers(code, _as_floats)
+        if stored is None or wide is None or stored.shape != wide.shape:
+            continue
+        if not np.allclose(stored, wide, rtol=1e-5, atol=1e-5, equal_nan=True):
+            found.append(code)
+    return found
+
+
+def _widens(value: Any) -> bool:
+    if isinstance(value, pd.DataFrame):
+        return any(dtype.kind in "iu" for dtype in value.dtypes)
+    return isinstance(value, pd.Series | np.ndarray) and value.dtype.kind in "iu"
+
+
+def _as_floats(value: Any) -> Any:
+    if isinstance(value, pd.DataFrame):
+        return value.apply(_as_floats)
+    if not _widens(value):
+        return value
+    floats = value.astype(float)
+    # Floats would change the digits of a long identifier.
+    return floats if np.nanmax(np.abs(floats), initial=0) < LARGEST_EXACT_INTEGER else value
+
+
+def date_remarks(design: FormulaDesign) -> tuple[str, ...]:
+    parts = dict.fromkeys(part for term in dict.fromkeys(design.terms) for part in term.parts)
+    remarks = []
+    for part in parts:
+        if part.categorical and part.bare:
+            column = pd.Series(design.scope.evaluate(part.code))
+            levels = column.cat.categories.to_series() if column.dtype == "category" else column
+            if is_dated(levels):
+                remarks.append(date_remedy(part.variable, levels))
+    return tuple(remarks)

@@ -25,8 +25,7 @@ from yatchew_sm.sample.sample import Sample
 
 from . import refusals
 from .cox_models import cox_sample, on_the_status, with_a_baseline
-from .formula_faults import date_remarks
-from .formula_fields import formula_fields
+from .formula_fields import date_remarks, formula_fields
 
 KNOWN_VERSION = "0.30"
 FOLLOW_UP = ("duration_col", "event_col", "entry_col", "weights_col")

@@ -27,8 +27,7 @@ from yatchew_sm.sample.users_fit import CLUSTERED, ROBUST, Covariance, Estimates
 
 from . import refusals
 from .formula_fields import formula_fields
-from .pyfixest_stages import Rebuilt, Stage, rebuild_stage
-from .pyfixest_terms import evaluate_terms
+from .pyfixest_stages import Rebuilt, Stage, evaluate_terms, rebuild_stage
 
 KNOWN_VERSION = "0.60"
 SERIAL_OPTION = '"NW", vcov_kwargs={{"time_id": {time}, "lag": {lags}}}'

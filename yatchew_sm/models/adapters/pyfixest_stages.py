@@ -1,6 +1,14 @@
-"""Building a pyfixest fit's designs again, since it keeps only their demeaned columns."""
+"""Building a pyfixest fit's designs again, since it keeps only their demeaned columns.
 
-from collections.abc import Callable, Sequence
+pyfixest runs a formula on the whole table, drops the incomplete rows, and keeps only the rest. So a
+term such as z / z.std() comes out differently when we run it again. We check each rebuilt column
+against the fit's demeaned one, and correct it from that if they differ.
+"""
+
+import copy
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,8 +25,6 @@ from yatchew_sm.sample.inputs.lookup import Subsample
 from yatchew_sm.sample.inputs.tables import Table, as_table
 from yatchew_sm.sample.inputs.values import is_two_valued
 from yatchew_sm.sample.inputs.variables import Term
-
-from .pyfixest_terms import evaluate_terms
 
 # What two columns may differ by, as shares of their lengths with and without the effects.
 ROUNDING_OF_RAW, ROUNDING_OF_SWEPT = 1e-6, 1e-5
@@ -182,8 +188,57 @@ def _whole_table(
     return pd.DataFrame({n: one.iloc[rows].reset_index(drop=True) for n, one in columns.items()})
 
 
-# Making a rebuilt design agree with the columns that pyfixest fitted.
-#
-# pyfixest runs a formula on the whole table, and only then drops rows. It keeps the other rows, and
-# the columns less their effects. So a term such as z / z.std() comes out differently when it is run
-# again, and the kept columns are what tell by how much.
+def evaluate_terms(spec: Any, frame: pd.DataFrame, context: Mapping[str, Any]) -> pd.DataFrame:
+    """The columns that formulaic's description of a design gives on this table. No row is dropped.
+
+    i() gives every level here, since the fit's own names tell which of them it kept.
+    """
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.simplefilter("ignore")  # The fit has already given them.
+        # A copy, because encoding writes to the description's state.
+        spec = copy.deepcopy(spec).update(structure=None, na_action="ignore")
+        names = {"log": np.log, "i": _every_level, **context}
+        return pd.DataFrame(spec.get_model_matrix(frame, context=names))
+
+
+def _every_level(
+    data: pd.Series,
+    var2: pd.Series | None = None,
+    *,
+    ref: Any = None,
+    ref2: Any = None,
+    bin: Mapping[Any, Any] | None = None,
+    bin2: Mapping[Any, Any] | None = None,
+) -> Any:
+    """Stands in for pyfixest's i(), with its arguments and its names for the columns."""
+    from formulaic import FactorValues
+
+    sides = [_dummies(data, bin, "factor")]
+    if var2 is not None:
+        is_number = pd.Series(var2).dtype.kind in "iuf" and ref2 is None and bin2 is None
+        numbers = {_name_of(var2, "var"): np.asarray(var2, float)} if is_number else None
+        sides.append(numbers or _dummies(var2, bin2, "var"))
+    columns = {
+        ":".join(names): np.prod([side[name] for side, name in zip(sides, names, strict=True)], 0)
+        for names in product(*sides)
+    }
+
+    def encoder(*_: Any, **__: Any) -> Any:
+        return FactorValues(columns, kind="numerical", format="{field}")
+
+    return FactorValues(data, kind="categorical", spans_intercept=var2 is None, encoder=encoder)
+
+
+def _dummies(values: Any, bins: Mapping[Any, Any] | None, default: str) -> dict[str, np.ndarray]:
+    merged = {old: new for new, olds in (bins or {}).items() for old in olds}
+    codes, levels = pd.factorize(pd.Series(values))
+    dummies: dict[str, np.ndarray] = {}
+    for code, level in enumerate(levels):
+        name = f"{_name_of(values, default)}::{merged.get(level, level)}"
+        dummies[name] = dummies.get(name, 0.0) + (codes == code)
+    return dummies
+
+
+def _name_of(values: Any, default: str) -> str:
+    name = getattr(values, "name", None)
+    return default if name is None else str(name)

@@ -1,5 +1,7 @@
 """statsmodels' fits: telling their kinds apart, and reading their estimates and covariances."""
 
+from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -12,11 +14,14 @@ from statsmodels.regression.quantile_regression import QuantReg
 from yatchew_sm.arrays import Floats
 from yatchew_sm.models.estimators.glm.estimator import as_glm
 from yatchew_sm.models.estimators.quantile.estimator import as_quantile
+from yatchew_sm.models.estimators.two_stage.estimator import as_two_stage
+from yatchew_sm.sample.inputs.design import plain_design
+from yatchew_sm.sample.inputs.formulas.source import Source
 from yatchew_sm.sample.inputs.tables import Table
 from yatchew_sm.sample.sample import Sample
 from yatchew_sm.sample.users_fit import Covariance, Estimates, Kind, StatedDependence, row_order
 
-from . import refusals, statsmodels_cox, statsmodels_glm, statsmodels_groups, statsmodels_iv
+from . import refusals, statsmodels_cox, statsmodels_glm, statsmodels_groups
 from .refits import refit_nb1
 from .statsmodels_models import as_floats, fitted_sample
 
@@ -28,6 +33,12 @@ KINDS: dict[str, Kind] = {
     "hac": "serial",
     "nw-": "serial",
 }
+# statsmodels' IV2SLS has no formula for instruments, and its fit() takes no cov_type.
+IN_LINEARMODELS = "in linearmodels' IV2SLS"
+HOW_TO_RUN = (
+    "The formula is for linearmodels' IV2SLS.from_formula. With statsmodels' IV2SLS, add the new "
+    "terms to both exog and instrument."
+)
 
 
 def load(results: Any, table: Table | None) -> Sample:
@@ -41,8 +52,8 @@ def load(results: Any, table: Table | None) -> Sample:
         "own_covariance": _kind_of_covariance(results),
         "stated": _stated_by(results, nobs),
     }
-    if statsmodels_iv.is_supported(model):
-        return statsmodels_iv.load(model, table, estimates, **fields)
+    if _is_two_stage(model):
+        return _load_two_stage(model, table, estimates, **fields)
     fields["estimates"] = estimates
     if isinstance(model, QuantReg):
         return as_quantile(fitted_sample(model, table, **fields), float(results.q))
@@ -59,7 +70,7 @@ def load(results: Any, table: Table | None) -> Sample:
 def _model_of(results: Any) -> Any:
     """The fit's model, if it is of a kind that can be tested."""
     models = (WLS, PHReg, QuantReg, *statsmodels_glm.MODELS, *statsmodels_groups.MODELS)
-    if isinstance(results, models) or statsmodels_iv.is_supported(results):
+    if isinstance(results, models) or _is_two_stage(results):
         raise refusals.not_fitted()
     # A pooled fit of imputed tables may hold the model of its last one.
     model: Any = None if refusals.is_known(type(results)) else getattr(results, "model", None)
@@ -71,7 +82,7 @@ def _model_of(results: Any) -> Any:
             raise refusals.not_a_plain_fit("regularized")
     elif statsmodels_glm.is_supported(model) or _is_plain(model, (PHReg, QuantReg)):
         statsmodels_glm.require_plain_fit(results)
-    elif not (statsmodels_groups.is_supported(model) or statsmodels_iv.is_supported(model)):
+    elif not (statsmodels_groups.is_supported(model) or _is_two_stage(model)):
         found = type(results).__name__ if model is None else f"a fit by {type(model).__name__}"
         raise refusals.unsupported(found, type(results if model is None else model))
     if model.endog is None:
@@ -152,3 +163,34 @@ def _named_columns(values: Any, name: str) -> list[pd.Series]:
         else column.rename(f"column {k} of {name}" if len(columns) > 1 else name)
         for k, column in enumerate(columns)
     ]
+
+
+def _is_two_stage(model: Any) -> bool:
+    return any(kind.__name__ == "IV2SLS" for kind in type(model).__mro__)
+
+
+def _load_two_stage(model: Any, table: Table | None, estimates: Estimates, **fields: Any) -> Sample:
+    """Read the sandbox's IV2SLS. Its endogenous regressors are those that are not instruments."""
+    estimates = replace(
+        estimates,
+        residuals=as_floats(model.endog) - as_floats(model.exog) @ estimates.params,
+        robust_option=f'cov_type="robust" {IN_LINEARMODELS}',
+        serial_option=f'cov_type="kernel" {IN_LINEARMODELS}',
+    )
+    sample = fitted_sample(model, table, estimates=estimates, **fields)
+    source = Source(backticks=True, implies_constant=False, how_to_run=HOW_TO_RUN)
+    regressors, matrix = sample.design.matrix.T, as_floats(model.instrument)
+    same = np.array([[np.array_equal(x, z) for z in matrix.T] for x in regressors])
+    places = np.flatnonzero(~same.any(axis=0)).tolist()
+    excluded = plain_design(
+        matrix[:, places], _instrument_names(model, places, sample.design.names)
+    )
+    suspects = np.flatnonzero(~same.any(axis=1)).tolist()
+    return as_two_stage(replace(sample, source=source), excluded, suspects, are_declared=False)
+
+
+def _instrument_names(model: Any, places: Sequence[int], taken: Sequence[str]) -> list[str]:
+    """Their own names, or z1, z2 and so on by position. One that a regressor has gets a suffix."""
+    given = dict(enumerate(np.array(model.instrument_names, object, ndmin=1)))
+    names = [str(given[k]) if isinstance(given.get(k), str) else f"z{k + 1}" for k in places]
+    return [f"{name}_instrument" if name in taken else name for name in names]

@@ -20,8 +20,7 @@ from yatchew_sm.sample.inputs.lookup import Lookup
 from yatchew_sm.sample.inputs.tables import Table, as_table
 from yatchew_sm.sample.sample import Sample
 
-from .formula_faults import date_remarks
-from .formula_fields import formula_fields
+from .formula_fields import date_remarks, formula_fields
 
 
 def fitted_sample(model: Any, table: Table | None, **fields: Any) -> Sample:

@@ -17,7 +17,7 @@ from yatchew_sm.arrays import Floats, Ints
 from yatchew_sm.output.words import join_names
 from yatchew_sm.sample.columns import stored
 from yatchew_sm.sample.columns.regressors import Regressor
-from yatchew_sm.sample.inputs.design import Design, Multiplicand, Origin
+from yatchew_sm.sample.inputs.design import Design, Multiplicand, Recipe
 from yatchew_sm.sample.inputs.factors import Factor
 from yatchew_sm.sample.inputs.formulas.expressions import names_in
 from yatchew_sm.sample.inputs.formulas.rebuilding import build_columns
@@ -107,24 +107,24 @@ class Subject:
         """Give a dummy the column that it is, if that changes with the subject, as x > 0 does."""
         design = self.design
         moving = [j for j in self.places if set(design.terms[j].parts) == set(one.term.parts)]
-        if one.origin is not None or self._moves(one) or not moving:
+        if one.recipe is not None or self._moves(one) or not moving:
             return one
         for j in moving:
             if np.array_equal(design.matrix[:, j], one.values):
-                return one._replace(origin=Origin(design.names[j], j))
+                return one._replace(recipe=Recipe(design.names[j], j))
         raise CannotFollow(self.name, [one.term.name])
 
     def _moves(self, one: Multiplicand) -> bool:
-        if one.origin is not None:
-            return one.origin.name == self.name or one.origin.place in self.places
+        if one.recipe is not None:
+            return one.recipe.name == self.name or one.recipe.place in self.places
         return self.is_factor and _is_function_of(one.term, self.variables)
 
     def _multiplicand(self, one: Multiplicand, rows: Ints, found: ColumnsByPlace) -> Floats:
         if not self._moves(one):
             return one.values[rows]
-        if one.origin is None:
+        if one.recipe is None:
             return one.values[self._row_of_level[found[SCALE].astype(np.intp)]]
-        name, place, of = one.origin
+        name, place, of = one.recipe
         return of(found[SCALE if name == self.name or place is None else place])
 
     @cached_property

@@ -17,7 +17,7 @@ from yatchew_sm.remedies.terms.operands import Operand
 from yatchew_sm.remedies.terms.writing import bracketed, literal
 from yatchew_sm.runtime.threads import checkpoint
 from yatchew_sm.sample.columns.regressors import Regressor
-from yatchew_sm.sample.inputs.design import Origin
+from yatchew_sm.sample.inputs.design import Recipe
 from yatchew_sm.sample.inputs.variables import Part, Term
 
 from .controls import ControlColumn, Controls
@@ -148,7 +148,7 @@ def _as_operand(chosen: Sequence[tuple[float, ControlColumn]], identity: str) ->
         regressor=Regressor(name, values, None, frozenset()),
         spellings=(spell(0), code),
         term=Term(f"{identity}({code})", (Part(f"{identity}({code})", code, inputs),)),
-        origin=Origin(name, None),
+        recipe=Recipe(name, None),
         lowest=float(values.min()),
         can_be_replaced=False,
         identity=identity,

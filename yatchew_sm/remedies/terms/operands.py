@@ -10,7 +10,7 @@ from yatchew_sm.arrays import Floats, Ints
 from yatchew_sm.ordering.stops import sort_column
 from yatchew_sm.sample.columns.regressors import Regressor
 from yatchew_sm.sample.columns.selection import OrderingColumns
-from yatchew_sm.sample.inputs.design import Multiplicand, Origin
+from yatchew_sm.sample.inputs.design import Multiplicand, Recipe
 from yatchew_sm.sample.inputs.formulas.scope import as_matrix
 from yatchew_sm.sample.inputs.variables import Part, Term
 from yatchew_sm.sample.sample import Sample
@@ -24,7 +24,7 @@ class Operand:
     regressor: Regressor
     spellings: Spellings  # of its values, in Python
     term: Term  # that it is, or would be, in the formula
-    origin: Origin
+    recipe: Recipe
     lowest: float  # in the whole table, since the formula is also run on rows that are dropped
     can_be_replaced: bool
     identity: str
@@ -55,7 +55,7 @@ class Operand:
 
     @cached_property
     def itself(self) -> Piece:
-        product = (Multiplicand(self.term, self.values, self.origin),)
+        product = (Multiplicand(self.term, self.values, self.recipe),)
         return Piece(self.term, self.values[None], products=(product,))
 
     @property
@@ -65,13 +65,13 @@ class Operand:
 
     def as_transformed(self, transform: Piece) -> "Operand":
         """The operand that a transform of this one makes, once it has taken its place."""
-        ((_, values, origin),) = transform.products[0]
+        ((_, values, recipe),) = transform.products[0]
         return replace(
             self,
             regressor=replace(self.regressor, name=transform.code, values=values),
             spellings=(transform.code,),
             term=transform.term,
-            origin=origin or self.origin,
+            recipe=recipe or self.recipe,
         )
 
     def piece(
@@ -88,7 +88,7 @@ class Operand:
         term = Term(spellings[0], (Part(spellings[0], variable, inputs, increasing=increasing),))
         columns = np.array([of(self.values) for of in functions])
         products = tuple(
-            (Multiplicand(term, column, self.origin.then(of)),)
+            (Multiplicand(term, column, self.recipe.then(of)),)
             for column, of in zip(columns, functions, strict=True)
         )
         return Piece(term, columns, spellings, (self.itself,), products)
@@ -132,7 +132,7 @@ def _operand(sample: Sample, regressor: Regressor, writer: Writer) -> Operand | 
         regressor=regressor,
         spellings=_spellings(sample, writer, code, parts, values),
         term=Term(writer.as_factor(code), parts),
-        origin=Origin(name, place),
+        recipe=Recipe(name, place),
         lowest=_lowest(sample, code, values),
         can_be_replaced=place is not None and stands_alone and writer.can_replace(place),
         identity=writer.identity,
@@ -152,7 +152,7 @@ def _through_its_variable(
     if found is None:
         return None
     in_its_place = replace(regressor, values=found.values)
-    return replace(found, regressor=in_its_place, origin=Origin(regressor.name, None))
+    return replace(found, regressor=in_its_place, recipe=Recipe(regressor.name, None))
 
 
 def _gives(sample: Sample, code: str, values: Floats) -> bool:

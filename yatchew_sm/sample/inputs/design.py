@@ -18,14 +18,14 @@ from yatchew_sm.arrays import Flags, Floats, Ints
 from .variables import Part, Term, Variable, plain_terms, variables_of
 
 
-class Origin(NamedTuple):
+class Recipe(NamedTuple):
     """How a new term is computed from one of the model's numeric regressors."""
 
     name: str  # of the regressor
     place: int | None  # of its column, if it has one
     of: Callable[[Floats], Floats] = np.asarray
 
-    def then(self, function: Callable[[Floats], Floats]) -> "Origin":
+    def then(self, function: Callable[[Floats], Floats]) -> "Recipe":
         return self._replace(of=lambda values: function(self.of(values)))
 
 
@@ -34,7 +34,7 @@ class Multiplicand(NamedTuple):
 
     term: Term  # what it would be on its own
     values: Floats
-    origin: Origin | None = None  # None for a factor's dummy
+    recipe: Recipe | None = None  # None for a factor's dummy
 
 
 Product = tuple[Multiplicand, ...]
