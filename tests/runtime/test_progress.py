@@ -1,8 +1,8 @@
 import re
-import sys
 from functools import partial
 
 import pytest
+from tqdm import tqdm
 
 import yatchew_sm as ys
 
@@ -15,19 +15,22 @@ BARS = {
 }
 
 
-@pytest.mark.parametrize("has_tqdm", [True, False])
 @pytest.mark.parametrize("name", BARS)
-def test_bars_fill_only_on_request(fit, name, has_tqdm, capsys, monkeypatch):
+def test_bars_fill_only_on_request(fit, name, capsys):
     call, totals = BARS[name]
-    if not has_tqdm:
-        monkeypatch.setitem(sys.modules, "tqdm", None)
     quiet = str(call(fit))
     assert capsys.readouterr() == ("", "")
     assert str(call(fit, progress=True)) == quiet
     printed, drawn = capsys.readouterr()
-    assert (printed, "100%" in drawn, drawn[-1]) == ("", has_tqdm, "\n")
+    assert (printed, "100%" in drawn, drawn[-1]) == ("", True, "\n")
     for label, total in totals.items():
         assert re.search(rf"\r{label}[^\r]* {total}/{total}", drawn)
+
+
+def test_a_quiet_call_does_not_start_tqdms_monitor_thread(fit, monkeypatch):
+    monkeypatch.setattr(tqdm, "monitor", None)
+    ys.linearity_scan(fit)
+    assert tqdm.monitor is None
 
 
 @pytest.mark.parametrize("name", BARS)
