@@ -1,7 +1,28 @@
 """Names and numbers as they appear in sentences and tables."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
+
+# Unicode's categories of control, formatting, surrogate and line-breaking characters.
+CONTROLS = ("Cc", "Cf", "Cs", "Zl", "Zp")
+JOINERS = (
+    "\u200c\u200d"  # These are invisible too, but Persian and Indic words are spelt with them.
+)
+
+
+def printable(text: str) -> str:
+    r"""Make text safe to print on one line.
+
+    A tab or line break becomes a space. Any other control character is spelt out, as in ``\x1b``.
+    """
+
+    def shown(character: str) -> str:
+        if unicodedata.category(character) not in CONTROLS or character in JOINERS:
+            return character
+        return " " if character.isspace() else ascii(character)[1:-1]
+
+    return "".join(map(shown, text))
 
 
 def join_names(names: Sequence[str], most: int = 8) -> str:

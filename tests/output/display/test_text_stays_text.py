@@ -4,14 +4,29 @@ import shutil
 import subprocess
 from html.parser import HTMLParser
 
+import numpy as np
 import pandas as pd
 import pytest
 from statsmodels.iolib.summary2 import summary_col
 
 import yatchew_sm as ys
 from tests.datasets import ols, pyfixest
+from yatchew_sm.output.display.document import (
+    Bullets,
+    Code,
+    Document,
+    Heading,
+    Paragraph,
+    TextTable,
+)
+from yatchew_sm.output.words import printable
 
 NAMES = ["<b>", "a_b & 5%", r"$\nope{x$", "[é]^~#"]
+# Every ASCII and Latin-1 control, Unicode's line breaks, a zero-width space, a mark that reverses
+# the direction of writing, a byte-order mark, and what Python makes of a byte that is not UTF-8.
+CONTROLS = (
+    "".join(map(chr, [*range(32), *range(127, 160)])) + "\u2028\u2029\u200b\u202e\ufeff\udce9"
+)
 HAS_BOOKTABS = (
     shutil.which("pdflatex")
     and subprocess.run(["kpsewhich", "booktabs.sty"], capture_output=True).returncode == 0
@@ -90,6 +105,43 @@ def test_the_table_compiles_with_booktabs(results, tmp_path):
     preamble = r"\documentclass{article}\usepackage{booktabs}"
     source = rf"{preamble}\begin{{document}}{results[-1].to_latex()}\end{{document}}"
     assert compiles(source, tmp_path)
+
+
+@pytest.fixture
+def with_controls():
+    """A document with those characters in every kind of block."""
+    text = f"a\r\n\r\n{CONTROLS}b"
+    table = TextTable([[text, "1"], ["c", "2"]], "lr", [text, "n"])
+    return Document([Heading(text), Paragraph(text), Code(text), Bullets([text]), table])
+
+
+def test_control_characters_do_not_reach_text_or_latex(with_controls):
+    for output in (with_controls.as_text(), with_controls.as_latex()):
+        assert output.replace("\n", "").isprintable()
+    table = with_controls.tables[0].as_text().splitlines()
+    assert (len(table), len(set(map(len, table)))) == (6, 1)  # three rules and three even rows
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
+def test_latex_with_control_characters_compiles(with_controls, tmp_path):
+    body = with_controls.as_latex()
+    assert compiles(rf"\documentclass{{article}}\begin{{document}}{body}\end{{document}}", tmp_path)
+
+
+def test_control_characters_in_a_level_or_a_title_are_shown(frame, fit):
+    name = "a\r\n\r\nb\x1b"
+    curve = ys.estimate_curve(fit, "x", by=np.where(frame.g == "a", name, "c"))
+    table = ys.specification_table({name: fit})
+    for summary in (curve.summary(full=True), table.summary()):
+        assert r"a    b\x1b" in summary.as_text()
+        assert r"a    b\textbackslash{}x1b" in summary.as_latex()
+    assert r"a    b\textbackslash{}x1b" in table.to_latex()
+    assert list(table.to_frame()) == [name]
+
+
+@pytest.mark.parametrize("name", ["доход", "所得\u3000額", "a\xa0b", "درآمد\u200cها"])
+def test_the_spelling_of_other_scripts_is_kept(name):
+    assert printable(name) == name
 
 
 def test_plots(results):

@@ -12,6 +12,8 @@ from itertools import islice
 from statsmodels.iolib.summary import Summary
 from statsmodels.iolib.table import SimpleTable
 
+from yatchew_sm.output.words import printable
+
 TEXT_WIDTH = 78
 # What a spreadsheet takes for a formula, other than a number.
 LIVE_CELL = re.compile(r"(?![-+][\d,.]+(e[-+]?\d+)?\Z)(\s*[-+=@]|[\t\r])")
@@ -31,13 +33,12 @@ LATEX_ESCAPES = str.maketrans(
         "[": "{[}",
         "]": "{]}",
         "*": "{*}",
-        "\n": " ",
     }
 )
 
 
 def latex_escape(text: str) -> str:
-    return text.translate(LATEX_ESCAPES).replace("--", "-{}-")
+    return printable(text).translate(LATEX_ESCAPES).replace("--", "-{}-")
 
 
 def latex_escape_for_good(text: str) -> str:
@@ -67,7 +68,7 @@ def csv_text(rows: Sequence[Sequence[str]]) -> str:
 
 def _wrap(text: str, first: str = "", rest: str = "") -> str:
     return textwrap.fill(
-        text,
+        printable(text),
         TEXT_WIDTH,
         initial_indent=first,
         subsequent_indent=rest,
@@ -81,7 +82,8 @@ class Heading:
     text: str
 
     def as_text(self) -> str:
-        return f"{self.text}\n{'=' * min(len(self.text), TEXT_WIDTH)}"
+        text = printable(self.text)
+        return f"{text}\n{'=' * min(len(text), TEXT_WIDTH)}"
 
     def as_html(self) -> str:
         return f"<h3>{html.escape(self.text)}</h3>"
@@ -111,7 +113,7 @@ class Code:
     text: str
 
     def as_text(self) -> str:
-        return f"    {self.text}"
+        return f"    {printable(self.text)}"
 
     def as_html(self) -> str:
         return f'<pre style="white-space:pre-wrap">{html.escape(self.text)}</pre>'
@@ -150,7 +152,11 @@ class TextTable(SimpleTable):
     ) -> None:
         self.marked = marked
         self.body, self.align, self.header = [list(row) for row in rows], align, header
-        super().__init__(self.body, headers=header, txt_fmt={"data_aligns": align, "colsep": "  "})
+        super().__init__(
+            [list(map(printable, row)) for row in rows],
+            headers=header and list(map(printable, header)),
+            txt_fmt={"data_aligns": align, "colsep": "  "},
+        )
         if header:  # SimpleTable would give every header the same alignment.
             for place, cell in enumerate(self[0]):
                 cell.datatype = place
