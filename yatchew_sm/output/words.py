@@ -74,12 +74,12 @@ def degrees(df: int | tuple[int, int] | None) -> str:
 
 
 def quoted(name: str) -> str:
-    """A name as a Python string."""
+    """Write a name as a Python string literal, in double quotes where possible."""
     return repr(name) if '"' in name or not name.isprintable() or "\\" in name else f'"{name}"'
 
 
 def rough_numbers(*values: float, most_digits: int = 6) -> list[str]:
-    """Numbers for a sentence: to three digits, or as many more as tell them apart."""
+    """Format numbers for a sentence, with three digits or as many as tell them apart."""
     for digits in range(3, most_digits + 1):
         texts = [_to_digits(value, digits) for value in values]
         if len(set(texts)) == len(set(values)):
@@ -92,7 +92,7 @@ def rough_number(value: float) -> str:
 
 
 def rough_values(*values: float) -> list[str]:
-    """`rough_numbers` for values that may be years or counts: 1990 and 0.5, not 1,990 and 0.500."""
+    """Format a variable's values, which may be years: 1990 and 0.5, not 1,990 and 0.500."""
     texts = [
         re.sub(r"\.0*$|(\.\d+?)0+$", r"\1", text) for text in rough_numbers(*values, most_digits=12)
     ]

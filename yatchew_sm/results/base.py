@@ -21,7 +21,7 @@ BY_ROW = ("path", "resid")
 
 
 class Record(NamedTuple):
-    """What is stored of a finding."""
+    """The part of a finding that is kept when a result is pickled."""
 
     kind: str | None  # None if it was stored by version 0.13 or earlier
     variables: tuple[str, ...]
@@ -31,9 +31,10 @@ class Record(NamedTuple):
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Result:
     warnings: tuple[str, ...] = ()
-    _verdict: tuple[str, ...] = ()  # in words; empty if it was stored by version 0.9 or earlier
-    _records: tuple[Record, ...] = ()  # the same, with their kinds
-    _found: tuple[Finding, ...] = ()  # and with all their facts, until the result is stored
+    # The result's findings, in three forms.
+    _verdict: tuple[str, ...] = ()  # as sentences; empty in a pickle from version 0.9 or earlier
+    _records: tuple[Record, ...] = ()  # as sentences with their kinds and variables
+    _found: tuple[Finding, ...] = ()  # as objects, which are not pickled
 
     def __post_init__(self) -> None:
         for value in vars(self).values():
@@ -49,7 +50,7 @@ class Result:
         self.__post_init__()
 
     def _conclusions(self) -> Sequence[Finding]:
-        """What the result's own figures say."""
+        """The findings that follow from the result's own numbers, such as that a test rejects."""
         return ()
 
     def _texts(self) -> Sequence[str]:
@@ -77,10 +78,11 @@ class Result:
         raise NotImplementedError
 
     def to_dict(self) -> dict[str, Any]:
-        """The attributes, the `table` of `to_frame()` and the `findings`, as plain JSON values.
+        """Return the result as a dict of plain values, ready for JSON.
 
-        Each finding has a stable `kind`, its `variables`, its `text` and `is_warning`. What has a
-        value for every row of the data is left out, and NaN and infinity become None.
+        It has the attributes, `to_frame()` under `table`, and the `findings`. Each finding has a
+        stable `kind`, its `variables`, its `text` and `is_warning`. Attributes with a value for
+        every row of the data, such as `resid`, are left out. NaN and infinity become None.
         """
         names = [one.name for one in fields(self)]
         names += [name for name, _ in getmembers(type(self), lambda one: isinstance(one, property))]
@@ -100,7 +102,7 @@ class Result:
 
 
 def concluded(result: AnyResult, findings: Iterable[Finding]) -> AnyResult:
-    """The result with its verdict, from these findings and its own conclusions."""
+    """Return a copy of the result with its verdict, chosen from these findings and its own."""
     found = verdict([*findings, *result._conclusions()])
     return replace(
         result,
@@ -133,7 +135,7 @@ def announced(result: AnyResult) -> AnyResult:
 
 
 def plain(value: Any) -> Any:
-    """A frame becomes a list of its rows. JSON has no NaN or infinity, so those become None."""
+    """Convert a value for JSON. A frame becomes a list of rows; NaN and infinity become None."""
     if isinstance(value, pd.DataFrame):
         is_numbered = isinstance(value.index, pd.RangeIndex) and value.index.name is None
         labels = [] if is_numbered else [name or "row" for name in value.index.names]

@@ -35,7 +35,7 @@ class CollinearityResult(Result):
     gvif : Series
         Fox and Monette's generalised VIF of each term. For a term of one column it is the VIF.
     condition_number : float
-        That of the design, with each column scaled to length 1 and not centred.
+        The condition number of the design, with each column scaled to length 1 and not centred.
     exact : tuple of tuple of str
         The sets of columns that are exactly collinear.
     convention : str
@@ -43,7 +43,7 @@ class CollinearityResult(Result):
     nobs : int
         The number of rows that were used.
     warnings : tuple of str
-        Faults of the fit that was passed in.
+        Problems with the fit that was passed in.
     """
 
     condition_number: float

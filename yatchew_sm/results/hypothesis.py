@@ -48,7 +48,7 @@ class HypothesisResult(Result):
     cluster : str or None
         What the errors were clustered by; "time blocks of ..." for a time series.
     n_clusters : int or None
-        The number of clusters or time blocks. Of two dimensions, it counts the smaller.
+        The number of clusters or time blocks. With two-way clusters, the smaller of the two counts.
     title : str
         The name of the test.
     null : str
@@ -94,7 +94,7 @@ class HypothesisResult(Result):
         return pd.DataFrame([row], index=[self.title])
 
     def _defaults(self) -> dict[str, object]:
-        """The options that are worth printing only if they have another value."""
+        """The options' default values. An option at its default is printed only in full."""
         return {}
 
     def _blocks(self, full: bool) -> list[Block]:

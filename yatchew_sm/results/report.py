@@ -40,8 +40,8 @@ class ReportRow:
     pvalue: float | None = None
     verdict: str
     note: str
-    if_independent: bool = False  # It assumes independent errors, and the report does not.
-    is_printed: bool = True  # whether it is a test of form, or a finding rests on it
+    if_independent: bool = False  # True if it assumes independent errors and the report does not
+    is_printed: bool = True  # True for a test of form, and for a test behind a printed finding
 
     def cells(self) -> list[str]:
         """Its line in the table of tests."""
@@ -94,8 +94,8 @@ class DiagnosticReport(Result):
     estimate_check : EstimateCheck or None
         What `check_estimate` gives, if there is a `focus`.
     curve : CurveResult or None
-        The curve of the `focus`, if its own form looks wrong. Unlike that of `estimate_curve`, it
-        is in ``np.log(x)`` if that is the focus's only term.
+        The curve of the `focus`, if its own form looks wrong. If the focus enters the model only
+        as ``np.log(x)``, this is a curve in ``np.log(x)``, whereas `estimate_curve` uses ``x``.
     collinearity : CollinearityResult
         How nearly the regressors depend on one another.
     influence : DataFrame
@@ -127,8 +127,8 @@ class DiagnosticReport(Result):
     collinearity: CollinearityResult
     _rows: tuple[ReportRow, ...]
     _influential: tuple[InfluentialRow, ...]
-    _exactly_fitted: int
-    _rank: int | None  # None if leverage and residual do not decide a row's distance
+    _exactly_fitted: int  # the number of rows with leverage 1
+    _rank: int | None  # of the design; None if the leverage plot can have no contour
     _fitted: Floats
     _residuals: Floats
     _studentized: Floats
@@ -144,8 +144,9 @@ class DiagnosticReport(Result):
     _residual_kind: str = "studentized"  # of those in `_studentized`
     _has_two_stages: bool = False  # If so, the fitted values and leverages are the second stage's.
     _weights: Floats | None = None  # with which the residuals are averaged
-    _remarks: tuple[str, ...] | None = None  # the notes on what became of the rows and the errors
-    # Whether each is the subject of a finding that is printed.
+    # The notes that are always printed, such as which rows were dropped and which clusters used.
+    _remarks: tuple[str, ...] | None = None
+    # The estimate check and the repair are printed only if a printed finding refers to them.
     _prints_estimate: bool = True
     _prints_repair: bool = True
 
@@ -177,7 +178,7 @@ class DiagnosticReport(Result):
         return standalone_page(f"{TITLE}: {self.model}", self._repr_html_())
 
     def to_latex(self) -> str:
-        """What printing shows, to ``\\input`` in a document. No package is needed."""
+        """The printed report as LaTeX, to ``\\input`` in a document. It needs no package."""
         return self.summary().as_latex()
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -196,7 +197,7 @@ class DiagnosticReport(Result):
         target.write_text(writers[target.suffix.lower()]() + "\n", encoding="utf-8")
 
     def plot(self) -> Figure:
-        """Residuals by regressor, then the fitted-value, scale-location, Q-Q and leverage plots.
+        """Plot residuals by regressor, then fitted-value, scale-location, Q-Q and leverage plots.
 
         For a GLM the residuals are binned, the first two plots are of the link and calibration,
         and the Q-Q plot is of quantile residuals. Any `curve` comes first.

@@ -1,4 +1,4 @@
-"""The report's sections, in the order and the words that a reader gets them."""
+"""The report's sections: their order, titles and captions."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -26,6 +26,8 @@ MAX_REGRESSOR_PANELS = 12
 
 @dataclass(frozen=True, kw_only=True)
 class Pictures:
+    """Chooses which residual plots the report shows, and groups them under captions."""
+
     scan: ScanResult | None
     alpha: float
     of_model: Sequence[Drawing]  # the panels that are not for one regressor
@@ -37,7 +39,10 @@ class Pictures:
         return [*self._of_regressors()[0].values(), *self.of_model]
 
     def _of_regressors(self) -> tuple[dict[int, Drawing], bool]:
-        """The most suspect regressors' panels by place in the scan, and whether any is cut."""
+        """Choose the panels of the most suspect regressors.
+
+        Return them keyed by their row in the scan, and whether any regressor was left out.
+        """
         if self.scan is None:
             return {}, False
         drawings = scan_drawings(self.scan, self.alpha)
@@ -46,7 +51,7 @@ class Pictures:
         return {k: drawings[k] for k in sorted(shown)}, len(shown) < len(drawings)
 
     def galleries(self) -> tuple[Gallery, Gallery]:
-        """The suspects, strongest first, and everything else."""
+        """Return two galleries: the rejected regressors, strongest first, and all other plots."""
         caption = "If the form is right, the band around the local means mostly covers zero."
         if self.are_binned:
             caption = (
@@ -72,6 +77,8 @@ class Pictures:
 
 @dataclass(frozen=True, kw_only=True)
 class Layout:
+    """Arranges the contents of a report into sections."""
+
     model: str
     nobs: int
     alpha: float
@@ -89,7 +96,7 @@ class Layout:
     printed_tests: Sequence[bool]  # for each of those lines
     test_notes: Sequence[str]
     influence_lines: Sequence[Sequence[str]]
-    overdispersion: float  # what their distances were divided by
+    overdispersion: float  # what the Cook's distances in those lines were divided by
     residual_kind: str
     has_two_stages: bool
     exactly_fitted: int
@@ -201,16 +208,17 @@ class Layout:
 
     def _influence(self) -> list[Block]:
         exact = (
-            f"Rows with leverage 1: {self.exactly_fitted:,}. Each decides a coefficient alone, "
-            "as does the only row in a level of a factor; HC3 standard errors fail on such rows."
+            f"Rows with leverage 1: {self.exactly_fitted:,}. Each determines a coefficient by "
+            "itself, as the only row in a level of a factor does. HC3 standard errors fail on "
+            "such rows."
         )
         divided = (
             "These allow for overdispersion: the distances are divided by "
             f"{number(self.overdispersion)}, and the residuals by its square root."
         )
         stages = (
-            "A distance is that of leaving the row out of both stages. The leverage is the second "
-            "stage's, so it does not show all of a row's pull."
+            "Cook's distance is for leaving the row out of both stages. The leverage is that of "
+            "the second stage alone, so it does not show all of a row's influence."
         )
         header = ["row", "Cook's distance", "leverage", self.residual_kind]
         return [

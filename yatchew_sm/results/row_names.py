@@ -1,4 +1,4 @@
-"""The report's tests in words. The keys are those of its frame."""
+"""The printed name and null hypothesis of each test, by its key in the report's `to_frame()`."""
 
 from typing import NamedTuple
 
@@ -32,7 +32,7 @@ ROW_NAMES = {
 
 
 def row_name(key: str) -> RowName:
-    """The words for a row. A key such as first_stage[educ] also names its subject."""
+    """Look up a test's name and null. "first_stage[educ]" is named "First stage of educ"."""
     kind, _, subject = key.partition("[")
     title, null = ROW_NAMES[kind]
     return RowName(f"{title} of {subject[:-1]}" if subject else title, null)

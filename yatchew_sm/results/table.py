@@ -36,13 +36,13 @@ class TableColumn:
     level: str | None = None  # what is modelled, if the outcome is a factor: "ok is False"
     fitted: Estimate | None = None
     flexible: Estimate | None = None
-    coefficient: Estimate | None = None  # if those two are average effects
+    coefficient: Estimate | None = None  # given if `fitted` and `flexible` are average effects
     shift_pvalue: float | None = None
     first_stage_f: float | None = None
     flexible_first_stage_f: float | None = None
     first_stage_kind: str | None = None  # what it allows for: "robust", "clustered", "non-robust"
     flexible_first_stage_kind: str | None = None
-    found_cluster: str | None = None  # the clusters, if the data showed them
+    found_cluster: str | None = None  # clusters that we found in the data, if none were declared
 
     @property
     def first_stage_kinds(self) -> str | None:
@@ -51,11 +51,13 @@ class TableColumn:
 
 
 class Line(NamedTuple):
+    """One row of the table, with a value for each fit."""
+
     key: str  # in the frame
     label: str  # in the formatted frame
     values: list[Any]
-    spell: Callable[[Any], str]
-    printed_label: str = ""  # if it says more than the `label`, which programs select rows by
+    spell: Callable[[Any], str]  # formats a value
+    printed_label: str = ""  # a fuller label for print; users select the frame's rows by `label`
 
     def cells(self) -> list[str]:
         return ["" if value is None else self.spell(value) for value in self.values]
@@ -104,7 +106,7 @@ class SpecificationTable(Result):
         return [column.title for column in self._columns]
 
     def _parts(self) -> list[list[Line]]:
-        """The table's lines, in the groups that rules set apart."""
+        """The table's lines, in groups. In LaTeX a horizontal rule separates the groups."""
 
         def line(key: str, label: str, spell: Callable[[Any], str]) -> Line:
             return Line(key, label, [getattr(column, key) for column in self._columns], spell)

@@ -1,4 +1,4 @@
-"""Finding the user's own line of code: for its names, and to point a warning at it."""
+"""Find the user's code that called us, to read its variables or to point a warning at it."""
 
 import inspect
 import sys
@@ -11,7 +11,7 @@ PACKAGE = __name__.partition(".")[0]
 
 
 def frames_to_user() -> int:
-    """How many frames above the caller the first one outside this package is."""
+    """Count the stack frames from our caller up to the first one outside this package."""
     frame = inspect.currentframe()
     depth = -1
     while frame and str(frame.f_globals.get("__name__")).partition(".")[0] == PACKAGE:
@@ -21,10 +21,11 @@ def frames_to_user() -> int:
 
 
 def user_names() -> Mapping[str, Any]:
-    """The names that the first frame outside this package can see."""
+    """Return the local and global variables of the user's code, which a formula may refer to."""
     frame = sys._getframe(frames_to_user())
     return ChainMap(dict(frame.f_locals), frame.f_globals)
 
 
 def warn(message: str, category: type[Warning]) -> None:
+    """Raise a warning that points at the user's line of code, not at ours."""
     warnings.warn(message, category, stacklevel=frames_to_user() + 1)

@@ -31,7 +31,7 @@ def progress_bar(label: str, total: int, shown: bool) -> Iterator[Callable[[int]
 def run_steps(
     label: str, shown: bool, rows: int, steps: Sequence[Callable[[], Returned]]
 ) -> list[Returned]:
-    """Run the steps together, as `parallel_map` would, under a bar that counts them."""
+    """Run the steps under a progress bar, in parallel if the data have enough `rows`."""
     with progress_bar(label, len(steps), shown) as advance:
 
         def run(step: Callable[[], Returned]) -> Returned:

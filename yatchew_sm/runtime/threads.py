@@ -1,4 +1,4 @@
-"""One pool of threads for each call, over kernels that release the GIL.
+"""Run work on threads. Each public call has one pool, and our compiled kernels release the GIL.
 
 Work is always cut into the same pieces whatever the thread count, so results never depend on it.
 """
@@ -34,7 +34,10 @@ class _Pool:
         limit_this_thread()
 
     def _start(self) -> None:
-        """Start all the threads now: a later failure to start one would lose track of its job."""
+        """Start all the threads before any real job is queued.
+
+        If `submit` fails to start a thread, the job stays queued but we get no future for it.
+        """
         self._is_started, gate = True, threading.Event()
         try:
             for _ in range(self.size):
@@ -45,7 +48,7 @@ class _Pool:
             gate.set()
 
     def offer(self, task: Callable[[], Any]) -> Future[Any] | None:
-        """Queue a task. None if the system has no threads to spare, or Python is shutting down."""
+        """Queue a task. Return None if no thread can be started, or Python is shutting down."""
         if not self._is_started:
             self._start()
         try:
@@ -85,7 +88,10 @@ def thread_limit(workers: int | None) -> Iterator[None]:
 
 
 def checkpoint() -> None:
-    """Let Python deliver Ctrl-C, and stop abandoned work. Long kernels call this."""
+    """Stop this job if the call that it belongs to has ended, as after Ctrl-C or an error.
+
+    Long kernels call this now and then, which also gives Python a chance to handle Ctrl-C.
+    """
     if _state.pool is not None and _state.pool.abandoned.is_set():
         raise CancelledError
 
@@ -93,9 +99,10 @@ def checkpoint() -> None:
 def parallel_map(
     function: Callable[[Item], Returned], items: Iterable[Item], rows: int
 ) -> list[Returned]:
-    """`map`, on several threads if a job of this many rows is worth it.
+    """Apply a function to each item, on several threads if the data have enough `rows`.
 
-    A nested call does its own jobs, except for those that idle threads take first.
+    A worker thread that calls this runs the jobs itself, unless idle threads take them first.
+    If it only waited for them, the pool could deadlock.
     """
     jobs, pool = list(items), _state.pool
     if rows < MIN_PARALLEL_ROWS or len(jobs) < 2 or (pool is not None and pool.size == 1):
@@ -106,7 +113,8 @@ def parallel_map(
     tasks = {place: partial(_checked, function, job) for place, job in enumerate(jobs)}
 
     def run(place: int) -> Returned:
-        return tasks.pop(place)()  # A cancelled future stays queued, and must hold no arrays.
+        # A cancelled future stays in the queue. Popping its task lets the arrays be freed.
+        return tasks.pop(place)()
 
     futures = [pool.offer(partial(run, place)) for place in range(len(jobs))]
     try:
@@ -156,7 +164,8 @@ def serial_blas() -> Iterator[None]:
     try:
         with _lock:
             _callers += 1
-            if _callers == 1 and threading.active_count() > 1:  # else no call can overlap
+            # With only one thread alive, no other call can overlap this one.
+            if _callers == 1 and threading.active_count() > 1:
                 _hold.enter_context(_held_by_a_keeper())
         with limit_this_thread():
             yield
@@ -169,9 +178,10 @@ def serial_blas() -> Iterator[None]:
 
 @contextmanager
 def _held_by_a_keeper() -> Iterator[None]:
-    """Have a thread of our own hold the limit.
+    """Hold BLAS to one thread from a helper thread, which lasts until the block ends.
 
-    threadpoolctl lets only the thread that set a shared limit lift it, so no caller can.
+    The thread that sets a limit must also lift it. Calls can overlap, and the first caller may
+    finish before the others, so it cannot be that thread.
     """
     held, released = threading.Event(), threading.Event()
 

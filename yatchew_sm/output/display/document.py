@@ -15,7 +15,7 @@ from statsmodels.iolib.table import SimpleTable
 from yatchew_sm.output.words import printable
 
 TEXT_WIDTH = 78
-# What a spreadsheet takes for a formula, other than a number.
+# Matches a cell that a spreadsheet would run as a formula. A signed number is not one.
 LIVE_CELL = re.compile(r"(?![-+][\d,.]+(e[-+]?\d+)?\Z)(\s*[-+=@]|[\t\r])")
 
 LATEX_ESCAPES = str.maketrans(
@@ -42,7 +42,10 @@ def latex_escape(text: str) -> str:
 
 
 def latex_escape_for_good(text: str) -> str:
-    """The same, with no character left that another library would escape again."""
+    r"""Escape text for LaTeX in a way that survives being escaped again by another library.
+
+    It avoids the characters that others look for: `_` becomes `\textunderscore{}`, not `\_`.
+    """
     spelt = {"_": r"\textunderscore{}", "$": r"\textdollar{}"}
     return re.sub(
         r"\\([&%$#_])",
@@ -56,7 +59,10 @@ def _latex_line(cells: Sequence[str]) -> str:
 
 
 def csv_text(rows: Sequence[Sequence[str]]) -> str:
-    """Rows padded to one width. An apostrophe keeps a spreadsheet from running a name."""
+    """Write rows as CSV, padded to one width.
+
+    A cell that a spreadsheet would run as a formula gets a leading apostrophe.
+    """
     width, lines = max(map(len, rows), default=0), []
     for row in rows:
         cells = [f"'{cell}" if LIVE_CELL.match(cell) else cell for cell in row]
@@ -108,7 +114,7 @@ class Paragraph:
 
 @dataclass(frozen=True)
 class Code:
-    """Text to copy, so plain text does not break its line."""
+    """Code for the reader to copy. In plain text it stays on one line, however long."""
 
     text: str
 
@@ -138,7 +144,7 @@ class Bullets:
 
 
 class TextTable(SimpleTable):
-    """A SimpleTable whose cells stay text.
+    """A statsmodels SimpleTable that escapes its cells in every format.
 
     `align` has an l or an r for each column. In HTML, cells equal to `marked` stand out.
     """
@@ -183,7 +189,7 @@ class TextTable(SimpleTable):
         return "\n".join([*opening, *head, *map(_latex_line, self.body), *closing])
 
     def as_booktabs(self, group_sizes: Sequence[int]) -> str:
-        """A bare tabular, with a rule above each group of this many rows."""
+        """Write a LaTeX tabular in booktabs style, with a rule above each group of rows."""
         rows = map(_latex_line, self.body)
         lines = [rf"\begin{{tabular}}{{{self.align}}}", r"\toprule", _latex_line(self.header or ())]
         for size in group_sizes:
@@ -204,7 +210,7 @@ Block = Heading | Paragraph | Code | Bullets | TextTable
 
 
 def bullets(items: Sequence[str]) -> list[Block]:
-    """A list, or nothing if there are no items."""
+    """Return a block with a bulleted list, or no block if there are no items."""
     return [Bullets(items)] if items else []
 
 
@@ -214,7 +220,7 @@ def html_fragment(inner: str) -> str:
 
 
 class Document(Summary):
-    """A statsmodels Summary of blocks. The base class would pass users' text on as markup."""
+    """A statsmodels Summary made of blocks. Unlike its base class, it escapes users' text."""
 
     def __init__(self, blocks: Sequence[Block]) -> None:
         super().__init__()
