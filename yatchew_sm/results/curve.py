@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,7 +12,6 @@ import pandas as pd
 from scipy import special
 
 from yatchew_sm.arrays import Flags, Floats, evenly_spread
-from yatchew_sm.output.display.curve_plots import DrawnCurve, draw_curves, use_a_log_axis
 from yatchew_sm.output.display.document import Block, Heading, Paragraph, TextTable, bullets
 from yatchew_sm.output.display.figures import Drawing, draw_all
 from yatchew_sm.output.findings.curve import (
@@ -31,9 +31,10 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 COLUMNS = ("estimate", "se", "lower", "upper", "band_lower", "band_upper", "fitted")
-MOST_COEFFICIENTS = 30  # that are printed
-MOST_DESCRIBED = 4  # levels whose shapes are put in words, unless the summary is full
-PRINTED_VALUES, REPORTED_VALUES = 11, 5  # in the table of a full summary, and in that of a report
+MOST_COEFFICIENTS = 30  # No more than this are printed.
+MOST_DESCRIBED = 4  # With more levels than this, only a full summary describes each one's shape.
+# How many values of the variable are tabulated, in a full summary and in a report.
+PRINTED_VALUES, REPORTED_VALUES = 11, 5
 
 # The sign, start and end of each range in which a curve clearly rises or falls.
 Stretches = tuple[tuple[int, float, float], ...]
@@ -45,8 +46,8 @@ class Trace:
 
     level: Any  # its label
     values: Floats  # of the variable
-    figures: Floats  # a row for each, with the COLUMNS
-    is_point: Flags  # whether each value has a point of its own
+    figures: Floats  # a row for each value, and a column for each name in COLUMNS
+    is_point: Flags  # whether each value is estimated by itself, apart from the smooth curve
 
     def column(self, name: str) -> Floats:
         return self.figures[:, COLUMNS.index(name)]
@@ -72,7 +73,7 @@ class Trace:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Backdrop:
-    """The data behind one level's curve."""
+    """The summary of the data that is drawn behind one level's curve."""
 
     centres: Floats  # of the bins of partial residuals
     means: Floats
@@ -83,7 +84,7 @@ class Backdrop:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class LinearPart:
-    """The model's other terms, beside the curve."""
+    """The coefficients of the model's other terms, estimated together with the curve."""
 
     names: tuple[str, ...]
     params: Floats
@@ -100,8 +101,8 @@ class CurveResult(Result):
     Attributes
     ----------
     params, bse : Series
-        The coefficients of the model's other terms beside the curve, and their robust standard
-        errors. The constant is part of the curve, so it has none.
+        The coefficients of the model's other terms, estimated together with the curve, and their
+        robust standard errors. The constant is part of the curve, so it is not among them.
     resid : Series
         The outcome less its fitted mean, for each row. It includes any random effects. For a Cox
         model it is the martingale residual.
@@ -109,17 +110,18 @@ class CurveResult(Result):
         The p-value for the null that the variable has no effect; with `by`, in any level.
     pvalue_nonlinear : float or None
         The p-value for the null that its effect is a line; with `by`, in every level. A p-value
-        is None if it cannot be had, as with too few clusters.
+        is None if it cannot be computed, as with too few clusters.
     slopes : DataFrame
-        The same as `to_frame()`, for the curve's derivative. A mass point has no row. For a
-        variable with few values, it is the slope from the value below to the value above.
+        The same as `to_frame()`, for the curve's derivative. A value that so many rows share that
+        it is estimated apart from the curve (a mass point) has no row. For a variable with few
+        values, it is the slope from the value below to the value above.
     largest_gap : float or None
-        An upper confidence bound on how far the fitted form is from the curve, anywhere on the
-        grid, and at any values out to those of `at` and `reference`. It is in the outcome's units,
+        An upper confidence bound on how far the fitted form is from the curve. It covers the
+        curve's whole range, extended to take in `at` and `reference`. It is in the outcome's units,
         or on the link's scale. With `by`, it is the largest of the levels' bounds. It is None if
         there is no band.
     differences : DataFrame or None
-        With `by`, the same as `to_frame()` for each other level's curve less the first one's.
+        With `by`, the same as `to_frame()` for each later level's curve minus the first's.
     statistic : float or None
         With `by`, the normal quantile that corresponds to `pvalue`. A large one rejects.
     pvalue : float or None
@@ -130,17 +132,17 @@ class CurveResult(Result):
     variable : str
         The variable's name.
     by : str or None
-        The factor's name.
+        The name of the factor whose levels each have a curve.
     reference : float or None
         The value at which the curves are zero. If it is None, they average zero over the rows.
     alpha : float
-        One less the confidence level.
+        The significance level: 0.05 for a 95% band.
     nobs : int
         The number of rows that were used.
     cluster : str or None
         What the errors were clustered by; "time blocks of ..." for a time series.
     n_clusters : int or None
-        The number of clusters or time blocks. Of two dimensions, it counts the smaller.
+        The number of clusters or time blocks. With two-way clusters, the smaller of the two counts.
     warnings : tuple of str
         Reasons to distrust the result. Each was also raised as a `SpecificationWarning`.
     notes : tuple of str
@@ -163,13 +165,13 @@ class CurveResult(Result):
     pvalue_equal: float | None = None
     _linear_part: LinearPart | None = None  # None if it was stored by version 0.13 or earlier
     _is_centred_by_information: bool = False
-    _waves: tuple[str, ...] = ()  # that the curves are net of
-    _outcome: str  # empty if the scale says it all, as a hazard does
+    _waves: tuple[str, ...] = ()  # terms that swing too fast for a curve, so stay in the model
+    _outcome: str  # its name; empty if the scale needs none, as with a Cox model's hazard
     _scale: str | None  # of a GLM's linear predictor
-    _ratio: str  # what the exponential of the curve is, if the plot shows that
+    _ratio: str  # such as "odds ratio", if the plot shows the exponential of the curve
     _interactions: tuple[str, ...]  # that the curves are averaged over
     _is_logged: bool  # whether the variable gets a logarithmic axis
-    _are_changes: bool  # whether the first level's curve is zero by definition
+    _are_changes: bool  # whether each curve is a change from the first level's, which is then zero
     _curves: tuple[Trace, ...]  # on the grid
     _stretches: tuple[Stretches, ...]
     _asked: tuple[Trace, ...]  # at the user's values, or else on the grid
@@ -310,7 +312,7 @@ class CurveResult(Result):
         return f"{subject} is zero at {label_text(self.reference)}."
 
     def _table(self, most: int) -> TextTable:
-        """Each curve at no more than this many of its values."""
+        """Tabulate each curve at no more than `most` values of the variable."""
         titles = {
             "estimate": "estimate",
             "se": "s.e.",
@@ -332,7 +334,7 @@ class CurveResult(Result):
         return TextTable(lines, alignment[self.by is None :], header[self.by is None :])
 
     def _coefficients(self) -> list[Block]:
-        """The other terms. If they are many, the last are shown, since dummies come first."""
+        """Tabulate the other terms. Of a long list we show the end, since dummies come first."""
         if not (count := len(self._linear.names)):
             return []
         figures = np.column_stack([self.params, self.bse, self.conf_int(), self._linear.fitted])
@@ -373,7 +375,7 @@ def without_a_band(result: CurveResult) -> CurveResult:
 
 
 def blocks_for_a_report(result: CurveResult, said: Collection[str]) -> list[Block]:
-    """A lone curve's verdict and a few of its values, less what the report has `said` elsewhere."""
+    """Summarise one curve for the report, leaving out sentences that it has already `said`."""
     scale = f" Its scale is the {result._scale}." if result._scale else ""
     return [
         *(Paragraph(text) for text in result._statements() if text not in said),
@@ -383,6 +385,13 @@ def blocks_for_a_report(result: CurveResult, said: Collection[str]) -> list[Bloc
 
 
 def curve_drawing(result: CurveResult) -> Drawing:
+    return Drawing(f"The curve of {result.variable}", partial(_draw, result))
+
+
+def _draw(result: CurveResult, ax: Any) -> None:
+    # This import needs Matplotlib, which is optional.
+    from yatchew_sm.output.display.curve_plots import DrawnCurve, draw_curves, use_a_log_axis
+
     curves = [
         DrawnCurve(
             result._level_name(trace),
@@ -405,10 +414,6 @@ def curve_drawing(result: CurveResult) -> Drawing:
         height = f"{height} (centred)"
     else:
         height = f"{height} (against {result.variable} = {label_text(result.reference)})"
-
-    def draw(ax: Any) -> None:
-        draw_curves(ax, curves, result.variable, height, 1 - result.alpha, bool(result._ratio))
-        if result._is_logged:
-            use_a_log_axis(ax, curves)
-
-    return Drawing(f"The curve of {result.variable}", draw)
+    draw_curves(ax, curves, result.variable, height, 1 - result.alpha, bool(result._ratio))
+    if result._is_logged:
+        use_a_log_axis(ax, curves)

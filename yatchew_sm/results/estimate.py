@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from yatchew_sm.output.display.document import Block, Code, Heading, Paragraph, TextTable, bullets
-from yatchew_sm.output.display.estimate_plots import draw_intervals, draw_parts
 from yatchew_sm.output.display.figures import Drawing, draw_all
+from yatchew_sm.output.display.remedy_plots import draw_intervals, draw_parts
 from yatchew_sm.output.findings.estimate import EstimateHolds, EstimateMoves, Target
 from yatchew_sm.output.findings.kinds import USUAL_LEVEL, Finding
 from yatchew_sm.output.words import number, rough_number
@@ -38,18 +38,20 @@ class Interval:
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class EstimateCheck(HypothesisResult):
-    """The result of `check_estimate`. Its `statistic` (a t) and `pvalue` test the shift.
+    """The result of `check_estimate`.
 
-    It has the attributes of a `HypothesisResult`, and these too.
+    Its `statistic` (a t statistic) and `pvalue` test whether the estimate changes when the controls
+    are made flexible. It has the attributes of a `HypothesisResult`, and these too.
 
     Attributes
     ----------
     focus : str
         The name of the coefficient.
     shift : float
-        The flexible estimate less the fitted one, in the fitted one's standard errors.
+        The flexible estimate minus the fitted one, in the fitted one's standard errors.
     formula : str
-        The model with flexible controls. It runs in the library that made the fit, given ``np``.
+        The model with flexible controls. It runs in the library that made the fit, once NumPy is
+        imported as ``np``.
     """
 
     focus: str
@@ -59,15 +61,15 @@ class EstimateCheck(HypothesisResult):
     _flexible: Interval
     _kind: str  # "estimate" for a plain coefficient; or "average effect"
     _terms: int  # how many were added
-    _could_bend: bool  # whether there was any term to try
-    _obstacle: str  # what kept any term from being added, if not that none was needed
-    _parts: tuple[tuple[str, float], ...]  # of the shift, by control, the largest first
-    _own: Interval | None = None  # by the fit's own standard errors, if it has usable ones
-    _coefficient: Interval | None = None  # the focus's own, if an average effect is compared
+    _could_bend: bool  # whether any control could be given a curve or an interaction
+    _obstacle: str  # what prevented terms from being added; empty if nothing did
+    _parts: tuple[tuple[str, float], ...]  # each control's part of the shift, the largest first
+    _own: Interval | None = None  # the interval from the fit's own standard errors, if usable
+    _coefficient: Interval | None = None  # of the focus, if we compare average effects instead
     _is_ruled_out: bool = False  # whether the design makes the flexible estimate meaningless
     _first_stage: tuple[float | None, float | None] = (None, None)  # each fit's F, for 2SLS
-    _first_stage_kinds: tuple[str, ...] = ()  # and what each allows for
-    _at: str = ""  # where a coefficient is its variable's whole effect, as in "x = 0"
+    _first_stage_kinds: tuple[str, ...] = ()  # the kind of each F, such as "robust"
+    _at: str = ""  # for a variable in an interaction, where the estimate applies: "x = 0"
     _level: str = ""  # what the model predicts, if the outcome is a factor: "ok is False"
 
     def to_frame(self) -> pd.DataFrame:
@@ -101,7 +103,8 @@ class EstimateCheck(HypothesisResult):
         }
         if self.pvalue >= USUAL_LEVEL:
             return [EstimateHolds(**facts, pvalue=self.pvalue if self._terms else None)]
-        if flexible.side in (own.side, fitted.side):  # Robust errors alone may give the new side.
+        # If robust errors alone change whether the interval excludes zero, the controls did not.
+        if flexible.side in (own.side, fitted.side):
             side = ""
         elif flexible.side * own.side < 0:
             side = "lies on the other side of zero"
@@ -138,7 +141,7 @@ def was_checked(check: EstimateCheck) -> bool:
 
 
 def unchecked_note(check: EstimateCheck) -> list[str]:
-    """Why no flexible term was tried; nothing if one was."""
+    """Return a note on why no flexible term was tried, or an empty list if one was."""
     reason = check._obstacle or "the model has no control that could bend"
     note = (
         f"The {check._target}, {rough_number(check._fitted.estimate)}, cannot be checked with "
@@ -162,7 +165,7 @@ def _intervals(check: EstimateCheck, *, full: bool) -> list[tuple[str, Interval,
     ours = "robust" if check.cluster is None else "clustered"
     before, after = check._first_stage
     found = [] if check._own is None else [("as fitted, own s.e.", check._own, before)]
-    # The middle line is there to show how much is due to the standard errors alone.
+    # This line shows how much of the change is due to robust standard errors alone.
     if full or check._own is None or check._own.side != check._fitted.side:
         found.append((f"as fitted, {ours} s.e.", check._fitted, before))
     if check._terms and (full or not check._is_ruled_out):

@@ -13,7 +13,7 @@ from scipy import special
 
 from yatchew_sm.algebra.local_means import local_means
 from yatchew_sm.arrays import Floats, Ints
-from yatchew_sm.output.display import glm_plots, plots
+from yatchew_sm.output.display import residual_plots as plots
 from yatchew_sm.output.display.figures import GROUP_COLOURS, Bins, Drawing
 
 QQ_PLOT = "Q-Q plot"
@@ -22,7 +22,10 @@ QQ_BAND_POINTS = 120
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Periods:
-    """The groups of rows within which a dose was tested."""
+    """The period of each row, for a dose: a treatment that is constant within each unit.
+
+    A dose is tested, and plotted, within each period.
+    """
 
     name: str
     codes: Ints
@@ -30,7 +33,7 @@ class Periods:
 
 
 class Residuals(NamedTuple):
-    """Some values, and how to average them."""
+    """Residuals, with the clusters and weights that their local means must allow for."""
 
     values: Floats
     clusters: Ints | None
@@ -52,11 +55,12 @@ def _bins(x: Floats, residuals: Residuals) -> Bins:
 def _pearson_bins(x: Floats, residuals: Residuals) -> Bins:
     values, clusters, weights = residuals
     centres, means, standard_errors, sizes = local_means(x, values, clusters, weights)
-    # A bin with no event would otherwise claim to have almost no error.
+    # A bin with no events has nearly equal residuals, so its own standard error is far too small.
+    # We use at least the one that the spread of all the residuals implies.
     if weights is None:
         least = values.std() / np.sqrt(sizes)
     else:
-        # These weights can be vast far out in x, and would pull a bin away from most of its rows.
+        # Centres are unweighted: a huge weight at an extreme x would pull one away from its rows.
         centres, _, _, counts = local_means(x, values)
         least = (values * weights).std() * np.sqrt(counts) / sizes
     return Bins(centres, means, np.maximum(standard_errors, least), clusters is not None)
@@ -80,7 +84,7 @@ def residual_panel(
             kind = "mean Pearson residual" if binned else "mean residual"
             plots.draw_by_period(ax, (name, kind, title), lines, periods.name, len(periods.labels))
         elif binned:
-            glm_plots.draw_binned_residuals(ax, name, _pearson_bins(x, residuals), title)
+            plots.draw_binned_residuals(ax, name, _pearson_bins(x, residuals), title)
         else:
             bins = _bins(x, residuals)
             plots.draw_residuals(ax, name, x, residuals.values, bins, title, zoom=suspect)
@@ -91,7 +95,7 @@ def residual_panel(
 def _lines_by_period(
     x: Floats, residuals: Residuals, periods: Periods, binned: bool
 ) -> list[tuple[str, Bins]]:
-    """Each period's local means; of many periods, those whose means are furthest from zero."""
+    """Find each period's local means. Of many periods, keep those furthest from zero."""
     members = (np.flatnonzero(periods.codes == k) for k in range(len(periods.labels)))
     lines = [(_pearson_bins if binned else _bins)(x[k], residuals.of_rows(k)) for k in members]
     furthest = np.argsort([-np.mean(bins.means**2) for bins in lines], kind="stable")
@@ -118,7 +122,8 @@ def quantile_panel(residuals: Floats, kind: str) -> Drawing:
     def draw(ax: Any) -> None:
         nobs = len(residuals)
         normal = special.ndtri((np.arange(nobs) + 0.5) / nobs)
-        # The k-th of n uniform values has a beta law. Ranks are spread evenly along the axis.
+        # The k-th of n uniform values has a beta distribution. We evaluate the band at ranks
+        # that are spread evenly along the axis.
         along = np.linspace(normal[0], normal[-1], QQ_BAND_POINTS)
         ranks = np.unique(np.searchsorted(normal, along).clip(max=nobs - 1))
         edges = special.ndtri(special.betaincinv(ranks + 1, nobs - ranks, [[0.025], [0.975]]))
@@ -136,9 +141,10 @@ def leverage_panel(
     marked: Sequence[tuple[int, str]],
     kind: str,
 ) -> Drawing:
-    """`marked` has the place and the label of each row to point out.
+    """Plot residuals against leverage. `marked` has the position and label of each row to name.
 
-    Without a `rank` there is no contour, for a fit whose distances these two do not decide.
+    `rank` is the design's rank, for the contour of Cook's distance. It is None, and no contour is
+    drawn, if a row's distance depends on more than its leverage and residual.
     """
     contour_at = None if rank is None else partial(_half_distance, rank)
     return Drawing(
@@ -148,6 +154,7 @@ def leverage_panel(
 
 
 def _half_distance(rank: int, leverages: Floats) -> Floats:
+    """The studentized residual that has a Cook's distance of 0.5 at each leverage."""
     return np.sqrt(0.5 * rank * (1 - leverages) / leverages)
 
 
@@ -155,7 +162,7 @@ def link_panel(predictor: Floats, residuals: Residuals, scale: str, has_a_link: 
     title = "Link" if has_a_link else "Fitted values"
 
     def draw(ax: Any) -> None:
-        glm_plots.draw_link(ax, _pearson_bins(predictor, residuals), scale, title)
+        plots.draw_link(ax, _pearson_bins(predictor, residuals), scale, title)
 
     return Drawing(title, draw)
 
@@ -168,7 +175,10 @@ def calibration_panel(
     is_share: bool,
     exposure: Floats | None,
 ) -> Drawing:
-    """With an `exposure` it compares rates, since a row's follow-up may depend on its outcome."""
+    """Plot observed against fitted means, in bins.
+
+    With an `exposure` it compares rates, since a row's follow-up may depend on its outcome.
+    """
     if exposure is not None:
         fitted, observed = fitted / exposure, observed / exposure
         weights = exposure if weights is None else weights * exposure
@@ -182,6 +192,6 @@ def calibration_panel(
             binomial = np.sqrt(np.abs(centres * (1 - centres)) / sizes)
             standard_errors = np.maximum(standard_errors, binomial)
         bins = Bins(centres, centres + gaps, standard_errors, clusters is not None)
-        glm_plots.draw_calibration(ax, bins, is_share, is_rate=exposure is not None)
+        plots.draw_calibration(ax, bins, is_share, is_rate=exposure is not None)
 
     return Drawing("Calibration", draw)

@@ -36,7 +36,10 @@ SHARE_NOTE = "A share is the estimated part of the residual variance that is due
 
 @dataclass(frozen=True, kw_only=True)
 class ScanRow:
-    """A regressor, all pairs, all groups or the joint path. Tests that were not run are None."""
+    """One row of the scan's table: a regressor, all pairs, all groups or the joint path.
+
+    The p-value of a test that was not run is None.
+    """
 
     name: str
     pvalue: float | None = None
@@ -47,9 +50,9 @@ class ScanRow:
     pair: tuple[str, str] | None = None
     note: str = ""
     share: float | None = None
-    periods: str = ""  # for a dose, the factor through which a new term in it must enter
-    is_rough: bool = False  # whether its values differ in a way that no curve or step explains
-    roughness: float = 1.0  # how much more they differ about the best curve than chance allows
+    periods: str = ""  # for a dose, the factor that any new term in it must be interacted with
+    is_rough: bool = False  # whether the means at its values zigzag, so no curve or step fits them
+    roughness: float = 1.0  # their scatter about the best curve, relative to what chance gives
 
     @property
     def subjects(self) -> tuple[str, ...]:
@@ -60,7 +63,7 @@ class ScanRow:
 class ScanResult(HypothesisResult):
     """The result of `linearity_scan`. It unpacks as ``(statistic, pvalue)``.
 
-    It has the attributes of a `HypothesisResult`. These are new, or mean something particular.
+    It has the attributes of a `HypothesisResult`. Those below are added, or differ in meaning.
 
     Attributes
     ----------
@@ -73,23 +76,23 @@ class ScanResult(HypothesisResult):
     """
 
     het_robust: bool
-    _rows: tuple[ScanRow, ...]  # They start with one for each of the columns.
+    _rows: tuple[ScanRow, ...]  # The first rows are those of `_columns`, in the same order.
     _columns: Floats
     _residuals: Floats
     _clusters: Ints | None = None
     _scale: str | None = None  # of a GLM's linear predictor
     _untestable: str = ""  # a sentence on what has too few clusters to be tested
-    _tests_nothing: bool = False  # whether that is everything
-    _link_may_help: bool = True  # whether another link could do what no one regressor's shape can
+    _tests_nothing: bool = False  # whether the clusters are too few to test anything
+    _link_may_help: bool = True  # whether it makes sense to suggest another link function
     _constant_pvalue: float | None = None  # of adding a constant, if the model has none
     _constant_remedy: str = ""
     _endogenous: tuple[str, ...] = ()  # the terms that were instrumented
-    _instruments: tuple[str, ...] = ()  # those of the rows' subjects that are
+    _instruments: tuple[str, ...] = ()  # the scanned variables that are instruments
     _weights: Floats | None = None  # with which the residuals are averaged
     _periods: tuple[Periods | None, ...] = ()  # for each column, if it is a dose
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        """Versions 0.10 to 0.12 could hold a second scan. Its p-values become a note."""
+        """Unpickle. Versions 0.10 to 0.12 could store a second scan, which becomes a note."""
         if (second := state.pop("_rescan", None)) is not None:
             rows = [
                 f"{row.name} {probability(row.pvalue)}"
@@ -103,8 +106,8 @@ class ScanResult(HypothesisResult):
     def to_frame(self) -> pd.DataFrame:
         """A row for each regressor, then "(pairs)", "(groups)", "(joint)" and a GLM's "(link)".
 
-        `pvalue` is adjusted for the number of rows, and `unadjusted` is not. `fine`, `coarse` and
-        `polynomial` are the p-values of the tests that a row combines. `share` is the estimated
+        `pvalue` is adjusted for running several tests, and `unadjusted` is not. `fine`, `coarse`
+        and `polynomial` are the p-values of the tests that a row combines. `share` is the estimated
         part of the residual variance that the row's wrong form accounts for. `note` has remarks.
         """
         index = pd.Index([row.name for row in self._rows], name="regressor")
@@ -134,16 +137,17 @@ class ScanResult(HypothesisResult):
 
 
 def rejected_rows(scan: ScanResult, alpha: float) -> list[ScanRow]:
-    """The rows that call for another form, the strongest first.
+    """Return the rejected rows that a change of form could mend, the strongest first.
 
-    A rough regressor does not, and the joint path then sees that one again.
+    No curve mends a regressor whose means zigzag (`is_rough`), so it is left out. The joint path is
+    then left out too, since it picks up the same zigzag.
     """
     excused = (JOINT,) if rough_names(scan, alpha) else ()
     return [row for row in _rejected(scan, alpha) if not row.is_rough and row.name not in excused]
 
 
 def rough_names(scan: ScanResult, alpha: float) -> list[str]:
-    """The rejected regressors whose values differ in a way that no curve explains."""
+    """Name the rejected regressors whose means zigzag in a way that no curve explains."""
     return [row.name for row in _rejected(scan, alpha) if row.is_rough]
 
 
@@ -201,7 +205,7 @@ def rough_findings(scan: ScanResult, alpha: float) -> list[Finding]:
 
 
 def wrong_form(scan: ScanResult, faults: Sequence[Fault]) -> WrongForm:
-    """The finding on these of the scan's faults."""
+    """Make the finding that the form is wrong, for some or all of the scan's faults."""
     return WrongForm(
         faults=faults,
         scale=scan._scale,
@@ -212,7 +216,7 @@ def wrong_form(scan: ScanResult, faults: Sequence[Fault]) -> WrongForm:
 
 
 def residuals_of(scan: ScanResult) -> tuple[Floats, Floats | None]:
-    """The residuals and their weights, for a result to share, so that a pickle has one copy."""
+    """Return the scan's residuals and weights. A result that shares them pickles only one copy."""
     return scan._residuals, scan._weights
 
 
@@ -254,5 +258,5 @@ def scan_table(scan: ScanResult) -> list[Block]:
 def _panel_title(row: ScanRow, is_suspect: bool) -> str:
     if row.pvalue is None:
         return "not tested"
-    size = f"; {percent(row.share)} of the variance" if is_suspect and row.share is not None else ""
+    size = f"; {percent(row.share)} of variance" if is_suspect and row.share is not None else ""
     return f"adjusted {p_clause(row.pvalue)}{size}"

@@ -13,7 +13,7 @@ import pandas as pd
 from yatchew_sm.arrays import Floats
 from yatchew_sm.output.display.document import Block, Code, Heading, Paragraph, TextTable, bullets
 from yatchew_sm.output.display.figures import Bins, Drawing, draw_all
-from yatchew_sm.output.display.repair_plots import draw_interaction, draw_repair
+from yatchew_sm.output.display.remedy_plots import draw_interaction, draw_repair
 from yatchew_sm.output.findings.repair import OPTIMISTIC, Alteration
 from yatchew_sm.output.words import join_names, number, percent
 
@@ -23,12 +23,14 @@ from .scan import ScanResult
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-MOVES = 1  # standard error
+MOVES = 1  # An estimate is said to move if it shifts by this many standard errors.
 MOST_COEFFICIENTS = 10
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Curve:
+    """The numbers for the plot of one change: binned partial residuals, and both fits."""
+
     label: str
     centres: Floats  # of the bins
     means: Floats
@@ -36,12 +38,12 @@ class Curve:
     grid: Floats
     old: Floats  # on the grid
     new: Floats
-    is_connected: bool = True  # False where the bins may lie in clumps
+    is_connected: bool = True  # whether one band joins the bins; False if they may lie in clumps
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class GroupLine:
-    """The new fit for one group or tercile of the rows. Its curve's label is that of the axis."""
+    """The new fit for one group or tercile of the rows. `curve.label` names the x axis."""
 
     name: str
     curve: Curve
@@ -56,7 +58,7 @@ class ChangeRow:
     curve: Curve
     groups: tuple[GroupLine, ...] = ()  # for an interaction, drawn in place of the curve
     ticks: tuple[str, ...] = ()  # the levels on its axis, if that is a factor's
-    shapes: tuple[str, ...] = ()  # the one or two that `shape` names
+    shapes: tuple[str, ...] = ()  # the one or two separate shapes that make up `shape`
 
     @property
     def regressor(self) -> str:
@@ -73,9 +75,11 @@ class Coefficient:
     before: float
     after: float
     error: float | None  # None if the fit has no usable one
-    is_one_of_many: bool  # as a fixed effect is, which would crowd the others out of a summary
+    is_one_of_many: bool  # True for a dummy of a large factor, which summaries leave out
     new_error: float | None = None
-    is_reshaped: bool = False  # If so, the old line's error is no measure of the new curve's slope.
+    # Whether the variable got a new shape. If so, no shift is given, since the old line's standard
+    # error says nothing about the new curve's slope.
+    is_reshaped: bool = False
 
     @property
     def shift(self) -> float | None:
@@ -96,8 +100,9 @@ class FormSuggestion(Result):
         A row for each changed variable or pair: `regressor`, `shape`, `term` and `gain`. The gain
         is the share of the original residual variance that the change removes, given the others.
     coefficients : DataFrame
-        Each untouched coefficient `before` and `after`, its standard error `se` in the original
-        fit, the `shift` in those standard errors, and its new standard error `se_after`.
+        A row for each term that the repair left alone: its coefficient `before` and `after`, its
+        standard error `se` in the original fit, the `shift` in those standard errors, and its new
+        standard error `se_after`.
     average_effects : DataFrame
         The same for each changed variable's average slope, or each level's average difference.
         A variable that gets a new shape has no `shift`.
@@ -126,7 +131,7 @@ class FormSuggestion(Result):
     _cluster: str | None
     _averages: tuple[Coefficient, ...] = ()
     _loss: str = "residual variance"  # what a gain is a share of
-    _averages_scale: str = ""  # what they are effects on, if not the outcome
+    _averages_scale: str = ""  # the scale of the average effects, if it is not the outcome's
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "_verdict" not in state:  # Up to version 0.9, only the diagnosis was stored in words.
@@ -152,7 +157,7 @@ class FormSuggestion(Result):
         return self.changes
 
     def plot(self, *, ax: Any = None) -> Figure:
-        """Binned partial residuals for each change, under the old line and the new curve.
+        """Plot binned partial residuals for each change, under the old line and the new curve.
 
         An interaction has a line for each group or tercile. If nothing changed, it is the scan's
         plot. `ax` takes one Matplotlib axes for each panel.
@@ -242,7 +247,7 @@ def estimates_frame(rows: Sequence[Compared]) -> pd.DataFrame:
 def shift_blocks(
     coefficients: Sequence[Compared], averages: Sequence[Compared], errors: str, averages_scale: str
 ) -> list[Block]:
-    """The sentence on what moves, and the tables of coefficients and of average effects."""
+    """Say which estimates move, and tabulate the coefficients and the average effects."""
     rows = [row for row in coefficients if not row.is_one_of_many]
     if not rows and not averages:
         return []
@@ -250,7 +255,7 @@ def shift_blocks(
     moved = [row.name for row in _by_shift([*rows, *averages]) if abs(row.shift or 0) >= MOVES]
     sentences = {
         f"Estimates that move by more than a standard error: {join_names(moved, most=5)}.": moved,
-        "The fit gives no usable standard error where one is blank.": not all(
+        "A blank s.e. means that the fit gives no usable standard error.": not all(
             row.error for row in (*rows, *averages)
         ),
         f"The {len(shown)} that move most, of {len(rows):,}, are shown.": len(shown) < len(rows),

@@ -14,7 +14,7 @@ from yatchew_sm.ordering.stops import doubled_ranks, sort_columns
 from yatchew_sm.ordering.subcubes import unit_scale
 from yatchew_sm.output.display.document import Block, Paragraph, TextTable
 from yatchew_sm.output.display.figures import draw_all, panels
-from yatchew_sm.output.display.plots import draw_path
+from yatchew_sm.output.display.residual_plots import draw_path
 from yatchew_sm.output.findings.form import JOINT, YatchewPasses, YatchewRejects
 from yatchew_sm.output.findings.kinds import USUAL_LEVEL, Finding
 from yatchew_sm.output.words import number, probability
@@ -30,7 +30,7 @@ MOST_PRINTED = 6  # paths
 
 
 class PathRow(NamedTuple):
-    """One of the tests that the default combines."""
+    """One test along one path. The default method combines several."""
 
     along: str
     diff_order: int
@@ -99,7 +99,7 @@ class YatchewResult(HypothesisResult):
         return [YatchewPasses(self.pvalue, self.order)]
 
     def _defaults(self) -> dict[str, object]:
-        # The table of paths has the order of the strongest.
+        # If a table of paths is printed, it already shows diff_order.
         is_classic, order = self.method == "classic", self.diff_order if self._tests else None
         return {
             "method": "calibrated",
@@ -109,7 +109,7 @@ class YatchewResult(HypothesisResult):
         }
 
     def _details(self, full: bool) -> list[Block]:
-        """The tests that were combined; without `full`, only each path's strongest."""
+        """Tabulate the tests that were combined. Without `full`, show each path's strongest."""
         if not self._tests:
             return []
         rows, note = list(self._tests), f"The p-value is adjusted for {len(self._tests)} tests."
@@ -132,8 +132,9 @@ class YatchewResult(HypothesisResult):
     def plot(self, *, ax: Any = None) -> Figure:
         """Plot the residuals and their local mean against each ordering column.
 
-        The means use the fit's weights, and a dose has a line for each period.
-        For a GLM it draws binned Pearson residuals. `ax` takes one Matplotlib axes for each column.
+        The means use the fit's weights, and a dose (a treatment that is constant within units) has
+        a line for each period. For a GLM it draws binned Pearson residuals.
+        `ax` takes one Matplotlib axes for each column.
         """
         residuals = Residuals(self._residuals, self._clusters, self._weights)
         binned, suspect = self._scale is not None, self.pvalue < USUAL_LEVEL

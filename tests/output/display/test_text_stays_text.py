@@ -139,7 +139,7 @@ def test_control_characters_in_a_level_or_a_title_are_shown(frame, fit):
     assert list(table.to_frame()) == [name]
 
 
-@pytest.mark.parametrize("name", ["доход", "所得\u3000額", "a\xa0b", "درآمد\u200cها"])
+@pytest.mark.parametrize("name", ["доход", "所得\u3000額", "a\xa0b", "می\u200cشود"])
 def test_the_spelling_of_other_scripts_is_kept(name):
     assert printable(name) == name
 

@@ -1,49 +1,52 @@
-"""The plot of a curve and its band."""
+"""The plot of a curve and its band.
 
-from __future__ import annotations
+This module needs Matplotlib, which is optional, so import it only when a curve is drawn.
+"""
 
 from collections.abc import Sequence
-from textwrap import fill
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from matplotlib import colormaps, rcParams, ticker
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 
-from yatchew_sm.arrays import Flags, Floats
+from yatchew_sm.arrays import Flags, Floats, evenly_spread
 
 from .figures import GUIDE, label, legend_above
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
-# Of the axes' height: the strip that shows where the rows lie.
+# The height of the strip of spikes that shows where the rows lie, as a share of the axes' height.
 STRIP = 0.08
-# Of the height of the curve and its usual band: how far the axes reach beyond them for the rest.
+# How far the y axis may extend to take in a wide band or an outlying bin, as a share of the
+# height that the curve itself needs.
 REACH = 0.5
-MOST_COLOURS = 6
-LARGEST_LOG = 50  # of a ratio that is drawn
+MOST_COLOURS = 6  # More levels than this get a colour ramp.
+MOST_IN_LEGEND = 12  # Of more levels than this, the legend names an evenly spread few.
+LARGEST_LOG = 50  # Log ratios are clipped to this, so that their exponentials stay finite.
 
 
 class DrawnCurve(NamedTuple):
-    name: str  # of its level; empty for a lone curve
-    values: Floats
-    is_point: Flags
+    """What is drawn for one curve."""
+
+    name: str  # that of its level, or empty if there is only one curve
+    values: Floats  # of the variable
+    is_point: Flags  # whether each value is drawn as a separate dot, off the line
     estimate: Floats
-    band: Floats | None  # its two edges
-    intervals: Floats  # and those that hold at one value at a time
-    fitted: Floats
-    bins: tuple[Floats, Floats]  # their centres and means
+    band: Floats | None  # the lower and upper edges of the band for the whole curve
+    intervals: Floats  # the lower and upper ends of the pointwise intervals
+    fitted: Floats  # the form that the user fitted
+    bins: tuple[Floats, Floats]  # the centres and means of the binned partial residuals
     are_rows: bool  # whether each bin is a single row
-    rows: tuple[Floats, Floats]  # some values, and the counts near them
+    rows: tuple[Floats, Floats]  # values of the variable, and the number of rows near each
 
 
 def draw_curves(
     ax: Axes, curves: Sequence[DrawnCurve], x: str, y: str, confidence: float, as_ratios: bool
 ) -> None:
-    """With `as_ratios`, the exponentials are drawn on a logarithmic axis."""
+    """Draw each curve with its band, the fitted form and the binned data.
 
-    from matplotlib import rcParams
-
-    from .ratio_axis import use_round_ticks
+    With `as_ratios`, their exponentials are drawn, on a logarithmic axis.
+    """
 
     def shown(heights: Any) -> Any:
         return np.exp(np.clip(heights, -LARGEST_LOG, LARGEST_LOG)) if as_ratios else heights
@@ -84,7 +87,6 @@ def draw_curves(
             )
             parts["data" if curve.are_rows else "binned data"] = dots
         handles[curve.name or "curve"] = line
-    handles |= parts
     _draw_strip(ax, curves)
     if not any(np.any(curve.values % 1) for curve in curves):
         ax.locator_params(axis="x", integer=True)
@@ -92,14 +94,14 @@ def draw_curves(
         ax.set_yscale("log")
         use_round_ticks(ax.yaxis)
     ax.set_ylim(shown(_limits(curves)))
-    label(ax, x, fill(y, 48))
-    legend_above(ax, list(handles.values()), list(handles), columns=3)
+    label(ax, x, y)
+    levels = list(handles.items())
+    entries = dict(levels[k] for k in evenly_spread(len(levels), MOST_IN_LEGEND)) | parts
+    legend_above(ax, list(entries.values()), list(entries))
 
 
 def use_a_log_axis(ax: Axes, curves: Sequence[DrawnCurve]) -> None:
-    """For the variable. A point at zero gets a linear stretch of its own."""
-    from .ratio_axis import use_round_ticks
-
+    """Make the x axis logarithmic. If the variable takes the value zero, it is linear near zero."""
     values = np.hstack([curve.values for curve in curves])
     if values.min() > 0:
         ax.set_xscale("log")
@@ -110,16 +112,17 @@ def use_a_log_axis(ax: Axes, curves: Sequence[DrawnCurve]) -> None:
 
 
 def _colours(count: int) -> list[Any]:
-    """The user's own for a few levels, and a ramp for many, which are usually periods."""
-    from matplotlib import colormaps
-
+    """Choose colours: the user's cycle for a few levels, or a ramp for many (often periods)."""
     if count <= MOST_COLOURS:
         return [f"C{k}" for k in range(count)]
     return list(colormaps["viridis"](np.linspace(0, 0.9, count)))
 
 
 def _limits(curves: Sequence[DrawnCurve]) -> Floats:
-    """Room for the curves and the strip. A vast band, a wild bin or the fitted form is cut off."""
+    """Choose the limits of the y axis, with room for the strip of spikes at the bottom.
+
+    The curves always fit. A band, bin or fitted form that lies far beyond them is cut off.
+    """
     inner, outer = [], []
     for curve in curves:
         band = np.array([curve.estimate] * 2) if curve.band is None else curve.band
@@ -135,7 +138,10 @@ def _limits(curves: Sequence[DrawnCurve]) -> Floats:
 
 
 def _draw_strip(ax: Axes, curves: Sequence[DrawnCurve]) -> None:
-    """Spikes along the bottom, each as tall as its count of rows. A mass point's is cut short."""
+    """Draw spikes along the bottom, in proportion to the number of rows at each value.
+
+    A value that very many rows share would dwarf the others, so its spike is cut short.
+    """
     counted = [curve.rows for curve in curves]
     smooth = [np.isin(one.rows[0], one.values[one.is_point], invert=True) for one in curves]
     ordinary = np.hstack([counts[kept] for (_, counts), kept in zip(counted, smooth, strict=True)])
@@ -148,3 +154,22 @@ def _draw_strip(ax: Axes, curves: Sequence[DrawnCurve]) -> None:
         }
         heights = STRIP * np.minimum(counts / tallest, 1.3)
         ax.vlines(places, 0, heights, transform=ax.get_xaxis_transform(), **style)
+
+
+class RoundRatios(ticker.Locator):
+    """Places the ticks of a logarithmic axis at round numbers, such as 0.5, 1 and 2."""
+
+    def __call__(self) -> Sequence[float]:
+        assert self.axis is not None
+        low, high = sorted(self.axis.get_view_interval())
+        if high < 5 * low:
+            return [one for one in ticker.MaxNLocator(6).tick_values(low, high) if one > 0]
+        steps = (1, 2, 5) if high < 1000 * low else (1,)
+        return list(ticker.LogLocator(subs=steps, numticks=9).tick_values(low, high))
+
+
+def use_round_ticks(axis: Axis) -> None:
+    """Label a logarithmic axis with plain numbers, in place of powers of ten."""
+    axis.set_major_locator(RoundRatios())
+    axis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
+    axis.set_minor_locator(ticker.NullLocator())

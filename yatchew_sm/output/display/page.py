@@ -9,9 +9,9 @@ from importlib import resources
 from .document import Block, Heading, Paragraph, html_fragment
 from .figures import INSTALL_HINT, Drawing, as_png, has_matplotlib, page_style, row_lengths
 
-# In inches: the width of a row of panels, and their height, by the most that a row may have.
-ROW_SIZES = {2: (8.8, 3.5), 3: (10.2, 2.8)}
-LONE_SHARE = 0.72  # of the page's width
+# The width and height of a row of panels, in inches, for each value of `Gallery.across`.
+ROW_SIZES = {2: (8.8, 3.7), 3: (10.2, 3.1)}
+LONE_SHARE = 0.72  # A panel that is alone in its row takes this share of the page's width.
 
 
 @dataclass(frozen=True)
@@ -20,7 +20,7 @@ class Gallery:
 
     drawings: Sequence[Drawing]
     caption: str
-    across: int
+    across: int  # the most panels in a row
 
     def as_html(self) -> str:
         if not has_matplotlib():
@@ -52,7 +52,7 @@ class Section:
     blocks: Sequence[Block] = ()
     gallery: Gallery | None = None
     style: str = "plain"  # a class in page.css
-    is_folded: bool = False  # whether the page hides it until it is opened, and print leaves it out
+    is_folded: bool = False  # If so, the page hides it until it is clicked, and print() omits it.
 
     def without_pictures(self) -> list[Block]:
         return [Heading(self.title), *self.blocks] if self.blocks else []

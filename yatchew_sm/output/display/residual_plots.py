@@ -1,4 +1,7 @@
-"""The plots, each drawn on axes that it is given."""
+"""The plots of residuals, and of the path through the rows. Each draws on axes that it is given.
+
+The residuals of a 0/1 or count outcome fall in stripes, so for a GLM we draw the means of bins.
+"""
 
 from __future__ import annotations
 
@@ -17,20 +20,25 @@ from .figures import (
     POINTS,
     Bins,
     band_name,
+    footnote,
     label,
     legend_above,
+    shortened,
 )
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# More marks than this add ink and time, not information.
+# Drawing more points than this takes longer and shows no more.
 MAX_POINTS = 4000
-EXTREMES = 25
+EXTREMES = 25  # how many of the lowest and of the highest values are always drawn
+# Fitted means that span more than this ratio get logarithmic axes.
+WIDE_RANGE = 30
+LONGEST_ROW_LABEL = 24  # characters
 
 
 def _shown_rows(*columns: Floats) -> Ints:
-    """All rows, or a fixed random sample of them along with each column's extremes."""
+    """Choose the rows to draw: all, or a fixed random sample plus each column's extremes."""
     nobs = len(columns[0])
     if nobs <= MAX_POINTS:
         return np.arange(nobs)
@@ -42,22 +50,18 @@ def _shown_rows(*columns: Floats) -> Ints:
 
 
 def _scatter(ax: Axes, x: Floats, y: Floats, *, faint: bool = False) -> list[str]:
-    """Draw the points. Returns what a footnote must say of any that were left out."""
+    """Draw the points. If some are left out, return a remark that says so."""
     rows = _shown_rows(x, y)
     size, alpha = (14, 0.55) if len(rows) <= 500 else (7, 0.3)
     ax.scatter(x[rows], y[rows], s=size, alpha=alpha * (0.7 if faint else 1), color=POINTS, lw=0)
     return [f"{len(rows):,} of {len(x):,} rows drawn"] if len(rows) < len(x) else []
 
 
-def _footnote(ax: Axes, remarks: Sequence[str]) -> None:
-    if remarks:
-        backing = {"facecolor": ax.get_facecolor(), "edgecolor": "none", "alpha": 0.8, "pad": 1}
-        place: dict[str, Any] = {"transform": ax.transAxes, "ha": "right", "va": "bottom"}
-        ax.text(0.99, 0.01, "; ".join(remarks), size=7, bbox=backing, **place)
-
-
 def _limits(values: Floats, low: float, high: float, room: float) -> tuple[float, float]:
-    """An axis from low to high, with this share of room on each side that has values to fill it."""
+    """Choose axis limits that cover `low` to `high`.
+
+    Where `values` go further, each end is extended by up to `room` times that span.
+    """
     span = high - low or float(np.ptp(values)) or abs(high) or 1.0
     low, high = (
         max(low - room * span, min(low, values.min())),
@@ -68,9 +72,9 @@ def _limits(values: Floats, low: float, high: float, room: float) -> tuple[float
 
 
 def _scatter_with_mean(ax: Axes, x: Floats, y: Floats, bins: Bins, *, zoom: bool = False) -> None:
-    """Draw points and their local means, on axes that outliers do not set.
+    """Draw points and their local means, with axis limits that ignore outliers.
 
-    With `zoom`, the local means alone set the height.
+    With `zoom`, the y axis covers only the local means and their band.
     """
     remarks = _scatter(ax, x, y, faint=zoom)
     centres, means, standard_errors, are_clustered = bins
@@ -86,7 +90,7 @@ def _scatter_with_mean(ax: Axes, x: Floats, y: Floats, bins: Bins, *, zoom: bool
     ax.set(xlim=(left, right), ylim=(bottom, top))
     if np.any((x < left) | (x > right) | (y < bottom) | (y > top)):
         remarks.append("scaled to the local means" if zoom else "outliers lie off the axes")
-    _footnote(ax, remarks)
+    footnote(ax, remarks)
 
 
 def _around_zero(ax: Axes, x: Floats, residuals: Floats, bins: Bins, *, zoom: bool = False) -> None:
@@ -105,9 +109,10 @@ def draw_residuals(
 def draw_by_period(
     ax: Axes, texts: tuple[str, str, str], lines: Sequence[tuple[str, Bins]], name: str, count: int
 ) -> None:
-    """Draw the local means in some of the `count` levels of the factor with this `name`.
+    """Draw a line of local means for each period in `lines`.
 
-    `texts` has the labels of the two axes, and the title.
+    The periods are levels of the factor called `name`, which has `count` levels in all. `texts`
+    has the labels of the two axes, and the title.
     """
     ax.axhline(0, color=GUIDE, linewidth=0.8)
     handles = []
@@ -119,8 +124,8 @@ def draw_by_period(
         handles += ax.plot(centres, means, color=colour, marker="o", markersize=3)
     remarks = [band_name(lines[0][1].are_clustered)]
     if len(lines) < count:
-        remarks.append(f"the {len(lines)} of {count:,} levels that stray most")
-    _footnote(ax, remarks)
+        remarks.append(f"the {len(lines)} of {count:,} levels furthest from zero")
+    footnote(ax, remarks)
     label(ax, *texts)
     legend_above(ax, handles, [f"{name} = {level}" for level, _ in lines])
 
@@ -135,10 +140,9 @@ def draw_path(ax: Axes, names: Sequence[str], points: Floats, scale: str) -> Non
     ax.plot(x[0], y[0], "o", color="#2a9d55", markersize=10, label="start")
     ax.plot(x[-1], y[-1], "s", color=LINE, markersize=9, label="end")
     if len(shown) < nobs:
-        _footnote(ax, [f"{len(shown):,} of {nobs:,} rows drawn, evenly along the path"])
-    ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, frameon=False, fontsize=9)
-    label(ax, f"{names[0]} ({scale})", f"{names[1]} ({scale})")
-    ax.set_title("Path through the rows", loc="left", fontsize=10)
+        footnote(ax, [f"{len(shown):,} of {nobs:,} rows drawn, evenly along the path"])
+    label(ax, f"{names[0]} ({scale})", f"{names[1]} ({scale})", "Path through the rows")
+    legend_above(ax)
 
 
 def draw_fitted(ax: Axes, name: str, fitted: Floats, residuals: Floats, bins: Bins) -> None:
@@ -152,12 +156,12 @@ def draw_scale_location(ax: Axes, fitted: Floats, root_sizes: Floats, bins: Bins
 
 
 def draw_quantiles(ax: Axes, normal: Floats, ascending: Floats, band: Floats, kind: str) -> None:
-    """A Q-Q plot. The rows of `band` hold some normal quantiles, and its low and high edges."""
-    _footnote(ax, _scatter(ax, normal, ascending))
+    """Draw a Q-Q plot. `band` has three rows: normal quantiles, its lower edge and its upper."""
+    footnote(ax, _scatter(ax, normal, ascending))
     ax.fill_between(*band, color=LINE, alpha=0.18, lw=0, label="95% band")
-    ax.legend(loc="upper left", fontsize=8, frameon=False)
     ax.plot(normal[[0, -1]], normal[[0, -1]], color=LINE, linewidth=1)
     label(ax, "normal quantile", f"{kind} residual", "Q-Q: should follow the line")
+    legend_above(ax)
 
 
 def draw_leverage(
@@ -173,7 +177,7 @@ def draw_leverage(
     `contour_at` gives the residual that has a Cook's distance of 0.5 at each leverage.
     """
     ax.axhline(0, color=GUIDE, linewidth=0.8)
-    _footnote(ax, _scatter(ax, leverage, studentized))
+    footnote(ax, _scatter(ax, leverage, studentized))
     ax.margins(x=0.08, y=0.1)
     middle = (leverage.min() + leverage.max()) / 2
     # Neighbours' labels would overlap, so they fan out in order of height.
@@ -182,7 +186,8 @@ def draw_leverage(
         ax.plot(*point, "o", color=LINE, markersize=4)
         side, shift = ("right", -5) if leverage[row] > middle else ("left", 5)
         place: dict[str, Any] = {"textcoords": "offset points", "ha": side, "va": "center"}
-        ax.annotate(name, point, (shift, 8 * (k - 1)), size=8, **place, **LITERAL)
+        text = shortened(name, LONGEST_ROW_LABEL)
+        ax.annotate(text, point, (shift, 8 * (k - 1)), size=8, **place, **LITERAL)
     ax.set_xlim(left=max(ax.get_xlim()[0], 0))
     ax.locator_params(axis="x", nbins=5)
     ax.set_ylim(ax.get_ylim())
@@ -193,4 +198,40 @@ def draw_leverage(
     contour = contour_at(grid)
     ax.plot(grid, contour, grid, -contour, color=LINE, linestyle="--", linewidth=0.8)
     if contour[-1] < np.abs(ax.get_ylim()).max():
-        ax.legend(ax.lines[-1:], ["Cook's distance 0.5"], fontsize=8, framealpha=0.7)
+        legend_above(ax, ax.lines[-1:], ["Cook's distance 0.5"])
+
+
+def _draw_bins(ax: Axes, bins: Bins, expected: Floats) -> None:
+    """Draw each mean over a band around what the model expects of it."""
+    low, high = expected - 2 * bins.standard_errors, expected + 2 * bins.standard_errors
+    legend = band_name(bins.are_clustered)
+    ax.vlines(bins.centres, low, high, color=GUIDE, alpha=0.35, linewidth=5, label=legend, zorder=1)
+    colours = [LINE if outside else POINTS for outside in (bins.means < low) | (bins.means > high)]
+    ax.scatter(bins.centres, bins.means, s=20, c=colours, zorder=3)
+
+
+def _bins_around_zero(ax: Axes, bins: Bins) -> None:
+    ax.axhline(0, color=GUIDE, linewidth=0.8)
+    _draw_bins(ax, bins, np.zeros(len(bins.means)))
+
+
+def draw_binned_residuals(ax: Axes, name: str, bins: Bins, title: str) -> None:
+    _bins_around_zero(ax, bins)
+    label(ax, name, "mean Pearson residual", title)
+    legend_above(ax)
+
+
+def draw_link(ax: Axes, bins: Bins, scale: str, title: str) -> None:
+    _bins_around_zero(ax, bins)
+    label(ax, f"fitted {scale}", "mean Pearson residual", f"{title}: should centre on zero")
+
+
+def draw_calibration(ax: Axes, bins: Bins, is_share: bool, *, is_rate: bool) -> None:
+    centres = bins.centres
+    ax.plot(centres[[0, -1]], centres[[0, -1]], color=GUIDE, linewidth=0.8)
+    _draw_bins(ax, bins, centres)
+    lowest = min(centres[0], bins.means.min())
+    if not is_share and lowest > 0 and centres[-1] > WIDE_RANGE * centres[0]:
+        ax.set(xscale="log", yscale="log", ylim=(lowest / 2, None))
+    names = ("probability", "share") if is_share else ("rate" if is_rate else "mean",) * 2
+    label(ax, f"fitted {names[0]}", f"observed {names[1]}", "Calibration: should be diagonal")
