@@ -102,6 +102,8 @@ def test_bad_models(frame, test, kind):
     ("formula", "message"),
     [
         ("y ~ incom", "Did you mean 'income'"),
+        ("y ~ np.log(incom)", "Did you mean 'income'"),
+        ("y ~ Q('incom')", "Did you mean 'income'"),
         ("x + z", "no outcome"),
         ("y ~ x +", "cannot be evaluated"),
         ("y ~ endless", "infinite"),
@@ -110,11 +112,11 @@ def test_bad_models(frame, test, kind):
         ("empty ~ 1", "Too few rows"),
         ("w.shift(1000) ~ 1", "long lag"),
         ("y ~ x + w.shift(1000)", "long lag"),
-        ("y ~ 0", "no terms|no regressor that varies"),  # statsmodels 0.14.0 cannot build it.
+        ("y ~ 0", "no regressor that varies"),
         ("y ~ 1", "no regressor that varies"),
     ],
 )
-def test_bad_formulas(frame, formula, message):
+def test_bad_formulas(frame, engine, formula, message):
     frame = frame.assign(income=frame.w, endless=frame.w.where(frame.d > 0, np.inf), empty=np.nan)
     with pytest.raises(ValueError, match=message):
         yatchew(formula, data=frame)
@@ -125,7 +127,7 @@ def test_bad_formulas(frame, formula, message):
 )
 def test_a_missing_value_that_a_transform_spreads(frame, term):
     frame.loc[3, "w"] = np.nan
-    with pytest.raises(ValueError, match=r"dropna\(subset=\['w'\]\)"):
+    with pytest.raises(ValueError, match=r"w has missing values, .* Drop those rows"):
         yatchew(f"y ~ x + {term}", data=frame)
     assert yatchew(f"y ~ x + {term}", data=frame.dropna(subset=["w"])).nobs == len(frame) - 1
 

@@ -74,3 +74,34 @@ def test_a_series_from_a_panel_with_periods(table):
         assert ys.chow_test(fit, series).pvalue == by_name.pvalue
     clustered = ys.linearity_scan(fit, cluster=table.z // 1, data=table.reset_index())
     assert clustered.n_clusters == 8
+
+
+@pytest.mark.parametrize(
+    ("formula", "moved", "mean"),
+    [
+        ("y ~ a + b | x ~ z", ["a", "b"], 1e4),
+        ("y ~ a + b | x ~ z", ["z"], 1e7),
+        ("y ~ a + b + x", ["a", "b"], 1e7),
+    ],
+)
+@pytest.mark.filterwarnings("ignore::scipy.linalg.LinAlgWarning")
+def test_pyfixest_loses_digits_on_columns_far_from_zero(rng, formula, moved, mean):
+    """It solves the normal equations, so how much it loses depends on the machine's rounding."""
+    table = pd.DataFrame(3 * rng.normal(size=(600, 5)), columns=["a", "b", "z", "x", "y"])
+    table["x"] += table.z
+    table["y"] += table.x + table.a
+    far = table.assign(**{name: table[name] + mean for name in moved})
+    centred = far.assign(**{name: far[name] - far[name].mean() for name in moved})
+    expected = tuple(ys.linearity_scan(pyfixest().feols(formula, table)))
+    assert tuple(ys.linearity_scan(pyfixest().feols(formula, centred))) == pytest.approx(expected)
+
+    fit = pyfixest().feols(formula, far)
+    try:
+        outcome = tuple(ys.linearity_scan(fit))
+    except ValueError as error:
+        outcome = str(error)
+    if isinstance(outcome, str):
+        assert f"{' and '.join(moved)} lie far from zero" in outcome
+        assert "Centre the variables" in outcome
+    else:
+        assert outcome == pytest.approx(expected, rel=1e-5)

@@ -114,24 +114,18 @@ def test_an_array_outside_the_table_overflows_too(people):
 
 @pytest.mark.parametrize("dtype", [int, float])
 @pytest.mark.parametrize(
-    ("terms", "remedy"),
-    [
-        ("age + I(age^2)", "age + I(age**2)"),
-        ("age + age^2", "age + I(age**2)"),
-        ("I(age^2 + school)", "I(age**2 + school)"),
-        ("I((age - 40) ^ 2)", "I((age - 40) ** 2)"),
-        ("I(2^school)", "I(2**school)"),
-    ],
+    "terms",
+    ["age + I(age^2)", "age + age^2", "I(age^2 + school)", "I((age - 40) ^ 2)", "I(2^school)"],
 )
-def test_r_power_sign_is_refused(people, engine, dtype, terms, remedy):
-    with pytest.raises(ValueError, match="not a power") as caught:
+def test_r_power_sign_is_refused(people, engine, dtype, terms):
+    with pytest.raises(ValueError, match=r"not a power.*I\((x|age)\*\*2\)"):
         ys.linearity_scan(f"y ~ {terms}", data=people.astype({"age": dtype, "school": dtype}))
-    assert str(caught.value).endswith(f"Write y ~ {remedy}")
 
 
-@pytest.mark.parametrize("terms", ["I(age^2)", "age^2", "age**2"])
+@pytest.mark.parametrize("terms", ["I(age^2)", "age^2", "age**2", "I((age - 40)^2)"])
 def test_a_fit_with_a_power_that_is_none_is_warned_of(people, engine, terms):
-    with pytest.warns(SpecificationWarning, match=r"not a power.*age ?\*\* ?2") as caught:
+    """formulaic drops the brackets from (age - 40)^2, so its code must not be offered with **."""
+    with pytest.warns(SpecificationWarning, match=r"not a power.*I\((x|age)\*\*2\)") as caught:
         ys.collinearity(smf.ols(f"y ~ age + {terms}", people).fit())
     assert len(caught) == 1
 

@@ -128,12 +128,20 @@ def test_repeated_dates_are_a_factor(dated, engine, column, term):
             yatchew(f"y ~ {column}", data=panel)
 
 
-@pytest.mark.parametrize("column", ["t", "naive", "day", "period", "wait"])
-def test_a_date_as_a_regressor_is_refused_with_code_that_runs(dated, engine, column):
-    with pytest.raises(ValueError, match="convert the date") as caught:
+@pytest.mark.parametrize(
+    ("column", "trend"),
+    [
+        ("t", "(t - t.min()).dt.days"),
+        ("naive", "(naive - naive.min()).dt.days"),
+        ("day", "day.map(datetime.date.toordinal)"),
+        ("period", "period.astype('int64')"),
+        ("wait", "wait.dt.total_seconds()"),
+    ],
+)
+def test_a_date_as_a_regressor_is_refused_until_it_is_a_number(dated, engine, column, trend):
+    with pytest.raises(ValueError, match=f"{column} holds dates.*convert the date"):
         ys.linearity_scan(f"y ~ x + {column}", data=dated)
-    trend = re.search(rf"{column} holds .* as in (.*)", str(caught.value))[1]
-    assert len(ys.linearity_scan(f"y ~ x + {trend}", data=dated).exog_cols) == 2
+    assert len(ys.linearity_scan(f"y ~ x + I({trend})", data=dated).exog_cols) == 2
 
 
 def test_many_nearly_distinct_dates_are_refused_before_their_dummies_are_built(rng):
@@ -165,23 +173,35 @@ def test_a_date_orders_the_rows(dated, column):
 @pytest.mark.parametrize(
     ("formula", "remedy"),
     [
-        ("y ~ .", 'as in y ~ x + z + d + g + w + Q("my x")'),
+        ("y ~ .", "List the terms with + between them"),
         ("y ~ my x", 'write Q("my x")'),
         ("y ~ x.1", 'write Q("x.1")'),
         ("y ~ Sepal.Length", 'write Q("Sepal.Length")'),
         ("y ~ x + class", 'write Q("class")'),
-        ("y ~ no such", 'as in Q("my x")'),
+        ("y ~ no such", 'Q("my x") for a name with a space'),
         ("y ~ log(x)", "np.log(x)"),
         ("y ~ ln(x)", "np.log(x)"),
-        ("y ~ factor(z)", "C(x)"),
+        ("y ~ factor(z)", "C(g) for a factor"),
         ("y ~ mine(x)", "Define or import it"),
         ("g ~ x", "not one column of numbers"),
+        ("y + w ~ x", "not one column of numbers"),
+        ("y ~ x | g", "absorb="),
+        ("y ~ np.log(g)", "g is text"),
     ],
 )
 def test_errors_name_the_remedy(frame, formula, remedy):
     table = frame.assign(**dict.fromkeys(["my x", "x.1", "Sepal.Length", "class"], frame.w))
     with pytest.raises(ValueError, match=re.escape(remedy)):
         yatchew(formula, data=table)
+
+
+def test_an_error_quotes_its_cause_whatever_the_words(frame, engine):
+    def mine(values):
+        raise RuntimeError("name 'x' is zero-size, says my own function")
+
+    with pytest.raises(ValueError, match="says my own function") as caught:
+        yatchew("y ~ mine(x)", data=frame)
+    assert not re.search("Unknown|Too few rows", str(caught.value))
 
 
 def test_numpy_must_be_imported(frame, monkeypatch):

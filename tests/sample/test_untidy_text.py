@@ -12,7 +12,7 @@ import yatchew_sm as ys
 from tests.datasets import ignore_cautions, pyfixest
 
 pytestmark = ignore_cautions
-TWINS = 'such as "TOWN 0" and "Town 0 ", so it has 18 levels and not 6'
+TWINS = 'such as "TOWN 0" and "Town 0 ", and each of its 18 different values'
 
 
 @pytest.fixture
@@ -67,40 +67,60 @@ def test_a_number_and_its_text_are_one_label(frame):
     labels = pd.Series(np.arange(240) % 10, dtype=object)
     labels[:100] = labels[:100].map(str)
     (warning,) = ys.linear_specification_yatchew("y ~ x", data=frame, cluster=labels).warnings
-    assert 'such as "0" and 0, so it has 20 levels and not 10' in warning
+    assert 'such as "0" and 0, and each of its 20 different values' in warning
 
 
 def test_statas_blank_string(towns):
     saved = io.BytesIO()
     towns.assign(town=towns.tidy.mask(towns.index < 30)).to_stata(saved)
     saved.seek(0)
-    with pytest.warns(ys.FitWarning, match=r'town is blank \(""\) in 30 rows'):
+    with pytest.warns(ys.FitWarning, match='town has text such as "", .* drop their rows'):
         ys.linearity_scan("y ~ x", data=pd.read_stata(saved), cluster="town")
 
 
 @pytest.mark.parametrize(
-    ("spell", "example", "remedy"),
+    ("spell", "examples"),
     [
-        (
-            lambda z: f"{z / 2}".replace(".", ","),
-            "0,0",
-            'slope, read the file with decimal=",", con',
-        ),
-        (lambda z: f"${z * 1000:,.0f}", "$0", 'with thousands=",", take out "$", convert'),
-        (lambda z: f"{z + 1:.0f}.000,5", "1.000,5", 'with decimal=",", thousands=".", convert'),
-        (lambda z: f"{z:.0f}%", "0%", 'slope, take out "%", convert'),
-        (lambda z: f"{z:.0f}" if z else ".", "1", 'slope, recode "." ('),
-        (lambda z: f"{z / 2}" if z else "<0.5", "0.5", 'slope, recode "<0.5" ('),
-        (lambda z: f"{z / 2}", "0.0", "slope, convert it"),
+        (lambda k: f"{k / 2}".replace(".", ","), '"0,0"'),
+        (lambda k: f"${k * 1000:,}", '"$0"'),
+        (lambda k: f"{k + 1}.000,5", '"1.000,5"'),
+        (lambda k: f"{k + 1},00,000", '"1,00,000"'),
+        (lambda k: f"{k}%", '"0%"'),
+        (lambda k: f"{k}" if k else ".", '"1" and "."'),
+        (lambda k: f"{k + 20}" if k else "refused", '"21" and "refused"'),
+        (lambda k: f"{k / 2}" if k else "<0.5", '"0.5" and "<0.5"'),
+        (lambda k: f"{k / 2}", '"0.0"'),
+        (lambda k: f"{1.47 + k / 100:.2f} m", '"1.47 m"'),
+        (lambda k: f"{60 + k}kg" if k else "", '"61kg" and ""'),
+        (lambda k: f"{20.5 + k} kg/m2", '"20.5 kg/m2"'),
     ],
 )
-def test_numbers_read_as_text(frame, engine, spell, example, remedy):
-    frame["size"] = frame.z.map(spell)
-    (warning,) = ys.linearity_scan(smf.ols("y ~ x + size", frame).fit()).warnings
-    assert f'size looks like numbers, but is text such as "{example}"' in warning
-    assert "12 levels" in warning
-    assert remedy in warning
+def test_numbers_read_as_text(frame, engine, spell, examples):
+    frame["size"] = [spell(k % 20) for k in frame.index]
+    result = ys.collinearity(smf.ols("y ~ x + size", frame).fit())
+    assert result.warnings == (
+        f"size has text such as {examples}, and each of its 20 different values counts as a level. "
+        "Convert it to plain numbers, or write it in C() if you mean a factor. Then fit again.",
+    )
+    finding = result.to_dict()["findings"][0]
+    assert (finding["kind"], finding["variables"]) == ("untidy_text", ["size"])
     assert not any("numbers" in one for one in ys.collinearity("y ~ C(size)", data=frame).warnings)
+
+
+def test_a_missing_label_is_no_spelling(frame):
+    frame.loc[0, "g"], frame.loc[1, "g"] = "A", np.nan
+    (warning,) = ys.collinearity(smf.ols("y ~ x + g", frame).fit()).warnings
+    assert 'g has text such as "A" and "a", and each of its 4 different values' in warning
+
+
+def test_day_first_dates_as_the_time_order(frame):
+    real = pd.date_range("2021-01-01", periods=len(frame))
+    frame["date"] = real.strftime("%d/%m/%Y")
+    with pytest.raises(TypeError, match=r"no natural order.*dayfirst"):
+        ys.linearity_scan("y ~ x", data=frame, time_order="date")
+    frame["date"] = pd.to_datetime(frame.date, dayfirst=True)
+    found, expected = (ys.linearity_scan("y ~ x", data=frame, time_order=t) for t in ("date", real))
+    assert found.statistic == expected.statistic
 
 
 @pytest.mark.parametrize(
@@ -112,6 +132,14 @@ def test_numbers_read_as_text(frame, engine, spell, example, remedy):
         ["1", "2", "no", "yes"],
         ["AA", "Aa", "aa"],
         [*map(str, range(20)), "7a"],
+        [f"Grade {k}" for k in range(1, 15)],
+        ["1st", "2nd", "3rd"],
+        [f"{k}th" for k in range(4, 21)],
+        ["18-24", "25-34", "35-49", "50+"],
+        ["02139", "10027", "60637", "94305", "unknown"],
+        ["0.5 mg", "1 mg", "2.5 mg"],
+        [f"{k} {name}" for k, name in enumerate("abcdefghijklmno")],
+        [f"{day:02}.01.2021" for day in range(1, 20)],
     ],
 )
 def test_text_that_is_meant_as_a_factor(frame, rng, levels):
@@ -130,7 +158,7 @@ def test_text_that_is_meant_as_a_factor(frame, rng, levels):
 )
 def test_an_error_that_text_causes_says_so(frame, run):
     frame = frame.assign(distinct=frame.w.map(str), size=(frame.z + 0.5).map(str))
-    with pytest.raises(ValueError, match=r"is text.*pandas\.to_numeric"):
+    with pytest.raises(ValueError, match=r"(is|has) text.*onvert it to plain numbers"):
         run(frame)
 
 

@@ -15,6 +15,7 @@ from yatchew_sm.inference.fingerprint import Fingerprint
 from yatchew_sm.inference.independent.dependence import Unspecified
 from yatchew_sm.inference.protocols import Dependence, ErrorModel
 from yatchew_sm.output.findings.kinds import Finding
+from yatchew_sm.output.findings.labels import UntidyText
 from yatchew_sm.sample.inputs.design import Design
 from yatchew_sm.sample.inputs.factors import Factor, find_factors
 from yatchew_sm.sample.inputs.formulas.source import Source
@@ -65,7 +66,7 @@ class Sample:
     estimates: Estimates | None = None  # None if nobody has fitted the model
     has_fitted_columns: bool = False  # whether the design's columns came from a user's fit
     formula_faults: tuple[Finding, ...] = ()  # ways in which the design is not what was meant
-    text_faults: tuple[Finding, ...] = ()  # in the labels of its factors, effects and clusters
+    text_faults: tuple[UntidyText, ...] = ()  # in the labels of its factors, effects and clusters
     date_remarks: tuple[str, ...] = ()  # about dates that the formula turned into dummies
     effects: tuple[Grouping, ...] = ()  # absorbed: they have no columns in the design
     lost_to_effects: tuple[str, ...] = ()  # regressors that the fit's library removed for that
@@ -171,7 +172,8 @@ class Sample:
         """Our least-squares fit. The tests ask for it through `testable_fit`, which checks it."""
         fit = self.estimator.fit(self)
         if self.estimates is not None and self.estimates.residuals is not None:
-            require_same_residuals(fit, self.estimates, self.outcome)
+            designs = (self.design, self.reduced_form.design)
+            require_same_residuals(fit, self.estimates, self.outcome, designs)
         return fit
 
     def own_fit(self) -> "OwnFit[Sample]":

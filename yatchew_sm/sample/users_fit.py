@@ -11,6 +11,7 @@ from yatchew_sm.algebra.fitting.fit import Fit
 from yatchew_sm.arrays import Floats
 from yatchew_sm.output.findings.kinds import Finding
 from yatchew_sm.output.words import join_names
+from yatchew_sm.sample.inputs.design import Design
 
 ROW_ORDER = "row order"
 
@@ -41,7 +42,9 @@ class Estimates:
         return [j for j in range(count) if j not in self.dropped]
 
 
-def require_same_residuals(fit: Fit, estimates: Estimates, outcome: Floats) -> None:
+def require_same_residuals(
+    fit: Fit, estimates: Estimates, outcome: Floats, designs: Sequence[Design]
+) -> None:
     """Refuse a design that was rebuilt, if its fit does not give the library's own residuals.
 
     The libraries stop their iterations early, so only a gap far past that is a fault.
@@ -59,11 +62,24 @@ def require_same_residuals(fit: Fit, estimates: Estimates, outcome: Floats) -> N
             "That happens to a column whose values are tiny, or vary little for their size. Centre "
             "it, scale it to a standard deviation near 1, and fit again."
         )
+    if far := dict.fromkeys(name for design in designs for name in _far_from_zero(design)):
+        raise ValueError(
+            "The fit's own estimates are inexact: they do not give its model's true residuals. "
+            f"The likely cause is that the values of {join_names(list(far))} lie far from zero, "
+            "compared with their spread. Centre the variables, before taking any powers or "
+            "products, and fit again."
+        )
     raise ValueError(
         "The residuals rebuilt from the fit's data differ from the fit's own. The data may have "
         "changed since, a term may depend on rows that were dropped, or the fit may not have "
         "converged. Fit again on stored columns, or pass the formula with data= and absorb=."
     )
+
+
+def _far_from_zero(design: Design) -> list[str]:
+    """The numeric columns whose mean is over ten standard deviations from zero."""
+    columns = {design.names[j]: design.matrix[:, j] for j in design.numeric}
+    return [name for name, column in columns.items() if abs(column.mean()) > 10 * column.std()]
 
 
 def _lost_columns(fit: Fit, estimates: Estimates) -> list[int]:

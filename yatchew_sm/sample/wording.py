@@ -1,7 +1,6 @@
 """What a result says about its sample: the hypotheses, and what became of the user's rows."""
 
 from yatchew_sm.algebra.groupings import Grouping
-from yatchew_sm.output.findings.labels import NumbersAsText
 from yatchew_sm.output.words import join_names
 
 from .sample import Sample
@@ -60,7 +59,7 @@ def _effect_remarks(sample: Sample) -> list[str]:
 
 def why_dummies(sample: Sample) -> list[str]:
     """Sentences on columns that became factors by mistake, to add to an error's message."""
-    numbers = (one for one in sample.text_faults if isinstance(one, NumbersAsText))
+    numbers = (one for one in sample.text_faults if one.fault == "numbers")
     return [*sample.date_remarks, *map(str, numbers)]
 
 

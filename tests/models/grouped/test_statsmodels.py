@@ -3,8 +3,10 @@
 import pickle
 
 import numpy as np
+import polars as pl
 import pytest
 import statsmodels.api as sm
+import statsmodels.formula
 import statsmodels.formula.api as smf
 from numpy.testing import assert_allclose
 
@@ -109,6 +111,32 @@ def test_missing_rows(table):
     assert_same_tests(fit, pooled_glm(formula, table, FAMILY.Gaussian()), cluster="unit")
     scan = ys.linearity_scan(fit, cluster=table.region.to_numpy())
     assert f"Rows left out for missing values: {dropped}." in scan.notes
+
+
+@pytest.mark.parametrize("library", ["polars", "dict"])
+def test_a_gee_that_dropped_rows_of_another_kind_of_table(table, library):
+    table = table.assign(z=table.z.mask(table.period == 2))
+    other = {name: table[name].to_numpy() for name in ("y", "x", "z", "unit", "region")}
+    if library == "polars":
+        if not hasattr(statsmodels.formula, "options"):
+            pytest.skip("Before 0.15, statsmodels' formulas do not take a Polars table.")
+        other = pl.DataFrame(other)
+    fit, expected = (smf.gee("y ~ x + z", "unit", one).fit() for one in (other, table))
+    for options in ({}, {"cluster": "region"}):
+        wanted = ys.linearity_scan(expected, **options)
+        for data in (None, other):
+            found = ys.linearity_scan(fit, data=data, **options)
+            assert (tuple(found), found.notes) == (pytest.approx(tuple(wanted)), wanted.notes)
+
+
+def test_a_mixed_model_that_dropped_rows_asks_for_the_table(table):
+    table = table.assign(z=table.z.mask(table.period == 2))
+    fit = mixed("y ~ x + z", table, missing="drop")
+    with pytest.raises(ValueError, match=r"Unknown column 'region'.*pass data="):
+        ys.linearity_scan(fit, cluster="region")
+    expected = ys.linearity_scan("y ~ x + z", data=table, cluster="region")
+    found = ys.linearity_scan(fit, data=table, cluster="region")
+    assert tuple(found) == pytest.approx(tuple(expected))
 
 
 def test_the_caller_can_choose_other_clusters(table):

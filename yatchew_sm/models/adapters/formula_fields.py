@@ -1,5 +1,6 @@
 """What a Sample takes from its formula: its terms, and any that the engine misread."""
 
+import ast
 from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
@@ -17,12 +18,12 @@ from yatchew_sm.output.findings.kinds import Finding
 from yatchew_sm.sample.inputs.design import Design
 from yatchew_sm.sample.inputs.formulas.engines import FormulaDesign
 from yatchew_sm.sample.inputs.formulas.expressions import misuses_power_sign, names_in
-from yatchew_sm.sample.inputs.formulas.failures import date_remedy
+from yatchew_sm.sample.inputs.formulas.failures import dates_as_dummies
+from yatchew_sm.sample.inputs.formulas.scope import Scope
 from yatchew_sm.sample.inputs.formulas.source import Source
+from yatchew_sm.sample.inputs.formulas.syntax import nodes_of
 from yatchew_sm.sample.inputs.formulas.text import (
-    outside_calls,
     powers_of_one_name,
-    with_python_powers,
 )
 from yatchew_sm.sample.inputs.lookup import Lookup
 from yatchew_sm.sample.inputs.values import is_dated
@@ -61,11 +62,11 @@ def _faults(
     """A finding for each misread power sign or bar in the formula, and each overflow."""
     codes = expressions_of(outcome, design.terms)
     misread = [code for code in codes if misuses_power_sign(code, design.scope)]
-    faults: list[Finding] = [BitwisePower(code, with_python_powers(code)) for code in misread]
+    faults: list[Finding] = [*map(BitwisePower, misread)]
     for name, sign in powers_of_one_name(formula):
         if not any(code.replace(" ", "").startswith(name + sign) for code in misread):
             faults.append(PowerBetweenTerms(name, sign))
-    barred = (lookup.numbers(code) for code in codes if _has_bar(code, design))
+    barred = (lookup.numbers(code) for code in codes if _is_bitwise_or(code, design.scope))
     if any(values is not None and values.max() > 1 for values in barred):
         faults.append(BitwiseBar())
     for code in overflowing(codes, lookup):
@@ -74,8 +75,10 @@ def _faults(
     return tuple(faults)
 
 
-def _has_bar(code: str, design: FormulaDesign) -> bool:
-    return "|" in outside_calls(code) and not design.scope.is_column(code)
+def _is_bitwise_or(code: str, scope: Scope) -> bool:
+    if "|" not in code or scope.is_column(code):
+        return False
+    return any(isinstance(getattr(root, "op", None), ast.BitOr) for root in nodes_of(code)[:1])
 
 
 def overflowing(codes: Iterable[str], lookup: Lookup) -> list[str]:
@@ -85,7 +88,8 @@ def overflowing(codes: Iterable[str], lookup: Lookup) -> list[str]:
         return []
     found = []
     for code in codes:
-        if scope.is_column(code) or not any(map(_widens, scope.values_named_in(code))):
+        values = map(scope.evaluate, scope.names_read(code))
+        if scope.is_column(code) or not any(map(_has_integers, values)):
             continue
         stored, wide = lookup.numbers(code), lookup.numbers(code, _as_floats)
         if stored is None or wide is None or stored.shape != wide.shape:
@@ -95,7 +99,7 @@ def overflowing(codes: Iterable[str], lookup: Lookup) -> list[str]:
     return found
 
 
-def _widens(value: Any) -> bool:
+def _has_integers(value: Any) -> bool:
     if isinstance(value, pd.DataFrame):
         return any(dtype.kind in "iu" for dtype in value.dtypes)
     return isinstance(value, pd.Series | np.ndarray) and value.dtype.kind in "iu"
@@ -104,7 +108,7 @@ def _widens(value: Any) -> bool:
 def _as_floats(value: Any) -> Any:
     if isinstance(value, pd.DataFrame):
         return value.apply(_as_floats)
-    if not _widens(value):
+    if not _has_integers(value):
         return value
     floats = value.astype(float)
     # Floats would change the digits of a long identifier.
@@ -119,5 +123,5 @@ def date_remarks(design: FormulaDesign) -> tuple[str, ...]:
             column = pd.Series(design.scope.evaluate(part.code))
             levels = column.cat.categories.to_series() if column.dtype == "category" else column
             if is_dated(levels):
-                remarks.append(date_remedy(part.variable, levels))
+                remarks.append(dates_as_dummies(part.variable))
     return tuple(remarks)

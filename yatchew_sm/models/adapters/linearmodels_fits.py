@@ -19,7 +19,6 @@ from yatchew_sm.sample.inputs.design import Design
 from yatchew_sm.sample.inputs.formulas.engines import read_column_names
 from yatchew_sm.sample.inputs.formulas.source import Source
 from yatchew_sm.sample.inputs.formulas.text import (
-    bare_names,
     mentions,
     split_product,
     without_level,
@@ -86,7 +85,7 @@ def _sample_of(results: Any, parts: Parts, table: Table | None) -> Sample:
     terms = _terms_of(names, parts, None if described is None else described.terms)
     design, *instruments = (_design_of(one, dict(zip(names, terms, strict=True))) for one in frames)
     fitted = (zip(one.names, one.matrix.T, strict=True) for one in (design, *instruments))
-    lost = bare_names(formula) - EFFECT_WORDS if parts.effects else set()
+    lost = _plain_regressors(formula) if formula and parts.effects else set()
     only_missing = getattr(results.model, "_singleton_index", None) is None
     sample = Sample(
         outcome=outcome,
@@ -98,6 +97,7 @@ def _sample_of(results: Any, parts: Parts, table: Table | None) -> Sample:
             labels=labels,
             dropped=np.flatnonzero(parts.dropped),
             tables=(own_table,) if table is None else (own_table, table),
+            may_lack_columns=table is None,
             fitted=((outcome_name, outcome), *chain(*fitted)),
             scope=None if described is None else described.scope,
             engine=None if described is None else described.engine,
@@ -125,6 +125,14 @@ def _sample_of(results: Any, parts: Parts, table: Table | None) -> Sample:
         return sample
     width = len(design.names)
     return as_two_stage(sample, instruments[0], range(width - parts.endogenous, width))
+
+
+def _plain_regressors(formula: str) -> set[str]:
+    """The columns that the right side of a panel's formula names directly, outside any call."""
+    from formulaic import Formula
+
+    factors = (factor for term in Formula(formula).rhs for factor in term.factors)
+    return {one.expr for one in factors if one.eval_method.value == "lookup"} - EFFECT_WORDS
 
 
 def _build(

@@ -23,7 +23,7 @@ from yatchew_sm.sample.users_fit import Covariance, Estimates, StatedDependence
 from . import refusals
 from .refits import refit_gee, refit_mixed
 from .statsmodels_glm import glm_of
-from .statsmodels_models import as_floats, dropped_rows, fitted_sample
+from .statsmodels_models import as_floats, dropped_rows, fitted_sample, own_table
 
 MODELS = (MixedLM, GEE)
 GLM_WEIGHTS = {"n_trials": "trials", "var_weights": "var_weights", "freq_weights": "freq_weights"}
@@ -44,7 +44,9 @@ def _load_mixed(results: Any, table: Table | None, stated: StatedDependence) -> 
     if not hasattr(results, "reml") or results.model.fe_pen is not None:
         raise refusals.not_a_plain_fit("regularized")
     sample = _sample_of(results, table, results.fe_params, Covariance("model-based"))
-    sample = replace(sample, refit=partial(refit_mixed, results))
+    # With missing="drop", a MixedLM keeps only the columns that it uses.
+    lookup = replace(sample.lookup, may_lack_columns=table is None)
+    sample = replace(sample, lookup=lookup, refit=partial(refit_mixed, results))
     clusters, notes = list(stated.clusters), []
     for levels in shared_components(results.model):
         recur = f"The levels of the variance component {levels.name} recur in several groups"
@@ -114,22 +116,25 @@ def _groups_of(model: Any) -> pd.Series:
             "its errors need be independent. Test its formula with the crossed factors as fixed "
             "effects, as in linearity_scan(formula, data=df, absorb=['a', 'b'], cluster='a')."
         )
-    return groups.rename(_name_in_frame(model, groups) or "the fit's groups")
+    return groups.rename(_name_in_table(model, groups) or "the fit's groups")
 
 
-def _name_in_frame(model: Any, groups: pd.Series) -> str | None:
-    """The column of the formula's table that holds the groups, whose name the model drops."""
-    frame, dropped = getattr(model.data, "frame", None), dropped_rows(model)
-    if not isinstance(frame, pd.DataFrame) or len(frame) != len(groups) + len(dropped):
+def _name_in_table(model: Any, groups: pd.Series) -> str | None:
+    """The name of the column that holds the groups. The model keeps only their values."""
+    table, dropped = own_table(model), dropped_rows(model)
+    if table is None or len(table.index) != len(groups) + len(dropped):
         return None
-    rows = np.delete(np.arange(len(frame)), dropped)
-    for name, column in frame.items():
-        # The first rows nearly always settle it.
-        parts = (slice(20), slice(None))
+    rows, groups = np.delete(np.arange(len(table.index)), dropped), _as_objects(groups)
+    for place in range(len(table.labels)):
+        # The first rows rule out nearly every column, and so save converting the rest.
         if all(
-            _as_objects(column.iloc[rows[part]]).equals(_as_objects(groups[part])) for part in parts
+            any(
+                _as_objects(one).equals(groups[part])
+                for _, one in table.columns_on(rows[part], [place])
+            )
+            for part in (slice(20), slice(None))
         ):
-            return str(name)
+            return str(table.labels[place])
     return None
 
 

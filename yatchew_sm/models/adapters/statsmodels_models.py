@@ -25,10 +25,9 @@ from .formula_fields import date_remarks, formula_fields
 
 def fitted_sample(model: Any, table: Table | None, **fields: Any) -> Sample:
     """The least-squares sample of a model that the user fitted. `table` is the caller's `data`."""
-    frame = getattr(model.data, "frame", None)
-    own_table = None if frame is None else as_table(frame)
-    tables = tuple(found for found in (table, own_table) if found is not None)
-    return sample_of(model, tables, own_table or table, **fields)
+    own = own_table(model)
+    tables = tuple(found for found in (table, own) if found is not None)
+    return sample_of(model, tables, own or table, **fields)
 
 
 def sample_of(
@@ -80,23 +79,30 @@ def sample_of(
     )
 
 
+def own_table(model: Any) -> Table | None:
+    """The table that the model's formula was given; None for a model on arrays."""
+    frame = getattr(model.data, "frame", None)
+    return None if frame is None else as_table(frame)
+
+
 def dropped_rows(model: Any) -> Ints:
     """The places in the user's data of the rows that were left out for missing values."""
     recorded = np.array(getattr(model.data, "missing_row_idx", ()), dtype=np.intp)
-    frame, labels = getattr(model.data, "frame", None), _labels_of(model)
-    # A GEE's formula drops rows without recording which.
-    if len(recorded) or not isinstance(model, GEE) or not isinstance(frame, pd.DataFrame):
+    # A GEE's formula drops rows without recording which, so we look for them in its table.
+    if len(recorded) or not isinstance(model, GEE):
         return recorded
-    if labels is None or len(labels) == len(frame):
+    table, labels = own_table(model), _labels_of(model)
+    if table is None or labels is None or len(labels) == len(table.index):
         return recorded
-    unused = ~frame.index.isin(labels) if frame.index.is_unique else _lacks_a_value(model, frame)
-    return np.flatnonzero(unused) if frame.index[~unused].equals(labels) else recorded
+    unused = ~table.index.isin(labels) if table.index.is_unique else _lacks_a_value(model, table)
+    return np.flatnonzero(unused) if table.index[~unused].equals(labels) else recorded
 
 
-def _lacks_a_value(model: Any, frame: pd.DataFrame) -> Flags:
+def _lacks_a_value(model: Any, table: Table) -> Flags:
     """For each row of the formula's table, whether the outcome or a term is missing."""
-    lacks = np.zeros(len(frame), bool)
-    formula = _formula_of(model, (), as_table(frame), len(frame), just_built=False)
+    nrows = len(table.index)
+    lacks = np.zeros(nrows, bool)
+    formula = _formula_of(model, (), table, nrows, just_built=False)
     if formula is None:
         return lacks
     outcomes = [without_level(str(name)) for name in np.atleast_1d(model.endog_names)]
@@ -105,8 +111,8 @@ def _lacks_a_value(model: Any, frame: pd.DataFrame) -> Flags:
         whole = formula.scope.evaluate(code)
         parts = map(formula.scope.evaluate, names_in(code, formula.scope))
         for value in parts if whole is None else [whole]:
-            if np.shape(value)[:1] == (len(frame),):
-                lacks |= pd.isna(np.asarray(value)).reshape(len(frame), -1).any(axis=1)
+            if np.shape(value)[:1] == (nrows,):
+                lacks |= pd.isna(np.asarray(value)).reshape(nrows, -1).any(axis=1)
     return lacks
 
 

@@ -15,12 +15,11 @@ class UnintendedModel(FitFault):
 @dataclass(frozen=True)
 class BitwisePower(UnintendedModel):
     code: str
-    intended: str
 
     def __str__(self) -> str:
         return (
             f"In {self.code}, ^ is Python's exclusive or and not a power, so the model is not the "
-            f"one you meant. Write {self.intended} and fit again."
+            "one you meant. Write a power with ** inside I(), as in I(x**2), and fit again."
         )
 
 

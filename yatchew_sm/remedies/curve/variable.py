@@ -16,7 +16,7 @@ from yatchew_sm.output.words import join_names, label_text
 from yatchew_sm.remedies.estimands.subjects import Subject, regressor_subject, variable_subject
 from yatchew_sm.sample.columns.regressors import is_as_fitted, numeric_regressors
 from yatchew_sm.sample.columns.selection import complete_column, design_place
-from yatchew_sm.sample.inputs.formulas.expressions import value_names
+from yatchew_sm.sample.inputs.formulas.syntax import value_names
 from yatchew_sm.sample.inputs.formulas.text import has_log
 from yatchew_sm.sample.inputs.tables import unknown_column
 from yatchew_sm.sample.inputs.untidy_text import faults_in_labels

@@ -190,7 +190,8 @@ def find_column(sample: Sample, choice: Any, argument: str) -> pd.Series:
         column = lookup.labels_of(choice)
     if column is None:
         error = unknown_column(choice, [*sample.design.names, *lookup.column_names()])
-        raise error if lookup.tables else ValueError(f"{error} For other columns, pass data=.")
+        has_them_all = lookup.tables and not lookup.may_lack_columns
+        raise error if has_them_all else ValueError(f"{error} For other columns, pass data=.")
     return column.rename(choice)
 
 

@@ -42,6 +42,7 @@ class Lookup:
     why_dropped: str = "missing values"
     made_the_design: bool = False  # Its scope cannot have changed since, as we built it just now.
     has_lost_rows: bool = False  # whether the formula was run on rows that the scope lacks
+    may_lack_columns: bool = False  # whether `tables` may have only the columns that were fitted
     subsample: Subsample | None = None  # `dropped` then counts the rows of that part alone
 
     def row_label(self, place: int) -> str:

@@ -154,5 +154,5 @@ def unknown_column(name: object, known: Iterable[object]) -> ValueError:
     folded = {candidate.casefold(): candidate for candidate in names}
     close = difflib.get_close_matches(str(name).casefold(), folded, n=1, cutoff=0.55)
     hint = f" Did you mean {folded[close[0]]!r}?" if close else ""
-    listed = ", ".join(map(repr, names[:12])) + (", ..." if len(names) > 12 else "")
+    listed = ", ".join(map(repr, names[:12])) + (" and others" if len(names) > 12 else "")
     return ValueError(f"Unknown column {name!r}.{hint} Choose from {listed}.")

@@ -1,42 +1,71 @@
-"""Finding text that was probably not meant as it was read: labels spelt two ways, and numbers."""
+"""Finding text columns whose levels are not those that the user meant.
+
+A model gives each distinct text its own level. That is a mistake if the text stands for something
+else: for a number ("1.47 m"), for a missing value (""), or for another label ("MALE" for "male").
+"""
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping
 
 import numpy as np
 import pandas as pd
 
-from yatchew_sm.output.findings.kinds import Finding
-from yatchew_sm.output.findings.labels import BlankLabels, NumbersAsText, TwoSpellings
+from yatchew_sm.output.findings.labels import Untidiness, UntidyText
 
 from .design import Design
 from .lookup import Lookup
 
-BLANKS = ("", ".")  # Stata's missing string, and its missing number once it is text
-# With a decimal comma, marks for thousands, a currency or a percent sign, and any kind of minus.
-NUMBER = re.compile(r"[-+\u2212(]?[$€£¥₹]?\s?[.,]?\d(\d|[.,'\s]\d)*([eE][-+]?\d+)?\s?[%$€]?\)?")
-WHOLE_NUMBER, DIGIT = re.compile(r"-?\d+"), re.compile(r"\d")
-CODE = re.compile(r"[^\W\d]\d|\d[^\W\d]")  # as in "207a"
-# Of the labels with a digit. Others, such as "5+" and "10-19", are the names of ranges.
+BLANKS = ("", ".")  # Stata's missing string, and its missing number once that is text
+NUMBER = re.compile(
+    r"""[-+\u2212(]? [$€£¥₹]? \s?
+    (\d+ (,\d\d)* ([.,'\s]\d{3})* ([.,]\d+)? | [.,]\d+)  # with any marks for thousands
+    (e[-+]?\d+)? \s? [%$€]? \)?
+    (?!st|nd|rd|th) (?P<unit>([^\W\d]|[°/]) \S*)?  # "2nd" is a rank""",
+    re.VERBOSE,
+)
+# The share of the labels with a digit that must be numbers. The rest may be "<0.5" or "90+".
 MOSTLY = 0.9
+# Up to this many values with a unit are taken for the arms of a trial, as "10 mg" and "20 mg" are.
+MOST_ARMS = 12
+# Whole numbers that all have the same length, of at least this, are taken for zip codes or years.
+SHORTEST_CODE = 4
 
 
-def faults_in_labels(columns: Iterable[pd.Series]) -> Iterator[Finding]:
-    """For clusters, effects or groups, each under its name."""
+def faults_in_labels(columns: Iterable[pd.Series]) -> Iterator[UntidyText]:
+    """Check columns of clusters, effects or groups. Numbers make good labels for those."""
     for column in columns:
-        yield from _of_labels(column, _distinct_text(column))
+        yield from _faults(column, may_be_numbers=False)
 
 
-def faults_in_factors(design: Design, effects: Iterable[str], lookup: Lookup) -> Iterator[Finding]:
-    """For the columns of the data behind the design's factors, and behind these absorbed ones."""
+def faults_in_factors(
+    design: Design, effects: Iterable[str], lookup: Lookup
+) -> Iterator[UntidyText]:
+    """Check the columns of the data behind the design's factors and the absorbed `effects`."""
     factors = [part for part in design.parts if part.categorical]
-    bare = {part.variable for part in factors if part.bare}
-    names = {part.variable for part in factors if part.bare or part.code.startswith("C(")}
+    bare = {part.variable for part in factors if part.bare}  # Writing C() asks for a factor.
+    names = bare | {part.variable for part in factors if part.code.startswith("C(")}
     names |= {one.strip() for name in effects for one in (name, *re.split("[:^]", name))}
     for name, column in lookup.every_column(np.arange(lookup.nobs), names) if names else ():
-        labels = _distinct_text(column)
-        numbers = _as_numbers(column.rename(name), labels) if name in bare else None
-        yield from [numbers] if numbers else _of_labels(column.rename(name), labels)
+        yield from _faults(column.rename(name), may_be_numbers=name in bare)
+
+
+def _faults(column: pd.Series, may_be_numbers: bool) -> Iterator[UntidyText]:
+    labels = _distinct_text(column)
+    spellings: dict[str, list[object]] = {}
+    for label in labels:
+        spellings.setdefault(" ".join(str(label).casefold().split()), []).append(label)
+    examples: dict[Untidiness, list[object]]
+    if may_be_numbers and (numbers := _as_numbers(spellings)):
+        examples = {"numbers": numbers}
+    else:
+        blanks = [label for blank in BLANKS for label in spellings.pop(blank, [])]
+        # If tidying would leave one level, the case is the point, as in the genotypes AA and Aa.
+        twins = next((same for same in spellings.values() if same[1:] and len(spellings) > 1), [])
+        examples = {"blanks": blanks[:1], "spellings": twins[:2]}
+    for fault, found in examples.items():
+        if found:
+            yield UntidyText(str(column.name), fault, tuple(found), len(labels))
 
 
 def _distinct_text(column: pd.Series) -> list[object]:
@@ -46,49 +75,24 @@ def _distinct_text(column: pd.Series) -> list[object]:
         return []
     try:
         return sorted(column.dropna().unique().tolist(), key=repr)
-    except TypeError:  # Whoever groups the rows by them explains that.
+    except TypeError:  # Unhashable labels get their own error when the rows are grouped.
         return []
 
 
-def _of_labels(column: pd.Series, labels: Sequence[object]) -> Iterator[Finding]:
-    spellings: dict[str, list[object]] = {}
-    for label in labels:
-        spellings.setdefault(" ".join(str(label).casefold().split()), []).append(label)
-    if blanks := [label for blank in BLANKS for label in spellings.pop(blank, [])]:
-        yield BlankLabels(str(column.name), str(blanks[0]), int(column.isin(blanks).sum()))
-    # If tidying would leave one level, the case is the point, as in the genotypes AA, Aa and aa.
-    if len(spellings) > 1 and (twins := next((s for s in spellings.values() if s[1:]), None)):
-        counts = sum(map(len, spellings.values())), len(spellings)
-        yield TwoSpellings(str(column.name), (twins[0], twins[1]), *counts)
-
-
-def _as_numbers(column: pd.Series, labels: Sequence[object]) -> NumbersAsText | None:
-    """Text that has only whole numbers is left alone: that is a usual way to ask for dummies."""
-    texts = {label: str(label).strip() for label in labels}
-    numbers = [text for text in texts.values() if NUMBER.fullmatch(text)]
-    others = [label for label, text in texts.items() if not NUMBER.fullmatch(text)]
-    with_digits = sum(bool(DIGIT.search(text)) for text in texts.values())
-    if len(numbers) < max(2, MOSTLY * with_digits, len(others) + 1):
-        return None
-    odd = [text for text in numbers if not WHOLE_NUMBER.fullmatch(text)]
-    if not (odd or others) or any(CODE.search(texts[label]) for label in others):
-        return None
-    return NumbersAsText(
-        name=str(column.name),
-        example=(odd or numbers)[0],
-        levels=len(texts),
-        option=_option_to_read(odd),
-        marks=tuple(sorted(set(re.findall(r"[^-+\d.,eE]", "".join(odd))))),
-        others=tuple(texts[label] for label in others),
-        other_rows=int(column.isin(others).sum()),
-    )
-
-
-def _option_to_read(numbers: Sequence[str]) -> str:
-    """The option of `pandas.read_csv` that these need; empty if they need none."""
-    digits = [re.sub(r"[^\d.,]", "", text) for text in numbers]
-    if not any("," in one or one.count(".") > 1 for one in digits):
-        return ""
-    if all(re.fullmatch(r"(\d+|[1-9]\d{0,2}(,\d{3})+)?(\.\d+)?", one) for one in digits):
-        return 'thousands=","'
-    return 'decimal=",", thousands="."' if any("." in one for one in digits) else 'decimal=","'
+def _as_numbers(spellings: Mapping[str, list[object]]) -> list[object]:
+    """If the labels are measurements, give one of them, and one label that is no number, if any."""
+    units = {text: found["unit"] for text in spellings if (found := NUMBER.fullmatch(text))}
+    unit = max(counts := Counter(units.values()), key=counts.__getitem__, default=None)
+    numbers = [text for text in units if units[text] == unit]
+    others = [text for text in spellings if text not in units or units[text] != unit]
+    with_digits = [text for text in others if any(map(str.isdigit, text))]
+    needed = max(MOST_ARMS if unit else 1, len(others)) + 1
+    if len(numbers) < max(needed, MOSTLY * (len(numbers) + len(with_digits))):
+        return []
+    not_whole = [text for text in numbers if not text.removeprefix("-").isdigit()]
+    if not not_whole:
+        # Whole numbers alone are a usual way to ask for dummies, and so are codes such as "207a".
+        has_one_length = len(set(map(len, numbers))) == 1 and len(numbers[0]) >= SHORTEST_CODE
+        if not others or has_one_length or any(map(str.isalnum, with_digits)):
+            return []
+    return [spellings[text][0] for text in [(not_whole or numbers)[0], *others[:1]]]

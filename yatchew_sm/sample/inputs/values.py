@@ -79,7 +79,8 @@ def sort_key(column: pd.Series, name: str) -> Floats:
     if not (is_dated(column) or getattr(column.dtype, "ordered", False)):
         raise TypeError(
             f"Column {name!r} has no natural order (its dtype is {column.dtype}). "
-            "Convert it to numbers, to an ordered categorical, or with pandas.to_datetime."
+            "Convert it to numbers, to an ordered categorical or to dates. If it has dates that "
+            "put the day first, as 31/01/2021 does, read them with pandas' dayfirst option."
         )
     return pd.factorize(column, sort=True)[0].astype(np.float64)
 

@@ -15,9 +15,10 @@ from yatchew_sm.runtime.caller import user_names
 from yatchew_sm.sample.inputs.tables import Table
 from yatchew_sm.sample.inputs.variables import Term, plain_spelling, plain_terms
 
-from .expressions import names_in, read_parts, value_names
+from .expressions import names_in, read_parts
 from .rebuilding import Engine, formulaic_engine, patsy_engine
 from .scope import Scope
+from .syntax import statsmodels_uses_formulaic, value_names
 from .text import split_product, without_level
 
 
@@ -187,6 +188,16 @@ def _formulaic_scope(
     return Scope(
         table, _python_names(context, user_names(), TRANSFORMS), nrows, columns, just_built
     )
+
+
+def scope_before_building(table: Table) -> Scope:
+    """What the names will mean when statsmodels builds a formula's design from this table."""
+    functions = vars(patsy.builtins)
+    if statsmodels_uses_formulaic():
+        from formulaic.transforms import TRANSFORMS
+
+        functions = TRANSFORMS
+    return Scope(table, {**vars(builtins), **functions, **user_names()}, len(table.index))
 
 
 def _python_names(*layers: Any) -> Mapping[str, Any]:

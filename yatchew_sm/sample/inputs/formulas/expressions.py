@@ -10,7 +10,8 @@ import pandas as pd
 from yatchew_sm.sample.inputs.values import is_numeric
 from yatchew_sm.sample.inputs.variables import Part
 
-from .scope import Scope, as_matrix, as_python
+from .scope import Scope, as_matrix
+from .syntax import called, nodes_of, parse
 
 # The formula engines' own functions that treat every row alike.
 TRANSFORMS = {"I", "C", "bs", "cr", "cs", "cc", "te", "poly", "center", "scale", "standardize"}
@@ -23,10 +24,6 @@ class Reading(NamedTuple):
     inputs: frozenset[str] = frozenset()
 
 
-def parse(code: str) -> ast.expr:
-    return ast.parse(as_python(code), mode="eval").body
-
-
 def read_parts(code: str, categorical: bool, scope: Scope) -> tuple[Part, ...]:
     """The parts of one factor of a term: two for I(x * z), none if it reads no variable."""
     if scope.is_column(code):
@@ -35,7 +32,7 @@ def read_parts(code: str, categorical: bool, scope: Scope) -> tuple[Part, ...]:
         node = parse(code)
     except SyntaxError:  # formulaic quotes the name of a column that is no longer there.
         return ()
-    if isinstance(node, ast.Call) and _called(node) == "i" and _arguments(node, "data"):
+    if isinstance(node, ast.Call) and called(node) == "i" and _arguments(node, "data"):
         return _fixest_interaction(node, scope)
     readings = [(node, _read(node, scope))]
     if not categorical:
@@ -87,17 +84,6 @@ def names_in(code: str, scope: Scope) -> set[str]:
         return set()
 
 
-def value_names(code: str) -> set[str]:
-    """The names that the code uses as values: x and k in np.log(x + k), but not np."""
-    try:
-        nodes = list(ast.walk(parse(code)))
-    except SyntaxError:
-        return {code}
-    called = (node.func for node in nodes if isinstance(node, ast.Call))
-    others = {id(part) for function in called for part in ast.walk(function)}
-    return {node.id for node in nodes if isinstance(node, ast.Name) and id(node) not in others}
-
-
 def misuses_power_sign(code: str, scope: Scope) -> bool:
     """Whether ^, which is Python's exclusive or, stands beside a number."""
 
@@ -111,29 +97,25 @@ def misuses_power_sign(code: str, scope: Scope) -> bool:
         return False
     return any(
         is_number(node.left, "right") or is_number(node.right, "left")
-        for node in ast.walk(parse(code))
+        for node in nodes_of(code)
         if isinstance(node, ast.BinOp) and isinstance(node.op, ast.BitXor)
     )
 
 
-def _called(node: ast.AST) -> str:
-    return ast.unparse(node.func) if isinstance(node, ast.Call) else ""
-
-
 def _unwrap(node: ast.expr) -> ast.expr:
-    wrapped = isinstance(node, ast.Call) and _called(node) == "I" and len(node.args) == 1
+    wrapped = isinstance(node, ast.Call) and called(node) == "I" and len(node.args) == 1
     return _unwrap(node.args[0]) if isinstance(node, ast.Call) and wrapped else node
 
 
 def _text_of(node: ast.expr, scope: Scope) -> str:
     inner = _unwrap(node)
-    return _name_of(inner, scope) or ast.unparse(inner)
+    return scope.name_of(inner) or ast.unparse(inner)
 
 
 def _increasing_in(node: ast.expr, scope: Scope) -> str:
     """The argument of a logarithm or a root; anything else is increasing in itself."""
     inner = _unwrap(node)
-    known = _called(inner).rpartition(".")[2] in INCREASING
+    known = called(inner).rpartition(".")[2] in INCREASING
     if isinstance(inner, ast.Call) and known and len(inner.args) == 1:
         return _text_of(inner.args[0], scope)
     return _text_of(inner, scope)
@@ -144,7 +126,7 @@ def _multiplicands(node: ast.expr, scope: Scope) -> list[tuple[ast.expr, Reading
     inner = _unwrap(node)
     if isinstance(inner, ast.BinOp) and isinstance(inner.op, ast.Mult):
         sides = [inner.left, inner.right]
-    elif isinstance(inner, ast.Call) and _called(inner) == "te":
+    elif isinstance(inner, ast.Call) and called(inner) == "te":
         sides = inner.args
     else:
         return []
@@ -157,20 +139,13 @@ def _multiplicands(node: ast.expr, scope: Scope) -> list[tuple[ast.expr, Reading
     return found if len({reading.variable for _, reading in found}) > 1 else []
 
 
-def _name_of(node: ast.AST, scope: Scope) -> str | None:
-    """The name that a node looks up, quoted or not."""
-    if isinstance(node, ast.Call) and _called(node) == "Q" and node.args:
-        return str(scope.evaluate(ast.unparse(node.args[0])))
-    return node.id if isinstance(node, ast.Name) else None
-
-
 def _is_data(name: str, scope: Scope) -> bool:
     return scope.is_column(name) or scope.is_vector(scope.names.get(name))
 
 
 def _data_names(node: ast.AST, scope: Scope) -> set[str]:
     functions = {id(call.func) for call in ast.walk(node) if isinstance(call, ast.Call)}
-    names = (_name_of(found, scope) for found in ast.walk(node) if id(found) not in functions)
+    names = (scope.name_of(found) for found in ast.walk(node) if id(found) not in functions)
     return {name for name in names if name and _is_data(name, scope)}
 
 
@@ -179,7 +154,7 @@ def _own_variable(name: str) -> Reading:
 
 
 def _read(node: ast.expr, scope: Scope) -> Reading:
-    name = _name_of(node, scope)
+    name = scope.name_of(node)
     if name is not None:
         return _own_variable(name) if _is_data(name, scope) else Reading()
     if isinstance(node, OPERATORS):
@@ -187,14 +162,14 @@ def _read(node: ast.expr, scope: Scope) -> Reading:
         return _combine(node, [_read(operand, scope) for operand in operands])
     if isinstance(node, ast.Call) and _treats_rows_alike(node, scope):
         # Only the first argument of C or of a spline is data; the rest are settings.
-        settings = _called(node) in TRANSFORMS - {"te"}
+        settings = called(node) in TRANSFORMS - {"te"}
         arguments = _arguments(node, "x", "data")[:1] if settings else node.args
         return _combine(node, [_read(argument, scope) for argument in arguments])
     return Reading() if isinstance(node, ast.Constant) else _read_by_trial(node, scope)
 
 
 def _treats_rows_alike(call: ast.Call, scope: Scope) -> bool:
-    function = _called(call)
+    function = called(call)
     return function in TRANSFORMS or isinstance(scope.evaluate(function), np.ufunc)
 
 

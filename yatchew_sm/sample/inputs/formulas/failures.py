@@ -1,162 +1,113 @@
-"""Why a formula failed, and what to write instead."""
+"""Explaining why a formula could not be built.
+
+We quote the engine's own error, but never search its words. A remedy comes from the formula's
+factors and the data.
+"""
 
 import keyword
-import re
+from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from pandas.api.types import is_string_dtype
 from statsmodels.tools.sm_exceptions import MissingDataError
 
 from yatchew_sm.output.findings.fit import BitwiseBar
+from yatchew_sm.output.words import quoted
 from yatchew_sm.sample.inputs.tables import Table, unknown_column
-from yatchew_sm.sample.inputs.values import is_dated
+from yatchew_sm.sample.inputs.values import is_dated, is_numeric
 
-from .text import bare_names, has_dot, mentions, outside_calls, with_python_powers, without_quotes
+from .scope import Scope
+from .syntax import Factors, called, nodes_of
+from .text import mentions, outside_calls, without_quotes
 
-UNKNOWN_NAME = re.compile(r"(?:name|data named) '(.+?)'|`([^`]+)` is not present")
-# The second is how cr() and cc() fail on a missing value.
-EMPTY_DESIGN = re.compile(r"zero-size|lower_bound\(=\S*nan\)")
-MAX_DATE_DUMMY_VALUES = 200_000_000
-FROM_R_AND_STATA = {
-    "ln": "np.log(x)",
-    "factor": "C(x)",
-    "as_factor": "C(x)",
-    "ns": "cr(x, df=4, constraints='center')",
-    "s": "bs(x, df=5)",
-    "poly": "x + I(x**2)",
-    "scale": "standardize(x)",
-    "lag": "x.shift(1)",
-    "diff": "x.diff()",
-    "ifelse": "np.where(condition, a, b)",
-    "pmax": "np.maximum(x, 0)",
-    "pmin": "np.minimum(x, 0)",
-}
+HOW_TO_WRITE = (
+    "List the terms with + between them, and write each in Python: np.log(x) for a logarithm, "
+    'I(x**2) for a power or other code, C(g) for a factor, and Q("my x") for a name with a space.'
+)
 
 
 def explain_failure(
-    error: Exception, formula: str, frame: pd.DataFrame, table: Table
+    error: Exception, formula: str, factors: Factors | None, scope: Scope, table: Table
 ) -> ValueError:
-    """Turn an engine's error into one that names its likely cause, and what to write instead."""
-    text, message = without_quotes(formula), str(error)
+    """Turn the engine's error into one that also gives a remedy. `table` is the user's own."""
     if isinstance(error, MissingDataError):
         return ValueError(
             f"A regressor of {formula!r} has infinite values. Drop or recode those rows."
         )
-    if EMPTY_DESIGN.search(message):
-        return _empty_design(formula, frame)
-    if "endog has evaluated to an array with multiple" in message:
-        return ValueError(
-            f"The outcome {formula.partition('~')[0].strip()} is not one column of numbers. "
-            "Convert True and False with .astype(int), and text with pandas.to_numeric."
-        )
-    awkward = [
-        name for name in map(str, frame.columns) if _needs_quotes(name) and mentions(text, name)
-    ]
-    awkward = [name for name in awkward if re.search(r"[^\W\d]", name)]
-    if awkward:
-        name = max(awkward, key=len)
-        return ValueError(
-            f"{name!r} is not a Python name, so a formula must quote it: write {_quoted(name)}."
-        )
-    if re.search(r"\^[\s(+-]*[\d.]|\d\s*\^", text):
-        return power_sign_error(formula)
-    if "|" in outside_calls(formula):
-        return ValueError(f"The formula cannot be evaluated. {BitwiseBar()}")
-    if has_dot(formula):
-        outcome = formula.partition("~")[0]
-        others = [_quoted(str(name)) for name in table.labels if not mentions(outcome, str(name))]
-        listed = " + ".join(others[:8]) + (" + ..." if others[8:] else "")
-        return ValueError(
-            f"The formula cannot be evaluated with '.' for the other columns. List the ones that "
-            f"you want, as in {outcome.strip()} ~ {listed}"
-        )
-    unknown = UNKNOWN_NAME.search(message)
-    if unknown:
-        return _unknown_name(unknown[1] or unknown[2], text, table)
-    dates = [date_remedy(str(name), column) for name, column in frame.items() if is_dated(column)]
-    if isinstance(error, SyntaxError):
-        message = 'It is not valid Python. Quote a name that has spaces or dots, as in Q("my x").'
-    hints = [
-        f"{name} is text. If it holds numbers, convert it with pandas.to_numeric."
-        for name, column in frame.items()
-        if re.search(r"\bstr\b", message) and mentions(text, str(name)) and is_string_dtype(column)
-    ]
-    opening = "The formula cannot be evaluated; correct it."
-    return ValueError(" ".join([opening, message, *dates, *hints]))
-
-
-def _empty_design(formula: str, frame: pd.DataFrame) -> ValueError:
-    if re.search(r"~\s*(0|-\s*1)\s*$", formula):
-        return ValueError(f"The formula {formula!r} has no terms. Add a constant or a regressor.")
-    if frame.dropna().empty:
-        return ValueError(
-            "Too few rows: none are left after dropping missing values. Supply more data."
-        )
-    message = (
-        f"Every row has a missing value in some term of {formula!r}. "
-        "Look for a log or root of negative numbers, or a long lag."
-    )
-    gapped = [name for name, column in frame.items() if column.hasnans]
-    if gapped:
-        message += (
-            " Splines, center() and standardize() spread one missing value to all rows, so "
-            f"drop such rows first, as in df.dropna(subset={gapped})."
-        )
-    return ValueError(message)
-
-
-def _needs_quotes(name: str) -> bool:
-    return not name.isidentifier() or keyword.iskeyword(name)
-
-
-def _quoted(name: str) -> str:
-    if not _needs_quotes(name):
-        return name
-    return f"Q({name!r})" if '"' in name or "\\" in name else f'Q("{name}")'
-
-
-def _unknown_name(name: str, text: str, table: Table) -> ValueError:
-    if name in ("np", "pd"):
-        library = {"np": "numpy", "pd": "pandas"}[name]
-        return ValueError(f"The formula uses {name}. First run: import {library} as {name}")
-    if "." in name and name.partition(".")[0] in table:
-        return ValueError(f"The formula engine reads {name} as a name. Write I({name}).")
-    if not re.search(rf"(?<![\w.]){re.escape(name)}\s*\(", text):
-        return unknown_column(name, table.labels)
-    spelling = FROM_R_AND_STATA.get(name) or (f"np.{name}(x)" if hasattr(np, name) else None)
-    remedy = f"Write it as {spelling}" if spelling else "Define or import it before this call"
-    needs = ", after import numpy as np" if spelling and "np." in spelling else ""
-    return ValueError(f"Unknown function {name!r} in the formula. {remedy}{needs}.")
-
-
-def power_sign_error(formula: str) -> ValueError:
+    remedies = [*_for_the_text(formula, table)]
+    if not remedies and factors is not None:
+        remedies = [*_for_unknown_names(factors, scope, table)] or [*_for_the_data(factors, scope)]
+    cause = str(error).partition("\n")[0]  # Further lines only point into the formula.
     return ValueError(
-        f"In a formula, ^ is not a power; Python's sign is **. Write {with_python_powers(formula)}"
+        f"The formula {formula!r} cannot be evaluated ({cause.rstrip('.')}). "
+        + (" ".join(dict.fromkeys(remedies)) or HOW_TO_WRITE)
     )
 
 
-def date_remedy(name: str, column: pd.Series) -> str:
-    kind, code = pd.api.types.infer_dtype(column), _quoted(name)
-    if kind.startswith("timedelta"):
-        trend = f"I({code}.dt.total_seconds())"
-    elif kind == "period":
-        trend = f"I({code}.astype('int64'))"
-    else:
-        dates = code if column.dtype.kind == "M" else f"{code}.astype('datetime64[s]')"
-        trend = f"I(({dates} - {dates}.min()).dt.days)"
+def dates_as_dummies(name: str) -> str:
     return (
-        f"{name} holds dates or times, and a formula gives each of them its own dummy. "
-        f"For a trend, convert the date to a number, as in {trend}"
+        f"{name} holds dates or times, and a formula gives each of them its own dummy. For a "
+        "trend, convert the date to a number, such as the days since the earliest one."
     )
 
 
-def refuse_dates_as_dummies(formula: str, frame: pd.DataFrame) -> None:
-    """Refuse a date that would get a dummy for nearly every row, before the engine builds them."""
-    for name in bare_names(formula) & set(frame.columns):
-        column = frame[name]
-        if column.dtype.kind == "m" or not is_dated(column):
-            continue
-        count, nobs = column.nunique(), len(column)
-        if count > nobs - 3 or (count > nobs / 2 and count * nobs > MAX_DATE_DUMMY_VALUES):
-            raise ValueError(date_remedy(name, column))
+def _for_the_text(formula: str, table: Table) -> Iterator[str]:
+    text = without_quotes(formula)
+    for name in map(str, table.labels):
+        needs_quotes = not name.isidentifier() or keyword.iskeyword(name)
+        if needs_quotes and any(map(str.isalpha, name)) and mentions(text, name):
+            yield f"{name!r} is not a Python name, so write Q({quoted(name)})."
+    if "|" in outside_calls(formula):
+        yield str(BitwiseBar())
+
+
+def _for_unknown_names(factors: Factors, scope: Scope, table: Table) -> Iterator[str]:
+    for code in factors.left + factors.right:
+        for name in sorted(scope.names_read(code) if scope.evaluate(code) is None else ()):
+            if scope.is_column(name) or name in scope.names:
+                continue
+            if name in map(called, nodes_of(code)):
+                yield f"Unknown function {name!r}. Define or import it first. {HOW_TO_WRITE}"
+            elif name in ("np", "pd"):
+                yield f"First run: import {'numpy' if name == 'np' else 'pandas'} as {name}."
+            else:
+                yield str(unknown_column(name, table.labels))
+
+
+def _for_the_data(factors: Factors, scope: Scope) -> Iterator[str]:
+    """Evaluate each factor, and look at the columns behind any that fails or has no values."""
+    lacks_a_value = np.zeros(scope.nrows, bool)
+    for code in factors.left + factors.right:
+        value, missing = scope.evaluate(code), np.zeros(scope.nrows, bool)
+        if getattr(value, "shape", ())[:1] == (scope.nrows,) and scope.nrows:
+            missing = pd.isna(np.asarray(value)).reshape(scope.nrows, -1).any(axis=1)
+        lacks_a_value |= missing
+        if (value is None or missing.all()) and not scope.is_column(code):
+            for name in filter(scope.is_column, sorted(scope.names_read(code))):
+                yield from _for_a_column(name, scope.evaluate(name))
+        elif code in factors.left and (factors.left[1:] or not _is_one_number_each(value)):
+            yield "The outcome is not one column of numbers. Give one column, as numbers."
+    if lacks_a_value.all():
+        yield (
+            "Too few rows: none has a value for every term. Look for an empty column, a log or "
+            "root of negative numbers, or a long lag."
+        )
+    if not factors.right:
+        yield "It has no regressor that varies. Add one."
+
+
+def _is_one_number_each(value: Any) -> bool:
+    return getattr(value, "ndim", 0) == 1 and value.dtype.kind in "iuf"
+
+
+def _for_a_column(name: str, column: pd.Series) -> Iterator[str]:
+    if is_dated(column):
+        yield f"{name} holds dates or times. To compute with it, convert the date to a number."
+    elif not is_numeric(column):
+        yield f"{name} is text. To compute with it, convert it to plain numbers."
+    elif column.hasnans:
+        yield (
+            f"{name} has missing values, which splines, center() and standardize() spread to "
+            "every row. Drop those rows first."
+        )

@@ -8,22 +8,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import patsy
-import statsmodels.formula
 from statsmodels.regression.linear_model import OLS
 
 from yatchew_sm.sample.inputs.variables import plain_spelling
+
+from .syntax import statsmodels_uses_formulaic
 
 # Takes a table and the names of the columns that are wanted. It may give others too.
 Engine = Callable[[pd.DataFrame, Collection[str]], pd.DataFrame]
 # Takes a formula's right side, a table and Python's names. Its rows keep the table's labels.
 Builder = Callable[[str, pd.DataFrame, Mapping[str, Any]], pd.DataFrame]
 ROW = "yatchew_sm_row"
-
-
-def statsmodels_uses_formulaic() -> bool:
-    """Whether it is set to that engine. Before 0.15 it had only patsy."""
-    options = getattr(statsmodels.formula, "options", None)
-    return getattr(options, "formula_engine", None) == "formulaic"
 
 
 def build_by_statsmodels(terms: str, frame: pd.DataFrame, names: Mapping[str, Any]) -> pd.DataFrame:

@@ -1,6 +1,6 @@
 """What the names in a formula mean, and the value of any part of it."""
 
-import re
+import ast
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -10,7 +10,7 @@ import pandas as pd
 
 from yatchew_sm.sample.inputs.tables import Table
 
-from .text import mentions
+from .syntax import as_python, called, nodes_of
 
 Transform = Callable[[Any], Any]
 
@@ -25,11 +25,6 @@ class _Names(dict[str, Any]):
 
 def _first_argument(values: Any, *_: Any, **__: Any) -> Any:
     return values
-
-
-def as_python(code: str) -> str:
-    """formulaic's `quoted names` as calls of Q."""
-    return re.sub(r"`([^`]*)`", lambda match: f"Q({match[1]!r})", code.strip())
 
 
 @dataclass(frozen=True)
@@ -50,16 +45,28 @@ class Scope:
         shape = (len(value),) if isinstance(value, list) else getattr(value, "shape", None)
         return shape == (self.nrows,)
 
-    def values_named_in(self, code: str) -> list[Any]:
-        """The columns and Python objects that evaluating the code may look up."""
-        columns = [] if self.table is None else map(str, self.table.labels)
-        found = [self.evaluate(name) for name in columns if mentions(code, name)]
-        return found + [self.names.get(word) for word in self._other_words(code)]
+    def names_read(self, code: str) -> set[str]:
+        """Every name that evaluating the code looks up, including functions and names in Q()."""
+        if self.is_column(code):
+            return {code}
+        return {name for node in nodes_of(code) if (name := self.name_of(node)) is not None}
+
+    def name_of(self, node: ast.AST) -> str | None:
+        """The name that a node looks up, directly or through Q(); None for any other node."""
+        if isinstance(node, ast.Call) and called(node) == "Q" and node.args:
+            name = node.args[0]
+            return str(
+                name.value if isinstance(name, ast.Constant) else self.evaluate(ast.unparse(name))
+            )
+        return node.id if isinstance(node, ast.Name) else None
 
     def reads_python_names(self, code: str) -> bool:
-        """Whether a name other than a column's is used as a value, as K is in bs(x, df=K)."""
-        used = (rf"(?<![\w.]){word}(?!\w|\s*(?:[.(]|=[^=]))" for word in self._other_words(code))
-        return any(re.search(pattern, code) for pattern in used)
+        """Whether the code takes a plain value from outside the table, as bs(x, df=K) takes K."""
+        nodes = [] if self.is_column(code) else nodes_of(code)
+        functions = [node.func for node in nodes if isinstance(node, ast.Call)]
+        owners = [node.value for node in nodes if isinstance(node, ast.Attribute)]
+        values = (node for node in nodes if node not in functions + owners)
+        return any(isinstance(node, ast.Name) and not self.is_column(node.id) for node in values)
 
     def mixes_rows(self, code: str) -> bool:
         """Whether a row's value depends on the other rows, as that of x - x.mean() does."""
@@ -83,9 +90,6 @@ class Scope:
         if whole.dtype.kind != "f":
             return not np.array_equal(part, whole[rows])
         return not np.allclose(part, whole[rows], rtol=1e-9, atol=0, equal_nan=True)
-
-    def _other_words(self, code: str) -> set[str]:
-        return {word for word in re.findall(r"[^\W\d]\w*", code) if not self.is_column(word)}
 
     def evaluate(self, code: str, change: Transform | None = None) -> Any:
         """The value of a column or an expression, or None if it has none.

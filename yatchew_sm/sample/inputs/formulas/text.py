@@ -1,10 +1,13 @@
-"""What can be told from the text of a formula, before any engine has read it."""
+"""The few things that we must read from text, because no formula engine can tell us.
+
+An engine does not say where in the text a term stands, which we need in order to edit a formula.
+And some libraries keep only the names of a design's columns, such as C(g)[T.a]:x.
+"""
 
 import re
 from itertools import pairwise
 
 QUOTED = re.compile(r"""'[^']*'|"[^"]*"|`[^`]*`""")
-NAME = r"(?<![\w.])[^\W\d]\w*"
 
 
 def without_quotes(formula: str) -> str:
@@ -31,18 +34,6 @@ def mentions(text: str, name: str) -> bool:
 
 def has_log(code: str) -> bool:
     return re.search(r"\blog\w*\(", code) is not None
-
-
-def has_dot(formula: str) -> bool:
-    """Whether the formula has R's dot, which stands for all other columns."""
-    return re.search(r"(?<![\w#.])\.(?![\w.])", outside_calls(formula)) is not None
-
-
-def bare_names(formula: str) -> set[str]:
-    """The names that stand as factors of the right-hand side on their own."""
-    algebra = outside_calls(formula)
-    found = re.compile(NAME + r"[\w.]*(?![\w.#])").finditer(algebra, algebra.find("~") + 1)
-    return {formula[slice(*match.span())].strip("`") for match in found}
 
 
 def without_constant_switches(terms: str) -> str | None:
@@ -72,16 +63,8 @@ def without_level(name: str) -> str:
 
 
 def powers_of_one_name(formula: str) -> list[tuple[str, str]]:
-    """Each x and its sign in x**2 or x^2 between terms, where they do not mean a power."""
-    return re.findall(rf"({NAME})\s*(\*\*|\^)\s*\d", outside_calls(formula))
+    """Find each x**2 or x^2 between terms, and give its name and its sign.
 
-
-def with_python_powers(formula: str) -> str:
-    """The formula with ** for ^, inside I() where that is needed."""
-    text, outside = without_quotes(formula), outside_calls(formula)
-    for match in reversed(list(re.finditer(rf"(?:{NAME}\s*)?(\^)(?:\s*[\d.]+)?", text))):
-        (first, last), sign = match.span(), match.start(1)
-        power = formula[first:sign] + "**" + formula[sign + 1 : last]
-        needs_wrapping = outside[sign] == "^" and first < sign
-        formula = formula[:first] + (f"I({power})" if needs_wrapping else power) + formula[last:]
-    return formula
+    An engine reduces such a term to x, so only the text shows that a power was meant.
+    """
+    return re.findall(r"(?<![\w.])([^\W\d]\w*)\s*(\*\*|\^)\s*\d", outside_calls(formula))
