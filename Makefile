@@ -8,26 +8,21 @@ BUILD_INPUTS := pyproject.toml setup.py $(HEADERS) $(shell find yatchew_sm -name
 PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n auto
 SANITIZERS := -fsanitize=address,undefined
 CLANG := CC=clang LDSHARED="clang -shared"
-COMMA := ,
+INSTALL := $(BIN)/python -m pip install --quiet
 # lifelines asks for pandas 2. Its Cox model runs on pandas 3, which the other tests must keep.
-LIFELINES := $(BIN)/python -m pip install --no-deps lifelines autograd autograd-gamma
+LIFELINES := $(INSTALL) --no-deps lifelines autograd autograd-gamma
 BENCHMARKS := $(patsubst benchmarks/%.py,%,$(shell grep -l __main__ benchmarks/*/*.py))
-
-define install
-@echo "Compiling the C kernels, then installing the dependencies into $(VENV): a few minutes."
-$(BIN)/python -m pip install --editable ".[$(1)]"
-endef
 
 .PHONY: demo test test-slow lint docs sanitize test-clang test-plain-c test-arm64 wheel clean \
   $(BENCHMARKS)
 
-demo: $(VENV)/demo-ready
+demo: $(VENV)/built
 	$(BIN)/python docs/examples/demo.py demo_output
 
-test: $(VENV)/test-ready
+test: $(VENV)/built $(VENV)/test-ready
 	$(PYTEST) -m "not slow"
 
-test-slow: $(VENV)/peers-ready
+test-slow: $(VENV)/built $(VENV)/peers-ready
 	$(PYTEST) -m slow
 
 lint: $(VENV)/test-ready
@@ -36,7 +31,7 @@ lint: $(VENV)/test-ready
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache --no-logo
 
-docs: $(VENV)/docs-ready
+docs: $(VENV)/built $(VENV)/docs-ready
 	rm -rf build/docs docs/reference/generated
 	$(BIN)/sphinx-build --fail-on-warning --keep-going --quiet docs build/docs
 	@echo "Open build/docs/index.html"
@@ -75,7 +70,7 @@ wheel:
 	  auditwheel repair --wheel-dir "$(WHEELHOUSE)" build/wheel/dist/*.whl
 
 # Each script in benchmarks/ is a target: make simulations/size ARGS="--share 0.1"
-$(BENCHMARKS): $(VENV)/benchmarks-ready
+$(BENCHMARKS): $(VENV)/built $(VENV)/benchmarks-ready
 	$(BIN)/python -m benchmarks.$(subst /,.,$@) $(ARGS)
 
 clean:
@@ -85,25 +80,25 @@ clean:
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
-# Each test extra holds the one before, so its install marks the earlier ones ready too.
-$(VENV)/demo-ready: $(BUILD_INPUTS) | $(BIN)/python
-	$(call install,plot)
+# The only rule that compiles the package. The rules below need pip 25.1, for --group.
+$(VENV)/built: $(BUILD_INPUTS) | $(BIN)/python
+	@echo "Compiling the C kernels, then installing the dependencies into $(VENV): a few minutes."
+	$(INSTALL) "pip>=25.1" --editable ".[plot]"
 	@touch $@
 
-$(VENV)/test-ready: $(BUILD_INPUTS) | $(BIN)/python
-	$(call install,test-quick$(COMMA)lint)
-	@touch $@ $(VENV)/demo-ready
+$(VENV)/test-ready: pyproject.toml | $(VENV)/built
+	$(INSTALL) --group test-quick --group lint
+	@touch $@
 
-$(VENV)/peers-ready: $(BUILD_INPUTS) | $(BIN)/python
-	$(call install,test$(COMMA)lint)
-	$(LIFELINES)
-	@touch $@ $(VENV)/test-ready $(VENV)/demo-ready
-
-$(VENV)/benchmarks-ready: $(BUILD_INPUTS) | $(BIN)/python
-	$(call install,benchmarks)
+$(VENV)/peers-ready: pyproject.toml | $(VENV)/built
+	$(INSTALL) --group test
 	$(LIFELINES)
 	@touch $@
 
-$(VENV)/docs-ready: $(BUILD_INPUTS) | $(BIN)/python
-	$(call install,docs)
+$(VENV)/benchmarks-ready: pyproject.toml | $(VENV)/peers-ready
+	$(INSTALL) --group benchmarks
+	@touch $@
+
+$(VENV)/docs-ready: pyproject.toml | $(VENV)/built
+	$(INSTALL) --group docs
 	@touch $@
