@@ -74,5 +74,5 @@ def test_a_small_noisy_group_is_not_a_difference(rng):
         design = np.column_stack([np.ones(100), rng.normal(size=(100, 6))])
         result = chow_test(sm.OLS((1 + group) * rng.normal(size=100), design).fit(), group)
         pvalues.append(result.pvalue)
-    assert "F law" in result.notes[-1]
+    assert "F distribution" in result.notes[-1]
     assert np.mean(np.less(pvalues, 0.05)) < 0.13

@@ -54,9 +54,9 @@ def rescale(const double[:, :] matrix, const double[::1] multipliers,
 
 def gather(const double[:, ::1] matrix, const int32_t[::1] rows, double[:, ::1] out,
            double[::1] last, double[::1] squares):
-    """Split matrix[rows] into its last column and the rest, which become the last of `out`.
+    """Copy matrix[rows]: its last column to `last`, and the others to the last columns of `out`.
 
-    `squares` gets the sum of squares of each row of that rest.
+    `squares` gets each row's sum of squares over those other columns.
     """
     cdef Py_ssize_t n = rows.shape[0], width = matrix.shape[1] - 1, skip = out.shape[1] - width
     cdef Py_ssize_t i, k

@@ -1,4 +1,7 @@
-"""Passes over the rows in blocks that stay in cache, spread over threads."""
+"""Passes over the rows of a large array, in blocks that stay in cache, spread over threads.
+
+A *run* here is the consecutive blocks that one thread takes at a time.
+"""
 
 from collections.abc import Callable, Iterable
 from itertools import pairwise
@@ -14,9 +17,9 @@ Returned = TypeVar("Returned")
 BLOCK_VALUES = 2**15
 # Fewer rows would not repay a pass over a wide fit's p x p matrices.
 SMALLEST_BLOCK = 1024
-# A thread takes a run of blocks at a time. The number of runs must not depend on the threads.
+# The runs must not depend on the number of threads, or sums would round differently.
 MOST_RUNS = 16
-# A design up to this wide is about as much work as its rows suggest.
+# Up to this many columns, the work of a pass is measured by its rows alone.
 NARROW = 8
 # A light pass, such as one product, is worth threads only from about four million values. On fewer,
 # they mostly wait for the GIL. `parallel_map` measures work in rows, and this many values make one.
@@ -36,7 +39,7 @@ def _runs(nobs: int, width: int, tallness: int = 2) -> list[list[slice]]:
 
 
 def workload(nobs: int, width: int) -> int:
-    """The rows of a narrow design that would take as long, for `parallel_map`."""
+    """The size of a pass for `parallel_map`: the rows of a narrow design that take as long."""
     return nobs * max(width // NARROW, 1)
 
 
@@ -61,7 +64,10 @@ def map_blocks(
 
 
 def sum_blocks(function: Callable[[slice], Floats], nobs: int, width: int) -> Floats:
-    """The sum of the blocks' new arrays, added in a fixed order."""
+    """Apply a function to each block of rows, and add up the results in a fixed order.
+
+    The function must return a new array, since the sum is built in place.
+    """
     if nobs <= SMALLEST_BLOCK:
         return function(slice(0, nobs))
     runs, work = _runs(nobs, width), nobs * width // LIGHT_PASS
@@ -76,7 +82,7 @@ def long_runs(nobs: int, width: int, overhead: int) -> list[slice]:
 
 
 def blocks_within(run: slice, width: int) -> Iterable[slice]:
-    """The blocks of one of those runs, in order."""
+    """Cut one of the `long_runs` into blocks, in order."""
     size = _block_rows(width)
     for first in range(run.start, run.stop, size):
         checkpoint()
@@ -97,7 +103,7 @@ def dot(a: Floats, b: Floats) -> float:
 
 
 def row_squares(stack: Floats, weights: Floats | None = None) -> Floats:
-    """The sum of squares of each vector of a stack (q x n)."""
+    """The sum of squares of each row of a q x n array, with optional weights on its columns."""
     if weights is None:
         return np.asarray(np.einsum("ki,ki->k", stack, stack))
     return sum_blocks(lambda rows: stack[:, rows] ** 2 @ weights[rows], len(weights), len(stack))

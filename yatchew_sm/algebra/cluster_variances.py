@@ -22,12 +22,12 @@ def candidate_variances(by_partition: Sequence[Floats]) -> list[Floats]:
 
 
 def largest_variances(by_partition: Sequence[Floats]) -> Floats:
-    """The largest candidate, entry by entry."""
+    """The largest of the `candidate_variances`, entry by entry."""
     return np.asarray(np.max(candidate_variances(by_partition), axis=0))
 
 
 def largest_covariance(by_partition: Sequence[Floats]) -> Floats:
-    """The candidate matrix with the largest trace."""
+    """Of the `candidate_variances`, the covariance matrix with the largest trace."""
     return max(candidate_variances(by_partition), key=lambda matrix: float(np.trace(matrix)))
 
 

@@ -14,7 +14,7 @@ LEAST_EIGENVALUE = 1e-6
 
 
 class GroupCorrelation(NamedTuple):
-    """One group's correlation matrix: the identity, except along some orthonormal vectors."""
+    """One group's correlation matrix, as eigenvectors and eigenvalues. Those not listed are 1."""
 
     rows: Ints
     vectors: Floats  # rows x k
@@ -26,7 +26,7 @@ class Decorrelation:
     """Multiplies by the symmetric inverse root of a block-diagonal correlation matrix."""
 
     vectors: sparse.csc_array  # n x k, orthonormal
-    gains: Floats  # along each, less 1
+    gains: Floats  # what each vector's component is multiplied by, less 1
 
     def __call__(self, values: Floats) -> Floats:
         return np.asarray(values + self.vectors @ (self.gains * (self.vectors.T @ values).T).T)
@@ -35,12 +35,13 @@ class Decorrelation:
         return Decorrelation(self.vectors, 1 / (1 + self.gains) - 1)(values)
 
     def of_unweighted(self, values: Floats, weights: Floats | None) -> Floats:
-        """The same for a vector that is not yet whitened, and is to stay so."""
+        """Decorrelate an unweighted vector: whiten it, apply this, and undo the whitening."""
         roots = 1.0 if weights is None else np.sqrt(weights)
         return self(values * roots) / roots
 
 
 def from_blocks(blocks: Iterable[GroupCorrelation], nobs: int) -> Decorrelation:
+    """The decorrelation for groups with these correlation matrices."""
     rows, vectors, eigenvalues = zip(*blocks, strict=True)
     places = [np.tile(one, len(values)) for one, values in zip(rows, eigenvalues, strict=True)]
     lengths = np.repeat(list(map(len, rows)), list(map(len, eigenvalues)))
@@ -51,6 +52,9 @@ def from_blocks(blocks: Iterable[GroupCorrelation], nobs: int) -> Decorrelation:
 
 
 def from_shares(codes: Ints, roots: Floats, shares: Floats) -> Decorrelation:
-    """Subtract a share of each group's weighted mean. `roots` are those of the weights."""
+    """The decorrelation that subtracts a share of each group's weighted mean, as random effects do.
+
+    `roots` are the square roots of the weights.
+    """
     entries = roots / np.sqrt(np.bincount(codes, roots**2))[codes]
     return Decorrelation(sparse.csc_array((entries, (np.arange(len(codes)), codes))), -shares)

@@ -20,12 +20,16 @@ def rounding_error(values: Floats) -> Floats:
 
 
 def input_error(values: Floats) -> Floats:
-    """How far a column may be from the one that another was computed from. Integers are exact."""
+    """How far each value may have been rounded since another column was computed from it.
+
+    Whole numbers are taken to be exact.
+    """
     is_whole = np.array_equal(values, np.rint(values))
     return np.zeros(len(values)) if is_whole else rounding_error(values)
 
 
 def significant_digits(values: Floats) -> int:
+    """How many significant digits the values were saved with, up to `MOST_DIGITS`."""
     some = _some_of(values)
     return _fewest_digits(some, _leading_power(some))
 
@@ -58,9 +62,10 @@ def _fewest_digits(values: Floats, below_power: Floats | float) -> int:
 
 
 def is_quotient(dividend: Floats, divisor: Floats, result: Floats) -> bool:
-    """Where a = b * c, whether it was c that was computed, as a / b.
+    """Whether `result` was computed by division, and not `dividend` by multiplication.
 
-    Division gives more digits than it was given. If all digits were kept, it repeats exactly.
+    The columns satisfy both equations, so the digits decide. A quotient has more digits than its
+    operands. If all digits were kept, the operation that was used can be repeated exactly.
     """
     if not divisor.all():
         return False

@@ -37,7 +37,7 @@ class Grouping:
 
 
 def cells_of(*groupings: Grouping) -> Grouping:
-    """The rows that share a group in every one of them."""
+    """Cross some groupings: a cell holds the rows that share a group in every one of them."""
     codes = groupings[0].codes.astype(np.int64)
     for other in groupings[1:]:
         codes = pd.factorize(codes * other.count + other.codes, sort=True)[0]
@@ -45,7 +45,7 @@ def cells_of(*groupings: Grouping) -> Grouping:
 
 
 def rows_by_size(clusters: Grouping, is_chosen: Flags) -> Iterator[Ints]:
-    """For each size among the chosen clusters, a matrix of rows with a line for each cluster."""
+    """The chosen clusters' row numbers, as one clusters x size matrix for each size of cluster."""
     sizes = np.bincount(clusters.codes) * is_chosen
     chosen = np.flatnonzero(is_chosen[clusters.codes])
     members = chosen[np.argsort(clusters.codes[chosen], kind="stable")]

@@ -1,6 +1,7 @@
-"""The middle of a sandwich, with each row's or cluster's residuals as if it had been left out.
+"""The meat of an HC3 or CR3 sandwich covariance.
 
-That is HC3 or CR3. The columns are asked for a block of rows at a time, and never held whole.
+Each row's or cluster's residuals are those that it would have if it were left out of the fit. The
+columns are computed a block of rows at a time, and never stored whole.
 """
 
 from functools import partial
@@ -16,17 +17,18 @@ from .groupings import Grouping, rows_by_size
 
 BLOCK_VALUES = 2**17
 MOST_RUNS = 16
-# Added to 1 - leverage. What is fitted exactly has no residual, and then counts for nothing.
+# Added to 1 - leverage, so that a row that is fitted exactly gives 0 and not 0 / 0.
 RIDGE = 1e-8
 
 
 def jackknife_meat(
     influences: Influences, fitted: int, residuals: Floats, clusters: Grouping | None
 ) -> Floats:
-    """The sum of ss' over the clusters or rows, where s = C_g'(I - W_g W_g')^-1 e_g.
+    """The sum of ss' over the clusters g, or the rows, where s = C_g'(I - W_g W_g')^-1 e_g.
 
-    C has the influences' `rows`, and W is its first `fitted` columns, so that WW' is the fit's hat
-    matrix. Each s also gets the sum of any `more` that they have.
+    C is the matrix that `influences.rows` gives, and e holds the residuals. W is the first `fitted`
+    columns of C, for which WW' is the hat matrix. Each s also gets its rows' sum of
+    `influences.more`, if there is one.
     """
     columns, _, more = influences
     nobs, width = len(residuals), columns(slice(1)).shape[1]
@@ -44,7 +46,7 @@ def jackknife_meat(
         return np.asarray(np.einsum("gik,gi->gk", blocks, left_out))
 
     def of_large_clusters(members: Ints) -> Floats:
-        """The same, by an inverse whose size is that of the columns."""
+        """The clusters' scores, by inverting a matrix as large as the fit, not as the cluster."""
         grams, scores = np.zeros((len(members), width, fitted)), np.zeros((len(members), width, 1))
         for first in range(0, members.shape[1], height):
             some = members[:, first : first + height]
@@ -79,5 +81,5 @@ def jackknife_meat(
 
 
 def _undo(hats: Floats, vectors: Floats) -> Floats:
-    """Solve (I - hat) x = vector for each of a stack of hat matrices."""
+    """Solve (I - hat) x = vector for each hat matrix, which gives the leave-out residuals."""
     return np.asarray(np.linalg.solve((1 + RIDGE) * np.eye(hats.shape[1]) - hats, vectors)[:, :, 0])

@@ -15,7 +15,10 @@ EPSILON = np.finfo(float).eps
 
 
 def jacobian(function: Callable[[Floats], Floats], point: Floats, scales: Floats) -> Floats:
-    """The q x p derivatives at a point; NaN where there is none. `scales` are typical changes."""
+    """The Jacobian (outputs x parameters) at a point, with NaN where there is no derivative.
+
+    `scales` has a typical change in each parameter.
+    """
     centre = function(point)
     columns = [_derivative(function, point, centre, j, scale) for j, scale in enumerate(scales)]
     return np.column_stack(columns)

@@ -1,4 +1,4 @@
-"""A quick smoother for plots."""
+"""Binned means with standard errors, which the residual plots draw."""
 
 from typing import NamedTuple
 
@@ -51,8 +51,11 @@ def _partitions(clusters: Ints | None) -> list[Ints | None]:
 
 
 def _variances(deviations: Floats, bins: Ints, clusters: Ints | None, spread: float) -> Floats:
-    """The variance of each bin's mean. A bin with one draw is given the spread of all the rows."""
-    if clusters is not None:  # A cluster's rows in a bin count as one draw.
+    """The variance of each bin's mean.
+
+    A bin with only one row or cluster cannot show its own, so it gets the variance of all the rows.
+    """
+    if clusters is not None:  # A cluster's rows in a bin count as one observation.
         count = int(bins.max()) + 1
         cells, places = np.unique(clusters * count + bins, return_inverse=True)
         deviations, bins = np.asarray(np.bincount(places, deviations), float), cells % count

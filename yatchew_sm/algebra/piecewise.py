@@ -1,8 +1,8 @@
-"""Finding the function of x that a stored column is, if it is one.
+"""Recognising a column of the data as a function of x, such as a precomputed log or spline.
 
-Where every x differs, any column is some function of it. So we ask for a simple one: a few pieces,
-each a polynomial or a common transform, that give every row within the digits it was saved with.
-Failing that, we ask for a cubic spline with a few knots.
+If all the values of x differ, any column is some function of it. So we ask for a simple one: a few
+pieces, each a polynomial or a common transform, that reproduce every row to the digits that it was
+saved with. Failing that, we search for the knots of a cubic spline that does so.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -20,27 +20,29 @@ from yatchew_sm.arrays import Flags, Floats, evenly_spread, value_starts
 from .digits import input_error, rounding_error
 from .scaling import unit_multiplier
 
-# Of the column's largest value: the error of a column that has all its digits.
+# The error allowed in a column that has all its digits, as a share of its largest value.
 EXACT = 1e-9
-# Of its standard deviation: the most that rounding may excuse.
+# The largest error that may be put down to rounding, as a share of the standard deviation.
 COARSEST = 0.1
 MOST_PIECES, FEWEST_ROWS = 10, 3
-# Coefficients and knots may be this share of x's distinct values, or a parabola's three.
+# The most coefficients and knots for each distinct value of x. Three are always allowed.
 MOST_PER_VALUE = 0.6
-# Of a column's standard deviation. Within coarser digits, a few pieces could follow any two series
-# that share a trend, so only one plain piece is tried. Whole numbers are seldom rounded at all.
+# Rounding is fine if it is under this share of the column's standard deviation. If it is coarser, a
+# few pieces could follow any two series that share a trend, so only one simple piece is tried. The
+# limits are stricter for whole numbers, which are seldom the result of rounding.
 FINE, FINE_FOR_WHOLE_NUMBERS = 0.04, 0.001
 COARSEST_FOR_WHOLE_NUMBERS = 0.01
-# In squared last digits: 1 / 12, and some more for chance. Errors as small as this share of the
-# most that is excused may come from arithmetic instead.
+# The variance of a rounding error, in squared last digits: 1 / 12, and some more for chance. Errors
+# up to the `ARITHMETIC` share of the largest allowed may come from floating-point arithmetic.
 ROUNDING_VARIANCE, ARITHMETIC = 0.11, 1e-4
 FITTED_POINTS, FEWEST_FOR_ROUGHNESS = 200, 20
 # A simple function turns only a few times. Noise does so at two rows in three.
 MOST_TURNS, MOST_TURNS_PER_VALUE = 12, 0.3
 
-# A new knot is tried at this many places, and a rich spline has up to this many knots.
+# The search for a spline's knots tries each new one at this many places. It is skipped if a *rich*
+# spline, with many knots at the quantiles, misses the column.
 PLACES, RICH_KNOTS = 60, 25
-# Of the values' spread: what a rich spline may miss of another, because its knots lie elsewhere.
+# How far the rich spline may miss just because its knots lie elsewhere, in standard deviations.
 MISPLACED = 0.005
 MOST_STEPS = 40
 
@@ -71,6 +73,8 @@ SHAPES = (
 
 @dataclass(frozen=True)
 class Segment:
+    """One piece of a function: a Chebyshev series in (shape.of(x) - middle) / radius."""
+
     shape: SegmentForm
     middle: float
     radius: float
@@ -84,6 +88,8 @@ class Segment:
 
 @dataclass(frozen=True)
 class Piecewise:
+    """A function of x, with one segment between each two knots and one beyond each end."""
+
     knots: Floats
     curves: Sequence[Segment]
 
@@ -110,7 +116,7 @@ class Piecewise:
 
 
 class Points(NamedTuple):
-    """The rows in order of x, with how far each may be from what was computed."""
+    """The rows in order of x, where y is the column, with each value's possible rounding error."""
 
     x: Floats
     y: Floats
@@ -123,13 +129,15 @@ class Points(NamedTuple):
         return Points(x, y, x_errors, y_errors, self.most_error)
 
     def lie_on(self, curve: Callable[[Floats], Floats]) -> bool:
+        """Whether every point is within its rounding error of the curve."""
         misses, errors = self._misses_and_errors(curve)
         return bool(np.all(misses <= np.minimum(errors, self.most_error)))
 
     def miss_by_rounding(self, curve: Callable[[Floats], Floats]) -> bool:
-        """Whether they also miss it by no more, on average, than rounding would make them.
+        """Whether the points miss the curve by no more, on average, than rounding would cause.
 
-        A smooth series can stay within a digit of a curve, but it uses the whole of that room.
+        An unrelated smooth series can stay within a last digit of a curve, but its average miss is
+        larger than that of rounding.
         """
         misses, errors = self._misses_and_errors(curve)
         errors = np.hypot(self.y_errors, errors - self.y_errors) + ARITHMETIC * self.most_error
@@ -143,9 +151,10 @@ class Points(NamedTuple):
 
 
 def may_be_functions(x: Floats, columns: Floats) -> Flags:
-    """A quick screen of some columns (n x k), which passes every simple function of x.
+    """Which of the columns (n x k) might be simple functions of x. It is a quick screen.
 
-    Rounding keeps the order of both x and a column, so it adds no turns.
+    A column is ruled out if it differs between rows with equal x, or changes direction too often.
+    Rounding keeps the order of the values, so it adds no change of direction.
     """
     order = np.argsort(x, kind="stable")
     steps, spans = np.diff(columns[order], axis=0), np.ptp(columns, axis=0)
@@ -182,10 +191,11 @@ def find_function(x: Floats, column: Floats) -> Piecewise | None:
 
 
 def _is_rough(points: Points) -> bool:
-    """Whether a cubic through each value's neighbours misses it, by about as much as a line does.
+    """Whether the column is too jagged to be a simple function, which saves a long search.
 
-    So it does in a series that only trends, which a search takes fifty times as long to rule out.
-    A log of sparse values can be as rough, but one shape then fits them all.
+    Interpolating a smooth function from four neighbours is far more accurate than from two. In a
+    noisy series that only shares a trend with x, it is not. The log of widely spaced values can
+    look as jagged, so a column that one of the `SHAPES` fits is not rough.
     """
     starts = value_starts(points.x)
     if len(starts) < FEWEST_FOR_ROUGHNESS:
@@ -214,12 +224,17 @@ def _is_rough(points: Points) -> bool:
 
 
 def _as_rounded(exact: Points) -> Points:
+    """The same points, allowing for the rounding that their digits suggest."""
     y_errors = exact.y_errors + rounding_error(exact.y) + 2.0**-23 * np.abs(exact.y).max()
     return exact._replace(x_errors=input_error(exact.x), y_errors=y_errors)
 
 
 def _as_spline(points: Points) -> Piecewise | None:
-    """Pieces that join smoothly need few values each, and are not misled by rounding."""
+    """The cubic spline through the points, if there is one.
+
+    Its pieces join smoothly, so they can be found from fewer and more rounded values than separate
+    pieces can.
+    """
     starts = value_starts(points.x)
     by_value = np.searchsorted(points.x, np.linspace(points.x[0], points.x[-1], FITTED_POINTS)[:-1])
     some = points.at(np.union1d(starts[evenly_spread(len(starts), FITTED_POINTS)], by_value))
@@ -245,14 +260,18 @@ def _cubic(spline: Callable[[Floats], Floats], start: float, end: float) -> Segm
 def _in_pieces(
     points: Points, shapes: Sequence[SegmentForm] = SHAPES, share: float = MOST_PER_VALUE
 ) -> Piecewise | None:
-    """From the left, take each time the curve that reaches furthest for its coefficients."""
+    """Cover the points from left to right, each time with the segment that reaches furthest.
+
+    Returns None if that takes too many pieces, or more coefficients and knots than `share` of the
+    distinct values.
+    """
     starts = value_starts(points.x)
     distinct, bounds = points.at(starts), np.append(starts, len(points.x))
     ends, curves, budget = [0], list[Segment](), max(3, share * len(starts)) + 1
     while (first := ends[-1]) < len(starts):
         end, curve = _longest(distinct, first, shapes)
         budget -= curve.shape.degree + 2
-        # A lone value between others is no sign of a function: a rare dummy has such.
+        # A middle piece with as many coefficients as values proves nothing: a rare dummy has one.
         is_lone = first > 0 and end < len(starts) and end - first <= curve.shape.degree + 1
         is_lone |= len(np.unique(distinct.y[first:end])) < curve.shape.degree  # Bent to reach it.
         if budget < 0 or is_lone or bounds[end] - bounds[first] < FEWEST_ROWS:
@@ -268,7 +287,7 @@ def _in_pieces(
 
 
 def _longest(points: Points, first: int, shapes: Sequence[SegmentForm]) -> tuple[int, Segment]:
-    """The best curve from this point on, and where it ends."""
+    """The segment that reaches furthest from point `first`, and the point before which it ends."""
     count, best = len(points.x), _fitted(points, SHAPES[0], first, first + 1)
     assert best is not None
     end = first + 1
@@ -289,7 +308,10 @@ def _longest(points: Points, first: int, shapes: Sequence[SegmentForm]) -> tuple
 
 
 def _fitted(points: Points, shape: SegmentForm, first: int, end: int) -> Segment | None:
-    """The curve of this shape through these points, judged on a few of them."""
+    """The segment of this shape through points `first` to `end`; None if it misses them.
+
+    For speed, it is fitted and judged on at most `FITTED_POINTS` of them.
+    """
     some = points.at(np.linspace(first, end - 1, min(end - first, FITTED_POINTS)).astype(np.intp))
     with np.errstate(all="ignore"):
         values = shape.of(some.x)
@@ -325,9 +347,9 @@ def _knot(left: Segment, right: Segment, gap: Floats) -> float:
 def _free_knot_splines(
     x: Floats, y: Floats, most_knots: int, tolerance: float
 ) -> Iterator[tuple[Floats, Callable[[Floats], Floats]]]:
-    """The closest spline with one knot, then with two, and so on, if it is within the tolerance.
+    """Fit cubic splines with 1, 2, ... free knots, and yield those within the tolerance of y.
 
-    x ascends. Each spline comes with the ends of its pieces.
+    x must ascend. Each spline comes after the ends of its pieces.
     """
     start, span, size = x[0], x[-1] - x[0], np.abs(y).max()
     t, heights, tolerance = (x - start) / span, y / size, tolerance / size
@@ -357,6 +379,7 @@ def _free_knot_splines(
 
 
 def _powers(knots: Floats, t: Floats) -> Floats:
+    """The truncated power basis of a cubic spline."""
     return np.hstack([np.vander(t, 4), np.maximum(t[:, None] - knots, 0) ** 3])
 
 
@@ -366,13 +389,14 @@ def _residuals(knots: Floats, t: Floats, columns: Floats) -> Floats:
 
 
 def _with_best_place(knots: Floats, places: Floats, t: Floats, heights: Floats) -> Floats:
+    """Add the knot, among these places, that lowers the sum of squares most."""
     new = _residuals(knots, t, _powers(places, t)[:, 4:])
     gains = (heights @ new) ** 2 / (np.sum(new**2, axis=0) + 1e-24)
     return np.append(knots, places[gains.argmax()])
 
 
 def _moved(knots: Floats, t: Floats, heights: Floats) -> Floats:
-    """The knots at the nearest least-squares fit, with the coefficients projected out."""
+    """Move the knots to a local minimum of the sum of squares, by variable projection."""
 
     def slopes(knots: Floats) -> Floats:
         coefficients = np.linalg.lstsq(_powers(knots, t), heights, rcond=None)[0][4:]

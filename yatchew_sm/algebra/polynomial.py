@@ -16,10 +16,11 @@ def term_count(width: int, degree: int) -> int:
 
 
 def polynomial_basis(columns: Floats, degree: int) -> Floats:
-    """A basis (terms x n, the constant first) of total degree `degree` in the K x n columns.
+    """An orthogonal basis of the polynomials up to this total degree in some variables.
 
-    Each term is a column times an earlier basis vector, orthogonalised against all earlier ones
-    (Arnoldi's method), so no raw power is ever formed. Terms that add nothing are left out.
+    `columns` is variables x n. The result is terms x n, with the constant first. Each term is a
+    variable times an earlier basis vector, orthogonalised against all earlier ones (Arnoldi's
+    method), so no raw power is ever formed. Terms that add nothing are left out.
     """
     width, nobs = columns.shape
     standard = [standardise(column) for column in columns]

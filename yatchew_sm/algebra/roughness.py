@@ -1,8 +1,8 @@
-"""Telling a curve in a tied variable from differences between its values that follow no curve.
+"""Whether the mean residuals at a variable's values follow a curve, or just differ irregularly.
 
-The residuals' mean at each value is compared with some shapes. A shape that leaves only noise is
-judged against the variation within values. One that leaves more is judged against what it leaves.
-See docs/method.md, "Rough or smooth".
+In the second case the variable is *rough*. We fit several shapes to the means. A shape that leaves
+only noise is tested against the variation within values, and any other against what it leaves
+unexplained. See docs/method.md, "Rough or smooth".
 """
 
 import math
@@ -21,15 +21,15 @@ FEWEST_VALUES, ROWS_PER_VALUE = 5, 2
 # The numbers of cosines in the smooth shapes. A last one, for fast waves, grows with the values.
 SMOOTH_TERMS, VALUES_PER_TERM, MOST_TERMS = (3, 5, 7), 3, 80
 MOST_STEPS = 2
-# Below the first, a shape is real. Above the second, it leaves only noise.
+# A shape is real at a p-value below LEVEL. What it leaves is noise at one above ONLY_NOISE.
 LEVEL, ONLY_NOISE = 0.05, 0.1
-# What a shape leaves, as a share of what it explains.
+# A shape explains nearly everything if it leaves less than this share of what it explains.
 NEARLY_NOTHING = 0.2
 
 
 class Roughness(NamedTuple):
     is_rough: bool = False  # whether the values differ, and no shape explains it
-    ratio: float = 1.0  # of the mean square that the best shape leaves, to that within values
+    ratio: float = 1.0  # the mean square that the best shape leaves, over that within values
 
 
 class Gain(NamedTuple):
@@ -53,9 +53,11 @@ def roughness(
     weights: Floats | None = None,
     responses: Floats | None = None,
 ) -> Roughness:
-    """`values` number a variable's values in order. The model has `columns`; it is the first.
+    """Judge whether a variable is rough, from the residuals of a model that includes it.
 
-    `responses` say how far a shift in the model's scale moves each residual, as in a GLM.
+    `values` numbers the variable's distinct values in ascending order. `columns` are the model's
+    terms in the variable, starting with the variable itself. In a GLM, `responses` say how far each
+    residual moves when the linear predictor shifts.
     """
     codes, count, nobs = values.codes, values.count, len(residuals)
     if count < FEWEST_VALUES or nobs < ROWS_PER_VALUE * count:
@@ -66,7 +68,7 @@ def roughness(
     means = np.bincount(codes, weights * residuals) / totals
     deviations = weights * (residuals - means[codes] * responses)
     noise, sizes = _variances_of_sums(deviations, weights, codes) / totals**2, np.bincount(codes)
-    noise = np.maximum(noise, means**2 * (sizes == 1))  # One row shows no sharing.
+    noise = np.maximum(noise, means**2 * (sizes == 1))  # One row cannot show a shared error.
     fitted = [standardise(np.bincount(codes, standardise(column)) / sizes) for column in columns]
     model, shapes = np.column_stack([np.ones(count), *fitted]), _shapes(fitted[0])
 
@@ -75,7 +77,7 @@ def roughness(
         return Roughness()
     best = min(plain.values(), key=lambda gain: gain.left / gain.df)
     ratio = best.left / best.df
-    # Each value's own error makes the means more nearly equal in their precision.
+    # The variance of a random effect for each value, which evens out the means' weights.
     between = max(ratio - 1, 0) / np.mean(1 / noise)
     mixed = _gains(means, noise + between, model, shapes)
     pvalues = [_pvalue(plain[shape], mixed[shape]) for shape in plain.keys() & mixed.keys()]
@@ -90,7 +92,7 @@ def roughness(
 
 
 def _variances_of_sums(deviations: Floats, weights: Floats, codes: Ints) -> Floats:
-    """For each value, the larger of what its own rows show and what its weights imply."""
+    """The variance of each value's sum: the larger of its own estimate and the pooled one."""
     sizes, squares = np.bincount(codes), np.bincount(codes, weights**2)
     own = np.bincount(codes, deviations**2) * sizes / np.maximum(sizes - 1, 1)
     pooled = own.sum() / squares[sizes > 1].sum()
@@ -113,7 +115,10 @@ def _shapes(x: Floats) -> list[Floats]:
 def _gains(
     means: Floats, variances: Floats, model: Floats, shapes: Sequence[Floats]
 ) -> dict[int, Gain]:
-    """Each shape's gain by its number, and last the best steps'. Those with no df are left out."""
+    """The `Gain` of each shape, and then of the best one and two steps, keyed by position.
+
+    A shape that adds nothing, or leaves no degree of freedom, is left out.
+    """
     roots = 1 / np.sqrt(variances)
     basis = linalg.orth(model * roots[:, None], 1e-9)
     left = means * roots - basis @ (means * roots @ basis)

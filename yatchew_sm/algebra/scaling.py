@@ -1,4 +1,4 @@
-"""Changes of units that keep squares and products from overflowing."""
+"""Rescaling and standardising columns of any magnitude, without overflow."""
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from .blocks import dot
 
 
 def unit_multiplier(magnitude: Floats | float) -> Floats:
-    """The power of two, so an exact multiplier, that brings a magnitude to about 1."""
+    """The power of two that brings a magnitude to about 1. Multiplying by it rounds nothing."""
     return np.ldexp(1.0, np.minimum(-np.frexp(magnitude)[1], 1000))
 
 

@@ -1,6 +1,7 @@
-"""Products of stacks (p x n) with symmetric or triangular p x p matrices, at about half the cost.
+"""Matrix products whose result is symmetric, at about half the cost.
 
-NumPy has no such routines and SciPy's hold the GIL, so these multiply panel by panel.
+Only the lower triangle is computed, in panels of rows. NumPy has no such routine, and SciPy's hold
+the GIL.
 """
 
 from functools import lru_cache

@@ -19,11 +19,11 @@ class Evidence(NamedTuple):
 
 
 class PathEvidence(NamedTuple):
-    """From the calibrated test along a path."""
+    """The result of the calibrated differencing test along one path."""
 
     statistic: float
     pvalue: float
-    sigma2_diff: float  # for residuals of length 1
+    sigma2_diff: float  # the differencing estimate of the variance, for residuals of length 1
     share: float  # the correlation of neighbours' residuals
     notes: tuple[str, ...] = ()
 
@@ -54,7 +54,10 @@ class ChowEvidence(NamedTuple):
 
 
 def pearson3_tail(statistic: float, skewness: float) -> float:
-    """The upper tail of the standardised gamma law; of the normal if skewness is not positive."""
+    """The upper tail of the Pearson III distribution: a gamma with mean 0 and variance 1.
+
+    If the skewness is not positive, it is the normal's.
+    """
     if skewness < 1e-7:
         return float(special.ndtr(-statistic))
     shape = 4 / skewness**2

@@ -1,4 +1,8 @@
-"""An order for groups of rows that rests on their data, not on their labels or the rows' order."""
+"""Numbering clusters by a hash of their data.
+
+Bootstrap draws and fixed signs are handed out by these numbers. So a result does not change when
+the clusters are relabelled or the rows are shuffled.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -26,7 +30,7 @@ class Fingerprint:
         return scramble(scramble(hashes) + together)
 
     def ranks(self, clusters: Grouping) -> Ints:
-        """Each cluster's place, so that it gets the same draws however the data is laid out."""
+        """Each cluster's number, from 0, in the order of the hashes."""
         # Sums of 26-bit integers are exact in floats, and so in any order.
         halves = (self._hashes >> np.uint64(38), self._hashes & np.uint64(2**26 - 1))
         keys = [np.bincount(clusters.codes, half.astype(float)) for half in halves]

@@ -1,4 +1,9 @@
-"""Guards for outcomes with a floor or a ceiling, whose residuals can be very lopsided."""
+"""Keeping robust tests from rejecting a correct model of a count or a 0/1 outcome.
+
+Where no event happened, the residuals are all small and of one sign, so a sandwich finds too little
+variance there. If a robust statistic is far above the one for equal variances, we therefore report
+the latter. See docs/method.md, "The guard".
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -19,23 +24,19 @@ from yatchew_sm.output.findings.kinds import Finding
 from .evidence import PathEvidence
 from .protocols import PathTest, SampleFacts
 
-# Set by simulation. A p-value that nobody would call a rejection is left alone.
+# A robust statistic is replaced if it is over this many times the plain one, and its p-value is
+# below this level. Both were set by simulation.
 MOST_RATIO, HIGHEST_LEVEL = 1.5, 0.1
 HIGH_KURTOSIS = 6
 
 
 @dataclass(frozen=True)
 class Guard:
-    """Keeps a robust test of added terms from rejecting on lopsided residuals alone.
-
-    Where no event happened, the residuals are all small and of one sign. A sandwich then finds too
-    little variance there. So a robust statistic far above the one for equal variances gives way
-    to it.
-    """
+    """The guard for tests of added terms. It changes nothing unless it `is_needed`."""
 
     is_needed: bool
     noise_share: float = 1.0  # as in `SampleFacts`
-    variances: Floats | None = None  # its `implied_variances`, which replace equal ones
+    variances: Floats | None = None  # any `implied_variances`, to use in place of equal ones
 
     @classmethod
     def of(cls, sample: SampleFacts) -> "Guard":
@@ -45,7 +46,7 @@ class Guard:
         return cls(sample.traits.has_bounded_outcomes, sample.noise_share, variances)
 
     def added_test(self, robust: Significance, added: AddedVariables) -> Significance:
-        """The robust test of some terms together, or the one that it gives way to."""
+        """The joint test of some added terms: the `robust` one, unless the guard replaces it."""
         if not self.is_needed:
             return robust
         plain = added.explained * added.base.df_resid / self.noise_share
@@ -57,7 +58,7 @@ class Guard:
     def single_pvalues(
         self, fit: Fit, scores: Floats, lengths: Floats, variances: Floats
     ) -> Floats:
-        """The same for terms that are added one at a time. `SingleSums` defines the arguments."""
+        """The guarded p-values of terms that are added one at a time. See `SingleSums`."""
         robust, plain = scores**2 / variances, scores**2 / lengths * fit.df_resid / self.noise_share
         return np.asarray(special.chdtrc(1, self._confirmed(robust, plain, 1)))
 
@@ -74,7 +75,7 @@ class Guard:
 
 
 class GuardedPath:
-    """A robust `PathTest` that gives way to the one for equal variances, as in `Guard`."""
+    """The guard for a robust `PathTest`. The test for equal variances is made only if needed."""
 
     uses_threads: ClassVar[bool] = True
 

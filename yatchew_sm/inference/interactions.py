@@ -1,7 +1,8 @@
 """Tests that a slope, or another factor's effect, is the same in every group of a factor.
 
 Z holds the products of a factor's centred dummies with the other variable. It is never formed
-whole, since two factors can have 361 such products. Each error model supplies its sums.
+whole, since two factors can have 361 such products, so each error model supplies the sums that the
+test needs. Q is the fit's orthonormal basis, e holds its residuals, and M projects off it.
 """
 
 from collections.abc import Iterator, Sequence
@@ -26,12 +27,13 @@ class InteractionSums(NamedTuple):
     score_covariances: Sequence[Floats]  # of Z'e: one, or three for two-way clusters
 
 
-# A factor's number; that of a later factor, or of a column counting on from the factors; the sums.
+# Yields the numbers of a factor and of another variable, and their sums. The factors are numbered
+# first, and then the numeric columns.
 PairSums = Iterator[tuple[int, int, InteractionSums]]
 
 
 def centred_dummies(factor: Grouping) -> Floats:
-    """Each dummy's value at each level, less its mean. The first dummy is redundant."""
+    """A factor's centred dummies but the first, as a table of dummies x levels."""
     shares = np.bincount(factor.codes) / len(factor.codes)
     return (np.eye(factor.count) - shares[:, None])[1:]
 

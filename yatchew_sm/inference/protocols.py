@@ -1,7 +1,10 @@
-"""What the tests may ask about a model's errors. Nothing else needs to know their kind.
+"""The interfaces between the tests and the assumptions about a model's errors.
 
-A `Dependence` says which rows' errors may be related. It is settled before the model is fitted.
+A `Dependence` says which rows' errors may be related. It is chosen before the model is fitted.
 Given the fit, it makes an `ErrorModel`, which turns residuals into p-values.
+
+A *path* is an order of the rows that puts similar ones side by side, and `Stops` holds one with its
+ties. The *unit residuals* e are the weighted residuals, scaled to length 1.
 """
 
 from collections.abc import Callable, Sequence
@@ -21,7 +24,7 @@ from .evidence import AddedEvidence, ChowEvidence, Evidence, PathEvidence
 from .fingerprint import Fingerprint
 from .single_terms import ManyTerms
 
-# Gives this many bootstrap draws of the residuals, one a row.
+# Takes a number of bootstrap draws, and gives that many sets of residuals (draws x n).
 Resample = Callable[[int], Floats]
 
 
@@ -46,7 +49,10 @@ class OutcomeFacts(Protocol):
 
     @property
     def added_term_pvalue(self) -> Callable[[Fit, Floats], float] | None:
-        """If independent rows have a known law: a test of what the fit leaves of one more term."""
+        """The estimator's own test of one added term for independent rows, if it has one.
+
+        It takes the fit, and the term's residuals on the model at length 1.
+        """
 
 
 class SampleFacts(Protocol):
@@ -65,11 +71,19 @@ class SampleFacts(Protocol):
 
     @property
     def weight_scales(self) -> Floats | None:
-        """What makes the whitened residuals average as the user's weights do, if they need it."""
+        """The row scales of docs/method.md, "Weights and exposure"; None if none are needed.
+
+        Multiplied by them, the whitened residuals average 0 even if the weights are related to the
+        errors.
+        """
 
     @property
     def noise_share(self) -> float:
-        """The part of the fit's mean square that a test for equal variances may count as noise."""
+        """The share of the residual variance that a test for equal variances counts as noise.
+
+        It is 1 unless a few rows have vast residuals and almost no weight. See docs/method.md,
+        "Follow-up that ends at an event".
+        """
 
     @property
     def fingerprint(self) -> Fingerprint: ...
@@ -78,7 +92,8 @@ class SampleFacts(Protocol):
 class PathTest(Protocol):
     """The calibrated test along one path."""
 
-    uses_threads: ClassVar[bool]  # If not, the caller may run several tests at once.
+    # Whether `test` uses threads itself. If not, the caller may run several tests at once.
+    uses_threads: ClassVar[bool]
 
     def test(self, diff_order: int) -> PathEvidence: ...
 
@@ -107,14 +122,15 @@ class ErrorModel(Protocol):
     def along(self, stops: Stops, *, is_own: bool = False) -> PathTest:
         """Prepare the calibrated test along a path.
 
-        If it `is_own`, it is one regressor's path at the default's orders. Large data are then cut
-        into runs, and outcomes with a bound are guarded.
+        `is_own` says that it is a single regressor's path, tested at the default differencing
+        orders. Two more rules then apply: see "Runs of neighbours" and "The guard" in
+        docs/method.md.
         """
 
     def with_known_variances(self) -> "ErrorModel":
-        """These tests, using the variances that the sample's outcomes must have, if there are any.
+        """These tests, made sharper if the outcomes' distribution is known, as for 0s and 1s.
 
-        Only for the sample's own fit.
+        Use it only for the sample's own fit.
         """
 
     def test_added(self, added: AddedVariables) -> AddedEvidence:
@@ -124,7 +140,7 @@ class ErrorModel(Protocol):
         """Test each term alone. Those that the model spans are left out."""
 
     def test_curves(self, curves: Sequence[Floats], stops: Stops) -> dict[int, Evidence]:
-        """The same for a few functions of one regressor, which are not yet whitened.
+        """Test each of a few unweighted functions of one regressor, added alone.
 
         `stops` sort the rows by that regressor.
         """
@@ -132,25 +148,26 @@ class ErrorModel(Protocol):
     def test_interactions(
         self, factors: Sequence[Grouping], columns: Sequence[Floats]
     ) -> dict[tuple[int, int], Evidence]:
-        """Test each factor's product with each column and each other factor.
+        """Test each factor's interaction with each column, and with each other factor.
 
-        The keys count the factors, and then the columns. What the model spans is left out.
+        A key is a pair of numbers, where the factors are numbered first and then the columns.
+        Interactions that the model already has are left out.
         """
 
     def test_differences(self, added: AddedVariables) -> ChowEvidence:
         """Chow's test, given the terms that let the coefficients differ between groups."""
 
     def score_variances(self, stack: Floats) -> Floats:
-        """The robust variance of r'e, for each vector r of a stack that the model does not fit."""
+        """The robust variance of r'e for each row r of `stack`, which is orthogonal to the fit."""
 
     def as_clustered(self) -> "ErrorModel":
         """The clustered form of these tests, in which each row is a cluster if there are none.
 
-        It is the most general form, and the only one that suits an oblique fit.
+        It is the most general form, and the only one that is valid for 2SLS.
         """
 
     def reweighted(self, row_scales: Floats, notes: tuple[str, ...] = ()) -> "ErrorModel":
-        """The robust tests, with each residual multiplied by its scale in those along a path."""
+        """The robust tests, where those along a path multiply each residual by its row's scale."""
 
 
 class Dependence(Protocol):
@@ -158,7 +175,7 @@ class Dependence(Protocol):
 
     @property
     def is_independent(self) -> bool:
-        """Whether no two rows' are."""
+        """Whether every row's error is independent of the others."""
 
     @property
     def fields(self) -> dict[str, Any]:
@@ -166,7 +183,7 @@ class Dependence(Protocol):
 
     @property
     def codes(self) -> Ints | None:
-        """The groups of rows that a plot's bands count as one draw; None for single rows.
+        """Each row's cluster, for the standard errors in plots; None for independent rows.
 
         Two-way clusters have a vector of codes for each dimension.
         """
@@ -186,7 +203,10 @@ class Dependence(Protocol):
         """Whether all the errors within each level of this factor may be related."""
 
     def groups_bearing_on(self, differs: Flags) -> int | None:
-        """How many clusters can show a fault that lies in these rows; None without clusters."""
+        """How many clusters could show a fault in the marked rows; None without clusters.
+
+        See docs/method.md, "Too few clusters".
+        """
 
     def split_effects(self, effects: Sequence[Grouping]) -> SplitEffects:
         """How a fit must absorb these effects for the error model to work on it."""
@@ -205,12 +225,13 @@ class Dependence(Protocol):
     def adjusted_residuals(self, fit: Fit, sample: SampleFacts) -> Floats:
         """The unit residuals, adjusted for leverage as in HC2 or CR2.
 
-        Two-way clusters have a stack: for each dimension, and for the cells that share both.
+        Two-way clusters have three vectors: one for each dimension, and one for the cells that
+        share both.
         """
 
 
 class Resampling(Dependence, Protocol):
-    """A dependence that a wild bootstrap can imitate. Two-way clusters are not one."""
+    """A dependence that has a wild bootstrap. Two-way clusters have none."""
 
     def wild_bootstrap(
         self, fit: Fit, sample: SampleFacts, rows: Ints, random: np.random.Generator

@@ -37,7 +37,10 @@ def mammen_draws(random: np.random.Generator, values: Floats, size: int) -> Floa
 def bootstrap_pvalue(
     observed: float, draw: Callable[[int], Floats], reps: int, nobs: int, progress: bool
 ) -> float:
-    """(1 + count) / (1 + reps), where `draw(size)` returns that many simulated statistics."""
+    """The bootstrap p-value, (1 + draws that reach the observed statistic) / (1 + reps).
+
+    `draw(size)` returns that many simulated statistics.
+    """
     batch = max(1, BATCH_VALUES // nobs)
     count = 0
     with progress_bar("Bootstrap", reps, progress) as advance:

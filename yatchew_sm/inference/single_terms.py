@@ -1,4 +1,7 @@
-"""Tests of many terms, each added to a fit alone."""
+"""Tests of many terms, each added to a fit alone.
+
+Q is the fit's orthonormal basis, e holds its residuals at length 1, and M projects off the model.
+"""
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
@@ -14,19 +17,19 @@ from yatchew_sm.exceptions import NotApplicable
 
 from .evidence import AddedEvidence, Evidence
 
-# Gives some rows of a stack of whitened terms, as a new array.
+# Gives a batch of whitened terms on some of the rows, as a new terms x rows array.
 Terms = Callable[[slice], Floats]
 
 
 class ManyTerms(NamedTuple):
-    """Terms that are too many to hold at once."""
+    """Terms that are computed on demand, as they are too many to store."""
 
     total: int
     make: Callable[[slice, slice], Floats]  # takes the terms' numbers, and then the rows
 
 
 def few_terms(fit: Fit, columns: Sequence[Floats]) -> ManyTerms:
-    """Terms that are stored already, but not whitened."""
+    """Wrap some stored, unweighted columns as `ManyTerms`."""
 
     def make(some: slice, rows: slice) -> Floats:
         stack = np.array([column[rows] for column in columns[some]])
@@ -36,7 +39,7 @@ def few_terms(fit: Fit, columns: Sequence[Floats]) -> ManyTerms:
 
 
 class SingleSums(NamedTuple):
-    """An entry for each term z, where r = Mz is what the model leaves of it."""
+    """The sums that test each term z, where r = Mz is its residual on the model."""
 
     raw_lengths: Floats  # z'z
     shares: Floats  # Q'z

@@ -1,4 +1,7 @@
-"""K-d cells over rows of (coordinates..., number), the numbers rising."""
+"""Splitting points into the cells of a k-d tree.
+
+Each row holds a point's `width` coordinates and then its number. The numbers must ascend.
+"""
 
 from libc.stdint cimport int32_t, int64_t, uint64_t
 from libc.string cimport memcpy
@@ -33,7 +36,10 @@ cdef int64_t pivot_near(const int64_t* keys, Py_ssize_t size, Py_ssize_t place) 
 
 cdef Py_ssize_t bisect(int32_t* rows, int32_t* spare, Py_ssize_t count, Py_ssize_t width,
                        Py_ssize_t cell_size, const double* weights) noexcept nogil:
-    """Split the rows stably across the greatest weighted spread; return the size of the left."""
+    """Split the rows in two, along the axis with the greatest weighted spread.
+
+    Each side keeps its order. Returns the number of rows on the left.
+    """
     cdef const int32_t* sample[LARGEST_SAMPLE]
     cdef int64_t keys[LARGEST_SAMPLE]
     cdef Py_ssize_t stride = width + 1, cells = cells_in(count, cell_size)

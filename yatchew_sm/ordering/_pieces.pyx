@@ -1,4 +1,7 @@
-"""Chains of pieces of path, each coded 2 * piece + (reversed)."""
+"""Joining pieces of path into a chain, and shortening it.
+
+A chain is a list of *visits*. Each is 2 * a piece's number, plus 1 if the piece is reversed.
+"""
 
 from libc.math cimport INFINITY, sqrt
 from libc.stdint cimport int32_t
@@ -26,7 +29,7 @@ def unfold(const int32_t[::1] visits, const int32_t[::1] starts, const int32_t[:
 
 
 cdef inline double gap(const int32_t[:, ::1] points, int32_t a, int32_t b) noexcept nogil:
-    """The distance between two points; 0 from the open end of the chain, -1."""
+    """The distance between two points. It is 0 if either is -1, which marks an end of the chain."""
     cdef double total = 0, difference
     cdef Py_ssize_t k
     if a < 0 or b < 0:

@@ -1,4 +1,7 @@
-"""Greedy nearest-neighbour walks over integer points (S x K, in lexicographic order)."""
+"""Walks that always step to the nearest unvisited point.
+
+The points are rows of integers, in lexicographic order.
+"""
 
 from libc.math cimport INFINITY
 from libc.stdint cimport INT32_MAX, INT64_MAX, int32_t, int64_t

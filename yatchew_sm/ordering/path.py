@@ -1,4 +1,9 @@
-"""The calibrated path: a nearest-neighbour walk over the stops, in rank space."""
+"""The calibrated test's path: an order of the rows in which neighbours are similar.
+
+Rows with equal values form a *stop*. With each column replaced by its ranks, the path goes from
+each stop to the nearest unvisited one. On large data, the stops are first divided among the *cells*
+of a k-d tree, and the cells' walks are chained. See docs/method.md, "The path".
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -14,16 +19,16 @@ from .stops import Stops, doubled_ranks, merge_columns, scramble, sort_column, s
 
 MAX_EXACT_STOPS = 4096
 
-# Each round undoes this share of the steps, so that the next can do better across cells.
+# Each round cuts the longest eighth of the steps, so that the next can do better across cells.
 CUT_ONE_IN = 8
-# With dummies, a few long jumps make up most of the length; the last round works on those.
+# With dummies, a few long jumps make up most of the length. The last round tries to shorten them.
 UNCROSS_TRIES = 512
 # The cells are shared among threads in up to 2**TASK_LEVELS groups.
 TASK_LEVELS = 5
 
 
 def calibrated_path(sorts: Sequence[Stops]) -> Stops:
-    """The stops of the sorted columns, in path order."""
+    """The path through some columns, given each column's own sort."""
     if len(sorts) == 1:
         return sorts[0]
     stops, points = merge_columns(sorts)
@@ -39,11 +44,12 @@ def calibrated_path(sorts: Sequence[Stops]) -> Stops:
 def settled_order(
     sorts: Sequence[Stops], mirrored: Sequence[bool], residuals: Floats
 ) -> list[tuple[int, bool]]:
-    """An order for the sorted columns that rests on their ranks, and whether to reverse each.
+    """Choose the columns' order on the joint path, and whether to reverse each.
 
-    A path starts at the lowest point of its first column, so both choices change it. Only a
-    `mirrored` column, which could as well be its negative, is ever reversed. Where a hash of the
-    ranks leaves a choice open, as on a square grid, the sizes of the residuals decide.
+    Both choices change the path, which starts at the lowest point of its first column. They must
+    not depend on how the user wrote the model, so a hash of the ranks makes them. Where that leaves
+    a choice open, as on a square grid, the sizes of the residuals decide. Only a `mirrored` column,
+    which could as well be its negative, is ever reversed.
     """
     offsets = doubled_ranks(sorts)
     offsets -= len(residuals) + 1  # from the middle rank
@@ -60,7 +66,7 @@ def settled_order(
 
 
 def path_within(columns: Floats, groups: Ints) -> Stops:
-    """The calibrated path through the K x n columns in each group, one group after another."""
+    """A path through the columns (variables x n) within each group, one group after another."""
     by_group = sort_column(groups.astype(float))
     rows, starts = [], [by_group.starts[:1]]
     for first, end in zip(by_group.starts, by_group.starts[1:], strict=False):
@@ -72,7 +78,10 @@ def path_within(columns: Floats, groups: Ints) -> Stops:
 
 
 def walk_in_cells(points: Ints, *, tied: bool, use_avx2: bool = True) -> Ints:
-    """The order in which to visit distinct points; `tied` says if a coordinate has ties."""
+    """The order in which to visit many distinct points, found cell by cell.
+
+    `tied` says whether any coordinate has ties.
+    """
     count, width = points.shape
     weights = _axis_weights(points) if tied else np.ones(width)
     cells = _Cells(points, _cell_size(width), weights, use_avx2)
@@ -80,12 +89,15 @@ def walk_in_cells(points: Ints, *, tied: bool, use_avx2: bool = True) -> Ints:
 
 
 def _cell_size(width: int) -> int:
-    """The most points in a cell. More neighbours lie across its walls in more dimensions."""
+    """The number of points to aim for in a cell. In more dimensions, walls part more neighbours."""
     return 512 if width <= 3 else 1024 if width <= 5 else 2048 if width <= 7 else 4096
 
 
 def _axis_weights(points: Ints) -> Floats:
-    """Weights that favour splits on axes that neighbours seldom differ in, such as a dummy's."""
+    """A weight for each axis, which the k-d tree uses to choose where to split.
+
+    An axis in which neighbours seldom differ, such as a dummy's, gets more: splitting it parts few.
+    """
     steps = np.abs(_walk.probe_steps(points)).astype(np.int64)
     # Integer arithmetic keeps the path the same on every platform.
     usage = (1000 * steps // steps.sum(axis=1, keepdims=True)).sum(axis=0)
@@ -95,13 +107,17 @@ def _axis_weights(points: Ints) -> Floats:
 
 @dataclass(frozen=True)
 class _Cells:
+    """Walks the points cell by cell, and joins the walks into one path."""
+
     points: Ints
     size: int
     weights: Floats
     use_avx2: bool
 
     def chain(self, ends: Ints) -> Ints:
-        """Chain pieces of path, given their end points: 2 * piece + (reversed), in order.
+        """Join pieces of path into one, given each piece's end points. A lone point has one.
+
+        Returns the pieces in order, each coded as 2 * its number, plus 1 if it is reversed.
 
         The pieces are walked cell by cell. The walks are cut at the longest steps, and the
         resulting longer pieces are chained in the same way, until one cell holds them all.

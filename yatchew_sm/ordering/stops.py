@@ -1,4 +1,8 @@
-"""Stops: runs of rows that are identical in every ordering column."""
+"""Sorting and ranking rows, with their ties.
+
+A *stop* is a set of rows that are equal in every column that we order by. K is the number of those
+columns, and S the number of stops.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,13 +14,16 @@ from yatchew_sm.runtime.threads import parallel_map
 
 from . import _sorting
 
-# Rows times the square root of the columns: doubled ranks then fit 32 bits, and distances 63.
+# The limit on rows * sqrt(columns), so that doubled ranks fit 32 bits and squared distances 63.
 MAX_SIZE = 1e9
 
 
 @dataclass(frozen=True)
 class Stops:
-    """Rows in some order; stop s is ``rows[starts[s]:starts[s + 1]]``, in input order."""
+    """An order of the rows, divided into stops. Stop s is ``rows[starts[s]:starts[s + 1]]``.
+
+    Within a stop, the rows keep the order that they came in.
+    """
 
     rows: Ints
     starts: Ints
@@ -76,7 +83,7 @@ def doubled_ranks(sorts: Sequence[Stops]) -> Ints:
 
 
 def merge_columns(sorts: Sequence[Stops]) -> tuple[Stops, Ints]:
-    """The stops of several columns in lexicographic order, and their doubled ranks (S x K)."""
+    """Sort by several columns, lexicographically. Also gives each stop's doubled ranks (S x K)."""
     ranks = doubled_ranks(sorts)
     # Columns after one with no ties cannot affect the order.
     decisive = next((k for k, sort in enumerate(sorts) if not sort.has_ties), len(sorts) - 1)

@@ -1,4 +1,8 @@
-"""The classic path, as R's YatchewTest builds it."""
+"""The classic test's path, as R's YatchewTest builds it.
+
+Each column is cut into bins, which divide the space into *sub-cubes*. The path goes through these
+in turn, and within each to the nearest unvisited row. See docs/method.md, "The classic test".
+"""
 
 import math
 
@@ -14,7 +18,7 @@ TASKS = 32
 
 
 def classic_path(columns: Floats, outcome: Floats) -> tuple[Ints, Stops | None]:
-    """The rows in path order, and the stops of the K x n columns if any rows are tied."""
+    """The rows in path order, and their sets of ties, if any. `columns` is variables x n."""
     if len(columns) > 1:
         return _through_subcubes(columns)
     stops = sort_column(columns[0])

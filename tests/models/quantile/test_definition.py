@@ -106,6 +106,27 @@ def test_a_constant_density_in_a_tail_is_neither_overstated_nor_made_to_vary(rng
     assert np.mean(patterns) < 0.05
 
 
+def with_a_peaked_group(rng, share, nobs=4000):
+    """Normal errors, but one group's have a sharp peak and long tails, at the same log spread."""
+    group = 1.0 * (np.arange(nobs) < share * nobs)
+    scales = np.where(group == 1, np.resize([1 / 30, 30], nobs), 1)
+    return (rng.normal(size=nobs) * scales, np.zeros(nobs), np.ones(nobs, bool)), group
+
+
+def test_a_small_group_with_a_high_density_does_not_lower_the_others(rng):
+    """Without the limit on each correction, the other rows get about half of their density."""
+    rows, group = with_a_peaked_group(rng, 0.05)
+    found = densities(*rows, [group], 0.5)
+    assert found[group == 0].mean() == pytest.approx(stats.norm.pdf(0), rel=0.25)
+
+
+def test_corrections_move_density_between_rows_and_keep_its_mean(rng):
+    rows, group = with_a_peaked_group(rng, 0.5)
+    found, constant = (densities(*rows, variables, 0.5) for variables in ([group], []))
+    assert found[group == 1].mean() > 3 * found[group == 0].mean()
+    assert found.mean() == pytest.approx(constant.mean(), rel=0.1)
+
+
 def test_a_few_far_rows_cannot_reject_by_lying_on_the_rare_side():
     """Two rows that are both below a 0.1 quantile have a chance of 1%. A normal law gives 2e-05."""
     term, above = np.zeros(1000), np.full(1000, 0.9)

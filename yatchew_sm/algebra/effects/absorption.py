@@ -1,4 +1,8 @@
-"""Least squares with absorbed effects, whose residuals are those of the model with dummies."""
+"""Least squares with absorbed effects, whose residuals are those of the model with dummies.
+
+Each factor is either *swept* out, as in the within transformation, or *joined* to the fit's
+orthonormal basis Q as dummies. `splitting.py` decides which. A *stack* holds vectors as its rows.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -24,7 +28,7 @@ from yatchew_sm.arrays import Flags, Floats, Ints
 from .splitting import SplitEffects
 from .sweeps import sweep_of
 
-# The squared share of its length that the others must leave of a dummy for it to count.
+# A dummy is redundant if the others leave less than this share of its squared length.
 LEAST_NEW_SHARE = 1e-10
 
 
@@ -32,7 +36,7 @@ LEAST_NEW_SHARE = 1e-10
 class AbsorbedFit(Fit):
     """A fit with absorbed effects.
 
-    Q starts with those that joined it as dummies. The columns are what the effects leave of them.
+    Q starts with the joined dummies. The design's columns enter as their residuals on the effects.
     """
 
     description: ClassVar[str] = "the model, with the effects it absorbs,"
@@ -57,7 +61,7 @@ class AbsorbedFit(Fit):
 
 
 class Absorber(Solver):
-    """Projects off some factors by a sweep, and off the others by a basis of their dummies."""
+    """A `Solver` that absorbs effects. It sweeps some factors, and projects off the rest."""
 
     def __init__(self, effects: SplitEffects, weights: Floats | None) -> None:
         super().__init__(weights)
@@ -68,7 +72,7 @@ class Absorber(Solver):
         self._basis = self._dummy_basis() if self._joined else np.empty((0, nobs))
 
     def _dummy_basis(self) -> Floats:
-        """An orthonormal stack that spans what the sweep leaves of the joined dummies."""
+        """An orthonormal basis, as a stack, of the joined dummies after the sweep."""
         nobs = len(self._roots)
         stack: Floats = np.zeros((sum(factor.count for factor in self._joined), nobs))
         first = 0
@@ -86,7 +90,7 @@ class Absorber(Solver):
         return stack
 
     def without_effects(self, stack: Floats) -> Floats:
-        """What the effects leave of each whitened vector of a stack."""
+        """The residuals of each whitened vector of a stack, regressed on the effects."""
         swept = self._sweep(stack)
         return swept - (swept @ self._basis.T) @ self._basis
 
@@ -100,13 +104,13 @@ class Absorber(Solver):
         return Absorber(effects, super().subset(rows).weights)
 
     def miss(self, outcome: Floats, design: Floats, others: Fit, row: int) -> float:
-        # A dummy for the row takes it out of the effects' estimates, and measures its miss.
+        # The coefficient of a dummy for the row is its leave-one-out residual.
         dummy = (np.arange(len(outcome)) == row)[:, None].astype(float)
         left = outcome - others.solution.predict(design)
         return float(self.fit(left, dummy, np.zeros(2, bool)).solution.params[0])
 
     def fit(self, outcome: Floats, design: Floats, float32: Flags) -> Fit:
-        """Fit what the effects leave of the data. A column that they span counts as zeros."""
+        """Partial the effects out of the data, and fit. A column that they span becomes zeros."""
         stack: Floats = np.empty((design.shape[1] + 1, len(outcome)))
         stack[:-1], stack[-1] = design.T, outcome
         multipliers = unit_multiplier(np.abs(stack).max(axis=1))
@@ -127,7 +131,7 @@ class Absorber(Solver):
         return self._with_dummies(fit, StoredRounding(*(r * to_solver_scale for r in rounding)))
 
     def _centre_and_whiten(self, stack: Floats, float32: Flags) -> StoredRounding:
-        """Centre and whiten a stack in place. Returns the rounding that it will hold once swept."""
+        """Centre and whiten a stack in place, and bound its rounding errors after the sweep."""
         typical = [
             float32_error(v) if flag else 0.0 for v, flag in zip(stack, float32, strict=True)
         ]

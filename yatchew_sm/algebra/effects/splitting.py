@@ -1,7 +1,8 @@
-"""Deciding which absorbed factors are swept out, and which join the basis as dummies.
+"""Deciding whether each absorbed factor is *swept* out by demeaning, or *joined* as dummies.
 
-A sweep costs almost nothing. But a test is exact only if the effects that cross its clusters are in
-the basis, and there each level costs a column.
+A sweep costs almost nothing, while each joined level costs a column of the fit's basis. But a test
+is exact only if the factors that cross its clusters are joined. See docs/method.md, "Absorbed
+effects".
 """
 
 from collections.abc import Sequence
@@ -13,7 +14,7 @@ from yatchew_sm.algebra.groupings import Grouping
 
 # Up to this many rows, every result is exactly its definition.
 EXACT_ROWS = 5000
-# Limits on the dummies that join the basis. The first number of levels is always allowed.
+# Limits on the levels that are joined, and on their dummies' size. FEW_LEVELS are always allowed.
 FEW_LEVELS, MOST_LEVELS, MOST_LEVELS_IF_NEEDED = 60, 500, 3000
 MOST_DUMMY_VALUES = 50_000_000
 
@@ -24,7 +25,10 @@ class SplitEffects(NamedTuple):
 
 
 def split_effects(effects: Sequence[Grouping], clusters: Grouping | None) -> SplitEffects:
-    """Sweep the largest factor within the clusters, and any that the basis has no room for."""
+    """Choose a split: sweep the largest factor that nests in the clusters, and join the others.
+
+    Any that the basis has no room for are swept too.
+    """
     needed, room = _without_repeats(effects), _level_limit(len(effects[0].codes))
     nested: list[Grouping] = []
     crossed: list[Grouping] = []
@@ -40,10 +44,10 @@ def split_effects(effects: Sequence[Grouping], clusters: Grouping | None) -> Spl
 
 
 def ways_to_split(effects: Sequence[Grouping]) -> list[SplitEffects]:
-    """The splits that the basis has room for.
+    """The splits that the basis has room for, in order of preference.
 
-    First come those that sweep one factor, the largest first, and then that which sweeps none. The
-    last always fits, and may sweep several.
+    First come those that sweep one factor, the largest first, and then the one that sweeps none.
+    The last is always possible, and may sweep several.
     """
     needed, room = _without_repeats(effects), _level_limit(len(effects[0].codes))
     ways = [SplitEffects([one], [other for other in needed if other is not one]) for one in needed]
@@ -75,7 +79,7 @@ def _level_limit(nobs: int, most: int = MOST_LEVELS) -> int:
 
 
 def _without_repeats(effects: Sequence[Grouping]) -> list[Grouping]:
-    """The factors, largest first, less any that a finer one spans, as counties do states."""
+    """The factors, largest first, without any that a finer one spans, as counties span states."""
     needed: list[Grouping] = []
     for factor in sorted(effects, key=lambda factor: -factor.count):
         if not any(finer.nests_in(factor) for finer in needed):

@@ -1,4 +1,4 @@
-"""Taking factors' effects out of whitened vectors, without forming their dummies."""
+"""Sweeps, which subtract fixed effects from whitened vectors without forming the dummies."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -36,9 +36,10 @@ class OneFactor(Sweep):
 
 
 class SeveralFactors(Sweep):
-    """Solves for the effects of several factors together, by iteration.
+    """Subtracts the effects of several factors together, which it finds by iteration.
 
-    Its leverage is that of the first factor alone, and past two factors its rank is an upper bound.
+    Its `leverage` counts only the first factor. With three or more factors, its `rank` may be too
+    high.
     """
 
     noise = 1e-8
@@ -102,7 +103,10 @@ def _own_shares(factor: Grouping, root_weights: Floats) -> Floats:
 
 
 def _connected_sets(first: Grouping, second: Grouping) -> int:
-    """How many sets of levels no row links. Each makes one of the effects redundant."""
+    """The number of connected sets of levels, where a row links its two levels.
+
+    Each set makes one of the effects redundant.
+    """
     size = first.count + second.count
     ends = (first.codes, first.count + second.codes)
     links = csr_array((np.ones(len(first.codes)), np.array(ends, np.int32)), (size, size))

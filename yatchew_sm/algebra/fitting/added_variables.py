@@ -1,4 +1,8 @@
-"""Tests that variables added to a fitted model have zero coefficients."""
+"""What added variables would contribute to a fit: their joint tests, and a screen for products.
+
+The *unit residuals* are the fit's whitened residuals, scaled to length 1. A *stack* is a q x n
+array that holds q vectors as its rows.
+"""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -20,11 +24,11 @@ from .rounding import DERIVED_NOISE
 from .scaled_problem import ScaledProblem
 from .solve import fit_least_squares, solve
 
-# A direction made from variables this many times its own length is projected off the model again,
-# since their rounding may have left it leaning on the model.
+# If a new direction is the difference of variables this many times as long, their rounding may
+# leave it short of orthogonal to the model. It is then projected off the model again.
 MOST_CANCELLATION = 1e4
 
-# Gives a column's values on some of the rows, so that nobody need store them all.
+# Gives a column's values on some of the rows, so that the column need not be stored.
 OnRows = Callable[[slice], Floats]
 
 
@@ -33,8 +37,8 @@ class AddedVariables:
     """A fit, and what some more variables would add to it."""
 
     base: Fit
-    extra: Fit  # of the base's unit residuals on what the base leaves of the new variables
-    kept: tuple[int, ...]  # those of them that add something
+    extra: Fit  # of the base's unit residuals on the new variables, with the base partialled out
+    kept: tuple[int, ...]  # the new variables that are not collinear with the base or each other
 
     @property
     def directions(self) -> Floats:
@@ -55,7 +59,7 @@ class AddedVariables:
 
     @property
     def fits_rows_exactly(self) -> bool:
-        """Whether the new variables leave some rows no residual to show their variance."""
+        """Whether the new variables raise some row's leverage to 1, which leaves it no residual."""
         return bool(np.any((1 - self.leverage <= FULL_LEVERAGE_GAP) & (self.extra.leverage > 1e-8)))
 
     @cached_property
@@ -109,12 +113,12 @@ class AddedVariables:
 
 
 def add_variables(base: Fit, whitened: Floats, noise: Floats | float = 0.0) -> AddedVariables:
-    """Add a stack (q x n) of whitened variables; those the model already spans count for 0 df.
+    """Add a stack of whitened variables to a fit. Those that it already spans count for 0 df.
 
-    `noise` is any rounding that they hold already, as a share of their lengths.
+    `noise` is the rounding error that they hold already, as a share of their lengths.
     """
     lengths, (shares, left) = np.sqrt(row_squares(whitened)), base.split(whitened)
-    # What the model leaves of a variable keeps the rounding of the whole.
+    # A variable's residual, however small, has the rounding error of the whole variable.
     rounding = base.tolerance(lengths, shares) + noise * lengths
     remainders = np.sqrt(row_squares(left))
     new = np.flatnonzero(remainders > rounding)
@@ -131,9 +135,10 @@ def add_variables(base: Fit, whitened: Floats, noise: Floats | float = 0.0) -> A
 def promising_products(
     fit: Fit, columns: Sequence[OnRows], targets: Floats, *, with_triples: bool = False
 ) -> Iterator[tuple[tuple[int, ...], float]]:
-    """The numbers of each pair or triple, and about its largest squared t for any target.
+    """Screen the products of two or three centred columns, in one pass over the rows.
 
-    `targets` is a stack of whitened vectors of length 1. It takes one pass over the rows.
+    Yields the columns' numbers, and a rough squared t statistic for the product: the largest over
+    the `targets`. Those are a stack of whitened vectors of length 1, such as the unit residuals.
     """
     count, nobs, roots = len(columns), fit.nobs, fit.whiten(np.ones(fit.nobs))
     if count < 2:

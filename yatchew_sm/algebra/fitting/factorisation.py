@@ -14,7 +14,7 @@ from yatchew_sm.arrays import Floats
 
 from .rounding import STORAGE_NOISE
 
-# Gives some rows of X, transposed.
+# Gives some rows of X, transposed, so that X need not be stored.
 Load = Callable[[slice], Floats]
 
 
@@ -33,7 +33,8 @@ def cross_product_root(load: Load, nobs: int, width: int) -> Floats:
 def orthonormalise(root: Floats, order: list[int], rounding: Floats) -> tuple[list[int], Floats]:
     """Run Gram-Schmidt on R's columns in this order. Returns the columns that are kept, and T.
 
-    A column is skipped if what the earlier ones leave of it could be their `rounding` and its own.
+    A column is dropped as collinear if its residual on the earlier ones could be rounding error.
+    `rounding` has the length of that error in each column.
     """
     height, width = root.shape
     vectors, combinations = np.zeros((width, height)), np.zeros((width, width))
@@ -54,7 +55,10 @@ def orthonormalise(root: Floats, order: list[int], rounding: Floats) -> tuple[li
 
 
 def form_basis(load: Load, transform: Floats, nobs: int, width: int) -> tuple[Floats, Floats]:
-    """XT, padded with zeros to this width, and T. Both are mended if XT is not orthonormal."""
+    """Form the basis XT, padded with columns of zeros to this width, and return it with T.
+
+    If rounding has left XT short of orthonormal, both are corrected.
+    """
     used = transform.shape[1]
     basis = np.zeros((nobs, width))
 

@@ -1,8 +1,12 @@
-"""A least-squares fit, as the tests use it: a basis, residuals, and projection off the model.
+"""A least-squares fit, as the tests use it: a basis, residuals, leverages and projections.
 
-Q is an orthonormal basis of the whitened design, e holds the whitened residuals, and M projects off
-the model. In 2SLS, Q spans the design's first-stage fitted values. A *stack* is a q x n array that
-holds q vectors as its rows.
+To *whiten* a vector is to multiply each row by the square root of its weight. Q is an orthonormal
+basis of the whitened design, and M projects off the model. e holds the *unit residuals*: the
+whitened residuals, scaled to length 1. A *stack* is a q x n array that holds q vectors as its rows.
+
+In 2SLS, Q spans the design's first-stage fitted values, and the residuals are (I - PQ')y for
+another matrix P. That projection is not orthogonal, so the fit is called *oblique*. See
+docs/algebra.md, "Two-stage least squares".
 """
 
 from collections.abc import Callable, Sequence
@@ -33,24 +37,27 @@ def inverse_gap(leverage: Floats) -> Floats:
 
 
 class Sweep:
-    """Subtracts the effects of some factors from whitened vectors. This base class has none."""
+    """Subtracts absorbed effects from whitened vectors, as the within transformation does.
+
+    This base class has no effects, and changes nothing. `effects/sweeps.py` has the others.
+    """
 
     factors: Sequence[Grouping] = ()
     rank = 0  # the number of effects that are estimated
-    noise = 0.0  # the share of its length that may be left of a vector in the effects' span
+    noise = 0.0  # the error that it may leave in a vector, as a share of the vector's length
     leverage: Floats | float = 0.0
 
     def __call__(self, stack: Floats, *, roughly: bool = False) -> Floats:
-        """What the effects leave of each vector of a stack (q x n), which is not changed.
+        """The residuals of each vector of a stack, regressed on the effects.
 
-        With `roughly`, an iterative sweep stops at about seven digits.
+        The stack is not changed. With `roughly`, an iterative sweep stops at about seven digits.
         """
         return stack
 
     def fit_sparse(self, columns: csr_array) -> tuple[csr_array, Floats]:
-        """The effects' whitened dummies, and their coefficients in each whitened sparse column.
+        """Regress whitened sparse columns on the effects. Returns the dummies and coefficients.
 
-        A call would subtract their product, which is dense and may be too large to hold.
+        Their product is what a call would subtract, but it is dense and may be too large to store.
         """
         nobs, width = columns.shape
         return csr_array((nobs, 0)), np.empty((0, width))
@@ -58,14 +65,16 @@ class Sweep:
 
 @dataclass(frozen=True)
 class Fit:
-    block: Floats  # n x (rank + 1): Q, and then e at length 1
+    """A fit by least squares or 2SLS."""
+
+    block: Floats  # n x (rank + 1): the matrix [Q e]
     root_weights: Floats | None  # the roots of the weights, as shares of the largest
     solution: Solution
     basis_rounding: Floats  # how far the rounding of stored values may have moved each column of Q
     sweep: Sweep = field(default_factory=Sweep)  # takes out any absorbed effects that Q lacks
-    oblique_block: Floats | None = None  # the `mean_block`, where it differs from `block`
+    oblique_block: Floats | None = None  # [P e] in 2SLS, and otherwise None
 
-    # How a sentence names all that is projected out.
+    # What a message calls everything that M projects off.
     description: ClassVar[str] = "the model"
 
     @property
@@ -88,12 +97,12 @@ class Fit:
 
     @property
     def basis(self) -> Floats:
-        """Q."""
+        """Q, the orthonormal basis (n x rank). It does not span the effects in `sweep`."""
         return self.block[:, :-1]
 
     @property
     def mean_block(self) -> Floats:
-        """[P e], where the fitted values are PQ'y. In least squares P is Q."""
+        """The matrix [P e], where the fitted values are PQ'y. In least squares P is Q."""
         return self.block if self.oblique_block is None else self.oblique_block
 
     @property
@@ -102,9 +111,10 @@ class Fit:
         return self.oblique_block is not None
 
     def obliquity(self, stack: Floats) -> Floats:
-        """P' times each vector of a stack that is orthogonal to Q. It is 0 in least squares.
+        """P'z for each vector z of a stack, which must be orthogonal to Q. In least squares, 0.
 
-        The score z'e of such a vector has the variance of (z - QP'z)' times the errors.
+        2SLS needs it for the variance of the score z'e, which is that of (z - QP'z)'u for the
+        errors u.
         """
         if self.oblique_block is None:
             return np.zeros((len(stack), self.rank))
@@ -137,7 +147,7 @@ class Fit:
 
     @cached_property
     def unit_residuals(self) -> Floats:
-        """e at length 1. A copy, since a pass down the block's last column would read it all."""
+        """The whitened residuals at length 1. They are copied, as a column of `block` is slow."""
         return self.block[:, -1].copy()
 
     def residuals(self) -> Floats:
@@ -150,9 +160,9 @@ class Fit:
         return residuals if self.root_weights is None else residuals / self.root_weights
 
     def centred_fitted(self, outcome: Floats, design: Floats) -> tuple[Floats, float]:
-        """The fitted values of the data that was fitted, less a centre; and that centre.
+        """The fitted values less a constant, and that constant, given the data that was fitted.
 
-        Equal rows get exactly equal values. The centre is 0 if the model has no constant.
+        Equal rows get exactly equal values. The constant is 0 if the model has no intercept.
         """
         return self.solution.contribution(design), self.solution.outcome_centre
 
@@ -173,7 +183,10 @@ class Fit:
 
     @cached_property
     def sandwich(self) -> Floats:
-        """Q' diag(variances) Q, for a fit with no sweep. It keeps no vector as long as the data."""
+        """Q' diag(variances) Q, the meat of the HC2 covariance. The fit must have no sweep.
+
+        It is summed block by block, so that no vector of length n is stored.
+        """
 
         def products(rows: slice) -> Floats:
             vectors = self.block[rows].T.copy()
@@ -190,11 +203,11 @@ class Fit:
         return values if self.root_weights is None else values * self.root_weights
 
     def residualise(self, stack: Floats, *, roughly: bool = False) -> Floats:
-        """M times each whitened vector of a stack."""
+        """Regress each whitened vector of a stack on the model, and return the residuals."""
         return self.split(stack, roughly=roughly)[1]
 
     def split(self, stack: Floats, *, roughly: bool = False) -> tuple[Floats, Floats]:
-        """Q' times each whitened vector of a stack, and M times it."""
+        """Regress each whitened vector v of a stack on the model. Returns Q'v and Mv."""
         swept, q, left = self.sweep(stack, roughly=roughly), self.basis, np.empty(stack.shape)
         width = max(self.rank, len(stack))
         shares = sum_blocks(lambda rows: swept[:, rows] @ q[rows], self.nobs, width)
@@ -206,7 +219,10 @@ class Fit:
         return shares, left
 
     def tolerance(self, lengths: Floats | np.floating, shares: Floats) -> Floats:
-        """The most that M leaves of vectors v that the model spans, from their lengths and Q'v."""
+        """The longest residual Mv that rounding could leave if the model spans v.
+
+        `lengths` are those of the vectors v, and `shares` are Q'v.
+        """
         return (DERIVED_NOISE + self.sweep.noise) * lengths + np.abs(shares) @ self.basis_rounding
 
     @cached_property
@@ -227,7 +243,7 @@ class Fit:
     def spans_groups(self, groups: Grouping) -> bool:
         """Whether the model gives each of these groups its own mean."""
         roots = self.whiten(np.ones(self.nobs))
-        if self.sweep.rank:  # A random function of the group is spanned only if all of them are.
+        if self.sweep.rank:  # If one random mix of the groups' dummies is spanned, they all are.
             probe = roots * np.random.default_rng(0).normal(size=groups.count)[groups.codes]
             left = self.residualise(probe[None])
             return bool(np.linalg.norm(left) <= 1e-7 * np.linalg.norm(probe))

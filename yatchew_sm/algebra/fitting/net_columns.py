@@ -1,7 +1,8 @@
-"""Many sparse columns, net of a fit. What a fit leaves of them is dense, so it is never stored.
+"""Adding many sparse columns, such as a curve's B-splines, to a fit.
 
-B holds the whitened columns. Q, P and e are those of the fit, and e has length 1. docs/algebra.md
-derives the rest.
+The columns are taken *net* of the fit: its regressors are partialled out. That makes them dense, so
+they are never stored in that form. B holds the whitened columns, and Q, P and e are as in `fit.py`.
+See docs/algebra.md, "A curve's columns".
 """
 
 from collections.abc import Callable
@@ -17,7 +18,7 @@ from yatchew_sm.exceptions import NoEstimate
 
 from .fit import Fit
 
-# Of a column's squared length. A direction with less left than this is spanned already.
+# A direction is redundant if partialling out leaves less than this share of its squared length.
 SPANNED = 1e-9
 
 # Gives some rows of a dense matrix.
@@ -25,19 +26,23 @@ Rows = Callable[[slice | Ints], Floats]
 
 
 class Influences(NamedTuple):
-    """Some estimates are ``(rows @ mixture)'`` times the whitened outcome."""
+    """How some estimates depend on each row, which is what their sandwich covariance needs.
+
+    The estimates are ``(rows @ mixture)'`` times the whitened outcome.
+    """
 
     rows: Rows
     mixture: Floats
-    # Any part of each row's score that is not its line of `rows` times its residual.
+    # A row's score is its row of `rows` times its residual, plus this. Only Cox models have it.
     more: Floats | None = None
 
 
 class NetColumns:
     """The normal equations, ``gram @ coefficients = scores``, for adding B to a fit.
 
-    They are those of least squares. In 2SLS, the endogenous columns first get the coefficients that
-    they have beside all of B. If those could adapt to a penalty, B would act as their instruments.
+    They are those of least squares. In 2SLS, the endogenous coefficients are first estimated with
+    all of B in the model, and then held fixed. If they could respond to a penalty on B's
+    coefficients, B would act as instruments.
 
     If the fit's rows have had a `decorrelation`, B gets it too. Such a fit must absorb no effects.
     """
@@ -65,12 +70,12 @@ class NetColumns:
         on_instruments = on_basis @ self._endogenous
         self.shares: Floats = (on_basis - on_instruments @ self._endogenous.T).T
         self.gram: Floats = self.raw_gram - self.shares.T @ self.shares - lost
-        self.gram_of_the_fit = self.gram  # before any baseline has taken its part
+        self.gram_of_the_fit = self.gram  # `ProfiledColumns` changes `gram`, but not this.
         self._on_regressors = self._pulls = on_instruments
         if fit.is_oblique:
             self._instrument(on_instruments)
         change = both[:, -1] @ self._pulls
-        # How far the fit's own coefficients fall, in Q's coordinates, whatever those of B are.
+        # In 2SLS, how far adding B lowers the endogenous coefficients, in Q's coordinates.
         self.shift: Floats = self._endogenous @ change
         self.scores: Floats = both[:, -1] + self._on_regressors @ change
         self.squares = float(np.sum(self.residuals(np.zeros(width)) ** 2)) if change.size else 1.0
@@ -88,9 +93,11 @@ class NetColumns:
         self._pulls = explained @ np.linalg.inv(left)
 
     def influences(self, combinations: Floats, of_basis: Floats) -> Influences:
-        """Those of these combinations of the `scores`, and then of the fit's own coefficients.
+        """The `Influences` of some combinations of the `scores`, and of the fit's coefficients.
 
-        The first columns of its `rows` are what least squares leaves of B's combinations.
+        Each column of `combinations` gives one of the first, and each column of `of_basis` one of
+        the second, in Q's coordinates. The result's `rows` start with the residuals of B @
+        combinations on the fit.
         """
         endogenous, loads, pulls = self._endogenous, self._on_regressors, self._pulls
         instrumented, count = endogenous.T @ of_basis, of_basis.shape[1]
@@ -112,7 +119,7 @@ class NetColumns:
         return Influences(dense, np.vstack([np.eye(through_2sls.shape[1]), through_2sls]))
 
     def residuals(self, coefficients: Floats) -> Floats:
-        """What is left of e when B has these coefficients, and the fit's own columns adapt."""
+        """The residuals when B has these coefficients, and the fit's own are estimated again."""
         left = self.fit.unit_residuals - self._columns @ coefficients
         left += self.fit.mean_block[:, :-1] @ (self.shift + self.shares @ coefficients)
         if len(self._effects):
@@ -130,9 +137,10 @@ def _endogenous_directions(fit: Fit) -> Floats:
 
 
 def inverse_root(gram: Floats, squared_lengths: Floats) -> Floats:
-    """Combinations that make some columns orthonormal, less those that are `SPANNED`.
+    """The matrix R that makes some columns orthonormal: R' gram R = I.
 
-    `squared_lengths` are the columns' own, before anything was projected out of them.
+    Redundant directions are left out. They are judged against `squared_lengths`, which the columns
+    had before anything was partialled out of them.
     """
     scales = 1 / np.sqrt(np.where(squared_lengths > 0, squared_lengths, np.inf))
     values, vectors = np.linalg.eigh(gram * np.outer(scales, scales))

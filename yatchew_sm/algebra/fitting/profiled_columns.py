@@ -1,6 +1,8 @@
-"""`NetColumns` for a likelihood from which a baseline has been profiled out, as Cox's.
+"""Adding sparse columns to a Cox model, whose baseline hazard has been profiled out.
 
-Its information is the least-squares problem's, less R'R. docs/algebra.md derives the rest.
+The model is fitted as a weighted least-squares problem that takes the baseline as known. Estimating
+the baseline costs information, so the true information matrix is that problem's less a term R'R.
+See docs/algebra.md, "Cox models".
 """
 
 from typing import Protocol
@@ -15,37 +17,37 @@ from .net_columns import Influences, NetColumns
 
 
 class Baseline(Protocol):
-    """Columns are unweighted, with a line for each row."""
+    """What is needed of the partial likelihood. Its methods take unweighted n x k columns."""
 
     @property
     def predictor(self) -> Floats:
-        """Where the least-squares problem was posed."""
+        """The linear predictor at which the least-squares problem was set up."""
 
     @property
     def expected(self) -> Floats:
-        """The weights of that problem."""
+        """Each row's expected number of events, which is its weight in that problem."""
 
     @property
     def residuals(self) -> Floats:
-        """The scores of the predictor."""
+        """The martingale residuals, times any weights."""
 
     def lost(self, columns: Floats | csr_array) -> Floats:
-        """R for these columns. It is 0 for a constant."""
+        """R, where R'R is the information that these columns lose. It is 0 for a constant."""
 
     def met(self, columns: Floats) -> Floats:
-        """The part of each row's values that the baseline takes."""
+        """For each row, the columns' means over the risk sets, averaged over its follow-up."""
 
     def row_scores(self, columns: Floats) -> Floats:
-        """Each row's part in the columns' scores."""
+        """Each row's contribution to the columns' scores: its score residuals."""
 
 
 class ProfiledColumns(NetColumns):
-    """The equations of Newton's step for the fit's own columns and B together."""
+    """The equations of Newton's step, for the fit's own columns and the added ones together."""
 
     def __init__(
         self, fit: Fit, columns: csr_array, plain: csr_array, baseline: Baseline, fitted: Floats
     ) -> None:
-        """`plain` has the columns before they were whitened. `fitted` are the fit's own values."""
+        """`columns` are whitened, and `plain` are the same unweighted. `fitted` is from `fit`."""
         super().__init__(fit, columns, None)
         self._baseline, self._roots = baseline, fit.whiten(np.ones(fit.nobs))[:, None]
         unit = baseline.expected.max() ** -0.5  # Whitening divides the weights by the largest.

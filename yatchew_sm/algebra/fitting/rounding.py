@@ -1,7 +1,8 @@
-"""How much rounding a column holds, which decides whether it adds anything to the others.
+"""Bounds on the rounding error in a column, which decide whether it is collinear with others.
 
-Values that were rounded to float32, as Stata stores them by default, hold far more. The values
-decide, not the dtype: a float32 column is just as rounded after a cast to float64.
+Values that were once float32, as Stata stores them by default, have far larger errors. We look at
+the values, not the dtype: a float32 column is just as rounded after a cast to float64. See
+docs/method.md, "Rank".
 """
 
 from typing import NamedTuple
@@ -19,7 +20,7 @@ FACTORISATION_NOISE = 1e-12
 DERIVED_NOISE = 1e-9
 # Of a squared length that is a difference of sums, and so keeps only half of its digits:
 SQUARED_LENGTH_NOISE = 1e-9
-# Past this, what a basis vector has lost to rounding could not be told from a real direction.
+# The most error that a basis vector is allowed. With more, real directions would pass for rounding.
 MOST_BASIS_ROUNDING = 1e-2
 
 # About five times the typical error of one rounding, so it allows for a few steps of arithmetic.
@@ -31,13 +32,13 @@ FIRST_ROWS = 32
 
 
 class StoredRounding(NamedTuple):
-    """The length of the rounding in each column, and then in the outcome, by where it came from."""
+    """The length of the rounding error in each column and then the outcome, for each type."""
 
     float64: Floats
     float32: Floats
 
     def in_basis(self, transform: Floats) -> Floats:
-        """How far it may have moved each column of the basis X @ transform."""
+        """How far these errors may have moved each column of the basis X @ transform."""
         typical = (self.float64 / 2 + POWER_NOISE * self.float32)[: len(transform)]
         return np.minimum(typical @ np.abs(transform), MOST_BASIS_ROUNDING)
 
@@ -54,7 +55,7 @@ def is_float32(column: Floats) -> bool:
 
 
 def float32_columns(design: Floats, places: list[int]) -> Flags:
-    """Which of these columns have rounding errors of their own."""
+    """Flag the columns, among those at `places`, that have float32 rounding errors of their own."""
     flags = np.zeros(design.shape[1], bool)
     for j in places:
         # Powers computed exactly from a rounded column share its error, which then cancels.

@@ -79,7 +79,7 @@ class ScaledProblem:
         return 2 * np.eye(self.width + 1) - self.uncentring
 
     def float32_rounding(self, was_float32: Flags | None) -> Floats:
-        """The length of the rounding in each column that was once float32; 0 for the others."""
+        """The length of the rounding error in each column that was once float32; 0 for others."""
         rounding, roots = np.zeros(self.width + 1), self.root_weights
         for j in () if was_float32 is None else np.flatnonzero(was_float32):
             column = self._design[:, j] if j < self.width else self._outcome

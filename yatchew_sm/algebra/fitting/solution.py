@@ -1,4 +1,8 @@
-"""A fit's coefficients. They are stored on the solver's scale, and given in the user's units."""
+"""A fit's coefficients, and which of its columns are collinear.
+
+The solver works on X, the whitened design with each column scaled to a size of about 1, and on an
+orthonormal basis Q of X's span. `Solution` converts its results to the user's units.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -9,13 +13,13 @@ from yatchew_sm.arrays import Floats
 
 from .scaled_problem import Scaling
 
-# The part that a column must take in a linear combination to count as involved in it.
+# A column is involved in a linear combination if its coefficient there is larger than this.
 INVOLVED = 1e-6
 
 
 @dataclass(frozen=True)
 class ColumnSpace:
-    """The span of X, the whitened design with each column brought to a size of about 1.
+    """How the columns of X relate to one another, and to Q.
 
     Everything here is free of units, and so is good for ratios, angles and ranks.
     """
@@ -24,11 +28,11 @@ class ColumnSpace:
     kept: tuple[int, ...]  # the columns that do not depend on earlier ones
     coordinates: Floats  # X = Q @ coordinates
     transform: Floats  # Q = X @ transform
-    float32_rounding: Floats  # the length of such rounding in each column of X
+    float32_rounding: Floats  # the length of the float32 rounding error in each column of X
 
     @property
     def dependent(self) -> list[int]:
-        """The columns that are not kept."""
+        """The columns that are collinear with earlier ones, and so are not kept."""
         return sorted(set(range(len(self.transform))) - set(self.kept))
 
     @property
@@ -38,16 +42,16 @@ class ColumnSpace:
 
     @property
     def inverse_remainders(self) -> Floats:
-        """For each kept column, 1 over the length of what the other kept ones leave of it."""
+        """For each kept column, 1 over the length of its residual on the other kept ones."""
         return np.linalg.norm(self.transform, axis=1)
 
     def making_up(self, shares: Floats) -> set[int]:
-        """The kept columns that are involved in any column of the matrix Q @ shares."""
+        """The kept columns that are needed to write the columns of Q @ shares."""
         parts = np.abs(self.transform @ shares).sum(axis=1)
         return set(np.flatnonzero(parts > INVOLVED).tolist())
 
     def entangled_with(self, dependent: Sequence[int]) -> set[int]:
-        """These dependent columns, and the kept ones that they are made of."""
+        """These dependent columns, and the kept ones that they are collinear with."""
         return {*dependent, *self.making_up(self.coordinates[:, dependent])}
 
 
@@ -119,17 +123,24 @@ class Solution:
         return float(np.linalg.norm(whitened * multiplier) * unit)
 
     def directions(self, gradient: Floats) -> Floats:
-        """For each gradient, the d for which gradient @ params is d'Q'(y √weights)."""
+        """For each gradient g, the vector d for which g @ params equals d'Q'(y √weights).
+
+        So the covariance of g @ params follows from that of the scores in Q.
+        """
         scaled = gradient * self._scaling.multipliers[:-1]
         return scaled @ self.columns.transform / self._scaling.heaviest_weight**0.5
 
     def in_basis(self, places: Sequence[int], units: Floats) -> Floats:
-        """These columns' rows of T, where Q = XT and they are whitened and times their `units`."""
+        """These columns' rows of the matrix T for which Q = XT.
+
+        Here X's columns are taken to be whitened and multiplied by `units`, in place of the
+        solver's own scaling.
+        """
         ratios = self._scaling.multipliers[list(places)] / units
         return np.asarray(ratios[:, None] * self.columns.transform[list(places)])
 
     def with_residuals(self, whitened: Floats) -> "Solution":
-        """The same coefficients, on the unit scale of other residuals."""
+        """The same coefficients, with the unit scale set by these other residuals."""
         norm = np.linalg.norm(whitened * self._scaling.multipliers[-1])
         return replace(self, _residual_norm=float(norm))
 
@@ -145,9 +156,9 @@ class Solution:
         return float(gap - rounding) / self._residual_norm
 
     def identifies(self, gradients: Floats) -> bool:
-        """Whether functions with these gradients (q x columns) have one value at the solution.
+        """Whether functions of the coefficients with these gradients (q x columns) are estimable.
 
-        With collinear columns they must not change in a direction that leaves the fit alone.
+        With collinear columns, they must not change in a direction that leaves the fit unchanged.
         """
         columns, scaled = self.columns, gradients * self._scaling.multipliers[:-1]
         made_of = columns.transform @ columns.coordinates  # each column, from the kept ones
@@ -162,9 +173,10 @@ class Solution:
         return True
 
     def shortest_params(self, df_resid: int) -> tuple[Floats, Floats]:
-        """The coefficients, and R with RR' their usual covariance.
+        """The coefficients, and a matrix R for which RR' is their classical covariance.
 
-        With collinear columns they are the shortest on the solver's scale, which favours none.
+        With collinear columns, this is the minimum-norm solution on the solver's scale, which
+        favours none of them.
         """
         columns = self.columns
         both = np.column_stack([self._params, columns.transform])

@@ -1,7 +1,7 @@
-"""Making a `Fit`.
+"""Solving a least-squares problem, which gives a `Fit`.
 
-statsmodels' own fit drops small singular values of the raw design, so a regressor in very large
-or very small units changes its answer. Every test therefore fits again here.
+statsmodels' own fit drops small singular values of the raw design, so a regressor in very large or
+very small units changes its answer. Every test therefore fits again here.
 """
 
 import numpy as np
@@ -24,16 +24,20 @@ def fit_least_squares(
     float32: Flags | None = None,
     centre: bool = True,
 ) -> Fit:
-    """Fit finite float64 arrays. Without `centre`, Q follows the columns' order exactly.
+    """Fit by OLS or WLS. The arrays must be finite and of float64.
 
-    `noise` is a column's rounding as a share of its length, and `float32` marks those that were
-    once rounded to that type. As arrays, both have an entry for each column and then one for y.
+    With `centre`, a constant column goes first in the basis, and the others are centred. Without
+    it, the basis follows the columns' order exactly.
+
+    `noise` is a column's rounding error as a share of its length, and `float32` marks the columns
+    that were once rounded to that type. As arrays, both have an entry for each column and then one
+    for y.
     """
     return solve(ScaledProblem(outcome, design, weights, centre=centre), noise, float32)
 
 
 def solve(problem: ScaledProblem, noise: float | Floats, float32: Flags | None = None) -> Fit:
-    """Orthonormalise [X y]. The last vector is then the residuals, unless X spans y."""
+    """Fit by orthonormalising [X y]. The last vector is then the residuals, unless X spans y."""
     y = width = problem.width  # y follows the columns.
     root = cross_product_root(problem.load, problem.nobs, width + 1)
     stored = StoredRounding(
@@ -81,5 +85,5 @@ class Solver:
         return Solver(None if self.weights is None else self.weights[rows])
 
     def miss(self, outcome: Floats, design: Floats, others: Fit, row: int) -> float:
-        """A row's outcome, less what the fit of all the other rows predicts for it."""
+        """A row's leave-one-out residual, given the fit of all the `others`."""
         return float(outcome[row] - others.solution.predict(design[row : row + 1])[0])

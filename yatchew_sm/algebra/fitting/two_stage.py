@@ -1,6 +1,7 @@
-"""Two-stage least squares, from two ordinary fits. docs/algebra.md derives the formulas.
+"""Two-stage least squares, from two ordinary fits.
 
-The *reduced form* is the fit on the exogenous regressors and the instruments.
+The *reduced form* is the fit on the exogenous regressors and the instruments. For Q, P and the
+formulas, see docs/algebra.md, "Two-stage least squares".
 """
 
 from collections.abc import Callable, Sequence
@@ -17,17 +18,19 @@ from yatchew_sm.exceptions import NoEstimate
 from .fit import FULL_LEVERAGE_GAP, Fit
 from .rounding import DERIVED_NOISE
 
-# What the instruments leave of a regressor, over what they explain. Past this, that is rounding.
+# If a regressor's first-stage residual is this many times as long as what the instruments explain,
+# they explain only rounding error.
 MOST_OBLIQUITY = 1e7
 
 
 class FirstStage(NamedTuple):
-    """The whitened endogenous regressors, each times its unit, split by the reduced form."""
+    """The regressions of the whitened endogenous regressors on the reduced form's columns."""
 
+    # what each regressor was multiplied by, to bring it to about 1
     units: Floats
     centres: Floats  # what was subtracted from each before it was whitened
-    shares: Floats  # their coordinates in its basis
-    residuals: Floats  # a stack
+    shares: Floats  # the fitted values' coordinates in the reduced form's basis
+    residuals: Floats  # regressors x n
 
 
 def first_stage(reduced: Fit, design: Floats, endogenous: Sequence[int]) -> FirstStage:

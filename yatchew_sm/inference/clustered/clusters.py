@@ -15,7 +15,7 @@ class Clusters(Grouping):
     """Errors may be related in any way within a cluster."""
 
     noun: ClassVar[str] = "clusters"
-    unrelated: ClassVar[str] = "different clusters"  # where independent errors come from
+    unrelated: ClassVar[str] = "different clusters"  # for messages: whose errors are independent
 
     @property
     def label(self) -> str:
@@ -28,15 +28,15 @@ class Clusters(Grouping):
         return self.name
 
     def related_pairs(self) -> list[tuple[int, Ints]]:
-        """The pairs of rows whose errors may be related, as a signed sum over partitions.
+        """The pairs of rows whose errors may be related, as a list of (sign, group of each row).
 
-        A partition gives each row a group, and stands for the pairs that share one. The last is
-        that of the clusters themselves.
+        Each entry adds or subtracts all the pairs that share a group. The last entry's groups are
+        the clusters themselves.
         """
         return [(1, self.codes)]
 
     def clear_related_clusters(self, by_cluster: Floats) -> None:
-        """In a clusters x clusters matrix, set to 0 the pairs of different but related ones."""
+        """In a clusters x clusters matrix, zero the off-diagonal entries of related clusters."""
 
     def ranks(self, sample: SampleFacts) -> Ints:
         """Each cluster's place in an order that no relabelling or shuffling of rows can change."""

@@ -1,8 +1,11 @@
 """The clustered statistic when a large absorbed factor crosses the clusters.
 
-M can then only be applied to vectors, at the cost of a sweep each. So the clusters are dealt into
-buckets with fixed signs, and M is applied to one vector a bucket. Sums over pairs of buckets are
-unbiased for those over pairs of clusters, and equal them if each cluster has its own bucket.
+Projecting a vector off the model then takes a sweep of the effects, and one for every cluster would
+be too slow. So each cluster's residuals get a fixed sign, the clusters are dealt into *buckets*,
+and one vector is projected for each bucket. Sums over pairs of buckets are unbiased for those over
+pairs of clusters, and equal them if each cluster has its own bucket.
+
+See docs/method.md, "Large crossed effects". Its section "Clusters" defines M, A, K and K0.
 """
 
 import threading
@@ -36,14 +39,17 @@ APPROXIMATE = (
 
 
 class CrossedResiduals(ClusterResiduals):
-    """F, where the fit sweeps out a factor that crosses the clusters."""
+    """Approximate CR2 residuals, for a fit that sweeps out a factor that crosses the clusters."""
 
     def __init__(self, fit: Fit, clusters: Clusters, sample: SampleFacts) -> None:
         self._lock = threading.Lock()
         super().__init__(fit, clusters, sample)
 
     def sketch(self) -> Floats:
-        """(I - PQ')F times the buckets' signs, n x buckets. Threads share it: it is made once."""
+        """Each bucket's signed residuals, projected off the model (n x buckets).
+
+        It is computed once, and shared among threads.
+        """
         with self._lock:
             return self._sketch
 
@@ -53,10 +59,11 @@ class CrossedResiduals(ClusterResiduals):
         return min(self.clusters.count, int(affordable))
 
     def _adjusted_residuals(self) -> Floats:
-        """The CR2 residuals for the basis, scaled so that they are nearly so for the effects too.
+        """The CR2 residuals for the fit's columns, rescaled to allow for the effects too.
 
-        The effects shrink only the means of cells: rows that share a cluster and every level.
-        So that part alone is scaled, until M leaves it as long as it is in e, as CR2 would.
+        Call the rows that share a cluster and every level a cell. The effects shrink only the
+        cells' mean residuals. So each cluster's cell means are scaled up until, after projection
+        off the model, they are as long as they were in the plain residuals. CR2 has that property.
         """
         fit, codes, count = self.fit, self.clusters.codes, self._bucket_count
         roots = fit.whiten(np.ones(fit.nobs))
@@ -75,7 +82,10 @@ class CrossedResiduals(ClusterResiduals):
         return within[0] + between * np.sqrt(wanted / (kept + 1e-300))[codes]
 
     def _level_shares(self, weights: Floats) -> Floats:
-        """For each row, the largest share that its cluster has of one of its crossed levels."""
+        """For each row, its cluster's share of the weight in the row's level of a crossed factor.
+
+        With several such factors, it is the largest share. A share of 1 counts as 0.
+        """
         shares = np.zeros(len(weights))
         for factor in self.fit.sweep.factors:
             if not factor.nests_in(self.clusters):
@@ -90,7 +100,11 @@ class CrossedResiduals(ClusterResiduals):
     def _projected(
         self, values: Floats, count: int
     ) -> Iterator[tuple[slice, Ints, Ints, Floats, Floats]]:
-        """For each run of buckets: its rows, their places in it, and Q' and M times the values."""
+        """Project each bucket's values off the model, a batch of buckets at a time.
+
+        Yields the batch, its rows, each row's bucket within the batch, and the results of
+        `Fit.split`.
+        """
         buckets = (self.ranks % count)[self.clusters.codes]
         for part in chunks(len(values), count):
             rows = np.flatnonzero((buckets >= part.start) & (buckets < part.stop))
@@ -110,12 +124,12 @@ class CrossedResiduals(ClusterResiduals):
             found = np.einsum("ki,ki->k", left, left)
             if fit.is_oblique:
                 left -= shares @ (fit.mean_block[:, :-1] - fit.basis).T
-            # What sampling error left in the scales would otherwise add up in tr K.
+            # Restore each bucket's length, or the scales' sampling errors would add up in tr K.
             sketch[:, part] = left.T * np.sqrt(wanted / np.maximum(found, wanted / 4 + 1e-300))
         return sketch
 
     def traces(self, by_bucket: Floats) -> tuple[float, float, float]:
-        """Estimate tr K, tr K0^2 and tr K0^3 from the sketch's form in A."""
+        """Estimate tr K, tr K0^2 and tr K0^3 from `by_bucket`, which is sketch' A sketch."""
         sizes, count = np.bincount(self.ranks % self._bucket_count), self.clusters.count
         # The share of pairs of clusters that lie in different buckets.
         apart = 1 - float(sizes @ (sizes - 1)) / (count * (count - 1))

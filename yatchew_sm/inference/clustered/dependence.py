@@ -51,7 +51,7 @@ class Clustered:
     def groups_bearing_on(self, differs: Flags) -> int:
         count = self.clusters.count
         reached = int(np.count_nonzero(np.bincount(self.codes[differs])))
-        # If the other clusters are as few, they bear on the comparison just as much.
+        # If the fault reaches half of the clusters, the rest are as informative, so all count.
         return reached if 2 * reached < count else count
 
     def split_effects(self, effects: Sequence[Grouping]) -> SplitEffects:
@@ -62,7 +62,7 @@ class Clustered:
         if isinstance(residuals, CrossedResiduals):
             path_test = partial(CrossedPath, residuals)
             return ClusteredErrors([residuals], guard, path_test, notes=(APPROXIMATE,))
-        # Runs cannot leave out pairs from two related clusters, as adjacent blocks of time are.
+        # The shortcut for large data cannot leave out the pairs from adjacent blocks of time.
         runs = None if isinstance(self.clusters, TimeBlocks) else ClustersInRuns(residuals)
         return ClusteredErrors([residuals], guard, partial(ClusteredPath, residuals), runs)
 

@@ -1,4 +1,10 @@
-"""The traces of K = F'MAMF for one-way clusters. docs/algebra.md shows how they are computed."""
+"""The differencing test for one-way clusters: the sums that `statistic.py` turns into a p-value.
+
+They are traces of K = F'MAMF, which has a row and a column for each cluster, and of K0, which is K
+with a zero diagonal. F holds each cluster's CR2 residuals in its own column, A links neighbours in
+different clusters, and M projects off the model. For the other symbols, see docs/algebra.md,
+"Clusters". `reach` is the differencing order.
+"""
 
 from functools import cached_property
 
@@ -26,7 +32,7 @@ def is_formed(nobs: int, count: int) -> bool:
 
 
 class ClusterBand:
-    """Products with F'WF. It has W, not A, so the caller removes the related pairs."""
+    """Products with F'WF. W links all neighbours, so the caller must remove the related pairs."""
 
     def __init__(self, residuals: ClusterResiduals, stops: Stops, neighbours: Neighbours) -> None:
         self._starts = stops.starts
@@ -77,7 +83,7 @@ class ClusteredPath(ClusterStatistic):
         return ClusterBand(self.residuals, self.stops, self.neighbours)
 
     def _off_diagonal(self, reach: int, left: Floats, right: Floats) -> Floats:
-        """Form K0."""
+        """Form K0 in full, a batch of columns at a time."""
         count = len(left)
         matrix = np.empty((count, count))
         for first in range(0, count, PROBES_AT_ONCE):
@@ -89,7 +95,11 @@ class ClusteredPath(ClusterStatistic):
         return matrix
 
     def _multiplier(self, reach: int, left: Floats, right: Floats, diagonal: Floats) -> Multiply:
-        """A function that multiplies by K0. Time blocks are too few to need it."""
+        """A function that multiplies by K0 without forming it.
+
+        It ignores any relation between clusters. Time blocks have one, but are few, so their K0 is
+        always formed.
+        """
         within = self.neighbours.within(self._own_partition, reach, self.residuals.adjusted)
         removed = (self.residuals.totals @ within + diagonal)[:, None]
 

@@ -1,4 +1,8 @@
-"""The tests of a fit whose errors are clustered."""
+"""The `ErrorModel` for clustered errors, one-way or two-way.
+
+It comes with the sums behind its tests of interactions, and with a guard for clusters whose sizes
+are related to their errors.
+"""
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
@@ -51,7 +55,7 @@ from .runs import RunPath, suits_runs
 # A clustered score statistic is at most about the number of clusters.
 CLUSTERS_PER_TERM = 4
 
-# The statistic gives way only if it falls by this much, and by this share of its size.
+# `SizeGuardedPath` replaces a statistic only if it falls by this much, and by this share of itself.
 LEAST_FALL, LEAST_SHARE = 0.25, 0.1
 EVENED = (
     "The clusters' sizes are related to their residuals, so the differencing test was reweighted "
@@ -60,7 +64,13 @@ EVENED = (
 
 
 class SizeGuardedPath:
-    """A `PathTest` that checks a rejection against the test in which every row counts alike."""
+    """A `PathTest` that guards against clusters whose sizes are related to their errors.
+
+    A cluster's rows are often neighbours of each other, and those pairs are left out. So a row of a
+    large cluster counts for less along the path than it does in the fit. If small clusters have
+    higher residuals, as people with an early event do, that alone makes neighbours look alike. We
+    therefore check a rejection against a reweighted test, in which every row counts equally.
+    """
 
     uses_threads: ClassVar[bool] = False
 
@@ -94,7 +104,7 @@ class ClusteredErrors:
     partitions: Sequence[ClusterResiduals]  # the clusters; or two dimensions, and their cells
     guard: Guard
     path_test: Callable[[Stops, Floats | None], PathTest]
-    run_source: RunSource | None = None  # if the tests along a path can be had from runs
+    run_source: RunSource | None = None  # if large data can take the shortcut in `runs.py`
     row_scales: Floats | None = None  # of the residuals, in the tests along a path
     notes: tuple[str, ...] = ()
 
@@ -157,8 +167,8 @@ class ClusteredErrors:
         noise = 1e-12 * max(spectra.max(), dot(adjusted, adjusted) / self.fit.nobs)
         if added.df >= self._count or spectra[:, 0].max() <= noise:
             raise UnusableClusters(
-                f"Too few of the {self._count:,} {self.units} bear on the {added.df:,} added terms "
-                "to estimate their covariance. Test fewer terms."
+                f"Too few of the {self._count:,} {self.units} carry information on the "
+                f"{added.df:,} added terms to estimate their covariance. Test fewer terms."
             )
         robust = chi_square(smallest_score_statistic(added.scores, covariances, noise), added.df)
         by_chance = float(np.trace(largest_covariance(covariances)))
@@ -169,7 +179,7 @@ class ClusteredErrors:
         return each_alone(self.fit, terms, at_once, self._single_sums, self.guard.single_pvalues)
 
     def test_curves(self, curves: Sequence[Floats], stops: Stops) -> dict[int, Evidence]:
-        if self.guard.variances is not None:  # Only that test's guard can use them.
+        if self.guard.variances is not None:  # Only `test_added` uses the implied variances.
             return each_added(self.fit, curves, self.test_added)
         return self.test_each(few_terms(self.fit, curves))
 
@@ -214,7 +224,10 @@ class ClusteredErrors:
 def _sums_by_cell(
     partitions: Sequence[ClusterResiduals], factors: Sequence[Grouping], columns: Sequence[Floats]
 ) -> PairSums:
-    """The sums for every pair that has fewer terms than there are clusters."""
+    """The `InteractionSums` of each factor with each later factor and each column.
+
+    An interaction is left out unless it has fewer terms than there are clusters.
+    """
     fit, count = partitions[0].fit, min(one.clusters.count for one in partitions)
     ones = fit.whiten(np.ones(fit.nobs))
     for k, factor in enumerate(factors):
@@ -236,7 +249,7 @@ def _sums_by_cell(
 def _cell_sums(
     partitions: Sequence[ClusterResiduals], cells: Grouping, values: Floats, patterns: Floats
 ) -> InteractionSums:
-    """The sums for the Z whose row i is values[i] times its cell's column of `patterns`."""
+    """The sums for one interaction. Its terms in row i are values[i] * patterns[:, cell of i]."""
     fit, totals, size = partitions[0].fit, cells.totals(values), len(patterns)
     lengths = np.sqrt(patterns**2 @ (totals @ values))
     z_block, z_z = patterns @ (totals @ fit.block), np.empty((size, size))
@@ -251,13 +264,6 @@ def _cell_sums(
     return InteractionSums(
         lengths, z_block, z_z, [by_cluster.T @ by_cluster for by_cluster in scores]
     )
-
-
-# A guard for clusters whose sizes are related to their errors.
-#
-# A cluster's rows are often neighbours of each other, and those pairs are left out. So a row of a
-# large cluster counts for less along the path than it does in the fit. If small clusters have
-# higher residuals, as people with an early event do, that alone makes neighbours look alike.
 
 
 def _evening_scales(stops: Stops, clusters: Clusters, reach: int) -> Floats:

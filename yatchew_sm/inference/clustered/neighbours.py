@@ -1,4 +1,9 @@
-"""The matrix A: the calibrated test's W, without the pairs of rows whose errors may be related."""
+"""Products with A, the matrix that links neighbours whose errors are independent.
+
+W has a weight for each pair of rows that lie within `reach`, the differencing order, of each other
+on the path. A is W with 0 for the pairs whose errors may be related. Neither is ever formed. See
+docs/method.md, "The neighbours" and "Clusters".
+"""
 
 from collections.abc import Sequence
 
@@ -16,7 +21,8 @@ LEAST_CHUNK = 8
 class Neighbours:
     """Products with A. With `scales`, one for each row, A is multiplied by them on both sides.
 
-    `related` is a signed sum of partitions, as `Clusters.related_pairs` gives it.
+    `related` lists the pairs to leave out, as `Clusters.related_pairs` does. Each of its entries is
+    called a partition.
     """
 
     def __init__(
@@ -44,7 +50,7 @@ class Neighbours:
         return self.scaled(product)
 
     def forms(self, reach: int, lefts: Sequence[Floats], right: Floats) -> list[Floats]:
-        """left'A right, for each of some matrices with n rows."""
+        """The product left' A right, for each of the `lefts`."""
         found: list[Floats] = [np.empty((left.shape[1], right.shape[1])) for left in lefts]
         for part in chunks(*right.shape):
             product = self.apply(reach, right[:, part])
@@ -68,6 +74,6 @@ class Neighbours:
 
 
 def chunks(nobs: int, width: int) -> list[slice]:
-    """Runs of columns that are few enough to multiply at once."""
+    """Cut the columns into batches that are small enough to multiply at once."""
     size = max(LEAST_CHUNK, CHUNK_VALUES // nobs)
     return [slice(first, min(first + size, width)) for first in range(0, width, size)]

@@ -1,4 +1,9 @@
-"""A fit's residuals, cluster by cluster: the matrix F of docs/algebra.md."""
+"""Bell and McCaffrey's CR2 residuals, which undo the fit's shrinking of each cluster's errors.
+
+For cluster g they are M_gg^(-1/2) e_g, where e_g holds its residuals and M_gg is its block of the
+matrix that projects off the model. Q is the fit's orthonormal basis, and Q_g the cluster's rows of
+it. See docs/method.md, "Clusters".
+"""
 
 from collections.abc import Callable
 from functools import cached_property
@@ -14,14 +19,17 @@ from yatchew_sm.runtime.threads import checkpoint
 from .clusters import Clusters
 from .traces import fixed_signs
 
-# Below this total leverage a few terms of the binomial series are exact to rounding.
+# If a cluster's total leverage is below this, a few terms of a series give its inverse root.
 LIGHT = 0.004
 # Where Lanczos' method stops, for vectors of length 1.
 TOLERANCE = 1e-12
 
 
 class ClusterResiduals:
-    """F has a column for each cluster, which holds its adjusted residuals and 0 elsewhere."""
+    """A fit's CR2 residuals, and their totals by cluster.
+
+    They make up the matrix F, which has a column for each cluster: its residuals, and 0 elsewhere.
+    """
 
     def __init__(self, fit: Fit, clusters: Clusters, sample: SampleFacts) -> None:
         self.fit, self.clusters, self.sample = fit, clusters, sample
@@ -93,12 +101,18 @@ def _by_eigenvalues(blocks: Floats) -> Floats:
 
 
 def exact_residuals(fit: Fit, clusters: Clusters, sample: SampleFacts) -> ClusterResiduals:
-    """F for one partition, where the fit sweeps out at most one factor."""
+    """The exact CR2 residuals, for a fit that sweeps out at most one factor."""
     nests = all(factor.nests_in(clusters) for factor in fit.sweep.factors)
     return (ClusterResiduals if nests else _SweptResiduals)(fit, clusters, sample)
 
 
 class _SweptResiduals(ClusterResiduals):
+    """CR2 residuals for clusters that the swept factor crosses, as units' effects cross years.
+
+    M_gg is then no longer the identity less a matrix of low rank, so its inverse root has no short
+    form. Lanczos' method applies it to e_g, to within rounding, in a few passes over the cluster.
+    """
+
     def _adjusted_residuals(self) -> Floats:
         fit, codes = self.fit, self.clusters.codes
         adjusted = fit.unit_residuals * np.sqrt(inverse_gap(fit.leverage))  # for single rows
@@ -114,8 +128,8 @@ class _SweptResiduals(ClusterResiduals):
 def _block_product(fit: Fit, rows: Ints, levels: Ints) -> Callable[[Floats], Floats]:
     """A function that multiplies a vector for each cluster by that cluster's M_gg.
 
-    `rows` has a line for each cluster. `levels` numbers their levels of the swept factor, and gives
-    no two clusters the same number.
+    `rows` is clusters x size. `levels` numbers those rows' levels of the swept factor, and gives no
+    two clusters the same number.
     """
     basis, roots = fit.basis[rows], np.sqrt(np.asarray(fit.sweep.leverage)[rows])
     levels = np.unique(levels, return_inverse=True)[1].reshape(rows.shape)
@@ -129,7 +143,10 @@ def _block_product(fit: Fit, rows: Ints, levels: Ints) -> Callable[[Floats], Flo
 
 
 def _inverse_root(multiply: Callable[[Floats], Floats], vectors: Floats) -> Floats:
-    """Apply each cluster's M_gg^(-1/2) to its vector, leaving out the eigenvalues that are 0."""
+    """Multiply each cluster's vector by its M_gg^(-1/2), by Lanczos' method.
+
+    Eigenvalues of 0 are left out.
+    """
     count, size = vectors.shape
     lengths = np.linalg.norm(vectors, axis=1, keepdims=True)
     directions = [vectors / np.where(lengths > 0, lengths, 1)]

@@ -1,8 +1,8 @@
-"""The one pass over the rows that gives every differencing order along a path of large data.
+"""The sums that `runs.py` needs, from one pass over the rows.
 
-The path is cut into runs. U holds their dummies, times any row scales, and F has each cluster's
-adjusted residuals in a column of its own. Independent rows are each a cluster. See "Runs of
-neighbours" in docs/algebra.md.
+The path is cut into stretches, called *runs*. U holds their dummies, times any row scales. F has
+each cluster's adjusted residuals in a column of its own, and independent rows are each a cluster.
+For the other symbols, see docs/algebra.md, "Runs of neighbours".
 """
 
 from functools import cached_property
@@ -17,17 +17,17 @@ from yatchew_sm.inference.kernels import _runs
 
 from .residuals import ClusterResiduals
 
-# The number of clusters whose own entries on K's diagonal are computed one by one.
+# This many *heavy* clusters, those with the largest residuals, get exact entries on K's diagonal.
 HEAVY = 256
 
 
 class RunSums(NamedTuple):
-    residuals: Floats  # U'e
+    residuals: Floats  # U'e, each run's total of the residuals
     covariance: Floats  # V = Z'Z, its estimated covariance, where Z = F'MU
-    heavy: Floats  # the lines of Z for the clusters with the largest residuals
-    concentration: float  # of the others' lines: their squared sizes, over their total squared
+    heavy: Floats  # the rows of Z for the heavy clusters
+    concentration: float  # sum(s**2) / sum(s)**2, over the other clusters' sums of squares s
     sizes: Floats  # each run's total of the `counts` that were passed
-    related: Floats  # for each two runs, those counts' products within clusters
+    related: Floats  # for each two runs, the sum of counts[i] * counts[j] within clusters
 
 
 class RunSource(Protocol):
@@ -35,7 +35,10 @@ class RunSource(Protocol):
     def fit(self) -> Fit: ...
 
     def sums(self, runs: Ints, count: int, scales: Floats | None, counts: Floats) -> RunSums:
-        """`runs` has the run of each row, and `counts` how much the row counts in a share."""
+        """The sums for `count` runs, given each row's run.
+
+        `counts` weight the rows when pairs of neighbours are counted.
+        """
 
 
 class RowsInRuns:
@@ -76,7 +79,10 @@ class ClustersInRuns:
 
     @cached_property
     def _layout(self) -> tuple[Ints, Ints, Ints, Floats]:
-        """Each row's cluster; the rows by cluster; where each starts; F'Q, as wide as [Q e]."""
+        """Each row's cluster, the rows sorted by cluster, where each cluster starts, and F'Q.
+
+        F'Q gets a column of zeros, to be as wide as [Q e].
+        """
         codes = self._residuals.clusters.codes.astype(np.int32)
         members = np.argsort(codes, kind="stable").astype(np.int32)
         starts = np.append(0, np.cumsum(np.bincount(codes))).astype(np.int32)
@@ -90,7 +96,7 @@ class ClustersInRuns:
         )
         gram, related, squares = _runs.cluster_grams(runs, count, members, starts, values, counts)
         heavy, concentration = _heaviest(squares)
-        lines = np.full(len(squares), len(heavy))  # One more line takes all the other clusters.
+        lines = np.full(len(squares), len(heavy))  # One more row takes all the other clusters.
         lines[heavy] = np.arange(len(heavy))
         own = _totals(lines[codes] * count + runs, values, (len(heavy) + 1) * count)
         own = own.reshape(-1, count)[:-1]
@@ -108,7 +114,7 @@ def _totals(labels: Ints, values: Floats, count: int = 0) -> Floats:
 
 
 def _heaviest(sizes: Floats) -> tuple[Ints, float]:
-    """The places of the largest sizes, and the concentration of the rest."""
+    """The indices of the `HEAVY` largest sizes, and the `concentration` of the rest."""
     limit = np.partition(sizes, -HEAVY - 1)[-HEAVY - 1] if len(sizes) > HEAVY else -1.0
     # Equal sizes stay together, whichever way they were rounded.
     heavy, rest = np.flatnonzero(sizes > limit * (1 + 1e-9)), sizes.copy()
@@ -119,9 +125,10 @@ def _heaviest(sizes: Floats) -> tuple[Ints, float]:
 def _projected(
     plain: Floats, weighted: Floats, gram: Floats, sandwich: Floats, own: Floats, overlap: Floats
 ) -> tuple[Floats, Floats, Floats]:
-    """U'e, V and some lines of Z. V takes the place of `gram`.
+    """Allow for the fit in the runs' sums. Returns U'e, V and the heavy rows of Z.
 
-    The arguments are U'[P e], U'FF'[Q e], U'FF'U and Q'FF'Q; then those lines of F'U and F'Q.
+    The arguments are U'[P e], U'FF'[Q e], U'FF'U and Q'FF'Q, and then the heavy rows of F'U and
+    F'Q. `gram` is overwritten with V.
     """
     on_basis = plain[:, :-1]
     correction = weighted[:, :-1] - on_basis @ sandwich / 2

@@ -1,7 +1,9 @@
-"""The calibrated test on large data, where a path's stops are merged into runs of neighbours.
+"""A shortcut for the calibrated test on large data.
 
-Each run is then treated as one stop, so the test needs only the runs' totals. docs/method.md
-defines it.
+The path is cut into a few hundred stretches at most, called *runs*. The rows of a run are treated
+as tied, so the test needs only the runs' totals. A *stop* is a set of rows that really are tied,
+and is never split. See "Runs of neighbours" in docs/method.md, and in docs/algebra.md for the
+symbols.
 """
 
 import math
@@ -28,9 +30,9 @@ from .statistic import ClusterSums, weighted_evidence
 EXACT_VALUES = 300_000
 # An order of n / 5 gets the fewest runs. Each quartering of the order doubles them.
 FEWEST_RUNS, MOST_RUNS = 40, 640
-# The runs' totals cannot leave out pairs within a cluster, so those must be a small part of W.
+# The most pairs of neighbours that may share a cluster, as a share. Totals cannot leave them out.
 MOST_RELATED = 0.05
-# Of tr K^2. If K's diagonal leaves less than this, the rest is rounding.
+# If removing K's diagonal leaves less than this share of tr K^2, the rest is rounding.
 LEAST_SHARE = 1e-9
 
 
@@ -40,10 +42,13 @@ def suits_runs(fit: Fit, stops: Stops) -> bool:
 
 
 def run_starts(starts: Ints, count: int) -> Ints:
-    """Merge stops into about `count` runs of equal length, which a reversed path would share."""
+    """Where each of about `count` runs of equal length starts, given where the stops do.
+
+    The cuts are made outwards from the centre, so a reversed path gets the same runs.
+    """
     nobs = int(starts[-1])
     cuts = np.arange(1, count // 2, dtype=np.int64) * 2 * nobs // count
-    # A stop goes by its middle, doubled here. One at the very centre is a run of its own.
+    # A stop joins the run that holds its midpoint. One at the very centre is a run of its own.
     doubled = starts[:-1] + starts[1:]
     below = np.searchsorted(doubled, (nobs - np.append(0, cuts)).astype(doubled.dtype), "left")
     above = np.searchsorted(doubled, (nobs + np.append(0, cuts)).astype(doubled.dtype), "right")
@@ -109,7 +114,10 @@ def _merged(sums: RunSums, firsts: Ints) -> RunSums:
 
 
 def _traces(sums: RunSums, weights: csr_array) -> ClusterSums | None:
-    """Those of K = ZWZ', less its diagonal; None if that leaves only rounding."""
+    """The sums behind the statistic's moments; None if its variance is only rounding.
+
+    They are the traces of K = Z weights Z', and of its powers once its diagonal is removed.
+    """
     product, heavy = weights @ sums.covariance, (weights @ sums.heavy.T).T
     turned = product.T.copy()
     trace, squares = float(np.trace(product)), float(np.vdot(turned, product))

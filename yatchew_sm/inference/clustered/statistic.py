@@ -1,4 +1,9 @@
-"""The calibrated statistic for clustered errors, as docs/method.md defines it from K."""
+"""The calibrated differencing statistic for clustered errors, and its p-value.
+
+e'Ae sums the products of neighbours' residuals, over pairs in different clusters. Its mean,
+variance and skewness come from K, which has a row and a column for each cluster, and from K0, which
+is K with a zero diagonal. See docs/method.md, "Clusters". `reach` is the differencing order.
+"""
 
 import math
 from abc import ABC, abstractmethod
@@ -17,15 +22,17 @@ from .residuals import ClusterResiduals
 
 
 class ClusterSums(NamedTuple):
+    """The numerator of the statistic, and the traces that give its moments."""
+
     observed: float  # e'Ae
-    trace: float  # tr K
-    squares: float  # tr K0^2
-    cubes: float  # tr K0^3
-    basis_trace: float | None = None  # tr P'AP, where it was formed
+    trace: float  # tr K, its mean
+    squares: float  # tr K0^2, half of its variance
+    cubes: float  # tr K0^3, an eighth of its third cumulant
+    basis_trace: float | None = None  # tr P'AP for the P of `Fit.mean_block`, if computed
 
 
 class ClusterStatistic(ABC):
-    """A `PathTest` that is finished here. Each kind of clusters has its own way to the sums."""
+    """The base of the clustered `PathTest`s. A subclass computes the `ClusterSums`."""
 
     uses_threads: ClassVar[bool] = False
 
@@ -50,7 +57,10 @@ class ClusterStatistic(ABC):
 def require_spread(
     sums: ClusterSums, diff_order: int, squared_length: float, unrelated: str
 ) -> None:
-    """Refuse a K0 that is only rounding, beside the squared length of the adjusted residuals."""
+    """Refuse a statistic whose variance is only rounding error.
+
+    It is judged against `squared_length`, the sum of the squared adjusted residuals.
+    """
     if math.sqrt(2 * sums.squares) <= 1e-10 * math.sqrt(diff_order) * squared_length:
         raise UnusableClusters(
             f"At diff_order={diff_order}, the path compares no residuals from "
@@ -61,9 +71,9 @@ def require_spread(
 def evidence_from(
     sums: ClusterSums, fit: Fit, degrees: Floats, residuals: Floats, leverage: Floats
 ) -> PathEvidence:
-    """The test, given A's row sums. The three vectors may have their rows in any one order."""
-    squared_differences = dot(degrees, residuals**2) - sums.observed  # e'Le
-    # The divisor of the differencing variance is tr ML, or else roughly that. T does not use it.
+    """The test's result. `degrees` are A's row sums, in the same order as the other vectors."""
+    squared_differences = dot(degrees, residuals**2) - sums.observed  # over pairs of neighbours
+    # The divisor makes the differencing variance unbiased, or roughly so. The p-value ignores it.
     if sums.basis_trace is None or fit.is_oblique:
         divisor = float(degrees.mean()) * fit.df_resid
     else:
@@ -73,10 +83,10 @@ def evidence_from(
 
 
 def weighted_evidence(sums: ClusterSums, fit: Fit, mean_degree: float) -> PathEvidence:
-    """The test under weight scales d, given d'Ad / d'd.
+    """The test's result for weighted rows. `mean_degree` is d'Ad / d'd, for the row scales d.
 
-    e'Le would weight the rows otherwise than the residual variance does. So the differencing
-    variance is what the share leaves of that.
+    The squared differences would weight the rows differently from the residual variance. So the
+    differencing variance is taken to be (1 - share) times the residual variance.
     """
     share = (sums.observed - sums.trace) / mean_degree
     return _evidence(sums, (1 - share) / fit.df_resid, share)

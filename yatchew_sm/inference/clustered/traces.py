@@ -1,4 +1,8 @@
-"""The traces of the square and cube of a symmetric matrix."""
+"""The traces of a symmetric matrix's square and cube, exact or estimated.
+
+An estimate multiplies the matrix by *probes*, which are fixed vectors of random signs. The products
+are the probes' *images*.
+"""
 
 from collections.abc import Callable
 
@@ -8,7 +12,8 @@ from yatchew_sm.arrays import Floats, Ints
 
 FIRST_PROBES, LATER_PROBES = 24, 16
 PROBES = FIRST_PROBES + LATER_PROBES
-# The cube gives only the skewness, which a flat spectrum makes small.
+# The cube needs fewer probes: it gives only the skewness, which is small if no eigenvalue
+# dominates.
 CUBE_PROBES = 8
 # A relative standard error of the square's trace that is not worth more products.
 GOOD_ENOUGH = 0.016
@@ -28,11 +33,11 @@ def fixed_signs(ranks: Ints, count: int) -> Floats:
 
 
 def estimated_traces(multiply: Multiply, signs: Floats) -> tuple[float, float]:
-    """Estimate both traces from the matrix's products with PROBES columns of signs.
+    """Estimate both traces, given a function that multiplies by the matrix, and `PROBES` probes.
 
-    Their plain average serves if the spectrum is flat. If not, they reveal the leading
-    eigenvectors, whose part is taken directly; more signs then estimate the flat remainder. This
-    is Hutch++ (Meyer, Musco, Musco and Woodruff 2021).
+    A plain average over the probes serves if no eigenvalue dominates. Otherwise their images reveal
+    the leading eigenvectors, whose part is computed directly, and more probes estimate the
+    remainder. This is Hutch++ (Meyer, Musco, Musco and Woodruff 2021).
     """
     images = multiply(signs[:, :FIRST_PROBES])
     gram = images.T @ images
@@ -46,18 +51,19 @@ def estimated_traces(multiply: Multiply, signs: Floats) -> tuple[float, float]:
     squares, cubes = plain_averages(multiply, multiply(later - leading @ (leading.T @ later)))
     images = multiply(leading)
     once, twice = leading.T @ images, images.T @ images
-    # Of P'K K KP, this leaves out only the part that stays outside P's span for two steps.
+    # The leading part of the cube, but for what stays outside the leading span for two steps.
     cubes += np.vdot(once, 2 * twice - once @ once)
     return squares + float(np.trace(twice)), float(cubes)
 
 
 def is_flat(gram: Floats) -> bool:
-    """Whether plain averages are good enough, given the Gram matrix of some signs' images."""
+    """Whether no eigenvalue dominates, so that plain averages will do. `gram` is of the images."""
     fourth_powers = np.mean(gram[np.triu_indices(len(gram), 1)] ** 2)
     return bool(2 * fourth_powers / len(gram) <= (GOOD_ENOUGH * np.mean(np.diag(gram))) ** 2)
 
 
 def plain_averages(multiply: Multiply, images: Floats) -> tuple[float, float]:
+    """Hutchinson's estimates of both traces, from some probes' images."""
     some = images[:, :CUBE_PROBES]
     cubes = np.einsum("gk,gk->", some, multiply(some)) / some.shape[1]
     return float(np.einsum("gk,gk->", images, images)) / images.shape[1], float(cubes)

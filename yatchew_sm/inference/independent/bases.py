@@ -1,4 +1,8 @@
-"""A fit's basis, rotated so that it starts with a large factor's dummies, which are sparse."""
+"""The fit's orthonormal basis Q, laid out for the compiled loops of the test along a path.
+
+Its rows are put in path order. If the model has a large factor, Q is also rotated to start with
+that factor's dummies, which are sparse and so cheap to multiply by.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,7 +16,7 @@ from yatchew_sm.algebra.fitting.fit import Fit
 from yatchew_sm.algebra.groupings import Grouping
 from yatchew_sm.arrays import Floats, Ints
 
-# With fewer levels, or under half of the rank, dense products are as quick.
+# If a factor has fewer levels, or under half of the columns, dense products are as quick.
 FEWEST_LEVELS = 24
 # How far Q may fall short of spanning the dummies, as it can if the design is ill-conditioned.
 MOST_SHORTFALL = 1e-11
@@ -20,6 +24,8 @@ MOST_SHORTFALL = 1e-11
 
 @dataclass(frozen=True)
 class GroupedBasis:
+    """Q, rotated so that its first `count` columns are one factor's dummies."""
+
     fit: Fit
     count: int
     codes: Ints
@@ -52,10 +58,10 @@ def grouped_basis(fit: Fit, factors: Sequence[Grouping]) -> GroupedBasis | None:
 
 
 class PathBasis:
-    """The arrays that the kernels read.
+    """Q, the residuals and the leverages, with their rows in path order.
 
-    Q may start with `dummies`, which take one step a row however many they are. Row i then has
-    `values[i]` in column `codes[i]`, and zeros in the others.
+    The first `dummies` columns of Q may be a factor's. Among those, row i has `values[i]` in column
+    `codes[i]`, and zeros elsewhere.
     """
 
     def __init__(self, fit: Fit, grouped: GroupedBasis | None, path: Ints) -> None:

@@ -1,6 +1,9 @@
-"""The calibrated statistic for independent errors.
+"""The calibrated differencing statistic for independent errors.
 
-docs/method.md defines it, and docs/algebra.md shows how it is computed from a few sums.
+It measures how alike neighbours' residuals are, by e'We. Here e holds the residuals at length 1,
+and W the weights that link neighbours on the path. For the statistic and for B, B0, A and S, see
+docs/method.md, "The statistic". For how a few sums give them, see docs/algebra.md, "Independent
+errors".
 """
 
 import math
@@ -22,7 +25,7 @@ from .passes import BandSums, Passes, RobustSums
 
 
 class NullMoments(NamedTuple):
-    """Of e'We / e'e, under normal errors of equal variance."""
+    """The moments of e'We / e'e, under normal errors of equal variance."""
 
     mean: float
     variance: float
@@ -59,7 +62,7 @@ class EqualVariancePath:
     def _under_the_null(
         self, band: Band, diff_order: int
     ) -> tuple[BandSums, NullMoments, float, float]:
-        """The sums, the normal moments, and then the mean and standard deviation of e'We."""
+        """Returns the sums, the `NullMoments`, and the mean and standard deviation of e'We."""
         sums = self._passes.plain_sums(band, diff_order)
         null = self._null_moments(band, sums)
         return sums, null, null.mean, math.sqrt(null.variance)

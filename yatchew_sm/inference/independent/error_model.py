@@ -1,4 +1,8 @@
-"""The tests of a fit whose errors are independent."""
+"""The `ErrorModel`s for independent errors, and the sums behind their tests of interactions.
+
+`EqualVariances` and `UnequalVariances` are the usual two. The others refine the second, for 0/1
+outcomes, for weights, and for estimators that have their own test of an added term.
+"""
 
 from collections.abc import Callable, Sequence
 from functools import cached_property, partial
@@ -169,7 +173,7 @@ class UnequalVariances(EqualVariances):
         return self if self._sample.traits.coin_flips is None else CoinFlips(self.fit, self._sample)
 
     def test_curves(self, curves: Sequence[Floats], stops: Stops) -> dict[int, Evidence]:
-        if self._guard.variances is not None:  # Only that test's guard can use them.
+        if self._guard.variances is not None:  # Only `test_added` uses the implied variances.
             return each_added(self.fit, curves, self.test_added)
         if self._guard.is_needed:  # A Wald test is misled by a stretch with no events.
             return super().test_curves(curves, stops)
@@ -182,7 +186,10 @@ class UnequalVariances(EqualVariances):
         *,
         at_any_size: bool = False,
     ) -> dict[int, Evidence]:
-        """The score tests; on small data, with the p-values of a test that suits it better."""
+        """Test each curve, with p-values from `pvalue_of` in place of the score test's.
+
+        Large data keep the score test's, unless `at_any_size` is set.
+        """
         found = self.test_each(few_terms(self.fit, curves))
         if self.fit.nobs > EXACT_ROWS and not at_any_size:
             return found
@@ -204,7 +211,10 @@ class UnequalVariances(EqualVariances):
         wald = added.hc3_wald_test()
         if (pvalue := few_rows_pvalue(wald.statistic, added)) is None:
             return ChowEvidence(wald, "Wald, HC3")
-        note = "Few rows bear on the differences, so the p-value is from an F law, not chi-square."
+        note = (
+            "The differences are estimated from few rows, so the p-value is from an F "
+            "distribution, not chi-square."
+        )
         return ChowEvidence(wald._replace(pvalue=pvalue), "Wald, HC3", (note,))
 
 
@@ -216,7 +226,10 @@ class CoinFlips(UnequalVariances):
 
     @cached_property
     def _for_paths(self) -> ErrorModel:
-        """With rare events, two that are side by side would decide a test of equal variances."""
+        """The tests to use along a path: those for equal variances, unless events are rare.
+
+        With rare events, two that happened to be neighbours would decide such a test.
+        """
         assert self._sample.traits.coin_flips is not None
         chances = self._sample.traits.coin_flips[1]
         kurtosis = np.mean(1 / np.maximum(chances * (1 - chances), 1e-12)) - 3
@@ -230,7 +243,10 @@ class CoinFlips(UnequalVariances):
 
 
 class ReweightedRows(UnequalVariances):
-    """The robust tests, where those along a path take each row as a cluster and scale it."""
+    """The robust tests for weighted rows. See docs/method.md, "Weights and exposure".
+
+    Along a path, each row is its own cluster, and its residual is multiplied by its row scale.
+    """
 
     def __init__(
         self, fit: Fit, sample: SampleFacts, row_scales: Floats, notes: tuple[str, ...]
@@ -262,20 +278,19 @@ class ReweightedRows(UnequalVariances):
 
 
 class KnownLaw(ReweightedRows):
-    """The same, but the estimator tests each added curve by the law that it gives the rows."""
+    """`ReweightedRows` with the estimator's own test of each added curve, as in a Cox model."""
 
     def test_curves(self, curves: Sequence[Floats], stops: Stops) -> dict[int, Evidence]:
         assert self._sample.traits.added_term_pvalue is not None
         return self._sharpened(curves, self._sample.traits.added_term_pvalue, at_any_size=True)
 
 
-# The sums behind the tests of interactions, for independent errors.
-#
-# U holds the centred variables that a factor is crossed with, and S = diag(fit.variances).
-
-
 class _LevelSums(NamedTuple):
-    """For each level of a factor, sums over its rows."""
+    """For each level of a factor, the sums over its rows that test its interactions.
+
+    U holds the centred variables that the factor is crossed with. Q is the fit's basis, e holds its
+    residuals, and S is diag(fit.variances).
+    """
 
     u_q: Floats  # U'[Q e]
     u_s_q: Floats  # U'SQ
@@ -284,7 +299,10 @@ class _LevelSums(NamedTuple):
 
 
 def _sums_by_level(fit: Fit, factors: Sequence[Grouping], columns: Sequence[Floats]) -> PairSums:
-    """The sums for every pair. One pass over the rows serves all of a factor's pairs."""
+    """The `InteractionSums` of each factor with each later factor and each column.
+
+    One pass over the rows serves all of a factor's pairs.
+    """
     total = len(factors) + len(columns)
     edges = list(accumulate([0, *(factor.count - 1 for factor in factors), *[1] * len(columns)]))
     centred = np.empty((fit.nobs, edges[-1]))
@@ -325,7 +343,7 @@ def _level_sums(fit: Fit, factor: Grouping, others: Floats) -> _LevelSums:
 def _combine_levels(
     sums: _LevelSums, part: slice, contrasts: Floats, q_s_q: Floats
 ) -> InteractionSums:
-    """The sums for Z, the products of the contrasts with this part of U."""
+    """The sums for the products of a factor's centred dummies, `contrasts`, with a part of U."""
     size = len(contrasts) * (part.stop - part.start)
 
     def linear(by_level: Floats) -> Floats:

@@ -1,6 +1,7 @@
-"""The passes over the rows that give the calibrated test its sums.
+"""The passes over the rows that give the calibrated test its sums, with no n x n matrix.
 
-docs/algebra.md defines the symbols, and says what each pass computes.
+For the symbols, see docs/algebra.md: "Independent errors", "The three passes" and "Each row its own
+cluster". A *run* here is the consecutive rows that one thread takes.
 """
 
 from collections.abc import Callable, Sequence
@@ -20,7 +21,10 @@ from .bases import PathBasis
 
 
 class BandSums(NamedTuple):
-    """What the traces of B = W - QV' - VQ' need."""
+    """The sums that give the statistic's moments under equal variances.
+
+    Those moments come from the traces of the powers of B = W - QV' - VQ'.
+    """
 
     basis_form: Floats  # G = Q'WQ
     correction_squares: float  # tr(V'V)
@@ -28,7 +32,7 @@ class BandSums(NamedTuple):
 
 
 class RobustSums(NamedTuple):
-    """What the robust variance of e'Ae needs, where C = A - QU' - UQ'."""
+    """The sums that give the robust variance of e'Ae, where C = A - QU' - UQ'."""
 
     diagonal: Floats  # d, for which A = W - diag(d)
     band_cross: float  # tr(Q'SWSU)
@@ -38,7 +42,7 @@ class RobustSums(NamedTuple):
 
 
 class SingleRowSums(NamedTuple):
-    """What the traces of K0 need when each row is its own cluster. U is [Q V]."""
+    """The sums that give the moments when each row is its own cluster. Here U is [Q V]."""
 
     basis_trace: float  # tr(P'AP)
     diagonal: Floats  # of K
@@ -88,7 +92,7 @@ class Passes:
     def single_row_sums(
         self, band: Band, diff_order: int, p: Floats, scales: Floats, variances: Floats
     ) -> SingleRowSums:
-        """A is W times the `scales` on both sides, and the residuals are (I - PQ')y."""
+        """The sums for A = diag(scales) W diag(scales), where the residuals are (I - PQ')y."""
         q, v, diagonal = self._basis.q, self._correction, np.zeros(len(variances))
         if self._basis.rank == 0:
             return SingleRowSums(0, diagonal, np.zeros((0, 0)), np.zeros((0, 0)), 0)

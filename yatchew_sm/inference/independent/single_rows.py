@@ -1,7 +1,8 @@
-"""The clustered statistic when each row is its own cluster.
+"""The clustered differencing statistic when each row is its own cluster.
 
-F is then diagonal, so K's traces are exact at any size, for a few passes along the path.
-docs/algebra.md derives them.
+It serves independent rows that are weighted, or fitted by 2SLS. Its moments are exact at any size,
+and take a few passes along the path. For the symbols, see docs/algebra.md, "Each row its own
+cluster".
 """
 
 from dataclasses import dataclass
@@ -27,7 +28,7 @@ from yatchew_sm.ordering.stops import Stops
 from .bases import PathBasis
 from .passes import Passes
 
-# Of the sums that tr K0^2 is the difference of. Less than this is their rounding.
+# The variance is a difference of sums. Below this share of their size, it is only rounding.
 LEAST_SHARE = 1e-12
 
 
@@ -43,7 +44,7 @@ class RowResiduals(ClusterResiduals):
 
 
 class RowPath:
-    """A `PathTest` whose A is W times the `row_scales` on both sides. Arrays are in path order."""
+    """The `PathTest` with each residual multiplied by its row scale. Arrays are in path order."""
 
     uses_threads: ClassVar[bool] = True
 
@@ -73,7 +74,10 @@ class RowPath:
         return evidence_from(sums, self._fit, degrees, basis.residuals, basis.leverage)
 
     def _sums(self, band: Band, reach: int) -> ClusterSums:
-        """K0 is H - N, where H is FAF less K's diagonal, and N = FUJU'F. J swaps U's halves."""
+        """The sums behind the statistic's moments, with no n x n matrix.
+
+        Rolling a matrix by the rank swaps its halves, which is the algebra's J.
+        """
         s, rank = self._scaled_variances, self.basis.rank
         basis_trace, diagonal, gram, form, crossed = self._passes.single_row_sums(
             band, reach, self._p, self._scales, self._variances

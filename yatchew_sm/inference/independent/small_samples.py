@@ -1,8 +1,9 @@
-"""Tests of added terms that suit data in which rows are few or skewed.
+"""Tests of added terms that suit small or skewed data.
 
-The robust score test takes its variance from the residuals of the model under test, so a strong
-curve in a few rows hides itself. In the tests of one term, `term` is what the model leaves of the
-added term, at length 1.
+The robust score test takes its variance from the residuals of the model under test. A strong curve
+in a few rows inflates that variance, and so hides itself. See docs/method.md, "Added curves".
+
+In the tests of one term, `term` is its residual on the model, scaled to length 1.
 """
 
 import math
@@ -15,19 +16,19 @@ from yatchew_sm.algebra.fitting.fit import Fit, inverse_gap
 from yatchew_sm.arrays import Floats
 from yatchew_sm.ordering.stops import Stops, doubled_ranks
 
-# Of the mean variance. It keeps a residual near 0 from dominating a regression of logarithms.
+# This share of the mean variance is added to each, so that no logarithm is dominated by a 0.
 VARIANCE_FLOOR = 0.005
 MOST_STEPS, CONVERGED = 50, 1e-9
 LEAST_CHANCE = 1e-12
-# With this many equally telling rows for each term, a Wald statistic is close to chi-square.
+# With this many effective rows for each term, a Wald statistic is close to chi-square.
 ROWS_PER_TERM = 8
 
 
 def wald_pvalue(fit: Fit, term: Floats, stops: Stops) -> float:
     """The t test with the wider model's HC2 residuals, and Satterthwaite's degrees of freedom.
 
-    For those alone, the variances are taken to be log-linear in the normal scores of the regressor,
-    by which `stops` sort the rows.
+    To find the degrees of freedom, we model the log variance as linear in the regressor's normal
+    scores. `stops` sort the rows by that regressor.
     """
     slope, squares = float(term @ fit.unit_residuals), term * term
     variances = (fit.unit_residuals - slope * term) ** 2 * inverse_gap(fit.leverage + squares)
@@ -45,11 +46,11 @@ def wald_pvalue(fit: Fit, term: Floats, stops: Stops) -> float:
 
 
 def binary_pvalue(fit: Fit, term: Floats, outcomes: Floats, chances: Floats) -> float:
-    """The likelihood-ratio test for independent 0/1 outcomes. It is exactly that in a logit.
+    """The likelihood-ratio test of an added term, for independent 0/1 outcomes.
 
-    Under another link, the log-odds move in the directions that the coefficients would first move
-    them. A score test with the known variance would be quicker, but one surprising outcome far out
-    can make its p-value a hundred times too small.
+    Under a link other than the logit, it takes the log-odds to be locally linear in the
+    coefficients. A score test with the known variance would be quicker, but one surprising outcome
+    far out can make its p-value a hundred times too small.
     """
     chances = np.clip(chances, LEAST_CHANCE, 1 - LEAST_CHANCE)
     directions = np.column_stack([fit.basis, term]) / np.sqrt(chances * (1 - chances))[:, None]
@@ -68,14 +69,15 @@ def binary_pvalue(fit: Fit, term: Floats, outcomes: Floats, chances: Floats) -> 
         log_odds, best = log_odds + step, best + gain
         if gain < CONVERGED:
             break
-    # Fitted chances are too sure of themselves, the more so the more coefficients there are.
+    # The factor df_resid / nobs allows for overfitting, which grows with the coefficients.
     return float(special.chdtrc(1, 2 * max(best - start, 0) * fit.df_resid / fit.nobs))
 
 
 def few_rows_pvalue(statistic: float, added: AddedVariables) -> float | None:
     """The p-value of a robust Wald statistic whose covariance rests on few rows; otherwise None.
 
-    The covariance is taken for a Wishart matrix with the same total variance, if errors are equal.
+    It is from an F distribution. The estimated covariance is treated as a Wishart matrix, with the
+    degrees of freedom that match its total variance when the errors' variances are equal.
     """
     terms = added.df
     rows = terms * (terms + 1) / (2 * np.sum(added.extra.leverage**2))

@@ -17,7 +17,8 @@ from yatchew_sm.inference.evidence import PathEvidence
 from yatchew_sm.inference.protocols import PathTest
 from yatchew_sm.ordering.stops import Stops
 
-# Of the pairs of events that tied rows would hold by chance, people have at most this share.
+# Stops are people if they hold under this share of the pairs of events that chance would give them,
+# and chance would give at least this many.
 MOST_PAIRS, FEWEST_EXPECTED = 0.5, 10
 BY_PERSON = (
     "Tied rows seldom hold two events, as when one person's follow-up is split. So the "
@@ -26,9 +27,9 @@ BY_PERSON = (
 
 
 def are_people(stops: Stops, events: Floats) -> bool:
-    """Whether the stops hold two events far less often than unrelated rows would.
+    """Whether the stops look like people: they hold two events far less often than by chance.
 
-    `events` has each row's number of events, and then the number that the model expects.
+    `events` is 2 x n: each row's number of events, and the number that the model expects.
     """
     totals = np.add.reduceat(events[:, stops.rows], stops.starts[:-1], axis=1)
     pairs, expected = (np.sum(totals**2, axis=1) - np.sum(events**2, axis=1)) / 2
@@ -38,7 +39,7 @@ def are_people(stops: Stops, events: Floats) -> bool:
 
 
 class SpellPath:
-    """A `PathTest` that takes each stop as a cluster, at any order too low to span the largest."""
+    """A `PathTest` that clusters by stop, if the differencing order is below the largest's size."""
 
     uses_threads: ClassVar[bool] = True
 

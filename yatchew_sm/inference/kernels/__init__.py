@@ -1,1 +1,1 @@
-"""The compiled loops of the tests. docs/algebra.md has what they evaluate."""
+"""The compiled loops of the tests. docs/algebra.md derives what they compute."""

@@ -1,4 +1,10 @@
-"""The calibrated test's weight matrix W, never formed. No cost here depends on its reach m."""
+"""Sums over the neighbours' weight matrix W, which is never formed.
+
+A *place* is a position on the path, a *stop* is a set of tied rows, and the *reach* is the
+differencing order. W[i, j] is the chance that rows i and j lie within reach of each other, if each
+stop is shuffled. So W is a band around a zero diagonal. No cost here depends on the reach. See
+docs/method.md, "The neighbours".
+"""
 
 from libc.stdint cimport int32_t, int64_t
 
@@ -50,11 +56,11 @@ cdef class Band:
         return t < self.stops and self.starts[t] - (self.starts[s + 1] - 1) <= self.reach
 
     def window(self, x, first=0, scale=None):
-        """W diag(scale) x, from row `first` on."""
+        """A `Window` that gives the rows of W diag(scale) x, from row `first` on."""
         return Window(self.starts, self.reach, x, first, scale)
 
     def row_sums(self):
-        """W 1."""
+        """The sum of each row of W: that row's expected number of neighbours."""
         cdef Py_ssize_t index, s, i
         cdef double total
         sum_array = np.empty(self.rows)

@@ -1,4 +1,9 @@
-"""Products with the weight matrix W that take account of clusters. No cost depends on its reach."""
+"""Products with the neighbours' weight matrix W that take account of clusters.
+
+`_band.pyx` defines W, a place, a stop and the reach. F has a column for each of the G clusters,
+which holds its rows' values and 0 elsewhere. A *run* here is the rows that one group has in one
+stop. No cost depends on the reach. See docs/algebra.md, "Clusters".
+"""
 
 from libc.stdint cimport int32_t
 
@@ -88,7 +93,10 @@ cdef inline void extend_sums(const Sums* sums, const Run* runs, Py_ssize_t run,
 
 cdef void add_group(const Run* runs, Py_ssize_t count, Py_ssize_t reach, double sign,
                     const Operands* on, const Sums* sums, double* total) noexcept nogil:
-    """Runs low to high are wholly within reach. The band's edges cross a few beyond them."""
+    """Add sign * W x to the output, for the rows of one group.
+
+    For each run, those from `low` to `high` are wholly within reach, and a few beyond them partly.
+    """
     cdef Py_ssize_t width = on.width, a, b, c, i, ahead, low = 0, high = 0, summed = 0
     cdef double own, scale
     cdef const double* source

@@ -1,8 +1,11 @@
-"""The calibrated test's three passes over Q and its low-rank correction V, both n x p.
+"""The calibrated test's three passes over the fit's basis Q and its correction V, both n x p.
 
-docs/algebra.md defines the symbols and the passes. A name such as `v_w_v` spells a product: V'WV.
-Memory is slower than the arithmetic, so a pass does all its work on a tile of rows while that is in
-cache. A `lower` sum is right only on and below its diagonal.
+For the symbols, see docs/algebra.md, "The three passes" and "Each row its own cluster". A name such
+as `v_w_v` spells a product: V'WV. A matrix that is called *lower* is right only on and below its
+diagonal.
+
+Memory is slower than the arithmetic, so a pass does all its work on a *tile* of a few rows while
+that is in cache.
 """
 
 cimport cython
@@ -39,7 +42,7 @@ cdef inline void add_multiple(double factor, const double* x, double* out,
 
 @cython.final
 cdef class Run:
-    """One pass over consecutive rows. Each window must start at the first of them."""
+    """One pass over some consecutive rows. Each `Window` passed in must start at the first."""
 
     cdef const double[:, ::1] q
     cdef const int32_t[::1] codes
@@ -199,6 +202,7 @@ cdef class Run:
         return self.size > 0
 
     cdef double against(self, Window window, const double* tile) noexcept nogil:
+        """The inner product of a tile with the window's next rows."""
         window.fill(self.size, &self.tiles[0, 0, 0])
         return dot(&self.tiles[0, 0, 0], tile, self.size * self.width)
 

@@ -1,4 +1,4 @@
-"""Counting the pairs of places on a path that lie within reach of each other."""
+"""Counting the pairs of places on a path that lie within reach. `_band.pyx` defines the terms."""
 
 from libc.stdint cimport int64_t
 
@@ -16,5 +16,8 @@ cdef inline double share_within(int64_t size, int64_t reach) noexcept nogil:
 
 
 cdef inline double pairs_between(int64_t a, int64_t b, int64_t slack) noexcept nogil:
-    """For stretches of a and b places; `slack` is the reach less the places between them."""
+    """How many pairs within reach have one place in each of two stretches, of a and b places.
+
+    `slack` is the reach, less the number of places between the stretches.
+    """
     return triangle(slack) - triangle(slack - a) - triangle(slack - b) + triangle(slack - a - b)

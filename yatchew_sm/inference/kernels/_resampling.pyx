@@ -1,4 +1,4 @@
-"""Passes over a batch of bootstrap draws, one draw a row."""
+"""Loops over a batch of bootstrap draws. Each row of a batch is one draw."""
 
 from libc.math cimport sqrt
 

@@ -1,4 +1,7 @@
-"""Sums over the runs into which a path is cut. Callers pass runs and picks that are in range."""
+"""Sums over *runs*: the stretches into which the path is cut on large data.
+
+See docs/algebra.md, "Runs of neighbours". Callers must pass indices that are in range.
+"""
 
 from libc.stdint cimport int32_t
 
@@ -85,7 +88,10 @@ def cluster_grams(const int32_t[::1] runs, Py_ssize_t count, const int32_t[::1] 
 
 
 def run_weights(const int32_t[::1] starts, Py_ssize_t reach):
-    """W for two different rows, by the runs that they lie in, if each run were one stop."""
+    """The neighbours' weight between two different rows, for each pair of runs that they lie in.
+
+    Each run is treated as one set of tied rows.
+    """
     cdef Py_ssize_t count = starts.shape[0] - 1, s, t, size, other
     weight_array = np.zeros((count, count))
     cdef double[:, ::1] weights = weight_array

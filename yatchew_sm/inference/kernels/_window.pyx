@@ -1,4 +1,7 @@
-"""The rows of W diag(scale) X, a few at a time. `sliding_sum.h` has the loops."""
+"""The product W diag(scale) X, a few rows at a time, as a sum that slides along the path.
+
+`_band.pyx` defines W, a place, a stop and the reach. `sliding_sum.h` has the loops.
+"""
 
 import numpy as np
 

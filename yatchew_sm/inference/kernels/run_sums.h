@@ -1,4 +1,4 @@
-/* Adding up the rows of two tall matrices by the run that each row lies in. */
+/* Adding up the rows of two tall matrices by run: the stretch of the path that a row lies in. */
 #ifndef YATCHEW_SM_RUN_SUMS_H
 #define YATCHEW_SM_RUN_SUMS_H
 

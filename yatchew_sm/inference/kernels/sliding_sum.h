@@ -1,4 +1,5 @@
 /* The rows of W Y, where Y = diag(scale) X is row-major and in path order.
+ * _band.pyx defines the neighbours' weight matrix W, a place, a stop and the reach.
  *
  * With P the average over each stop and W0 the plain band, W = P W0 P - within * (I - P). A row of
  * W0 P Y is a sum over the places within reach, less the row's own, and that sum slides along.

@@ -65,10 +65,11 @@ class TwoWay:
         return next((way for way in ways if self._is_exact_with(way.swept)), ways[-1])
 
     def _is_exact_with(self, swept: Sequence[Grouping]) -> bool:
-        """Whether the diagonal of K can be had exactly when these factors are swept out.
+        """Whether the statistic's mean can be computed exactly when these factors are swept out.
 
-        That takes at most one factor. It must nest in a dimension, and in any dimension that has
-        too many clusters for K's columns to be formed.
+        That allows at most one factor, which must nest in a dimension. It must also nest in any
+        dimension with so many clusters that its sums are estimated. See docs/algebra.md, "Two-way
+        clusters".
         """
         dimensions, nobs = (self.first, self.second), len(self.first.codes)
         return len(swept) <= 1 and all(

@@ -1,4 +1,12 @@
-"""The blocks of K for two-way clusters. docs/algebra.md shows how they are computed."""
+"""The differencing test for two-way clusters: the sums behind its moments.
+
+The rows are *partitioned* in three ways: by each dimension, and by the cells that share both. The
+matrix K of `clustered/differencing.py` then has a block for each pair of partitions, and K0 is K
+with a zero diagonal. See "Two-way clusters" in docs/method.md and docs/algebra.md.
+
+*Probes* are the vectors that K0 is multiplied by, and *images* are the products. `reach` is the
+differencing order.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -26,12 +34,13 @@ from .probes import Probes
 
 ROWS_AT_ONCE = 2048
 
+# Each partition's sign in the two-way variance, and the number of the cells' partition.
 SIGNS = np.array([1, 1, -1])
 CELLS = 2
 
 
 class _BlockSums:
-    """What the statistic needs of each block, as it is filled in."""
+    """The sums over each block of K that the statistic needs."""
 
     def __init__(self) -> None:
         self.traces = np.zeros(3)  # of K's diagonal blocks
@@ -58,7 +67,7 @@ class _TwoWayStatistic(ClusterStatistic):
 
 
 class _LowRank(NamedTuple):
-    """What the basis takes from a block on K's diagonal: (F'Q)(F'V)' and its transpose."""
+    """The term (F'Q)(F'V)' that, with its transpose, allows for the fit in a diagonal block."""
 
     correction: Floats  # F'V
     diagonal: Floats  # of the block of K
@@ -66,7 +75,7 @@ class _LowRank(NamedTuple):
 
 @dataclass
 class _Probed:
-    """What one partition's probes show of K0."""
+    """The sums from multiplying K0 by one partition's probes."""
 
     trace: float = 0.0  # of its own block of K, if the probes are unit vectors
     squares: Floats = field(default_factory=lambda: np.zeros(3))  # of the images, in each partition
@@ -74,7 +83,7 @@ class _Probed:
 
 
 class TwoWayPath(_TwoWayStatistic):
-    """A partition with few clusters has its columns of K formed. The others' are estimated."""
+    """The two-way `PathTest`. A partition's sums are estimated only if it has many clusters."""
 
     def __init__(self, probes: Probes, stops: Stops, row_scales: Floats | None) -> None:
         super().__init__(probes.partitions, stops, row_scales)
@@ -146,10 +155,10 @@ class TwoWayPath(_TwoWayStatistic):
     def _estimate(
         self, reach: int, low_ranks: dict[int, _LowRank], probed: list[_Probed], sums: _BlockSums
     ) -> None:
-        """Fill in the sums of the partitions whose columns are not formed.
+        """Estimate the sums of squares of the partitions that have many clusters.
 
-        A few vectors of signs measure the sizes of a partition's three blocks with much the same
-        error. So they give only the ratios, and a block that is known better sets the scale.
+        A few vectors of signs misjudge a partition's three blocks by much the same factor. So we
+        take only their ratios, and get the scale from a block that is known more precisely.
         """
         squares, rough = sums.squares, [one.squares for one in probed]
         dimensions = [b for b in low_ranks if b != CELLS]
@@ -204,13 +213,13 @@ def _ratio(known: float, rough: float) -> float:
     return known / rough if rough > 0 else 0.0
 
 
-# The two-way statistic when the swept effects are too large for it to be exact.
-#
-# Each partition is dealt into buckets, as in `clustered/crossed.py`, and K is formed for the
-# buckets.
-
-
 class CrossedTwoWayPath(_TwoWayStatistic):
+    """The approximate test, for swept effects that are too large for the exact one.
+
+    Each partition's clusters are dealt into buckets, as in `clustered/crossed.py`, and K is formed
+    for the buckets.
+    """
+
     def __init__(
         self, partitions: Sequence[CrossedResiduals], stops: Stops, row_scales: Floats | None
     ) -> None:
@@ -226,8 +235,3 @@ class CrossedTwoWayPath(_TwoWayStatistic):
                 sums.squares[a, b] = sums.squares[b, a] = np.vdot(block, block)
         errors = self.fit.block[:, -1:]
         return sums.combined(float(np.vdot(errors, self.neighbours.apply(reach, errors))))
-
-
-# The calibrated statistic for two-way clusters, from the blocks of K.
-#
-# K has a block for each pair of the three partitions: the two dimensions, and then their cells.

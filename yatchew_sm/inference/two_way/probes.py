@@ -1,4 +1,7 @@
-"""The columns that K is multiplied by for two-way clusters. They are the same for every path."""
+"""The *probes*: vectors that the two-way test multiplies its matrix K by, to find its sums.
+
+They are the same for every path. `differencing.py` defines K and the three partitions.
+"""
 
 import threading
 from collections.abc import Iterable, Sequence
@@ -26,12 +29,16 @@ class BatchPart(NamedTuple):
 
 
 class Batch(NamedTuple):
-    columns: Floats  # MF times the probes
+    columns: Floats  # each probe times its clusters' residuals, projected off the model
     pieces: list[BatchPart]
 
 
 class Probes:
-    """Unit vectors for each partition whose part of K is formed, and signs for the others."""
+    """The probes of all three partitions.
+
+    A partition with few clusters gets every unit vector, which makes its sums exact. One with many
+    gets a few vectors of random signs.
+    """
 
     def __init__(self, partitions: Sequence[ClusterResiduals]) -> None:
         self.partitions, self._fit, self._lock = partitions, partitions[0].fit, threading.Lock()
@@ -42,14 +49,14 @@ class Probes:
         self._batch_width = max(LEAST_BATCH, BATCH_VALUES // nobs)
 
     def of(self, piece: BatchPart) -> Floats:
-        """A piece's probes, with a row for each cluster."""
+        """The probes in one part of a batch, with a row for each cluster."""
         residuals, own = self.partitions[piece.partition], piece.own
         if piece.partition in self.estimated:
             return residuals.signs(self.widths[piece.partition])[:, own]
         return np.eye(residuals.clusters.count, own.stop - own.start, -own.start)
 
     def batches(self) -> Iterable[Batch]:
-        """If one batch holds them all, it is made once, though threads share it."""
+        """The probes in batches. If one batch holds them all, it is made once and shared."""
         if sum(self.widths) > self._batch_width:
             return map(self._batch, range(0, sum(self.widths), self._batch_width))
         with self._lock:

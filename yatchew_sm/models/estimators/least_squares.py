@@ -1,4 +1,4 @@
-"""The `Estimator` for OLS and WLS, whose problem is the user's own outcome and weights."""
+"""The `Estimator` for OLS and WLS, and its checks in the report: equal variances and normality."""
 
 import math
 from collections.abc import Iterator
@@ -28,8 +28,9 @@ from yatchew_sm.sample.users_fit import Estimates
 from . import variance_tests
 from .weights import unexplained, varies
 
-# Distances from the least-squares estimate, in standard errors. The second is for a fit that has
-# lost rank, whose standard errors are wrong even if its estimate happens to be near.
+# The user's estimate is not that of least squares if it is this many standard errors away. The
+# second limit is for a fit that has lost rank, whose standard errors are wrong even if its estimate
+# happens to be near.
 FAR, FAR_AT_LOWER_RANK = 0.05, 1e-4
 
 
@@ -144,7 +145,7 @@ def _is_far(fit: Fit, estimates: Estimates) -> bool:
     """Whether the user's estimates are not those of least squares."""
     if fit.is_exact or fit.df_resid == 0:
         return False
-    if estimates.residuals is not None:  # The fit was checked against them as it was made.
+    if estimates.residuals is not None:  # Our fit was already checked against these.
         return False
     limit = FAR_AT_LOWER_RANK if estimates.rank < fit.rank else FAR
     return not fit.solution.distance_to(estimates.params) <= limit / np.sqrt(fit.df_resid)

@@ -67,6 +67,7 @@ class Pooled(Estimator[Sample]):
         return self._rewrapped(sample, self.pooled.stepped(sample, fitted))
 
     def _rewrapped(self, sample: Sample, estimated: Sample) -> Sample:
+        """Put the `Pooled` wrapper back on a sample that the inner estimator returned."""
         if estimated.estimator is sample.estimator:  # There was nothing to do.
             return estimated
         return replace(estimated, estimator=replace(self, pooled=estimated.estimator))

@@ -1,4 +1,8 @@
-"""What the estimators share whose least-squares problem only stands in for their scores."""
+"""What the Cox and quantile estimators share.
+
+Neither is least squares. Each sets up a weighted least-squares problem in which a row's weight
+times its residual is the model's own score for that row.
+"""
 
 import numpy as np
 
@@ -11,15 +15,16 @@ from yatchew_sm.sample.sample import Sample
 
 
 class ScoreEstimator(Estimator[Sample]):
-    """An estimator whose weights times its residuals are its scores. Its tests are robust."""
+    """An estimator that is tested through its scores, and always by the robust tests."""
 
     def fit(self, sample: Sample) -> Fit:
         return fit_design(sample, sample.design.matrix)
 
     def weight_scales(self, sample: Sample) -> Floats:
-        """They give the scores, so that an error in a weight cannot pass for a wrong form.
+        """The row scales that turn the whitened residuals into the scores.
 
-        A Cox weight holds its row's time, and so its error. A quantile's is an estimated density.
+        Without them, an error in a weight could pass for a wrong form. A Cox weight depends on its
+        row's follow-up time, and so on its outcome. A quantile's weight is an estimated density.
         """
         assert sample.weights is not None
         return np.sqrt(sample.weights / sample.weights.mean())

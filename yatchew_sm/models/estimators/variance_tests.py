@@ -26,13 +26,18 @@ EQUAL_SQUARES = "The squared residuals are all equal, so there is no variation i
 
 
 class EndsCompared(NamedTuple):
+    """The result of the Goldfeld-Quandt test."""
+
     significance: Significance
     textbook_pvalue: float  # which needs normal errors
     is_rising: bool  # whether the high end is the noisier
 
 
 def unweighted_levels(sample: Sample) -> Fit:
-    """A fit whose basis is a constant and then the rest of the unweighted design's span."""
+    """The regressors of the variance tests: a fit on a constant and the unweighted design.
+
+    Only its basis is used, whose first column is the constant.
+    """
     fit = sample.fit
     if sample.weights is None and fit.columns.constant is not None:
         return fit
@@ -69,7 +74,7 @@ def white(fit: Fit, levels: Fit) -> Significance:
     def sizes(rows: slice) -> Floats:
         return np.abs(products(rows, np.empty((terms, rows.stop - rows.start)))).max(axis=1)
 
-    # Columns that are never both non-zero leave only rounding. The first rows nearly always tell.
+    # The product of two exclusive dummies is only rounding. The first rows usually rule that out.
     vanishes = sizes(slice(0, min(fit.nobs, 1000))) < DERIVED_NOISE + roundings
     if vanishes.any():
         vanishes = np.max(map_blocks(sizes, fit.nobs, terms), axis=0) < DERIVED_NOISE + roundings
@@ -83,9 +88,10 @@ def white(fit: Fit, levels: Fit) -> Significance:
 def _explain_squares(
     fit: Fit, fill: Callable[[slice, Floats], object], roundings: Floats
 ) -> Significance:
-    """n R² from regressing the squared residuals on a stack that starts with the constant.
+    """The test n R², from regressing the squared residuals on some terms, a constant first.
 
-    `fill` writes some rows of that stack.
+    `fill(rows, out)` writes the terms on those rows, as a terms x rows array. `roundings` has each
+    term's rounding error, as a share of its length.
     """
     squares = fit.unit_residuals**2
     if squares.std() <= DERIVED_NOISE * squares.mean():
@@ -147,10 +153,10 @@ def _ratio(top: Floats, bottom: Floats) -> Floats:
 
 
 def goldfeld_quandt(sample: Sample, stops: Stops) -> EndsCompared:
-    """The two-sided test on the first and last 3/8 of the rows.
+    """The two-sided Goldfeld-Quandt test, on the first and last 3/8 of the sorted rows.
 
-    Its p-value is Box and Andersen's, which cuts the degrees of freedom as far as the errors' tails
-    are heavier than normal.
+    Its p-value is Box and Andersen's, which lowers the degrees of freedom if the errors' tails are
+    heavier than normal.
     """
     low_rows = _lowest_rows(sample, stops, 1)
     high_rows = _lowest_rows(sample, stops.reversed(), -1)
@@ -175,9 +181,9 @@ def goldfeld_quandt(sample: Sample, stops: Stops) -> EndsCompared:
 
 
 def _kurtosis(fits: Sequence[Fit]) -> float:
-    """That of the errors, if these fits' all have one variance.
+    """Estimate the errors' kurtosis from these fits, taking all to have one variance.
 
-    A residual mixes several errors, and so keeps only a part of their excess over 3.
+    A residual mixes several errors, and so shows only a part of their excess kurtosis.
     """
     unit = max(fit.residual_length for fit in fits)
     squares = np.concatenate([(fit.residuals() / unit) ** 2 for fit in fits])
@@ -187,7 +193,7 @@ def _kurtosis(fits: Sequence[Fit]) -> float:
 
 
 def _lowest_rows(sample: Sample, stops: Stops, sign: int) -> Ints:
-    """About 3/8 of the rows, chosen without regard to the order that they came in."""
+    """The first 3/8 or so of the sorted rows. Ties are handled so that file order has no effect."""
     size = math.ceil(3 * sample.nobs / 8)
     cut = np.searchsorted(stops.starts, size)
     first, last = stops.starts[cut - 1], stops.starts[cut]

@@ -1,8 +1,9 @@
 """The part of the user's weights that the regressors do not explain.
 
-A weighted fit promises only that w u averages zero given the regressors, for the error u. The
-whitened residuals are sqrt(w) u, and average zero only if the weights are unrelated to the errors.
-Times the root of this part, they are w u over a function of the regressors.
+With weights w and errors u, a weighted fit assumes only that w u averages 0 given the regressors.
+The whitened residuals estimate sqrt(w) u, which need not average 0 if the weights are related to
+the errors. Multiplying them by the root of the unexplained part of w gives w u, divided by a
+function of the regressors, which does. See docs/method.md, "Weights and exposure".
 """
 
 import numpy as np

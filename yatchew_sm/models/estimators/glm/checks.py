@@ -1,4 +1,4 @@
-"""The report's `OwnChecks` for a GLM: the tests that suit its family, and what they say."""
+"""The report's checks for a GLM: dispersion, excess zeros and calibration."""
 
 import math
 from collections.abc import Iterator
@@ -110,7 +110,7 @@ def _dispersion_test(fit: Fit, glm: Glm) -> tuple[Significance, str]:
 
 
 def _excess_zeros(fit: Fit, glm: Glm) -> tuple[Significance, str]:
-    """The number of zeros against its expectation, allowing for the estimates."""
+    """Test whether there are more zeros than the model expects, allowing for its estimates."""
     counts = counts_of(glm)
     chances = counts.law.distribution.pmf(0)
     observed, expected = np.count_nonzero(counts.values == 0), float(chances.sum())
@@ -146,7 +146,11 @@ def _explained_with_alpha(fit: Fit, counts: Counts, form: str) -> float:
 
 
 def _calibration(sample: Sample, glm: Glm) -> tuple[Significance, str]:
-    """Hosmer and Lemeshow's test. Given the rows, statsmodels would split ties in file order."""
+    """Hosmer and Lemeshow's test.
+
+    We form the groups ourselves, since statsmodels would split tied rows by their order in the
+    file.
+    """
     events, chances = counts_of(glm).values, glm.working.mean
     risks = _ranks(sample.centred_fitted if np.ndim(glm.offset) == 0 else glm.predictor)
     if risks.max() < sample.fit.parameters:
@@ -176,7 +180,7 @@ def _ranks(values: Floats) -> Ints:
 
 
 def _risk_groups(risks: Ints, chances: Floats) -> Ints:
-    """Group the rows into tenths of risk, merged upwards until each expects both outcomes.
+    """Group the rows into tenths of risk, and merge any that expect too few of either outcome.
 
     Tied rows stay together.
     """

@@ -33,9 +33,10 @@ def _is_whole(values: Floats) -> bool:
 
 
 def single_events(glm: Glm) -> Floats | None:
-    """The events and their expectations (2 x n), if each row is follow-up with at most one.
+    """If each row is a period of follow-up with at most one event: those, and their means.
 
-    The outcome is then 0 or 1 beside an exposure, or a rate that its weight turns into 0 or 1.
+    The result is 2 x n. Such an outcome is a 0 or 1 with an exposure, or a rate that becomes 0 or 1
+    when multiplied by its weight.
     """
     if not glm.family.is_for_counts:
         return None
@@ -49,6 +50,7 @@ def single_events(glm: Glm) -> Floats | None:
 
 
 def ends_at_the_event(glm: Glm) -> bool:
+    """Whether the rows look like follow-up that ends at an event, as in `single_events`."""
     return single_events(glm) is not None
 
 

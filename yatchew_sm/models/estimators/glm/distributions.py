@@ -1,4 +1,4 @@
-"""The law of each row's outcome under a GLM, where its family and weights imply one."""
+"""The distribution, or *law*, of each row's outcome, if a GLM's family and weights imply one."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -8,7 +8,7 @@ from scipy import interpolate, special, stats
 
 from yatchew_sm.arrays import Floats
 
-# Not a seed that users pick, whose draws could be their own simulated data.
+# An unusual seed. With a common one, our draws could equal those behind a user's simulated data.
 SEED = 0x59A7C4E3
 GRID_POINTS = 60
 
@@ -39,10 +39,11 @@ def negative_binomial(mean: Floats, alpha: Floats | float) -> Any:
 
 
 def negative_binomial_information(means: Floats, alpha: float, power: int) -> tuple[Floats, Floats]:
-    """Each row's information, where the variance is mean (1 + alpha mean^(1 + power)).
+    """The derivatives that the test of excess zeros needs, for a negative binomial.
 
-    First the slopes of its chance of a zero in log mean and log alpha (2 x n); then the three
-    entries of its Fisher information in those (3 x n). Both are interpolated in the mean.
+    The variance is mean (1 + alpha mean^(1 + power)), and the parameters are log mean and log
+    alpha. Returns the gradient of each row's probability of a zero (2 x n), and the three distinct
+    entries of its Fisher information (3 x n). Both are interpolated from a grid of means.
     """
     places = np.log(np.maximum(means, 1e-8))
     grid = np.linspace(places.min() - 0.01, places.max() + 0.01, GRID_POINTS)

@@ -1,4 +1,8 @@
-"""The `Estimator` for GLMs, whose problem is the working outcome and weights at the estimate."""
+"""The `Estimator` for GLMs, with its warnings and its correction for many fixed effects.
+
+A GLM is tested as the weighted least-squares fit of its working outcome, with the working weights
+at the estimate. See docs/method.md, "GLMs".
+"""
 
 from dataclasses import dataclass, replace
 
@@ -31,16 +35,18 @@ ADVICE: dict[Procedure, str] = {
     "diagnose, or fit with robust standard errors.",
 }
 
-# A logit's bias is about 1 / (the size of the groups), so 5% at this size.
+# We warn of this many groups, if they average fewer trials than this. A logit's bias is about 1 /
+# (the size of the groups), so 5% at this size.
 MANY_GROUPS, SMALL_GROUP = 20, 20
-# The odds against any of the rows being so far from its mean.
+# A row is all but impossible if its working residual is this many times the number of rows. That is
+# about the odds against any row being so far from its mean.
 IMPOSSIBLE = 50
 
-# In standard errors of the residuals' sum. Below it, the shift is too small to cause a rejection.
+# We reweight if the residuals' sum is this many standard errors from 0. Less causes no rejection.
 MATERIAL_SHIFT = 1.5
 REWEIGHTED = (
-    "Weights that hold the estimated effects would bias the Pearson residuals here, so the "
-    "differencing tests use weights without them."
+    "The GLM's weights depend on the estimated group effects, which biases the Pearson residuals "
+    "here. So the differencing tests use weights that leave those effects out."
 )
 
 
@@ -117,10 +123,11 @@ class GlmEstimator(Estimator[Sample]):
 
 
 def _implied_variances(glm: Glm) -> Floats | None:
-    """For a weighted 0/1 outcome: each outcome's typical weight, times the other's chance.
+    """The variances of the Pearson residuals that the model implies, for a weighted 0/1 outcome.
 
-    Where one outcome is rare and heavily weighted, it may not have been drawn at all. The residuals
-    there then show nothing of its variance.
+    Where one outcome is rare and heavily weighted, it may not have been sampled at all, so the
+    residuals there show nothing of its variance. We use each outcome's typical weight, times the
+    probability of the other outcome. See docs/method.md, "The guard".
     """
     if not glm.is_binary or not varies(np.log(glm.prior)) or np.ptp(glm.observed) == 0:
         return None
@@ -139,7 +146,7 @@ def as_glm(sample: Sample, glm: Glm, converged: bool) -> Sample:
 
 
 def as_new_glm(sample: Sample, glm: Glm, subject: str) -> Sample:
-    """The sample at our own estimate of a GLM. The given one serves only if a fresh start fails."""
+    """The sample at our own estimate of a GLM. `glm` is the start only if a fresh one fails."""
     require_varying_outcome(sample)
     start = fresh_start(sample, glm, _at)
     remedy = " Centre and rescale the regressors, or use a link that keeps the means in range."
@@ -185,16 +192,17 @@ def _impossible_rows(sample: Sample, glm: Glm) -> list[Finding]:
 
 
 def _has_many_effects(sample: Sample) -> bool:
-    """Whether the factors of three or more levels have, together, more than a few."""
+    """Whether the factors of three or more levels have over `ORDINARY_LEVELS` levels in all."""
     return sum(factor.count for factor in sample.groupings if factor.count > 2) > ORDINARY_LEVELS
 
 
 def _unbiasing_scales(sample: Sample, glm: Glm, errors: ErrorModel) -> Floats | None:
-    """What to multiply a GLM's whitened residuals by, if its effects have shifted them.
+    """Row scales that undo a bias from many fixed effects; None if there is no such bias.
 
-    A group with lucky errors gets a high effect, and so a high variance to divide them by. Unless
-    the family's variance is right, that shifts all the residuals one way, like a wrong form.
-    The result includes the sample's own `weight_scales`.
+    A group whose errors happen to be high gets a high fitted effect, and so a high variance to
+    divide them by. Unless the family's variance is right, that shifts all the Pearson residuals one
+    way, which looks like a wrong form. The result includes the sample's own `weight_scales`. See
+    docs/method.md, "Reweighting".
     """
     fit = errors.fit
     if not errors.is_robust or not glm.family.has_bound:

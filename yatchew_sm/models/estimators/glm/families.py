@@ -1,7 +1,7 @@
-"""A GLM's link and variance function, as one weighted least-squares problem at each estimate.
+"""A GLM's link and variance function, and the working residuals and weights that they give.
 
-statsmodels clips probabilities at 2e-16. A row far out in x then keeps a weight that its cube
-outgrows, so the tails are computed afresh here.
+statsmodels clips probabilities at 2e-16. A row far out in x then keeps enough weight to dominate a
+test of x cubed, so we compute the links' tails ourselves.
 """
 
 from collections.abc import Callable
@@ -18,7 +18,7 @@ from yatchew_sm.arrays import Flags, Floats
 
 # Keeps weights positive. Its fifth power is still a float.
 TINY = 1e-60
-# A larger working residual would leave the other rows no digits.
+# Working residuals are capped at this. A larger one would drown the other rows in rounding error.
 LARGEST_RESIDUAL = 1e8
 
 Tails = tuple[Floats, Floats, Floats]  # the mean, 1 - the mean, and the slope of the mean
@@ -98,7 +98,7 @@ class Family:
 
     @property
     def ratio(self) -> str:
-        """What the exponential of a change in the linear predictor is; empty if it has no name."""
+        """The name for exp(coefficient), such as "odds ratio"; empty if it has none."""
         if self.link_name != "log":
             return "odds ratio" if self.link_name == "logit" else ""
         is_count = isinstance(self.source, families.Poisson | families.NegativeBinomial)
@@ -114,7 +114,7 @@ class Family:
 
     @property
     def is_canonical(self) -> bool:
-        """Whether it is a common pair whose information does not depend on the outcome."""
+        """Whether the link is the canonical one of a binomial, Poisson or Gaussian family."""
         pairs = {("Binomial", "logit"), ("Poisson", "log"), ("Gaussian", "identity")}
         return (self.name, self.link_name) in pairs and not self.has_own_variance
 
@@ -125,7 +125,7 @@ class Family:
 
     @cached_property
     def has_own_variance(self) -> bool:
-        """Whether the user has replaced the variance function, so that the family's law is gone."""
+        """Whether the user has replaced the variance function, which leaves no distribution."""
         usual = self._usual_variance(SOME_MEANS)
         return not np.allclose(self.source.variance(SOME_MEANS), usual, rtol=1e-9, atol=0)
 
@@ -137,7 +137,7 @@ class Family:
 
     @property
     def has_bound(self) -> bool:
-        """Whether an outcome can lie where only an infinite predictor would fit it."""
+        """Whether an outcome, such as a count of 0, can lie where the mean never quite reaches."""
         return self.flattens and not self._is_signed
 
     @property
@@ -174,7 +174,7 @@ class Family:
             if not self._is_signed:
                 weights[mean <= 0] = np.nan
             if self.has_bound:
-                # The product, which is the row's part in the score, stays as it is.
+                # Cap the residual and raise the weight, which keeps the row's score as it is.
                 excess = np.maximum(np.abs(residuals) / LARGEST_RESIDUAL, 1)
                 residuals /= excess
                 weights *= excess

@@ -20,10 +20,10 @@ from .families import LARGEST_RESIDUAL, Family
 from .state import Glm
 
 MOST_STEPS, MOST_HALVINGS = 100, 40
-# Lengths of the next step, in standard errors. The tests take that step themselves, so the
-# user's fit need only be near.
+# Our fit has converged if its next step is under SETTLED standard errors. The user's need only be
+# within NEAR, since the tests take that step themselves.
 SETTLED, NEAR = 1e-7, 0.5
-# Distances between a fitted mean and its outcome of 0 or 1.
+# A row whose mean is this near its outcome of 0 or 1 is fitted perfectly, or has no weight left.
 PINNED, WEIGHTLESS = 1e-8, 1e-14
 
 # Gives a sample the working outcome and weights of a GLM.
@@ -51,7 +51,7 @@ def _is_far(sample: Sample, glm: Glm, settled: Sample) -> bool:
     limit = NEAR + 1e-3 * sample.nobs**0.5  # The second term allows for a library's demeaning.
     vast = np.abs(glm.working.residuals) > LARGEST_RESIDUAL / 2
     if glm.family.has_bound and vast.any():
-        # A fit that has run away would otherwise excuse itself by vast standard errors.
+        # Vast residuals inflate the standard errors, which would make a diverged fit look near.
         return bool(distance >= limit * np.linalg.norm(sample.fit.unit_residuals[~vast]))
     return bool(distance > limit)
 
@@ -68,12 +68,12 @@ def fresh_start(sample: Sample, glm: Glm, at: Move) -> Glm:
     glm = replace(glm, predictor=glm.family.start(glm.observed))
     if not glm.is_in_range:
         return glm
-    # The family's start is outside the model, so the first step cannot be shortened.
+    # The family's start is no linear predictor of this design, so the first step is taken whole.
     return replace(glm, predictor=at(sample, glm).fitted + glm.offset)
 
 
 def maximise(sample: Sample, glm: Glm, subject: str, remedy: str, at: Move) -> Sample:
-    """Score from this GLM to the maximum of the likelihood. An error names the `subject`."""
+    """Run Fisher scoring from this GLM to convergence. An error names the `subject`."""
     if glm.is_in_range:
         _past_the_bounds(at(sample, glm), glm, subject, at)
         for _ in range(MOST_STEPS):
@@ -126,9 +126,11 @@ def _with_best_alpha(glm: Glm) -> Glm:
 
 
 def _past_the_bounds(sample: Sample, glm: Glm, subject: str, at: Move) -> Sample:
-    """Score on while any row runs towards a fitted 0 or 1, and refuse a model with no estimate.
+    """Refuse a model with separation, and otherwise return the sample after any further steps.
 
-    One exists if a step leaves every such row a residual of its own sign, by Stiemke's lemma.
+    Scoring goes on while any row's fitted mean is still running towards its outcome of 0 or 1. By
+    Stiemke's lemma, a finite estimate exists once a step leaves each such row's residual with its
+    sign unchanged. See docs/method.md, "Separation".
     """
     at_bound = glm.family.at_a_bound(glm.observed)
     if not at_bound.any():
@@ -147,7 +149,7 @@ def _past_the_bounds(sample: Sample, glm: Glm, subject: str, at: Move) -> Sample
                 "the groups whose outcome never varies, and fit again."
             )
         running = _step(sample, glm) / np.where(at_bound, glm.working.residuals, np.inf) > 0.5
-        # A row far out in x can hold a slope near zero with next to no weight.
+        # A row far out in x can have high leverage with next to no weight, so it still counts.
         if not running.any() or not np.any(
             running & ((gaps > WEIGHTLESS) | (sample.fit.leverage > 0.01))
         ):

@@ -50,7 +50,7 @@ class Glm:
         return np.where(np.isfinite(ratios), ratios, 1.0)
 
     def weights_at(self, predictor: Floats) -> Floats:
-        """The working weights, less the prior ones, of rows that this predictor fits exactly."""
+        """The working weights at another linear predictor, without the prior weights."""
         return self.family.working(self.family.mean_and_slope(predictor)[0], predictor).weights
 
     @property

@@ -1,1 +1,1 @@
-"""Quantile regression: its solver, the density of its errors, and its `Estimator`."""
+"""Quantile regression: its `Estimator`, its solver, its densities and its checks."""

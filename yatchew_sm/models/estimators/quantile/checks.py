@@ -1,4 +1,8 @@
-"""The report's `OwnChecks` for quantile regression: whether statsmodels' standard errors hold."""
+"""Checks of a quantile regression.
+
+They refuse data that cannot be tested, warn of a fit that rests on ties or has not converged, and
+tell the report whether statsmodels' standard errors hold.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -19,11 +23,13 @@ from yatchew_sm.sample.sample import Sample
 
 from .solving import Solved, check_loss
 
-# Both standard errors rest on an estimated density, so a smaller ratio may be chance.
+# We warn if our standard error is this many times statsmodels'. Both rest on an estimated density,
+# so a smaller ratio may be chance.
 MATERIAL_RATIO = 1.5
 
-# In units of chi-square. It is half a standard error.
+# A fit has not converged if its excess loss, as a chi-square, is over this: half a standard error.
 FAR = 0.25
+# The fewest rows that must be expected on each side of the quantile.
 FEWEST_BEYOND = 3
 
 
@@ -57,6 +63,7 @@ class QuantileChecks(OwnChecks):
 
 
 def refuse_too_little(sample: Sample, quantile: float) -> None:
+    """Refuse an outcome with two values, or a quantile with too few rows beyond it."""
     if is_two_valued(sample.outcome):
         raise NotApplicable(
             f"{sample.outcome_name} has only two values, so its quantile can only be one of them. "
@@ -70,7 +77,10 @@ def refuse_too_little(sample: Sample, quantile: float) -> None:
 
 
 def refuse_a_floor_or_ceiling(sample: Sample, exact: Solved) -> None:
-    """No value lies beyond one, so spreading its ties would make up a quantile that bends."""
+    """Refuse a fit that lies at the outcome's lowest or highest value for most rows.
+
+    No value lies beyond such a bound, so spreading its ties would invent a quantile that bends.
+    """
     observed = sample.outcome
     ends = (observed.min(), "lowest", "higher"), (observed.max(), "highest", "lower")
     for end, side, other in ends:
@@ -84,7 +94,11 @@ def refuse_a_floor_or_ceiling(sample: Sample, exact: Solved) -> None:
 
 
 def on_ties(sample: Sample, exact: Solved, quantile: float) -> list[Finding]:
-    """A fit passes through one row for each coefficient. With many more, it is stuck on ties."""
+    """Warn of a fit that is stuck on tied outcomes.
+
+    A fit normally passes through one row for each coefficient. A stuck one passes through many
+    more.
+    """
     count, rank = int(np.count_nonzero(exact.passes_through)), sample.fit.rank
     # As many rows would change sides if each coefficient moved by its standard error.
     many = np.sqrt(rank * sample.nobs * quantile * (1 - quantile))
@@ -92,6 +106,7 @@ def on_ties(sample: Sample, exact: Solved, quantile: float) -> list[Finding]:
 
 
 def on_convergence(sample: Sample, exact: Solved, quantile: float, density: float) -> list[Finding]:
+    """Warn if the user's coefficients have a clearly higher check loss than the exact solution."""
     assert sample.estimates is not None
     theirs, ours = (
         check_loss(sample.outcome - fitted, quantile)

@@ -14,9 +14,9 @@ from statsmodels.regression.quantile_regression import hall_sheather
 from yatchew_sm.arrays import Flags, Floats
 from yatchew_sm.sample.inputs.values import is_two_valued
 
-# Times the number of rows. The data choose among them.
+# The ridge penalties to choose among. Each is multiplied by the number of rows.
 PENALTIES = np.logspace(-4, 3, 29)
-# What each degree of freedom counts for. At 1, chance patterns are taken for real too often.
+# Cross-validation counts each degree of freedom this many times. At 1, it too often fits noise.
 CAUTION = 2
 
 
@@ -49,23 +49,28 @@ class _RankRidge:
 def densities(
     residuals: Floats, widths: Floats, is_free: Flags, variables: Sequence[Floats], quantile: float
 ) -> Floats:
-    """Only the rows that are `is_free` count: the fit was made to pass through the others.
+    """Estimate each row's density at its fitted quantile, as a function of the `variables`.
+
+    `widths` are those of the intervals over which tied outcomes are spread. Only the rows marked
+    `is_free` are used, since the fit was made to pass through the others.
 
     The spread is estimated first, from every residual. The rows near the quantile then give the
-    level, and any change that the spread does not explain, as when the skewness changes.
+    overall level, and any change that the spread does not explain, as when the skewness changes.
     """
     smooth, sizes = _RankRidge(variables, is_free), np.hypot(residuals, widths / 2)
     spreads = np.exp(smooth(np.log(np.where(is_free, sizes, 1))))
     count = np.count_nonzero(is_free)
     shares = np.clip(quantile + np.array([-1, 1]) * hall_sheather(count, quantile), 0, 1)
     reach = float(np.ptp(np.quantile((residuals / spreads)[is_free], shares)))
-    # A normal kernel with the variance of a box between those quantiles.
+    # A normal kernel, with the variance of a uniform one that spans those two quantiles.
     bandwidths = np.hypot(reach / 12**0.5, widths / spreads / 2)
     bandwidths = np.maximum(bandwidths, np.min((sizes / spreads)[is_free]))
     heights = stats.norm.pdf(residuals / spreads, scale=bandwidths)
     level = heights[is_free].mean()
+    # The exponential keeps each correction positive, but would exaggerate a large one.
     changes = np.exp(np.clip(smooth(heights / level), -1, 1))
-    # In a tail a kernel overstates the density, and among ties the box does.
+    # Take the lower of two estimates. The kernel's is too high in a tail, and the one from the gap
+    # between the quantiles is too high among ties.
     level = min(level, np.ptp(shares) / max(reach, 1e-300))
     return np.asarray(level * changes / changes.mean() / spreads)
 

@@ -1,8 +1,10 @@
 """The `Estimator` for quantile regression.
 
-A row's score is its share above the fit, less the share that should be. The least-squares problem
-has the densities as weights, and the scores over the densities as residuals. So it has the same
-coefficients, and its sandwich is that of the quantile regression.
+At the quantile q, a row's score is q if it lies above the fit, q - 1 if below, and in between if
+the fit passes through it. We set up a weighted least-squares problem whose weights are the rows'
+densities at the quantile, and whose residuals are the scores divided by the densities. It has the
+same coefficients as the quantile regression, and the same sandwich covariance. See docs/method.md,
+"Quantile regression".
 """
 
 from dataclasses import dataclass, replace
@@ -32,6 +34,7 @@ from .checks import QuantileChecks
 from .density import densities, rows_near
 from .solving import Intervals, Solved, check_loss, solve
 
+# The fewest rows that the fit must not pass through exactly.
 FEWEST_FREE_ROWS = 3
 SPREAD = (
     "Each tied outcome is spread halfway to the next values, as if it had been rounded. Without "
@@ -50,6 +53,7 @@ SPARSE = (
     "Too few rows lie near its quantile for an interval to hold. Add curves in the controls "
     "yourself, and bootstrap both fits."
 )
+# The fewest rows near the quantile for a confidence interval to hold.
 FEWEST_NEAR = 20
 
 
@@ -61,7 +65,7 @@ class Quantile(ScoreEstimator):
     solved: Solved
     densities: Floats
     found: tuple[Finding, ...] = ()  # about the user's own fit
-    printed_errors: Floats | None = None  # of that fit, if it converged
+    printed_errors: Floats | None = None  # that fit's standard errors, if it converged
 
     def traits(self, sample: Sample) -> Traits:
         share, obstacle = self.quantile, ""
@@ -99,7 +103,7 @@ class Quantile(ScoreEstimator):
         return _at(sample, replace(self, solved=solved, densities=heights))
 
     def tested_fit(self, sample: Sample) -> OwnFit[Sample] | None:
-        """The coefficients that statsmodels gives, which spreads no ties."""
+        """The fit with the coefficients that statsmodels gives, for which ties are not spread."""
         if sample.estimates is not None:
             params = sample.estimates.params
         elif self.intervals.widths.any():
@@ -192,10 +196,11 @@ def _basis(sample: Sample) -> Floats:
 
 
 def _added_term_pvalue(above: Floats, quantile: float, fit: Fit, term: Floats) -> float:
-    """The rank-score test. Each row lies below its true quantile with a known chance.
+    """The rank-score test of one added term.
 
-    The p-value is that of the likelihood ratio for tilting those chances along the term. A normal
-    law would be misled by a few rows that lie far out.
+    Each row lies below its true quantile with a known probability. The p-value is from the
+    likelihood ratio for letting the log-odds of that vary with the term. A normal approximation
+    would be misled by a few rows that lie far out.
     """
     values = term / fit.whiten(np.ones(fit.nobs))
     values /= np.linalg.norm(values)

@@ -14,8 +14,9 @@ from yatchew_sm.exceptions import NoEstimate
 from yatchew_sm.runtime.threads import checkpoint
 
 MOST_STEPS = 200
-# Of a typical residual: the mean loss that may be left to gain.
+# The solver stops once the mean loss is within this share of a typical residual of its minimum.
 SETTLED = 1e-10
+# A step goes at most this share of the way to a constraint.
 SHORT_OF_THE_EDGE = 0.9995
 # A row whose share above the fit is within this of 0 or 1 lies wholly on one side.
 ROUNDING = 1e-4
@@ -23,14 +24,14 @@ ROUNDING = 1e-4
 
 @dataclass(frozen=True)
 class Intervals:
-    """Each outcome, spread evenly over a range."""
+    """Each outcome as an interval, over which it is spread evenly. An untied one has width 0."""
 
     centres: Floats
     widths: Floats
 
     @classmethod
     def around_ties(cls, outcome: Floats) -> "Intervals":
-        """A tied value reaches halfway to the next on each side, as if it had been rounded."""
+        """Spread each tied value halfway to the next on each side, as if it had been rounded."""
         values, places, counts = np.unique(outcome, return_inverse=True, return_counts=True)
         halves = np.pad(np.diff(values) / 2, 1, "edge")
         below, above = halves[:-1] * (counts > 1), halves[1:] * (counts > 1)
@@ -55,14 +56,16 @@ class _Move(NamedTuple):
     coefficients: Floats
     short: Floats
     over: Floats
-    length: float  # the most of it that leaves everything positive
+    length: float  # the share of the step to take, so that all stays positive
 
 
 def solve(basis: Floats, outcome: Intervals, quantile: float) -> Solved:
     """Minimise the mean check loss over the span of an orthonormal basis.
 
-    At the solution, ``top - width * above - fitted`` is ``over - short``. Neither is negative. A
-    row that is `short` of the fit has `above` at 0, and one that is `over` it has `above` at 1.
+    `above` and `below` are each row's shares on the two sides of the fit. `short` and `over` are
+    the negative and positive parts of its residual, which is ``top - width * above - fitted`` for
+    an interval with that top and width. At the solution, ``short * above`` and ``over * below`` are
+    0: a row that falls short of the fit has no share above it, and the reverse.
     """
     start = basis @ (outcome.centres @ basis)
     unit = np.abs(outcome.centres - start).mean() + outcome.widths.mean() or 1.0

@@ -1,4 +1,4 @@
-"""The report's `OwnChecks` for 2SLS: what the instruments mean for the estimate."""
+"""The report's checks for 2SLS: the instruments' strength and agreement, and influential rows."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -32,6 +32,7 @@ OVERIDENTIFICATION = "overidentification"
 # Lee, McCrary, Moreira and Porter (2022) find that a 5% t test needs an F above 104.7.
 AMPLE_STRENGTH = 105
 
+# The most rows whose Cook's distance is found by fitting again without them.
 MOST_REFITS = 5
 
 
@@ -89,6 +90,11 @@ class TwoStageChecks(OwnChecks):
 
 
 def _cooks_distances(sample: Sample) -> Floats:
+    """Each row's Cook's distance in the 2SLS fit.
+
+    The usual formula fails where a row's first-stage leverage is all but 1, so those rows are
+    handled apart.
+    """
     fit, reduced = sample.fit, sample.reduced_form
     distances = deletion_distances(fit, reduced.fit)
     is_lost = np.isnan(distances)
@@ -109,7 +115,7 @@ def _cooks_distances(sample: Sample) -> Floats:
 
 
 def _by_refitting(sample: Sample, place: int) -> float | None:
-    """The row's distance; None if it is the only one in a level of a factor."""
+    """A row's Cook's distance, by fitting without it; None if it is alone in a factor's level."""
     fit, rows = sample.fit, np.arange(sample.nobs) != place
     reduced, design = fit_rows(sample.reduced_form, rows), sample.design.matrix[rows]
     try:

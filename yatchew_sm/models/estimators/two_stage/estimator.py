@@ -1,4 +1,7 @@
-"""The `Estimator` for 2SLS. The sample's design is that of the structural equation."""
+"""The `Estimator` for 2SLS, and its warnings about the instruments.
+
+The sample's design is that of the structural equation.
+"""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -45,7 +48,8 @@ HOW_TO_READ = (
     "also cause a rejection."
 )
 
-# What the instruments explain of a regressor, over what they leave. Past this, that is rounding.
+# The instruments reproduce a regressor, but for rounding, if its first-stage F is this many times
+# n.
 ALL_BUT_ROUNDING = 1e8
 
 
@@ -53,7 +57,7 @@ ALL_BUT_ROUNDING = 1e8
 class TwoStage(Estimator[Sample]):
     endogenous: tuple[int, ...]  # places in the design. Any other column instruments itself.
     instruments: Design  # those that are not in the design
-    # The columns that were meant to be endogenous, but that the instruments add up to.
+    # The columns that were declared endogenous, but are linear combinations of the instruments.
     reproduced: tuple[int, ...] = ()
 
     def traits(self, sample: Sample) -> Traits:
@@ -147,8 +151,9 @@ def as_two_stage(
 ) -> Sample:
     """Turn the least-squares sample of a structural equation into that of its 2SLS fit.
 
-    The design's columns at the `suspects` are endogenous, unless they instrument themselves.
-    Without `are_declared`, some may only be exogenous columns that the instruments code otherwise.
+    The design's columns at the `suspects` are endogenous, unless the instruments and the other
+    columns span them. `are_declared` says that the user named them as endogenous. If not, some may
+    only be exogenous columns that are coded differently among the instruments.
     """
     design = sample.design
     others = design.only([j for j in range(len(design.names)) if j not in suspects])
@@ -168,7 +173,10 @@ def as_two_stage(
 
 
 def _is_spanned(column: Floats, matrices: Sequence[Floats]) -> bool:
-    """Whether these matrices' columns add up to it. A few rows usually show that they don't."""
+    """Whether the column is a linear combination of these matrices' columns.
+
+    A sample of the rows is tried first, since it usually shows that it is not.
+    """
     for step in dict.fromkeys([max(1, len(column) // SCREENED_ROWS), 1]):
         some = np.hstack([matrix[::step] for matrix in matrices])
         if not some.size or not fit_least_squares(column[::step], some).is_exact:
@@ -192,7 +200,10 @@ def _on_reproduced_regressors(sample: Sample, exactly: Sequence[int]) -> Iterato
 
 
 def _on_terms_without_instruments(sample: Sample) -> Iterator[Finding]:
-    """Find the exogenous columns that are made from an endogenous one, by formula or beforehand."""
+    """Warn of exogenous columns that are made from an endogenous one, such as its square.
+
+    They may be made in the formula, or stored in the data.
+    """
     design, endogenous = sample.design, sample.traits.endogenous
     exogenous, variables = (
         set(design.varying).difference(endogenous),

@@ -30,13 +30,19 @@ def estimated_places(sample: Sample) -> list[int]:
 
 
 def instrument_axes(sample: Sample) -> Floats:
-    """Orthonormal coordinates, in the reduced form's basis, of what the instruments add to it."""
+    """An orthonormal basis of the excluded instruments, net of the exogenous regressors.
+
+    It is given as coordinates in the basis of the reduced form, which is the fit on both.
+    """
     rows = sample.reduced_form.fit.columns.transform[useful_instruments(sample)]
     return np.asarray(np.linalg.qr(rows.T)[0])
 
 
 def first_stage_strengths(sample: Sample) -> dict[int, Strength]:
-    """With several endogenous columns, each F is Sanderson and Windmeijer's, given the others."""
+    """The first-stage F of each endogenous column, keyed by its position in the design.
+
+    With several such columns, it is Sanderson and Windmeijer's conditional F.
+    """
     places, reduced = estimated_places(sample), sample.reduced_form.fit
     if not places or not useful_instruments(sample) or reduced.df_resid < 1:
         return {}
@@ -85,8 +91,8 @@ def overidentification(sample: Sample) -> tuple[Significance, str]:
     statistic = _quadratic_form(added.scores, covariance)
     if statistic is None or (clusters is not None and added.df >= clusters):
         raise NotApplicable(
-            f"Too few {'rows' if clusters is None else 'clusters'} bear on the {added.df:,} spare "
-            "instruments to estimate their covariance."
+            f"Too few {'rows' if clusters is None else 'clusters'} carry information on the "
+            f"{added.df:,} overidentifying restrictions to estimate their covariance."
         )
     note = (
         f"Hansen's J, {'robust' if clusters is None else 'clustered'}. Sargan's statistic, for "
@@ -96,7 +102,7 @@ def overidentification(sample: Sample) -> tuple[Significance, str]:
 
 
 def _quadratic_form(scores: Floats, covariance: Floats) -> float | None:
-    """The scores' squared length in their own standard errors; None if those are not defined."""
+    """s'V^-1 s, for the scores s and their covariance V; None if V is singular."""
     values, vectors = np.linalg.eigh(covariance)
     if not len(values) or values[0] <= LEAST_EIGENVALUE_RATIO * values[-1]:
         return None
