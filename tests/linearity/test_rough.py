@@ -83,7 +83,7 @@ def test_a_curve_among_shared_errors_is_repaired_without_steps(rng):
     for table in (table_of(rng, "shared errors", n=8000) for _ in range(4)):
         suggestion = ys.suggest_form("y ~ x + z", data=table.assign(y=table.y + table.x**2 / 80))
         assert suggestion.changes["shape"].tolist() in (["square"], ["cubic"])
-        assert "no curve is left" in words(suggestion)
+        assert "the scan finds no further curve" in words(suggestion)
         assert ROUGH in words(suggestion)
 
 

@@ -60,7 +60,7 @@ def test_columns_with_too_few_values_to_rebuild(rng):
     fit, table = stored(rng, x, b_splines(10)(x))
     own, plain = (ys.estimate_curve(one, "x", data=table) for one in (fit, "y ~ z + x"))
     assert_allclose(own.to_frame().estimate, plain.to_frame().estimate, atol=1e-8)
-    with pytest.raises(ValueError, match=r"s\d.* on x in a way that cannot be followed"):
+    with pytest.raises(ValueError, match=r"s\d.* on x in a way that cannot be reproduced"):
         ys.check_estimate(fit, "x")
 
 

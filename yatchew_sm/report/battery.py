@@ -1,4 +1,9 @@
-"""Running all of the report's tests, with the work that they share done once."""
+"""Running the report's tests.
+
+`run_battery` runs the scan, Yatchew's test, RESET and the estimator's own checks, sharing their
+common work. For 2SLS it also scans each instrument. `breusch_godfrey` is run before it, since its
+result decides whether the others allow for serial correlation.
+"""
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -38,14 +43,16 @@ from yatchew_sm.sample.sample import Sample
 from .influence import Influence, measure_influence
 from .rows import run_check
 
-# More than this are scanned as the mixture that the first stage makes of them.
+# With more instruments than this, we scan only their combination in each first stage.
 MOST_INSTRUMENTS = 8
 
 
 class Battery(NamedTuple):
-    sample: Sample  # under the dependence that the scan used
+    """The results of the report's tests."""
+
+    sample: Sample  # with the clusters or times that the scan used
     checked: CheckResults  # in the order of the report's rows
-    assuming_independence: tuple[str, ...]  # the names of the checks that always do
+    assuming_independence: tuple[str, ...]  # the names of the checks that ignore those
     scanned: FullScan | None  # None if the scan does not apply
     influence: Influence
 
@@ -55,9 +62,10 @@ def run_battery(sample: Sample, own: OwnChecks, alpha: float, progress: bool) ->
     # The scan shares its own rows among the threads. The other checks then run together.
     scanned, scan_check = _scan(work, alpha, progress)
     work = work if scanned is None else scanned.work
-    # The other checks are of the user's own model, without the effects of any few clusters.
+    # If there were too few clusters, the scan absorbed them as effects. The other checks are of the
+    # user's own model, without those.
     sample, own_tests = sample if sample.choice.too_few else work.sample, own.tests()
-    # Threads share the error model, and must not look for the factors.
+    # Compute these cached properties now, before the threads share them.
     _ = work.path_errors, sample.factors, work.sample.factors, work.sample.reduced_form.factors
     others: dict[str, Check] = {own.powers_row: partial(_reset, work)} if own.powers_row else {}
     others |= own_tests
@@ -67,7 +75,7 @@ def run_battery(sample: Sample, own: OwnChecks, alpha: float, progress: bool) ->
     yatchew, *later, influence = run_steps("Other checks", progress, sample.nobs, steps)
 
     checked = CheckResults(yatchew=yatchew, linearity_scan=scan_check)
-    checked.update(instrument_checks(sample, alpha, progress))
+    checked.update(_instrument_checks(sample, alpha, progress))
     checked.update(zip(others, later, strict=True))
     independent = tuple(own_tests) if own.assume_independence else ()
     return Battery(sample, checked, independent, scanned, influence)
@@ -110,13 +118,12 @@ def _reset(work: Groundwork) -> tuple[Significance, str]:
     return evidence.significance, f"Robust score test of the squared and cubed {subject}."
 
 
-# Scanning each instrument's mean, which must be linear in the controls for 2SLS to give a LATE.
-#
-# That is the condition of Blandhol, Bonney, Mogstad and Torgovitsky, "When is TSLS actually LATE?".
+def _instrument_checks(sample: Sample, alpha: float, progress: bool) -> dict[str, CheckResult]:
+    """Scan each instrument's regression on the controls; nothing if either is lacking.
 
-
-def instrument_checks(sample: Sample, alpha: float, progress: bool) -> dict[str, CheckResult]:
-    """A row for each instrument; none if there is no instrument, or no control."""
+    For 2SLS to estimate a LATE, an instrument's mean must be linear in the controls. See Blandhol,
+    Bonney, Mogstad and Torgovitsky, "When is TSLS actually LATE?".
+    """
     reduced, instruments = sample.reduced_form, sample.traits.instruments
     not_controls = {*instruments, *reduced.fit.absorbed_places}
     if not instruments or not_controls.issuperset(reduced.design.varying):
@@ -136,6 +143,7 @@ def instrument_checks(sample: Sample, alpha: float, progress: bool) -> dict[str,
 
 
 def _instruments(sample: Sample) -> Iterator[tuple[str, Floats]]:
+    """The name and values of each instrument or, if there are many, of their combinations."""
     reduced, design = sample.reduced_form, sample.reduced_form.design
     used = set(reduced.fit.columns.kept).intersection(design.varying)
     places = [j for j in sample.traits.instruments if j in used]
@@ -149,7 +157,7 @@ def _instruments(sample: Sample) -> Iterator[tuple[str, Floats]]:
 
 
 def _scanned(model: Sample, alpha: float, progress: bool) -> CheckResult:
-    # An instrument that is set by town has related errors, whatever the outcome's are.
+    # An instrument that is assigned by town has clustered errors, whatever the outcome has.
     model = with_related_errors(replace(model, choice=replace(model.choice, warnings=())))
     scan = full_scan(Groundwork(model, None, het_robust=True), progress=progress).result
     if reason := why_untested(scan):
@@ -167,9 +175,10 @@ def _scanned(model: Sample, alpha: float, progress: bool) -> CheckResult:
 
 
 def breusch_godfrey(sample: Sample, times: Ordering) -> tuple[Significance, str]:
-    """n R² from adding the lagged residuals, with statsmodels' default number of lags.
+    """The Breusch-Godfrey test of serial correlation, and a note on it.
 
-    For 2SLS, the scores' variance also allows for the lags' relation to the first-stage residuals.
+    The statistic is n R² from adding the lagged residuals, with statsmodels' default number of
+    lags. For 2SLS, it also allows for the lags' correlation with the first-stage residuals.
     """
     if "breusch_godfrey" not in sample.traits.supports:
         raise NotApplicable(sample.traits.why_not("breusch_godfrey"))

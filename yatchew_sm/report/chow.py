@@ -152,6 +152,7 @@ def _run_chow(
 
 
 def _varying_coefficients(sample: Sample, choice: ColumnChoice) -> list[int]:
+    """The positions of the coefficients that may differ between groups."""
     if choice is None:
         return list(range(len(sample.design.names)))
     places: list[int] = []
@@ -165,7 +166,10 @@ def _varying_coefficients(sample: Sample, choice: ColumnChoice) -> list[int]:
 
 
 def _within(sample: Sample, places: list[int], member: Flags) -> tuple[Floats, Floats]:
-    """A basis (q x n) of these whitened columns in one group, and zero outside it; its rounding."""
+    """A basis of these whitened columns within one group, and each vector's rounding error.
+
+    The basis has a row for each vector, which is zero outside the group.
+    """
     fit = fit_part(sample, member, places)
     stack = np.zeros((fit.rank, sample.nobs))
     stack[:, member] = fit.basis.T

@@ -19,7 +19,7 @@ CONVENTION = (
     "centred if they span a constant and uncentred if not. A GVIF is Fox and Monette's form for "
     "a whole term, which does not depend on its base level or basis."
 )
-LOG_OF_LARGEST = 700
+LOG_OF_LARGEST = 700  # below that of the largest float, so that a GVIF cannot overflow
 
 
 def collinearity(results: Any, *, data: Any = None) -> CollinearityResult:
@@ -111,11 +111,14 @@ def measure_collinearity(sample: Sample) -> CollinearityResult:
 
 
 def generalised_vif(fit: Fit, places: Sequence[int]) -> float:
-    """The squared ratio of the columns' volume to what is left of it by the other columns."""
+    """Fox and Monette's GVIF of the columns at these places.
+
+    It is the squared ratio of two volumes: of those columns, and of their residuals on the others.
+    """
     columns, usable = fit.columns.coordinates, list(fit.columns.kept)
     if fit.columns_span_constant:
         columns, makes_constant = _centred(fit)
-        # Once centred, the columns that add up to the constant have one too many among them.
+        # Once centred, the columns that add up to the constant are collinear, so drop one.
         usable.remove(int(np.flatnonzero(makes_constant)[0]))
     own = [j for j in usable if j in places]
     others = [j for j in usable if j not in own]
@@ -127,7 +130,7 @@ def generalised_vif(fit: Fit, places: Sequence[int]) -> float:
 
 
 def _spreads(fit: Fit, lengths: Floats) -> Floats:
-    """Each column's length: about its mean if the other columns span a constant."""
+    """Each column's length, about its mean if the other columns span a constant."""
     if not fit.columns_span_constant:
         return lengths
     centred, makes_constant = _centred(fit)
@@ -148,7 +151,7 @@ def _centred(fit: Fit) -> tuple[Floats, Flags]:
 def _columns_behind(
     fit: Fit, vector: Floats, spreads: Floats, size: float, error: float = 0.0
 ) -> Flags:
-    """Which kept columns make up a vector of the design's span, given in Q's coordinates."""
+    """Which columns have a part in a vector, given as coordinates in the fit's basis."""
     coefficients = np.abs(fit.columns.transform @ vector)
     # Rounding to float32 leaves a little of the vector for any other column to fit by chance.
     chance = (error + coefficients @ fit.columns.float32_rounding) * fit.columns.inverse_remainders

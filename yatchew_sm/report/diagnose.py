@@ -1,4 +1,4 @@
-"""The whole post-estimation check in one call."""
+"""`diagnose`: running every check of a fit, and building the report from what they find."""
 
 from collections.abc import Iterator
 from contextlib import suppress
@@ -159,7 +159,7 @@ def diagnose(
     with thread_limit(workers):
         refuse_both(cluster, time_order)
         sample, times = load_sample(results, data, absorb), None
-        if is_given(time_order):  # Whether these are used waits on a test of serial correlation.
+        if is_given(time_order):  # They are used only if a test finds serial correlation.
             times, time_order = _ordering(time_column(sample, time_order)), None
         sample = with_dependence(
             sample, cluster, time_order, compared=factor_of_focus(sample, focus)
@@ -177,6 +177,7 @@ def diagnose(
 
 
 def _ordering(column: pd.Series) -> Ordering:
+    """The order of the rows by a column."""
     name = str(column.name)
     return Ordering(sort_column(sort_key(column, name)), name)
 
@@ -280,7 +281,7 @@ def _is_about_the_estimate(finding: Finding) -> bool:
 def _curve_of_the_focus(
     findings: tuple[Finding, ...], sample: Sample, alpha: float, progress: bool
 ) -> CurveResult | None:
-    """Its curve, if its own form is wrong."""
+    """The focus's curve, if the findings say that its own form is wrong."""
     if "curve" not in sample.traits.supports:
         return None
     for fault in (one for one in findings if isinstance(one, FocusIsCurved)):
@@ -292,7 +293,7 @@ def _curve_of_the_focus(
 def _in_time(
     sample: Sample, checked: CheckResults, given: Ordering | None, alpha: float
 ) -> Iterator[Finding]:
-    """Serial correlation in the times that were given, or else in any that the data show."""
+    """Any finding of serial correlation, in the given times or else in any that the data show."""
     if given is not None:
         yield from on_serial_correlation(sample, checked["breusch_godfrey"], given)
         return

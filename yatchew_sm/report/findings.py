@@ -1,4 +1,4 @@
-"""What the report's checks found: on the form, the standard errors and single rows."""
+"""Turning the report's tests into findings: on the form, the estimate, the errors and rows."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -37,7 +37,7 @@ from .influence import Influence
 from .rows import FORM_TESTS
 
 SATURATED = "It already fits a separate mean to each combination of its regressors' values."
-# Common rules of thumb, not tests.
+# Common rules of thumb, and not tests: a Cook's distance, and a studentized residual.
 HIGH_COOKS_DISTANCE, LEAST_OUTLIER = 0.5, 4
 
 
@@ -62,14 +62,14 @@ def on_the_form(
 
 
 def _on_the_repair(suggestion: FormSuggestion, *, has_a_focus: bool) -> Iterator[Finding]:
-    """The faults, and any formula that mends the first.
+    """The faults that the scan found, and the repair if it removes the largest.
 
-    With a focus there is no formula, since it would give a third estimate.
+    With a focus the repair is not shown, since it would give a third estimate.
     """
     for found in findings_of(suggestion):
         if isinstance(found, Repair):
             if found.cause is not None:
-                yield found.cause  # It stands alone if the repair is undercut.
+                yield found.cause  # Shown only if another finding suppresses the repair.
             offered = found if found.mends_its_cause else replace(found, alterations=())
             if not has_a_focus and (offered.alterations or offered.logged):
                 yield offered
@@ -78,7 +78,7 @@ def _on_the_repair(suggestion: FormSuggestion, *, has_a_focus: bool) -> Iterator
 
 
 def on_the_estimate(check: EstimateCheck | None) -> list[Finding]:
-    """The check's findings, less the fit's faults: the scan has those, as the user fitted it."""
+    """The estimate check's findings, but for faults of the fit itself, which the scan reports."""
     found = () if check is None else findings_of(check)
     return [one for one in found if not isinstance(one, FitFault)]
 
@@ -103,7 +103,7 @@ def on_standard_errors(
 
 
 def on_serial_correlation(sample: Sample, test: CheckResult, times: Ordering) -> Iterator[Finding]:
-    """Serial correlation, unless the fit allows for it in the order of these times."""
+    """A finding of serial correlation, unless the fit allows for it in the order of these times."""
     if test.significance is None or not test.rejects:
         return
     pvalue = test.significance.pvalue
@@ -127,6 +127,7 @@ def on_serial_correlation(sample: Sample, test: CheckResult, times: Ordering) ->
 
 
 def on_rows(sample: Sample, influence: Influence) -> Iterator[Finding]:
+    """Findings on far-out values and influential rows."""
     for shared in influence.shared_values:
         labels = [sample.lookup.row_label(place) for place in shared.rows[:MOST_LABELS].tolist()]
         yield FarOutValue(shared.name, shared.value, shared.others, labels, len(shared.rows))
@@ -143,7 +144,7 @@ def _moves_the_fit(influence: Influence, row: InfluentialRow) -> bool:
 
 
 def _dominates(sample: Sample, influence: Influence, row: InfluentialRow) -> bool:
-    """Whether the row all but sets a slope, or its residual outweighs all the others."""
+    """Whether the row almost determines a slope, or its residual outweighs all the others."""
     least = max(sample.fit.df_resid / 2, LEAST_OUTLIER**2) * influence.overdispersion
     is_outlier = row.studentized**2 > least
     if is_outlier and sample.noise_share < 1:  # An event after a moment's follow-up is no outlier.

@@ -1,4 +1,4 @@
-"""How much each row moves the fit."""
+"""How much each row moves the fit: Cook's distance, studentized residuals and far-out values."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -15,12 +15,12 @@ from yatchew_sm.sample.fitting import fit_rows, left_out_error
 from yatchew_sm.sample.inputs.values import is_two_valued
 from yatchew_sm.sample.sample import Sample
 
-LISTED = 5
+LISTED = 5  # the number of most influential rows to report
 # A value is far out if its gap to the others is this many times their range.
 FAR_OUT = 10
-SLIGHT_OVERDISPERSION = 1.5
+SLIGHT_OVERDISPERSION = 1.5  # up to this, printed distances are not adjusted
 
-Column = tuple[str, Floats]
+NamedValues = tuple[str, Floats]
 
 
 @dataclass(frozen=True)
@@ -36,20 +36,23 @@ class SharedValue:
 @dataclass(frozen=True)
 class Influence:
     studentized: Floats  # internally; 0 for a row that is fitted exactly
-    rows: tuple[InfluentialRow, ...]
-    exactly_fitted: int
-    columns: Sequence[Column]  # the numeric variables and the outcome
+    rows: tuple[InfluentialRow, ...]  # the most influential, in order
+    exactly_fitted: int  # the number of rows with a leverage of 1
+    columns: Sequence[NamedValues]  # the numeric variables and the outcome
     shared_values: tuple[SharedValue, ...]
-    overdispersion: float  # how many times too large the distances are, if a GLM's variance is low
+    overdispersion: float  # the factor by which a GLM's overdispersion inflates the distances
     is_by_leverage: bool  # whether a row's leverage and residual decide its distance
 
     @property
     def divisor(self) -> float:
-        """What the printed distances are divided by. A slight overdispersion is left in."""
+        """What the printed distances are divided by. A slight overdispersion is ignored."""
         return self.overdispersion if self.overdispersion > SLIGHT_OVERDISPERSION else 1.0
 
     def remote_value(self, place: int) -> tuple[str, float] | None:
-        """A column, and the row's value in it, that is beyond the others by over their range."""
+        """The name and value of a variable in which this row is far out, if there is one.
+
+        Its gap to the other rows must exceed their range.
+        """
         for name, column in self.columns:
             value, others = column[place], np.delete(column, place)
             if max(value - others.max(), others.min() - value) > np.ptp(others):
@@ -60,7 +63,7 @@ class Influence:
 def measure_influence(sample: Sample, regressors: Sequence[Regressor], own: OwnChecks) -> Influence:
     """Find the rows that move the fit most, and far-out values that several rows share.
 
-    A GLM has its own dispersion, and its distances are those of one scoring step.
+    A GLM's distances use its own dispersion, and are the one-step approximation.
     """
     fit = sample.fit
     inverse = inverse_gap(fit.leverage)
@@ -97,7 +100,10 @@ def measure_influence(sample: Sample, regressors: Sequence[Regressor], own: OwnC
 
 
 def _not_for_lack_of_company(sample: Sample, exact: Flags) -> list[int]:
-    """The exactly fitted rows, less those in a level or a cell too small to do otherwise."""
+    """The rows of leverage 1, except those that only a small level or cell explains.
+
+    A row that is alone in its level is fitted exactly by its dummy, which is no cause for concern.
+    """
     if not exact.any():
         return []
     is_grouping = [_only_groups(sample, j) for j in range(len(sample.design.names))]
@@ -120,7 +126,7 @@ def _pulls(sample: Sample, place: int) -> Floats:
 
 
 def _only_groups(sample: Sample, place: int) -> bool:
-    """Whether a column only sorts rows into groups.
+    """Whether a column is a dummy, which only sorts rows into groups.
 
     Two values that are not 1 apart may be a measurement, as in Anscombe's fourth data set.
     """
@@ -130,7 +136,10 @@ def _only_groups(sample: Sample, place: int) -> bool:
 
 
 def _by_refitting(sample: Sample, place: int) -> tuple[float, float]:
-    """Cook's distance and the studentized residual, where 1 - leverage has no digits left."""
+    """Cook's distance and the studentized residual, from a fit without the row.
+
+    The usual formulas fail when its leverage rounds to 1.
+    """
     fit, rest = sample.fit, fit_rows(sample, np.arange(sample.nobs) != place)
     if rest.parameters < fit.parameters:
         return np.inf, 0.0
@@ -141,7 +150,7 @@ def _by_refitting(sample: Sample, place: int) -> tuple[float, float]:
     return float(distance), float(np.sign(miss) * np.sqrt(fit.df_resid * explained))
 
 
-def _shared_values(columns: Sequence[Column]) -> tuple[SharedValue, ...]:
+def _shared_values(columns: Sequence[NamedValues]) -> tuple[SharedValue, ...]:
     found = []
     for name, strided in columns:
         column = np.ascontiguousarray(strided)

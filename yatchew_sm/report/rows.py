@@ -1,4 +1,4 @@
-"""Running the report's checks, and turning their results into its rows."""
+"""Running one check, and turning the checks' results into the report's table of tests."""
 
 from collections.abc import Collection
 from dataclasses import replace
@@ -12,7 +12,7 @@ from yatchew_sm.sample.checks import Check, CheckResult, CheckResults
 
 FORM_TESTS = ("yatchew", "linearity_scan", "reset", "link")
 ALWAYS_PRINTED = (*FORM_TESTS, HAZARDS)
-# By whether Yatchew's test rejects, and whether the scan does.
+# Why the two tests can disagree, keyed by whether Yatchew's test rejects and whether the scan does.
 DISAGREEMENTS = {
     (False, True): "The scan also adds curves and products to the model, and so can find more.",
     (True, False): "The scan has these tests too, but adjusts for more tests in all.",
@@ -20,6 +20,7 @@ DISAGREEMENTS = {
 
 
 def run_check(check: Check, alpha: float) -> CheckResult:
+    """Run a check. If it does not apply, the result has the reason in place of a p-value."""
     try:
         found = check()
     except NotApplicable as reason:
@@ -33,7 +34,10 @@ def run_check(check: Check, alpha: float) -> CheckResult:
 def report_rows(
     checked: CheckResults, in_doubt: Collection[str], findings: Collection[Finding]
 ) -> tuple[ReportRow, ...]:
-    """The table of tests. Those `in_doubt` assume independent errors, and the report does not."""
+    """The table of tests.
+
+    Those `in_doubt` assume independent errors, though the rest of the report does not.
+    """
     rows = {name: _row(name, check, name in in_doubt) for name, check in checked.items()}
     for name, check in checked.items():
         is_evidence = any(one.rests_on(name, check.rejects) for one in findings)

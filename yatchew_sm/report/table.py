@@ -66,7 +66,7 @@ def specification_table(
     focus : str or int, optional
         The name or position of a coefficient, to show as fitted and with flexible controls.
     labels : list or dict of str, optional
-        A list has the columns' headings. A dict renames the focus, suspects and headings.
+        A list has the columns' headings. A dict renames headings and variables in the table.
     data : DataFrame, optional
         The table for a formula or a lifelines fit. For other fits, it supplies further columns.
     cluster : str, list of str, array_like or False, optional
@@ -142,7 +142,7 @@ def specification_table(
 
 def _titled(fits: Any, labels: Any) -> tuple[list[str], list[Any]]:
     """The columns' headings, and their fits."""
-    fits = fits.to_list() if hasattr(fits, "to_list") else fits  # as pyfixest's several fits have
+    fits = fits.to_list() if hasattr(fits, "to_list") else fits  # pyfixest's FixestMulti
     if not isinstance(fits, Mapping | list | tuple):
         raise TypeError(f"fits must be a list or a dict of fits, not {type(fits).__name__}.")
     models = list(fits.values() if isinstance(fits, Mapping) else fits)
@@ -174,7 +174,7 @@ def _naming(title: str) -> Iterator[None]:
 def _column(
     sample: Sample, title: str, focus: str | int | None, renamed: Mapping[str, str]
 ) -> tuple[TableColumn, list[Finding], list[str]]:
-    """A fit's column, its warnings, and notes on what is blank or not as it seems."""
+    """One fit's column, its warnings, and notes on any cell that is blank or could mislead."""
     testable_fit(sample, degrees_of_freedom=2)
     kept = None if focus is None else find_focus(sample, focus)
     work = Groundwork(sample, None, het_robust=True)

@@ -1,4 +1,7 @@
-"""The delta-method Wald test of nonlinear restrictions."""
+"""The delta-method Wald test of nonlinear restrictions.
+
+This module also passes the coefficients to the user's function, by name or by position.
+"""
 
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
@@ -20,12 +23,12 @@ from yatchew_sm.sample.inputs.tables import unknown_column
 from yatchew_sm.sample.wording import remarks
 
 
-class Spread(NamedTuple):
-    """The standard errors of func's entries, and the principal axes of their correlations."""
+class _Spread(NamedTuple):
+    """The covariance of func's entries: standard errors, and their correlations' eigenpairs."""
 
     standard_errors: Floats
-    variances: Floats  # 0 along an axis that is redundant
-    axes: Floats
+    variances: Floats  # the eigenvalues; 0 where the restrictions are redundant
+    axes: Floats  # the eigenvectors, as columns
 
 
 def wald_test_nonlinear(
@@ -98,7 +101,7 @@ def wald_test_nonlinear(
         labels = None if own.labels is None else own.labels[places]
         names = [(*sample.design.names, *own.extra_names)[j] for j in places]
     with np.errstate(all="ignore"):
-        call = bind_parameters(func, params, labels, names)
+        call = _bind_parameters(func, params, labels, names)
 
     def evaluate(point: Floats) -> Floats:
         return _real_vector(call(point), "func must return")
@@ -164,15 +167,18 @@ def _real_vector(values: Any, requirement: str) -> Floats:
     return array.astype(float).ravel()
 
 
-def _spread_from_root(root: Floats) -> Spread:
-    """The spread for the covariance RR'. Not forming it keeps the digits that raw powers need."""
+def _spread_from_root(root: Floats) -> _Spread:
+    """The spread for the covariance root @ root.T.
+
+    That product is never formed, since it would lose the precision that raw powers need.
+    """
     standard_errors = _require_positive(np.linalg.norm(root, axis=1))
     axes, lengths, _ = np.linalg.svd(root / standard_errors[:, None])
     lengths = np.append(lengths, np.zeros(len(standard_errors) - len(lengths)))
-    return Spread(standard_errors, np.where(lengths > 1e-9, lengths**2, 0), axes)
+    return _Spread(standard_errors, np.where(lengths > 1e-9, lengths**2, 0), axes)
 
 
-def _spread_from_covariance(covariance: Floats, is_two_way: bool) -> Spread:
+def _spread_from_covariance(covariance: Floats, is_two_way: bool) -> _Spread:
     standard_errors = np.sqrt(_require_positive(np.abs(np.diag(covariance))))
     variances, axes = np.linalg.eigh(covariance / np.outer(standard_errors, standard_errors))
     # With one-way clusters or none, a negative eigenvalue is only rounding.
@@ -184,7 +190,7 @@ def _spread_from_covariance(covariance: Floats, is_two_way: bool) -> Spread:
                 "clusters in that dimension alone."
             )
         raise ValueError(f"The fit's own covariance gives func a negative variance. {remedy}")
-    return Spread(
+    return _Spread(
         standard_errors, np.where(variances > 1e-13 * len(standard_errors), variances, 0), axes
     )
 
@@ -198,7 +204,7 @@ def _require_positive(spreads: Floats) -> Floats:
     return spreads
 
 
-def _wald(gaps: Floats, spread: Spread) -> tuple[float, int]:
+def _wald(gaps: Floats, spread: _Spread) -> tuple[float, int]:
     """The Wald statistic of these gaps from the null, and its degrees of freedom."""
     scores, independent = (gaps / spread.standard_errors) @ spread.axes, spread.variances > 0
     if np.any(np.abs(scores[~independent]) > 1e-6 * max(1.0, np.abs(scores).max())):
@@ -210,8 +216,8 @@ def _wald(gaps: Floats, spread: Spread) -> tuple[float, int]:
     return float(statistic), int(independent.sum())
 
 
-class NamedSeries(pd.Series):
-    """A Series of names that also takes positions."""
+class _NamedSeries(pd.Series):
+    """A Series that is indexed by name, but also takes positions."""
 
     def __getitem__(self, key: Any) -> Any:
         if isinstance(key, str) and key not in self.index:
@@ -226,8 +232,8 @@ class NamedSeries(pd.Series):
         return self.iloc[key]
 
 
-class NamedArray(np.ndarray):
-    """An array that also takes names. What is computed from it has none."""
+class _NamedArray(np.ndarray):
+    """An array that can also be indexed by name. Arrays that are computed from it cannot."""
 
     names: Sequence[str] = ()
 
@@ -235,20 +241,24 @@ class NamedArray(np.ndarray):
         return np.asarray(self)[self.names.index(key) if isinstance(key, str) else key]
 
 
-def bind_parameters(
+def _bind_parameters(
     func: Callable[[Any], Any], params: Floats, labels: pd.Index | None, names: Sequence[str]
 ) -> Callable[[Floats], Any]:
-    """`func` on the parameters in the fit's own form, or if that fails, in a Series of names."""
+    """Wrap `func` so that it can be called on a plain array of coefficients.
+
+    It gets them in the form of the fit's own `params` or, if it fails on that, as a Series that is
+    indexed by the columns' names.
+    """
 
     def in_own_form(point: Floats) -> Any:
         if labels is not None:
             return func(pd.Series(point.copy(), index=labels))
-        array = point.copy().view(NamedArray)
+        array = point.copy().view(_NamedArray)
         array.names = names
         return func(array)
 
     def by_name(point: Floats) -> Any:
-        return func(NamedSeries(point.copy(), index=pd.Index(names)))
+        return func(_NamedSeries(point.copy(), index=pd.Index(names)))
 
     if labels is not None and list(labels) == list(names):
         return by_name

@@ -99,7 +99,7 @@ def test_a_mass_point_stands_apart(rng):
     result = ys.estimate_curve("y ~ x", "x", data=table, reference=0)
     assert_allclose(result.to_frame().estimate, 2.0 * (result.to_frame().index > 0), atol=0.1)
     assert 0 not in result.slopes.index
-    assert "Many rows have x = 0, so it has a point of its own." in result.notes
+    assert "Many rows have x = 0, so that value is estimated separately." in result.notes
     assert "clearly rises as x goes from 0 to 0." in words(result)
 
 

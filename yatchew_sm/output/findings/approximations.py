@@ -1,4 +1,4 @@
-"""Data on which a test's p-value is inaccurate, or on which the test has no power."""
+"""Findings that a test's p-value is inaccurate on these data, or that the test has no power."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -35,7 +35,7 @@ class DistortingTies(PoorApproximation):
 
 @dataclass(frozen=True)
 class HighOrder(PoorApproximation):
-    highest: int  # that suits the number of rows
+    highest: int  # the highest order that suits the number of rows
 
     def __str__(self) -> str:
         return (
@@ -77,10 +77,10 @@ class TooFewDraws(PoorApproximation):
 
 @dataclass(frozen=True)
 class TooFewClusters(PoorApproximation):
-    """So few clusters bear on some tests that no departure could make them reject."""
+    """Some tests have so few clusters that they could not reject, whatever the data."""
 
     subjects: Sequence[str]  # what each of them tests
-    units: str
+    units: str  # as in "clusters"
 
     def __str__(self) -> str:
         return (

@@ -1,4 +1,4 @@
-"""What a curve and its band show."""
+"""Findings on an estimated curve and its band."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,7 +9,7 @@ from yatchew_sm.output.words import join_names, p_clause, rough_number, rough_va
 
 from .kinds import Finding, PoorApproximation
 
-MOST_STRETCHES = 3  # that are listed in a row
+MOST_STRETCHES = 3  # a curve with more rises and falls than this does not have them listed
 
 
 class Stretch(NamedTuple):
@@ -21,7 +21,7 @@ class Stretch(NamedTuple):
 
 
 class AboutTheCurve(Finding):
-    """These keep the order in which the result gives them."""
+    """A description of the curve. In a verdict, these stay in the order in which they were made."""
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,7 @@ class CurveShape(AboutTheCurve):
 
 @dataclass(frozen=True)
 class CurveEffect(AboutTheCurve):
-    """The two p-values of a dose-response figure."""
+    """The tests of any effect and of a nonlinear one, as a dose-response figure reports them."""
 
     outcome: str  # empty for a Cox model
     variable: str
@@ -55,7 +55,7 @@ class CurveEffect(AboutTheCurve):
     nonlinear: float | None
     alpha: float
     several: bool  # whether there are several curves
-    waves: Sequence[str]  # the terms in the variable that both nulls keep
+    waves: Sequence[str]  # periodic terms in the variable, which stay in the model under both nulls
 
     def __str__(self) -> str:
         beyond = f" beyond {join_names(self.waves)}" * bool(self.waves)
@@ -103,7 +103,7 @@ class GapFromCurve(AboutTheCurve):
 @dataclass(frozen=True)
 class CurveJumps(AboutTheCurve):
     variable: str
-    places: Sequence[tuple[float, float, float]]  # each one's likeliest, lowest and highest
+    places: Sequence[tuple[float, float, float]]  # each jump's likeliest place, and its bounds
 
     def __str__(self) -> str:
         ranges = ["{} and {}".format(*rough_values(low, high)) for _, low, high in self.places]
@@ -119,7 +119,7 @@ class CurvesCompared(AboutTheCurve):
     pvalue: float
     equal: float | None  # the p-value for the null that their heights are the same too
     alpha: float
-    interactions: Sequence[str]  # which can make the curves differ, and are no part of the test
+    interactions: Sequence[str]  # these can make the curves differ too, but are not tested
 
     def __str__(self) -> str:
         beyond = f", other than through {join_names(self.interactions)}" * bool(self.interactions)

@@ -1,4 +1,4 @@
-"""Dependence that the fit or the caller declared, and that a test could not allow for."""
+"""Findings that a test could not allow for the clusters or times that were declared."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -13,8 +13,8 @@ CAN_REJECT = "can make it reject a correct model"
 @dataclass(frozen=True)
 class AssumesIndependence(DependenceDoubt):
     model: str  # as in "mixed model", if the model itself implies related errors; or empty
-    covariance: str  # the name of the fit's own
-    obstacle: str  # the message of the error that the fit's dependence gave, if any
+    covariance: str  # the fit's cov_type
+    obstacle: str  # why the fit's clusters or times could not be used, if known
 
     def __str__(self) -> str:
         fit = f"is a {self.model}" if self.model else f"uses cov_type={self.covariance!r}"
@@ -35,7 +35,7 @@ class UnusedDependence(DependenceDoubt):
 
 @dataclass(frozen=True)
 class IgnoredDimensions(DependenceDoubt):
-    """Some dimensions of clusters are left out."""
+    """The errors are clustered in more ways than the test can allow for."""
 
     reason: str
     used: Sequence[str]
@@ -70,7 +70,7 @@ class FewClusters(DependenceDoubt):
 
 @dataclass(frozen=True)
 class UnusedClusters(DependenceDoubt):
-    """The default clusters, which nobody declared, leave a test no answer."""
+    """A test cannot be run with the clusters that we chose by default."""
 
     name: str
     obstacle: str

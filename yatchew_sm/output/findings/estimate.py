@@ -1,4 +1,4 @@
-"""What flexible controls do to one estimate, and reasons not to rely on that."""
+"""Findings on how flexible controls change an estimate, and on reasons to doubt that."""
 
 import math
 from collections.abc import Sequence
@@ -38,7 +38,7 @@ class ComparedEstimate(Finding):
 
 
 class EstimateHolds(ComparedEstimate):
-    """Any change is not significant."""
+    """The estimate does not change significantly."""
 
     def __str__(self) -> str:
         if self.pvalue is None:
@@ -59,8 +59,8 @@ class EstimateHolds(ComparedEstimate):
 @dataclass(frozen=True, kw_only=True)
 class EstimateMoves(ComparedEstimate):
     pvalue: float
-    error: float  # the smaller standard error of the fitted estimate
-    new_side: str  # what its interval does now, as in "includes zero", if the new terms did that
+    error: float  # the fitted estimate's standard error; of two kinds, the smaller
+    new_side: str  # as in "includes zero", if the new terms changed that about its interval
 
     def __str__(self) -> str:
         moves = f"goes {self._values()}"
@@ -80,7 +80,10 @@ class EstimateMoves(ComparedEstimate):
 
 @dataclass(frozen=True)
 class Cutoff(EstimateDoubt):
-    """A control decides the focus, so a flexible one would only measure noise at the cutoff."""
+    """A cutoff in a control decides the focus, as in a regression discontinuity.
+
+    With that control flexible, the estimate would only measure noise at the cutoff.
+    """
 
     controls: Sequence[str]
     name: str
@@ -133,19 +136,19 @@ class TooFewRowsForTerms(EstimateDoubt):
 @dataclass(frozen=True)
 class PartialEffect(EstimateDoubt):
     focus: str
-    cause: str  # a clause on the columns that could not be followed
+    cause: str  # a clause on the columns that depend on the focus, but could not be recomputed
 
     def __str__(self) -> str:
         return (
             f"{self.cause}, so the estimate is a coefficient with that held fixed, and not the "
-            f"whole effect of {self.focus}. Write it in the formula to have it followed."
+            f"whole effect of {self.focus}. Write it in the formula to have it included."
         )
 
 
 @dataclass(frozen=True)
 class UncheckedControls(EstimateDoubt):
     names: Sequence[str]
-    has_terms: bool  # whether each has a term of its own, which a formula could not name
+    has_terms: bool  # whether the model has a term in each, but we could not write new ones
 
     def __str__(self) -> str:
         reason = (
@@ -179,8 +182,8 @@ class PatternLeft(EstimateDoubt):
 
     def __str__(self) -> str:
         return (
-            "Even with flexible controls, Yatchew's test finds a pattern in them that is left in "
-            f"both {self.source} ({p_clause(self.source_pvalue)}) and {self.outcome} "
-            f"({p_clause(self.outcome_pvalue)}). So some bias may remain, unless the errors of "
-            "similar rows are related."
+            "Even with flexible controls, Yatchew's test finds a pattern along the controls in "
+            f"the residuals of both {self.source} ({p_clause(self.source_pvalue)}) and "
+            f"{self.outcome} ({p_clause(self.outcome_pvalue)}). So some bias may remain, unless "
+            "the errors of similar rows are related."
         )

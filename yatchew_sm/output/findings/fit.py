@@ -9,7 +9,7 @@ from .kinds import Finding, FitFault
 
 
 class UnintendedModel(FitFault):
-    """The design does not hold what its author wrote, so no finding about its form is of use."""
+    """The design is not what the user meant, so findings about its form are of no use."""
 
 
 @dataclass(frozen=True)
@@ -107,7 +107,7 @@ class SmallGroups(FitFault):
 @dataclass(frozen=True)
 class MissingConstant(Finding):
     pvalue: float  # of adding one
-    remedy: str  # how the fit's library is given one
+    remedy: str  # how to add one in the fit's library
 
     def __str__(self) -> str:
         return (

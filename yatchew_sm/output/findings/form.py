@@ -1,4 +1,4 @@
-"""What the tests say of the functional form."""
+"""Findings on the functional form, from Yatchew's test and the scan."""
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -20,11 +20,11 @@ class Fault(NamedTuple):
     subjects: tuple[str, ...]  # a regressor or a pair; none for the joint path and the link
     pvalue: float  # adjusted across the rows
     share: float | None  # of the residual variance
-    periods: str  # for a dose, the factor through which a new term in it must enter
+    periods: str  # for a variable that unit effects absorb, the factor it is interacted with
 
 
 def place_of(fault: Fault) -> str:
-    """Where a fault lies, to follow "in"."""
+    """Where a fault lies, as words to follow "in"."""
     if fault.subjects[1:]:
         return f"how {join_names(fault.subjects)} combine"
     return {JOINT: "the regressors together", LINK: "the linear predictor"}.get(
@@ -33,7 +33,10 @@ def place_of(fault: Fault) -> str:
 
 
 def telling(faults: Sequence[Fault]) -> Sequence[Fault]:
-    """The faults worth naming, the largest first. The joint path and the link repeat the others."""
+    """The faults worth naming, the largest first.
+
+    The rows for the joint path and the link usually repeat the others, and are then left out.
+    """
     named = sorted((one for one in faults if one.subjects), key=lambda one: -(one.share or 0.0))
     # A wrong link bends every regressor a little, so it leads if it accounts for far more.
     shares = sum(fault.share or 0.0 for fault in named)
@@ -95,7 +98,7 @@ class ScanPasses(Reassurance):
     pvalue: float
     alpha: float
     untested: str  # the words of a `TooFewClusters`, or empty
-    # The report's other tests of form that reject alone, but not once they share the level.
+    # The report's other tests of form that reject, but not after adjusting for their number.
     dissenting: Mapping[str, float] = field(default_factory=dict)
 
     def __str__(self) -> str:
@@ -117,7 +120,7 @@ def _tests(pvalues: Mapping[str, float]) -> str:
 
 @dataclass(frozen=True)
 class RoughValues(Finding):
-    """Rows that share a regressor's value are alike, and no curve explains it."""
+    """Rows that share a regressor's value have similar residuals, and no curve explains it."""
 
     names: Sequence[str]
     pvalue: float | None = None  # of the first, in the scan
@@ -157,8 +160,8 @@ class OtherTestsReject(Finding):
 class WrongForm(Finding):
     faults: Sequence[Fault]  # the strongest evidence first
     scale: str | None  # of a GLM's linear predictor
-    link_may_help: bool  # whether another link could do what no one regressor's shape can
-    # Those of a 2SLS fit, whose suspects may be instruments.
+    link_may_help: bool  # whether the fault may lie in the link, and not in any one regressor
+    # For a 2SLS fit, where a fault may be found along an instrument.
     endogenous: Sequence[str] = ()
     instruments: Collection[str] = ()
 
@@ -194,7 +197,7 @@ class WrongForm(Finding):
         return f"form of the {self.scale}" if self.scale else "functional form"
 
     def explanation(self) -> str:
-        """What the fault means, if a new term in its variables would be no cure; or else empty."""
+        """What the fault means, if adding a term in its variables would not cure it; else empty."""
         first, endogenous = telling(self.faults)[0], join_names(self.endogenous)
         controls = [name for name in first.subjects if name not in self.instruments]
         if first.periods:

@@ -12,8 +12,8 @@ from .kinds import Finding, FitFault, UnreliableEstimate
 class WeakInstruments(FitFault):
     regressor: str
     statistic: float
-    allows_for: str  # "robust", "clustered" or "non-robust"
-    bar: float
+    allows_for: str  # the kind of F: "robust", "clustered" or "non-robust"
+    bar: float  # the F below which instruments count as weak
 
     def __str__(self) -> str:
         return (

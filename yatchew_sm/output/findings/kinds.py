@@ -1,4 +1,7 @@
-"""The families of findings. A family decides a finding's warning, and its place in a verdict."""
+"""The base classes of the findings.
+
+A finding's base class decides which warning it raises, and where it stands in the verdict.
+"""
 
 import re
 from dataclasses import dataclass
@@ -12,7 +15,7 @@ from yatchew_sm.exceptions import (
     SpecificationWarning,
 )
 
-# The level at which a test counts as rejecting, where the caller has none to give.
+# The significance level to use where the caller cannot choose one.
 USUAL_LEVEL = 0.05
 # The fields in which a finding names variables, terms or factors: one, several or none.
 NAMING_FIELDS = (
@@ -29,7 +32,7 @@ class Finding:
     ``str(finding)`` gives its words. Code decides by the class and the fields, never by the words.
     """
 
-    warning: ClassVar[type[SpecificationWarning] | None] = None  # what it is raised as, if it is
+    warning: ClassVar[type[SpecificationWarning] | None] = None  # its warning's class, if any
 
     def __str__(self) -> str:
         raise NotImplementedError
@@ -40,12 +43,12 @@ class Finding:
         return re.sub("(?<=.)(?=[A-Z])", "_", cls.__name__).lower()
 
     def named(self) -> list[str]:
-        """The variables that it is about."""
+        """The names of the variables that it is about."""
         fields = filter(None, (getattr(self, field, None) for field in NAMING_FIELDS))
         return [name for one in fields for name in ([one] if isinstance(one, str) else one)]
 
     def rests_on(self, row: str, rejects: bool) -> bool:
-        """Whether this row of the report is its evidence, and so is printed with it."""
+        """Whether this row of the report's table is its evidence, and so should be printed."""
         return False
 
 
@@ -74,4 +77,4 @@ class EstimateDoubt(Finding):
 
 
 class UnreliableEstimate(EstimateDoubt):
-    """A doubt so grave that no sentence should rest on that estimate or its interval."""
+    """A doubt so serious that the verdict leaves out the comparison of the estimates."""

@@ -1,4 +1,4 @@
-"""Related errors that nobody declared, and that the data show."""
+"""Findings that the data show related errors, which the user did not declare."""
 
 from dataclasses import dataclass
 
@@ -26,10 +26,10 @@ class RelatedErrors(DependenceDoubt):
 @dataclass(frozen=True, kw_only=True)
 class SharedErrors(RelatedErrors):
     name: str  # the column that shows it
-    rows: str  # which are related, to start a sentence
+    rows: str  # which rows are related, as the start of a sentence
     correlation: float
     argument: str  # how to declare it, as the user would write it
-    is_serial: bool = False  # whether that gives times, and not clusters
+    is_serial: bool = False  # whether that argument is time_order, and not cluster
 
     def _seen(self) -> str:
         return f"{self.rows} have related residuals (correlation {self.correlation:.2f})"
@@ -41,7 +41,7 @@ class SharedErrors(RelatedErrors):
 @dataclass(frozen=True, kw_only=True)
 class RepeatedRows(RelatedErrors):
     duplicates: int  # the rows that repeat an earlier one
-    across: str | None  # the clusters, if those rows lie in other ones than their originals
+    across: str | None  # the clusters' name, if the copies lie in different clusters
 
     def _seen(self) -> str:
         others = "other rows" if self.across is None else f"rows in other clusters of {self.across}"
@@ -70,7 +70,11 @@ class OutcomeByGroup(RelatedErrors):
 
 @dataclass(frozen=True)
 class AlikeNeighbours(DependenceDoubt):
-    """Only the order of the rows shows it, so it has two readings and changes no number."""
+    """Neighbouring rows have related residuals.
+
+    That may be serial correlation, or only the way that the file is sorted. We cannot tell which,
+    so we warn and change no result.
+    """
 
     correlation: float
     nobs: int

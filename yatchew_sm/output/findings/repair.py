@@ -1,4 +1,4 @@
-"""What the search for a repair found."""
+"""Findings of the search for a repair."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -21,7 +21,7 @@ OPTIMISTIC = "The form was chosen on these data, so its p-values are optimistic.
 
 
 class Alteration(NamedTuple):
-    """The new shapes of one variable or pair."""
+    """One change of a repair, such as "a square in age": its variable or pair, and its shapes."""
 
     subjects: Sequence[str]
     shapes: Sequence[str]
@@ -34,7 +34,7 @@ class Alteration(NamedTuple):
 
 
 class LoggedOutcome(NamedTuple):
-    """The user's model with the log of its outcome, which does what a repair would."""
+    """The advice to log the outcome, when that does most of what a repair would."""
 
     outcome: str
     regressor: str | None  # that is logged too
@@ -54,10 +54,10 @@ class Repair(Finding):
     cause: WrongForm | None  # None if another finding has named the fault
     alterations: Sequence[Alteration]
     pvalue: float | None  # of the repaired model's scan; None if that cannot be run
-    rejected: Sequence[Fault]  # by that scan, less what is put down to the focus
+    rejected: Sequence[Fault]  # the faults left in that scan, other than the focus's
     leaves_focus_fault: bool
     controls_pass: bool  # whether it passes a scan that leaves out any focus
-    mends_its_cause: bool  # whether that scan no longer rejects what the `cause` names first
+    mends_its_cause: bool  # whether the largest fault of the `cause` is gone
     is_left_rough: bool = False  # whether that scan rejects for differences that follow no curve
     logged: LoggedOutcome | None = None
 
@@ -90,5 +90,5 @@ class Repair(Finding):
         if self.leaves_focus_fault:
             return f"{changed}, only the fault in the focus is left."
         if self.is_left_rough:
-            return f"{changed}, no curve is left."
+            return f"{changed}, the scan finds no further curve."
         return f"{changed}, the model passes the scan ({pvalue})."

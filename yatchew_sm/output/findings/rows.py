@@ -1,4 +1,4 @@
-"""Rows on which the fit depends too much."""
+"""Findings on rows that have too much influence on the fit."""
 
 import math
 from collections.abc import Sequence
@@ -46,7 +46,7 @@ class FarOutValue(Finding):
 
 
 class Pull(NamedTuple):
-    """What one row does to the fit."""
+    """One influential row."""
 
     label: str
     distance: float | None  # Cook's; None if it is small, and only the residual stands out
@@ -86,4 +86,4 @@ class InfluentialRows(Finding):
 
 
 class DominantRows(InfluentialRows):
-    """One of them all but sets a slope, or holds most of the residual variance."""
+    """One of the rows almost determines a slope, or holds most of the residual variance."""

@@ -1,6 +1,6 @@
-"""Errors that are not as the fit assumes: their variance, their order and their distribution.
+"""Findings that the errors' variance, correlation or distribution is not as the fit assumes.
 
-Each is found only if the fit does not allow for it already.
+Each is reported only if the fit does not already allow for it.
 """
 
 from dataclasses import dataclass
@@ -55,7 +55,7 @@ class RobustErrorsFail(Finding):
 
 
 class IfIndependent(Finding):
-    """It rests on a test that takes the errors to be independent."""
+    """A finding from a test that assumes independent errors."""
 
 
 @dataclass(frozen=True)

@@ -61,7 +61,7 @@ class AtRiskOnEntry(FitFault):
 class ChangingEffect(NamedTuple):
     term: str
     pvalue: float
-    rises: bool | None  # None unless the term has one hazard ratio, of a number
+    rises: bool | None  # its hazard ratio over time; None unless the term is one numeric column
 
     def __str__(self) -> str:
         verb = {True: "rises", False: "falls", None: "changes"}[self.rises]
@@ -71,7 +71,7 @@ class ChangingEffect(NamedTuple):
 @dataclass(frozen=True)
 class HazardsNotProportional(Finding):
     effects: Sequence[ChangingEffect]  # the strongest evidence first
-    overall: float | None  # the p-value for all the terms together, if no one term is enough
+    overall: float | None  # the joint p-value, if no single term is significant
 
     def __str__(self) -> str:
         named = join_names([f"the hazard ratio {one}" for one in self.effects[:MOST_NAMED]])

@@ -1,4 +1,4 @@
-"""Choosing what to say: which findings stand, and in what order."""
+"""The verdict: which findings a result prints first, and in what order."""
 
 from collections.abc import Iterable
 
@@ -44,7 +44,7 @@ from .survival import (
 
 Kinds = tuple[type[Finding], ...]
 
-# A finding takes the place of the first kind that it belongs to.
+# The most important first. A finding ranks with the first of these classes that it belongs to.
 ORDER: Kinds = (
     # The fit is not what the user meant, or the design rules the check out.
     UnintendedModel,
@@ -88,10 +88,11 @@ ORDER: Kinds = (
     Reassurance,
 )
 
-# A doubt about the estimate goes wherever the estimate does.
+# Whatever suppresses the estimate also suppresses the doubts about it.
 ON_THE_ESTIMATE: Kinds = (ComparedEstimate, EstimateDoubt)
 
-# What each kind undercuts. Those come later in the order.
+# Each kind of finding suppresses these others, which it makes misleading or redundant. They must
+# come later in ORDER.
 UNDERCUTS: dict[type[Finding], Kinds] = {
     UnintendedModel: (*ON_THE_ESTIMATE, Repair, IfIndependent),
     ImpossibleRow: (DominantRows,),
@@ -112,7 +113,7 @@ UNDERCUTS: dict[type[Finding], Kinds] = {
 
 
 def verdict(findings: Iterable[Finding]) -> tuple[Finding, ...]:
-    """The findings that stand, each once and the most important first."""
+    """The findings that no other suppresses, each once and the most important first."""
     kept: list[Finding] = []
     for finding in sorted(findings, key=_place):
         if finding not in kept and not any(_undercuts(earlier, finding) for earlier in kept):

@@ -1,4 +1,4 @@
-"""The values that the user asks for, in `at` and `reference`."""
+"""Checking the values that the user passes as `at` and `reference`."""
 
 from typing import Any, NamedTuple
 
@@ -12,7 +12,9 @@ from .model import CurveModel
 
 class Asked(NamedTuple):
     given: Floats
-    values: Floats  # the same, but exactly on any point or end that they only miss by rounding
+    # The same, but moved exactly onto any separately estimated value, or end of the range, that
+    # they miss only by rounding.
+    values: Floats
 
 
 def read_numbers(given: Any, argument: str, *, several: bool) -> Floats | None:
@@ -31,7 +33,7 @@ def read_numbers(given: Any, argument: str, *, several: bool) -> Floats | None:
 
 
 def on_the_curves(model: CurveModel, given: Floats | None, argument: str) -> Asked | None:
-    """Some level must have each value of `at`, and every level the reference."""
+    """Check that some level's curve covers each value of `at`, and that all cover the reference."""
     if given is None:
         return None
     marks = np.hstack(
@@ -49,6 +51,7 @@ def on_the_curves(model: CurveModel, given: Floats | None, argument: str) -> Ask
 
 
 def _refusal(model: CurveModel, argument: str, value: float, level: int) -> str:
+    """The message for a value at which a level has no curve."""
     domain, rows = model.domains[level], model.rows_in_order(level)
     fault = "has no rows"
     if value in domain.lost:

@@ -1,4 +1,9 @@
-"""The functions that a curve is made of: cubic B-splines, and a dummy for each point of its own."""
+"""The basis functions of a curve: cubic B-splines, and dummies.
+
+A *point* is a value that gets its own dummy, and so is estimated apart from the splines. That is a
+mass point such as zero, or every value of a variable that has few. The *usual range* is that of the
+other values, without their tails.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -13,23 +18,24 @@ from yatchew_sm.arrays import Flags, Floats, Ints
 
 DEGREE = 3
 FEWEST_INTERVALS, MOST_INTERVALS = 6, 30
-# With no more distinct values than this, each gets a point of its own.
+# With no more distinct values than this, each gets a dummy and there are no splines.
 FEW_VALUES = 10
 GRID_POINTS = 101
-# What lies beyond each end of the usual range: this share of the rows, and at least this many.
+# Each tail holds this share of the rows, and at least this many.
 TAIL_SHARE, TAIL_ROWS = 0.02, 5
-# Of that range's length: what an endless tail is squeezed to, lest an outlier get all the knots.
+# To place the knots, each tail is squeezed to at most this share of the usual range's length.
+# Otherwise an outlier would get them all.
 REACH = 0.5
-# A variable is very skewed if that range is this many times as long as the part below its median.
+# A variable is very skewed if its usual range is this many times the part below its median.
 VERY_SKEWED = 30
-WIDEST_GAP = 100  # times the median
-# Of a value. A nearer one differs only by rounding, and gets no knot of its own.
+WIDEST_GAP = 100  # the most that a gap counts for in the penalty, in median gaps
+# Knots that differ by less than this share of their value are merged.
 ROUNDING = 1e-12
 
 
 @dataclass(frozen=True)
 class Basis:
-    """One curve's functions. The splines come first."""
+    """The basis functions of one curve: the splines, and then the dummies."""
 
     points: Floats  # the values that get a dummy, ascending
     others: Floats  # the values of all the other rows, ascending; the splines cover them
@@ -42,7 +48,7 @@ class Basis:
     def of(
         cls, ascending: Floats, mass_points: Floats, intervals: int, is_logged: bool = False
     ) -> "Basis":
-        """The basis for these values."""
+        """The basis for these sorted values, with about this many intervals between knots."""
         is_mass = np.isin(ascending, mass_points)
         others = ascending[~is_mass] if is_mass.any() else ascending
         if np.count_nonzero(np.diff(others)) < FEW_VALUES:
@@ -55,7 +61,7 @@ class Basis:
         return cls(points, others, knots, is_logged=True)
 
     def broken_at(self, places: Floats) -> "Basis":
-        """The basis with these breaks, each in place of the knot that is nearest to it."""
+        """The basis with a break at each of these places, which replaces the nearest knot."""
         if not self.splines or not len(places):
             return self
         inner = self.knots[1:-1]
@@ -66,6 +72,7 @@ class Basis:
 
     @property
     def splines(self) -> int:
+        """The number of splines."""
         return len(self.knots) + DEGREE * (1 + len(self.breaks)) - 1 if len(self.knots) else 0
 
     @property
@@ -101,7 +108,7 @@ class Basis:
 
     @cached_property
     def _abscissae(self) -> Floats:
-        """Greville's, from 0 to 1. A line's coefficients are its heights at them."""
+        """The Greville abscissae, from 0 to 1. A line's coefficients are its heights there."""
         return np.convolve(self._knot_vector[1:-1], np.ones(DEGREE) / DEGREE, "valid")
 
     @property
@@ -113,9 +120,10 @@ class Basis:
         return np.append(self.from_axis(start + self._abscissae * span), self.points)
 
     def free(self) -> Floats:
-        """The coefficients of what is not penalised, as columns.
+        """The curves that have no penalty, each as a column of coefficients.
 
-        They are a constant for each piece, a dummy for each point, and last any line.
+        They are a constant for each piece between breaks, a dummy for each point, and last a line
+        if there are splines.
         """
         points = np.eye(self.width)[:, self.splines :]
         if not self.splines:
@@ -134,18 +142,19 @@ class Basis:
         return bool(high - low > VERY_SKEWED * (self.others[len(self.others) // 2] - low))
 
     def bends(self, is_even: bool) -> Floats:
-        """The matrix that takes coefficients to the changes of slope whose squares are penalised.
+        """The matrix that turns coefficients into changes of slope, whose squares are penalised.
 
-        Each is times the geometric mean of its two gaps, so a bend costs less where rows are dense.
-        If it `is_even`, the sum is like the integral of the squared second derivative instead.
+        Each change is multiplied by the geometric mean of the gaps on its two sides, so a bend
+        costs less where rows are dense. With `is_even` it is divided by the root of that instead,
+        so that the penalty is like the integral of the squared second derivative.
         """
         if not self.splines:
             return np.empty((0, self.width))
-        is_within = np.diff(self._pieces) == 0  # A jump is no slope, so it is passed over.
+        is_within = np.diff(self._pieces) == 0  # A jump is not a slope, so it has no penalty.
         gaps = np.diff(self._abscissae)[is_within, None]
         slopes = np.diff(np.eye(self.splines, self.width), axis=0)[is_within] / gaps
         widths = np.sqrt(gaps[1:] * gaps[:-1])
-        if is_even:  # The gap to an outlier must not cost all the digits.
+        if is_even:  # Cap the gap to an outlier, which would ruin the precision.
             widths = np.minimum(widths, WIDEST_GAP * np.median(widths)) ** -0.5
         return np.asarray(np.diff(slopes, axis=0) * widths)
 
@@ -157,7 +166,7 @@ class Basis:
         return is_point | ((values >= self.knots[0]) & (values <= self.knots[-1]))
 
     def entries(self, values: Floats) -> tuple[Ints, Floats]:
-        """The places and heights of the four functions that are not 0 at each covered value."""
+        """For each value, the positions and heights of the four functions that are not 0 there."""
         if self.splines:
             scaled = self._scaled(values).clip(0, 1)
             found = BSpline.design_matrix(scaled, self._knot_vector, DEGREE, extrapolate=True)
@@ -181,22 +190,25 @@ class Basis:
         return np.asarray(curves(self._scaled(values), 1) / per_unit)
 
     def usual_range(self) -> tuple[float, float]:
-        """The splines' range, less the tails in which too few rows bear on the curve."""
+        """The range of the splines, without the tails, where the rows are sparse."""
         return _usual_range(self.others)
 
     def shown_range(self) -> tuple[float, float]:
-        """The usual range; or on small data, where the tails are much of the story, all of it."""
+        """The range to plot: the usual one, or all of it if the data are small."""
         is_small = TAIL_SHARE * len(self.others) < TAIL_ROWS
         return (self.others[0], self.others[-1]) if is_small else self.usual_range()
 
     @cached_property
     def on_the_usual_grid(self) -> Floats:
-        """The centred functions, with a row for each value of the grid, or else each point."""
+        """The functions on a grid over the usual range, or else at the points, each centred."""
         found = self.at(self.grid(*self.usual_range()) if self.splines else self.points).toarray()
         return np.asarray(found - found.mean(axis=0))
 
     def grid(self, low: float, high: float) -> Floats:
-        """Values from low to high, spaced half by rank and half by value; or those that occur."""
+        """A grid from low to high, spaced half by rank and half by value.
+
+        If only a few values occur in that range, it is those values.
+        """
         first, last = np.searchsorted(self.others, low), np.searchsorted(self.others, high, "right")
         inside = np.concatenate([[low], self.others[first:last], [high]])
         if np.count_nonzero(np.diff(inside)) < GRID_POINTS:
@@ -207,7 +219,7 @@ class Basis:
 
 
 def _knots(ascending: Floats, intervals: int) -> Floats:
-    """Knots that are `_spaced` once each tail is squeezed, so that their gaps grow along it."""
+    """Knots spaced half by rank and half by value, with gaps that grow along each tail."""
     low, high = _usual_range(ascending)
     reach, inside = REACH * (high - low), ascending.clip(low, high)
     squeezed = inside + (ascending - inside) / (1 + np.abs(ascending - inside) / reach)
@@ -228,10 +240,10 @@ def _usual_range(ascending: Floats) -> tuple[float, float]:
 
 
 def _spaced(ascending: Floats, length: float, count: int) -> Floats:
-    """Values from the first to the last, evenly spaced in the sum of two shares: of the rows, and
-    of this length.
+    """Values from the first to the last, spaced half by rank and half by value.
 
-    Quantiles would leave a long tail with too few, and even spacing the place where rows are dense.
+    They are evenly spaced in the sum of two shares: of the rows, and of `length`. Quantiles would
+    put too few in a long tail, and equal gaps too few where the rows are dense.
     """
     progress = (ascending - ascending[0]) / length + np.linspace(0, 1, len(ascending))
     return np.asarray(np.interp(np.linspace(0, progress[-1], count), progress, ascending))
@@ -243,7 +255,7 @@ def intervals_for(rows: int, rows_each: int, most: int = MOST_INTERVALS) -> int:
 
 @dataclass(frozen=True)
 class Bases:
-    """A basis for each level's rows, side by side. A level with none has a flat curve."""
+    """The bases of all the levels of `by`, side by side. A level with None has a flat curve."""
 
     each: Sequence[Basis | None]
 

@@ -1,4 +1,4 @@
-"""The coefficients of the curves and of the model's other terms, with their errors."""
+"""The coefficients of the curves and of the model's other terms, with their covariance."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -17,28 +17,28 @@ from yatchew_sm.sample.fitting import fit_columns
 from .fitting import CurveFit, Sandwich, at_length_one
 from .smoothing import Smoother
 
-# Of the degrees of freedom that a curve could have: what it gets beside the linear part.
+# To estimate the other terms, each curve gets at least this share of its most degrees of freedom.
 LINEAR_PARTS_SHARE = 0.5
-# The cosine between a coefficient and a curve that the other terms span. Any more is no rounding.
+# A coefficient is not identified if it has this cosine with a curve that the other terms span.
 ENTANGLED = 1e-3
 
 
 class Coefficients(NamedTuple):
-    """Those of the bases, and then those of some other columns. They are in the user's units."""
+    """The coefficients of the bases, and then of some other columns, in the user's units."""
 
     estimate: Floats
-    centre: Floats  # of the band: the estimate with a lighter penalty
-    root: Floats  # of the covariance of that, which is root @ root.T
-    plain_root: Floats  # and of what it would be if every row had the same variance
-    idle: Floats  # columns that could be added to them with no change in the fit's rows
+    centre: Floats  # of the band: the estimate with a lighter penalty, and so less bias
+    root: Floats  # the covariance of `centre` is root @ root.T
+    plain_root: Floats  # the same, if every row had the same variance
+    idle: Floats  # as columns, the changes in them that would change no fitted value
 
 
 def curve_coefficients(found: CurveFit, wide: Sandwich, places: Sequence[int]) -> Coefficients:
-    """Those of the bases, and of the design's columns at these places."""
+    """The coefficients of the bases, and of the design's columns at these places."""
     rest, smoother, solution = found.rest, found.smoother, found.fit.solution
     width, own = len(smoother.gram), [rest.design.varying.index(j) for j in places]
     directions = wide.directions[own]
-    # Whatever the curves take of the outcome, those columns lose.
+    # Whatever the curves explain is taken from the coefficients of those columns.
     joined = np.vstack([np.eye(width), -directions @ smoother.net.shares])
 
     def in_units(coefficients: Floats) -> Floats:
@@ -65,21 +65,23 @@ def curve_coefficients(found: CurveFit, wide: Sandwich, places: Sequence[int]) -
 
 
 def lengths_of(rows: Floats) -> Floats:
+    """The Euclidean length of each row."""
     size = np.abs(rows).max(initial=0) or 1.0  # Squares could overflow.
     return np.asarray(np.sqrt(row_squares(rows / size)) * size)
 
 
 def _beside(found: CurveFit, wide: Sandwich, coefficients: Floats) -> Floats:
-    """The coefficients of the design's varying columns, if the bases have these."""
+    """The coefficients of the design's non-constant columns, given those of the bases."""
     net, solution = found.smoother.net, found.fit.solution
     lost = wide.directions @ (net.shift + net.shares @ coefficients)
     return np.asarray(solution.params[found.rest.design.varying] - solution.from_unit_scale(lost))
 
 
 def _absorbed(smoother: Smoother) -> Floats:
-    """The curves that the model's other terms span on its rows: a constant, at the least.
+    """The curves that the model's other terms span, such as a constant, as columns.
 
-    A baseline can take more, but the penalty bridges any of that which is not free.
+    A Cox model's baseline can span more. Those do not count if they are penalised, since the
+    penalty then identifies them.
     """
     net = smoother.net
     unit_curves = inverse_root(net.raw_gram, np.diag(net.raw_gram))
@@ -96,10 +98,10 @@ def linear_part(
     own_params: Floats,
     df: float,
 ) -> LinearPart:
-    """The coefficients that the curves leave identified, and the residuals.
+    """The coefficients of the model's other terms, if they are identified, and the residuals.
 
     They come from a fit with a far lighter penalty. A bend that is too faint to show in the curve
-    would otherwise be put down to any regressor that bends in the same way. But the columns that
+    would otherwise be attributed to any regressor that bends in the same way. But the columns that
     are `in_the_curve` keep the coefficients that it is drawn with.
     """
     smoother, net, fit = found.smoother, found.smoother.net, found.fit
@@ -139,9 +141,9 @@ def linear_part(
 def _residuals(
     found: CurveFit, places: Sequence[int], changes: Floats, in_the_curve: Sequence[int]
 ) -> pd.Series:
-    """The outcome less its fitted mean, once these columns' coefficients have changed.
+    """The outcome minus its fitted mean, after these columns' coefficients have changed.
 
-    The constant and any effects adapt to that, and the curves stay as they are.
+    The constant and any effects are fitted again, and the curves stay as they are.
     """
     rest, left = found.rest, found.residuals
     if places:

@@ -1,4 +1,4 @@
-"""Estimating one variable's curve, with the rest of the model as it was fitted."""
+"""`estimate_curve`: estimating one variable's curve, and building its result and notes."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
@@ -35,7 +35,7 @@ from .significance import compare_levels, on_what_is_left, significance
 from .tables import Tables, backdrop
 from .variable import find_levels, find_variable
 
-# The curves; their bands; the test of their residuals; the p-values.
+# For the progress bar: the curves, their bands, the test of their residuals, and the p-values.
 STEPS = 4
 
 TOO_PERSISTENT = (
@@ -81,7 +81,7 @@ def estimate_curve(
     by : str or array_like, optional
         A factor's name, or a label for each row. Each level gets its own curve.
     alpha : float
-        One less the confidence level of the intervals, the band and `largest_gap`.
+        One minus the confidence level of the intervals, the band and `largest_gap`.
     data : DataFrame, optional
         The table for a formula or a lifelines fit. For other fits, it supplies further columns.
     cluster : str, list of str, array_like or False, optional
@@ -114,13 +114,13 @@ def estimate_curve(
     -----
     The curve is a penalised cubic spline, on the scale of the linear predictor. The data choose its
     smoothness, and nothing is random. The band allows for unequal variances, weights, and any
-    clusters or times. It rests on simulation. The curve breaks at a clear jump, but may miss a
-    small one, or a narrow bump. If Yatchew's test rejects its residuals, there is a warning and no
-    band.
+    clusters or times. The curve breaks at a clear jump, but may miss a small one, or a narrow bump.
+    If Yatchew's test rejects its residuals, there is a warning and no band.
 
-    A mass point at an end of the range, such as zero, gets a point of its own. So does each value
-    of a variable that has ten or fewer. An interaction is averaged over the rows. A mixed model, a
-    GEE or a random-effects fit keeps its own correlation within groups.
+    A value at an end of the range that many rows share, such as zero, is estimated separately from
+    the spline. So is each value of a variable that has ten or fewer. An interaction is averaged
+    over the rows. A mixed model, a GEE or a random-effects fit keeps its own correlation within
+    groups.
 
     References
     ----------
@@ -166,7 +166,7 @@ def run_curve(
     *,
     progress: bool = False,
 ) -> CurveResult:
-    """Estimate the curve in a sample whose dependence is settled."""
+    """Estimate the curve, in a sample whose clusters or times have been decided."""
     testable_fit(sample, degrees_of_freedom=2)
     model = CurveModel(sample, subject, find_levels(sample, by))
     if reference is None and sample.traits.baseline is not None:
@@ -196,7 +196,7 @@ def _estimate(
     if any(domain.basis.splines for domain in model.domains):
         failures += on_what_is_left(found, columns, model.name, model.x, model.stops)
     advance(1)
-    notes = [*notes_on(model, None if at is None else at.values, reference)]
+    notes = [*_notes_on(model, None if at is None else at.values, reference)]
     if fitted.persistence.outlasts_a_block:
         overall = nonlinear = parallel = equal = None
         notes.append(TOO_PERSISTENT)
@@ -243,7 +243,7 @@ def _estimate(
 
 
 def _weights(found: CurveFit) -> Floats:
-    """The rows' own. A GLM's are its working weights, which are small in its noisy tails."""
+    """The rows' weights, scaled to at most 1. A GLM's are its working weights."""
     weights = found.rest.weights
     return np.ones(found.rest.nobs) if weights is None else weights / weights.max()
 
@@ -256,7 +256,10 @@ def _tables(
     at: Asked | None,
     reference: float | None,
 ) -> Tables:
-    """The rivals are read on the same grid, and centred on the same rows."""
+    """The tables of the chosen fit, whose bands also cover the `rivals`.
+
+    Those are the fits with or without a doubtful jump. All use one grid, and are centred alike.
+    """
     shares, form = model.is_shared * _weights(chosen.found), model.form
     params = model.own_params[form.places] * ~np.isin(form.places, form.waves)
     centring = model.x, model.is_shared, shares / shares.sum()
@@ -272,7 +275,7 @@ def _tables(
     return replace(tables_of(chosen), rivals=[tables_of(one) for one in rivals])
 
 
-def notes_on(model: CurveModel, at: Floats | None, reference: float | None) -> Iterator[str]:
+def _notes_on(model: CurveModel, at: Floats | None, reference: float | None) -> Iterator[str]:
     sample = model.sample
     yield from _on_the_terms(model)
     yield from _on_the_points(model)
@@ -296,7 +299,8 @@ def _on_the_terms(model: CurveModel) -> Iterator[str]:
     if form.steps:
         yield f"The curve includes {join_names(names(form.steps))}, and so jumps with it."
     if form.waves:
-        yield f"The curve is net of {join_names(names(form.waves))}, which it could not follow."
+        waves = join_names(names(form.waves))
+        yield f"The curve is net of {waves}, since a smooth curve cannot oscillate so fast."
     if form.interactions:
         average = "the curve is an average over the rows"
         if model.levels.count > 1:
@@ -309,12 +313,13 @@ def _on_the_terms(model: CurveModel) -> Iterator[str]:
 
 
 def _on_the_points(model: CurveModel) -> Iterator[str]:
+    """Notes on the values that are estimated apart from the spline, or not at all."""
     name, domains = model.name, model.domains
     if not any(one.basis.splines for one in domains):
-        yield f"{name} has few values, so each has a point of its own."
+        yield f"{name} has few values, so each is estimated separately."
     elif len(apart := np.intersect1d(model.mass_points, np.hstack([d.points for d in domains]))):
-        each = "each has a point" if len(apart) > 1 else "it has a point"
-        yield f"Many rows have {name} = {model.listed(apart)}, so {each} of its own."
+        each = "each of those values" if len(apart) > 1 else "that value"
+        yield f"Many rows have {name} = {model.listed(apart)}, so {each} is estimated separately."
     lost = {pair for domain in domains for pair in domain.lost.items()}
     some = " in some levels" if model.levels.count > 1 else ""
     for reason in sorted({reason for _, reason in lost}):
@@ -338,4 +343,4 @@ def _on_the_levels(model: CurveModel, at: Floats | None, reference: float | None
             "the range that all the levels have."
         )
     if at is not None and not all(domain.covers(at).all() for domain in model.domains):
-        yield "A level has no row for a value of at that is outside its own data."
+        yield "A value of at= that is outside a level's own data is left out for that level."

@@ -1,4 +1,4 @@
-"""The model's own terms in the variable: which the curve replaces, and their values along it."""
+"""The user's own terms in the curve's variable: which are replaced, and their values along it."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -19,23 +19,31 @@ from yatchew_sm.sample.sample import Sample
 
 from .variable import Levels
 
-# How many rows and values show which functions of the variable its interactions are made of.
+# Interactions are evaluated on this many rows, at this many values of the variable, to find the
+# functions of it that they are made of.
 PROBES, PROBED_VALUES = 24, 40
-# Of a column's size. Less than this is rounding.
+# A difference below this share of a column's size is rounding.
 NEGLIGIBLE = 1e-8
-# An interaction's mean over the variable's values takes at most this many groups of them.
+# To average an interaction over the variable's values, they are put in at most this many bins.
 MOST_NODES = 2000
-# A wave runs over its range more often than this. A factor with more steps is a curve in bins.
+# A column is a wave if its total variation is over this many times its range. A term with more
+# steps than this is a curve in bins, and is replaced.
 MOST_SWINGS, MOST_STEPS = 3.5, 3
 
 
 class FittedForm:
-    """The columns that change with the variable.
+    """The design's columns that change with the variable, sorted by what the curve does with them.
 
-    Those that are functions of it `alone`, or of it and the levels, are `replaced` by the curves,
-    unless a smooth curve cannot follow them. Of those, `waves` stay in the model beside the curves.
-    `steps`, and the other `interactions`, are `kept` as part of the curves, and averaged over each
-    level's rows. Any columns that cannot be rebuilt are `held` as they are.
+    Each of these is a list of positions in the design:
+
+    - `alone`: functions of the variable alone.
+    - `replaced`: those, and their products with the levels of `by`, other than waves and steps.
+    - `waves`: those that oscillate too fast for a smooth curve. They stay in the model as controls.
+    - `steps`: dummies for a threshold, which a smooth curve could not follow either.
+    - `interactions`: products with other variables, which are averaged over each level's rows.
+    - `kept`: the steps and interactions. They stay in the model, and count as part of the curve.
+    - `places`: all of the above.
+    - `held`: columns that depend on the variable but cannot be recomputed, and so are held fixed.
     """
 
     def __init__(
@@ -49,7 +57,8 @@ class FittedForm:
         alone = {j for j in moving if design.terms[j].is_function_of(subject.variables)}
         alone |= moving.intersection(subject.functions)
         alone |= stored.likely_functions(design, subject.values, set(subject.unfollowed))
-        # As treated:x is, where a stored dummy says that x is past a cutoff.
+        # These look like interactions but are functions of x, as treated:x is if the data's treated
+        # is a dummy for x past a cutoff.
         disguised = stored.stored_functions(design, subject.values, moving - alone)
         self._subject = replace(
             subject,
@@ -68,7 +77,11 @@ class FittedForm:
         self.held = sorted(moving.difference(self.places))
 
     def _waves_and_steps(self, places: list[int], rows: Ints) -> tuple[list[int], list[int]]:
-        """Steps are taken for jumps only beside a slope. On their own they stand in for a curve."""
+        """Find the waves and the steps among these columns.
+
+        Steps count as real jumps only if the model also has a slope. Without one, they are only the
+        user's approximation to a curve.
+        """
         design, codes = self._subject.design, self._levels.codes
         rows = rows[evenly_spread(len(rows), MOST_NODES * self._levels.count)]
         table, swings = design.matrix[rows][:, places], np.zeros(len(places))
@@ -81,7 +94,7 @@ class FittedForm:
         waves, steps = list[int](), list[int]()
         for term in dict.fromkeys(design.terms[j] for j in moving):
             own = [j for j in moving if design.terms[j] == term]
-            # A stored one that could be rebuilt may be a high power, which is part of the curve.
+            # A precomputed column that we can reproduce may be a high power, and so is no wave.
             is_stored = any(isinstance(self._subject.functions.get(j), Piecewise) for j in own)
             if not is_stored and all(swings[moving[j]] > MOST_SWINGS for j in own):
                 waves += own
@@ -116,7 +129,7 @@ class FittedForm:
         return np.unique(np.concatenate(found))
 
     def straightened(self) -> Floats:
-        """A stack of the `interactions`, each made a line between the variable's ends."""
+        """The `interactions`, each made linear in the variable between its two extremes."""
         x, rows = self._subject.values, np.arange(len(self._order))
         if not self.interactions:
             return np.empty((0, len(x)))
@@ -127,9 +140,13 @@ class FittedForm:
         return np.asarray(start + (end - start) * ((x - low) / (high - low)))
 
     def _tabulate(self) -> list[int]:
-        """Average the interactions at a few values, which settle their averages at any other.
+        """Prepare to average the interactions over each level's rows, at any value of the variable.
 
-        Returns those that differ between rows only by level.
+        An interaction is a combination of a few functions of the variable. So its averages at a few
+        *pivot* values determine those at any other, and only the pivots need a pass over all the
+        rows.
+
+        Returns the interactions that differ between rows only by level.
         """
         x, design, nobs = self._subject.values, self._subject.design, len(self._order)
         extremes = np.array(design.extreme_rows)[:, self._crossed].ravel()
@@ -146,7 +163,8 @@ class FittedForm:
         triangle, pivots = linalg.qr(table, mode="r", pivoting=True)
         lengths = np.abs(np.diag(triangle))
         pivots = pivots[: np.count_nonzero(lengths > NEGLIGIBLE * lengths[0])]
-        # As many of the table's rows as it has pivots will tell any value's mixture of those.
+        # Pick as many rows of the table as there are pivots. They suffice to express any value as a
+        # combination of the pivots.
         telling = linalg.qr(table[:, pivots].T, mode="r", pivoting=True)[1][: len(pivots)]
         self._to_pivots = np.linalg.pinv(table[np.ix_(telling, pivots)])
         self._telling = np.divmod(telling, len(self._probes))
@@ -162,19 +180,20 @@ class FittedForm:
         return [j for j, is_so in zip(self._crossed, is_by_level, strict=True) if is_so]
 
     def _columns(self, rows: Ints, values: Floats, places: Sequence[int]) -> Floats:
-        """A stack of these columns, if these rows had these values. NaN if they are not known."""
+        """These columns, if these rows had these values; NaN for any that cannot be computed."""
         with np.errstate(all="ignore"):
             found = self._subject.columns(rows, values)
         unknown = np.full(len(rows), np.nan)
         return np.array([found.get(j, unknown) for j in places]).reshape(len(places), len(rows))
 
     def _at_probes(self, values: Floats) -> Floats:
-        """The interactions, by column, probe and value."""
+        """The interactions at these values on the probed rows, indexed by column, row and value."""
         rows, tiled = np.repeat(self._probes, len(values)), np.tile(values, len(self._probes))
         shape = len(self._crossed), len(self._probes), len(values)
         return self._columns(rows, tiled, self._crossed).reshape(shape)
 
     def _crossed_at(self, level: int, values: Floats) -> Floats:
+        """The interactions at these values, each averaged over a level's rows."""
         if not self._crossed:
             return np.empty((0, len(values)))
         (numbers, probes), table = self._telling, np.empty((len(self._to_pivots), len(values)))
@@ -192,7 +211,10 @@ class FittedForm:
         return np.asarray(averages)
 
     def _alone_at(self, values: Floats) -> Floats:
-        """Where the formula has no value, as C(x) has none between levels, it joins the rows."""
+        """The columns that are functions of the variable alone, at these values.
+
+        Where the formula has no value, as C(x) has none between levels, they are interpolated.
+        """
         found = self._columns(np.zeros(len(values), np.intp), values, self.alone)
         for j, column in zip(self.alone, found, strict=True):
             if (is_unknown := ~np.isfinite(column)).any():
@@ -209,7 +231,7 @@ class FittedForm:
         return np.vstack([self._alone_at(values), self._crossed_at(level, values)]).T
 
     def mean(self, level: int, is_counted: Flags, shares: Floats) -> Floats:
-        """The mean of `at` over the values of some rows, given each row's share in it."""
+        """The weighted mean of `at` over the counted rows' values, with `shares` as the weights."""
         matrix = self._subject.design.matrix
         alone = [shares @ matrix[:, j] for j in self.alone]
         if not self._crossed:
@@ -226,9 +248,9 @@ class FittedForm:
 
 
 def _without_effects(sample: Sample, subject: Subject) -> Subject:
-    """Leave out another factor's dummies if it fixes the variable, as a state does its tax rate.
+    """Leave out the dummies of any factor that determines the variable, as a state does its tax.
 
-    Each may look like a function of the variable, but they are effects that absorb it.
+    Each may look like a function of the variable, but they are fixed effects that absorb it.
     """
     design, x, effects = sample.design, subject.values, set[int]()
     for factor in sample.factors:
@@ -245,7 +267,7 @@ def _without_effects(sample: Sample, subject: Subject) -> Subject:
 
 
 def without(sample: Sample, places: Sequence[int]) -> Sample:
-    """The sample with these columns made constant. The others keep their places."""
+    """The sample with these columns made constant, so that the others keep their positions."""
     design = sample.design
     matrix = design.matrix.copy(order="K")
     matrix[:, places] = 0

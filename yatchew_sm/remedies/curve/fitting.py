@@ -1,4 +1,8 @@
-"""Fitting the curves beside the model's other terms, and the sandwich of their scores."""
+"""Fitting the curves along with the model's other terms, and their robust covariance.
+
+Each level of `by` has its own curve and its own *noise*: the error variance that would, if errors
+were independent and alike, give that curve the same variance as the sandwich does.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -22,12 +26,12 @@ from .model import CurveModel
 from .problems import net_columns
 from .smoothing import Smoother, likelier_smoother
 
-# The curves are fitted again while the noise falls below this share of what was assumed.
+# The curves are fitted again while any noise falls below this share of its previous value.
 STILL_FALLING, MOST_PASSES = 0.8, 8
-MOST_STEPS = 100  # of a GLM
+MOST_STEPS = 100  # of a GLM's iterations
 # A penalty that is chosen afresh at every step of a GLM can cycle, so it is fixed after these.
 STEPS_THAT_CHOOSE = 20
-# The length of a GLM's next step, in standard errors.
+# A GLM has converged once a step is shorter than this many standard errors.
 SETTLED = 3e-3
 
 
@@ -41,12 +45,12 @@ class CurveFit:
 
     @property
     def fit(self) -> Fit:
-        """That of the `rest`; for a grouped model, with its correlation taken out."""
+        """The fit of the `rest`; for a grouped model, after removing its correlation."""
         return self.smoother.net.fit
 
     @cached_property
     def coefficients(self) -> Floats:
-        """The bases' own, on the unit scale of the `fit`."""
+        """The coefficients of the bases, scaled so that the residuals of `fit` have length 1."""
         return self.smoother.coefficients(self.penalties)
 
     @property
@@ -64,33 +68,38 @@ class CurveFit:
 
 
 class Sandwich(NamedTuple):
-    """The scores of the band's fit, in the directions of its `root`, and of some other columns."""
+    """The robust covariance of the band's fit, which has lighter penalties than the estimate.
+
+    It covers the curves' scores, along the columns of `root`, and then the other coefficients.
+    """
 
     penalties: Sequence[float]
-    root: Floats
-    meats: Sequence[Floats]  # Two-way clusters have three. The largest for the curves is first.
-    # The other columns' coefficients are these directions, times Q', times the whitened outcome.
-    # The meats have them at length 1.
+    root: Floats  # `Smoother.root` at those penalties
+    meats: Sequence[Floats]  # three for two-way clusters, with the curves' largest first
+    # The other columns' coefficients are directions @ Q' @ y, for the fit's basis Q and the
+    # whitened outcome y. In the meats, each direction is scaled to length 1.
     directions: Floats
-    noises: Floats  # for each level, the curve's variance over that for errors of variance 1
+    noises: Floats  # for each level
     mean_square: float
 
 
 def fit_curves(
     model: CurveModel, bases: Bases, columns: csr_array, least_errors: Floats
 ) -> tuple[CurveFit, Sandwich]:
-    """Fit the `columns` of the bases. The sandwich also has the design's varying columns.
+    """Fit the curves, whose bases have these `columns`.
 
-    `least_errors` are floors under each level's noise, as the error of a row with a weight of 1.
-    The penalty depends on the noise, and the noise on the fit, so they are found in turn. That
-    starts from a line. A fit that started through each cluster's mean would find no noise at all.
+    The penalty depends on the noise, and the noise on the fit, so they are found in turn. The first
+    fit is a line: one that passed through each cluster's mean would find no noise at all.
+
+    `least_errors` has a floor for each level's noise, as the standard deviation of a row whose
+    weight is 1.
     """
     rest, decorrelation = model.rest, model.decorrelation
     smoother = likelier_smoother(net_columns(rest, columns, decorrelation), bases)
     length = smoother.net.fit.residual_length
 
     def scale(smoother: Smoother) -> float:
-        """A GLM's unit scale changes at each step. The noises are kept on the first one."""
+        """Converts a noise to the first fit's scale, since a GLM's scale changes at each step."""
         return (smoother.net.fit.residual_length / length) ** 2
 
     def settled(
@@ -115,7 +124,7 @@ def fit_curves(
             f"{where}. Fit the model without those rows."
         )
 
-    # A GLM that was fitted as a line needs no step to be one. Each later pass takes at least one.
+    # The first pass may stop at the user's own estimate. Each later one takes at least one step.
     noises, start = (
         np.full(len(bases.each), np.inf),
         None if rest.outcome_is_observed else model.sample.fitted,
@@ -139,9 +148,9 @@ def distance(sample: Sample, fit: Fit, change: Floats) -> float:
 def meats(
     rest: Sample, fit: Fit, influences: Influences, fitted: int, residuals: Floats
 ) -> list[Floats]:
-    """The middle of the sandwich for each of the dependence's partitions.
+    """The middle of the sandwich, for each way in which the rows are clustered.
 
-    The sample adjusts the residuals for the leverage of its own terms and effects, as in HC2 or
+    The residuals are adjusted for the leverage of the model's other terms and effects, as in HC2 or
     CR2. They are then adjusted for that of the first `fitted` columns, as in HC3 or CR3.
     """
     block = fit.block.copy()
@@ -168,14 +177,14 @@ def _sandwich(found: CurveFit, least_errors: Floats) -> Sandwich:
     meat = candidates[0]
     plain, noises = root.T @ smoother.gram @ root, np.zeros(len(smoother.places))
     for level, (basis, own) in enumerate(zip(smoother.bases.each, smoother.places, strict=True)):
-        if basis is not None:  # An outlier's vast error must not count as noise along the grid.
+        if basis is not None:  # Use the usual range only, so that an outlier does not count.
             heights = basis.on_the_usual_grid @ (smoother.to_coefficients @ root)[own]
             robust, equal = (
                 np.sum(heights @ one * heights) for one in (meat[:width, :width], plain)
             )
             noises[level] = robust / max(equal, 1e-300)
     mean_square = float(residuals @ residuals) / max(net.fit.df_resid - np.trace(plain), 1)
-    # Where no event happened, a sandwich finds no variance, and the curve would dive.
+    # Where no event happened, a sandwich finds no variance, and the curve would fall without limit.
     least = mean_square * rest.noise_share * rest.traits.has_bounded_outcomes
     noises = np.maximum(noises, solution.to_unit_scale(least_errors / heaviest**0.5) ** 2)
     floored = np.maximum(noises, max(least, 1e-20 / len(residuals)))

@@ -1,4 +1,8 @@
-"""The partial linear model of one variable in a sample, from its terms to its fitted curves."""
+"""Setting up the partial linear model: its terms, its bases, and where it has an estimate.
+
+A *level* is a group of `by=`, with its own curve. A *point* is a value of the variable that gets
+its own dummy in place of the spline.
+"""
 
 from collections.abc import Iterable, Sequence
 from functools import cached_property
@@ -31,19 +35,19 @@ from .smoothing import likelier_smoother
 from .variable import Levels, absorbed
 
 ROWS_PER_INTERVAL = 10
-# Over all the levels. The time grows with the square of this.
+# The limit over all the levels together. The time grows with its square.
 MOST_INTERVALS_IN_ALL = 240
-ALMOST_NOTHING = 0.003  # of a column's variance
+ALMOST_NOTHING = 0.003  # the share of a column's variance that a near function leaves
 
 
 class CurveModel:
-    """Everything about the curves that is settled before they are fitted."""
+    """All that is decided about the curves before they are fitted."""
 
     def __init__(self, sample: Sample, subject: Subject, levels: Levels) -> None:
         self.sample, self.levels, self.name, self.x = sample, levels, subject.name, subject.values
         self._sorted = sort_column(self.x)
         self.ascending = self.x[self._sorted.rows]
-        # One within the range is most often there by chance, or by rounding.
+        # Only a mass point at an end counts. One inside is most often due to chance or rounding.
         crowded = find_mass_points(self.ascending, fewest_rows(sample.nobs))
         self.mass_points = np.intersect1d(crowded, self.ascending[[0, -1]])
         has_splines = self._sorted.count - len(self.mass_points) > FEW_VALUES
@@ -52,13 +56,14 @@ class CurveModel:
         self._refuse_if_endogenous()
         self.clusters = [self._count_clusters(rows) for rows in levels.members]
         self._refuse_levels_without_a_curve()
-        # With effects for its few groups, a grouped model has no correlation left to take out.
+        # If its few groups were given fixed effects, a grouped model has no correlation to remove.
         own = None if sample.effects or sample.refit is None else sample.own_fit()
         self.decorrelation, self.own_params = None, sample.fit.solution.params
         if own is not None and isinstance(own.decorrelate, Decorrelation):
             self.decorrelation, self.own_params = own.decorrelate, own.params
         self.rest = without(sample, self.form.replaced)
-        # Effects that fix the variable leave only the differences between the levels' curves.
+        # If fixed effects determine the variable, only the differences between the levels' curves
+        # can be estimated.
         self.absorber = next(
             (one for one in self.rest.groupings if holds_constant(one, self.x)), None
         )
@@ -75,7 +80,7 @@ class CurveModel:
             self.domains.append(self._domain(level, basis))
 
     def _count_clusters(self, rows: Ints | slice) -> int | None:
-        """How many these rows lie in; of two dimensions, the fewer. None if there are none."""
+        """The number of clusters among these rows, or None. For two-way clusters, the smaller."""
         dimensions = self.sample.dependence.partitions[:2]
         counts = (int(np.count_nonzero(np.bincount(one.codes[rows]))) for one in dimensions)
         return min(counts, default=None)
@@ -112,10 +117,14 @@ class CurveModel:
 
     @property
     def has_nulls(self) -> bool:
-        """False if it is in an endogenous interaction, whose instruments no null could keep."""
+        """Whether the curve can be tested against a line, and against no effect.
+
+        It cannot if it is in an endogenous interaction, whose instruments those models lack.
+        """
         return set(self.form.interactions).isdisjoint(self.sample.traits.endogenous)
 
     def _remedy_for_a_dose(self) -> str:
+        """Advice for a variable that is fixed within units, and is interacted with one factor."""
         terms = (self.sample.design.terms[j] for j in self.form.interactions)
         partners = {part.variable for term in terms for part in term.parts} - {self.name}
         if len(partners) != 1 or self.levels.count > 1:
@@ -123,7 +132,7 @@ class CurveModel:
         return f"Pass by={quoted(min(partners))} to see how its curve changes between the periods."
 
     def rows_in_order(self, level: int | None = None) -> Ints:
-        """Those of a level; by default, all."""
+        """The rows of one level, or by default all of them, sorted by the variable."""
         rows = self._sorted.rows
         return (
             rows
@@ -141,6 +150,7 @@ class CurveModel:
         return found
 
     def _estimable(self, each: Sequence[Basis]) -> Bases:
+        """The bases to fit. If effects absorb the variable, the first level's curve is set to 0."""
         return Bases(each if self.absorber is None else [None, *each[1:]])
 
     def _misfit(self, each: Sequence[Basis]) -> float:
@@ -154,7 +164,7 @@ class CurveModel:
         return rows[self.levels.codes[rows] == level]
 
     def _draws_at(self, level: int, points: Floats) -> Sequence[int]:
-        """How many independent rows or clusters each point rests on."""
+        """The number of clusters, or else of rows, at each point."""
         each = (self._rows_at(level, value) for value in points)
         return [self._count_clusters(rows) or len(rows) for rows in each]
 
@@ -178,12 +188,13 @@ class CurveModel:
         return domain
 
     def _why_no_point(self, level: int, value: float, draws: int) -> str:
+        """Why a point has no estimate; empty if it has one."""
         sample, rows = self.sample, self._rows_at(level, value)
         if draws == 1 and not sample.dependence.is_independent:
             return "one cluster has all the rows there"
         if sample.traits.has_bounded_outcomes and np.ptp(sample.observed[rows]) == 0:
             return f"{lack_of_variation(sample)} there"
-        # The periods' effects absorb the zero of a stored dose * post.
+        # In a column that holds dose * post, the period effects absorb the dummy for zero.
         if self.levels.count == 1 and self.rest.groupings:
             dummy = self.rest.fit.whiten(1.0 * (self.x == value))
             if np.sum(self.rest.fit.residualise(dummy[None]) ** 2) <= SPANNED * (dummy @ dummy):
@@ -191,12 +202,12 @@ class CurveModel:
         return ""
 
     def rounding(self, value: float) -> float:
-        """How far a number may be from this value and still mean it, as 2.1 does a float32's."""
+        """How far a number may be from this value and still mean it, as 2.1 may a float32."""
         span = float(self.ascending[-1] - self.ascending[0])
         return min(2e-7 * abs(value) + 1e-15 * span, 1e-4 * span)
 
     def spelt(self, value: float) -> str:
-        """A value with no more digits than it needs."""
+        """A value as text, with no more digits than it needs."""
         texts = (f"{value:.{digits}g}" for digits in range(6, 18))
         return next(text for text in texts if abs(float(text) - value) <= self.rounding(value))
 
@@ -229,7 +240,7 @@ class CurveModel:
 
     @cached_property
     def is_shared(self) -> Flags:
-        """Whether every level's curve has a height at each row's value."""
+        """For each row, whether every level's curve has an estimate at its value."""
         found: Flags = np.logical_and.reduce([one.covers(self.x) for one in self.domains])
         if not found.any() or np.ptp(self.x[found]) == 0:
             raise NotApplicable(
@@ -239,7 +250,7 @@ class CurveModel:
         return found
 
     def median(self) -> Floats:
-        """The middle of the values that every level's curve has, rounded if it stays on them."""
+        """The median of the values that all the curves cover, rounded if they cover that too."""
         shared = self.x[self.is_shared]
         exact = np.quantile(shared, [0.5], method="lower")
         rounded = np.round(
@@ -249,7 +260,7 @@ class CurveModel:
 
     @property
     def stops(self) -> Stops:
-        """The rows in order of the variable, in each level in turn."""
+        """The path for Yatchew's test: the rows in order of the variable, one level at a time."""
         return (
             self._sorted if self.levels.count == 1 else path_within(self.x[None], self.levels.codes)
         )

@@ -1,4 +1,7 @@
-"""The least-squares problems behind a curve. A grouped model's have its correlation taken out."""
+"""The least-squares problems behind a curve.
+
+For a grouped model, such as a mixed model or a GEE, its correlation within groups is removed.
+"""
 
 from dataclasses import replace
 
@@ -22,8 +25,8 @@ def least_squares_problem(sample: Sample, decorrelation: Decorrelation | None) -
 def problem_to_test(sample: Sample, decorrelation: Decorrelation | None) -> Sample:
     """The sample itself, or for a grouped model the regression of its scores on its design.
 
-    The scores are the residuals times the inverse of their correlation. It is they that a right
-    form leaves unrelated to the regressors, even if the groups' effects are related to those.
+    The scores are the residuals times the inverse of their correlation matrix. Under a correct form
+    they are unrelated to the regressors, even if the groups' effects are related to those.
     """
     if decorrelation is None:
         return sample
@@ -35,7 +38,7 @@ def problem_to_test(sample: Sample, decorrelation: Decorrelation | None) -> Samp
 def net_columns(
     rest: Sample, columns: csr_array, decorrelation: Decorrelation | None
 ) -> NetColumns:
-    """Unweighted sparse columns, net of the sample's fit."""
+    """Whiten these sparse columns, and take out the model's other terms."""
     fit, whitened = least_squares_problem(rest, decorrelation).fit, columns
     if fit.root_weights is not None:
         heights = columns.data * np.repeat(fit.root_weights, np.diff(columns.indptr))

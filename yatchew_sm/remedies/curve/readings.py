@@ -1,4 +1,8 @@
-"""Reading the curves at any values of the variable: their heights, and their slopes."""
+"""Evaluating the curves and their slopes at any values, with intervals and bands.
+
+A *level* is a group of `by=`, with its own curve. The *fitted form* is the user's own terms in the
+variable, which are evaluated alongside for comparison.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -16,7 +20,7 @@ from .coefficients import Coefficients, lengths_of
 from .domains import Domain
 from .fitted_form import FittedForm
 
-# The step of a difference, as a share of the gap between two knots.
+# The step of a numerical derivative, as a share of the gap between two knots.
 STEP = 1e-4
 
 
@@ -24,7 +28,7 @@ class Readings(NamedTuple):
     """Some heights or slopes of a curve, as linear functions of the coefficients."""
 
     values: Floats  # of the variable
-    gradients: Floats  # a row for each
+    gradients: Floats  # with respect to the coefficients, a row for each value
     fitted: Floats  # what the user's own form gives
 
     def less(self, other: "Readings") -> "Readings":
@@ -33,19 +37,22 @@ class Readings(NamedTuple):
 
 @dataclass(frozen=True)
 class Reader:
+    """Evaluates each level's curve, centred on the reference or on its mean."""
+
     bases: Bases
     domains: Sequence[Domain]
     form: FittedForm
     params: Floats  # of the model as it was given, for the columns at the form's places
     reference: float | None
-    # Without a reference, each curve averages zero over some rows, with these shares.
+    # Without a reference, each curve averages zero over the counted rows, with `shares` as the
+    # weights.
     x: Floats
     is_counted: Flags
     shares: Floats
 
     def heights(self, level: int, values: Floats) -> Readings:
         found = self._uncentred(level, values).less(self._origins[level])
-        if self.reference is not None:  # Rounding must not give it an error.
+        if self.reference is not None:  # The height there must be exactly 0, with no error.
             found.gradients[values == self.reference] = found.fitted[values == self.reference] = 0
         return found
 
@@ -57,7 +64,8 @@ class Reader:
             rise = self._uncentred(level, above).less(self._uncentred(level, below))
             run = above - below
             return Readings(values, rise.gradients / run[:, None], rise.fitted / run)
-        # Short stretches on each side, which miss any step that the user's form has at the value.
+        # Take a short interval on each side of the value, to avoid any step that the fitted form
+        # has right there.
         knots = basis.knots
         gaps = np.diff(knots).take(np.searchsorted(knots, values) - 1, mode="clip")
         steps = np.maximum(STEP * gaps, 1e-13 * np.abs(values))
@@ -70,7 +78,7 @@ class Reader:
         return self._joined(level, values, basis.slopes_at(values), secants.mean(axis=0))
 
     def _basis(self, level: int) -> Basis:
-        """The one that was fitted, which has any breaks."""
+        """The level's basis as it was fitted, with any breaks."""
         return self.bases.each[level] or self.domains[level].basis
 
     def _uncentred(self, level: int, values: Floats) -> Readings:
@@ -79,11 +87,11 @@ class Reader:
         return self._joined(level, values, functions, columns)
 
     def _of_form(self, level: int, read: Callable[[int], Floats]) -> Floats:
-        """If the curves are changes from the first level, so is the fitted form."""
+        """Read the fitted form. If the curves are differences from the first level, so is this."""
         return read(level) - read(0) if self.bases.each[0] is None else read(level)
 
     def _joined(self, level: int, values: Floats, functions: Floats, columns: Floats) -> Readings:
-        """From the basis's functions and the form's columns, or from the slopes of both."""
+        """Combine the basis functions and the fitted form's columns, or the slopes of both."""
         of_bases = np.zeros((len(values), self.bases.width))
         if self.bases.each[level] is not None:
             of_bases[:, self.bases.places[level]] = functions
@@ -92,7 +100,7 @@ class Reader:
 
     @cached_property
     def _origins(self) -> list[Readings]:
-        """What is taken off each level's heights."""
+        """What is subtracted from each level's heights to centre them."""
         levels = range(len(self.domains))
         if self.reference is not None:
             return [self._uncentred(level, np.array([self.reference])) for level in levels]
@@ -111,19 +119,21 @@ class Reader:
 
 @dataclass(frozen=True)
 class Bands:
+    """Pointwise intervals and simultaneous bands for a curve's heights or slopes."""
+
     coefficients: Coefficients
     alpha: float
     df: float
-    # The values at which enough rows or clusters show their own variance. Elsewhere, no standard
-    # error is below that for equal variances.
+    # The range in which there are enough rows or clusters to trust the sandwich. Outside it, a
+    # standard error is at least that for equal variances.
     well_measured: tuple[float, float]
 
     def tail(self, grid: Readings) -> float:
-        """The one-sided tail at which a band holds for this whole grid at once."""
+        """The one-sided tail probability at which a band holds over this whole grid at once."""
         return simultaneous_tail(grid.gradients @ self.coefficients.root, self.alpha)
 
     def figures(self, readings: Readings, tail: float) -> Floats:
-        """The columns of the result's frames."""
+        """A row for each value: the estimate, its error, interval and band, and the fitted form."""
         coefficients, gradients = self.coefficients, readings.gradients
         estimate, centre = gradients @ coefficients.estimate, gradients @ coefficients.centre
         errors = lengths_of(gradients @ coefficients.root)
@@ -140,9 +150,10 @@ class Bands:
     def stretches(self, heights: Readings) -> tuple[tuple[int, float, float], ...]:
         """The sign, start and end of each range in which the curve clearly rises or falls.
 
-        One band holds the changes between all pairs of the heights. The shortest pairs whose change
-        is clear show the directions. Each run of one direction gets its widest clear pair. A band
-        for the slope would miss all but steep changes.
+        One simultaneous band covers the differences between all pairs of these heights, and a
+        difference is clear if its band excludes zero. The shortest clear pairs give the sequence of
+        directions. Each run of one direction is then reported as its widest clear pair. A band for
+        the slope would miss all but steep changes.
         """
         values, gradients, count = heights.values, heights.gradients, len(heights.values)
         # In this order, each pair is much like the one before it, which keeps the band narrow.
@@ -164,11 +175,12 @@ class Bands:
 
 
 def simultaneous_tail(loadings: Floats, alpha: float) -> float:
-    """The one-sided tail beyond which any of some normal estimates strays with chance alpha.
+    """The one-sided tail probability that gives some normal estimates joint coverage 1 - alpha.
 
-    Each estimate's error is its row of `loadings`, times independent standard normals. By Hunter's
-    bound, that chance is at most that of the first straying, plus that of each other straying while
-    the one before it does not. Along a smooth curve the bound is close.
+    Each estimate's error is its row of `loadings` times independent standard normals. By Hunter's
+    bound, the chance that any interval misses is at most the chance that the first does, plus the
+    chance that each other misses while the one before it does not. Along a smooth curve the bound
+    is close.
     """
     lengths = lengths_of(loadings)
     varies = lengths > 1e-12 * lengths.max(initial=0)

@@ -1,6 +1,9 @@
-"""The tests that the variable has no effect, and that its effect is a line.
+"""The tests that come with a curve.
 
-Both are made of the scan's tests, run on the model that each null describes.
+- `significance` tests that the variable has no effect, and that its effect is linear. Both use the
+  scan's tests, on the model that the null describes.
+- `compare_levels` tests that the levels of `by` have parallel curves, or the same one.
+- `on_what_is_left` runs Yatchew's test on the curve's residuals, to check the band.
 """
 
 from collections.abc import Iterator, Sequence
@@ -48,35 +51,37 @@ from .jumps import Curves
 from .model import CurveModel
 from .problems import least_squares_problem, net_columns, problem_to_test
 
+# For comparing levels: the rows for each interval of their common curve.
 ROWS_PER_INTERVAL = 30
-# A few cosines have most power against a tilt, and many against a local difference.
+# The numbers of cosines in their tests. One has most power against a tilt, and many against a
+# local difference.
 COSINES = (1, 3, 8)
 
-# The test allows for the directions in which the curves were fitted, as far as their columns hold
-# this many values. Leaving one out makes it a little less likely to reject.
+# The test of the residuals allows for the directions in which the curves were fitted, up to this
+# many rows times columns. Leaving one out makes it a little less likely to reject.
 MOST_VALUES = 2_000_000
-# A rejection costs the user the band, so it must seldom come by chance.
+# That test's level. A rejection costs the user the band, so it must seldom come by chance.
 LEVEL = 0.01
 
 
-class Significance(NamedTuple):
-    """Each p-value is None if it cannot be had."""
+class _EffectPvalues(NamedTuple):
+    """The p-values for no effect and for a linear one. Each is None if it is unavailable."""
 
     overall: float | None = None
     nonlinear: float | None = None
 
 
-def significance(model: CurveModel) -> Significance:
-    """The variable has an effect if its line has a slope, or if the line is wrong."""
+def significance(model: CurveModel) -> _EffectPvalues:
+    """Test for a nonlinear effect, and for any effect: a slope, or a departure from a line."""
     if not model.has_nulls:
-        return Significance()
+        return _EffectPvalues()
     nulls, slope, nonlinear = Nulls(model), None, None
     with suppress(NotApplicable, NoEstimate):
         line = nulls.line()
         with suppress(NotApplicable):
             nonlinear = nulls.test_bends(line)
         slope = nulls.test_slopes(line)
-    return Significance(_combined([slope, nonlinear]) if slope is not None else None, nonlinear)
+    return _EffectPvalues(_combined([slope, nonlinear]) if slope is not None else None, nonlinear)
 
 
 def _combined(pvalues: Sequence[float | None]) -> float | None:
@@ -85,7 +90,7 @@ def _combined(pvalues: Sequence[float | None]) -> float | None:
 
 
 class Nulls:
-    """The model with a line in the variable for each level, and the model without the variable."""
+    """The two null models: one with a line in the variable for each level, and one without it."""
 
     def __init__(self, model: CurveModel) -> None:
         self.model, self.x, levels = model, standardise(model.x), model.levels
@@ -93,6 +98,7 @@ class Nulls:
         self.slopes = np.vstack([self.x, self.dummies * self.x, model.form.straightened()])
 
     def line(self) -> Sample:
+        """The model with a line for each level, fitted."""
         model, sample = self.model, self.model.sample
         (place, *others), is_alone = model.form.places, model.levels.count == 1
         is_own = np.array_equal(sample.design.matrix[:, place], model.x)
@@ -109,7 +115,7 @@ class Nulls:
         return self._settled(sample.estimator.estimate(sample, "The model"))
 
     def _settled(self, sample: Sample) -> Sample:
-        """Move a GEE from its pooled estimate to that under its working correlation."""
+        """For a GEE, iterate from the pooled estimate to that under its working correlation."""
         decorrelation, before = self.model.decorrelation, None
         if decorrelation is None or sample.outcome_is_observed:
             return sample
@@ -134,7 +140,7 @@ class Nulls:
         return None
 
     def test_bends(self, line: Sample) -> float | None:
-        """The scan's row for the variable. Its path runs through each level in turn."""
+        """The p-value of the scan's row for the variable, along each level's rows in turn."""
         model, work, stops = self.model, self._groundwork(line), self.model.stops
         axis = Axis(
             model.name,
@@ -150,13 +156,13 @@ class Nulls:
         return None if pvalue is None or (pvalue >= USUAL_LEVEL and hopeless(limits)) else pvalue
 
     def test_slopes(self, line: Sample) -> float | None:
-        """Test one slope for all the rows, and then all the line's slopes together.
+        """The p-value for no slope, from a common slope and from all the slopes jointly.
 
-        The first is also tested in ranks, since a few far-out rows can leave it little to rest on.
+        The common slope is also tested in ranks, since a few outlying rows can dominate it.
         """
         flat = self._with(replace(line, design=self.model.sample.design), 1.0 * self.dummies)
-        # On many rows, a GLM's test is as good at the line's weights, which saves a fit. A
-        # baseline would take information that such a test counts on.
+        # On many rows, a GLM's test is as good at the line's weights, which saves a fit. Not so for
+        # a Cox model, whose baseline would take information that this test counts on.
         is_near = flat.nobs > EXACT_ROWS and flat.traits.baseline is None
         work = self._groundwork(flat if is_near else self._estimated(flat))
         stops = sort_column(self.x) if len(self.dummies) else self.model.stops
@@ -166,9 +172,10 @@ class Nulls:
         return _combined([_combined(pvalues), together])
 
     def _wald_test(self, flat: Sample, line: Sample) -> Iterator[float]:
-        """Test that one slope by its own error, unless it is absorbed.
+        """The Wald test of the common slope, unless it is absorbed.
 
-        However strong the effect, a robust score statistic cannot pass the number of clusters.
+        The score tests need its help: however strong the effect, a robust score statistic cannot
+        exceed the number of clusters.
         """
         is_own = line.design is self.model.sample.design
         sloped = line if is_own else _beside(flat, self.x[None], self.model.name)
@@ -179,9 +186,8 @@ class Nulls:
             return
         influence, fit = row_influence(problem, slope.gradient), problem.fit
         error = robust_error(problem, row_contributions(own, slope.gradient, influence))
-        if (
-            line.traits.has_bounded_outcomes
-        ):  # Where no event happened, a sandwich finds no variance.
+        # Where no event happened, a sandwich finds no variance.
+        if line.traits.has_bounded_outcomes:
             error = max(
                 error,
                 float(np.linalg.norm(influence)) * (fit.mean_square * line.noise_share) ** 0.5,
@@ -199,22 +205,24 @@ def _beside(sample: Sample, stack: Floats, name: str) -> Sample:
     return replace(sample, design=side_by_side(sample.design, added))
 
 
-class Comparison(NamedTuple):
-    """Each p-value is None if it cannot be had."""
+class _Comparison(NamedTuple):
+    """The p-values for parallel curves and for equal ones. Each is None if it is unavailable."""
 
     parallel: float | None = None
     equal: float | None = None
 
 
-def compare_levels(model: CurveModel, curves: Curves) -> Comparison:
-    """Test adding each level's constant, and its cosines of x's rank, to one curve for all.
+def compare_levels(model: CurveModel, curves: Curves) -> _Comparison:
+    """Test whether the levels' curves differ in shape, and whether they differ at all.
 
-    That curve has no penalty, whose bias would look like a difference between levels that lie in
-    different places. The cosines are splines in its basis, so that all the columns are sparse.
+    The null is one curve for all. We test adding to it a constant for each level, and for each
+    level some cosines of x's rank. That curve has no penalty, whose bias would look like a
+    difference between levels that lie in different ranges of x. The cosines are approximated in its
+    spline basis, so that all the columns are sparse.
     """
     x, ascending, levels, rest = model.x, model.ascending, model.levels, curves.found.rest
     if levels.count == 1:
-        return Comparison()
+        return _Comparison()
     basis = Basis.of(
         ascending, model.mass_points, intervals_for(len(x), ROWS_PER_INTERVAL), model.is_logged
     )
@@ -222,7 +230,7 @@ def compare_levels(model: CurveModel, curves: Curves) -> Comparison:
     design = rest.design
     rest = without(rest, [j for j in design.varying if holds_constant(levels, design.matrix[:, j])])
     columns = Bases([basis] * levels.count).at_rows(x, levels.members)
-    terms = AddedTerms(net_columns(rest, columns, model.decorrelation), rest)
+    terms = _AddedTerms(net_columns(rest, columns, model.decorrelation), rest)
 
     def by_level(functions: Floats) -> Floats:
         return np.kron(np.eye(levels.count)[:, 1:], functions)
@@ -241,35 +249,37 @@ def compare_levels(model: CurveModel, curves: Curves) -> Comparison:
     # If the level changes another term's slope, the gap depends on where that term's zero lies.
     is_crossed = any(design.terms[j].involves([levels.name]) for j in rest.design.varying)
     if is_crossed or gaps.shape[1] < levels.count - 1:
-        return Comparison(parallel)
+        return _Comparison(parallel)
     both = [*terms.gap_pvalues(common, gaps), *([simes(pvalues)] if pvalues else [])]
-    return Comparison(parallel, _unless_hopeless(model, both, len(both)))
+    return _Comparison(parallel, _unless_hopeless(model, both, len(both)))
 
 
 def _unless_hopeless(model: CurveModel, pvalues: Sequence[float], tests: int) -> float | None:
-    """Their combination; None if a level's clusters are too few for any difference to show."""
+    """Simes's combined p-value; None if a level has too few clusters for any test to reject."""
     if not pvalues or hopeless(score_limits("", model.clusters, 1), tests):
         return None
     return simes(pvalues)
 
 
-class AddedTerms:
-    """Robust score tests of combinations of some net columns."""
+class _AddedTerms:
+    """Robust score tests of combinations of some columns, net of the model's other terms."""
 
     def __init__(self, net: NetColumns, rest: Sample) -> None:
         self.net, self.rest = net, rest
 
     def beyond(self, combinations: Floats, *others: Floats) -> Floats:
-        """What these add to some orthonormal others, made orthonormal too."""
+        """An orthonormal basis for what these combinations add to the orthonormal `others`."""
         net, known = self.net, np.hstack([combinations[:, :0], *others])
         left = combinations - known @ (known.T @ net.gram @ combinations)
         squared_lengths = np.sum(combinations * (net.raw_gram @ combinations), axis=0)
         return left @ inverse_root(left.T @ net.gram @ left, squared_lengths)
 
     def gap_pvalues(self, null: Floats, gaps: Floats) -> list[float]:
-        """Test the levels' constants. A large gap inflates a sandwich, so a known law comes first.
+        """Test that the levels' constants are equal.
 
-        Shapes cannot use that law: where events are few, its test rejects too often.
+        A large gap inflates a sandwich, so the model's own variance is used if it is known and the
+        errors are independent. The tests of shape cannot do that: with few events, they would
+        reject too often.
         """
         if self.rest.traits.added_term_pvalue is None or not self.rest.dependence.is_independent:
             return self.pvalues(null, [gaps])
@@ -277,7 +287,7 @@ class AddedTerms:
         return [chi_square(float(scores @ scores), len(scores)).pvalue]
 
     def pvalues(self, null: Floats, added: Sequence[Floats]) -> list[float]:
-        """Test the first of the added sets beside the null, then the first two, and so on."""
+        """Test adding the first set of columns to the null, then the first two sets, and so on."""
         net, rest, directions = self.net, self.rest, np.hstack([null, *added])
         residuals, fitted = net.residuals(null @ (net.scores @ null)), null.shape[1]
         scores = net.scores @ directions
@@ -290,9 +300,8 @@ class AddedTerms:
             covariances = [meat[own, own] for meat in by_partition]
             noise = max(float(np.trace(largest_covariance(covariances))) / df, SPANNED**2)
             statistic = smallest_score_statistic(scores[own], covariances, SPANNED * noise)
-            if (
-                rest.traits.has_bounded_outcomes
-            ):  # Where no event happened, a sandwich finds no variance.
+            # Where no event happened, a sandwich finds no variance.
+            if rest.traits.has_bounded_outcomes:
                 statistic = min(statistic, float(scores[own] @ scores[own]) / noise)
             pvalues.append(chi_square(statistic, df).pvalue)
         return pvalues
@@ -301,7 +310,10 @@ class AddedTerms:
 def on_what_is_left(
     found: CurveFit, columns: csr_array, name: str, x: Floats, stops: Stops
 ) -> Iterator[BandFails]:
-    """Test along `stops`, which run through x in each level in turn."""
+    """Yatchew's test of the curves' residuals, with a finding if it rejects.
+
+    The path `stops` runs through x in each level in turn.
+    """
     rest = found.rest
     dense = columns @ _fitted_directions(found)
     added = plain_design(dense, [f"the curve of {name}, {k}" for k in range(dense.shape[1])])
@@ -318,7 +330,7 @@ def on_what_is_left(
 
 
 def _fitted_directions(found: CurveFit) -> Floats:
-    """The coefficients of the curves, and of the directions that the penalty shrinks under half."""
+    """The directions that the penalty shrinks by under half, and then the fitted curves."""
     smoother = found.smoother
     root = smoother.root(found.penalties)
     kept_shares, vectors = linalg.eigh(root.T @ smoother.gram @ root)
@@ -328,7 +340,7 @@ def _fitted_directions(found: CurveFit) -> Floats:
 
 
 def _worst_place(residuals: Floats, x: Floats, stops: Stops, order: int) -> float:
-    """Where a run of neighbouring residuals lies furthest from zero, for their spread."""
+    """The x at which a run of neighbouring residuals is furthest from zero, for its spread."""
     along = residuals[stops.rows]
     starts, ends = stops.starts[:-order], stops.starts[order:]
     sums, squares = (

@@ -1,7 +1,8 @@
-"""Choosing how smooth the curves are, from their normal equations alone.
+"""Choosing each curve's penalty by restricted maximum likelihood, from the normal equations.
 
-The coefficients are rewritten as *coordinates*: for each level, some that are free, and some whose
-sum of squares is the penalty. A level's penalty is then one number on the diagonal.
+The coefficients are transformed into *coordinates*. Each level's curve has some that are free of
+any penalty, and some whose sum of squares is its roughness. A level's penalty is then one number
+that is added to the diagonal, as in ridge regression.
 """
 
 from collections.abc import Iterator, Sequence
@@ -18,24 +19,26 @@ from .basis import Bases, Basis
 
 # The band's fit has this many times the estimate's degrees of freedom, and at least this number.
 WIDENING, FEWEST_DF = 1.5, 4
-# Times the largest eigenvalue. The curve runs from nearly unpenalised to a line within rounding.
+# The penalties to try, relative to the largest diagonal entry. They run from almost no smoothing to
+# a straight line.
 PENALTIES = np.logspace(-11, 7, 73)
 # Each level's penalty depends a little on the others', so they are chosen in turn.
 ROUNDS = 3
 
 
 class Spectrum(NamedTuple):
-    """One level's penalised coordinates, net of all the others, and rotated to be independent."""
+    """One level's penalised coordinates, net of all the others, and rotated to be uncorrelated."""
 
     values: Floats  # eigenvalues of their normal equations
     scores: Floats
 
     def df(self, penalty: float) -> float:
+        """Their effective degrees of freedom at this penalty."""
         return float(np.sum(self.values / (self.values + penalty)))
 
 
 class Smoother:
-    """The penalised fits of some net columns to their fit's unit residuals."""
+    """Penalised regressions of a fit's residuals on the curves' columns, net of that fit."""
 
     def __init__(self, net: NetColumns, bases: Bases, is_even: bool) -> None:
         self.net, self.bases, self.is_even = net, bases, is_even
@@ -80,7 +83,7 @@ class Smoother:
         return self.to_coefficients @ (root @ (self._scores @ root))
 
     def by_reml(self, noises: Floats) -> list[float]:
-        """Each level's penalty, given the variance of its scores. An infinite one gives a line."""
+        """Each level's penalty, given its error variance. An infinite variance gives a line."""
         penalties = [self._candidates(places)[-1] for places in self._penalised]
         curved = [k for k in self._curved if noises[k] < np.inf]
         for _ in range(ROUNDS if curved[1:] else len(curved)):
@@ -114,16 +117,16 @@ class Smoother:
         return complexity + (self.net.squares - explained) / noise
 
     def _likeliest_fit(self, noise: float) -> tuple[float, float]:
-        """The sum of squares that it explains, and what the likelihood charges for that."""
+        """The sum of squares that the best fit explains, and the likelihood's complexity term."""
         penalties = self.by_reml(np.full(len(self.places), noise))
         root, diagonal = self.root(penalties), self.diagonal(penalties)
         shrinkage = 2 * np.log(np.diag(root)).sum() + np.log(diagonal[diagonal > 0]).sum()
         return float(np.sum((self._scores @ root) ** 2)), -float(shrinkage)
 
     def widened(self, penalties: Sequence[float], least_share: float = 0.0) -> list[float]:
-        """The lighter penalties of the band's fit.
+        """The lighter penalties of the band's fit, which has less bias than the estimate.
 
-        Each curve also gets at least this share of the degrees of freedom that it could have.
+        Each curve also gets at least `least_share` of its unpenalised degrees of freedom.
         """
         found = list(penalties)
         for level, spectrum in self._spectra(penalties):
@@ -135,10 +138,10 @@ class Smoother:
         return PENALTIES * self._sizes[places].max(initial=1e-300)
 
     def _spectra(self, penalties: Sequence[float]) -> Iterator[tuple[int, Spectrum]]:
-        """Each curved level's spectrum, at the other levels' penalties as they stand by then.
+        """The spectrum of each level that has a penalty, given the other levels' current ones.
 
-        Each half of the levels is solved out once for the whole of the other half. Solving out all
-        the others for each level would take as long for every level as this does for them all.
+        The caller may update `penalties` between levels. The other levels are eliminated by halves,
+        recursively, which is far faster than eliminating them all for each level.
         """
 
         def within(
@@ -166,9 +169,10 @@ class Smoother:
 
 
 def likelier_smoother(net: NetColumns, bases: Bases) -> Smoother:
-    """With the penalty that is lighter where rows are dense, or the even one.
+    """The smoother with the better of the two kinds of penalty in `Basis.bends`.
 
-    If nearly all the rows lie in a corner of the range, the even one cannot follow them.
+    A very skewed variable always gets the one that is lighter where rows are dense. The even one
+    could not follow rows that nearly all lie in a corner of the range.
     """
     if any(basis is not None and basis.is_very_skewed for basis in bases.each):
         return Smoother(net, bases, is_even=False)
@@ -179,7 +183,7 @@ def likelier_smoother(net: NetColumns, bases: Bases) -> Smoother:
 def _coordinates(basis: Basis, gram: Floats, is_even: bool) -> tuple[Floats, int]:
     """The coefficients of each coordinate as columns, and how many of the first are free.
 
-    On the rows, the free ones are orthonormal and the rest orthogonal to them. That saves digits.
+    Over the rows, the free ones are orthonormal and the rest orthogonal to them, for accuracy.
     """
     free, bent = basis.free(), np.linalg.pinv(basis.bends(is_even))
     *constants, line = free.T
@@ -208,7 +212,7 @@ def _likeliest(spectrum: Spectrum, candidates: Floats, noise: float) -> float:
 
 
 def _widened(spectrum: Spectrum, penalty: float, least: float, least_share: float) -> float:
-    """The penalty that gives the curve more degrees of freedom. Its line counts as one."""
+    """The lighter penalty that gives the band's degrees of freedom, counting the line as one."""
     wanted = max(WIDENING * (1 + spectrum.df(penalty)), FEWEST_DF) - 1
     wanted = max(wanted, least_share * spectrum.df(least))
     if spectrum.df(least) <= wanted:

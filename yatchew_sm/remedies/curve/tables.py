@@ -1,4 +1,9 @@
-"""The figures that a result stores: the curves, their slopes and their differences."""
+"""The numbers that a curve's result stores: its tables, and the data to plot behind it.
+
+A *trace* is the table of one level's curve, slopes or differences, with a row for each value of the
+variable. A *level* is a group of `by=`. A *point* is a value that is estimated by its own dummy,
+apart from the spline.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -19,21 +24,27 @@ from .fitting import CurveFit
 from .model import CurveModel
 from .readings import Bands, Reader, Readings
 
-VALUES_AT_ONCE = 2**18  # in the gradients of some readings
-# With fewer clusters or degrees of freedom, a variance that is read along the curve is too noisy.
+VALUES_AT_ONCE = 2**18  # the most entries of the gradients to hold in memory
+# With fewer clusters or degrees of freedom than this, the sandwich is too noisy to use alone.
 FEW_DRAWS = 30
 # To see where a curve rises or falls, its heights at this many values are compared.
 COMPARED_VALUES = 21
 
-# The rows are counted in this many equal parts of the range, unless they have fewer values.
+# Behind a plot, the rows are counted in this many equal bins, or at each value if there are fewer.
 SPIKES = 80
+# Partial residuals are averaged in at most this many bins, with about this many events or more.
 MOST_BINS, FEWEST_EVENTS = 60, 10
+# Up to this many rows, each partial residual is drawn.
 MOST_DRAWN_ROWS = 300
 
 
 @dataclass(frozen=True)
 class Tables:
-    """A trace that is `asked` for is at the user's own values, if any. Others are on the grid."""
+    """Builds the traces of one fit.
+
+    A trace is on a grid of the variable. One that is `asked` for is at the user's `at` instead, if
+    that was given.
+    """
 
     model: CurveModel
     found: CurveFit
@@ -43,12 +54,12 @@ class Tables:
     df: float
     at: Asked | None
     jumps: Sequence[Jump]
-    marked: Sequence[Jump]  # those and any rival's, whose sides are all on the grid
-    rivals: Sequence["Tables"] = ()  # of other fits that the bands must hold too
+    marked: Sequence[Jump]  # those and the rivals' jumps; the grid includes both sides of each
+    rivals: Sequence["Tables"] = ()  # fits with other jumps, which the bands must cover too
 
     @cached_property
     def _grids(self) -> list[Floats]:
-        """Each level's shown range, stretched to reach any values that were asked for."""
+        """Each level's grid, stretched to reach any values that the user asked for."""
         at = None if self.at is None else self.at.values
         given = (one for one in (at, self.reader.reference) if one is not None)
         wanted = np.hstack([np.empty(0), *given])
@@ -66,13 +77,13 @@ class Tables:
         return grids
 
     def _sides(self, jump: Jump) -> Floats:
-        """The ends of the range in which it may lie, and the values next to its likeliest place."""
+        """The ends of a jump's confidence set, and the values next to its likeliest place."""
         ascending = self.model.ascending
         above = int(np.searchsorted(ascending, jump.place))
         return np.array([jump.low, jump.high, *ascending[above - 1 : above + 1]])
 
     def _bands(self, levels: Sequence[int]) -> Bands:
-        """A curve has no more degrees of freedom than its own clusters give it."""
+        """The bands for these levels, with degrees of freedom limited by their own clusters."""
         model = self.model
         counts = filter(None, (model.clusters[level] for level in levels))
         df = min([self.df, *(count - 1 for count in counts)])
@@ -92,7 +103,7 @@ class Tables:
         return self._with_rivals(Tables._slopes)
 
     def differences(self) -> tuple[Trace, ...]:
-        """From the first level, where both have a curve."""
+        """Each later level's curve minus the first level's, where both have an estimate."""
         return self._with_rivals(Tables._differences)
 
     def _with_rivals(self, traces_of: Callable[["Tables"], tuple[Trace, ...]]) -> tuple[Trace, ...]:
@@ -149,7 +160,7 @@ class Tables:
         asked: bool,
         jumps: Sequence[Jump],
     ) -> Trace:
-        """The trace of the first of these levels, within the grids of them all."""
+        """The trace of the first of these levels, over the range that their grids share."""
         level, grids = levels[0], [self._grids[k] for k in levels]
         low, high = max(one[0] for one in grids), min(one[-1] for one in grids)
         values = grids[0][(grids[0] >= low) & (grids[0] <= high) & is_readable(grids[0])]
@@ -168,7 +179,7 @@ class Tables:
         def figures_of(part: Floats) -> Floats:
             readings, reference = read(part), self.reader.reference
             figures = bands.figures(readings, tail)
-            # Where it is not known on which side of a jump a value lies, the band holds both.
+            # If a value could lie on either side of a jump, the band covers both.
             for jump in jumps:
                 ends = np.array([jump.low, jump.high])
                 for side in (read(np.array([end])) for end in ends[is_readable(ends)]):
@@ -198,7 +209,8 @@ class Tables:
         idle, gradients = self.coefficients.idle, np.vstack(found)
         of_kept = np.zeros((len(gradients), len(fit.solution.params)))
         of_kept[:, model.form.kept] = gradients[:, self.reader.bases.width :]
-        # Each idle curve has length 1 over the weighted rows, so its usual size is 1 / sqrt(n).
+        # Each unidentified curve has length 1 over the weighted rows, so its usual size is 1 /
+        # sqrt(n).
         is_loose = np.any(np.abs(gradients @ idle) > 0.01 / fit.nobs**0.5)
         is_lost = of_kept[:, fit.absorbed_places].any() or not fit.solution.identifies(of_kept)
         if is_loose or is_lost:
@@ -210,7 +222,7 @@ class Tables:
 
 
 def _widen(figures: Floats, others: Floats, rows: Flags) -> None:
-    """Make the intervals and the band in these rows hold those of the other figures too."""
+    """Widen the intervals and the band in these rows, in place, to cover those of `others`."""
     for names, further in (
         (("lower", "band_lower"), np.minimum),
         (("upper", "band_upper"), np.maximum),
@@ -220,7 +232,7 @@ def _widen(figures: Floats, others: Floats, rows: Flags) -> None:
 
 
 def backdrop(model: CurveModel, found: CurveFit, level: int, curve: Trace) -> Backdrop:
-    """The backdrop of one level's curve on its grid."""
+    """The data to plot behind one level's curve: partial residuals, and counts of the rows."""
     sample, weights = model.sample, found.rest.weights
     rows, smooth = model.rows_in_order(level), curve.values[~curve.is_point]
     rows = rows[(model.x[rows] >= curve.values[0]) & (model.x[rows] <= curve.values[-1])]
@@ -248,9 +260,9 @@ def backdrop(model: CurveModel, found: CurveFit, level: int, curve: Trace) -> Ba
 def _binned(
     ascending: Floats, y: Floats, weights: Floats, are_events: bool
 ) -> tuple[Floats, Floats]:
-    """The means of both in bins of equal weight, so that each is as precise as the next.
+    """The means of x and y in bins of equal weight, so that all are about as precise.
 
-    The weights of a binomial or Poisson fit are about its expected events.
+    The weights of a binomial or Poisson fit are about its expected numbers of events.
     """
     count = min(len(y) ** 0.4, MOST_BINS, weights.sum() / FEWEST_EVENTS if are_events else np.inf)
     before = (np.cumsum(weights) - weights)[np.searchsorted(ascending, ascending)]
@@ -262,7 +274,7 @@ def _binned(
 
 
 def _counts(ascending: Floats, points: Floats, is_logged: bool) -> tuple[Floats, Floats]:
-    """Count the rows at each distinct value; or at each point, and in equal parts of the axis."""
+    """Count the rows at each distinct value or, if there are many, at each point and in bins."""
     starts = value_starts(ascending)
     if len(starts) <= SPIKES:
         return ascending[starts], np.diff(starts, append=len(ascending)).astype(float)

@@ -1,4 +1,4 @@
-"""The variable that gets a curve, and the levels that each get their own."""
+"""Reading the arguments `variable` and `by`: what gets a curve, and for which groups of rows."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -33,17 +33,17 @@ from yatchew_sm.sample.sample import Sample
 
 MOST_LEVELS = 40
 FEWEST_ROWS = 20  # for each curve
-# Of a value, and of the variable's range. Values that are nearer than both may be one, computed in
-# two ways. They are taken so only if that leaves no more than this many.
+# Two values may be one number, computed in two ways, if their gap is below this share both of their
+# size and of the variable's range. They are merged only if that leaves at most this many.
 NEAR, MOST_VALUES = 1e-6, 100
 
 
 @dataclass(frozen=True)
 class Levels(Grouping):
-    """The rows of each curve. Without `by` there is one level, and no name."""
+    """The groups of rows that each get a curve. Without `by` there is one, with no name."""
 
     labels: Sequence[Any] = (None,)
-    faults: Sequence[Finding] = ()  # of the labels
+    faults: Sequence[Finding] = ()  # findings on untidy labels
 
     @cached_property
     def members(self) -> Sequence[Ints | slice]:
@@ -89,7 +89,8 @@ def find_levels(sample: Sample, by: Any) -> Levels:
 def find_variable(sample: Sample, key: object) -> Subject:
     """The variable that a name or a position stands for.
 
-    That is x for bs(x) or I(x**2). A log or a root that is named stays on its own scale.
+    That is x for bs(x) or I(x**2). But if the key names a log or a root, the curve is on that
+    scale.
     """
     name, named = _variable_name(sample, key)
     if named is not None and (subject := _on_its_own_scale(sample, named)) is not None:
@@ -111,7 +112,7 @@ def find_variable(sample: Sample, key: object) -> Subject:
 
 
 def as_scanned(sample: Sample, name: str) -> Subject:
-    """One of the scan's regressors, on its column's scale so as to compare with its coefficient."""
+    """One of the scan's regressors, on the scale of its column, to compare with its coefficient."""
     for regressor in numeric_regressors(sample):
         if regressor.name == name:
             subject = regressor_subject(sample, regressor)
@@ -120,7 +121,7 @@ def as_scanned(sample: Sample, name: str) -> Subject:
 
 
 def _on_its_own_scale(sample: Sample, part: Part) -> Subject | None:
-    """The subject whose values are those of np.log(x), say; None if those cannot be had."""
+    """The subject whose values are a transform such as np.log(x); None if that cannot be used."""
     design = sample.design
     own = design.own_places(part)
     values = design.matrix[:, own[0]] if len(own) == 1 else sample.lookup.vector(part.code)
@@ -156,12 +157,14 @@ def _without_noise(values: Floats) -> Floats:
 
 
 def _cluster_starts(ascending: Floats) -> Ints:
+    """Where each run of nearly equal values starts."""
     sizes = np.maximum(np.abs(ascending[1:]), np.quantile(np.abs(ascending), 0.75))
     near = NEAR * np.minimum(sizes, ascending[-1] - ascending[0])
     return np.flatnonzero(np.append(True, np.diff(ascending) > near))
 
 
 def absorbed(name: str, remedy: str = "") -> NotApplicable:
+    """The error for a variable that the fixed effects absorb."""
     return NotApplicable(
         f"{name} is absorbed by the fixed effects, so its curve cannot be estimated. "
         + (remedy or "Name another variable, or fit without the effects that absorb it.")
@@ -200,7 +203,7 @@ def _variable_name(sample: Sample, key: object) -> tuple[str, Part | None]:
 
 
 def _values(sample: Sample, name: str) -> Floats:
-    """From the design if it has them, since the user's table may have been edited."""
+    """The variable's values: from the design if possible, as the table may have been edited."""
     design, lookup = sample.design, sample.lookup
     variable = design.variables.get(name)
     for part in () if variable is None else variable.parts:

@@ -14,14 +14,17 @@ from yatchew_sm.sample.sample import Sample
 from .movements import Leap, Movement
 from .subjects import ColumnsByPlace
 
-# Of the linear predictor, for the derivative of the link's slope.
+# The step in the linear predictor, for the inverse link's numerical second derivative.
 SMALL_STEP = 1e-5
 
 
 class Estimand(NamedTuple):
+    """An estimated coefficient or average effect, with what its standard error needs."""
+
     value: float
-    gradient: Floats  # in the design's coefficients
-    # How far each row moves an average by being in the sample, at these coefficients.
+    gradient: Floats  # with respect to the design's coefficients
+    # Each row's part in the error of an average, from the rows being a sample. It ignores the error
+    # in the coefficients.
     sampling: Floats | float = 0.0
 
 
@@ -32,7 +35,7 @@ def coefficient(fit: OwnFit[Sample], place: int) -> Estimand:
 
 
 def is_estimable(sample: Sample, estimand: Estimand) -> bool:
-    """Whether it has one value, whichever of any collinear or absorbed columns is dropped."""
+    """Whether it is identified: the same whichever collinear or absorbed column is dropped."""
     fit, gradient = sample.fit, estimand.gradient
     if not np.isfinite(gradient).all() or not gradient.any() or gradient[fit.absorbed_places].any():
         return False
@@ -40,14 +43,17 @@ def is_estimable(sample: Sample, estimand: Estimand) -> bool:
 
 
 def average_effect(fit: OwnFit[Sample], movement: Movement) -> Estimand:
-    """The mean change in the prediction when the columns move so, weighted as the fit is."""
+    """The mean change in the prediction when the columns change by `movement`.
+
+    The rows are weighted as in the fit.
+    """
     sample, params = fit.sample, fit.params
     matrix, weights = sample.design.matrix, sample.traits.row_weights
     shares = np.full(sample.nobs, 1 / sample.nobs) if weights is None else weights / weights.sum()
     probabilities, gradient = sample.traits.probabilities, np.zeros(len(params))
 
     def through(columns: ColumnsByPlace) -> Floats:
-        """What these changes do to the predictor."""
+        """The change in the linear predictor, for these changes in the columns."""
         return sum((params[j] * change for j, change in columns.items()), np.zeros(sample.nobs))
 
     def add_to_the_gradient(columns: ColumnsByPlace, steepness: Floats | float) -> None:

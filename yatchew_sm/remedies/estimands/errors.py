@@ -1,4 +1,8 @@
-"""Standard errors of an estimand. Each is a weighted sum of the rows' errors, or nearly so."""
+"""Standard errors of a coefficient or an average effect.
+
+To first order, the error of either is a weighted sum of the rows' errors. A row's weight in that
+sum is its *influence*, and its influence times its residual is its *contribution*.
+"""
 
 from collections.abc import Sequence
 from itertools import combinations
@@ -21,12 +25,12 @@ from .averages import Estimand
 
 
 def row_influence(sample: Sample, gradient: Floats) -> Floats:
-    """How far each row's whitened error moves an estimate with this gradient."""
+    """Each row's influence: how far its whitened error moves an estimate with this gradient."""
     return np.asarray(sample.fit.basis @ _directions(sample, gradient[None])[0])
 
 
 def _directions(sample: Sample, gradients: Floats) -> Floats:
-    """The influences, in the fit's basis. A GLM's are by its observed information."""
+    """The influences, as coordinates in the fit's basis. A GLM uses its observed information."""
     directions, curvatures = sample.fit.solution.directions(gradients), sample.traits.curvatures
     if curvatures is None:
         return directions
@@ -35,14 +39,14 @@ def _directions(sample: Sample, gradients: Floats) -> Floats:
 
 
 def row_contributions(fit: OwnFit[Sample], gradient: Floats, influence: Floats) -> Floats:
-    """Each row's part in an estimate's error, from residuals that are adjusted for leverage."""
+    """Each row's contribution to an estimate's error, with its residual adjusted for leverage."""
     if fit.row_moves is not None:
         return np.asarray(fit.row_moves @ gradient * np.sqrt(inverse_gap(fit.problem.fit.leverage)))
     return influence * fit.problem.adjusted_residuals
 
 
 def robust_error(sample: Sample, contributions: Floats) -> float:
-    """The standard error of a sum of these, under the sample's dependence."""
+    """The standard error of the sum of the rows' contributions, allowing for related errors."""
     multiplier = unit_multiplier(np.abs(contributions).max())  # Squares could overflow.
     ones = np.ones((sample.nobs, 1))
     variance = sample.dependence.score_covariance(ones, contributions * multiplier)[0, 0]
@@ -50,9 +54,9 @@ def robust_error(sample: Sample, contributions: Floats) -> float:
 
 
 def effective_draws(sample: Sample, influence: Floats) -> float:
-    """How many equally telling rows or clusters the estimand rests on.
+    """The effective number of rows or clusters behind an estimate.
 
-    That is Carter, Schnepel and Steigerwald's effective number, for independent equal errors.
+    It is that of Carter, Schnepel and Steigerwald, for independent errors of equal variance.
     """
     squares, codes = (influence / np.abs(influence).max()) ** 2, sample.dependence.codes
     groups = [squares] if codes is None else [np.bincount(c, squares) for c in np.atleast_2d(codes)]
@@ -64,8 +68,8 @@ def errors_like_the_fits(
 ) -> tuple[Floats, Floats]:
     """The standard errors of some estimands in the user's model, and in a changed one.
 
-    The first are the fit's own. The second are those times the ratio of our two of the same kind,
-    or NaN for a kind that we do not compute.
+    The first are the fit's own. For the second, we compute that kind of standard error in both
+    models, and scale the fit's own by the ratio. They are NaN if we cannot compute that kind.
     """
     estimates = before.traits.comparable_estimates
     ours, changed = _like_the_fits(before, before, old), _like_the_fits(before, after, new)
@@ -124,7 +128,7 @@ def _like_the_fits(original: Sample, sample: Sample, estimands: Sequence[Estiman
 
 
 def _clustered_meat(sample: Sample, labels: Sequence[pd.Series]) -> Floats:
-    """The middle of the sandwich under the fit's own clusters, whichever the tests were given."""
+    """The middle of the sandwich for the fit's own clusters, which may differ from the tests'."""
     fit = sample.fit
     dimensions = [Grouping("", pd.factorize(one, use_na_sentinel=False)[0]) for one in labels]
     meat = np.zeros((fit.rank, fit.rank))

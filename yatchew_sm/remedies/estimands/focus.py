@@ -1,4 +1,9 @@
-"""The user's focus: what it is made from, what changes with it, and so what its estimate is."""
+"""Finding the focus, which is the variable that the user cares about, and defining its estimate.
+
+The estimate is its coefficient if that is its whole effect for some values within the data. In
+`y ~ treat * x`, say, the coefficient of treat is its effect at x = 0, which will do if the range of
+x includes 0. Otherwise the estimate is its average effect.
+"""
 
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass
@@ -33,26 +38,28 @@ from .subjects import (
     regressor_subject,
 )
 
-# Of a slope's or a variable's range: what numerical derivatives may be off by.
+# The error allowed in a numerical derivative, relative to the range of a slope or a variable.
 TOLERANCE = 1e-4
 
 
 @dataclass(frozen=True, kw_only=True)
 class FoundFocus(Focus):
+    """The focus, with what is needed to compute its effect."""
+
     subject: Subject
     # The variables that it is computed from, if it is a product, a square or a step.
     made_from: frozenset[str]
-    levels: tuple[float, float] | None  # the subject's values that it compares, if it has two
-    has_a_line: bool  # False for a variable that is only in a spline, say
+    levels: tuple[float, float] | None  # the two values that its coefficient compares, for a dummy
+    has_a_line: bool  # whether it has its own column; False if it is only in a spline, say
 
 
 class Effect(NamedTuple):
-    """What "the estimate" of a focus is."""
+    """The definition of a focus's estimate: its coefficient, or its average effect."""
 
     measure: Callable[[OwnFit[Sample]], Estimand]
     is_average: bool
     at: tuple[str, ...] = ()  # where a coefficient is the whole effect, as in "x = 0"
-    unfollowed: str = ""  # a clause on columns that a coefficient leaves out
+    unfollowed: str = ""  # a clause on any columns that depend on the focus, but are held fixed
 
 
 def find_focus(sample: Sample, key: object) -> FoundFocus:
@@ -88,7 +95,7 @@ def find_focus(sample: Sample, key: object) -> FoundFocus:
 
 
 def made_from(sample: Sample, place: int, regressors: Collection[Regressor]) -> frozenset[str]:
-    """The model's other variables that a column is computed from; none if it stands for its own."""
+    """The model's other variables that a column is computed from, as x:z is from x and z."""
     design = sample.design
     parts = design.terms[place].parts
     if len(parts) > 1:
@@ -109,6 +116,7 @@ def made_from(sample: Sample, place: int, regressors: Collection[Regressor]) -> 
 def _subject_at(
     sample: Sample, place: int, regressors: Collection[Regressor], *, is_derived: bool
 ) -> tuple[Subject, tuple[float, float] | None]:
+    """The subject for a column and, if it is a dummy, the two values that it compares."""
     column = sample.design.matrix[:, place]
     for factor in sample.factors:
         if place in factor.places:
@@ -130,11 +138,11 @@ def _subject_at(
 
 
 def effect_of(sample: Sample, focus: FoundFocus) -> Effect:
-    """The focus's coefficient where that is an effect within the data; else its average effect."""
+    """The focus's coefficient if that is its effect within the data; else its average effect."""
     _refuse_a_basis_column(sample.design, focus)
     subject, as_fitted = focus.subject, partial(coefficient, place=focus.place)
     may_be_a_coefficient = focus.has_a_line and sample.traits.probabilities is None
-    # Beside a spline's other columns, it is only the slope in a tail.
+    # With a spline's other columns in the model, the coefficient is only the slope in one tail.
     may_be_a_coefficient &= not subject.has_a_stored_spline
     unfollowed = ""
     try:
@@ -153,7 +161,7 @@ def effect_of(sample: Sample, focus: FoundFocus) -> Effect:
         return Effect(as_fitted, False, (), reason.cause)
     has_a_step = isinstance(movement, Leap) and not focus.levels
     if may_be_a_coefficient and not has_a_step:
-        at = zero_point(sample, subject, _other_moves(sample, focus, movement))
+        at = _zero_point(sample, subject, _other_moves(sample, focus, movement))
         if at is not None:
             return Effect(as_fitted, False, tuple(at), unfollowed)
     subject.require_followed()
@@ -167,7 +175,7 @@ def effect_of(sample: Sample, focus: FoundFocus) -> Effect:
 
 
 def _other_moves(sample: Sample, focus: FoundFocus, movement: Movement) -> dict[int, np.ndarray]:
-    """How far each column but the focus's own moves, in each row."""
+    """How each column but the focus's own changes in each row, per unit of the focus."""
     if isinstance(movement, Leap):
         movement = movement.slopes
     kept = sample.fit.columns.kept
@@ -185,7 +193,7 @@ def _refuse_a_basis_column(design: Design, focus: FoundFocus) -> None:
 
 
 def modelled_level(sample: Sample) -> str:
-    """As in "ok is False", if the formula made the outcome from one level of a factor."""
+    """The event that is predicted, as in "ok is False", if the outcome is a factor's level."""
     name = sample.outcome_name
     variable = without_level(name)
     if variable == name or not sample.source.outcomes[1:]:
@@ -193,20 +201,24 @@ def modelled_level(sample: Sample) -> str:
     return f"{variable} is {name[len(variable) + 1 : -1]}"
 
 
-class Zero(NamedTuple):
+class _Zero(NamedTuple):
+    """A value of one variable at which an interaction has no effect."""
+
     text: str  # as in "x = 0"
-    distances: Floats  # of the screened rows from it
+    distances: Floats  # from that value, in each of the rows that are checked
 
 
-def zero_point(sample: Sample, subject: Subject, others: ColumnsByPlace) -> list[str] | None:
-    """The values at which these other columns stand still; None if the data has no such place.
+def _zero_point(sample: Sample, subject: Subject, others: ColumnsByPlace) -> list[str] | None:
+    """Where the subject's coefficient is its whole effect, as in ["x = 0", "g = a"].
 
-    `others` has how far each moves, in each row, for a unit of the subject.
+    That is where the `others`, its squares and interactions, do not change with it. They are given
+    as each column's change in each row, per unit of the subject. Returns None if no such place lies
+    within the data.
     """
     design, rows = sample.design, screened_rows(sample.design)
     free = [j for j in design.varying if j not in subject.places]
     variables = list(_variables(sample, subject, free, list(others)))
-    levels, roots = list(_base_levels(sample, subject, others, rows)), list[Zero]()
+    levels, roots = list(_base_levels(sample, subject, others, rows)), list[_Zero]()
     columns = design.matrix[rows][:, free]
     for j in sorted(others, key=lambda j: len(design.terms[j].parts)):
         slopes = others[j][rows] / np.abs(others[j]).max()
@@ -225,7 +237,7 @@ def zero_point(sample: Sample, subject: Subject, others: ColumnsByPlace) -> list
 def _variables(
     sample: Sample, subject: Subject, free: Sequence[int], moving: Sequence[int]
 ) -> Iterator[tuple[str, Floats]]:
-    """All that the subject's effect could vary with."""
+    """The name and values of each variable with which the subject's effect could vary."""
     design = sample.design
     if not subject.is_factor:
         yield subject.name, subject.scale
@@ -239,8 +251,8 @@ def _variables(
 
 def _base_levels(
     sample: Sample, subject: Subject, others: ColumnsByPlace, rows: Ints
-) -> Iterator[Zero]:
-    """For each factor that the subject is crossed with, the one level that has no such term."""
+) -> Iterator[_Zero]:
+    """For each factor that the subject interacts with, the level that has no interaction term."""
     for factor in sample.factors:
         crossed = [one for one in others.values() if _is_set_by(factor, one)]
         if not crossed or factor.name == subject.name or not _is_categorical(sample, factor):
@@ -249,7 +261,7 @@ def _base_levels(
         still = [one for one in levels if not any(slopes[one.row] for slopes in crossed)]
         if len(still) == 1:
             is_away = factor.codes[rows] != factor.codes[still[0].row]
-            yield Zero(f"{factor.name} = {still[0].label}", is_away * 1.0)
+            yield _Zero(f"{factor.name} = {still[0].label}", is_away * 1.0)
 
 
 def _is_categorical(sample: Sample, factor: Factor) -> bool:
@@ -257,6 +269,7 @@ def _is_categorical(sample: Sample, factor: Factor) -> bool:
 
 
 def _is_set_by(factor: Factor, slopes: Floats) -> bool:
+    """Whether the slopes are constant within each level of the factor."""
     by_level = np.empty(factor.count)
     by_level[factor.codes] = slopes
     gap = np.abs(by_level[factor.codes] - slopes).max()
@@ -264,7 +277,11 @@ def _is_set_by(factor: Factor, slopes: Floats) -> bool:
 
 
 def _vanishes(slopes: Floats, distances: Floats, columns: Floats) -> bool:
-    """Whether the slopes have the distance as a factor, beside its powers or any other column."""
+    """Whether the slopes are 0 wherever the distances are.
+
+    If too few rows are at a distance of 0 to tell, the slopes must be the distance times a
+    combination of its powers and the `columns`.
+    """
     is_there = distances == 0
     if is_there.sum() > 1:
         return bool(np.abs(slopes[is_there]).max() <= TOLERANCE)
@@ -275,7 +292,7 @@ def _vanishes(slopes: Floats, distances: Floats, columns: Floats) -> bool:
     return bool(np.abs(left).max() <= TOLERANCE)
 
 
-def _root(slopes: Floats, name: str, values: Floats, rows: Ints) -> Zero | None:
+def _root(slopes: Floats, name: str, values: Floats, rows: Ints) -> _Zero | None:
     """The value of this variable at which the slopes are 0, if it lies within the data."""
     low, span, some = values.min(), np.ptp(values), values[rows]
     line = np.column_stack([np.ones(len(rows)), (some - low) / span])
@@ -288,4 +305,4 @@ def _root(slopes: Floats, name: str, values: Floats, rows: Ints) -> Zero | None:
         slopes, some - root, np.empty((len(rows), 0))
     ):
         return None
-    return Zero(f"{name} = {float(f'{root:.5g}'):g}", some - root)
+    return _Zero(f"{name} = {float(f'{root:.5g}'):g}", some - root)

@@ -11,7 +11,7 @@ from yatchew_sm.sample.sample import Sample
 
 class Level(NamedTuple):
     label: str  # as in "West"
-    row: int  # one that has it
+    row: int  # a row that has this level
     place: int | None  # of the dummy that compares it with the base, if the coding has one
 
 
@@ -39,7 +39,7 @@ def levels_of(sample: Sample, factor: Grouping) -> list[Level]:
 
 
 def compared_by(sample: Sample, factor: Factor, place: int) -> tuple[int, int] | None:
-    """The numbers of the two levels that this column compares; None if it compares no two."""
+    """The codes of the two levels that this column's coefficient compares, if it does."""
     rows = np.unique(factor.codes, return_index=True)[1]
     others = sample.design.matrix[rows][:, [j for j in factor.places if j != place]]
     own, seen = sample.design.matrix[rows, place], dict[bytes, int]()

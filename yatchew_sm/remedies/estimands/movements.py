@@ -1,4 +1,4 @@
-"""How the design's columns move when a variable does: their slopes, or their changes."""
+"""How the design's columns change with a variable: their derivatives, or discrete changes."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -9,44 +9,50 @@ from yatchew_sm.arrays import Floats, Ints
 
 from .subjects import SCALE, CannotFollow, ColumnsByPlace, Subject
 
-# The step of a difference, as a share of the variable's spread.
+# The step of a numerical derivative, as a share of the variable's spread.
 STEP = 1e-5
-# Jumps are sought between this many of its values, by cutting each gap into parts again and again.
+# To find a jump, the variable's range is cut into GAPS, and each gap into PARTS. The parts that
+# look most like jumps become the gaps of the next round.
 GAPS, PARTS, ROUNDS = 128, 16, 11
-# Of a column's range: the smallest jump that counts.
+# The smallest jump that counts, as a share of the column's range.
 LEAST_JUMP = 1e-4
-# Of the variable's spread: how far each row is moved either way, if a column jumps.
+# If a column jumps, each row is moved up and down by this share of the variable's spread.
 REACH = 0.25
 
 
 class Leap(NamedTuple):
-    """The columns with every row at one value of the variable, and then at another."""
+    """A discrete change: the columns with the variable at a start value, and at an end value."""
 
     start: ColumnsByPlace
     end: ColumnsByPlace
-    run: Floats | float  # how many units each row's change is spread over
+    run: Floats | float  # the change in the variable, which divides that in the columns
 
     @property
     def slopes(self) -> ColumnsByPlace:
         return {j: (self.end[j] - self.start[j]) / self.run for j in self.end}
 
 
-# What one unit more of a variable does to the columns that change with it: their slopes, or a leap.
+# How the columns change per unit of a variable: their derivatives, or a discrete change.
 Movement = ColumnsByPlace | Leap
 
 
 def between_levels(subject: Subject, start: float, end: float) -> Leap:
-    """Every row goes from one value of the subject to another."""
+    """The change in the columns when every row goes from one value of the subject to another."""
     ones = np.ones(len(subject.values))
     return _leap(subject, ones * start, ones * end)._replace(run=1.0)
 
 
 def along_its_scale(subject: Subject) -> Movement:
-    """Every row's value rises a little; or by enough to cross any steps, which have no slope."""
+    """The columns' derivatives with respect to the subject, in each row.
+
+    A derivative would miss a step. So if any column jumps, this is a discrete change instead, from
+    a little below each row's value to a little above it.
+    """
     distinct, rows = np.unique(subject.values, return_index=True)
     if not _has_a_jump(subject, distinct):
         return _slopes(subject, distinct)
-    # Moving to values that occur gives a step in whole numbers its right share of the rows.
+    # Move only to values that occur, so that the right share of the rows cross a step in a variable
+    # of whole numbers.
     scale, reach = subject.scale, REACH * _spread(subject.scale)
     order = np.argsort(scale[rows], kind="stable")
     below = np.searchsorted(scale[rows][order], scale - reach, side="right") - 1
@@ -73,25 +79,25 @@ def _names(subject: Subject, places: Sequence[int]) -> list[str]:
 
 
 def _spread(values: Floats) -> float:
-    """The standard deviation, or what the quartiles make of it if a long tail has inflated that."""
+    """The standard deviation, or the interquartile range over 1.35 if that is smaller."""
     span = float(np.ptp(values))
     low, high = np.quantile(values, [0.25, 0.75])
     return float(min(np.std(values / span) * span, (high - low) / 1.35 or np.inf))
 
 
 def _slopes(subject: Subject, distinct: Floats) -> ColumnsByPlace:
-    """Each row's derivatives, from a short stretch on each side of it."""
+    """Each row's derivatives: the mean of the slopes over a short interval on each side."""
     x, rows, (low, high) = subject.values, np.arange(len(subject.values)), distinct[[0, -1]]
     steps = np.full(len(x), _spread(x))
     if low >= 0:  # A log bends sharply near zero.
         steps = np.minimum(steps, np.maximum(x, distinct[int(low == 0)]))
     steps = np.maximum(STEP * steps, 1e-11 * np.abs(x))
-    # A spline ends where the data does, so there both stretches lie on the inner side.
+    # A spline is not defined beyond the data, so at an end both intervals lie on the inner side.
     at_low, at_high = x - 2 * steps < low, x + 2 * steps > high
     starts = np.select([at_low, at_high], [3, -2], -2), np.select([at_low, at_high], [1, -4], 1)
     first, second = (_secants(subject, rows, x + k * steps, x + (k + 1) * steps) for k in starts)
     slopes: ColumnsByPlace = {j: (first[j] + second[j]) / 2 for j in first}
-    # A root has no slope at zero. Such rows get the one to the next value.
+    # A square root has an infinite slope at zero. Such rows get the slope to the next value.
     for is_at_end, (end, inner) in ((at_low, distinct[:2]), (at_high, distinct[:-3:-1])):
         ends = rows[is_at_end]
         to_next = _secants(
@@ -114,7 +120,8 @@ def _secants(subject: Subject, rows: Ints, start: Floats, end: Floats) -> Column
 def _has_a_jump(subject: Subject, distinct: Floats) -> bool:
     """Whether any column jumps within the variable's range.
 
-    Within a gap, a smooth column changes alike from part to part, and ever more so as they shrink.
+    If an interval is cut into equal parts, a smooth column changes by about as much in each, and
+    ever more nearly so as they shrink. A part with a jump keeps standing out.
     """
     probes = _probe_rows(subject)
     edges = distinct[
@@ -123,7 +130,7 @@ def _has_a_jump(subject: Subject, distinct: Floats) -> bool:
     gaps, ranges = np.column_stack([edges[:-1], edges[1:]]), dict[int, Floats]()
 
     def oddness(probe: int, grid: Floats) -> Floats:
-        """How far each part's change is from its gap's usual one, in a column's ranges."""
+        """How far each part's change is from its gap's median, relative to the column's range."""
         with np.errstate(all="ignore"):
             found = subject.columns(np.full(grid.size, probe), grid.ravel())
         values = np.nan_to_num(list(found.values())).reshape(len(found), *grid.shape)
@@ -144,7 +151,7 @@ def _has_a_jump(subject: Subject, distinct: Floats) -> bool:
 
 
 def _probe_rows(subject: Subject) -> Ints:
-    """A few rows in which every column that changes with the subject does change."""
+    """A few rows on which to look for jumps, including the one where each column changes most."""
     rows = np.arange(0, len(subject.values), max(1, len(subject.values) // 2000))
     rows = np.union1d(rows, np.concatenate(subject.design.extreme_rows))
     ends = (np.full(len(rows), end) for end in np.quantile(subject.values, [0, 0.5, 1]))

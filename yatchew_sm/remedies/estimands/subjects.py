@@ -1,7 +1,8 @@
-"""A variable that we change, and the design's columns at any value of it.
+"""Recomputing the design's columns when one variable, the *subject*, is set to other values.
 
-The formula's own engine rebuilds the formula's terms. Any other column follows the variable if the
-data shows it to be a function of it, or a product with one other column.
+The formula's terms are rebuilt by its own engine, patsy or formulaic. A *stored* column, which the
+user computed beforehand, is recomputed if the data show it to be a function of the subject, or such
+a function times one other column. A column that we can recompute is *followed*.
 """
 
 from collections.abc import Callable, Collection, Mapping
@@ -26,9 +27,10 @@ from yatchew_sm.sample.inputs.variables import Term
 from yatchew_sm.sample.sample import Sample
 
 ROWS_AT_ONCE, CHECKED_ROWS = 50_000, 300
-# The key of the values that an effect is per unit of, beside the places of the columns.
+# In a `ColumnsByPlace`, the key of the values that effects are per unit of, such as log(x).
 SCALE = -1
 
+# Columns, by their positions in the design.
 ColumnsByPlace = dict[int, Floats]
 # Gives some columns on these rows, with the variable set to these values.
 Rebuild = Callable[[Ints, Floats], ColumnsByPlace]
@@ -40,7 +42,7 @@ class CannotFollow(ValueError):
     def __init__(self, variable: str, columns: list[str]) -> None:
         depend, them = ("depend", "them") if columns[1:] else ("depends", "it")
         self.cause = (
-            f"{join_names(columns)} {depend} on {variable} in a way that cannot be followed"
+            f"{join_names(columns)} {depend} on {variable} in a way that cannot be reproduced"
         )
         super().__init__(
             f"The average effect of {variable} cannot be found: {self.cause}. Write {them} in the "
@@ -50,19 +52,23 @@ class CannotFollow(ValueError):
 
 @dataclass(frozen=True, eq=False)
 class Subject:
-    """A numeric variable, a factor, or one column of the design on its own."""
+    """A variable whose effect is wanted, with the means to recompute the columns that it feeds.
+
+    It can be a number, a factor, or one column of the design on its own.
+    """
 
     name: str
     design: Design
-    values: Floats  # what is set: x if the model has np.log(x); for a factor, its levels' numbers
+    values: Floats  # those that we set: x if the model has np.log(x); for a factor, its codes
     variables: frozenset[str]
     is_factor: bool
     scale_place: int | None  # of the column that effects are per unit of, if not of `values`
-    by_engine: Rebuild | None
+    by_engine: Rebuild | None  # rebuilds the columns at `engine_places`
     engine_places: tuple[int, ...]
-    functions: Mapping[int, Callable[[Floats], Floats]]  # of the values alone
-    products: Mapping[int, stored.StoredProduct]  # each after its mover
-    unfollowed: tuple[int, ...]  # columns that depend on it in some other way
+    functions: Mapping[int, Callable[[Floats], Floats]]  # columns that depend on `values` alone
+    products: Mapping[int, stored.StoredProduct]  # in order, since one may be made from another
+    unfollowed: tuple[int, ...]  # columns that depend on it, but cannot be recomputed
+    # The columns of our new terms that depend on it, each as a product of vectors.
     added: Mapping[int, tuple[Multiplicand, ...]] = field(default_factory=dict)
 
     @property
@@ -85,7 +91,10 @@ class Subject:
         return self
 
     def columns(self, rows: Ints, values: Floats) -> ColumnsByPlace:
-        """The columns that change with it, and its SCALE, if these rows had these values."""
+        """The columns that change with it, if these rows had these values.
+
+        The values that effects are per unit of are there too, under the key SCALE.
+        """
         found = {} if self.by_engine is None else self.by_engine(rows, values)
         found |= {j: function(values) for j, function in self.functions.items()}
         for j, product in self.products.items():
@@ -104,7 +113,7 @@ class Subject:
         )
 
     def _traced(self, one: Multiplicand) -> Multiplicand:
-        """Give a dummy the column that it is, if that changes with the subject, as x > 0 does."""
+        """If a dummy changes with the subject, as `x > 0` does, find its column in the design."""
         design = self.design
         moving = [j for j in self.places if set(design.terms[j].parts) == set(one.term.parts)]
         if one.recipe is not None or self._moves(one) or not moving:
@@ -115,11 +124,13 @@ class Subject:
         raise CannotFollow(self.name, [one.term.name])
 
     def _moves(self, one: Multiplicand) -> bool:
+        """Whether this part of a new term changes with the subject."""
         if one.recipe is not None:
             return one.recipe.name == self.name or one.recipe.place in self.places
         return self.is_factor and _is_function_of(one.term, self.variables)
 
     def _multiplicand(self, one: Multiplicand, rows: Ints, found: ColumnsByPlace) -> Floats:
+        """The values of one part of a new term, given the recomputed columns."""
         if not self._moves(one):
             return one.values[rows]
         if one.recipe is None:
@@ -133,7 +144,10 @@ class Subject:
 
 
 def regressor_subject(sample: Sample, regressor: Regressor) -> Subject:
-    """A numeric regressor. For np.log(x), x is changed, and effects are per unit of the log."""
+    """The subject for a numeric regressor.
+
+    For np.log(x), it is x that is changed, but effects are per unit of the log.
+    """
     design, place, values = sample.design, regressor.place, regressor.values
     if place is not None and not np.array_equal(design.matrix[:, place], values):
         place = None
@@ -164,9 +178,9 @@ def variable_subject(
     values: Floats,
     to_raw: Callable[[Floats], Floats] | None = np.asarray,
 ) -> Subject:
-    """A variable, whatever forms the model has it in.
+    """The subject for a variable, in whatever forms the model has it.
 
-    If the values are on another scale, `to_raw` takes them back to its own, or is None if unknown.
+    If the values are a transform of it, `to_raw` is the inverse transform, or None if unknown.
     """
     design, variables = sample.design, frozenset([name])
     involved = [j for j in design.varying if design.terms[j].involves(variables)]
@@ -180,7 +194,10 @@ def variable_subject(
 
 
 def factor_subject(sample: Sample, factor: Grouping) -> Subject:
-    """A factor or a dummy. Where it is cut from a number, as x > 0 is, that number stays put."""
+    """The subject for a factor or a dummy.
+
+    If it is made from a number, as x > 0 is, that number's other terms are held fixed.
+    """
     design, places = sample.design, factor.places if isinstance(factor, Factor) else ()
     parts = [part for j in places for part in design.terms[j].parts]
     parts = parts or [part for part in design.parts if part.code == factor.name]
@@ -208,7 +225,10 @@ def factor_subject(sample: Sample, factor: Grouping) -> Subject:
 
 
 def column_subject(sample: Sample, place: int) -> Subject:
-    """A column such as x:z or a square, changed on its own. Only its products follow it."""
+    """The subject for one column, such as x:z or a square, changed on its own.
+
+    Only the columns that are products of it change with it.
+    """
     design = sample.design
     draft = _draft(sample, design.names[place], design.matrix[:, place], frozenset())
     draft = replace(draft, functions={place: np.asarray})
@@ -219,6 +239,7 @@ def column_subject(sample: Sample, place: int) -> Subject:
 
 
 def _draft(sample: Sample, name: str, values: Floats, variables: frozenset[str]) -> Subject:
+    """A subject that no column follows yet."""
     return Subject(name, sample.design, values, variables, False, None, None, (), {}, {}, ())
 
 
@@ -243,10 +264,10 @@ def _with_engine(
     places: list[int],
     spell: Callable[[Floats], np.ndarray],
 ) -> Subject:
-    """Let the engine rebuild those of these columns that it can.
+    """Have the formula's engine rebuild those of these columns that it can.
 
-    It must give them back on a lopsided few of the rows. A term such as x - x.mean() fails that,
-    as it should: changing x in every row would then change nothing.
+    As a check, it must reproduce them from an unrepresentative few of the rows. A term such as x -
+    x.mean() fails that, as it should: raising x in every row would not change it at all.
     """
     design, lookup = sample.design, sample.lookup
     engine, scope = lookup.engine, lookup.scope
@@ -289,9 +310,10 @@ def _with_engine(
 
 
 def _followed(subject: Subject, involved: Collection[int] | None = None) -> Subject:
-    """Add the columns that the data shows to change with the subject.
+    """Add the columns that the data show to be functions or products of the subject.
 
-    Those that are `involved` with it by their formula must be among them.
+    `involved` lists the columns whose terms name it. Any of those that cannot be recomputed is
+    marked as unfollowed, as is any other that seems to depend on it.
     """
     design = subject.design
     if involved is None:

@@ -1,7 +1,10 @@
-"""The terms that could make the controls flexible. Each is computed only when it is asked for.
+"""The terms that could make the controls flexible: powers, kinks, steps and products.
 
-Terms are chosen in an exact form that no control's origin or coding affects. The round numbers in
-a formula would, so they come in only once a term has been chosen.
+They are screened against two *targets*: the focus and the outcome, each net of the model's other
+columns. A candidate's values are computed only when they are needed.
+
+Each has an *exact* form, which does not depend on a control's origin or coding, and a *written*
+form with round numbers for the formula. The exact form decides whether it is chosen.
 """
 
 import math
@@ -42,31 +45,35 @@ from yatchew_sm.sample.inputs.variables import Part, Term
 
 from .controls import ControlColumn, Controls
 
-# The squared t that earns one of very many terms a closer look.
+# A term that is picked from very many is kept as a candidate if its squared t reaches this.
 PROMISING = 8
-USUAL_KINKS, ROWS_PER_KINK = 15, 20  # that are offered whatever the data
-# This many times those kinks are offered, if they fit better at this level.
+# Every numeric control gets this many evenly spread kinks, or one per this many rows if fewer.
+USUAL_KINKS, ROWS_PER_KINK = 15, 20
+# It gets this many times as many, if they predict the focus significantly better at this level.
 FINER, FINER_LEVEL = 3, 0.001
-MOST_KNOTS = 5  # from one search
+MOST_KNOTS = 5  # from the search for one target's steps and further kinks
+# Products of three are tried only if the numeric controls and dummies number at most this.
 MOST_SIDES_FOR_TRIPLES = 12
 
 
 class Column(NamedTuple):
-    """A term, or one side of a product."""
+    """A candidate's column, or one side of a product, as functions that compute it on some rows."""
 
     exact: OnRows
     written: OnRows
-    spellings: Spellings
-    built_on: tuple[Piece, ...]
+    spellings: Spellings  # the ways to write it in a formula, from the plainest to the safest
+    built_on: tuple[Piece, ...]  # the model's own terms that it is made from
 
 
 @dataclass(frozen=True, eq=False)
 class Candidate:
+    """A term that could be added to the controls."""
+
     subjects: Subjects  # the controls that it is a function of
     column: Column
     is_rough: bool = False  # whether it was picked from very many, and so needs more evidence
-    promise: float = 0.0  # a quick estimate of its squared t, to keep the best of too many
-    fitted_weights: int = 0  # of the index that it is a function of, if it is
+    promise: float = 0.0  # roughly its squared t, by which to cut down too many candidates
+    fitted_weights: int = 0  # for a curve in a weighted sum of controls, the number of weights
 
     def as_change(self, nobs: int) -> Change:
         if self.subjects == CONSTANT:
@@ -83,7 +90,10 @@ def constant_candidate(nobs: int) -> Candidate:
 
 
 def curve_candidates(fit: Fit, x: Operand, targets: Floats, *, with_rough: bool) -> list[Candidate]:
-    """The smooth terms in a control, and any steps and further kinks that show promise."""
+    """The powers, dummies and evenly spread kinks in one control.
+
+    `with_rough` adds any steps and further kinks that a search finds promising.
+    """
     least = _fewest_rows(fit.nobs)
     search = KnotSearch(fit, x, targets, least)
     knots, promise = _even_knots(x, search, fit.nobs)
@@ -112,7 +122,10 @@ def curve_candidates(fit: Fit, x: Operand, targets: Floats, *, with_rough: bool)
 
 
 def _even_knots(x: Operand, search: KnotSearch, nobs: int) -> tuple[Floats, float]:
-    """Evenly spread kinks, and their promise. A focus that bends too fast gets more."""
+    """Evenly spread knots for kinks, and roughly their chi-square statistic.
+
+    There are more of them if the focus bends too fast for the usual number.
+    """
     count = int(np.clip(nobs // ROWS_PER_KINK, 3, USUAL_KINKS))
     knots, finer = _spread_inside(x, count), _spread_inside(x, FINER * count)
     grid = search.grid
@@ -138,7 +151,7 @@ def _spread_inside(x: Operand, count: int) -> Floats:
 
 
 def _grown(search: KnotSearch, found: KnotSet, nobs: int) -> KnotSet:
-    """Add steps and kinks while they show promise. Once one has, the others need half as much."""
+    """Add steps and kinks while their squared t is promising. After the first, half will do."""
     while len(found.knots) < MOST_KNOTS and (more := search.extended(found)) is not None:
         if nobs * (more.gain - found.gain) < (PROMISING / 2 if found.knots else PROMISING):
             break
@@ -156,7 +169,8 @@ def product_candidates(
         for x in controls.numeric
     ]
     in_pairs = [*numeric, *(_dummy_side(one, is_centred=False) for one in controls.dummies)]
-    # Uncentred, a triple would have one of its pairs in it, and another for each coding.
+    # Centre the dummies in a triple. Otherwise it would contain a pair, and which pair would depend
+    # on their coding.
     in_triples = [*numeric, *(_dummy_side(one, is_centred=True) for one in controls.dummies)]
     columns, is_few = [side.exact for side in in_pairs], len(names) <= MOST_SIDES_FOR_TRIPLES
     has_rows, found = _has_rows_in_each_cell(controls, fit.nobs), []
@@ -185,7 +199,10 @@ def _fewest_rows(nobs: int) -> int:
 
 
 def _has_rows_in_each_cell(controls: Controls, nobs: int) -> Flags:
-    """For each two sides of a product, whether their dummies leave no cell with too few rows."""
+    """For each pair of sides of a product, whether each cell is either empty or has enough rows.
+
+    It is always true if either side is numeric.
+    """
     first = len(controls.numeric)
     enough = np.ones((first + len(controls.dummies),) * 2, bool)
     if controls.dummies:
@@ -200,7 +217,7 @@ def _has_rows_in_each_cell(controls: Controls, nobs: int) -> Flags:
 
 
 def _centres(x: Operand) -> Iterator[float]:
-    """The exact centre, and the written one."""
+    """The centre for the exact form, which is the mean, and a round one for the written form."""
     yield from (x.mean_and_spread[0], forms.round_centre(x))
 
 
@@ -211,6 +228,7 @@ def _column(x: Operand, exact: Form, written: Form | None = None) -> Column:
 
 
 def _dummy_side(dummy: ControlColumn, *, is_centred: bool) -> Column:
+    """A dummy as one side of a product."""
     mean = float(dummy.values.mean()) if is_centred else 0.0
     centre = round(mean, 2)
     spellings = tuple(bracketed(forms.less(code, centre)) for code in dummy.spellings)

@@ -33,20 +33,24 @@ from yatchew_sm.sample.inputs.values import is_two_valued
 from yatchew_sm.sample.own_fit import OwnFit
 from yatchew_sm.sample.sample import Sample
 
-from .comparison import Estimate
+from .comparison import FocusEstimate
 from .controls import Controls
 from .refit import FlexibleModel
 
-# The share of its variation at which the controls nearly determine a focus. A dummy has less to
-# explain: at a half, many rows already have a chance of it that is close to 0 or 1.
+# The controls nearly determine the focus if they explain this share of its variation. The bar is
+# lower for a dummy: at a half, many rows already have a propensity close to 0 or 1.
 NEARLY_ALL, NEARLY_ALL_OF_A_DUMMY = 0.9, 0.5
-FEW_DRAWS = 5
-# Each costs a fit, so with many instruments only the first are looked at.
+FEW_DRAWS = 5  # effective rows or clusters
+# The sources of variation are the focus, or its instruments. Each takes a fit to check, so only
+# this many are checked.
 MOST_SOURCES = 8
 
 
 def find_cutoffs(sample: Sample, focus: FoundFocus, controls: Controls) -> list[Cutoff]:
-    """The cutoffs in a control that decide the focus, a dummy in it, or an instrument."""
+    """Find any control whose cutoff decides the focus, as in a regression discontinuity.
+
+    The same goes for a dummy that the focus is made from, and for an instrument.
+    """
     design = sample.reduced_form.design
     places = [source.place for source in sources_of_variation(sample, focus)[:MOST_SOURCES]]
     places += [
@@ -70,7 +74,7 @@ def find_cutoffs(sample: Sample, focus: FoundFocus, controls: Controls) -> list[
 
 
 def on_overlap(fitted: Sample, flexible: Sample, focus: Focus) -> Iterator[Finding]:
-    """Controls that nearly determine the focus, unless the fit's own explain nearly as much."""
+    """Warn if the flexible controls nearly determine the focus, and the user's own did not."""
     own, reduced = fitted.reduced_form, flexible.reduced_form
     sources = (sources_of_variation(one, focus)[:MOST_SOURCES] for one in (fitted, flexible))
     for old, new in zip(*sources, strict=False):
@@ -83,7 +87,7 @@ def on_overlap(fitted: Sample, flexible: Sample, focus: Focus) -> Iterator[Findi
 
 
 def on_a_missing_constant(sample: Sample) -> Iterator[Finding]:
-    """New terms would stand in for a constant that the data call for, and be blamed for it."""
+    """Warn if the model needs a constant. The new terms would mimic one, and get the blame."""
     if not sample.fit.spans_constant:
         pvalue = constant_pvalue(sample.error_model(sample.fit, robust=True))
         if pvalue is not None and pvalue < USUAL_LEVEL:
@@ -91,6 +95,7 @@ def on_a_missing_constant(sample: Sample) -> Iterator[Finding]:
 
 
 def on_lost_strength(fitted: Sample, flexible: Sample) -> Iterator[Finding]:
+    """Warn if the flexible controls make strong instruments weak."""
     for place, after in flexible.strengths.items():
         before = fitted.strengths.get(place)
         if after.is_weak and before is not None and not before.is_weak:
@@ -99,7 +104,10 @@ def on_lost_strength(fitted: Sample, flexible: Sample) -> Iterator[Finding]:
 
 
 def _explained_by_controls(flexible: Sample, focus: Focus) -> float:
-    """The focus's R², beyond the constant, fixed effects and the terms that it is made from."""
+    """The partial R² of the focus on the controls.
+
+    It is net of the constant, any fixed effects, and the other terms in the focus's variables.
+    """
     design = flexible.design
     kept = {*focus.places, *set(range(len(design.names))).difference(design.varying)}
     for places in design.term_places.values():
@@ -110,19 +118,22 @@ def _explained_by_controls(flexible: Sample, focus: Focus) -> float:
         fit = fit_columns(flexible, used) if len(used) < len(design.names) else flexible.fit
         return fit.solution.directions(np.equal(used, focus.place) * 1.0)
 
-    # A coefficient's variance is inversely proportional to what the others leave of its column.
+    # A coefficient's variance is inversely proportional to its column's residual sum of squares on
+    # the other columns.
     least, most = directions(kept), directions(range(len(design.names)))
     scale = np.abs(most).max()
     return float(1 - np.sum((least / scale) ** 2) / np.sum((most / scale) ** 2))
 
 
-def on_few_draws(estimate: Estimate) -> Iterator[Finding]:
+def on_few_draws(estimate: FocusEstimate) -> Iterator[Finding]:
+    """Warn if the estimate rests on very few effective rows or clusters."""
     if estimate.draws < FEW_DRAWS - 0.5:
         is_independent = estimate.problem.dependence.is_independent
         yield FewDraws(estimate.draws, "rows" if is_independent else "clusters")
 
 
 def on_few_rows(model: FlexibleModel) -> Iterator[Finding]:
+    """Warn if the data were too few for all the terms that were needed."""
     if model.ran_short and model.changes:
         yield TooFewRowsForTerms(len(model.changes))
 
@@ -130,6 +141,7 @@ def on_few_rows(model: FlexibleModel) -> Iterator[Finding]:
 def on_frozen_controls(
     focus: Focus, effect: Effect, controls: Controls, model: FlexibleModel
 ) -> Iterator[Finding]:
+    """Warn of columns that had to be held fixed, and of controls that got no new terms."""
     if effect.unfollowed:
         yield PartialEffect(focus.name, effect.unfollowed)
     if controls.frozen:
@@ -144,7 +156,10 @@ def on_convergence(fitted: OwnFit[Sample], model: FlexibleModel) -> Iterator[Fin
 
 
 def on_what_is_left(flexible: Sample, focus: Focus, controls: Controls) -> Iterator[Finding]:
-    """Yatchew's test of the outcome and of the focus. Only a form that both lack causes bias."""
+    """Warn if Yatchew's test still finds a pattern in both the outcome and the focus.
+
+    The pattern is along the controls. One that is missing from only one of the two causes no bias.
+    """
     if not controls.numeric or flexible.fit.is_exact:
         return
     path = calibrated_path(sort_columns(np.array([x.values for x in controls.numeric])))
@@ -161,7 +176,7 @@ def on_what_is_left(flexible: Sample, focus: Focus, controls: Controls) -> Itera
 
 
 def _test_on_the_others(sample: Sample, place: int, path: Stops, order: int) -> float:
-    """The p-value of Yatchew's test, for the fit of one column on the design's others."""
+    """The p-value of Yatchew's test, in the regression of one design column on the others."""
     others = [j for j in range(len(sample.design.names)) if j != place]
     column = np.array(sample.design.matrix[:, place])
     fit = fit_columns(replace(sample, outcome=column), others).require_residuals(3)

@@ -1,4 +1,4 @@
-"""Estimating one coefficient again, with flexible controls."""
+"""`check_estimate`: estimating one coefficient again with flexible controls, and its notes."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -38,7 +38,8 @@ from .comparison import estimate_of, exposure, own_interval, shift_by_controls, 
 from .controls import Controls, find_controls
 from .refit import FlexibleModel, flexible_model
 
-# The fitted estimate; the candidates, the choice and the refit; the new estimate; the cautions.
+# For the progress bar: the fitted estimate, the candidates, their selection, the refit, the new
+# estimate and the cautions.
 STEPS = 6
 
 
@@ -136,7 +137,7 @@ def check_estimate(
 def run_estimate_check(
     sample: Sample, focus: FoundFocus, *, progress: bool = False
 ) -> EstimateCheck:
-    """Check the estimate in a sample whose dependence is settled."""
+    """Check the estimate, in a sample whose clusters or times have been decided."""
     sample.require_support("estimate")
     with progress_bar("Flexible controls", STEPS, progress) as advance:
         return _check(ignoring_few_clusters(sample, "The estimate check"), focus, advance)
@@ -214,7 +215,7 @@ def _check(sample: Sample, focus: FoundFocus, advance: Callable[[int], None]) ->
 
 
 def _coefficient_beside(own: OwnFit[Sample], focus: FoundFocus, effect: Effect) -> Interval | None:
-    """The focus's coefficient, which is what the user knows, if its average effect is compared."""
+    """The focus's coefficient, to show beside an average effect since the user knows it."""
     if not (effect.is_average and focus.has_a_line):
         return None
     plain = Effect(partial(coefficient, place=focus.place), is_average=False)
@@ -228,7 +229,7 @@ def first_stage(sample: Sample, focus: Focus | None) -> Strength | None:
 
 
 def _on_the_estimates(sample: Sample, focus: FoundFocus, effect: Effect) -> Iterator[str]:
-    """What was compared, where that is not plain."""
+    """Notes on what was estimated, unless that is a plain least-squares coefficient."""
     traits, design = sample.traits, sample.design
     own_term = design.terms[focus.place].name if focus.has_a_line else ""
     others = [j for j in focus.subject.places if not _is_a_level(sample, focus, j)]
@@ -280,7 +281,7 @@ def _on_the_terms(sample: Sample, model: FlexibleModel, writer: Writer) -> Itera
 
 
 def _obstacle(sample: Sample, model: FlexibleModel, controls: Controls) -> str:
-    """Why no term was added, unless none was needed."""
+    """Why no term could be added; empty if some were, or if none was needed."""
     if model.changes:
         return ""
     if model.ran_short:

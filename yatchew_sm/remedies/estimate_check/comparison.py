@@ -1,4 +1,7 @@
-"""The two estimates of the focus, the test of their difference, and where that comes from."""
+"""Comparing the fitted and flexible estimates: their intervals, and the *shift* between them.
+
+The shift is tested, and split among the controls that cause it.
+"""
 
 from typing import NamedTuple
 
@@ -21,21 +24,23 @@ from yatchew_sm.sample.sample import Sample
 from .refit import FlexibleModel, as_in_the_problem
 
 COVERAGE = 0.95
-# Of the standard error. A smaller one for the shift is rounding.
+# If the shift's standard error is below this share of the estimate's, the shift is only rounding.
 NO_SHIFT = 1e-7
 
 
-class Estimate(NamedTuple):
+class FocusEstimate(NamedTuple):
+    """One estimate of the focus, with each row's part in its error."""
+
     value: float
-    tested: float  # the value that a shift is tested on
+    tested: float  # the value to use in the test of the shift; usually the same
     problem: Sample  # the least-squares problem that it solves
-    influence: Floats  # of each row's whitened error
-    contributions: Floats  # each row's part in its error, given the regressors
-    sampling: Floats | float  # and in that of an average over the rows
+    influence: Floats  # how far each row's whitened error moves it
+    contributions: Floats  # each row's part in its error, with the regressors held fixed
+    sampling: Floats | float  # and its further part, if this is an average over the rows
 
     @property
     def draws(self) -> float:
-        """How many equally telling rows or clusters it rests on."""
+        """The effective number of rows or clusters that it rests on."""
         return effective_draws(self.problem, self.influence)
 
     @property
@@ -47,12 +52,12 @@ class Estimate(NamedTuple):
         )
 
 
-def estimate_of(fit: OwnFit[Sample], effect: Effect) -> Estimate:
+def estimate_of(fit: OwnFit[Sample], effect: Effect) -> FocusEstimate:
     value, gradient, sampling = effect.measure(fit)
     influence = row_influence(fit.problem, gradient)
     tested = value if fit.tested_params is None else float(gradient @ fit.tested_params)
     contributions = row_contributions(fit, gradient, influence)
-    return Estimate(value, tested, fit.problem, influence, contributions, sampling)
+    return FocusEstimate(value, tested, fit.problem, influence, contributions, sampling)
 
 
 def own_interval(fit: OwnFit[Sample], effect: Effect) -> Interval | None:
@@ -70,19 +75,21 @@ def own_interval(fit: OwnFit[Sample], effect: Effect) -> Interval | None:
 
 
 def exposure(fit: OwnFit[Sample], focus: FoundFocus, effect: Effect) -> Floats:
-    """How far each row's whitened outcome moves the estimate, by way of the focus's coefficients.
+    """Each row's weight in the estimate, through the focus's own coefficients.
 
-    A curve in the controls biases the estimate as far as it is related to this.
+    For a plain coefficient, this is proportional to the focus's residual on the other regressors.
+    An omitted curve in the controls biases the estimate only as far as it is correlated with this.
     """
     gradient, solved = effect.measure(fit).gradient, fit.problem.fit
     is_own = np.isin(range(len(gradient)), focus.subject.places)
     return np.asarray(solved.basis @ solved.solution.directions(gradient * is_own))
 
 
-def shift_test(fitted: Estimate, flexible: Estimate) -> tuple[float, float]:
-    """The t statistic of the difference, and its p-value.
+def shift_test(fitted: FocusEstimate, flexible: FocusEstimate) -> tuple[float, float]:
+    """The t statistic of the difference between the estimates, and its p-value.
 
-    The two fits are stacked: a row's part in the difference is the difference of its parts.
+    Both come from the same rows, so a row's contribution to the error of the difference is the
+    difference of its two contributions.
     """
     sample = flexible.problem
     parts = flexible.contributions + flexible.sampling - (fitted.contributions + fitted.sampling)
@@ -101,7 +108,7 @@ def _df(draws: float, sample: Sample) -> float:
 def shift_by_controls(
     fit: OwnFit[Sample], exposed: Floats, model: FlexibleModel
 ) -> dict[str, float]:
-    """Gelbach's decomposition: the bias that leaving out each control's new terms had caused."""
+    """Split the shift among the controls by Gelbach's decomposition, the largest part first."""
     weights = fit.problem.weights
     weighted = exposed * (1 if weights is None else np.sqrt(weights))
     parts: dict[str, float] = {}

@@ -1,4 +1,4 @@
-"""The model's controls, as things that new terms can be made from."""
+"""Finding the model's controls: the variables from which new terms may be made."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -23,9 +23,9 @@ class ControlColumn(NamedTuple):
     """A control's values, or the dummy of one level of a factor."""
 
     control: str
-    spellings: Spellings
+    spellings: Spellings  # the ways to write it in a formula, from the plainest to the safest
     values: Floats
-    built_on: tuple[Piece, ...]
+    built_on: tuple[Piece, ...]  # the model's own terms that it is made from
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,7 @@ class Controls:
     numeric: Sequence[Operand]
     dummies: Sequence[ControlColumn]
     unwritable: Sequence[str]  # those that a formula could not name
-    frozen: Sequence[str]  # those that cannot bend without changing what the focus means
+    frozen: Sequence[str]  # those in which a curve would change the meaning of the focus
     in_the_focus: Sequence[str]  # those that the focus is the product of
 
 
@@ -43,17 +43,18 @@ def find_controls(sample: Sample, focus: FoundFocus, writer: Writer) -> Controls
     moving = frozenset([*subject.places, *subject.unfollowed])
     variables = set(subject.variables)
     sloped = frozenset[str]() if focus.levels else focus.made_from  # for a numeric focus only
-    # Beside a square, a curve in the same variable would leave its coefficient no meaning.
+    # If the focus is a square, a curve in its variable would leave its coefficient no meaning.
     if len(sloped) == 1:
         variables |= sloped
     fixed = Role(variables=endogenous.variables | variables, places=endogenous.places | moving)
     regressors = [one for one in numeric_regressors(sample) if not fixed.covers(one)]
-    # So would one in x beside x:g, unless x has a line of its own and the focus is a difference.
+    # The same holds for a curve in x if the focus is x:g. But if x has a main effect, the focus is
+    # a difference of slopes, and keeps that meaning.
     lineless = [one for one in regressors if one.variables & sloped and one.place is None]
     regressors = [one for one in regressors if not any(one is other for other in lineless)]
     frozen = [one.name for one in lineless if with_dose(sample, one).dose is None]
     inside = {name for j in moving for part in design.terms[j].parts for name in part.inputs}
-    if not focus.made_from and focus.subject.engine_places:  # as s is, if it is only in I(d / s)
+    if not focus.made_from and focus.subject.engine_places:  # such as s, if it is only in I(d / s)
         frozen += sorted(inside - design.variables.keys())
     operands = find_operands(sample, OrderingColumns(regressors), writer)
     unwritable = list(dict.fromkeys(one.name for one in regressors if one.name not in operands))
@@ -74,7 +75,8 @@ def find_controls(sample: Sample, focus: FoundFocus, writer: Writer) -> Controls
             dummies += (levels := _levels(sample, writer, name, pieces[0]))
             unwritable += [] if levels else [name]
             continue
-        # Stored dummies stand alone, since their coding decides whether they look like a factor.
+        # Dummies that the user made are taken as separate controls, since whether they look like
+        # one factor depends on how they were coded.
         for piece in pieces:
             own_name = piece.code if pieces[1:] and name not in in_the_focus else name
             spellings = (piece.code, f"np.float64({piece.code})")
@@ -87,7 +89,10 @@ def find_controls(sample: Sample, focus: FoundFocus, writer: Writer) -> Controls
 
 
 def _levels(sample: Sample, writer: Writer, name: str, piece: Piece) -> list[ControlColumn]:
-    """A dummy for each level, or for one of two. Without the base, the coding would matter."""
+    """A dummy for each level of a factor, or just one if it has two levels.
+
+    The base level gets one too, so that the choice of terms does not depend on the coding.
+    """
     tests = sorted(level_tests(sample, writer, piece) or [], key=lambda test: test.is_base)
     found = [ControlColumn(name, one.spellings, one.rows.astype(float), (piece,)) for one in tests]
     if len(tests) == len(piece.columns):  # The design's names do not give the base's label.

@@ -1,7 +1,8 @@
-"""Weighted sums of the controls along which the focus, or the outcome, bends.
+"""Finding an *index*, a weighted sum of the controls, in which the focus or the outcome is curved.
 
-A curve in such a sum is no sum of curves and products. The search starts from the weights of a
-linear fit, and turns them by Gauss-Newton steps, as one term of projection pursuit does.
+Curves in single controls and their products cannot reproduce such a curve. The search starts from
+the weights of a linear fit, and improves them by Gauss-Newton steps, or *turns*, as for one term of
+projection pursuit.
 """
 
 from collections.abc import Iterator, Sequence
@@ -23,19 +24,21 @@ from yatchew_sm.sample.inputs.variables import Part, Term
 from .controls import ControlColumn, Controls
 
 KNOTS = np.linspace(0.05, 0.95, 7)  # as quantiles
-LEVEL = 0.01  # at which a curve must show along the first weights
+LEVEL = 0.01  # at which the curve in the starting index must be significant
 MOST_TURNS = 12
-# A turn must raise the curve's gain by this share, and a weight be this share of the largest.
+# A turn must raise the explained sum of squares by the first share. A weight below the second share
+# of the largest is set to zero.
 PROGRESS, LEAST_WEIGHT = 0.003, 0.05
-THE_SAME = 0.98  # a correlation of two indices
+THE_SAME = 0.98  # two indices with this correlation count as one
 
 
 def bending_indices(
     fit: Fit, controls: Controls, predicted: Sequence[Floats], targets: Floats, identity: str
 ) -> Iterator[tuple[Operand, int]]:
-    """An index for each target that bends along one, with its number of weights.
+    """For each target that is curved in some index, that index and its number of weights.
 
-    Each target is what the model leaves of one of the `predicted` columns.
+    `predicted` has the focus (or its instrument) and the outcome, whose linear fits give the
+    starting weights. The `targets` are the matching residuals.
     """
     summands = [ControlColumn(x.name, x.spellings, x.values, (x.itself,)) for x in controls.numeric]
     summands += controls.dummies
@@ -65,21 +68,24 @@ def bending_indices(
 
 
 class Bend(NamedTuple):
-    """The best kinked line in one index."""
+    """The best piecewise linear curve in one index."""
 
     weights: Floats
-    gain: float  # as a share of the target's sum of squares
+    gain: float  # the share of the target's sum of squares that it explains
     columns: Floats  # its kinks, net of the model
     slopes: Floats  # at each row
 
 
 class IndexSearch:
     def __init__(self, fit: Fit, stack: Floats, target: Floats) -> None:
-        """The controls are a standardised stack, and the target is whitened and of length 1."""
+        """`stack` has a standardised control in each row. The target is whitened, of length 1."""
         self._fit, self._stack, self._target = fit, stack, target
 
     def weights(self, start: Floats) -> Floats | None:
-        """The weights along which the target bends most; None if it is straight at the start."""
+        """The weights of the index whose curve best explains the target.
+
+        Returns None if there is no significant curve in the index with the `start` weights.
+        """
         best, df = self._bend(start), self._fit.df_resid
         if best.gain * df < special.chdtri(len(best.columns), LEVEL):
             return None
@@ -107,7 +113,7 @@ class IndexSearch:
         return Bend(weights, float(mixture @ scores), columns, slopes)
 
     def _turn(self, bend: Bend) -> Floats:
-        """The Gauss-Newton step. The largest weight is held, since their scale means nothing."""
+        """The Gauss-Newton step. The largest weight stays fixed, since the scale is arbitrary."""
         is_free = np.arange(len(bend.weights)) != np.abs(bend.weights).argmax()
         columns = np.vstack([self._net(bend.slopes * self._stack[is_free]), bend.columns])
         lengths = np.maximum(np.linalg.norm(columns, axis=1), 1e-300)
@@ -118,7 +124,7 @@ class IndexSearch:
         return turn
 
     def _net(self, stack: Floats) -> Floats:
-        """Net of the model's columns, other than the focus if that is the target."""
+        """Residualise on the model's columns, other than the focus if that is the target."""
         whitened = self._fit.whiten(stack)
         left = self._fit.residualise(whitened, roughly=True)
         lost = whitened @ self._target - left @ self._target
@@ -132,7 +138,10 @@ def _pruned(weights: Floats) -> Floats:
 
 
 def _as_operand(chosen: Sequence[tuple[float, ControlColumn]], identity: str) -> Operand:
-    """The index, in the plainest spelling of each control and then in the safest."""
+    """The index as a regressor that can be given a curve.
+
+    It is written in two ways: with each control's plainest code, and with its safest.
+    """
 
     def spell(which: int) -> str:
         codes = (bracketed(one.spellings[which]) for _, one in chosen)

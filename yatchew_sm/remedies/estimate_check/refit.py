@@ -1,4 +1,4 @@
-"""The model with flexible controls."""
+"""Building the model with flexible controls: propose terms, choose among them, and fit again."""
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
@@ -23,17 +23,19 @@ from .indices import bending_indices
 from .selection import choose_terms
 
 MOST_CANDIDATES = 400
-# A search for knots counts as a choice among this many terms.
+# In the allowance for multiple testing, a search for knots counts as this many terms.
 PLACES_FOR_A_KNOT = 256
 
 
 class FlexibleModel(NamedTuple):
+    """The model with its new terms, and what kept any others out."""
+
     fit: OwnFit[Sample]
     changes: Sequence[Change]  # one for each column that was added, in their order
     had_candidates: bool = True
-    ran_short: bool = False  # of rows for the terms that were called for
-    impossible: int = 0  # how many chosen terms were left out, as there was no estimate with them
-    unwritable: Sequence[str] = ()  # controls with a chosen term that no spelling gave
+    ran_short: bool = False  # whether the rows were too few for all the terms that were needed
+    impossible: int = 0  # how many chosen terms were left out because the fit failed with them
+    unwritable: Sequence[str] = ()  # controls with a chosen term that could not be written
 
     @property
     def sample(self) -> Sample:
@@ -49,11 +51,12 @@ def flexible_model(
     identity: str,
     advance: Callable[[int], None],
 ) -> FlexibleModel:
-    """Add the terms that predict how `exposed` the estimate is to each row, or the outcome.
+    """Add the terms in the controls that predict the focus or the outcome, and fit again.
 
-    `source` is the column of the focus, or of its instrument. The controls in `cutoffs` decide such
-    a column, so a step in one would copy it.
-    `advance` is told of three steps.
+    The focus is represented by `exposed`, each row's weight in the estimate. `source` is the
+    focus's column, or its instrument's. A cutoff in each of the `cutoffs` decides that column, so
+    those controls get no step, which would copy it. `identity` is the name of the formula's I().
+    `advance` moves the progress bar, by three steps in all.
     """
     sample, scaled = own.sample, exposed / np.abs(exposed).max()
     targets = np.stack([scaled / np.linalg.norm(scaled), own.problem.fit.unit_residuals])
@@ -65,7 +68,7 @@ def flexible_model(
     ]
     products, *curves = parallel_map(lambda step: step(), steps, sample.nobs)
     advance(1)
-    # Where a factor's dummies are the instruments, a constant would take one of them away.
+    # If a factor's dummies are the instruments, adding a constant would make one of them collinear.
     has_constant = sample.fit.spans_constant or sample.reduced_form.fit.spans_constant
     candidates = [*([] if has_constant else [constant_candidate(sample.nobs)]), *chain(*curves)]
     candidates += products
@@ -94,7 +97,7 @@ def flexible_model(
 
 
 def as_in_the_problem(own: OwnFit[Sample], column: Floats) -> Floats:
-    """A column as the fit's least-squares problem would have it."""
+    """Transform a column as the fit does: a grouped model removes its correlation within groups."""
     if own.problem is own.sample:
         return column
     roots = own.problem.fit.whiten(np.ones(len(column)))
@@ -102,7 +105,10 @@ def as_in_the_problem(own: OwnFit[Sample], column: Floats) -> Floats:
 
 
 def _stand_in(own: OwnFit[Sample], candidate: Candidate) -> Candidate:
-    """The candidate for that problem. A grouped model mixes its rows, so it must be stored."""
+    """The candidate, transformed by `as_in_the_problem`.
+
+    That mixes the rows of a group, so the column is stored and not computed in blocks.
+    """
     if own.problem is own.sample:
         return candidate
     stored = as_in_the_problem(own, candidate.column.exact(slice(None)))
@@ -110,7 +116,10 @@ def _stand_in(own: OwnFit[Sample], candidate: Candidate) -> Candidate:
 
 
 def _for_screens(own: OwnFit[Sample], targets: Floats) -> Floats:
-    """The targets as the quick screens need them, which look at the controls as they are."""
+    """The targets for screening the candidates, which are not yet transformed.
+
+    A grouped model's transform is symmetric, so it can be applied to the targets instead.
+    """
     if own.problem is own.sample:
         return targets
     residuals = np.array([own.decorrelate(one) for one in targets])
@@ -123,7 +132,7 @@ def _most_promising(candidates: Sequence[Candidate]) -> list[Candidate]:
 
 
 def _with_terms(own: OwnFit[Sample], changes: Sequence[Change]) -> FlexibleModel:
-    """Fit the model with these terms, less any that would leave it no estimate."""
+    """Fit the model with these terms, leaving out any with which the fit fails."""
 
     def fitted(terms: Sequence[Change]) -> FlexibleModel:
         changed = with_changes(own.sample, terms, own.sample)

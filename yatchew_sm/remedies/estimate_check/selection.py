@@ -1,7 +1,11 @@
-"""Choosing the terms: first those that predict the focus, and then any that the outcome needs.
+"""Choosing the terms by double selection: those that predict the focus, and then the outcome.
 
-A wrong form of the controls biases the estimate only as far as the focus has the same curvature. So
-the focus gets terms on slight evidence, which costs the tests nothing as it ignores the outcome.
+An omitted curve in the controls biases the estimate only as far as the focus has the same curve. So
+a term that predicts the focus is added on slight evidence. That step ignores the outcome, and so
+does not distort the tests.
+
+All of the selection runs on one small Gram matrix, of the two *targets* (the focus and the outcome)
+and the candidates.
 """
 
 import math
@@ -22,38 +26,44 @@ from yatchew_sm.sample.sample import Sample
 
 from .candidates import PROMISING, Candidate
 
-FOCUS, OUTCOME, FIRST_TERM = 0, 1, 2  # places in the Gram matrix
+FOCUS, OUTCOME, FIRST_TERM = 0, 1, 2  # positions in the Gram matrix
 MOST_TERMS, ROWS_PER_TERM = 150, 10
-LENIENT = 2  # a squared t
-# Of the focus's variation, what terms may explain by chance. Intervals widen by half as much.
+LENIENT = 2  # the lowest squared t at which a term is added for the focus
+# Needless terms may explain this share of the focus's variation, which widens the interval by half
+# that share.
 LOST_BY_CHANCE = 0.06
-# In standard errors: the most bias that a term leaves, if it is passed over for its small size.
+# A term is too small to add if leaving it out biases the estimate by under this many standard
+# errors.
 NEGLIGIBLE_BIAS = 0.04
-# Of its threshold: a term that has fallen below this, as later ones came in, is taken out.
+# A term is dropped again if later ones push its squared t below this share of its threshold.
 NEEDLESS = 0.5
-# In standard errors: how far the estimate may move for the sake of a shorter formula, and for
-# one without an index.
+# Both are in standard errors. The estimate may move by the first, for the sake of a shorter
+# formula. Terms in an index, a weighted sum of controls, must move it by the second.
 SLIGHT_MOVE, TELLING_MOVE = 0.2, 0.5
-# Squared shares of a length. A term with less left is collinear, and a target is explained exactly.
+# With less than these shares of its sum of squares left, a term is collinear, and a target is
+# fitted exactly.
 COLLINEAR, EXACT = 1e-6, 1e-8
-# A term rests on a handful of rows if they hold this much of what it adds to the others. The focus
-# varies only between clusters if their means hold this much of it.
+# A term rests on a handful of rows if they hold this share of what it adds to the others. The focus
+# varies only between clusters if their means hold this share of its variation.
 NEARLY_ALL = 0.9
 
+# For the Gram matrix. With absorbed effects, this many candidates are held in memory at once.
 AT_ONCE = 24
+# A candidate's size is judged from about this many rows.
 SKETCH_ROWS = 2000
-# The width that sets the size of a block. Each candidate is a call, so blocks must be long.
+# Blocks of rows are sized as if for this few columns, since each block calls every candidate.
 NOMINAL_WIDTH = 4
-# Of a candidate's squared length. With less left, a library might take it for collinear.
+# If the model leaves less of a candidate's sum of squares, a library might take it as collinear.
 LEAST_NEW_SHARE = 1e-9
 
-# Gives a stack of some of the candidates on some of the rows, whitened and of moderate size.
+# Takes a slice of the candidates and a slice of the rows. Gives their values, whitened and scaled,
+# with one row for each candidate.
 Stack = Callable[[slice, slice], Floats]
 EVERY = slice(None)
 
 
 class Regression:
-    """The Gram matrix, swept on the terms that have been taken."""
+    """Stepwise regression on a Gram matrix, by the sweep operator."""
 
     def __init__(self, gram: Floats, df_resid: int) -> None:
         self.matrix, self.df_resid = gram.copy(), df_resid
@@ -70,7 +80,7 @@ class Regression:
         self.df_resid -= sign
 
     def squared_ts(self, target: int) -> Floats:
-        """For each term that is in, and for each other one if it were added."""
+        """Each term's squared t for a target. For a term that is out, that on adding it."""
         pivots, left = np.diag(self.matrix), self.matrix[target, target]
         is_in = pivots < -COLLINEAR
         gains = self.matrix[target] ** 2 / np.where(abs(pivots) > COLLINEAR, abs(pivots), np.inf)
@@ -78,7 +88,7 @@ class Regression:
         return np.asarray(gains / remaining * (self.df_resid - ~is_in))
 
     def would_explain(self, target: int) -> np.ndarray:
-        """Whether adding each term would leave nothing of the target."""
+        """For each term, whether adding it would fit the target exactly."""
         pivots = np.diag(self.matrix)
         gains = self.matrix[target] ** 2 / np.where(pivots > COLLINEAR, pivots, np.inf)
         return np.asarray(self.matrix[target, target] - gains < EXACT)
@@ -100,17 +110,17 @@ class Regression:
 def choose_terms(
     sample: Sample, candidates: Sequence[Candidate], targets: Floats, offered: int
 ) -> tuple[list[int], bool]:
-    """The numbers of the candidates to add, and whether the rows were too few for all of them.
+    """The positions of the candidates to add, and whether the rows were too few for all of them.
 
-    `targets` holds what the other regressors leave of the focus, and what the model leaves of the
-    outcome, each whitened and of length 1. The candidates were screened from `offered` terms.
+    `targets` has the focus's residual on the other regressors, and the outcome's on the whole
+    model, each whitened and of length 1. The candidates were screened from `offered` terms.
     """
     fit, columns = sample.fit, [one.column.exact for one in candidates]
-    gram = inner_products(fit, columns, targets)
+    gram = _inner_products(fit, columns, targets)
 
     @cache
     def remainder(k: int) -> Floats:
-        """What the model leaves of a term, at length 1."""
+        """A term's residual on the model, scaled to length 1."""
         values = columns[k - FIRST_TERM](slice(0, fit.nobs))
         term = fit.residualise(fit.whiten(values / np.abs(values).max())[None], roughly=True)[0]
         return np.asarray(term / math.sqrt(dot(term, term)))
@@ -119,7 +129,7 @@ def choose_terms(
     def noise_ratio(target: int, k: int) -> float:
         return _noise_ratio(sample, remainder(k), targets[target])
 
-    def bic(selection: Selection) -> float:
+    def bic(selection: _Selection) -> float:
         taken = [candidates[k - FIRST_TERM] for k in selection.regression.taken]
         weights = sum({one.subjects: one.fitted_weights for one in taken}.values())
         return selection.misfit() + math.log(fit.nobs) * (len(taken) + weights)
@@ -129,7 +139,8 @@ def choose_terms(
     select = partial(_select, sample, candidates, gram, offered, draws, noise_ratio)
     while True:
         selection = select(in_an_index)
-        # Terms in an index are long and hard to read, so they must fit better, and matter.
+        # Terms in an index are long and hard to read, so they must improve the BIC and move the
+        # estimate.
         if in_an_index.any():
             wider = select(np.zeros_like(in_an_index))
             (plain, _), (estimate, error) = (s.regression.estimate() for s in (selection, wider))
@@ -150,7 +161,8 @@ def _select(
     draws: int,
     noise_ratio: Callable[[int, int], float],
     is_held: Flags,
-) -> "Selection":
+) -> "_Selection":
+    """Run the selection once, without the candidates that `is_held` marks."""
     fit = sample.fit
     regression = Regression(gram, fit.df_resid)
     # Leaving out a term biases the estimate by the product of its two t's, over √n.
@@ -159,13 +171,13 @@ def _select(
     is_rough = np.array([True, True, *(one.is_rough for one in candidates)])
     lenient = max(_lenient_threshold(int(np.sum(~is_rough & ~is_held)), draws), least)
 
-    selection = Selection(regression, min(MOST_TERMS, draws / ROWS_PER_TERM))
+    selection = _Selection(regression, min(MOST_TERMS, draws / ROWS_PER_TERM))
     for_focus = None if sample.dependence.is_independent else partial(noise_ratio, FOCUS)
     selection.run(FOCUS, np.select([is_held, is_rough], [np.inf, strict], lenient), for_focus)
     for_outcome = partial(noise_ratio, OUTCOME)
     with selection.holding_the_focus():
         selection.run(OUTCOME, np.where(is_held, np.inf, strict), for_outcome)
-    # A control that clearly bends needs no more proof of that, only a closer fit.
+    # If a control is clearly curved, more terms in it may enter at a lower threshold.
     clear = (k for k in regression.taken if selection.entered_with[k] > strict)
     bending = {candidates[k - FIRST_TERM].subjects for k in clear}
     is_due = np.array([False, False, *(one.subjects in bending for one in candidates)])
@@ -176,7 +188,11 @@ def _select(
 
 
 def _independent_draws(sample: Sample, focus: Floats) -> int:
-    """The telling rows to spare; or the clusters, if the focus varies only between them."""
+    """The sample size that limits the number of terms.
+
+    It is the residual degrees of freedom, or the number of informative rows (such as events) if
+    that is less. If the focus varies only between clusters, it is at most their number.
+    """
     roots, draws = (
         sample.fit.whiten(np.ones(sample.nobs)),
         [int(min(sample.fit.df_resid, sample.traits.telling_rows))],
@@ -202,18 +218,21 @@ def _resting_on_a_handful(terms: Sequence[Floats]) -> int | None:
     return None
 
 
-class Selection:
+class _Selection:
     """Forward selection within a budget of terms."""
 
     def __init__(self, regression: Regression, budget: float) -> None:
         self.regression, self._budget, self._df_resid = regression, budget, regression.df_resid
         self.entered_with: dict[int, float] = {}  # each term's squared t when it was taken
-        self.ran_short = budget < 1  # whether a clearly needed term was, or might be, beyond it
+        self.ran_short = budget < 1  # whether the budget kept out a clearly needed term
 
     def run(
         self, target: int, thresholds: Floats, noise_ratio: Callable[[int], float] | None
     ) -> None:
-        """Take terms while one passes its threshold, then drop those that others made needless."""
+        """Add terms while a squared t passes its threshold, then drop any made needless.
+
+        `noise_ratio` gives the factor by which a term's threshold rises, to make its test robust.
+        """
         regression, ratios, earlier = self.regression, {}, set(self.regression.taken)
         thresholds = np.array(thresholds, float)
         thresholds[[FOCUS, OUTCOME]] = np.inf
@@ -246,9 +265,9 @@ class Selection:
         return float(np.log(left).sum() * self._df_resid)
 
     def fill_in(self, is_offered: np.ndarray) -> None:
-        """Take all of these terms, and then drop those that the estimate can do without.
+        """Add all of these terms, and then drop those that hardly move the estimate.
 
-        Kinks that follow a curve together can each look useless alone, and so be missed by `run`.
+        Kinks that fit a curve together can each look useless alone, and so be missed by `run`.
         """
         regression, earlier = self.regression, set(self.regression.taken)
         while self._has_room():
@@ -282,29 +301,25 @@ class Selection:
 
 
 def _lenient_threshold(count: int, df_resid: int) -> float:
-    """The squared t at which this many needless terms would explain little of the focus."""
+    """The threshold for a squared t at which `count` needless terms explain little of the focus."""
     # E[t²; t² > c] is the upper tail of a chi-square with three degrees of freedom.
     return max(LENIENT, float(special.chdtri(3, min(LOST_BY_CHANCE * df_resid / max(count, 1), 1))))
 
 
 def _noise_ratio(sample: Sample, term: Floats, target: Floats) -> float:
-    """How many times the usual variance of a term's coefficient its robust variance is."""
+    """The ratio of a term's robust variance to its usual one, or 1 if that is more."""
     left = target - dot(term, target) * term
     misses = left * inverse_gap(term**2)
     robust = float(sample.dependence.score_covariance(term[:, None], misses)[0, 0])
     return max(1.0, robust * sample.nobs / max(dot(left, left), EXACT))
 
 
-# The inner products among the candidates and the targets, once the model is taken out of them.
-#
-# That small matrix is all that the selection needs. The candidates are never all stored: they are
-# computed for a block of rows at a time, or if there are absorbed effects, a few at a time.
+def _inner_products(fit: Fit, candidates: Sequence[OnRows], targets: Floats) -> Floats:
+    """The Gram matrix of the two targets and then the candidates, net of the model's columns.
 
-
-def inner_products(fit: Fit, candidates: Sequence[OnRows], targets: Floats) -> Floats:
-    """The Gram matrix of the two targets and then the candidates, less their fit on the model.
-
-    The focus stays out of that fit. Each candidate has length 1, or 0 if the model spans it.
+    The focus is not among the columns that are taken out. Each candidate has length 1, or 0 if the
+    model spans it. The candidates are never all in memory: they are computed for a block of rows at
+    a time or, with absorbed effects, a few candidates at a time.
     """
     sketch = slice(None, None, max(fit.nobs // SKETCH_ROWS, 1))
     multipliers = unit_multiplier(np.array([np.abs(one(sketch)).max() for one in candidates]))
@@ -335,7 +350,7 @@ def inner_products(fit: Fit, candidates: Sequence[OnRows], targets: Floats) -> F
 
 
 def _by_blocks(fit: Fit, stack: Stack, shares: Floats) -> Floats:
-    """C'MC, given C'Q."""
+    """The Gram matrix of the candidates' residuals, given their `shares` on the fit's basis."""
 
     def products(rows: slice) -> Floats:
         left = stack(EVERY, rows)
@@ -346,7 +361,7 @@ def _by_blocks(fit: Fit, stack: Stack, shares: Floats) -> Floats:
 
 
 def _past_effects(fit: Fit, stack: Stack, count: int) -> Floats:
-    """C'MC, where taking out the effects needs whole columns."""
+    """The same with absorbed effects, which can be taken out only from whole columns."""
 
     def with_earlier(left: Floats, earlier: slice) -> Floats:
         return sum_blocks(

@@ -1,4 +1,8 @@
-"""The best change that a formula could make for one suspect."""
+"""Finding the best change for one suspect: a curve for a variable, or an interaction for a pair.
+
+A *suspect* is a variable or pair that the scan rejects. A change's *price* is its penalty in the
+BIC, and its *merit* is its improvement in fit minus that price. See `trials.py`.
+"""
 
 import math
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
@@ -23,18 +27,20 @@ from yatchew_sm.sample.sample import Sample
 from .shapes import curves, mass_points, replacements
 from .trials import Judge, Trial, coefficient_price
 
-# What a repair may add to a formula.
+# The most that a repair may add to a formula.
 MOST_COEFFICIENTS, MOST_CHARACTERS = 25, 400
-# The extra price of a pair that the scan did not name, and that was picked from them all.
+# The extra price, in coefficients, of an interaction that the scan did not name. It pays for
+# having been picked from all the pairs.
 UNNAMED_PAIR = 1.0
+# A centred variable times a factor takes one term for each level, which is too long beyond this.
+MOST_LEVELS = 5
 
 Changes = Mapping[Subjects, Change]
 
-# A centred slope is written level by level, which for more levels would swamp the formula.
-MOST_LEVELS = 5
 
+class _Interactions:
+    """Builds the interaction of two of the model's variables or factors."""
 
-class Interactions:
     def __init__(self, sample: Sample, writer: Writer) -> None:
         self._sample, self._writer = sample, writer
         self._factors = factor_pieces(sample, sample.factors, writer)
@@ -42,7 +48,7 @@ class Interactions:
     def most_promising(
         self, fit: Fit, numeric: Mapping[str, Operand], factors: Collection[str]
     ) -> list[Subjects]:
-        """The pairs of these variables and factors, from the likeliest to be worth its price."""
+        """The pairs whose interaction looks worth its price in a quick screen, the best first."""
         sides = [(name, x.values) for name, x in numeric.items()]
         sides += [
             (name, column)
@@ -67,7 +73,8 @@ class Interactions:
         sides = {name: self._factors.get(name, ()) for name in pair}
         operands = {name: numeric[name] for name in pair if name in numeric and not sides[name]}
         for name, other in (pair, pair[::-1]):
-            # Without its own columns, a factor times another would repeat the effects.
+            # An absorbed factor can be crossed only with a number. With another factor, the new
+            # columns would span its effects.
             is_a_number = other in operands or not any(p.term.categorical for p in sides[other])
             if name not in operands and not sides[name] and is_a_number:
                 sides[name] = effect_pieces(self._sample, self._writer, name)
@@ -75,12 +82,14 @@ class Interactions:
             return None
 
         factors = [piece for side in sides.values() for piece in side if piece.term.categorical]
-        # Centring would bring in a constant, and absorbed effects have no coefficients to keep.
+        # Centring keeps the main effects' meaning. It needs a constant, and an absorbed factor has
+        # no main effect to keep.
         is_centred = fit.spans_constant and all(one in (*operands, *self._factors) for one in pair)
         is_centred &= any(map(_has_a_centre, operands.values()))
         is_centred &= all(len(piece.columns) < MOST_LEVELS for piece in factors)
         if factors and (by_level or is_centred):
-            # Beside a centred variable, the engines would give every level a column, the base too.
+            # Write the dummies ourselves: times a centred variable, a formula would give the base
+            # level a column too.
             levels = {name: self._by_level(side) for name, side in sides.items()}
             if all(one is not None for one in levels.values()):
                 sides, factors = {name: tuple(one or ()) for name, one in levels.items()}, []
@@ -95,6 +104,7 @@ class Interactions:
         return Change(pair, ("interaction",), tuple(map(self._product, product(*sides.values()))))
 
     def _by_level(self, side: Sequence[Piece]) -> list[Piece] | None:
+        """Split these terms into a dummy for each level; None if that cannot be written."""
         dummies = []
         for piece in side:
             levels = [piece]
@@ -106,6 +116,7 @@ class Interactions:
         return dummies
 
     def _as_number(self, x: Operand, centre: float, unit: float) -> Piece:
+        """x as one side of an interaction, centred and scaled if need be."""
         if centre or unit != 1:
             return forms.as_a_side(x, centre, unit).piece(x, increasing=True)
         spellings = tuple(map(self._writer.as_factor, x.spellings))
@@ -119,7 +130,7 @@ class Interactions:
         def spell(codes: tuple[str, ...]) -> str:
             if not any(tests):
                 return ":".join(codes)
-            # A comparison is no term on its own, and two of them would make a factor.
+            # A formula would take a comparison for a factor, so multiply them as numbers in I().
             bare = (
                 one[len(identity) :] if one.startswith(f"{identity}(") else one for one in codes
             )
@@ -136,7 +147,7 @@ class Interactions:
 
 
 class Candidates:
-    """Finds changes. It also records what stood in the way of a change, for the notes."""
+    """Finds the best change for each suspect, and records any obstacles for the result's notes."""
 
     def __init__(self, original: Sample, columns: OrderingColumns) -> None:
         self.original, self.writer = original, Writer(original)
@@ -144,15 +155,16 @@ class Candidates:
         self.unnamed = [
             name for name in columns.names if name not in self.operands and not columns.only_dummies
         ]
-        self.unwritable: set[Subjects] = set()  # whose best change had no spelling that passed
-        self.refused: set[tuple[object, ...]] = set()  # those, and any that leave a GLM no estimate
-        self._interactions = Interactions(original, self.writer)
+        self.unwritable: set[Subjects] = set()  # suspects whose best change could not be written
+        # The identities of the changes that could not be written, or with which the fit failed.
+        self.refused: set[tuple[object, ...]] = set()
+        self._interactions = _Interactions(original, self.writer)
 
     def best(self, judge: Judge, subjects: Subjects, others: Changes) -> Trial | None:
-        """The best change that there is room for, if one is worth its price."""
+        """The change with the most merit, given the `others`; None if none is worth its price."""
         if len(subjects) == 2:
-            # The scan has tested this very term, so it pays only BIC's own price, for the number
-            # of rows or clusters.
+            # The scan has tested this very term, so it pays only the plain BIC penalty: the log of
+            # the number of rows or clusters.
             nobs, partitions = judge.fit.nobs, judge.sample.dependence.partitions
             draws = min([nobs, *(one.count for one in partitions)])
             saving = 1 - math.log(draws) / coefficient_price(nobs)
@@ -163,16 +175,17 @@ class Candidates:
         if x is None or is_two_valued(x.values):
             return None
         best = self._best_of(judge, self._shapes(judge, x, others), others)
-        if any(x.name in key for key in others):  # An interaction counts on its line.
+        if any(x.name in key for key in others):  # An interaction needs x's linear term to stay.
             return best
-        # These come last, since each needs a fit without x unless an earlier shape rules it out.
+        # Try transforms in place of x last. They need a fit without x, which is skipped if they
+        # cannot beat the best so far.
         to_beat = 0.0 if best is None else best.merit
         return self._best_of(judge, replacements(x), others, to_beat) or best
 
     def best_pair(
         self, judge: Judge, names: Collection[str], others: Changes, to_beat: float
     ) -> Trial | None:
-        """The same for the likeliest new interaction of these variables and factors."""
+        """The most promising new interaction among these names, if its merit is above `to_beat`."""
         numeric = self._numeric(others)
         allowed = {name: x for name, x in numeric.items() if name in names or x.label in names}
         taken = [set(subjects) for subjects in others]
@@ -198,6 +211,7 @@ class Candidates:
         return best if best is not None and best.merit > to_beat else None
 
     def _shapes(self, judge: Judge, x: Operand, others: Changes) -> Iterator[Change]:
+        """The curves to try in x, each without and with the best dummy for a mass point."""
         dummy = self._best_of(judge, mass_points(x), others)
         if dummy is not None:
             yield replace(dummy.change, pieces=(*x.line, *dummy.change.pieces))
@@ -208,6 +222,7 @@ class Candidates:
             yield from () if fit.is_exact else curves(x, fit, dummy.change)
 
     def _interaction(self, judge: Judge, pair: Subjects, others: Changes) -> Iterator[Change]:
+        """The pair's interaction, without its empty cells if the library refuses collinearity."""
         numeric = self._numeric(others)
         change = self._interactions.of(pair, numeric, judge.fit)
         is_strict = change is not None and not self.original.source.allows_collinear
@@ -220,7 +235,7 @@ class Candidates:
             yield change
 
     def _numeric(self, changes: Changes) -> dict[str, Operand]:
-        """The variables that have a column, with any transform in its variable's place."""
+        """The variables that have their own column, with any transform that has replaced one."""
         numeric = {name: x for name, x in self.operands.items() if x.regressor.place is not None}
         for change in changes.values():
             if change.replaces is not None:
@@ -229,7 +244,7 @@ class Candidates:
 
 
 def _is_short(changes: Collection[Change]) -> bool:
-    """Whether a repair with these changes keeps within its limits."""
+    """Whether these changes are within the limits on new coefficients and characters."""
     added = (piece for one in changes if one.replaces is None for piece in one.pieces)
     coefficients = sum(len(piece.columns) for piece in added)
     characters = sum(len(f" + {one.code}") for one in changes)
@@ -237,4 +252,5 @@ def _is_short(changes: Collection[Change]) -> bool:
 
 
 def _has_a_centre(x: Operand) -> bool:
+    """Whether centring x would change it. A dummy is never centred."""
     return not is_two_valued(x.values) and forms.round_centre(x) != 0

@@ -1,4 +1,8 @@
-"""What a repair does to the estimates: the untouched coefficients, and the changed variables."""
+"""The estimates before and after a repair.
+
+A variable that the repair left alone is compared by its coefficient, and one that it changed by its
+average effect.
+"""
 
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -23,14 +27,15 @@ from yatchew_sm.results.suggestion import Coefficient
 from yatchew_sm.sample.own_fit import OwnFit
 from yatchew_sm.sample.sample import Sample
 
-# A row's name, how to find its estimand in a sample, and whether it is one of very many.
+# A row of the comparison: its name, a function that estimates it from a fit, and whether it is one
+# of a factor's many dummies.
 Measure = tuple[str, Callable[[OwnFit[Sample]], Estimand], bool]
 
 
 def as_compared(sample: Sample) -> OwnFit[Sample]:
-    """The fit whose estimates are compared, which is by the user's own estimator.
+    """Fit the sample by the user's own estimator, for its estimates to be compared.
 
-    Raises NoEstimate if the user's library finds none.
+    Raises NoEstimate if the user's library does not converge.
     """
     if sample.refit is None:
         return sample.tested_fit
@@ -45,7 +50,7 @@ def as_compared(sample: Sample) -> OwnFit[Sample]:
 def compare_coefficients(
     before: OwnFit[Sample], after: OwnFit[Sample], touched: Collection[int]
 ) -> tuple[Coefficient, ...]:
-    """The coefficients that keep their meaning."""
+    """Compare the coefficients that mean the same in both models."""
     design, aliased = before.sample.design, _aliased(before.sample, after.sample)
     left_out = {*touched, *_carrying_the_constant(before.sample.fit), *aliased}
     measures = [
@@ -66,7 +71,10 @@ def compare_average_effects(
     subjects: Mapping[str, Subject],
     reshaped: Collection[str],
 ) -> tuple[tuple[Coefficient, ...], list[str]]:
-    """Each variable's average slope, or each level's average difference; and why any has none."""
+    """Compare each variable's average slope, or each level's average difference from the base.
+
+    Also returns a note for each variable whose average effect cannot be computed.
+    """
     rows, notes = list[Coefficient](), []
     for name, subject in subjects.items():
         try:
@@ -136,6 +144,7 @@ def _if_usable(error: float) -> float | None:
 
 
 def _aliased(*samples: Sample) -> set[int]:
+    """The columns that are part of an exact collinearity in any of these samples."""
     spaces = (sample.fit.columns for sample in samples)
     return set().union(*(columns.entangled_with(columns.dependent) for columns in spaces))
 
@@ -149,7 +158,10 @@ def kind_of_standard_errors(sample: Sample) -> str:
 
 
 def _carrying_the_constant(fit: Fit) -> set[int]:
-    """The dummies that stand in for an intercept. They move with any new term, as it does."""
+    """The dummies that add up to a constant, in a model with no intercept.
+
+    Like an intercept, they shift with any new term, so they are not worth comparing.
+    """
     if fit.columns.constant is not None or not fit.columns_span_constant:
         return set()
     return fit.columns.making_up((fit.whiten(np.ones(fit.nobs)) @ fit.basis)[:, None])

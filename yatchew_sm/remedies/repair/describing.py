@@ -1,4 +1,4 @@
-"""What each change involves, what it gains and how it is drawn."""
+"""Describing each change for the result: its variables, the error it removes, and its plot."""
 
 from contextlib import suppress
 
@@ -33,7 +33,10 @@ def changed_subjects(search: Search, model: Model) -> dict[str, Subject]:
 
 
 def standing_alone(search: Search, subjects: dict[str, Subject]) -> dict[str, Subject]:
-    """The subjects that are not computed from others. A stored product has no effect of its own."""
+    """The subjects that are not computed from other regressors.
+
+    A product that was stored as a column, say, has no average effect of its own.
+    """
     sample, operands = search.original, search.candidates.operands
     regressors = numeric_regressors(sample)
     places = {name: operands[name].regressor.place for name in subjects if name in operands}
@@ -91,17 +94,19 @@ def change_row(
 
 
 def _gain(search: Search, model: Model, change: Change, without: Fit, unchanged: Fit) -> float:
-    """The share of the model's loss that this change removes, beside the others.
+    """The share of the original model's loss that this change removes, given the other changes.
 
-    Sums of squares are compared at one set of weights: for a GLM, those of the new fit. Of what
-    that fit leaves, only the noise counts.
+    The loss is the estimator's own if it has one, and otherwise a sum of squares. Those are all
+    taken at one set of weights: for a GLM, the new fit's. In the denominator, the new fit's
+    residuals count only as far as they are noise.
     """
     after = model.sample
-    others = {key: one for key, one in model.changes.items() if one is not change}
-    if after.traits.loss is not None and (fewer := search.models.fitted(others, model)):
-        each = (one.traits.loss for one in (search.original, fewer.sample, after))
-        first, before, left = (loss[1] for loss in each if loss is not None)
-        return (before - left) / first
+    if after.traits.loss is not None:
+        others = {key: one for key, one in model.changes.items() if one is not change}
+        if fewer := search.models.fitted(others, model):
+            each = (one.traits.loss for one in (search.original, fewer.sample, after))
+            first, before, left = (loss[1] for loss in each if loss is not None)
+            return (before - left) / first
     lengths = np.array([without.residual_length, after.fit.residual_length])
     before, left = (lengths / unchanged.residual_length) ** 2
     return float((before - left) / (1 - left * (1 - share_divisor(after))))

@@ -1,4 +1,8 @@
-"""What a scan and its repair found, with the focus's own faults set apart from the others."""
+"""Turning a scan and its repair into findings.
+
+A *fault* is a row that the scan rejects. The repair never changes the focus, which is the variable
+whose coefficient the user cares about, so its faults are reported separately.
+"""
 
 from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
@@ -20,17 +24,17 @@ from yatchew_sm.sample.sample import Sample
 
 
 class Outcome(NamedTuple):
-    """Where a search for a repair ended."""
+    """The result of a search for a repair."""
 
     alterations: Sequence[Alteration]
     scan: ScanResult | None  # of all the repaired model's regressors
     controls_pass: bool  # whether it passes a scan that leaves out the focus
-    logged: LoggedOutcome | None
-    renamed: Mapping[str, str]  # the transforms that took the place of variables
+    logged: LoggedOutcome | None  # set if logging the outcome would do instead
+    renamed: Mapping[str, str]  # the code of each transform that replaced a variable, by its name
 
 
 def focus_names(sample: Sample, focus: FoundFocus | None) -> set[str]:
-    """The scan's names for the focus. It has none if it is made from others, as a product is."""
+    """The names that the scan gives the focus; none if it is computed from other regressors."""
     if focus is None or focus.made_from:
         return set()
     # A variable that the focus is interacted with shares columns with it, but is not the focus.
@@ -50,7 +54,8 @@ def findings_on_the_form(
     found, faults = form_findings(scan, alpha), faults_of(scan, alpha)
     if not faults:
         return found
-    # A curve in one regressor also shows in those that go with it, so the repaired model decides.
+    # A curve in one regressor also shows in those that are correlated with it, so blame the focus
+    # only for the faults that are left after the repair.
     latest = scan if outcome is None else outcome.scan
     left = [] if latest is None else faults_of(latest, alpha)
     on_focus = _focus_faults(faults, left, own_names)
@@ -78,19 +83,23 @@ def findings_on_the_form(
 
 
 def _is_mended(cause: WrongForm, left: Sequence[Fault], renamed: Mapping[str, str]) -> bool:
-    """Whether the fault that is named first is gone. One that lies in no variable may be in any."""
+    """Whether the largest fault is gone. If it named no variable, every fault must be gone."""
     subjects = {renamed.get(name, name) for name in telling(cause.faults)[0].subjects}
     return all(set(one.subjects) != subjects for one in left) if subjects else not left
 
 
 def _of_others(faults: Sequence[Fault], own_names: Collection[str]) -> list[Fault]:
+    """The faults in variables other than the focus."""
     return [one for one in faults if one.subjects and not set(one.subjects) & set(own_names)]
 
 
 def _focus_faults(
     first: Sequence[Fault], left: Sequence[Fault], own_names: Collection[str]
 ) -> list[FocusFault]:
-    """The strongest curve and pair that are `left`, as they showed in the user's model if so."""
+    """The focus's strongest curve and strongest interaction among the faults that are `left`.
+
+    Each is reported with its figures from the `first` scan, if that rejected it too.
+    """
     before, found = {fault.subjects: fault for fault in first}, dict[type, FocusFault]()
     for fault in left:
         if own := [name for name in fault.subjects if name in own_names]:

@@ -1,4 +1,4 @@
-"""Whether the log of the outcome would do most of what a repair does."""
+"""Checking whether logging the outcome would do most of what a repair does."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -22,13 +22,14 @@ def logged_outcome(
     misfit: float,
     passes: Callable[[Sample], bool],
 ) -> LoggedOutcome | None:
-    """What logging the outcome does, if that works.
+    """The advice to log the outcome, if that would help enough; otherwise None.
 
-    It must remove half of the misfit. The logged model must also be one that `passes`, unless it
+    `misfit` is the share of the squared error that is due to the wrong form, and logging must
+    remove over half of it. The logged model must also pass the scan, as `passes` tells, unless it
     removes a third of all the squared error: on large data, no short model passes.
 
-    `misfit` is a share of the squared error. One suspect may be logged too, as in a power law, but
-    the outcome gets no credit for what that does alone. Wild rows are not counted.
+    One of the `suspects` may be logged too, as in a power law, but what that achieves alone is not
+    counted. Nor are the `wild` rows, whose regressors are extreme outliers.
     """
     can_log = sample.outcome_is_observed and sample.outcome.min() > 0 and sample.fit.spans_constant
     if not can_log or has_log(sample.outcome_name):
@@ -40,7 +41,7 @@ def logged_outcome(
     observed = sample.outcome / sample.outcome.max()
 
     def squared_error(changes: Sequence[Change], *, in_logs: bool) -> float:
-        """In the outcome's own units, once the predictions are scaled to match it best."""
+        """The squared error in the outcome's own units, after rescaling the predictions to fit."""
         fitted: Floats = with_changes(sample, changes, logged if in_logs else sample).fitted
         largest = fitted[weights > 0].max()
         fitted = np.exp(np.minimum(fitted - largest, 0)) if in_logs else fitted / largest

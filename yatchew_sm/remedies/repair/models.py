@@ -1,4 +1,4 @@
-"""The models that a search passes through: the user's own, with some changes."""
+"""Fitting and scanning the models that the search tries: the user's own, with some changes."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -18,22 +18,24 @@ from .candidates import Changes
 
 @dataclass(frozen=True)
 class Model:
+    """The user's model with some changes, and its scan if one has been run."""
+
     sample: Sample
     scan: ScanResult | None
     changes: Changes = field(default_factory=dict)
-    needs_no_constant: bool = False  # whether one was tried, and the changes made it needless
+    needs_no_constant: bool = False  # whether one was added, and later changes made it needless
 
 
 class Models:
     """Fits and scans changed forms of one model."""
 
     def __init__(self, work: Groundwork, alpha: float, progress: bool, focus: Focus | None) -> None:
-        """`work` is that of the first scan. With a `focus`, later scans are of the controls."""
+        """`work` is the first scan's groundwork. Later scans leave out any `focus`."""
         self.original, self.alpha = work.sample, alpha
         self._latest_work, self._progress, self._focus = work, progress, focus
 
     def with_only(self, changes: Sequence[Change], latest: Sample) -> Sample:
-        """The original design with these changes, at the latest weights, which a GLM changes."""
+        """The original design with these changes, keeping the weights of `latest`."""
         if not changes and latest.weights is self.original.weights:
             return self.original
         return with_changes(self.original, changes, latest)
@@ -52,7 +54,7 @@ class Models:
             return None
 
     def scanned(self, model: Model, *, with_focus: bool = False) -> Model:
-        """The model with its scan, which leaves out any focus unless it is asked for."""
+        """Scan the model. The scan leaves out any focus, unless `with_focus` is set."""
         spared = None if with_focus else self._focus
         try:
             work = Groundwork(model.sample, self._latest_work.exog_cols, True, spared)
@@ -64,5 +66,5 @@ class Models:
             return replace(model, scan=None)
 
     def faults(self, model: Model) -> list[ScanRow]:
-        """The rows that call for a change, the strongest first."""
+        """The rows that the model's scan rejects, the strongest first."""
         return [] if model.scan is None else rejected_rows(model.scan, self.alpha)

@@ -1,4 +1,10 @@
-"""The search for a repair: change what the scan suspects, choose each change again, and scan."""
+"""The greedy search for a repair.
+
+Each round adds changes for the *suspects*, the variables and pairs that the scan rejects, with the
+largest fault first. It then reconsiders each change given the others, and scans again. A change's
+*gain* is the share of the squared error that it removes, and its *merit* is that gain minus a BIC
+penalty. See `trials.py`.
+"""
 
 import math
 from collections.abc import Sequence
@@ -26,12 +32,14 @@ MOST_CHANGES, MOST_SCANS = 5, 2
 # A change after the first must remove this share of the variance that the model leaves, or of the
 # variance that it explains if that is less.
 MATTERS = 0.01
-
-# A rank correlation of two regressors, and the difference of their t statistics.
+# Two regressors are near copies if their rank correlation is above the first of these. One takes
+# the other's place as a suspect if its t statistic is larger by the second.
 NEARLY_THE_SAME, FAR_STRONGER = 0.98, 10
 
 
-class Suspects:
+class _Suspects:
+    """Decides which variables and pairs to try, for the rows that a scan rejects."""
+
     def __init__(self, work: Groundwork, focus: Focus | None) -> None:
         self._work, self._focus = work, focus
         self._controls = {
@@ -41,7 +49,7 @@ class Suspects:
         }
 
     def shares(self, rows: Sequence[ScanRow]) -> dict[Subjects, float]:
-        """The variable or pair to try for each row, and the share of the variance at stake."""
+        """The variable or pair to try for each row, with its fault's share of the variance."""
         shares: dict[Subjects, float] = {}
         for row in rows:
             subjects = tuple(dict.fromkeys(self._leaders.get(name, name) for name in row.subjects))
@@ -51,7 +59,7 @@ class Suspects:
 
     @cached_property
     def names_to_cross(self) -> list[str]:
-        """The regressors and factors whose products the scan of the controls tests."""
+        """The regressors and factors, other than the focus, that may get a new interaction."""
         work = self._work
         factors = factors_to_cross(work.sample, self._focus) if work.exog_cols is None else []
         names = [*(one.name for one in self._controls.values()), *(one.name for one in factors)]
@@ -59,9 +67,9 @@ class Suspects:
 
     @cached_property
     def _leaders(self) -> dict[str, str]:
-        """For a regressor that nearly copies one with a far stronger effect, the name of that one.
+        """Map each regressor that nearly copies a far more significant one to that one's name.
 
-        A curve in either fits about as well. But in the weak one it would change from sample to
+        A curve in either fits about as well. But a curve in the weak one would vary from sample to
         sample, and make predictions depend on a variable that had hardly mattered.
         """
         fit, sizes = self._work.sample.fit, {}
@@ -90,15 +98,16 @@ class Search:
         progress: bool = False,
         focus: Focus | None = None,
     ) -> None:
-        """`work` is that of the first scan. With a `focus`, later scans are of the controls."""
+        """`work` is the first scan's groundwork. Later scans leave out any `focus`."""
         self.original, self.first_scan, self.alpha = work.sample, first_scan, alpha
         self._whole_scan, self._work, self._focus = first_scan, work, focus
         self.candidates = Candidates(work.sample, work.columns)
         self.models = Models(work, alpha, progress, focus)
-        self._suspects, self.wild = Suspects(work, focus), WildRows()
+        self._suspects, self.wild = _Suspects(work, focus), WildRows()
         self._roughness: dict[str, float] = {}
 
     def run(self) -> Model:
+        """The repaired model, which is the user's own if no change is needed or found."""
         model = Model(self.original, self.first_scan)
         if lacks_constant(self.first_scan, self.alpha):
             constant = {CONSTANT: added_constant(self.original.nobs)}
@@ -106,7 +115,7 @@ class Search:
             model = model if with_constant is None else self.models.scanned(with_constant)
         elif self._focus is not None and self.models.faults(model):
             model = self.models.scanned(model)
-        self.first_scan = model.scan or self.first_scan  # the one that the changes must answer
+        self.first_scan = model.scan or self.first_scan  # the scan whose faults are to be repaired
         if not self.models.faults(model):
             return model
         self.wild = find_wild_rows(self._work.columns)
@@ -130,7 +139,7 @@ class Search:
         return self.models.scanned(model, with_focus=True)
 
     def _grown(self, model: Model, rows: Sequence[ScanRow]) -> Model:
-        """The model with a change for the largest of these faults, and so on while one matters."""
+        """Add changes for these rows' faults, the largest first, for as long as one matters."""
         shares = self._suspects.shares(rows)
         self._roughness.update({row.name: row.roughness for row in rows})
         to_cross = self._suspects.names_to_cross if any(row.pair for row in rows) else []
@@ -147,7 +156,11 @@ class Search:
     def _next_trial(
         self, model: Model, shares: dict[Subjects, float], to_cross: Sequence[str]
     ) -> Trial | None:
-        """The change for the largest fault. Earlier changes can shrink the others' `shares`."""
+        """The best change to make next, or None.
+
+        _Suspects are tried in order of their `shares` of the variance. Earlier changes can have
+        shrunk those, so each is updated to the gain that its trial finds.
+        """
         changes, is_first = model.changes, not model.changes.keys() - {CONSTANT}
         least = 0.0 if is_first else _least_gain(model.sample)
         judge = Judge(model.sample, self.wild.rows, least, self._roughness)
@@ -156,7 +169,8 @@ class Search:
             subjects = tuple(renamed.get(name, name) for name in suspect)
             if set(suspect) in taken or set(subjects) in taken or not shares[suspect]:
                 continue
-            # A curve and a product in one variable can each pass for the other.
+            # A curve in x and an interaction of x can mimic each other, so the first change
+            # compares them.
             is_rival = best is not None and not set(suspect).isdisjoint(best.change.subjects)
             if best is not None and not (is_rival if is_first else shares[suspect] > best.gain):
                 continue
@@ -170,7 +184,7 @@ class Search:
         return best
 
     def _with_change(self, model: Model, trial: Trial) -> Model | None:
-        """The model with this change; None if it cannot be written, or leaves no estimate."""
+        """The model with this change; None if it cannot be written, or if the fit fails."""
         (spelt,) = checked(self.original, [trial.change])
         if spelt is None:
             self.candidates.unwritable.add(trial.change.subjects)
@@ -200,7 +214,7 @@ class Search:
     def _without_needless_constant(self, model: Model) -> Model:
         """Take an added constant out again, if it only stood in for the other changes."""
         others = {key: change for key, change in model.changes.items() if key != CONSTANT}
-        # An interaction was centred, which counts on the constant.
+        # An interaction may have been centred, which needs the constant.
         if CONSTANT not in model.changes or any(len(key) == 2 for key in others):
             return model
         plain = self.models.fitted(others, model)
@@ -212,7 +226,7 @@ class Search:
 
 
 def _least_gain(sample: Sample) -> float:
-    """The least change that matters, as a share of the sum of squared residuals."""
+    """The smallest gain that matters, as a share of the sum of squared residuals."""
     fit, weights = sample.fit, sample.weights
     fitted, residuals = sample.fitted, fit.plain_residuals()
     unit = np.abs(residuals).max()
@@ -223,5 +237,5 @@ def _least_gain(sample: Sample) -> float:
 
 
 def new_names(changes: Changes) -> dict[str, str]:
-    """The scan's name for each variable whose place a transform has taken."""
+    """Map each variable that a transform has replaced to the code of that transform."""
     return {one.name: one.code for one in changes.values() if one.replaces is not None}

@@ -1,6 +1,8 @@
-"""The candidate shapes for one variable, the simplest first.
+"""The shapes that the repair tries for one variable, the simplest first.
 
-A shape's price is one coefficient for each column, and the extra that is set here by simulation.
+A shape's *price* is its penalty in the BIC, counted in coefficients: one for each column, plus an
+extra that is set here and was chosen by simulation. Its *gain* is the share of the squared error
+that it removes.
 """
 
 from collections.abc import Iterator, Sequence
@@ -17,28 +19,32 @@ from yatchew_sm.remedies.terms.operands import Operand
 
 from .trials import coefficient_price
 
-# A transform in place of x adds no coefficient. Beside x, it is less plain than a square.
+# The extra prices. A log, root or inverse in place of x adds no coefficient. Beside x, it is harder
+# to read than a square.
 IN_PLACE, BESIDE = -0.5, 0.3
 # Readers take a kink or a step for a threshold, so it must clearly beat every smooth shape.
 KINK, STEP = 1.3, 2.3
-# BIC would leave a spline far too stiff. So it pays once for its shape, and less for each column.
+# The plain BIC would make a spline far too stiff. So it pays a fixed price, and less than one for
+# each column.
 SPLINE, SPLINE_COLUMN = 1.0, 0.6
 INNER_KNOTS = (1, 2, 3, 4, 6, 8, 10)
-# Of a spline's gain, or of what it leaves if that is less: what fewer knots may give up.
+# A spline with fewer knots is preferred if it loses only this share of the best one's gain, or of
+# the error that the best one leaves if that is less.
 CLOSE_ENOUGH = 0.03
 
 
 def mass_points(x: Operand) -> Iterator[Change]:
-    """A step for a mass point at each end of x's range."""
+    """A dummy for each end of x's range that is a mass point: a value that many rows share."""
     for shape, form in forms.mass_point_dummies(x, fewest_rows(len(x.values))):
         if shape == "step":
             yield Change((x.name,), (shape,), (form.piece(x),))
 
 
 def curves(x: Operand, fit: Fit, dummy: Change | None = None) -> Iterator[Change]:
-    """Every shape that can be added beside a line in x. Spanned pieces are dropped later.
+    """Every shape that can be added to a linear term in x.
 
-    The fit has any `dummy` for a mass point already, which is then the variable's one step.
+    Terms that the model already spans are dropped later. If a `dummy` for a mass point is given,
+    the fit includes it already. It then comes with each shape, and no other step is tried.
     """
     shapes, first = ((), ()) if dummy is None else (dummy.shapes, dummy.pieces)
 
@@ -69,6 +75,7 @@ def curves(x: Operand, fit: Fit, dummy: Change | None = None) -> Iterator[Change
 
 
 def replacements(x: Operand) -> Iterator[Change]:
+    """The log, the square root and the inverse of x, each in place of x's own term."""
     if x.can_be_replaced:
         for shape, piece in _transforms(x, alone=True):
             yield Change((x.name,), (shape,), (piece,), IN_PLACE, replaces=x.regressor.place)
@@ -81,7 +88,10 @@ def _transforms(x: Operand, *, alone: bool = False) -> Iterator[tuple[str, Piece
 
 
 def _spline_knots(x: Operand, fit: Fit, search: KnotSearch) -> list[list[float]]:
-    """The likeliest knots by BIC, spread by rank or by value; none if x has too few values."""
+    """The knots of the best spline by BIC, as a list of one; empty if x has too few values.
+
+    Knots at quantiles and evenly spaced ones are both tried.
+    """
     if search.grid is None:
         return []
     gains = {}
@@ -95,7 +105,7 @@ def _spline_knots(x: Operand, fit: Fit, search: KnotSearch) -> list[list[float]]
     if not gains:
         return []
     best = max(gains, key=lambda one: _merit(fit, gains[one], _spline_price(len(one) - 2)))
-    # On many rows, BIC would pay for knots that follow the curve only a little more closely.
+    # On many rows, BIC would add knots that improve the fit only slightly.
     enough = gains[best] - CLOSE_ENOUGH * max(min(gains[best], 1 - gains[best]), 0)
     return [next(list(one) for one in gains if gains[one] >= enough)]
 
@@ -105,5 +115,5 @@ def _spline_price(columns: int) -> float:
 
 
 def _merit(fit: Fit, gain: float, price: float) -> float:
-    """A gain less its price by BIC."""
+    """The gain minus its BIC penalty, both as shares of the squared error."""
     return gain - price * coefficient_price(fit.nobs) * max(1 - gain, 0) / fit.df_resid

@@ -1,4 +1,4 @@
-"""What to fit instead."""
+"""`suggest_form`: running the search for a repair, and building its result and notes."""
 
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -82,7 +82,7 @@ def suggest_form(
         With a formula, the factors whose fixed effects are in the model.
     focus : str or int, optional
         The name or position of a coefficient to keep as it is. Its variable is never transformed
-        or interacted. If a fault lies there, the result leads with it, and has it in `notes`.
+        or interacted. If its own form looks wrong, the result says so first, and in `notes`.
 
     Returns
     -------
@@ -96,11 +96,14 @@ def suggest_form(
 
     Notes
     -----
-    Each suspect variable is offered a log, a square root, an inverse, a square, a cubic, a kink,
-    a step and a spline. Beside a shape without a step, it may get a dummy for a value at one end
-    that many rows share. Each suspect pair is offered an interaction. The largest fault is mended
-    first. BIC chooses the shape, counting only gains that do not depend on a few wild rows. A
-    missing constant comes before all. There are at most five changes and 25 new coefficients.
+    For each variable that the scan rejects, the search tries a log, a square root, an inverse, a
+    square, a cubic, a kink, a step and a spline. If many rows share its lowest or highest value,
+    it also tries a dummy for that, alone and with each shape but the step. For each pair that the
+    scan rejects, it tries an interaction.
+
+    A missing constant is added first, and then the largest fault is repaired first. BIC chooses
+    the shape, ignoring any improvement that is due to a few outlying rows. There are at most five
+    changes and 25 new coefficients.
 
     The form is chosen on the data at hand, so p-values from the repaired model are optimistic.
 
@@ -144,7 +147,7 @@ def run_suggestion(
     progress: bool = False,
     focus: FoundFocus | None = None,
 ) -> FormSuggestion:
-    """Search for a repair of the user's own model, from its robust scan."""
+    """Search for a repair of the user's `own` model, starting from its robust scan."""
     scan, work = scanned
     sample, search = work.sample, Search(work, scan, alpha, progress, focus)
     searched = search.run()
@@ -188,7 +191,7 @@ def run_suggestion(
         scan=model.scan,
         nobs=sample.nobs,
         alpha=alpha,
-        notes=(*on_focus, *repair_notes(own, search, model, changes), *unfollowed, *scan.notes),
+        notes=(*on_focus, *_repair_notes(own, search, model, changes), *unfollowed, *scan.notes),
         _changes=rows,
         _coefficients=coefficients,
         _averages=averages,
@@ -202,7 +205,10 @@ def run_suggestion(
 
 
 def _if_logged(search: Search, repaired: Model, unchanged: Fit) -> LoggedOutcome | None:
-    """The misfit is what the repair removed, and the largest fault that it left."""
+    """The advice to log the outcome, if that would do instead of the repair.
+
+    The misfit that logging must reduce is what the repair removed, plus the largest fault left.
+    """
     faults, operands = rejected_rows(search.first_scan, search.alpha), search.candidates.operands
     if not faults:
         return None
@@ -218,9 +224,10 @@ def _if_logged(search: Search, repaired: Model, unchanged: Fit) -> LoggedOutcome
     return logged_outcome(search.original, suspects, search.wild.rows, misfit, passes)
 
 
-def repair_notes(
+def _repair_notes(
     own: Sample, search: Search, model: Model, written: Sequence[Change]
 ) -> Iterator[str]:
+    """Notes on how to run the formula, and on why any fault was left unrepaired."""
     if written:
         yield from to_run_the_formula(own, search.candidates.writer, written)
     if model.needs_no_constant:
@@ -261,7 +268,10 @@ def repair_notes(
 
 
 def _wild_rows_matter(sample: Sample, wild: Ints) -> bool:
-    """Whether leaving them out removes far more of the squared error than their own share."""
+    """Whether the `wild` rows, whose regressors are outliers, distort the fit.
+
+    They do if leaving them out cuts the squared error by far more than their share of the rows.
+    """
     if has_lost_leverage(sample.fit, wild):
         return True
     return 1 - Judge(sample, wild).now.tame > MATTERS + 2 * len(wild) / sample.nobs

@@ -1,4 +1,12 @@
-"""What a change is worth: a BIC that allows for unequal and clustered errors, and for outliers."""
+"""Scoring a change by a BIC that allows for unequal variances, clusters and outliers.
+
+A change's *gain* is the share of the sum of squared residuals that it removes. Its *price* is the
+BIC penalty for its coefficients, on the same scale. Its *merit* is its gain minus its price, so the
+change with the most merit wins, and it must have more than zero.
+
+The merit uses the smallest gain that is found on leaving out any one row, or all the *wild* rows,
+which are those whose regressors are extreme outliers.
+"""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
@@ -19,35 +27,38 @@ from yatchew_sm.runtime.threads import checkpoint
 from yatchew_sm.sample.fitting import fit_columns
 from yatchew_sm.sample.sample import Sample
 
-# On fewer rows, BIC's own price bought terms that predicted worse on public data.
+# The penalty is never less than for this many rows. On smaller public data sets, the plain BIC
+# accepted terms that made predictions worse.
 FEWEST_ROWS = 1000
-# These keep the simpler of two equal fits ahead.
+# A floor on the error variance, and a tie-break. Both favour the simpler of two equal fits.
 LEAST_NOISE, TIE = 1e-12, 1e-12
 
 
 def coefficient_price(nobs: int) -> float:
-    """The fall in the sum of squares that one coefficient must bring, in error variances."""
+    """BIC's penalty: how many error variances a coefficient must take off the sum of squares."""
     return math.log(max(nobs, FEWEST_ROWS))
 
 
 class Trial(NamedTuple):
-    """What a change would gain. Sums of squares here are shares of the unchanged model's."""
+    """The score of one change."""
 
-    change: Change  # without the pieces that the model spans
-    identity: tuple[object, ...]  # of the change that was tried
+    change: Change  # without the terms that the model already spans
+    identity: tuple[object, ...]  # of the change as it was proposed
     gain: float
-    merit: float  # the gain that neither one row nor the wild rows account for, less the price
+    merit: float
 
 
 class Deletions(NamedTuple):
+    """A fit's sum of squared residuals, and what it would be with some rows left out."""
+
     total: float
-    without: Floats  # the sum of squares of a fit without each row
-    tame: float  # and without all the wild rows
-    misses: Floats  # each row's residual from the fit without it
+    without: Floats  # on leaving out each row in turn
+    tame: float  # on leaving out all the wild rows
+    misses: Floats  # each row's leave-one-out residual
 
     @classmethod
     def of(cls, residuals: Floats, leverage: Floats, wild: Ints, basis: Floats) -> "Deletions":
-        """`basis` has the wild rows of the fit's basis."""
+        """`basis` is the fit's orthonormal basis, at the wild rows only."""
         total, misses = dot(residuals, residuals), residuals * inverse_gap(leverage)
         without, gaps = total - residuals * misses, -basis @ basis.T
         np.fill_diagonal(gaps, 1 - leverage[wild])
@@ -56,7 +67,7 @@ class Deletions(NamedTuple):
 
 
 class Judge:
-    """Tries changes on one weighted least-squares problem."""
+    """Scores changes to one weighted least-squares fit."""
 
     def __init__(
         self,
@@ -67,7 +78,8 @@ class Judge:
     ) -> None:
         """A change gets no credit for the `wild` rows, and must gain at least `least_gain`.
 
-        A term in a rough variable gains more by chance, by the factor that `roughness` has for it.
+        In a rough variable, rows that share a value have similar residuals that follow no curve.
+        Any term in it then gains more by chance, so its price is multiplied by its `roughness`.
         """
         self._roughness = roughness or {}
         self.sample, self.fit, self._wild, self._least_gain = sample, sample.fit, wild, least_gain
@@ -76,10 +88,12 @@ class Judge:
 
     @cached_property
     def now(self) -> Deletions:
+        """The sums of squares of the fit with no change."""
         fit, wild = self.fit, self._wild
         return Deletions.of(fit.unit_residuals, fit.leverage, wild, fit.basis[wild])
 
     def _base(self, replaced: int | None) -> Fit:
+        """The fit to add a change to: the model, without any column that the change replaces."""
         if replaced is None:
             return self.fit
         if replaced not in self._without:
@@ -88,14 +102,15 @@ class Judge:
         return self._without[replaced]
 
     def trials(self, changes: Sequence[Change], to_beat: float) -> Iterator[Trial]:
-        """Try those of the changes that might have the most merit, and more than `to_beat`."""
+        """Score the changes, skipping any whose merit cannot pass `to_beat` or the best so far."""
         pieces = dict.fromkeys(piece for change in changes for piece in change.pieces)
         scaled = {
             one: self._scaled(one.columns) for one in pieces if np.isfinite(one.columns).all()
         }
         changes = [change for change in changes if all(one in scaled for one in change.pieces)]
         bounds = self._most_merits(changes, scaled) if changes else []
-        # Outlying rows count against a curve more than against a step, which must not win by that.
+        # Leaving out outliers lowers a curve's merit more than a step's. A kink or a step must not
+        # win for that reason, so it must also beat every smooth shape on the plain BIC.
         smooth = (bound for bound, one in zip(bounds, changes, strict=True) if not one.is_threshold)
         best_smooth = max(smooth, default=-np.inf)
         for k in np.argsort(np.negative(bounds), kind="stable").tolist():
@@ -113,7 +128,7 @@ class Judge:
         return self.fit.whiten(columns * unit_multiplier(sizes)[:, None])
 
     def _trial(self, change: Change, columns: Floats) -> Trial | None:
-        """None if the change gains too little, or the model has it already."""
+        """Score one change; None if it gains too little, adds nothing new, or has too few rows."""
         checkpoint()
         base = self._base(change.replaces)
         if len(columns) + 3 > base.df_resid:
@@ -141,7 +156,8 @@ class Judge:
     ) -> list[float]:
         """An upper bound on each change's merit: the plain BIC, from one pass over the rows.
 
-        A term gains no more in place of a column than beside it, so this bounds both.
+        A term gains no more in place of a column than beside it, so the bound also holds for a
+        change that replaces one.
         """
         columns = np.vstack(list(scaled.values()))
         owners = [piece for piece, own in scaled.items() for _ in own]
@@ -160,13 +176,13 @@ class Judge:
         return bounds
 
     def _noise(self, added: AddedVariables, then: Deletions) -> float:
-        """What each new direction would gain by chance, from a sandwich of the new residuals."""
+        """The gain that each new column would have by chance, from a sandwich covariance."""
         covariance = self.sample.dependence.score_covariance(added.directions, then.misses)
         return float(np.trace(covariance)) / added.df
 
 
 def _without_spanned(change: Change, kept: tuple[int, ...]) -> Change | None:
-    """The change without the columns that add nothing; None if it then loses its shape."""
+    """Drop the columns that the model already spans; None if no new shape is left."""
     pieces, first = [], 0
     for piece in change.pieces:
         own = [j - first for j in kept if first <= j < first + len(piece.columns)]

@@ -1,4 +1,4 @@
-"""The few rows whose regressors lie far from all the others, as mistyped values do."""
+"""Finding *wild* rows: the few whose regressors are extreme outliers, as mistyped values are."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -10,27 +10,27 @@ from yatchew_sm.algebra.scaling import standardise
 from yatchew_sm.arrays import Ints
 from yatchew_sm.sample.columns.selection import OrderingColumns
 
-# In standard deviations along any direction of the numeric regressors. A long tail can reach 15.
+# The Mahalanobis distance, in standard deviations, of a wild row. A long tail can reach 15.
 WILD_DISTANCE = 20
-# More rows than this, or than a hundredth of them, are a tail and no accident.
+# At most this many rows are wild, and at most 1% of them. Any more are a tail, and not mistakes.
 MOST_WILD_ROWS = 100
 
 
 class WildRows(NamedTuple):
-    rows: Ints = np.empty(0, np.intp)  # from the furthest
-    values: Sequence[tuple[str, float]] = ()  # the regressor that is most out of line in each
+    rows: Ints = np.empty(0, np.intp)  # the furthest first
+    values: Sequence[tuple[str, float]] = ()  # each row's most extreme regressor, and its value
 
 
 def find_wild_rows(columns: OrderingColumns) -> WildRows:
-    """The rows that are far out by Mahalanobis's distance."""
+    """The rows whose numeric regressors are far from the rest, by Mahalanobis distance."""
     scaled, wild = np.array([standardise(one) for one in columns.values]), np.empty(0, np.intp)
     most = min(max(scaled.shape[1] // 100, 1), MOST_WILD_ROWS)
-    # Wild rows inflate the covariance and so hide each other. So the first pass only sets the
-    # furthest aside, and the later ones take back those that the others do not find wild.
+    # Wild rows inflate the covariance, and so mask each other. The first pass therefore sets the
+    # furthest rows aside, and later passes restore those that are not far from the remaining ones.
     for limit in (0, WILD_DISTANCE, WILD_DISTANCE, WILD_DISTANCE):
         tame = np.delete(scaled, wild, axis=1)
         centred = scaled - tame.mean(axis=1, keepdims=True)
-        # Beside a vast value, the others of its column are tiny.
+        # Rescale without the wild rows, next to which the other values are tiny.
         spreads = np.where(np.ptp(tame, axis=1) > 0, tame.std(axis=1), np.inf)[:, None]
         variances, vectors = np.linalg.eigh(np.atleast_2d(np.cov(tame / spreads)))
         is_spanned = variances > 1e-12 * variances[-1]

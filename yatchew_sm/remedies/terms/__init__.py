@@ -1,1 +1,4 @@
-"""The terms that could be added to a model: their columns, and their checked spellings."""
+"""New terms for a model: their columns, and the formula code that reproduces them.
+
+The repair, the estimate check and the curve all build on these.
+"""

@@ -1,7 +1,8 @@
-"""Checking that a term's spelling gives the columns that we fitted.
+"""Checking that the formula code for a new term gives the columns that we fitted.
 
-The fit's own library evaluates it on rows of the user's table, so whatever its parser or the
-columns' types do to it is seen here, and need not be foreseen.
+A term has several *spellings*, or ways to write it, from the plainest to the safest. The fit's own
+library evaluates them on rows of the user's table, and one *passes* if its columns span the same
+space as ours. So we need not foresee what that library's parser, or a column's type, will do to it.
 """
 
 import warnings
@@ -19,19 +20,19 @@ from yatchew_sm.sample.sample import Sample
 from .changes import Change, Piece
 
 EXCERPT_ROWS = 200
-# Of a column's length. It lets single precision pass.
+# The error that is allowed, relative to a column's length. Single precision is within it.
 TOLERANCE = 1e-5
 
 
-class Rows(NamedTuple):
-    """Some of the user's table."""
+class TableRows(NamedTuple):
+    """Rows of the user's table, on which to evaluate a term."""
 
-    frame: pd.DataFrame  # first rows that were fitted, and then some that were dropped
-    places: Ints  # of those first rows in the fit
+    frame: pd.DataFrame  # rows that were fitted, followed by some that the fit dropped
+    places: Ints  # the positions of the fitted ones in the sample
 
 
 def checked(sample: Sample, changes: Sequence[Change]) -> list[Change | None]:
-    """Each change in the plainest spelling that passes; None if it has none."""
+    """Each change in its plainest spelling that passes; None for a change that has none."""
     pieces = [piece for change in changes for piece in change.pieces if piece.spellings]
     if not pieces or any(_passes(sample, pieces, rows) for rows in _tables(sample, pieces, False)):
         return list(changes)
@@ -55,17 +56,23 @@ def spelt_to_pass(sample: Sample, piece: Piece) -> Piece | None:
     return piece
 
 
-def _passes(sample: Sample, pieces: Sequence[Piece], rows: Rows) -> bool:
-    """Whether the terms span the same as these pieces' columns, given what they are built on."""
-    # An engine codes an interaction according to the main effects that stand before it.
+def _passes(sample: Sample, pieces: Sequence[Piece], rows: TableRows) -> bool:
+    """Whether the library's columns for these pieces span the same space as ours.
+
+    Both sets include the model's own terms that the pieces are built on.
+    """
+    # patsy and formulaic code an interaction according to the main effects that precede it.
     own = list({one.code: one for piece in pieces for one in piece.built_on}.values())
     theirs = _built(sample, [*own, *pieces], rows)
     ours = np.vstack([_all_columns(piece)[:, rows.places] for piece in (*own, *pieces)]).T
     return theirs is not None and _spans(theirs, ours) and _spans(ours, theirs)
 
 
-def _reproduces(sample: Sample, own: Sequence[Piece], rows: Rows) -> bool:
-    """Whether these rows give the model's own terms. A shifted number would move every knot."""
+def _reproduces(sample: Sample, own: Sequence[Piece], rows: TableRows) -> bool:
+    """Whether these rows of the table give the same values as the model's own terms.
+
+    Spanning the same space is not enough here: a shift in a variable would move every knot.
+    """
     theirs = _built(sample, own, rows)
     numbers = (one.columns[0, rows.places] for one in own if not one.term.categorical)
     return theirs is not None and all(
@@ -74,7 +81,7 @@ def _reproduces(sample: Sample, own: Sequence[Piece], rows: Rows) -> bool:
     )
 
 
-def _built(sample: Sample, pieces: Sequence[Piece], rows: Rows) -> Floats | None:
+def _built(sample: Sample, pieces: Sequence[Piece], rows: TableRows) -> Floats | None:
     """The library's columns for these terms; None if it fails, or loses a row that was fitted."""
     scope, terms = sample.lookup.scope, " + ".join(["1", *(one.code for one in pieces)])
     try:
@@ -90,6 +97,7 @@ def _built(sample: Sample, pieces: Sequence[Piece], rows: Rows) -> Floats | None
 
 
 def _spans(basis: Floats, columns: Floats) -> bool:
+    """Whether each of the columns is a linear combination of the basis and a constant."""
     basis, columns = _centred_units(basis), _centred_units(columns)
     left = columns - basis @ np.linalg.lstsq(basis, columns, rcond=1e-10)[0]
     return bool(np.all(np.linalg.norm(left, axis=0) <= TOLERANCE))
@@ -107,8 +115,11 @@ def _all_columns(piece: Piece) -> Floats:
     return piece.columns if piece.uncut is None else piece.uncut
 
 
-def _tables(sample: Sample, pieces: Sequence[Piece], whole_too: bool) -> Iterator[Rows]:
-    """An excerpt of the user's table, and then all of it, which a term like x - x.mean() needs."""
+def _tables(sample: Sample, pieces: Sequence[Piece], whole_too: bool) -> Iterator[TableRows]:
+    """An excerpt of the user's table and then, with `whole_too`, all of it.
+
+    A term such as x - x.mean() can be reproduced only from the whole table.
+    """
     own = [one for piece in pieces for one in piece.built_on]
     needed = {name for one in own for part in one.term.parts for name in part.inputs}
     matched = [
@@ -118,7 +129,8 @@ def _tables(sample: Sample, pieces: Sequence[Piece], whole_too: bool) -> Iterato
     ]
     if not matched:
         return
-    # A table given as data= has the rows that were dropped, but only a formula's names mean it.
+    # Prefer a table from data=, which still has the dropped rows. But without a formula, its names
+    # need not mean the fit's columns, so the fit's own table comes first.
     table, fitted = matched[0 if sample.lookup.scope is None else -1]
     text = " ".join(one.code for one in own)
     names = needed | {
@@ -126,14 +138,15 @@ def _tables(sample: Sample, pieces: Sequence[Piece], whole_too: bool) -> Iterato
     }
     columns = {name: column for name in names if (column := table.column(name)) is not None}
 
-    def rows_at(places: Ints, others: Ints) -> Rows:
+    def rows_at(places: Ints, others: Ints) -> TableRows:
         chosen = np.concatenate([fitted[places], others])
         frame = pd.DataFrame(index=pd.RangeIndex(len(chosen)))
         for name, column in columns.items():
             frame[name] = column.iloc[chosen].set_axis(frame.index)
-        return Rows(frame, places)
+        return TableRows(frame, places)
 
-    # Overflow shows at the extremes, which also include each level of a factor.
+    # Include each column's extreme rows: any overflow shows there, and they cover every level of a
+    # factor.
     stacks = [_all_columns(one) for one in (*own, *pieces)]
     extremes = [find(stack, axis=1) for stack in stacks for find in (np.argmin, np.argmax)]
     evenly = np.linspace(0, sample.nobs - 1, EXCERPT_ROWS + 2 * sum(map(len, stacks)))

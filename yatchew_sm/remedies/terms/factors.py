@@ -1,4 +1,4 @@
-"""The model's factors and absorbed effects, as sides of a new interaction."""
+"""The model's factors and absorbed effects, as terms from which to build interactions."""
 
 import re
 from collections.abc import Sequence
@@ -18,18 +18,21 @@ from .writing import Writer
 
 
 class LevelTest(NamedTuple):
-    spellings: Spellings  # such as (g == 'b')
-    rows: Flags  # that it picks
+    """A comparison that picks out one level of a factor."""
+
+    spellings: Spellings  # the ways to write it, such as (g == 'b')
+    rows: Flags  # whether each row has that level
     is_base: bool
 
 
 def factor_pieces(
     sample: Sample, factors: Sequence[Factor], writer: Writer
 ) -> dict[str, tuple[Piece, ...]]:
-    """The factors and dummies that have columns, under the names that the scan gives them."""
+    """The terms of each factor or dummy that has columns in the design, by its name in the scan."""
     found = {}
     for factor in factors:
-        places = list(factor.places[len(factor.places) == factor.count :])  # One is the base.
+        # If every level has a column, the first is dropped as the base.
+        places = list(factor.places[len(factor.places) == factor.count :])
         pieces = []
         for term in dict.fromkeys(sample.design.terms[j] for j in places):
             own = [j for j in places if sample.design.terms[j] == term]
@@ -52,7 +55,10 @@ def effect_pieces(sample: Sample, writer: Writer, name: str) -> tuple[Piece, ...
 
 
 def level_pieces(sample: Sample, writer: Writer, piece: Piece) -> list[Piece] | None:
-    """A factor's piece as a dummy for each level but the base; None if they cannot be written."""
+    """Split a factor's term into a dummy for each level but the base.
+
+    Returns None if the levels' labels are not known.
+    """
     tests = level_tests(sample, writer, piece)
     if tests is None:
         return None
@@ -74,6 +80,7 @@ def level_tests(sample: Sample, writer: Writer, piece: Piece) -> list[LevelTest]
 
 
 def _levels_in_data(sample: Sample, part: Part, name: str) -> list[LevelTest] | None:
+    """The comparisons for a factor's levels, from its labels in the user's table."""
     labels, levels = sample.lookup.labels_of(part.variable), sample.lookup.labels_of(part.code)
     if any(effect.name == part.variable for effect in sample.effects):  # No formula has read it.
         labels = levels = sample.lookup.column(part.variable)
@@ -97,7 +104,7 @@ def _levels_in_data(sample: Sample, part: Part, name: str) -> list[LevelTest] | 
 
 
 def _levels_in_names(sample: Sample, part: Part, name: str) -> list[LevelTest] | None:
-    """The same from names such as g[T.b], for a fit that did not keep its data."""
+    """The same from column names such as g[T.b], for a fit that did not keep its data."""
     design, tests = sample.design, []
     is_plain = part.bare or part.code == f"C({part.variable})"
     for j in design.own_places(part) if is_plain and part.variable in design.variables else ():
@@ -112,7 +119,10 @@ def _levels_in_names(sample: Sample, part: Part, name: str) -> list[LevelTest] |
 
 
 def _as_text(name: str, label: str) -> str:
-    """A comparison that suits a column of any type. No character in it can trouble a parser."""
+    """Code that compares a column of any type with a label, as text.
+
+    Unusual characters are written with chr(), so that they cannot confuse a formula's parser.
+    """
     parts = re.findall(r"([\w .,-]+)|(.)", label, re.DOTALL)
     text = " + ".join(repr(plain) if plain else f"chr({ord(other)})" for plain, other in parts)
     return f"({name}.astype('O').astype('str') == {text or repr('')})"

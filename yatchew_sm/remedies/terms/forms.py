@@ -1,4 +1,8 @@
-"""Functions of one variable: how each is written, and how it is computed on any values."""
+"""Functions of one variable, such as its log or a kink, as formula code and as Python functions.
+
+A *kink* is max(x - knot, 0), and a *step* is 1(x > knot). Constants are rounded as far as they can
+be, so that the formula is easy to read.
+"""
 
 import math
 from collections.abc import Callable, Iterator, Sequence
@@ -16,34 +20,39 @@ from .knots import HANDFUL, roundest
 from .operands import Operand
 from .writing import bracketed, literal
 
-# Columns far outside these sizes are lost to statsmodels' or pyfixest's own rank test.
+# statsmodels and pyfixest take a column far outside these sizes to be collinear.
 SMALLEST_COLUMN, LARGEST_COLUMN = 1e-2, 1e7
-# In standard deviations: past this, a variable's powers are nearly the same column.
+# If a variable's mean is this many standard deviations from zero, its powers are nearly collinear.
 FAR_FROM_ZERO = 8
-# And how far from its mean a variable may be centred, for the sake of a round number.
+# To be a round number, a centre may be this many standard deviations from the mean.
 NEAR_THE_MEAN = 0.1
 # A mass point has this many times the rows of the values next to it.
 PROMINENCE = 3
 
 
 class Form(NamedTuple):
-    spell: Callable[[str], str]  # from the variable's code to its own
-    of: Callable[[Floats], Floats]
+    """A function of one variable."""
+
+    spell: Callable[[str], str]  # takes the variable's code, and gives the function's
+    of: Callable[[Floats], Floats]  # computes it
 
     def spellings(self, x: Operand) -> Spellings:
         return tuple(map(self.spell, x.spellings))
 
     def piece(self, x: Operand, *, increasing: bool = False) -> Piece:
-        """The term that it makes of all of x's values."""
+        """The term that applies this function to x."""
         return x.piece(self.spellings(x), [self.of], increasing=increasing)
 
 
 def transforms(x: Operand) -> Iterator[tuple[str, Form]]:
-    """The log, the square root and the inverse, with their names, as far as x has them."""
+    """The log, the square root and the inverse of x, with their names, where they are defined.
+
+    A variable that is already in logs gets none.
+    """
     if x.lowest < 0 or has_log(x.term.name):
         return
     floor = roundest(0.9 * x.lowest, x.lowest)
-    # Where the lowest values run up to zero, a new row may be zero itself.
+    # If the lowest values are close to zero, new data may have a zero, so the log needs a floor.
     near_the_lowest = x.ascending[min(2 * HANDFUL, len(x.values) // 20)] - x.ascending[0]
     if x.lowest == 0:
         yield "log", Form(lambda code: f"np.log1p({code})", np.log1p)
@@ -53,7 +62,7 @@ def transforms(x: Operand) -> Iterator[tuple[str, Form]]:
         yield "log", Form(lambda code: f"np.log({code})", np.log)
     yield "sqrt", Form(lambda code: f"np.sqrt({code})", np.sqrt)
     if x.lowest > 1e-300:
-        # Flat below the data, since a new row a little nearer to zero would be predicted wildly.
+        # Hold it constant below the data, or a new row nearer to zero would get a wild prediction.
         unit = _unit(float(x.values.min()), -1)
 
         def spell(code: str) -> str:
@@ -63,7 +72,7 @@ def transforms(x: Operand) -> Iterator[tuple[str, Form]]:
 
 
 def power_centre(x: Operand) -> float:
-    """Zero, or if x lies far from it, a round number among its values."""
+    """The centre for x's powers: zero, or a round number near its mean if that is far from zero."""
     middle, spread = x.mean_and_spread
     is_far = abs(middle) > FAR_FROM_ZERO * spread
     return roundest(middle - spread, middle + spread) if is_far else 0.0
@@ -76,7 +85,7 @@ def round_centre(x: Operand) -> float:
 
 
 def power(x: Operand, centre: float, degree: int) -> Form:
-    """The square or the cube of x less a centre."""
+    """The square or the cube of x - centre."""
     base = standardised(x, centre, degree)
 
     def raised(values: Floats) -> Floats:
@@ -87,7 +96,10 @@ def power(x: Operand, centre: float, degree: int) -> Form:
 
 
 def standardised(x: Operand, centre: float, degree: int) -> Form:
-    """x less a centre, in units that keep this power of it moderate. It needs no more brackets."""
+    """x - centre, scaled so that its power of this degree has a moderate size.
+
+    Its code comes with any brackets that it needs.
+    """
     unit = _unit(_reach(x, centre), degree)
 
     def spell(code: str) -> str:
@@ -98,7 +110,7 @@ def standardised(x: Operand, centre: float, degree: int) -> Form:
 
 
 def as_a_side(x: Operand, centre: float, unit: float) -> Form:
-    """x less a centre, in some units, as a side of an interaction."""
+    """(x - centre) / unit, written so that it can be one side of an interaction."""
 
     def spell(code: str) -> str:
         code = less(code, centre)
@@ -115,6 +127,7 @@ def units_of_a_product(sides: Sequence[Operand], centres: Sequence[float]) -> li
 
 
 def _reach(x: Operand, centre: float) -> float:
+    """The largest distance of x from the centre."""
     return max(centre - float(x.values.min()), float(x.values.max()) - centre)
 
 
@@ -126,17 +139,17 @@ def kink(knot: float) -> Form:
 
 
 def step(x: Operand, knot: float) -> Form:
-    """A jump after the knot. Its threshold is the roundest that splits the rows in that way."""
+    """A dummy for x > knot, written with the roundest threshold that splits the rows alike."""
     after = int(np.searchsorted(x.ascending, knot, side="right"))
     below, above = x.ascending[after - 1 : after + 1].tolist()
     return _dummy(x, ">", roundest(below, above - (above - below) / 50))
 
 
 def find_mass_points(ascending: Floats, least: int) -> Floats:
-    """A mass point at either end, and the largest between them.
+    """The mass points at the ends of these sorted values, and the largest one between the ends.
 
     A mass point is a value that far more rows share than its neighbours, such as zero or a top
-    code. It has at least `least` rows, and so do the other values together.
+    code. It needs at least `least` rows, and so do all the other values together.
     """
     starts = value_starts(ascending)
     counts = np.diff(starts, append=len(ascending))
@@ -149,9 +162,9 @@ def find_mass_points(ascending: Floats, least: int) -> Floats:
 
 
 def mass_point_dummies(x: Operand, least: int) -> list[tuple[str, Form]]:
-    """A shape and a dummy for each mass point, with those at the ends first.
+    """A dummy for each mass point, with its shape: "step" at an end, and then any "spike" inside.
 
-    Such rows often differ in kind. A dummy says so, where a steep kink would mislead.
+    Such rows often differ in kind from the rest, which a dummy shows and a steep kink would hide.
     """
     found = find_mass_points(x.ascending, least).tolist()
     bottom, top = x.ascending[[0, -1]].tolist()
@@ -165,7 +178,7 @@ def mass_point_dummies(x: Operand, least: int) -> list[tuple[str, Form]]:
 
 
 def _dummy(x: Operand, comparison: str, value: float) -> Form:
-    """A comparison, written as a number: the engines take True and False for a factor."""
+    """A comparison, multiplied by 1, since a formula would take True and False for a factor."""
     compare = {">": np.greater, ">=": np.greater_equal, "==": np.equal}[comparison]
     return Form(
         lambda code: f"{x.identity}(1 * ({bracketed(code)} {comparison} {literal(value)}))",
@@ -174,9 +187,10 @@ def _dummy(x: Operand, comparison: str, value: float) -> Form:
 
 
 def spline(x: Operand, knots: Sequence[float]) -> Piece:
-    """A natural cubic spline that is 0 at its outer knots, and so can stand beside a line in x.
+    """A natural cubic spline that is 0 at its outer knots, and so is not collinear with x.
 
-    A centred one would depend on the rows, which linearmodels forgets when it predicts.
+    The usual constraint, a mean of zero, depends on the rows that were fitted, and linearmodels
+    forgets those when it predicts.
     """
     lower, *inner, upper = map(literal, knots)
     listed = ", ".join(inner) + "," * (len(inner) == 1)
@@ -209,14 +223,17 @@ def spline_basis(knots: tuple[float, ...]) -> list[Callable[[Floats], Floats]]:
 
 
 def less(code: str, number: float) -> str:
-    """Code for a variable less a number."""
+    """The code for a variable minus a number."""
     if number == 0:
         return code
     return f"{bracketed(code)} {'-' if number > 0 else '+'} {literal(abs(number))}"
 
 
 def _unit(size: float, degree: int) -> float:
-    """1, or the power of ten to divide by, so that this power has a moderate size."""
+    """The power of ten by which to divide a value of this size, before raising it to this degree.
+
+    It is 1 if the result would have a moderate size anyway.
+    """
     digits = math.log10(size)
     is_moderate = math.log10(SMALLEST_COLUMN) <= degree * digits <= math.log10(LARGEST_COLUMN)
     return 1.0 if is_moderate else float(f"1e{math.floor(digits)}")

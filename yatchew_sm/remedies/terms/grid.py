@@ -24,10 +24,13 @@ from .operands import Operand
 
 
 class Grid:
-    def __init__(self, fit: Fit, x: Operand, targets: Floats, edges: Floats, least: int) -> None:
-        """`targets` is a stack of whitened vectors of length 1. The edges are values of x.
+    """The cross products of all the steps and kinks at some edges, net of a fit's columns."""
 
-        At least `least` rows must lie between two knots of one kind.
+    def __init__(self, fit: Fit, x: Operand, targets: Floats, edges: Floats, least: int) -> None:
+        """`targets` has a row for each vector to be explained, such as the fit's residuals.
+
+        Each is whitened and of length 1. The edges are values of x. At least `least` rows must lie
+        between two knots of one kind.
         """
         checkpoint()
         self.edges, self._least = edges, least
@@ -50,7 +53,8 @@ class Grid:
         raw = self._raw_gram(levels @ ones, levels @ line, slopes @ line)
         with_basis = self._by_knot(np.vstack([levels @ fit.block, slopes @ fit.block]))[:, :-1]
         self._raw_lengths, self._gram = np.diag(raw), raw - with_basis @ with_basis.T
-        for factor in fit.sweep.factors[:1]:  # Near enough to place a knot, if there are more.
+        # Only the first absorbed factor is taken out, which is accurate enough to place a knot.
+        for factor in fit.sweep.factors[:1]:
             effects = factor.totals(np.sqrt(fit.sweep.leverage)).T
             shared = sparse.vstack([levels @ effects, slopes @ effects])
             self._gram -= self._by_knot(self._by_knot((shared @ shared.T).toarray()).T)
@@ -60,7 +64,7 @@ class Grid:
     def _raw_gram(self, *moments: Floats) -> Floats:
         """The knots' cross products, from each bin's weighted sums of 1, x and x squared.
 
-        The product of two knots is 0 up to the later one, so it needs only the sums above that.
+        The product of two knots is 0 below the higher one, so it needs only the sums above that.
         """
         places, edge = np.arange(len(self.edges)), self._positions
         later = np.maximum.outer(places, places)
@@ -69,10 +73,11 @@ class Grid:
         return np.block([[ones, mixed], [mixed.T, squares - edge * x - edge[:, None] * mixed]])
 
     def _by_knot(self, by_bin: Floats) -> Floats:
-        """Turn a row for each bin's level and then slope into one for each step and then kink.
+        """Convert sums by bin into sums by knot.
 
-        A step is the sum of the levels of the bins above its edge. A kink is the sum of their
-        slopes, less the edge times that step.
+        The input has a row for each bin's dummy, and then one for each dummy times x. The output
+        has a row for each step, and then one for each kink. A step is the sum of the dummies above
+        its edge. A kink is that step times x, minus the step times the edge.
         """
         levels, slopes = map(_above_each_edge, np.split(by_bin, 2))
         return np.vstack([levels, slopes - self._positions[:, None] * levels])
@@ -81,7 +86,7 @@ class Grid:
         return self._places[edge] + (0 if is_step else len(self.edges))
 
     def gains(self, target: int, chosen: Sequence[int]) -> Floats:
-        """The gain of the chosen knots with each other one; -inf where that cannot go."""
+        """For each knot, the joint gain of it and the chosen ones; -inf if it cannot be added."""
         gram, scores, gained = self._gram, self._scores[target], 0.0
         lengths, is_free = np.diag(gram), self._is_usable.copy()
         if rows := list(chosen):  # Project those out of the others.
@@ -97,7 +102,10 @@ class Grid:
         return np.where(is_free, gained + scores**2 / np.where(is_free, lengths, 1), -np.inf)
 
     def gain_of_curves(self, target: int, curves: Sequence[Callable[[Floats], Floats]]) -> float:
-        """About the gain of curves that are straight beyond the edges, as sums of small kinks."""
+        """The approximate joint gain of some curves, each taken as a sum of kinks at the edges.
+
+        The curves must be straight beyond the outer edges.
+        """
         reach = self.edges[-1] - self.edges[0] or 1.0
         points = np.concatenate([[self.edges[0] - reach], self.edges, [self.edges[-1] + reach]])
         slopes = np.diff([curve(points) for curve in curves]) / np.diff(points) * reach
@@ -108,7 +116,7 @@ class Grid:
 
     @staticmethod
     def _solve(gram: Floats, right: Floats, raw_lengths: Floats) -> Floats:
-        """Solve in the directions that are more than rounding, as the model may span some knots."""
+        """Solve the normal equations, ignoring any knots that the model already spans."""
         scales = np.sqrt(np.maximum(raw_lengths, 1e-300))
         values, vectors = np.linalg.eigh(gram / np.outer(scales, scales))
         is_new = values > SQUARED_LENGTH_NOISE
@@ -122,9 +130,10 @@ def _above_each_edge(by_bin: Floats) -> Floats:
 
 
 def _has_slopes_to_fit(ascending: Floats, edges: Floats, least: int) -> Flags:
-    """Whether enough rows on each side of an edge differ from the last value on that side.
+    """For each edge, whether a kink there has enough rows on each side to fit a slope.
 
-    A mass of rows at an end fixes a level, but no slope. The rows at an edge count on both sides.
+    Rows at the lowest or highest value do not count, since a mass of them fixes a level but no
+    slope. Rows at the edge count on both sides.
     """
     at_lowest = np.searchsorted(ascending, ascending[0], side="right")
     below = np.searchsorted(ascending, edges, side="right") - at_lowest

@@ -1,7 +1,10 @@
-"""Where a variable's line should bend or jump, and where a smooth curve should have its knots.
+"""Searching for the places where a variable's line bends or jumps, and placing a spline's knots.
 
-Knots are found among the variable's own values, so they do not depend on its origin. They are
-rounded only to be written.
+A knot is a *kink*, max(x - at, 0), or a *step*, 1(x > at). The *gain* of some knots is the share of
+a target's sum of squares that they explain, where a target is usually the fit's residuals.
+
+Knots are chosen among the variable's own values, so they do not depend on its origin. They are
+rounded only when they are written in a formula.
 """
 
 import math
@@ -16,14 +19,17 @@ from yatchew_sm.arrays import Floats
 from .grid import Grid
 from .operands import Operand
 
-# The edges of the first grid, and those that a finer one adds between each knot's neighbours.
+# The first grid has this many candidate places. Each refinement, or zoom, adds more around a knot.
 EDGES, FINER_EDGES, MOST_ZOOMS = 100, 32, 3
-# The rows that are too few for a term to rest on.
+# A term should not rest on fewer rows than this.
 HANDFUL = 10
 
 
 def fewest_rows(nobs: int) -> int:
-    """The rows that a knot needs on each side: 2%, from 10 to 200, or a fifth of a small sample."""
+    """The rows that a knot needs on each side.
+
+    That is 2% of them, kept between 10 and 200, but never more than a fifth.
+    """
     return max(2, min(nobs // 5, max(HANDFUL, min(nobs // 50, 200))))
 
 
@@ -33,12 +39,14 @@ class Knot(NamedTuple):
 
 
 class KnotSet(NamedTuple):
-    target: int
+    target: int  # the position of the target that they explain
     knots: tuple[Knot, ...] = ()
     gain: float = 0.0
 
 
 class KnotSearch:
+    """A greedy search for the steps and kinks in x that best explain each target."""
+
     def __init__(self, fit: Fit, x: Operand, targets: Floats, least: int) -> None:
         """A knot needs `least` rows on each side."""
         self._fit, self._x, self._targets, self._least = fit, x, targets, least
@@ -50,7 +58,10 @@ class KnotSearch:
         return values[(below >= self._least) & (below <= self._fit.nobs - self._least)]
 
     def extended(self, found: KnotSet, *, is_step: bool | None = None) -> KnotSet | None:
-        """The set with the best further knot, of one kind or of either; None if none can go."""
+        """Add the best further knot to a set; None if there is no room for one.
+
+        With `is_step` the knot is of that kind, and otherwise of either.
+        """
         grid = self.grid
         if grid is None:
             return None
@@ -62,7 +73,7 @@ class KnotSearch:
         return self._settled(found) if len(knots) > 1 else found
 
     def sharpened(self, sets: Sequence[KnotSet], *, with_kinks: bool = True) -> list[KnotSet]:
-        """The sets on ever finer grids. A step that is a few rows off still leaves a misfit."""
+        """Refine the knots on finer grids, since a step that is a few rows off leaves a misfit."""
         ascending, first = self._x.ascending, self.grid
         for _ in range(MOST_ZOOMS):
             present = [knot.at for found in sets for knot in found.knots]
@@ -83,7 +94,10 @@ class KnotSearch:
         return list(sets)
 
     def rounded(self, found: KnotSet, cost: float = 1) -> list[float]:
-        """The roundest places for the knots that together lose at most `cost` error variances."""
+        """The roundest places for the knots that fit nearly as well.
+
+        Together they may add about `cost` error variances to the sum of squares.
+        """
         places = []
         for k, knot in enumerate(found.knots):
             assert self.grid is not None
@@ -96,7 +110,7 @@ class KnotSearch:
                 near, lost = edges[side], losses[side]
                 within = int(np.argmax(np.append(lost, np.inf) > slack))
                 end = near[within - 1]
-                if not knot.is_step and within < len(near):  # Its loss grows as a square.
+                if not knot.is_step and within < len(near):  # A kink's loss is quadratic.
                     towards = knot.at + (near[within] - knot.at) * math.sqrt(slack / lost[within])
                     end = max(end, towards, key=lambda place: abs(place - knot.at))
                 ends.append(float(end))
@@ -127,33 +141,33 @@ class KnotSearch:
 
 
 def spread(ascending: Floats, count: int, least: int, evenness: float = 0.5) -> Floats:
-    """Values of the data, spread between the two that have `least` rows beyond them.
+    """Pick `count` of these sorted values, spread out but leaving `least` rows at each end.
 
-    An evenness of 0 leaves equal counts between them, and 1 equal distances. Equal counts would
-    give a long tail no knot, so that no curve could be followed there.
+    An evenness of 0 gives quantiles, and 1 gives equal distances. Quantiles alone would put no knot
+    in a long tail, so that a curve could not bend there.
     """
     last = len(ascending) - 1
     trimmed = min(least, last // 4)
-    # Fifty slices of equal counts show by their widths where the values are dense.
+    # The widths of fifty bins of equal counts show where the values are dense.
     ranks = np.rint(np.linspace(trimmed, last - trimmed, 51)).astype(np.intp)
     widths = np.diff(ascending[ranks])
     lengths = np.append(0, np.cumsum(np.where(widths > 0, widths**evenness, 0)))
     wanted = np.interp(np.linspace(0, lengths[-1], count), lengths, ascending[ranks])
     nearest = np.searchsorted(ascending, wanted).clip(1, last)
-    # A little off the middle, so that rounding never decides between two values.
+    # Take the nearer value. The cut is just off the midpoint, so that rounding never decides.
     nearest -= wanted - ascending[nearest - 1] < 0.987 * (ascending[nearest] - wanted)
     return np.asarray(ascending[nearest])
 
 
 def rounded_apart(knots: Floats, share: float) -> list[float]:
-    """The roundest number near each knot: within this share of the way to its nearer neighbour."""
+    """Round each knot, moving it by at most this share of the gap to its nearer neighbour."""
     gaps = np.diff(knots, prepend=-np.inf, append=np.inf)
     room = share * np.minimum(gaps[:-1], gaps[1:]) if len(knots) > 1 else np.zeros(len(knots))
     return list(map(roundest, (knots - room).tolist(), (knots + room).tolist()))
 
 
 def roundest(low: float, high: float) -> float:
-    """The number with the fewest digits from low to high."""
+    """The number between low and high that has the fewest significant digits."""
     if low <= 0 <= high:
         return 0.0
     middle, first = low / 2 + high / 2, -math.floor(math.log10(max(abs(low), abs(high))))
@@ -162,5 +176,8 @@ def roundest(low: float, high: float) -> float:
 
 
 def first_of_the_best(gains: Floats) -> int:
-    """The place of the largest. Rounding, which depends on the rows' order, breaks no tie."""
+    """The position of the largest value, or of the first that equals it up to rounding.
+
+    Rounding depends on the order of the rows, so it must not break a tie.
+    """
     return int(np.argmax(gains >= gains.max() - 1e-9 * abs(gains.max())))

@@ -1,4 +1,4 @@
-"""The model's numeric regressors, as things that a new term can be made from."""
+"""The model's numeric regressors, with what it takes to write new terms in them."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -21,14 +21,16 @@ from .writing import Writer, bracketed
 
 @dataclass(frozen=True, eq=False)
 class Operand:
+    """A numeric regressor that a formula can name, so that new terms can be made from it."""
+
     regressor: Regressor
-    spellings: Spellings  # of its values, in Python
-    term: Term  # that it is, or would be, in the formula
+    spellings: Spellings  # the ways to write it in Python, from the plainest to the safest
+    term: Term  # its term in the formula, or the one that it would have
     recipe: Recipe
-    lowest: float  # in the whole table, since the formula is also run on rows that are dropped
-    can_be_replaced: bool
-    identity: str
-    label: str  # what its values are, for an axis
+    lowest: float  # in the whole table, since a formula is also evaluated on the dropped rows
+    can_be_replaced: bool  # whether a transform, such as its log, could take its term's place
+    identity: str  # the name of the formula's I() function
+    label: str  # for a plot's axis
 
     @property
     def name(self) -> str:
@@ -55,16 +57,17 @@ class Operand:
 
     @cached_property
     def itself(self) -> Piece:
+        """The term that is just this regressor."""
         product = (Multiplicand(self.term, self.values, self.recipe),)
         return Piece(self.term, self.values[None], products=(product,))
 
     @property
     def line(self) -> tuple[Piece, ...]:
-        """The straight line that a curve in it needs, unless that is a column of the design."""
+        """The linear term to add along with a curve in it; none if the design has that column."""
         return (self.itself,) if self.regressor.place is None else ()
 
     def as_transformed(self, transform: Piece) -> "Operand":
-        """The operand that a transform of this one makes, once it has taken its place."""
+        """The operand after a transform of it, such as its log, has replaced it in the model."""
         ((_, values, recipe),) = transform.products[0]
         return replace(
             self,
@@ -95,13 +98,14 @@ class Operand:
 
 
 def find_operands(sample: Sample, columns: OrderingColumns, writer: Writer) -> dict[str, Operand]:
-    """Those of the scan's columns that are in the model, and that a formula can name."""
+    """An operand for each of the scan's regressors that is in the model and has a usable name."""
     named = (one for one in columns.regressors if columns.names.count(one.name) == 1)
     found = (_operand(sample, regressor, writer) for regressor in named)
     return {operand.name: operand for operand in found if operand is not None}
 
 
 def _operand(sample: Sample, regressor: Regressor, writer: Writer) -> Operand | None:
+    """The regressor as an operand; None if we have no code that is sure to give its values."""
     name, place, values = regressor.name, regressor.place, regressor.values
     if place is None:
         known = [part for part in sample.design.parts if name in (part.code, part.variable)]
@@ -143,7 +147,11 @@ def _operand(sample: Sample, regressor: Regressor, writer: Writer) -> Operand | 
 def _through_its_variable(
     sample: Sample, regressor: Regressor, parts: tuple[Part, ...], writer: Writer
 ) -> Operand | None:
-    """x in place of a column such as x - x.mean(), whose level the fit's effects have hidden."""
+    """Use x as the operand for a column such as x - x.mean().
+
+    That column cannot be computed again without the rows that the fit dropped, and the absorbed
+    effects hide the constant by which it differs from x.
+    """
     variable = parts[0].variable
     values = sample.lookup.numbers(variable) if len(parts) == 1 else None
     if values is None or sample.lookup.depends_on_lost_rows(variable):
@@ -156,6 +164,7 @@ def _through_its_variable(
 
 
 def _gives(sample: Sample, code: str, values: Floats) -> bool:
+    """Whether evaluating the code gives exactly these values."""
     found = sample.lookup.numbers(code)
     return found is not None and found.shape[1] == 1 and np.array_equal(found[:, 0], values)
 
@@ -169,7 +178,11 @@ def _lowest(sample: Sample, code: str, values: Floats) -> float:
 def _spellings(
     sample: Sample, writer: Writer, code: str, parts: tuple[Part, ...], values: Floats
 ) -> Spellings:
-    """The code as it is, and then in floats: narrow integers overflow, and some types fail."""
+    """The code as it is, and then cast to floats.
+
+    Narrow integers overflow, and some types fail. So whole numbers are always cast if there is no
+    table on which to check the plain code.
+    """
     inputs = {name for part in parts for name in part.inputs}
     can_be_checked = any(all(name in table for name in inputs) for table in sample.users_tables)
     is_safe = can_be_checked or np.any(values != np.rint(values))

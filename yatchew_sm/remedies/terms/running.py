@@ -1,4 +1,4 @@
-"""What a formula that we have written needs in order to run."""
+"""Notes that tell the user how to run a formula that we have written."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -12,7 +12,7 @@ from .writing import Writer
 
 
 def to_run_the_formula(sample: Sample, writer: Writer, changes: Sequence[Change]) -> Iterator[str]:
-    """What a formula with these changes needs, beyond its text."""
+    """Sentences on what else the user must pass or do, to fit the formula with these changes."""
     source, adds_constant = sample.source, any(one.subjects == CONSTANT for one in changes)
     in_formula = source.has_bar or len(source.effect_terms) == len(sample.effects)
     arguments = [*sample.traits.group_arguments, *sample.traits.arguments]

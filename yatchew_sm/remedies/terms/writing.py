@@ -16,40 +16,43 @@ Q_CALL = re.compile(r"""(?<![\w.])Q\(\s*(["'])([^`\\]*?)\1\s*\)""")
 
 
 def literal(value: float) -> str:
+    """A number as code, with no trailing ".0" and no sign on zero."""
     return repr(float(value) + 0.0).removesuffix(".0")
 
 
 def is_atom(code: str) -> bool:
-    """Whether it can stand in arithmetic, or as a factor, without brackets."""
+    """Whether the code needs no brackets, in arithmetic or as one side of an interaction."""
     return re.fullmatch(r"[\w.#]+", outside_calls(code)) is not None
 
 
 def bracketed(code: str) -> str:
-    """The code as it can stand in arithmetic."""
+    """The code, with brackets if it needs them in arithmetic."""
     depths = accumulate((one == "(") - (one == ")") for one in without_quotes(code)[:-1])
     has_brackets = code.startswith("(") and min(depths) > 0
     return code if code.isidentifier() or has_brackets or is_atom(code) else f"({code})"
 
 
 class Writer:
+    """Writes code for one fit. `original` is its formula, made from the design if it has none."""
+
     def __init__(self, sample: Sample) -> None:
         self._sample, self._source, self._scope = sample, sample.source, sample.lookup.scope
         self.original = self._source.text or self._from_the_design()
 
     @property
     def identity(self) -> str:
-        """The function that shields arithmetic. A column named I hides the usual one."""
+        """The name of the I() function, or of a substitute if a column named I hides it."""
         return "np.positive" if self.is_hidden("I") else "I"
 
     def is_hidden(self, function: str) -> bool:
-        """Whether the user's table has a column of this name, which a formula would take first."""
+        """Whether the user's table has a column of this name, which would hide the function."""
         sample = self._sample
         if function in (sample.outcome_name, *sample.design.names, *sample.lookup.column_names()):
             return True
         return self._scope is not None and self._scope.is_column(function)
 
     def spell(self, name: str) -> str:
-        """Python code for a variable, or for one factor of a term."""
+        """Python code for a variable, or for one side of an interaction."""
         text = self._source.text
         if f"`{name}`" in text:
             return f"`{name}`"
@@ -65,6 +68,7 @@ class Writer:
         return self.quote(name)
 
     def quote(self, name: str) -> str:
+        """A column's name, quoted if it is not a Python identifier."""
         if name.isidentifier() and not keyword.iskeyword(name):
             return name
         return f"`{name}`" if self._source.backticks else f"Q({name!r})"
@@ -74,7 +78,7 @@ class Writer:
         return Q_CALL.sub(r"`\2`", code) if self._source.backticks else code
 
     def spell_column(self, place: int) -> list[str]:
-        """The factors of a design column's term."""
+        """The code for a design column's term, with an entry for each side of an interaction."""
         return self._spell_term(self._sample.design.terms[place])
 
     def _spell_term(self, term: Term) -> list[str]:
@@ -87,9 +91,11 @@ class Writer:
         ]
 
     def as_factor(self, code: str) -> str:
+        """The code, wrapped in I() if a formula would misread its operators."""
         return code if is_atom(code) else f"{self.identity}({code})"
 
     def _from_the_design(self) -> str:
+        """A formula for a fit that has none."""
         sample, source = self._sample, self._source
         lows, highs = sample.design.ranges
         constant = [j for j in range(len(lows)) if lows[j] == highs[j] != 0]
@@ -99,7 +105,8 @@ class Writer:
         if endogenous:  # as linearmodels writes them
             sides = (sample.design, endogenous), (reduced, sample.traits.instruments)
             terms.append("[{} ~ {}]".format(*(" + ".join(self._terms(*side)) for side in sides)))
-        # A factor's dummies were coded against a constant, which the effects may have stood for.
+        # A factor's dummies omit a base level, so they need a constant, even if the fit's absorbed
+        # effects supplied it.
         has_factor = any(term.categorical for term in sample.design.terms)
         has_constant = bool(constant or (sample.effects and has_factor))
         is_implied = has_constant and source.implies_constant and terms
@@ -112,10 +119,11 @@ class Writer:
         return list(dict.fromkeys(":".join(self._spell_term(design.terms[j])) for j in places))
 
     def can_replace(self, place: int) -> bool:
+        """Whether this column's term can be swapped for another in the formula's text."""
         return self._span(self.original, place) is not None
 
     def _span(self, formula: str, place: int) -> tuple[int, int] | None:
-        """Where a column's term stands alone in the formula, if it does so once."""
+        """The start and end of a column's term in the formula, if it is a summand just once."""
         algebra = outside_calls(formula)
         spellings = (":".join(self.spell_column(place)), self._sample.design.terms[place].name)
         wanted = set(map(plain_spelling, spellings))
@@ -130,6 +138,7 @@ class Writer:
         return spans[0] if len(spans) == 1 else None
 
     def formula(self, changes: Iterable[Change]) -> str:
+        """The user's formula with these changes."""
         text = self.original
         for change in changes:
             if change.subjects == CONSTANT:
