@@ -145,7 +145,7 @@ def test_levels_that_overlap_only_in_their_tails(bent):
     assert any("the range that all the levels have" in note for note in result.notes)
     result = ys.estimate_curve("y ~ np.log(x) + z", "x", data=bent, by="g", at=10)
     assert result.to_frame().index.tolist() == [("c", 10)]
-    assert any(note.startswith("A level has no row") for note in result.notes)
+    assert any(note.startswith("A value of at= that is outside") for note in result.notes)
 
 
 def test_a_crowded_value_within_the_range_has_no_point_of_its_own(rng):

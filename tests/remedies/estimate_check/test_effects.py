@@ -160,7 +160,7 @@ def test_a_stored_column_that_cannot_be_followed_is_named(column, focus):
     table = draw(5)
     table["made"] = eval(column, {"np": np}, dict(table))
     terms = "x + d + z + s + made"
-    with pytest.raises(ValueError, match=f"made depends on {focus} in a way that cannot be foll"):
+    with pytest.raises(ValueError, match=f"made depends on {focus} in a way that cannot be repr"):
         ys.check_estimate(smf.logit(f"event ~ {terms}", table).fit(disp=False), focus)
     linear = smf.ols(f"y ~ {terms}", table).fit()
     check = ys.check_estimate(linear, focus)
