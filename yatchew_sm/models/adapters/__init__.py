@@ -1,4 +1,4 @@
-"""One adapter for each kind of fit. Nothing past them asks where a Sample came from."""
+"""One adapter for each kind of fit turns it into a Sample. No other code knows the library."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -51,7 +51,8 @@ def _read(results: Any, data: Any, absorb: Any) -> Sample:
     try:
         return _with_own_rows(load(results, table), table)
     except RowsDiffer:
-        # The index may have been reset since the fit. Then only the outcome can vouch for the rows.
+        # The index may have been reset since the fit. So match the rows by order, provided that
+        # the table has the outcome to check that by.
         by_position = replace(table, labelled=False)
         sample = load(results, by_position)
         if not (table.labelled and any(name in table for name in _outcomes(sample))):
@@ -64,7 +65,8 @@ def _outcomes(sample: Sample) -> set[str]:
 
 
 def _with_own_rows(sample: Sample, table: Table) -> Sample:
-    # The adapter for panels may have given the table the fit's index, and it keeps that one last.
+    """Return the sample, after checking that `data=` holds the rows that were fitted."""
+    # The linearmodels adapter may hold a re-indexed copy of the table. That is then its last one.
     held = next((one for one in sample.lookup.tables if one is table), sample.lookup.tables[-1])
     sample.lookup.require_the_fits_rows(held, _outcomes(sample))
     return sample

@@ -26,13 +26,13 @@ BASELINE = "the baseline hazard"
 
 
 def with_a_baseline(sample: Sample) -> Sample:
-    """A Cox model has no intercept, but its baseline does what one would. It goes last."""
+    """Append a constant column, which stands for the baseline hazard as an intercept would."""
     constant = plain_design(np.ones((sample.nobs, 1)), [BASELINE])
     return replace(sample, design=side_by_side(sample.design, constant))
 
 
 def on_the_status(status: Floats, events: Flags) -> tuple[Finding, ...]:
-    """Codes such as 1 and 2 are common, and no library reads them as they were meant."""
+    """Warn of a status that is not 0 or 1. Both libraries misread the common codes 1 and 2."""
     if np.isin(status, (0, 1)).all():
         return ()
     values, counted = (
@@ -49,9 +49,10 @@ def cox_sample(
     library: Library,
     clusters: Sequence[pd.Series],
 ) -> Sample:
-    """Finish a sample that has its baseline and its strata. `covariance` is the fit's usual one.
+    """Turn a sample that has its baseline and strata into that of the user's Cox fit.
 
-    A robust one is computed here, since neither library's allows for ties or late entries.
+    `theirs` is the likelihood at the user's estimates, and `covariance` is their usual covariance.
+    We compute any robust one ourselves, since neither library's allows for ties or late entries.
     """
     kind = Covariance()
     if library.robust_errors is not None:

@@ -64,7 +64,7 @@ def _load(formula: str, data: Any) -> Sample:
     sample = _sample_of(model, table)
     if not sample.formula_faults:
         return sample
-    # Floats only where even 64 bits overflow, since they would rename C(year)[T.1990].
+    # Use floats only where even 64-bit integers overflow: C(year)[T.1990] would become [T.1990.0].
     too_large = overflowing(expressions_of(sample.outcome_name, sample.design.terms), sample.lookup)
     names = {name for code in too_large for name in names_in(code, scope)}
     if not names:
@@ -109,7 +109,7 @@ def _frame_for(factors: Factors | None, table: Table, scope: Scope) -> pd.DataFr
 
 
 def _readable(column: pd.Series) -> pd.Series:
-    """The column in a type that the engines read rightly: numbers in 64 bits, so none overflows."""
+    """Convert a column to a type that the engines read rightly, with numbers in 64 bits."""
     if isinstance(column.dtype, pd.ArrowDtype):
         column = column.array.__arrow_array__().to_pandas()
     dtype, complete = column.dtype, not column.hasnans

@@ -39,6 +39,7 @@ def formula_fields(
     design: Design,
     lookup: Lookup,
 ) -> dict[str, Any]:
+    """The keyword arguments of Sample that depend on the formula, which may be None."""
     named = {"outcome_name": outcome_name, "source": source}
     if formula is None:
         return {**named, "design": design}
@@ -116,6 +117,7 @@ def _as_floats(value: Any) -> Any:
 
 
 def date_remarks(design: FormulaDesign) -> tuple[str, ...]:
+    """A note for each date that the formula turned into dummies without C()."""
     parts = dict.fromkeys(part for term in dict.fromkeys(design.terms) for part in term.parts)
     remarks = []
     for part in parts:

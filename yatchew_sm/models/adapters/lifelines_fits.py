@@ -120,9 +120,10 @@ def _cox_sample(model: Any, rows: FittedRows) -> Sample:
 
 
 def _is_the_fitted_data(model: Any, found: PartialLikelihood) -> bool:
-    """lifelines reports the likelihood before its last step, which is long if it did not converge.
+    """Whether `data=` is what was fitted, judged by the likelihood that it gives.
 
-    Then the same times, events and hazards must do.
+    lifelines reports its likelihood from before its last step, so that of a fit that did not
+    converge can differ. We then compare the times, events and predicted hazards instead.
     """
     if np.isclose(found.value, model.log_likelihood_, rtol=1e-9, atol=1e-3):
         return True
@@ -134,7 +135,7 @@ def _is_the_fitted_data(model: Any, found: PartialLikelihood) -> bool:
 
 
 def _plain_sample(model: Any, rows: FittedRows) -> Sample:
-    """The times as the outcome of least squares, with the strata as effects."""
+    """Build a least-squares sample with the times as its outcome and the strata as effects."""
     table, spec = rows.table, model.regressors.mappings["beta_"]
     outcome, names = str(model.duration_col), [str(one) for one in model.params_.index]
     formula, read = None, spec

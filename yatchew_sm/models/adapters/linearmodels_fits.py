@@ -138,7 +138,7 @@ def _plain_regressors(formula: str) -> set[str]:
 def _build(
     terms: str, frame: pd.DataFrame, names: Mapping[str, Any], *, has_instruments: bool
 ) -> pd.DataFrame:
-    """The design that linearmodels makes of these terms, after its own search for ~ and [."""
+    """Build the design of these terms with linearmodels' parser, which treats ~ and [ specially."""
     from linearmodels.iv.data import IVData
     from linearmodels.iv.model import IVFormulaParser
 
@@ -164,7 +164,7 @@ def _supported_kind(results: Any) -> str:
 
 
 def _formula_of(model: Any, parts: Parts) -> str:
-    """The model's formula. A first stage has lost its own, so it is spelt from the column names."""
+    """The model's formula. A first stage keeps none, so we write one from its column names."""
     names = list(map(str, parts.design.columns))
     if type(model).__name__ != "_OLS" or not any(map(MADE_BY_A_FORMULA.search, names)):
         return getattr(model, "formula", None) or ""
@@ -180,9 +180,10 @@ def _formula_of(model: Any, parts: Parts) -> str:
 def _terms_of(
     names: Sequence[str], parts: Parts, by_formula: Sequence[Term] | None
 ) -> tuple[Term, ...]:
-    """Each column's term. linearmodels itself turns a text column g into g.b and g.c.
+    """Find each column's term, including the dummies that linearmodels made itself.
 
-    It does so in a formula too, if formulaic has let a column of the "string" type through.
+    It turns a text column g into g.b and g.c. That happens under a formula too, if formulaic has
+    passed on a column of pandas' "string" type.
     """
     given = [str(name) for one in parts.given for name in _names_given(one, names)]
     factors = sorted(set(given) - set(names), key=len, reverse=True)
@@ -202,7 +203,7 @@ def _names_given(table: Any, otherwise: Sequence[str]) -> Sequence[object]:
 
 
 def _indexed_like(table: Table, labels: pd.Index) -> Table:
-    """The user's table with the fit's index, if it has its entities and times as columns."""
+    """Index the user's table as the fit is, if it has the entities and times as columns."""
     columns = [table.column(str(name)) for name in labels.names]
     if labels.nlevels in (1, table.index.nlevels) or any(column is None for column in columns):
         return table

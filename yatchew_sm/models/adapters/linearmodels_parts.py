@@ -12,6 +12,8 @@ from yatchew_sm.sample.users_fit import CLUSTERED, ROBUST, Covariance, StatedDep
 
 
 class Parts(NamedTuple):
+    """What we need from a linearmodels fit, in one form for all its classes."""
+
     outcome: pd.Series
     design: pd.DataFrame
     weights: np.ndarray
@@ -21,7 +23,7 @@ class Parts(NamedTuple):
     stated: StatedDependence
     residuals: Floats | None  # to check ours against; None if they are of another estimator
     given: Sequence[Any]  # the tables as the user passed them, before any dummies were made
-    endogenous: int = 0  # how many of the design's last columns are
+    endogenous: int = 0  # the number of endogenous columns, which come last in the design
     instruments: pd.DataFrame | None = None  # those that are not in the design
 
 
@@ -63,7 +65,7 @@ def panel_parts(results: Any) -> Parts:
 
 
 def random_effects_parts(results: Any) -> Parts:
-    """A panel that is clustered by its entities, and by whatever its covariance uses."""
+    """Read a random-effects fit. Its clusters are its entities, and any that its covariance has."""
     parts = panel_parts(results)
     entities = _index_levels(parts.outcome.index)[0]
     others = [column for column in parts.stated.clusters if column.name != entities.name]
@@ -138,6 +140,6 @@ def _clustered(codes: Any, known: Sequence[pd.Series]) -> tuple[Covariance, Stat
         numbered = pd.factorize(column)[0]
         matches = (one.name for one in known if np.array_equal(pd.factorize(one)[0], numbered))
         columns.append(pd.Series(column, name=next(matches, "the fit's clusters")))
-    if len(columns) == 1 and columns[0].is_unique:  # It was given no clusters.
+    if len(columns) == 1 and columns[0].is_unique:  # Each row is its own cluster: none were given.
         return ROBUST, StatedDependence()
     return CLUSTERED, StatedDependence(clusters=columns)

@@ -31,7 +31,7 @@ from .pyfixest_stages import Rebuilt, Stage, evaluate_terms, rebuild_stage
 
 KNOWN_VERSION = "0.60"
 SERIAL_OPTION = '"NW", vcov_kwargs={{"time_id": {time}, "lag": {lags}}}'
-# feols fails on those arguments if it has instruments.
+# With instruments, feols fails on vcov_kwargs, so the covariance must be set after the fit.
 SERIAL_OPTION_FOR_IV = f"the default vcov, and then call the fit's vcov({SERIAL_OPTION})"
 
 
@@ -147,7 +147,7 @@ def _source_of(results: Any, formula_has_constant: bool, model_has_constant: boo
     text = results._fml
     start = outside_calls(text).index("~") + 1
     terms = text[start:].strip()
-    # Later versions leave the "- 1" out of the text that they keep.
+    # Some pyfixest versions keep the formula without its "- 1", so we put that back.
     if (
         not (formula_has_constant or model_has_constant)
         and without_constant_switches(terms) == terms
@@ -158,7 +158,10 @@ def _source_of(results: Any, formula_has_constant: bool, model_has_constant: boo
 
 
 def _build(terms: str, frame: pd.DataFrame, names: Mapping[str, Any]) -> pd.DataFrame:
-    """The design that pyfixest makes of these terms. The outcome tells which rows it kept."""
+    """Build the design of these terms with pyfixest.
+
+    The row numbers serve as the outcome, and so tell which rows were kept.
+    """
     from pyfixest import feols
 
     fit = feols(f"{ROW} ~ {terms}", with_row_numbers(frame), vcov="iid", context=dict(names))
@@ -204,9 +207,10 @@ def _estimates_of(results: Any, names: tuple[str, ...]) -> Estimates:
 
 
 def _effects_of(results: Any) -> tuple[Grouping, ...]:
+    """The fit's fixed effects, largest first, under the names that the user wrote."""
     if results._fe is None:
         return ()
-    # pyfixest shuffles them. It writes a^b as a_b, and in later versions a:b as "a, b".
+    # pyfixest reorders the effects, and writes a^b as a_b, or a:b as "a, b".
     before, written_effects = outside_calls(results._fml).split("|")[:2]
     after_bar = results._fml[len(before) + 1 :][: len(written_effects)]
     written = [name.strip() for name in after_bar.split("+")]

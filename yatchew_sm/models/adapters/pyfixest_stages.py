@@ -26,16 +26,18 @@ from yatchew_sm.sample.inputs.tables import Table, as_table
 from yatchew_sm.sample.inputs.values import is_two_valued
 from yatchew_sm.sample.inputs.variables import Term
 
-# What two columns may differ by, as shares of their lengths with and without the effects.
+# Two columns agree if they differ by less than these shares of their norms, taken before and after
+# the effects are swept out.
 ROUNDING_OF_RAW, ROUNDING_OF_SWEPT = 1e-6, 1e-5
-# Rows that are misplaced by a moved median all err one way, and leak into their group's mean.
+# Where to round when recovering a dummy such as x > x.median(). The rows that we get wrong all err
+# the same way and bias their group's mean, so 0.5 does not always work.
 DUMMY_THRESHOLDS = (0.5, 0.1, 0.9, 0.001, 0.999)
 MOST_ROUNDS = 10
 MOST_MISPLACED = 0.2  # of the rows
 
 
 class FittedColumns:
-    """The fit's own columns (a stack), from which it has subtracted its effects."""
+    """The columns that pyfixest fitted, one in each row, with the fixed effects swept out."""
 
     def __init__(self, swept: Floats, effects: Sequence[Grouping]) -> None:
         self._own, self._has_effects = swept, bool(effects)
@@ -44,13 +46,13 @@ class FittedColumns:
             self._sweep = Absorber(split_effects(effects, None), None).without_effects
 
     def differing(self, rebuilt: Floats) -> list[int]:
-        """The places of the rebuilt columns that differ from the fit's by more than effects."""
+        """The places of the rebuilt columns that differ from the fit's, effects apart."""
         return np.flatnonzero(~self._agree(rebuilt, self._own)).tolist()
 
     def recover(self, rebuilt: Floats, place: int) -> Floats | None:
-        """The fitted column at this place, with its effects put back; None if they cannot be.
+        """Recover the column that was fitted at this place, effects included; None if we cannot.
 
-        Any effects would give the same fit. Those of the rebuilt columns give its true values too.
+        The fit's copy has lost its effects, so we take those from the rebuilt columns.
         """
         own, guess = self._own[place], rebuilt[place]
         if not self._has_effects:
@@ -59,7 +61,8 @@ class FittedColumns:
             return None
         if is_two_valued(guess) and np.isin(guess, (0, 1)).all():
             return self._recover_dummy(own, guess)
-        # Another mean or scale turns a term into a mixture of itself and of simpler terms.
+        # A term such as (z - z.mean())**2 with another mean is a linear combination of itself and
+        # of simpler terms. So regress the fit's column on the rebuilt ones.
         swept = self._sweep(np.vstack([rebuilt, own]))
         lengths = np.linalg.norm(swept[:-1], axis=1)
         lengths[lengths == 0] = np.inf
@@ -69,7 +72,11 @@ class FittedColumns:
         return np.asarray(mixture @ rebuilt + swept[-1] - mixture @ swept[:-1])
 
     def _recover_dummy(self, own: Floats, guess: Floats) -> Floats | None:
-        """Round the column to 0 and 1, estimate its effects from that, and round again."""
+        """Recover a dummy whose rebuilt version, `guess`, is wrong in some rows.
+
+        We add the guess's effects to the fit's column, round that to 0 and 1, and repeat with the
+        result as the guess until it settles.
+        """
         for threshold in DUMMY_THRESHOLDS if guess.any() else ():
             dummy = guess
             for _ in range(MOST_ROUNDS):
@@ -92,7 +99,7 @@ class FittedColumns:
 
 
 class Stage(NamedTuple):
-    """One of the fit's designs."""
+    """One of the fit's designs: that of its main equation, or of an IV fit's first stage."""
 
     spec: Any  # formulaic's description of it
     kept: Sequence[str]  # the names of the columns that were fitted
@@ -149,7 +156,11 @@ def _design_of(
     effects: Sequence[Grouping],
     may_differ: Sequence[str],
 ) -> tuple[Floats, tuple[str, ...]]:
-    """The design and its names: the rebuilt columns, checked against the fit's own or mended."""
+    """Give the rebuilt design and its names, after checking each column against the fit's own.
+
+    The columns in `may_differ` depend on dropped rows, and are corrected. Any other difference is
+    an error.
+    """
     kept, formula_names = list(stage.kept), stage.spec.column_names
     collinear = {name for name in formula_names if name in rebuilt} - {"Intercept"}
     names = tuple(name for name in formula_names if name in kept or name in collinear)
@@ -189,12 +200,12 @@ def _whole_table(
 
 
 def evaluate_terms(spec: Any, frame: pd.DataFrame, context: Mapping[str, Any]) -> pd.DataFrame:
-    """The columns that formulaic's description of a design gives on this table. No row is dropped.
+    """Build the columns of formulaic's description on this table, dropping no row.
 
-    i() gives every level here, since the fit's own names tell which of them it kept.
+    Here i() gives a column for every level. The caller picks those that the fit kept, by name.
     """
     with warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("ignore")  # The fit has already given them.
+        warnings.simplefilter("ignore")  # The user saw these warnings when fitting.
         # A copy, because encoding writes to the description's state.
         spec = copy.deepcopy(spec).update(structure=None, na_action="ignore")
         names = {"log": np.log, "i": _every_level, **context}
@@ -210,7 +221,7 @@ def _every_level(
     bin: Mapping[Any, Any] | None = None,
     bin2: Mapping[Any, Any] | None = None,
 ) -> Any:
-    """Stands in for pyfixest's i(), with its arguments and its names for the columns."""
+    """Our version of pyfixest's i(), with the same arguments and column names."""
     from formulaic import FactorValues
 
     sides = [_dummies(data, bin, "factor")]

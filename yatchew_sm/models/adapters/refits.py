@@ -1,6 +1,7 @@
 """Fitting a mixed model, a GEE, random effects or NB1 again, in the user's library.
 
-The tests of form use a simpler fit of these models. An estimate must be the user's own.
+The tests of form use a simpler fit of these models, but an estimate that we report must come from
+the user's own estimator. NB1 is the negative binomial whose variance is proportional to its mean.
 """
 
 import copy
@@ -47,14 +48,17 @@ def refit_mixed(results: Any, sample: Sample) -> OwnFit[Sample]:
 
 
 def _mixed_fit_like(results: Any, design: Floats) -> Any:
-    """The fit does not record its optimiser. So this starts at its variances, and tries several."""
+    """Fit the user's mixed model to another design.
+
+    The fit does not record its optimiser, so we try several, starting at the user's variances.
+    """
     model, pattern, ones = results.model, results.freepat, np.ones(design.shape[1])
     free = pattern and MixedLMParams.from_components(ones, pattern.cov_re, vcomp=pattern.vcomp)
     start = MixedLMParams.from_components(
         ones, np.asarray(results.cov_re) / results.scale, vcomp=results.vcomp / results.scale
     )
     again = MixedLM(model.endog, design, model.groups, model.exog_re, model.exog_vc, model.use_sqrt)
-    # The last method needs no gradient, and so cannot hold a variance fixed.
+    # statsmodels holds a variance fixed through the gradient, which Nelder-Mead does not use.
     methods = ["bfgs", "lbfgs", "cg", *([] if free else ["nm"])]
     return again.fit(
         start, results.reml, free=free, cov_pen=results.cov_pen, method=methods, maxiter=2000
@@ -62,7 +66,10 @@ def _mixed_fit_like(results: Any, design: Floats) -> Any:
 
 
 def _mixed_blocks(results: Any) -> Iterator[GroupCorrelation]:
-    """Each group's covariance is the scale times I + LL', where L has a column for each effect."""
+    """Yield each group's error covariance, as eigenvectors and eigenvalues.
+
+    Up to the scale it is I + LL', where L has a column for each random effect.
+    """
     model = results.model
     values, vectors = np.linalg.eigh(np.asarray(results.cov_re))
     root = vectors * np.sqrt(np.maximum(values, 0))
@@ -77,11 +84,11 @@ def _mixed_blocks(results: Any) -> Iterator[GroupCorrelation]:
 
 
 def refit_gee(results: Any, glm: Glm, sample: Sample) -> OwnFit[Sample]:
-    """`glm` has the GEE's family, offset and weights."""
+    """Fit the user's GEE to the sample's design. `glm` has its family, offset and weights."""
     model, params, covariance = results.model, np.array(results.params, float), None
     with _as_no_estimate():
         design, units = _in_moderate_units(sample)
-        # The user's is fitted again too: its working correlation may since have served another.
+        # Refit even the user's own design: another fit may since have overwritten its cov_struct.
         start = (params if _is_the_users(sample) else sample.fit.solution.params) / units
         again = _gee_like(model, design, glm).fit(start_params=start, **_gee_options(results))
         if not _is_the_users(sample):
@@ -106,10 +113,10 @@ def _gee_options(results: Any) -> dict[str, Any]:
 
 
 def _weighted_moves(design: Floats, glm: Glm, decorrelate: Decorrelation) -> Floats:
-    """How far each row moves each coefficient, if the weights vary within a group.
+    """How far each row moves each coefficient of a GEE whose weights vary within a group.
 
-    statsmodels weights the residuals before it takes their correlation out. That is no
-    least-squares problem, but one with instruments.
+    statsmodels weights the residuals before it removes their correlation. Its estimating equations
+    then have the form of an instrumental-variables fit, and not of least squares.
     """
     roots = np.sqrt(glm.weights / glm.prior)
     instruments = decorrelate(decorrelate(design * roots[:, None])) * (glm.prior * roots)[:, None]
@@ -124,7 +131,7 @@ def _gee_like(model: Any, design: Floats, glm: Glm) -> Any:
     structure = copy.deepcopy(model.cov_struct, {id(model.cov_struct.model): None})
     if model.update_dep and isinstance(structure, cov_struct.Exchangeable):
         structure.dep_params = 0.0  # as in a new call, which matters if the fit stops early
-    # Equivalence turns its pairs of rows into places within a group, each time that it is used.
+    # A fit rewrites an Equivalence's pairs of rows as positions within a group. Undo that.
     for label, pairs in getattr(structure, "pairs", {}).items():
         own = np.asarray(model.group_indices[label])
         pairs.update({kind: (own[first], own[second]) for kind, (first, second) in pairs.items()})
@@ -168,7 +175,7 @@ def refit_random_effects(results: Any, sample: Sample) -> OwnFit[Sample]:
 
     with _as_no_estimate():
         if not _is_the_users(sample):
-            # The fit does not record that option, but its shares tell.
+            # The fit does not record small_sample=, but its theta shows whether it was set.
             usual = fit(model.exog.values2d, False).theta
             design, units = _in_moderate_units(sample)
             results = fit(design, not np.allclose(usual, results.theta, rtol=1e-9, atol=0))
@@ -180,12 +187,15 @@ def refit_random_effects(results: Any, sample: Sample) -> OwnFit[Sample]:
 
 
 def refit_nb1(results: Any, sample: Sample) -> OwnFit[Sample]:
-    """NB1 solves no least-squares problem, so each row's part comes from its own score."""
+    """Fit the user's NB1 model to the sample's design.
+
+    It is no least-squares fit, so each row's influence comes from its score and the Hessian.
+    """
     model, estimate, covariance = results.model, np.array(results.params, float), None
     with _as_no_estimate():
         design, units = _in_moderate_units(sample)
         offset = getattr(model, "offset", 0.0) + getattr(model, "exposure", 0.0)
-        # The user's is fitted again too: once it has been stored, it misreads its own alpha.
+        # Rebuild even the user's own model: after pickling, it misreads its own alpha.
         model = NegativeBinomial(model.endog, design, "nb1", offset + np.zeros(sample.nobs))
         slopes = estimate[:-1] if _is_the_users(sample) else sample.fit.solution.params
         estimate = np.append(slopes / units, estimate[-1])
@@ -211,6 +221,7 @@ def refit_nb1(results: Any, sample: Sample) -> OwnFit[Sample]:
 
 
 def _is_the_users(sample: Sample) -> bool:
+    """Whether the sample still has the design that the user fitted."""
     return sample.estimates is not None
 
 
@@ -221,12 +232,13 @@ def _in_moderate_units(sample: Sample) -> tuple[Floats, Floats]:
 
 
 def _covariance_in(units: Floats, results: Any) -> Floats:
-    """That of a fit's coefficients, in the user's units."""
+    """The covariance of a fit's coefficients, converted back to the user's units."""
     return np.asarray(results.cov_params()[: len(units), : len(units)] * np.outer(units, units))
 
 
 @contextmanager
 def _as_no_estimate() -> Iterator[None]:
+    """Turn a library's numerical failure into NoEstimate, and silence its warnings."""
     try:
         with warnings.catch_warnings(), np.errstate(all="ignore"):
             warnings.simplefilter("ignore")  # We say so ourselves if it does not converge.
@@ -246,7 +258,7 @@ def _generalised(
     decorrelate: Decorrelation,
     has_converged: bool,
 ) -> OwnFit[Sample]:
-    """The fit as least squares on rows whose correlation has been taken out."""
+    """Express the fit as least squares on rows whose correlation has been removed."""
     if not np.isfinite(params).all():
         raise _diverged()
     problem = decorrelated(sample, decorrelate, outcome, weights)

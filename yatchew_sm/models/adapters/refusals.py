@@ -1,4 +1,4 @@
-"""What the adapters say of a fit that the tests are not defined for."""
+"""The errors for fits that we cannot test, each with what to do instead."""
 
 import numpy as np
 
@@ -42,7 +42,7 @@ _ALTERNATIVES = {
         "groups as strata and one time for all."
     ),
     ("TruncatedLFGeneric",): (
-        "Test a Poisson fit of the count less its lowest value. That only approximates this model."
+        "Test a Poisson fit of the count minus its minimum. That only approximates this model."
     ),
     ("TimeSeriesModel",): (
         "Only a regression has a form to test. Fit any regressors or autoregressive lags by OLS, "
@@ -118,11 +118,12 @@ def not_two_stage(kind: str) -> TypeError:
 
 
 def is_known(kind: type) -> bool:
+    """Whether we have advice for this very class of unsupported model."""
     return kind.__name__ in ALTERNATIVES
 
 
 def unsupported(found: str, kind: type) -> TypeError:
-    """Refuse what was `found`, and say what to do instead for a model of this class."""
+    """Refuse a model of this class, and say what to do instead. `found` describes it."""
     known = (ALTERNATIVES.get(ancestor.__name__) for ancestor in kind.__mro__)
     alternative = next(filter(None, known), OTHERWISE)
     return TypeError(
@@ -139,16 +140,17 @@ def not_a_plain_fit(kind: str) -> TypeError:
 
 
 def frequency_weights(outcome: Floats, as_precisions: str) -> ValueError:
-    """Refuse them. `as_precisions` says how to pass the same weights as inverse variances."""
-    # Copies of a share or a rate would all have one error, and fail the test for that.
+    """Refuse frequency weights. `as_precisions` says how to pass them as inverse variances."""
+    # Advise repeating rows only for whole outcomes. Copies of a share or a rate would all have the
+    # same error, and the test would reject for that alone.
     may_be_copies = np.array_equal(outcome, np.rint(outcome))
     repeat = (
         " Only if each row stands for that many identical observations, repeat the rows instead."
     )
     return ValueError(
         "Rows with frequency weights (freq_weights, fweights) are not separate draws, so they "
-        "cannot be differenced. If each outcome is a mean, a rate or a share of that many, or "
-        f"these are sampling weights, fit again {as_precisions}." + repeat * may_be_copies
+        "cannot be differenced. If each outcome is a mean, rate or share of several observations, "
+        f"or these are sampling weights, fit again {as_precisions}." + repeat * may_be_copies
     )
 
 

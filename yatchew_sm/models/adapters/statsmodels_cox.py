@@ -64,7 +64,7 @@ def load(results: Any, table: Table | None) -> Sample:
 
 
 def _under_its_name(lookup: Lookup, values: Any, argument: str) -> pd.Series:
-    """The model keeps bare arrays. One that is a column of the data gets that column's name."""
+    """Name an array after the column of the data that equals it, or else after its argument."""
     own = pd.Series(np.asarray(values), name=argument)
 
     def equals(column: pd.Series, rows: Ints) -> bool:

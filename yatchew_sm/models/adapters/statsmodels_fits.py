@@ -25,7 +25,7 @@ from . import refusals, statsmodels_cox, statsmodels_glm, statsmodels_groups
 from .refits import refit_nb1
 from .statsmodels_models import as_floats, fitted_sample
 
-# By how the name of a covariance starts.
+# The kind of each cov_type, by how its name starts.
 KINDS: dict[str, Kind] = {
     "fixed": "fixed",
     "hc": "robust",
@@ -93,7 +93,7 @@ def _model_of(results: Any) -> Any:
 
 
 def _is_plain(model: Any, kinds: tuple[type, ...]) -> bool:
-    """Whether it is one of these. A penalised model inherits, but solves other equations."""
+    """Whether the model is of one of these kinds, and not a penalised subclass."""
     return isinstance(model, kinds) and not hasattr(model, "penal")
 
 
@@ -109,13 +109,13 @@ def _estimates_of(results: Any) -> Estimates:
         inference_df=int(clustered_df) if clustered_df and results.use_t else None,
         interval_df=(clustered_df or results.df_resid) if results.use_t else None,
         extra_names=("alpha",) * (len(params) - model.exog.shape[1]),
-        # Outside least squares, statsmodels gives HC0 whichever is asked for.
+        # Outside least squares, statsmodels computes HC0 whichever HC type is asked for.
         robust_option="" if isinstance(model, WLS) else 'cov_type="HC0"',
     )
 
 
 def _covariance_of(results: Any) -> Floats:
-    """The fit's covariance. With skip_hessian=True it has none, so this is the one it skipped."""
+    """The fit's covariance. One made with skip_hessian=True has none, so we compute it."""
     try:
         return np.array(results.cov_params(), float)
     except ValueError:
@@ -133,11 +133,12 @@ def _kind_of_covariance(results: Any) -> Covariance:
     scale = getattr(results.model, "scaletype", None)
     if kind == "usual" and scale is not None and str(scale).lower() != "x2":
         kind = "deviance" if isinstance(scale, str) else "fixed"
-    # These give HC0 whichever is asked for.
+    # GLMs and discrete models compute HC0 even when asked for HC2 or HC3.
     return Covariance(results.cov_type, kind, powers.get(name, 0) * (kind == "cluster"))
 
 
 def _stated_by(results: Any, nobs: int) -> StatedDependence:
+    """The clusters or times that the fit's covariance was given."""
     kind, options = results.cov_type.lower(), getattr(results, "cov_kwds", None) or {}
     groups, times = options.get("groups"), options.get("time")
     if kind == "hac":

@@ -25,7 +25,7 @@ TITLES = {
 
 
 def is_supported(model: Any) -> bool:
-    """Whether it is one of these. GEE and penalised models inherit, but solve other equations."""
+    """Whether it is one of MODELS, and not a GEE or a penalised model, which are subclasses."""
     ancestors = {kind.__name__ for kind in type(model).__mro__}
     return isinstance(model, MODELS) and not ancestors & {"GEE", "PenalizedMixin"}
 
@@ -39,15 +39,18 @@ def require_plain_fit(results: Any) -> None:
 
 
 def has_converged(results: Any) -> bool:
-    """Whether the fit says that it converged. One that does not say is judged by its score."""
+    """Whether the fit says that it converged; True if it does not say.
+
+    We check such a fit later, by its score.
+    """
     reported = getattr(results, "mle_retvals", None) or {}
     return bool(reported.get("converged", getattr(results, "converged", True)))
 
 
 def glm_of(results: Any, params: Floats, weights: Floats | float | None = None) -> Glm:
-    """The model's family, outcome, offset and weights, at these coefficients.
+    """Read the model's family, outcome, offset and weights, at these coefficients.
 
-    `weights` stand in for all those that a GLM would use.
+    If `weights` are given, they replace the model's trials and variance weights.
     """
     model = results.model
     design, observed = as_floats(model.exog), as_floats(model.endog)

@@ -1,4 +1,4 @@
-"""statsmodels' MixedLM and GEE, each read as its pooled fit with its groups as clusters."""
+"""statsmodels' MixedLM and GEE. We test the pooled OLS or GLM, clustered by the fit's groups."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -142,14 +142,12 @@ def _as_objects(values: pd.Series) -> pd.Series:
     return pd.Series(values.to_numpy(object), dtype=object)
 
 
-# A mixed model's variance components whose levels recur in several of its groups.
-#
-# statsmodels draws such effects afresh in each group. But an item that all the subjects see has one
-# effect, which relates their errors whatever the model says.
-
-
 def shared_components(model: Any) -> Iterator[pd.Series]:
-    """Each row's level, for every component that is a factor and does not nest in the groups."""
+    """Yield each row's level in every variance component whose levels recur across groups.
+
+    statsmodels draws such an effect afresh in each group. But an item that all the subjects see has
+    one effect, which relates their errors whatever the model says.
+    """
     groups, spec = pd.factorize(np.asarray(model.groups))[0], model.exog_vc
     for name, names, matrices in zip(spec.names, spec.colnames, spec.mats, strict=True):
         levels = _levels_of(model, names, matrices)
@@ -162,7 +160,10 @@ def shared_components(model: Any) -> Iterator[pd.Series]:
 
 
 def _levels_of(model: Any, names: Any, matrices: Any) -> np.ndarray | None:
-    """Number the rows by their column's name, or -1 if they have none. None if it is no factor."""
+    """Code each row's level in a variance component; None if the component is no factor.
+
+    A row at the base level, which has no column, gets -1.
+    """
     numbers: dict[str, int] = {}
     levels = np.full(len(model.endog), -1)
     for group, columns, matrix in zip(model.group_labels, names, matrices, strict=True):

@@ -37,9 +37,10 @@ def sample_of(
     all_labels: pd.Index | None = None,
     **fields: Any,
 ) -> Sample:
-    """The least-squares sample of a model, fitted or not.
+    """Read a statsmodels model, fitted or not, as a least-squares sample.
 
-    `tables` are for looking up columns; the formula, if any, read `formula_table`.
+    `tables` are where we look up further columns. `formula_table` is the one that the formula read,
+    and `all_labels` is its index before any rows were dropped.
     """
     outcome, design = as_floats(model.endog), as_floats(model.exog)
     dropped = dropped_rows(model)
@@ -66,7 +67,7 @@ def sample_of(
     source = Source(
         text if isinstance(text, str) else "",
         outcomes=tuple(outcome_names),
-        # The other models invert their Hessian.
+        # The other models invert their Hessian, which fails on collinear columns.
         allows_collinear=isinstance(model, WLS | GLM | QuantReg) and not isinstance(model, GEE),
     )
     return Sample(

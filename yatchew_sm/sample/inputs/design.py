@@ -23,16 +23,17 @@ class Recipe(NamedTuple):
 
     name: str  # of the regressor
     place: int | None  # of its column, if it has one
-    of: Callable[[Floats], Floats] = np.asarray
+    of: Callable[[Floats], Floats] = np.asarray  # from its values to those of the term
 
     def then(self, function: Callable[[Floats], Floats]) -> "Recipe":
+        """The recipe that applies this function after its own."""
         return self._replace(of=lambda values: function(self.of(values)))
 
 
 class Multiplicand(NamedTuple):
     """One of the vectors whose product is a column that we added to the design."""
 
-    term: Term  # what it would be on its own
+    term: Term  # the term that this vector alone would be
     values: Floats
     recipe: Recipe | None = None  # None for a factor's dummy
 
@@ -45,7 +46,7 @@ class Design:
     matrix: Floats  # n x columns, unweighted; it may be the caller's own
     names: tuple[str, ...]
     terms: tuple[Term, ...]  # one for each column
-    products: Mapping[int, Product] = field(default_factory=dict)  # by place, those that we made
+    products: Mapping[int, Product] = field(default_factory=dict)  # of the columns that we added
 
     @cached_property
     def ranges(self) -> tuple[Floats, Floats]:
@@ -74,7 +75,8 @@ class Design:
     def two_valued(self) -> Flags:
         """Whether each column takes at most two values.
 
-        It reads by rows, as a pass down each of many dummies would miss the cache at every value.
+        This goes through the matrix row by row, which is how it lies in memory. With many dummies,
+        that is much faster than going column by column.
         """
         lows, highs = self.ranges
 
@@ -92,7 +94,7 @@ class Design:
 
     @property
     def parts(self) -> list[Part]:
-        """Every form in which the model has a variable."""
+        """Every expression through which a variable enters the model, such as x and np.log(x)."""
         return [part for variable in self.variables.values() for part in variable.parts]
 
     @cached_property
@@ -113,11 +115,11 @@ class Design:
         return Design(self.matrix.T[list(places)].T, names, terms)
 
     def own_places(self, part: Part) -> list[int]:
-        """The columns of the term that is this part and nothing else."""
+        """The places of the term that consists of this part alone: its main effect."""
         return [j for j in self.variables[part.variable].places if self.terms[j].parts == (part,)]
 
     def level_codes(self, places: Sequence[int]) -> Ints:
-        """Number the distinct rows of these columns, whatever contrasts made them."""
+        """Give each row a code for its level, from a factor's columns in any coding."""
         lows, highs = self.ranges
         mixture = np.zeros(len(self.matrix))
         for j, weight in zip(places, np.random.default_rng(0).random(len(places)), strict=True):

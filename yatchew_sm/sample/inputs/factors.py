@@ -1,4 +1,4 @@
-"""The ways in which a model sorts its rows into groups."""
+"""Finding a model's factors: the categorical variables and sets of dummies that group its rows."""
 
 from dataclasses import dataclass
 

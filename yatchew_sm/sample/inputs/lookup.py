@@ -32,16 +32,18 @@ class Subsample(NamedTuple):
 
 @dataclass(frozen=True)
 class Lookup:
+    """The user's tables and formula, and where the fit's rows lie in them."""
+
     nobs: int
-    labels: pd.Index | None = None  # of the kept rows
-    dropped: Ints = field(default_factory=lambda: np.empty(0, np.intp))  # places in the data
+    labels: pd.Index | None = None  # the index of the rows that were fitted
+    dropped: Ints = field(default_factory=lambda: np.empty(0, np.intp))  # positions in the data
     tables: tuple[Table, ...] = ()
     fitted: tuple[tuple[str, Floats], ...] = ()  # the fit's columns, to check a table against
     scope: Scope | None = None  # of the formula, if there is one
-    engine: Engine | None = None  # and what builds its columns on other data
+    engine: Engine | None = None  # builds the formula's columns on other data
     why_dropped: str = "missing values"
-    made_the_design: bool = False  # Its scope cannot have changed since, as we built it just now.
-    has_lost_rows: bool = False  # whether the formula was run on rows that the scope lacks
+    made_the_design: bool = False  # whether we built it just now, so the data cannot have changed
+    has_lost_rows: bool = False  # whether the formula was run on rows that we no longer have
     may_lack_columns: bool = False  # whether `tables` may have only the columns that were fitted
     subsample: Subsample | None = None  # `dropped` then counts the rows of that part alone
 
@@ -57,7 +59,7 @@ class Lookup:
         return str(np.flatnonzero(self.subsample.members)[position])
 
     def depends_on_lost_rows(self, code: str) -> bool:
-        """Whether the scope may give this code other values than the fit did, as for x.rank()."""
+        """Whether the code's values depend on rows that we no longer have, as x.rank()'s would."""
         return self.has_lost_rows and self.scope is not None and self.scope.mixes_rows(code)
 
     def column_names(self) -> list[object]:
@@ -78,9 +80,10 @@ class Lookup:
     def every_column(
         self, rows: Ints, names: Collection[str] | None = None
     ) -> Iterator[tuple[str, pd.Series]]:
-        """Each column of the data and each level of its index, on some of the fit's rows.
+        """Yield each column of the data and each level of its index, on some of the fit's rows.
 
-        Nobody asked for these, so a table that no longer matches the fit is passed over.
+        This serves our own searches, so a table that no longer matches the fit is skipped and
+        raises no error.
         """
         taken: set[str] = set()
         for table, matched in self.matched_tables:
@@ -97,7 +100,10 @@ class Lookup:
 
     @cached_property
     def index_levels(self) -> dict[str, int]:
-        """Each level of the rows' index, by its name if it has its own, or as "index level 0"."""
+        """The position of each level of the row index, by name; "index level 0" if it has none.
+
+        A name that a column or another level also has counts as none.
+        """
         names = [] if self.labels is None else list(self.labels.names)
         taken = [*names, *map(str, self.column_names())]
         return {
@@ -107,7 +113,11 @@ class Lookup:
 
     @cached_property
     def matched_tables(self) -> list[tuple[Table, Ints]]:
-        """The tables that hold the fit's rows, and where. A name means the first table with it."""
+        """Each table that still holds the fit's rows, with their positions in it.
+
+        The list stops at the first table that does not, so that a column's name never falls through
+        to a later table.
+        """
         matched = []
         for table in self.tables:
             try:
@@ -121,7 +131,8 @@ class Lookup:
     def require_the_fits_rows(self, table: Table, outcomes: Collection[str]) -> None:
         """Refuse a table of other rows than the fit's, such as a holdout sample.
 
-        Its outcome must rise or fall with the fit's. If it has none, some other column must.
+        The table's outcome must be a monotone function of the fit's. If the table has no outcome,
+        one of the columns that it shares with the fit must be.
         """
         rows = self._rows_in(table.index, table.labelled)
         if rows is None:
@@ -158,23 +169,24 @@ class Lookup:
         return self.by_position(as_series(values if keeps_its_type else np.array(values)))
 
     def by_position(self, column: pd.Series) -> pd.Series:
+        """Cut a column to the fit's rows by their order, ignoring its index."""
         return column.iloc[self._require_rows(column.index, labelled=False)]
 
     def numbers(self, code: str, change: Transform | None = None) -> Floats | None:
-        """A part of the formula for the fit's rows (n x k), if it can be evaluated."""
+        """Evaluate a formula's code on the fit's rows, as n x k numbers; None if that fails."""
         matrix = None if self.scope is None else as_matrix(self.scope.evaluate(code, change))
         rows = None if matrix is None else self._scope_rows(len(matrix))
         return None if matrix is None or rows is None else matrix[rows]
 
     def vector(self, code: str) -> Floats | None:
-        """As `numbers`, if they are one column with none missing."""
+        """Evaluate code as one column of finite numbers; None if it is anything else."""
         found = self.numbers(code)
         if found is None or found.shape[1] != 1 or not np.isfinite(found).all():
             return None
         return found[:, 0]
 
     def labels_of(self, code: str) -> pd.Series | None:
-        """As `numbers`, for one column of any type."""
+        """Evaluate code as one column of any type; None if it is anything else."""
         if self.scope is None or not self.scope.is_vector(value := self.scope.evaluate(code)):
             return None
         rows = self._scope_rows(len(value))
@@ -187,7 +199,10 @@ class Lookup:
         return self._rows_in(table.index, table.labelled)
 
     def _rows_in(self, index: pd.Index, labelled: bool) -> Ints | None:
-        """The places of the fit's rows in a table, by position if that is possible."""
+        """Find the positions of the fit's rows in a table with this index; None if it lacks them.
+
+        Rows are matched by their order where that agrees with any labels, and otherwise by label.
+        """
         labels = self.labels if labelled else None
         index = index if labels is None else _dated_like(index, labels)
         if len(index) in (self.nobs, self.nobs + len(self.dropped)):
@@ -233,7 +248,7 @@ class Lookup:
 
 
 def _in_step(found: Floats, fitted: Floats) -> bool:
-    """Whether they are equal, or one is a monotone function of the other, as its log is."""
+    """Whether two columns are equal, or one is a monotone function of the other, such as a log."""
     if np.allclose(found, fitted, rtol=1e-6, atol=0):
         return True
     steps = np.diff(fitted[np.lexsort([fitted, found])])  # Rounding may have made ties.
@@ -241,7 +256,7 @@ def _in_step(found: Floats, fitted: Floats) -> bool:
 
 
 def _dated_like(index: pd.Index, labels: pd.Index) -> pd.Index:
-    """The index with dates for its periods, where the fit's library has made that change."""
+    """Convert an index's periods to dates, if the fit's library did so to its own labels."""
     if 1 < index.nlevels == labels.nlevels:
         return index.set_levels(list(map(_dated_like, index.levels, labels.levels)))
     is_changed = isinstance(index, pd.PeriodIndex) and isinstance(labels, pd.DatetimeIndex)

@@ -18,10 +18,12 @@ Cut = Callable[[Ints, Sequence[int]], Any]
 
 @dataclass(frozen=True)
 class Table:
+    """A pandas, Polars or Arrow table, or a dict of columns, behind one interface."""
+
     labels: Sequence[Any]  # of the columns
     index: pd.Index
     labelled: bool  # whether the index names the rows, or only counts them
-    convert: Callable[[int], pd.Series]
+    convert: Callable[[int], pd.Series]  # gives the column at a position
     cut: Cut | None = None
     _converted: dict[int, pd.Series] = field(default_factory=dict)
 
@@ -35,9 +37,9 @@ class Table:
         return self._converted[place]
 
     def columns_on(self, rows: Ints, places: Sequence[int]) -> Iterator[tuple[str, pd.Series]]:
-        """These columns on a few rows, if possible without converting the other rows.
+        """Yield these columns on a few rows, if possible without converting the other rows.
 
-        A table may hold anything, and a column that pandas cannot take is left out.
+        A column that cannot be converted to pandas is left out.
         """
         some = None if self.cut is None else _attempt(partial(self.cut, rows, places))
         names = [str(self.labels[place]) for place in places]
@@ -101,7 +103,7 @@ def as_table(data: Any) -> Table:
 
 
 def _pandas_cut(frame: pd.DataFrame, rows: Ints, places: Sequence[int]) -> pd.DataFrame:
-    """Cut first whichever way copies less."""
+    """Take some rows and columns, in whichever order copies less."""
     if len(places) * len(frame) < len(rows) * frame.shape[1]:
         return frame.iloc[:, places].iloc[rows]
     return frame.iloc[rows].iloc[:, places]

@@ -59,7 +59,7 @@ def numeric_values(column: pd.Series, name: str) -> Floats:
 
 
 def _elapsed(times: pd.Series) -> Floats:
-    """Times as numbers: in periods for periods, and otherwise in days."""
+    """Convert times to numbers: a count of periods for periods, and otherwise days."""
     kind = types.infer_dtype(times)
     if kind == "period":
         return pd.PeriodIndex(times).asi8.astype(np.float64)

@@ -13,18 +13,20 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Part:
+    """One expression in a term, such as np.log(x), and the variable that it is a function of."""
+
     code: str
     variable: str
     inputs: frozenset[str]  # a and b for the variable a / b; otherwise only the variable
     categorical: bool = False
     bare: bool = False  # whether it is the variable itself
-    increasing: bool = False  # whether it is that, or plainly keeps its order, as a log does
-    picks_a_level: bool = False  # as g == 'b' does
+    increasing: bool = False  # whether it is known to rise with the variable, as a log does
+    picks_a_level: bool = False  # whether it is a dummy for one value, as g == 'b' is
 
 
 @dataclass(frozen=True)
 class Term:
-    """A term of the model, which the design columns that it makes all share."""
+    """A term of the model. A factor or a spline is one term with several design columns."""
 
     name: str
     parts: tuple[Part, ...]
@@ -74,7 +76,7 @@ def plain_terms(names: Sequence[str]) -> tuple[Term, ...]:
 @dataclass(frozen=True)
 class Variable:
     name: str
-    parts: tuple[Part, ...]  # the forms in which the model has it
+    parts: tuple[Part, ...]  # the expressions through which it enters the model
     places: tuple[int, ...]  # the design columns that it feeds
 
     @property
@@ -93,11 +95,15 @@ def variables_of(terms: Sequence[Term], places: Sequence[int]) -> dict[str, Vari
 
 def _variable(name: str, uses: Sequence[tuple[Part, int]]) -> Variable:
     parts = list(dict.fromkeys(part for part, _ in uses))
-    if any(part.categorical for part in parts):  # One of a factor's levels is no new form of it.
+    # Beside the factor g, a dummy such as g == 'b' does not make g a numeric variable.
+    if any(part.categorical for part in parts):
         parts = [part for part in parts if part.categorical or not part.picks_a_level]
     return Variable(name, tuple(parts), tuple(dict.fromkeys(place for _, place in uses)))
 
 
 def plain_spelling(name: str) -> str:
-    """A name without spaces and with one kind of quote, since formula engines change both."""
+    """A name without spaces and with one kind of quote, for comparing names.
+
+    Formula engines change the spaces and quotes of what the user wrote.
+    """
     return name.replace(" ", "").replace('"', "'")

@@ -1,4 +1,4 @@
-"""From patsy's or formulaic's description of a design to its terms."""
+"""Reading a design's terms from the description that patsy or formulaic keeps of it."""
 
 import ast
 import builtins
@@ -23,6 +23,8 @@ from .text import split_product, without_level
 
 
 class FormulaDesign(NamedTuple):
+    """What a formula tells us about a design."""
+
     terms: tuple[Term, ...]  # one for each column
     scope: Scope
     engine: Engine | None = None
@@ -30,6 +32,8 @@ class FormulaDesign(NamedTuple):
 
 
 class EngineTerm(NamedTuple):
+    """A term as its engine describes it."""
+
     name: str
     columns: Sequence[str]
     factors: Sequence[tuple[str, bool]]  # the code of each, and whether it is categorical
@@ -44,13 +48,14 @@ def read_spec(
     just_built: bool,
     context: Mapping[str, Any] | None = None,
 ) -> FormulaDesign | None:
-    """The terms of a design, from its engine's description; None if no formula made it.
+    """Read a design's terms from its engine's description; None if no formula made it.
 
-    Columns are matched by name: after drop_cols= or pickling, the spec has more of them.
-    `context` has the Python names of a formulaic formula, if its library kept them.
+    Columns are matched by name, because after drop_cols= or pickling the description has more of
+    them than the design. `just_built` says that the caller's Python names are still those that the
+    formula saw. `context` holds those names, if the fit's library kept them.
     """
     is_patsy = hasattr(spec, "factor_infos")
-    if is_patsy and spec.factor_infos is None:  # It describes a plain matrix.
+    if is_patsy and spec.factor_infos is None:  # patsy was given a plain matrix.
         return None
     nrows = nrows if table is None else len(table.index)
     scope = (
@@ -65,7 +70,7 @@ def read_spec(
 
 
 def read_column_names(names: Sequence[str], table: Table) -> FormulaDesign:
-    """The terms of a formulaic design that has no description, from names like C(g)[T.a]:x."""
+    """Read a design's terms from names like C(g)[T.a]:x, if its description was not kept."""
     from formulaic.transforms import TRANSFORMS
 
     by_factors: dict[tuple[tuple[str, bool], ...], list[str]] = {}
@@ -76,7 +81,7 @@ def read_column_names(names: Sequence[str], table: Table) -> FormulaDesign:
     codes = {code for factors in by_factors for code, _ in factors}
     read = {name for code in codes for name in value_names(code)}
     python_names = _python_names(user_names(), TRANSFORMS)
-    # A name that the table lacks was a column, unless it is a number or formulaic's contrasts.
+    # We take every name for a column, except a Python scalar and formulaic's own `contr`.
     columns = {
         n for n in read if n in table or not (np.isscalar(python_names.get(n)) or n == "contr")
     }
@@ -91,7 +96,7 @@ def read_column_names(names: Sequence[str], table: Table) -> FormulaDesign:
 
 
 def _spec_of(terms: Sequence[Sequence[tuple[str, bool]]], has_constant: bool, scope: Scope) -> Any:
-    """formulaic's description of these terms, which it learns anew from the whole table."""
+    """Have formulaic describe these terms again, by building them on the whole table."""
     from formulaic import model_matrix
 
     def spelt(code: str) -> str:
@@ -105,9 +110,9 @@ def _spec_of(terms: Sequence[Sequence[tuple[str, bool]]], has_constant: bool, sc
 
 
 def _factor_named(name: str) -> tuple[str, bool]:
-    """The code in a column's name, and whether it is categorical.
+    """Take the code from a column's name, and tell whether it is categorical.
 
-    Its brackets may hold a level, or only a place in a spline's basis.
+    Square brackets hold a level in C(g)[T.a], but only a column's number in bs(x, df=4)[1].
     """
     code = without_level(name)
     is_basis = (
@@ -132,7 +137,11 @@ def _describe(
 
 
 def _term_of(found: EngineTerm, scope: Scope, multiplies_as_stored: bool) -> Term | None:
-    """Read an engine's term. None for a matrix, say, whose columns then stand alone."""
+    """Convert an engine's term to ours; None if it reads no single variable, as for a matrix.
+
+    `multiplies_as_stored` says that the engine multiplies an interaction's factors in their own
+    types, so that integers can overflow there too.
+    """
     parts = [read_parts(code, categorical, scope) for code, categorical in found.factors]
     if not parts or not all(parts):
         return None
@@ -161,7 +170,7 @@ def _formulaic_terms(spec: Any) -> Iterator[EngineTerm]:
 
 
 def _patsy_scope(spec: Any, table: Table | None, nrows: int) -> Scope:
-    """What a patsy formula's names mean. It keeps the Python ones, and the rest were data."""
+    """Find what a patsy formula's names mean. patsy keeps the Python ones; others are columns."""
     states = [info.state for info in spec.factor_infos.values()]
     kept = ChainMap(*(state["eval_env"].namespace for state in states if "eval_env" in state))
     read = {
@@ -177,7 +186,10 @@ def _patsy_scope(spec: Any, table: Table | None, nrows: int) -> Scope:
 def _formulaic_scope(
     spec: Any, table: Table | None, nrows: int, just_built: bool, context: Mapping[str, Any]
 ) -> Scope:
-    """What a formulaic formula's names mean. It keeps no Python names, so the caller's must do."""
+    """Find what a formulaic formula's names mean.
+
+    formulaic keeps no Python names, so we use `context` and then the caller's present names.
+    """
     from formulaic.transforms import TRANSFORMS
 
     columns = {

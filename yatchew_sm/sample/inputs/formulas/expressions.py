@@ -13,24 +13,26 @@ from yatchew_sm.sample.inputs.variables import Part
 from .scope import Scope, as_matrix
 from .syntax import called, nodes_of, parse
 
-# The formula engines' own functions that treat every row alike.
+# The formula engines' own functions that apply one and the same function to every row.
 TRANSFORMS = {"I", "C", "bs", "cr", "cs", "cc", "te", "poly", "center", "scale", "standardize"}
 INCREASING = {"log", "log1p", "log2", "log10", "sqrt", "exp"}
 OPERATORS = (ast.BinOp, ast.UnaryOp, ast.Compare, ast.BoolOp, ast.IfExp, ast.Tuple, ast.List)
 
 
 class Reading(NamedTuple):
+    """The variable that an expression is a function of, and the columns behind that variable."""
+
     variable: str = ""  # empty for a constant, and for a matrix of several variables
     inputs: frozenset[str] = frozenset()
 
 
 def read_parts(code: str, categorical: bool, scope: Scope) -> tuple[Part, ...]:
-    """The parts of one factor of a term: two for I(x * z), none if it reads no variable."""
+    """Split a factor into its parts: one for np.log(x), two for I(x * z), none for a constant."""
     if scope.is_column(code):
         return (Part(code, code, frozenset([code]), categorical, True, True),)
     try:
         node = parse(code)
-    except SyntaxError:  # formulaic quotes the name of a column that is no longer there.
+    except SyntaxError:  # It is a column's name such as `my x`, and the table has lost it.
         return ()
     if isinstance(node, ast.Call) and called(node) == "i" and _arguments(node, "data"):
         return _fixest_interaction(node, scope)
@@ -113,7 +115,7 @@ def _text_of(node: ast.expr, scope: Scope) -> str:
 
 
 def _increasing_in(node: ast.expr, scope: Scope) -> str:
-    """The argument of a logarithm or a root; anything else is increasing in itself."""
+    """The expression that a node is known to rise with: x for np.log(x), or else the node."""
     inner = _unwrap(node)
     known = called(inner).rpartition(".")[2] in INCREASING
     if isinstance(inner, ast.Call) and known and len(inner.args) == 1:
@@ -122,7 +124,7 @@ def _increasing_in(node: ast.expr, scope: Scope) -> str:
 
 
 def _multiplicands(node: ast.expr, scope: Scope) -> list[tuple[ast.expr, Reading]]:
-    """The sides of a product of different variables, so that I(x * z) reads as x:z does."""
+    """Split a product of different variables, so that I(x * z) is read as x:z is."""
     inner = _unwrap(node)
     if isinstance(inner, ast.BinOp) and isinstance(inner.op, ast.Mult):
         sides = [inner.left, inner.right]
@@ -154,6 +156,7 @@ def _own_variable(name: str) -> Reading:
 
 
 def _read(node: ast.expr, scope: Scope) -> Reading:
+    """Find the variable that an expression is a function of."""
     name = scope.name_of(node)
     if name is not None:
         return _own_variable(name) if _is_data(name, scope) else Reading()
@@ -174,6 +177,7 @@ def _treats_rows_alike(call: ast.Call, scope: Scope) -> bool:
 
 
 def _combine(node: ast.expr, readings: list[Reading]) -> Reading:
+    """Read an expression from its operands. With two variables, as in a / b, it is a new one."""
     distinct = {reading for reading in readings if reading.variable}
     if len(distinct) < 2:
         return distinct.pop() if distinct else Reading()
@@ -181,10 +185,14 @@ def _combine(node: ast.expr, readings: list[Reading]) -> Reading:
 
 
 def _read_by_trial(node: ast.expr, scope: Scope) -> Reading:
-    """Find a function's variable by running it on shuffled rows, since it may be the user's own."""
+    """Find the variable of a function that we do not know, by running it on shuffled rows.
+
+    If its values are shuffled in the same way, it works row by row, and so is a function of its
+    input. Otherwise, as for a lag, it is a variable of its own.
+    """
     code, names = ast.unparse(node), _data_names(node, scope)
     value = scope.evaluate(code)
-    if value is None:  # Of what cannot be run, only a plain call is likely to go row by row.
+    if value is None:  # It cannot be run, so we guess that only a plain call works row by row.
         if isinstance(node, ast.Call) and isinstance(node.func, ast.Name):
             arguments = [*node.args, *(keyword.value for keyword in node.keywords)]
             return _combine(node, [_read(argument, scope) for argument in arguments])
@@ -200,6 +208,7 @@ def _read_by_trial(node: ast.expr, scope: Scope) -> Reading:
 
 
 def _follows_a_shuffle(code: str, value: Any, scope: Scope) -> bool:
+    """Whether shuffling the rows of the data shuffles the code's `value` in the same way."""
     rows = np.random.default_rng(0).permutation(scope.nrows)
 
     def shuffle(found: Any) -> Any:

@@ -46,6 +46,7 @@ def explain_failure(
 
 
 def dates_as_dummies(name: str) -> str:
+    """The message for a date that a formula takes as a factor."""
     return (
         f"{name} holds dates or times, and a formula gives each of them its own dummy. For a "
         "trend, convert the date to a number, such as the days since the earliest one."

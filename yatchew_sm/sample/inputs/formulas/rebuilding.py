@@ -14,15 +14,18 @@ from yatchew_sm.sample.inputs.variables import plain_spelling
 
 from .syntax import statsmodels_uses_formulaic
 
-# Takes a table and the names of the columns that are wanted. It may give others too.
+# Builds a fitted formula's columns on a table. It gives at least those that are named.
 Engine = Callable[[pd.DataFrame, Collection[str]], pd.DataFrame]
-# Takes a formula's right side, a table and Python's names. Its rows keep the table's labels.
+# Builds new terms, given a table and Python's names. The result keeps the table's row labels.
 Builder = Callable[[str, pd.DataFrame, Mapping[str, Any]], pd.DataFrame]
 ROW = "yatchew_sm_row"
 
 
 def build_by_statsmodels(terms: str, frame: pd.DataFrame, names: Mapping[str, Any]) -> pd.DataFrame:
-    """With the engine that it is set to use. The outcome tells which rows it kept."""
+    """Build the design of these terms with the engine that statsmodels is set to use.
+
+    The row numbers serve as the outcome, and so tell which rows were kept.
+    """
     scope = dict(names) if statsmodels_uses_formulaic() else patsy.EvalEnvironment([names])
     model = OLS.from_formula(f"{ROW} ~ {terms}", with_row_numbers(frame), eval_env=scope)
     return pd.DataFrame(model.exog, index=model.endog.astype(np.intp))
@@ -58,10 +61,13 @@ def formulaic_engine(find_spec: Callable[[], Any], context: Mapping[str, Any]) -
 
 
 def build_columns(engine: Engine, frame: pd.DataFrame, names: Collection[str]) -> np.ndarray:
-    """A stack of these columns. They are NaN if the engine fails, and 0 for a level it lacks."""
+    """Build the named columns on this table, as one row of the result each.
+
+    All are NaN if the engine fails. A dummy for a level that the table lacks is 0.
+    """
     try:
         with warnings.catch_warnings(), np.errstate(all="ignore"):
-            warnings.simplefilter("ignore")  # The fit has already given them.
+            warnings.simplefilter("ignore")  # The user saw these warnings when fitting.
             built = engine(frame, names).rename(columns=lambda name: plain_spelling(str(name)))
             wanted = [plain_spelling(name) for name in names]
             return built.reindex(columns=wanted, fill_value=0.0).to_numpy(float).T

@@ -29,7 +29,7 @@ def _first_argument(values: Any, *_: Any, **__: Any) -> Any:
 
 @dataclass(frozen=True)
 class Scope:
-    """A table's columns, and behind them Python's names."""
+    """The names that a formula can see: a table's columns first, and then Python's names."""
 
     table: Table | None
     names: Mapping[str, Any]
@@ -75,7 +75,8 @@ class Scope:
             return False
         if len(whole) != self.nrows:
             return False
-        # Rows from below the middle have another mean, median, spread, ranks and neighbours.
+        # Evaluate it again on a lopsided subset: the rows between its 10th and 67th percentiles.
+        # Those have another mean, median, spread, ranks and neighbours than the whole table.
         ascending = np.argsort(whole[:, 0], kind="stable")
         rows = np.sort(ascending[self.nrows // 10 : 2 * self.nrows // 3])
 
@@ -103,7 +104,7 @@ class Scope:
                 raise NameError(name)
             value = self.names[name] if column is None else column
             if callable(value) and name in ("Q", "C", "I"):
-                # A factor then evaluates to its labels, whatever the engine.
+                # Our own versions, so that C(g) gives g's labels under either engine.
                 return resolve if name == "Q" else _first_argument
             if isinstance(value, pd.Series | np.ndarray):
                 value = value.copy()  # The user's function may work in place.
@@ -119,7 +120,7 @@ class Scope:
 
 
 def as_matrix(value: Any) -> np.ndarray | None:
-    """An evaluated expression as n x k floats, or None if it is not numbers."""
+    """Convert an evaluated expression to n x k floats; None if it is not numbers."""
     value = getattr(value, "__wrapped__", value)  # formulaic wraps its values in a proxy.
     if isinstance(value, Mapping):  # and gives a spline's basis as a dict of columns.
         value = pd.DataFrame({k: v for k, v in value.items() if not str(k).startswith("__")})
@@ -135,7 +136,7 @@ def as_matrix(value: Any) -> np.ndarray | None:
 
 
 def _as_comparable(value: Any) -> np.ndarray | None:
-    """An evaluated expression as a matrix of floats, or failing that, of its labels."""
+    """Convert an evaluated expression to a matrix of floats, or failing that, of strings."""
     matrix = as_matrix(value)
     if matrix is not None or not isinstance(value, pd.Series | pd.Categorical | np.ndarray):
         return matrix

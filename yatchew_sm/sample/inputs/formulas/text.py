@@ -11,12 +11,15 @@ QUOTED = re.compile(r"""'[^']*'|"[^"]*"|`[^`]*`""")
 
 
 def without_quotes(formula: str) -> str:
-    """Quoted names and strings blanked, with everything else left in its place."""
+    """Replace each quoted name or string by as many underscores."""
     return QUOTED.sub(lambda match: "_" * len(match[0]), formula)
 
 
 def outside_calls(formula: str) -> str:
-    """The formula's own algebra: a call such as I(x - z) is blanked, but not (x + z)."""
+    """Mask all but the formula's own operators and names, keeping every position.
+
+    The brackets and arguments of a call such as I(x - z) become # signs. Those of (x + z) stay.
+    """
     text, kept, depth = without_quotes(formula), [], 0
     for place, character in enumerate(text):
         is_call = character == "(" and re.search(r"\w\s*$", text[:place])
@@ -29,15 +32,17 @@ def outside_calls(formula: str) -> str:
 
 
 def mentions(text: str, name: str) -> bool:
+    """Whether the text has this name as a whole word."""
     return name in text and re.search(rf"(?<!\w){re.escape(name)}(?!\w)", text) is not None
 
 
 def has_log(code: str) -> bool:
+    """Whether a term or a column's name has a call such as log(x) or np.log1p(x)."""
     return re.search(r"\blog\w*\(", code) is not None
 
 
 def without_constant_switches(terms: str) -> str | None:
-    """A formula's right side without its 0, 1 and -1; None if one of them is inside brackets."""
+    """Remove each 0, 1 and -1 from a formula's right side; None if one is inside brackets."""
     switch = r"(?:^|[-+])\s*[01]\s*(?=[-+)]|$)"
     algebra = outside_calls(terms)
     if re.search(r"\(\s*[01]\s*[-+]", algebra):
@@ -50,7 +55,7 @@ def without_constant_switches(terms: str) -> str | None:
 
 
 def split_product(name: str) -> list[str]:
-    """The factors in the name of a design column."""
+    """Split the name of an interaction at its colons: C(g):x gives C(g) and x."""
     cuts = [-1, *(match.start() for match in re.finditer(":", outside_calls(name))), len(name)]
     return [name[first + 1 : last] for first, last in pairwise(cuts)]
 
