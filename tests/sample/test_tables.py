@@ -186,7 +186,7 @@ def test_a_date_orders_the_rows(dated, column):
         ("g ~ x", "not one column of numbers"),
         ("y + w ~ x", "not one column of numbers"),
         ("y ~ x | g", "absorb="),
-        ("y ~ np.log(g)", "g is text"),
+        ("y ~ np.log(g)", "g has text such as"),
     ],
 )
 def test_errors_name_the_remedy(frame, formula, remedy):
@@ -202,6 +202,14 @@ def test_an_error_quotes_its_cause_whatever_the_words(frame, engine):
     with pytest.raises(ValueError, match="says my own function") as caught:
         yatchew("y ~ mine(x)", data=frame)
     assert not re.search("Unknown|Too few rows", str(caught.value))
+
+
+def test_only_the_first_unknown_name_is_reported(frame, engine):
+    table = frame.assign(**{"x.1": frame.w})
+    term = "x.1" if engine == "formulaic" else "Q('x.1')"
+    with pytest.raises(ValueError, match="Unknown column 'first'") as caught:
+        yatchew(f"y ~ {term} + first + second", data=table)
+    assert "column 'second'" not in str(caught.value)
 
 
 def test_numpy_must_be_imported(frame, monkeypatch):

@@ -113,6 +113,18 @@ def test_a_missing_label_is_no_spelling(frame):
     assert 'g has text such as "A" and "a", and each of its 4 different values' in warning
 
 
+def test_an_accent_that_is_encoded_in_two_ways(frame):
+    frame["g"] = frame.g.map({"a": "Z\u00fcrich", "b": "Zu\u0308rich", "c": "Bern"})
+    (warning,) = ys.collinearity("y ~ x + g", data=frame).warnings
+    assert "give them one spelling" in warning
+
+
+def test_the_cell_that_made_the_outcome_text_is_shown(frame):
+    frame["y"] = frame.y.map(str).mask(frame.index == 7, "#VALUE!").mask(frame.index == 2)
+    with pytest.raises(ValueError, match='y has text such as "#VALUE!"'):
+        ys.linearity_scan("y ~ x", data=frame)
+
+
 def test_day_first_dates_as_the_time_order(frame):
     real = pd.date_range("2021-01-01", periods=len(frame))
     frame["date"] = real.strftime("%d/%m/%Y")
@@ -158,7 +170,7 @@ def test_text_that_is_meant_as_a_factor(frame, rng, levels):
 )
 def test_an_error_that_text_causes_says_so(frame, run):
     frame = frame.assign(distinct=frame.w.map(str), size=(frame.z + 0.5).map(str))
-    with pytest.raises(ValueError, match=r"(is|has) text.*onvert it to plain numbers"):
+    with pytest.raises(ValueError, match=r"has text.*onvert it to plain numbers"):
         run(frame)
 
 

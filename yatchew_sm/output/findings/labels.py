@@ -11,7 +11,7 @@ Untidiness = Literal["numbers", "blanks", "spellings"]
 REMEDIES: dict[Untidiness, str] = {
     "numbers": "Convert it to plain numbers, or write it in C() if you mean a factor",
     "blanks": "Fill in the blank labels or drop their rows",
-    "spellings": "If labels that differ only by case or spaces mean the same, spell them alike",
+    "spellings": "If labels that look alike mean the same, give them one spelling",
 }
 
 

@@ -5,6 +5,7 @@ else: for a number ("1.47 m"), for a missing value (""), or for another label ("
 """
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 
@@ -54,7 +55,8 @@ def _faults(column: pd.Series, may_be_numbers: bool) -> Iterator[UntidyText]:
     labels = _distinct_text(column)
     spellings: dict[str, list[object]] = {}
     for label in labels:
-        spellings.setdefault(" ".join(str(label).casefold().split()), []).append(label)
+        plain = unicodedata.normalize("NFKC", str(label)).casefold()
+        spellings.setdefault(" ".join(plain.split()), []).append(label)
     examples: dict[Untidiness, list[object]]
     if may_be_numbers and (numbers := _as_numbers(spellings)):
         examples = {"numbers": numbers}

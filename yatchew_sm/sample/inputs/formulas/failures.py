@@ -18,7 +18,7 @@ from yatchew_sm.sample.inputs.tables import Table, unknown_column
 from yatchew_sm.sample.inputs.values import is_dated, is_numeric
 
 from .scope import Scope
-from .syntax import Factors, called, nodes_of
+from .syntax import Factors, called, nodes_of, statsmodels_uses_formulaic
 from .text import mentions, outside_calls, without_quotes
 
 HOW_TO_WRITE = (
@@ -35,9 +35,11 @@ def explain_failure(
         return ValueError(
             f"A regressor of {formula!r} has infinite values. Drop or recode those rows."
         )
-    remedies = [*_for_the_text(formula, table)]
+    remedies = [*_for_the_text(formula, factors, table)]
     if not remedies and factors is not None:
-        remedies = [*_for_unknown_names(factors, scope, table)] or [*_for_the_data(factors, scope)]
+        remedies = [*_for_unknown_names(factors, scope, table)][:1] or [
+            *_for_the_data(factors, scope)
+        ]
     cause = str(error).partition("\n")[0]  # Further lines only point into the formula.
     return ValueError(
         f"The formula {formula!r} cannot be evaluated ({cause.rstrip('.')}). "
@@ -53,9 +55,11 @@ def dates_as_dummies(name: str) -> str:
     )
 
 
-def _for_the_text(formula: str, table: Table) -> Iterator[str]:
+def _for_the_text(formula: str, factors: Factors | None, table: Table) -> Iterator[str]:
     text = without_quotes(formula)
-    for name in map(str, table.labels):
+    # formulaic reads a name such as x.1 without quotes, if it stands alone.
+    understood = factors.left + factors.right if factors and statsmodels_uses_formulaic() else []
+    for name in (one for one in map(str, table.labels) if one not in understood):
         needs_quotes = not name.isidentifier() or keyword.iskeyword(name)
         if needs_quotes and any(map(str.isalpha, name)) and mentions(text, name):
             yield f"{name!r} is not a Python name, so write Q({quoted(name)})."
@@ -89,6 +93,8 @@ def _for_the_data(factors: Factors, scope: Scope) -> Iterator[str]:
                 yield from _for_a_column(name, scope.evaluate(name))
         elif code in factors.left and (factors.left[1:] or not _is_one_number_each(value)):
             yield "The outcome is not one column of numbers. Give one column, as numbers."
+            if scope.is_column(code):
+                yield from _for_a_column(code, value)
     if lacks_a_value.all():
         yield (
             "Too few rows: none has a value for every term. Look for an empty column, a log or "
@@ -105,8 +111,11 @@ def _is_one_number_each(value: Any) -> bool:
 def _for_a_column(name: str, column: pd.Series) -> Iterator[str]:
     if is_dated(column):
         yield f"{name} holds dates or times. To compute with it, convert the date to a number."
-    elif not is_numeric(column):
-        yield f"{name} is text. To compute with it, convert it to plain numbers."
+    elif not is_numeric(column) and column.notna().any():
+        # Show a value that is no number, if there is one: it is why the others stayed text.
+        texts = column.dropna().astype(str)
+        example = texts.iloc[pd.to_numeric(texts, errors="coerce").isna().to_numpy().argmax()]
+        yield f"{name} has text such as {quoted(example)}. Convert it to plain numbers."
     elif column.hasnans:
         yield (
             f"{name} has missing values, which splines, center() and standardize() spread to "
