@@ -12,6 +12,7 @@ from yatchew_sm.models.adapters import load_sample
 from yatchew_sm.models.estimators.cox import fitting
 from yatchew_sm.models.estimators.cox.likelihood import PartialLikelihood
 from yatchew_sm.models.estimators.cox.risk_sets import FollowUp, RiskSets
+from yatchew_sm.remedies.curve import problems
 from yatchew_sm.remedies.curve.fitting import meats
 from yatchew_sm.remedies.curve.problems import net_columns
 from yatchew_sm.sample.dependence import with_dependence
@@ -114,6 +115,24 @@ def test_a_curves_equations_are_those_of_the_partial_likelihood(rng, options):
     moves = written_out(follow_up, sets.strata, columns, columns @ at)[2] @ inverse[:, 2:]
     errors = solution.from_unit_scale(np.sqrt(np.diag(meat)))
     assert errors == pytest.approx(np.linalg.norm(moves, axis=0), rel=0.015)
+
+
+def test_rounding_leaves_no_negative_eigenvalue_in_a_curves_information(monkeypatch):
+    """With late entry, a risk set's total is a difference, so vast hazard ratios cost it digits.
+
+    A negative eigenvalue could then outweigh the penalty, and fail the Cholesky factorisation.
+    """
+    spectra = []
+
+    class Recorded(problems.ProfiledColumns):
+        def __init__(self, *arguments):
+            super().__init__(*arguments)
+            spectra.append(np.linalg.eigvalsh(self.gram))
+
+    monkeypatch.setattr(problems, "ProfiledColumns", Recorded)
+    table = generated(np.random.default_rng(6), 100, lambda x: 4 * x**2, late=True)
+    ys.estimate_curve(phreg(table, entry="entry"), "x")
+    assert min(values[0] / values[-1] for values in spectra) > -1e-13
 
 
 def test_a_curve_of_few_values_is_the_fit_with_their_dummies(rng):
