@@ -34,7 +34,7 @@ from .results.suggestion import FormSuggestion
 from .results.table import SpecificationTable
 from .results.yatchew import YatchewResult
 
-__version__ = "0.15.0"
+__version__ = "0.16.0"
 
 __all__ = [
     "ApproximationWarning",

@@ -118,8 +118,7 @@ def linear_specification_yatchew(
     puts similar rows side by side and measures how alike their residuals are. By default it does
     so along each regressor and along a path through them all, at several scales, and combines the
     p-values by Simes' rule. Rows of extreme leverage get less weight. The calibrated method adapts
-    Yatchew's statistic to ties, steep slopes and small samples. Its p-values rest on simulation,
-    not on a published proof.
+    Yatchew's statistic to ties, steep slopes and small samples.
 
     Correlated errors look like a wrong form, so declare them in the fit or with `cluster` or
     `time_order`. If none are declared, the calibrated test looks for them in the data's labels,

@@ -72,6 +72,13 @@ def test_a_model_that_was_not_meant_replaces_the_estimate_and_the_repair(curved)
     assert report.estimate_check is not None
 
 
+@pytest.mark.parametrize("base", ["np.exp(x)", "np.log(x + 9)", 'Q("x")'])
+def test_a_power_of_a_call_between_terms_is_a_misread_formula(curved, engine, base):
+    with pytest.warns(ys.FitWarning, match=re.escape(f"Write I({base}**2)")):
+        ys.collinearity(smf.ols(f"y ~ d + {base}**2 + z", curved).fit())
+    assert not ys.collinearity(smf.ols(f"y ~ (d + {base})**2", curved).fit()).warnings
+
+
 def test_a_focus_replaces_the_repair_but_not_its_cause(curved):
     bent = curved.assign(d=curved.d + curved.x**2, y=curved.y + curved.x**2)
     moved, still = (ys.diagnose("y ~ d + x + z", data=t, focus="d") for t in (bent, curved))

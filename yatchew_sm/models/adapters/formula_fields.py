@@ -65,7 +65,8 @@ def _faults(
     misread = [code for code in codes if misuses_power_sign(code, design.scope)]
     faults: list[Finding] = [*map(BitwisePower, misread)]
     for name, sign in powers_of_one_name(formula):
-        if not any(code.replace(" ", "").startswith(name + sign) for code in misread):
+        start = f"{name}{sign}".replace(" ", "")
+        if not any(code.replace(" ", "").startswith(start) for code in misread):
             faults.append(PowerBetweenTerms(name, sign))
     barred = (lookup.numbers(code) for code in codes if _is_bitwise_or(code, design.scope))
     if any(values is not None and values.max() > 1 for values in barred):

@@ -68,8 +68,9 @@ def without_level(name: str) -> str:
 
 
 def powers_of_one_name(formula: str) -> list[tuple[str, str]]:
-    """Find each x**2 or x^2 between terms, and give its name and its sign.
+    """Find each x**2, x^2 or np.log(x)**2 between terms, and give its base and its sign.
 
-    An engine reduces such a term to x, so only the text shows that a power was meant.
+    An engine reduces such a term to its base, so only the text shows that a power was meant.
     """
-    return re.findall(r"(?<![\w.])([^\W\d]\w*)\s*(\*\*|\^)\s*\d", outside_calls(formula))
+    powers = re.finditer(r"(?<![\w.])([^\W\d][\w.]*#*)\s*(\*\*|\^)\s*\d", outside_calls(formula))
+    return [(formula[slice(*power.span(1))], power[2]) for power in powers]
