@@ -1,6 +1,7 @@
 """Weights and exposures that are related to the errors, and the default that follows the fit."""
 
 import pickle
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -249,7 +250,7 @@ def test_a_stretch_where_no_control_was_drawn_rejects_nothing(monkeypatch):
     scan = ys.linearity_scan(fit)
     assert scan.to_frame().polynomial.iloc[0] == pytest.approx(expected)
     guard_of = Guard.of
-    monkeypatch.setattr(Guard, "of", lambda sample: Guard(*guard_of(sample)[:2]))
+    monkeypatch.setattr(Guard, "of", lambda sample: replace(guard_of(sample), variances=None))
     assert ys.linearity_scan(fit).to_frame().polynomial.iloc[0] < expected / 100
     assert scan.pvalue > 0.05
 

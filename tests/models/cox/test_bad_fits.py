@@ -201,3 +201,12 @@ class TestLifelines:
         table = generated(rng, late=True)
         fit = cox_fitter(table, entry_col="entry", robust=True)
         assert "wrong_robust_errors" in kinds(ys.diagnose(fit, data=table))
+
+
+@pytest.mark.slow
+@ignore_cautions
+def test_a_curve_that_runs_away_is_refused():
+    # The draw on which this was found: the curve can put the events of one tail in their order.
+    table = generated(np.random.default_rng(64), 100, lambda x: 8 * x**2, late=True)
+    with pytest.raises(ValueError, match="The curve of x did not converge"):
+        ys.estimate_curve(phreg(table[table.time > table.entry], entry="entry"), "x")

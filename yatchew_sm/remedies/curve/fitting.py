@@ -113,6 +113,8 @@ def fit_curves(
                 return found
             fitted = rest.outcome - found.residuals
             if before is not None and distance(rest, found.fit, fitted - before) < SETTLED:
+                if _has_run_away(rest, fitted):
+                    break
                 return found
             before, rest = fitted, rest.estimator.stepped(rest, fitted)
             smoother = Smoother(net_columns(rest, columns, decorrelation), bases, smoother.is_even)
@@ -160,6 +162,13 @@ def meats(
     partitions: list[Grouping | None] = [*rest.dependence.partitions] or [None]
     each = zip(np.atleast_2d(adjusted), partitions, strict=True)
     return [jackknife_meat(influences, fitted, own, clusters) for own, clusters in each]
+
+
+def _has_run_away(sample: Sample, predictor: Floats) -> bool:
+    """Whether a predictor overflows. Its rows then have no weight, so the steps only look short."""
+    assert sample.traits.residuals_at is not None
+    with np.errstate(all="ignore"):
+        return not np.isfinite(sample.traits.residuals_at(predictor)).all()
 
 
 def _sandwich(found: CurveFit, least_errors: Floats) -> Sandwich:
