@@ -125,6 +125,7 @@ def test_yatchew_result(fit):
         result.path[0] = 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", sorted(DATA.glob("results-*.pickle")), ids=lambda path: path.stem)
 def test_results_stored_by_each_release_open_whole(path):
     for result, table in pickle.loads(path.read_bytes()):

@@ -228,6 +228,7 @@ def test_the_report_takes_time_blocks_when_serial_correlation_shows(series, rng)
     assert ys.diagnose(hac, time_order="day", alpha=1e-4).cluster == "time blocks of day"
 
 
+@pytest.mark.slow
 def test_no_finding_rests_on_rows_that_assume_independence(table):
     table = table.rename(columns={"unit": "<b>$unit"}).assign(y=table.y * np.exp(table.z / 2))
     report = ys.diagnose(smf.ols("y ~ x + z", table).fit(), cluster="<b>$unit")

@@ -102,6 +102,7 @@ def test_dense_definition(seed, kind, width, reach, count, serial, weighted):
     assert_allclose(definitions.figures(found), expected, rtol=1e-7, atol=1e-9)
 
 
+@pytest.mark.slow
 def test_many_light_clusters_take_the_series_and_agree(rng):
     n = 1500
     x, labels = rng.normal(size=(n, 1)).round(2), rng.integers(900, size=n)
@@ -206,6 +207,7 @@ def test_estimated_traces_are_near_the_exact_ones(rng, monkeypatch, kind, reach)
     assert_allclose(estimated.pvalue, exact.pvalue, atol=0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("absorb", [None, "unit"])
 @pytest.mark.parametrize("units", [40, 5000])
 def test_labels_row_order_units_and_threads_change_nothing(rng, units, absorb):

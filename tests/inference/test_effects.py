@@ -28,6 +28,7 @@ def table(rng):
     return found.assign(region=found.unit // 5, age=found.period + found.fixed)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("effects", "options"),
     [
@@ -140,6 +141,7 @@ def test_large_nested_factors_are_exact(movers, as_if_large):
     assert_allclose(figures(found)[:3], figures(single)[:3], rtol=1e-7)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("column", ["x", "size"])
 @pytest.mark.parametrize(
     "options",

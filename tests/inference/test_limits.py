@@ -56,6 +56,7 @@ def test_one_dimension_serves_if_both_leave_no_answer(rng):
     assert tuple(found) == tuple(ys.chow_test("y ~ x", "group", data=table, cluster="a"))
 
 
+@pytest.mark.slow
 def test_two_way_plots_and_advice(rng):
     table = crossed(rng, "a", "b").assign(y=lambda t: t.y + t.x**2)
     report = ys.diagnose("y ~ x", data=table, cluster=["a", "b"])

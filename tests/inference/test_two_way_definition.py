@@ -86,6 +86,7 @@ def test_the_kernel_for_clusters_within_groups(seed, kind, n, count, reach):
         band.add_cluster_product(reach, 1, labels + count, values, probes, out)
 
 
+@pytest.mark.slow
 @settings(max_examples=80)
 @given(
     seeds,
@@ -127,6 +128,7 @@ def test_weights_and_glms(rng):
         assert_allclose(tuple(yatchew(fit, "x", diff_order=4, cluster=BOTH)), expected[:2], 1e-7)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("effects", [[], BOTH])
 @pytest.mark.parametrize("seed", range(4))
 @pytest.mark.usefixtures("unbounded")
@@ -181,6 +183,7 @@ def test_standard_errors_and_bands_are_the_largest_of_three(rng):
     assert_allclose(bins.standard_errors, expected)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("reach", [1, 25, 200])
 @pytest.mark.parametrize(
     ("counts", "effects"),
@@ -196,6 +199,7 @@ def test_estimated_traces_are_near_the_exact_ones(rng, monkeypatch, counts, effe
     assert_allclose(estimated.pvalue, exact.pvalue, atol=0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("effects", [["a"], BOTH])
 def test_large_effects_are_approximated_with_a_note(rng, monkeypatch, effects):
     pytest.importorskip("within")
@@ -208,6 +212,7 @@ def test_large_effects_are_approximated_with_a_note(rng, monkeypatch, effects):
     assert ["approximate" in " ".join(one.notes) for one in (exact, rough)] == [False, True]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("absorb", [None, BOTH])
 @pytest.mark.parametrize(("n", "counts"), [(200, (9, 9)), (6000, (900, 8)), (6000, (270, 270))])
 def test_swapping_labels_row_order_and_threads_change_nothing(rng, n, counts, absorb):

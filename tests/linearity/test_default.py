@@ -102,6 +102,7 @@ def pvalues(fit, **options):
     return [test(fit, **options).pvalue for test in (yatchew, ys.linearity_scan)]
 
 
+@pytest.mark.slow
 @ignore_cautions
 @ignore_singular_fit
 @settings(max_examples=30)
@@ -114,6 +115,7 @@ def test_the_order_of_terms_and_rows_and_their_names_do_not_matter(seed, kind):
     assert_allclose(pvalues(ols(y[rows], renamed)), pvalues(ols(y, x)), rtol=1e-6)
 
 
+@pytest.mark.slow
 @ignore_cautions
 @ignore_singular_fit
 @pytest.mark.parametrize("case", ["trees", "square grid", "same order", "mirror", "many clusters"])

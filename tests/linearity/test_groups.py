@@ -20,6 +20,7 @@ def groups_row(model, **options):
     return linearity_scan(model, **options).to_frame().loc["(groups)"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("robust", [False, True])
 @pytest.mark.parametrize("spread", [0, 3])
 def test_it_is_the_documented_test(frame, monkeypatch, robust, spread):
@@ -95,6 +96,7 @@ def test_size_with_small_and_unequal_groups(rng, sizes, scales):
     assert rate < 0.05 + 3.5 * np.sqrt(0.05 * 0.95 / 400)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "mean", [lambda x, d, level: 4 * x * level, lambda x, d, level: 1.2 * d * level]
 )

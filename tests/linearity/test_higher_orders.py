@@ -83,6 +83,7 @@ def test_an_order_that_is_too_high_is_warned_of(rng):
     assert "Use at most 5" in classic(table, 6).warnings[0]
 
 
+@pytest.mark.slow
 def test_a_higher_order_has_more_power_at_the_same_size(rng):
     def rate(m, bend):
         draws = (pd.DataFrame({"x": rng.random(400)}) for _ in range(150))

@@ -65,6 +65,7 @@ def test_a_row_whose_leverage_rounds_to_one_is_bounded_too(rng, code):
     assert yatchew("y ~ x + alone", data=table).pvalue > 0.05
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("copies", [2, 5])
 def test_a_report_on_a_repeated_code(rng, copies):
     table = pd.DataFrame(rng.normal(size=(200, 3)), columns=list("xze")).eval("y = x + z + e")

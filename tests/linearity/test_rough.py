@@ -42,6 +42,7 @@ def share_rough(rng, shape, values):
     return np.mean(found)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("values", [20, 100])
 @pytest.mark.parametrize("shape", SHAPES)
 def test_each_shape_is_named_rightly(rng, shape, values):

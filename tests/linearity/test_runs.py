@@ -54,6 +54,7 @@ def problem(rng, kind, width=2):
     return fit, options, np.array(dense)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "kind", ["rows", "ties", "weights", "clusters", "clusters and weights", "2SLS"]
 )
@@ -63,6 +64,7 @@ def test_runs_are_their_dense_definition(rng, monkeypatch, kind):
     assert_allclose(along_x(fit, **options), expected, rtol=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["rows", "small clusters"])
 def test_only_the_heaviest_clusters_need_their_own_diagonal(rng, monkeypatch, kind):
     monkeypatch.setattr(run_sums, "HEAVY", 60)

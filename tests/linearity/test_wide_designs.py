@@ -46,6 +46,7 @@ def small_blocks(monkeypatch):
     monkeypatch.setattr(blocks, "SMALLEST_BLOCK", 1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("controls", CONTROLS)
 @pytest.mark.parametrize(
     ("robust", "weighted", "decimals"),
@@ -70,6 +71,7 @@ def test_dense_definition(rng, small_blocks, controls, robust, weighted, decimal
     assert bool(basis.dummies) == is_sparse
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("width", [1, 2, 3, 4, 5, 6, 7, 8, 13, 24, 41])
 @pytest.mark.parametrize("decimals", [9, 2])
 def test_each_compiled_width_gives_the_dense_definition(rng, small_blocks, width, decimals):

@@ -89,6 +89,7 @@ def test_very_wide_points(rng):
     assert_array_equal(classic_path(points.T, None)[0], definitions.classic_path(points, None))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", sorted(set(COLUMN_KINDS) - {"repeated rows"}))
 @pytest.mark.parametrize(("n", "width"), [(9000, 2), (9000, 6), (7000, 70)])
 def test_cells_visit_each_point_once_with_or_without_vector_instructions(rng, kind, n, width):
@@ -116,6 +117,7 @@ def band_and_matrix(sizes, reach):
     return Band(starts, reach), definitions.weight_matrix(stops, reach)
 
 
+@pytest.mark.slow
 @given(seeds, stop_sizes, reaches)
 def test_band_is_the_dense_weight_matrix(seed, sizes, reach):
     band, W = band_and_matrix(sizes, reach)

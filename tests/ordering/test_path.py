@@ -28,6 +28,7 @@ def length(points):
     return np.linalg.norm(np.diff(points.astype(float), axis=0), axis=1).sum()
 
 
+@pytest.mark.slow
 def test_path_is_exact_at_4096_stops(rng):
     points = rng.random((4096, 2))[np.r_[0:4096, 0:900]]
     expected = np.concatenate(definitions.calibrated_stops(points))

@@ -67,6 +67,7 @@ def test_chow_refusals(frame, fit):
         chow_test(fit, "g", exog_cols="xx")
 
 
+@pytest.mark.slow
 def test_a_small_noisy_group_is_not_a_difference(rng):
     """The F test rejects about 30% of these, and the chi-square law of the Wald test about 18%."""
     group, pvalues = np.arange(100) < 20, []

@@ -90,6 +90,7 @@ FITS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::RuntimeWarning:statsmodels")
 @pytest.mark.parametrize("kind", FITS)
 @pytest.mark.parametrize("errors", ["equal", "unequal", "serial"])

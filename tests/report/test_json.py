@@ -81,6 +81,7 @@ def test_a_warning_names_its_column():
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", sorted((TESTS / "data").glob("results-*.pickle")), ids=str)
 def test_results_of_earlier_versions_have_their_findings_in_words(path):
     for result, *_ in pickle.loads(path.read_bytes()):

@@ -21,6 +21,7 @@ def report(wages):
     return ys.diagnose(wages)
 
 
+@pytest.mark.slow
 def test_the_verdict_and_the_repair_come_first(report, wages):
     formula = ys.suggest_form(wages).formula
     assert report.suggestion.formula == formula
@@ -95,6 +96,7 @@ def test_outliers_do_not_flatten_a_suspect(report):
     assert np.ptp(ax.lines[-1].get_ydata()) > 0.35 * np.ptp(ax.get_ylim())
 
 
+@pytest.mark.slow
 def test_rows_of_panels_have_no_holes(report):
     figure = report.plot()
     figure.draw_without_rendering()

@@ -35,6 +35,7 @@ def test_an_influential_row_is_named(frame):
     assert any(text.startswith("Row 17 ") for text in diagnose("y ~ x", data=frame).findings)
 
 
+@pytest.mark.slow
 @ignore_singular_fit
 @pytest.mark.parametrize(
     ("formula", "rows", "skipped"),

@@ -46,6 +46,7 @@ def test_californian_schools():
     assert_pvalues_are_their_rows(scan)
 
 
+@pytest.mark.slow
 @settings(max_examples=60)
 @given(seeds, st.lists(st.sampled_from([0, 0.2, 0.6]), min_size=5, max_size=5), st.booleans())
 def test_each_pvalue_in_a_sentence_is_that_of_its_row(seed, sizes, is_logit):
@@ -72,6 +73,7 @@ def test_shares_with_frequency_weights_are_sent_to_var_weights(rng):
     assert ys.linearity_scan(fit(var_weights=trials)).pvalue > 0.05
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(8))
 def test_a_hump_in_the_only_regressor_is_not_blamed_on_the_link(seed):
     rng = np.random.default_rng(seed)

@@ -40,6 +40,7 @@ def test_caschool_table():
     assert "low end of avginc" in income.note
 
 
+@pytest.mark.slow
 @reference_cases("breusch_pagan")
 def test_variance_tests_match_r(case):
     table = ys.diagnose(fit_case(case)).to_frame()
@@ -165,6 +166,7 @@ def test_goldfeld_quandt_size_on_a_file_sorted_by_the_outcome(rng, values):
     assert rate == pytest.approx(0.05, abs=3.5 * np.sqrt(0.05 * 0.95 / 1000))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("law", ["lognormal", "exponential", "normal"])
 def test_goldfeld_quandt_needs_no_normality(rng, law):
     def pvalue(spread):

@@ -61,6 +61,7 @@ def test_a_first_stage_is_called_only_what_it_is(table, strength, word):
     assert ("First stage of d" in printed_tests(report)) == (word == "weak")
 
 
+@pytest.mark.slow
 def test_a_lone_rejection_in_the_table_is_explained(rng):
     explained = 0
     for _ in range(60):
@@ -84,6 +85,7 @@ def test_a_formula_is_printed_only_if_it_removes_the_named_fault(table):
     assert left.suggestion.formula in words(left, full=True)
 
 
+@pytest.mark.slow
 def test_the_largest_fault_is_named_first_and_mended():
     houses = load("R:openintro/ames").rename(columns=lambda name: name.replace(".", "_"))
     formula = "price ~ area + Overall_Qual + Year_Built + Lot_Area"

@@ -26,6 +26,7 @@ def run(script):
     return done.stdout.split()
 
 
+@pytest.mark.slow
 @ignore_cautions
 def test_concurrent_calls_agree_with_serial_ones(rng):
     fit = ols(rng.normal(size=25_000), rng.random((25_000, 3)).round(2))

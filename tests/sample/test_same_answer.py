@@ -78,6 +78,7 @@ def test_large_offsets(frame):
     assert_same(answers(ols(y + 1e12, x + np.array([1e13, -1e9]))), answers(ols(y, x)))
 
 
+@pytest.mark.slow
 def test_array_forms(frame):
     y, design = (frame.y.to_numpy() * 99).round(), sm.add_constant(frame[["x", "z"]].values * 99)
     design = design.round()

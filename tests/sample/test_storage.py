@@ -38,6 +38,7 @@ def people(rng):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "formula",
     [
@@ -186,6 +187,7 @@ def test_raw_powers_in_float32_are_warned_of():
     assert any("Rounding to float32" in str(warning.message) for warning in caught)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("terms", ["I(expr**2)", "square"])
 @pytest.mark.parametrize("fitted", [False, True])
 def test_white_on_a_stata_file(terms, fitted):
@@ -223,6 +225,7 @@ def rounded(rng):
     return table.assign(square=table.x**2, both=table.a * table.b).astype("float32")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dtype", ["float32", "float64"])
 def test_float32_shares_are_exactly_collinear(rounded, dtype):
     table = rounded.astype(dtype)

@@ -33,6 +33,7 @@ def b_splines(df):
     return lambda x: np.asarray(dmatrix(f"bs(x, df={df}) - 1", {"x": x}))[:, 1:]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("basis", "is_whole", "decimals"),
     [
@@ -55,6 +56,7 @@ def test_the_scan_the_effect_and_the_curve_agree(rng, basis, is_whole, decimals)
     assert effect == pytest.approx((x.mean() - 25) / 20, abs=0.04)
 
 
+@pytest.mark.slow
 def test_columns_with_too_few_values_to_rebuild(rng):
     x = rng.normal(27, 5, 500).round()
     fit, table = stored(rng, x, b_splines(10)(x))
@@ -64,6 +66,7 @@ def test_columns_with_too_few_values_to_rebuild(rng):
         ys.check_estimate(fit, "x")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("rows", "decimals"), [(40, 12), (40, 2), (200, 2)])
 def test_series_that_share_a_trend_are_no_functions_of_each_other(rng, rows, decimals):
     for _ in range(5):
@@ -82,6 +85,7 @@ def test_a_textbook_trend_stays_a_control():
     assert "t" in ys.estimate_curve(fit, "lusgnp").params
 
 
+@pytest.mark.slow
 def test_columns_too_coarse_to_recognise_are_named(rng):
     x = rng.uniform(20, 80, 500)
     fit, _ = stored(rng, x, b_splines(6)(x), decimals=2)

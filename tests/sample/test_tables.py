@@ -46,6 +46,7 @@ def as_polars(dated):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("library", ["polars", "polars alone", "arrow", "arrow dtypes", "dict"])
 def test_category_order_and_time_zone_are_kept(dated, monkeypatch, library):
     formula = "y ~ x + g + t.dt.hour"
@@ -115,6 +116,7 @@ def test_parts_of_a_date(dated, column):
     assert tuple(result) == pytest.approx(tuple(expected))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("column", ["t", "naive", "day", "period"])
 @pytest.mark.parametrize("term", ["C({})", "{}"])
 def test_repeated_dates_are_a_factor(dated, engine, column, term):
@@ -156,6 +158,7 @@ def test_a_fit_with_a_dummy_for_every_date(dated):
         ys.diagnose(smf.ols("y ~ x + naive", dated).fit())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("column", ["t", "naive", "day", "period", "wait", "clock"])
 def test_a_date_orders_the_rows(dated, column):
     clock = [datetime.time(k // 60, k % 60) for k in range(240)]

@@ -27,6 +27,7 @@ def about_text(result):
     return [one for one in result.warnings if "fit again." in one]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "run",
     [
@@ -78,6 +79,7 @@ def test_statas_blank_string(towns):
         ys.linearity_scan("y ~ x", data=pd.read_stata(saved), cluster="town")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("spell", "examples"),
     [

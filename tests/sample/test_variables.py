@@ -30,6 +30,7 @@ def wavy(frame):
     return frame.assign(y=frame.y + 2 * np.cos(6 * frame.x))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("named", "literal"),
     [
@@ -68,6 +69,7 @@ def test_a_contrast_is_not_data(wavy):
     assert tuple(result) == pytest.approx(tuple(yatchew("y ~ x + z", "z", order=2, data=wavy)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "term",
     ["x.shift(1)", "x.diff()", "lag(x)", "np.roll(x, 1)", "x.rolling(3).mean()", "np.cumsum(x)"],
@@ -101,6 +103,7 @@ def test_data_from_outside_the_table(wavy):
     assert "given matrix[1]" in yatchew("y ~ matrix", "matrix[0]", order=2, data=wavy).null
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dropped", [["g[T.b]"], ["w"], ["g[T.c]", "w"]])
 @pytest.mark.parametrize("pickled", [False, True])
 def test_terms_survive_drop_cols_and_pickling(wavy, engine, dropped, pickled):
@@ -121,6 +124,7 @@ def test_a_design_from_dmatrices_keeps_its_terms(wavy):
     assert "taken one by one" in ys.linearity_scan(fit).notes[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("terms", "rows"),
     [
@@ -199,6 +203,7 @@ def test_advice_on_mincers_quartic():
     assert "I(experience" not in str(scan).partition("adjusted p")[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("terms", ["lprbarr + C(county)", "C(county) + C(year)"])
 def test_factors_are_named_and_not_their_dummies(engine, terms):
     report = ys.diagnose(f"lcrmrte ~ {terms}", data=load("wooldridge:crime4"))

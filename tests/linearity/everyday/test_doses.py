@@ -96,6 +96,7 @@ def test_stutes_statistic_is_the_sum_over_the_periods(table):
     assert result.pvalue < 0.01
 
 
+@pytest.mark.slow
 def test_dummies_labels_and_row_order_give_the_same_answers(table, engine):
     expected = answers(BY_YEAR, **absorbed(table))
     assert_allclose(answers(with_dummies(table, "C(year):dose")), expected, rtol=1e-6)

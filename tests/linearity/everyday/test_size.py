@@ -44,18 +44,21 @@ def rejections(draws):
     return np.sum(np.less(pvalues, 0.05), axis=0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("clustered", [False, True])
 @pytest.mark.parametrize("design", cases(designs.WEIGHTED))
 def test_weighted_designs_are_seldom_rejected(rng, design, clustered):
     assert rejections(design(rng, clustered) for _ in range(DRAWS)).max() <= MOST
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::statsmodels.tools.sm_exceptions.ModelWarning")
 @pytest.mark.parametrize("design", cases(designs.UNRELATED | designs.DOSES | designs.OTHERS))
 def test_other_designs_are_seldom_rejected(rng, design):
     assert rejections(design(rng) for _ in range(DRAWS)).max() <= MOST
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("design", [designs.survey, designs.person_time, designs.given_weights])
 def test_a_wrong_form_is_rejected(rng, design):
     assert rejections(design(rng, bend=1.2) for _ in range(DRAWS))[1] >= DRAWS - 2

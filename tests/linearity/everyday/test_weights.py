@@ -202,6 +202,7 @@ def test_an_event_after_a_moment_is_no_outlier_and_hides_nothing(rng, monkeypatc
     )
 
 
+@pytest.mark.slow
 def test_split_follow_up_is_clustered_by_person(rng, monkeypatch):
     fit, options = designs.split_follow_up(rng)
     result, named = (

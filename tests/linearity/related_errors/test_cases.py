@@ -25,6 +25,7 @@ def table(source):
     return load(source).rename(columns=lambda name: name.replace(".", "_"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("source", "formula", "argument", "rejects"),
     [

@@ -33,6 +33,7 @@ def pvalues(model, **options):
     return [ys.linear_specification_yatchew(model, **options).pvalue, *scan.to_frame().pvalue]
 
 
+@pytest.mark.slow
 @settings(max_examples=28, deadline=None, derandomize=True)
 @given(st.sampled_from(list(TABLES)), st.sampled_from([3, 8, 24]), st.integers(0, 2**32 - 1))
 def test_nothing_but_the_data_changes_a_pvalue(kind, firms, seed):
@@ -82,6 +83,7 @@ def test_a_row_that_cannot_be_tested_has_no_pvalue(rng):
     assert cells.loc[["yatchew_pvalue", "scan_pvalue"]].isna().all(axis=None)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("call", [ys.linearity_scan, ys.diagnose, ys.collinearity])
 def test_data_must_hold_the_fits_own_rows(call):
     wages = load("wooldridge:wage1")
@@ -99,6 +101,7 @@ def test_data_must_hold_the_fits_own_rows(call):
             assert call(fit, data=own).nobs == 263
 
 
+@pytest.mark.slow
 def test_whites_test_follows_a_clustered_fit(rng):
     def pvalue(spread):
         table = towns(rng, 600, 40, 2).assign(y=lambda t: t.y * (1 + spread * t.x))

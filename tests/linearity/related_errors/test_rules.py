@@ -74,6 +74,7 @@ def test_large_towns_in_a_sorted_file(rng):
     assert advice(towns(rng, 150_000, 30).sort_values("town")) == BY_TOWN
 
 
+@pytest.mark.slow
 def test_a_wide_table_is_screened_on_few_rows(rng, monkeypatch):
     read, every_column = [], Lookup.every_column
 
@@ -161,21 +162,25 @@ def test_towns_are_found_under_very_uneven_weights(rng):
 # Measuring a relation
 
 
+@pytest.mark.slow
 def test_the_correlation_in_groups_allows_for_the_fit(rng):
     found = [by_town(towns(rng, count=20)).correlation for _ in range(60)]
     assert np.mean(found) == pytest.approx(0.5, abs=0.05)
 
 
+@pytest.mark.slow
 def test_the_serial_correlation_allows_for_the_fit(rng):
     found = [in_row_order(series(rng, 100, rho=0.5)).correlation for _ in range(60)]
     assert np.mean(found) == pytest.approx(0.5, abs=0.04)
 
 
+@pytest.mark.slow
 def test_the_test_in_groups_is_centred(rng):
     pvalues = [by_town(towns(rng, count=20, spread=0)).pvalue for _ in range(100)]
     assert np.mean(np.less(pvalues, 0.3)) == pytest.approx(0.3, abs=0.12)
 
 
+@pytest.mark.slow
 def test_the_test_in_sequence_is_centred(rng):
     pvalues = [in_row_order(plain(rng, 200).sort_values("x")).pvalue for _ in range(100)]
     assert np.mean(np.less(pvalues, 0.3)) == pytest.approx(0.3, abs=0.12)
@@ -197,6 +202,7 @@ def test_a_series_that_hardly_changes(rng):
     assert 0.98 < max(in_row_order(walk).correlation for walk in walks) < 1
 
 
+@pytest.mark.slow
 def test_chance_among_many_labels_is_not_a_relation(rng):
     def make():
         table = towns(rng, count=30, spread=0)
@@ -304,6 +310,7 @@ def test_a_rapid_curve_in_a_regressor_that_is_measured_by_town(rng):
     assert share_advised(make) <= 0.1
 
 
+@pytest.mark.slow
 def test_few_towns_are_seldom_taken_for_a_curve(rng):
     assert share_advised(lambda: towns(rng, count=11, spread=2), 100, BY_TOWN) >= 0.85
 
@@ -425,6 +432,7 @@ def test_copies_of_a_score_are_not_an_outcome_by_group(rng):
     assert settled_sample(FORMULA, table).dependence.fields["n_clusters"] == 400
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "mean", ["10 * x + 5 * z", "8 * (x > 0.25) * (x < 0.75) + 4 * abs(z - 0.5)"]
 )
@@ -437,6 +445,7 @@ def test_discrete_outcomes_agree_by_chance(rng, mean):
     assert advice(resampled(rng, plain(rng).round(1))) == "copies"
 
 
+@pytest.mark.slow
 def test_rare_events_agree_by_chance(rng):
     def make():
         table = plain(rng, 200)
@@ -518,6 +527,7 @@ def test_towns_are_found_when_a_few_rows_have_all_the_weight(rng):
     assert np.mean([advice(None, fit) == BY_TOWN for fit in fits]) >= 0.9
 
 
+@pytest.mark.slow
 def test_towns_are_found_when_follow_up_ends_at_an_event(rng):
     def fit():
         table = towns(rng, 800, 40)

@@ -60,6 +60,7 @@ CASES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("test", [yatchew, scan])
 @pytest.mark.parametrize("case", CASES)
 def test_the_result_is_that_of_the_argument_that_it_names(rng, case, test):
@@ -71,6 +72,7 @@ def test_the_result_is_that_of_the_argument_that_it_names(rng, case, test):
     assert (*found, found.n_clusters) == (*declared, declared.n_clusters)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ENTRY_POINTS)
 @pytest.mark.parametrize("case", ["label", "periods"])
 def test_every_entry_point_uses_what_is_found(rng, name, case):
@@ -103,6 +105,7 @@ def test_row_order_changes_no_number_and_has_two_readings(rng, counter):
     assert "pass time_order=range(300)" in result.warnings[0]
 
 
+@pytest.mark.slow
 def test_groups_that_are_compared_are_not_the_clusters(rng):
     table = towns(rng, 1200, 24).assign(x=lambda t: t.x + rng.random(1200) / 5)
     assert scan(FORMULA, data=table).cluster == "town"
@@ -215,6 +218,7 @@ STORED_TIMES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", STORED_TIMES)
 def test_times_as_people_store_them(rng, name):
     table = series(rng)

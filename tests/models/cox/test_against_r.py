@@ -53,6 +53,7 @@ def fitted(case, library):
     return phreg(table, terms, groups=groups, **options), None
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("case", "library"), FITS)
 def test_estimates_errors_and_residuals_are_rs(case, library):
     sample, expected = load_sample(*fitted(case, library)), VALUES[case]
@@ -63,6 +64,7 @@ def test_estimates_errors_and_residuals_are_rs(case, library):
     assert [residuals @ residuals] == pytest.approx(expected["martingale_squares"], rel=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("case", "library"), FITS)
 def test_proportional_hazards_are_tested_as_by_cox_zph(case, library):
     fit, table = fitted(case, library)

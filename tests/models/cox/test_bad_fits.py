@@ -49,6 +49,7 @@ def _without_events(table):
     return fit
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("message", REFUSED)
 def test_a_bad_fit_is_refused_with_its_cause(table, message):
     fit = quietly(lambda: REFUSED[message](table))
@@ -56,6 +57,7 @@ def test_a_bad_fit_is_refused_with_its_cause(table, message):
         ys.linearity_scan(fit)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "call",
     [
@@ -127,6 +129,7 @@ def test_robust_errors_that_phreg_cannot_give_are_given(table):
     assert "wrong_robust_errors" not in kinds(ys.diagnose(right))
 
 
+@pytest.mark.slow
 def test_missing_values_arrays_and_odd_columns_give_the_clean_result(table):
     holes = table.assign(
         x=table.x.mask(table.index % 9 == 0), notes=pd.array([None] * 300, "Int64")

@@ -91,6 +91,7 @@ def test_a_total_that_is_lost_in_the_rounding_of_late_entrants_has_no_likelihood
     assert far == -np.inf
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{}, {"strata": "g"}])
 def test_a_curves_equations_are_those_of_the_partial_likelihood(rng, options):
     table = generated(rng, 1500, late=True)
@@ -135,6 +136,7 @@ def test_rounding_leaves_no_negative_eigenvalue_in_a_curves_information(monkeypa
     assert min(values[0] / values[-1] for values in spectra) > -1e-13
 
 
+@pytest.mark.slow
 def test_a_curve_of_few_values_is_the_fit_with_their_dummies(rng):
     table = generated(rng, 1500, lambda x: 0.4 * np.rint(x).clip(-1, 1) ** 2, late=True)
     table["level"] = np.rint(table.x).clip(-1, 1)
@@ -178,6 +180,7 @@ def test_the_clustered_test_of_proportional_hazards_counts_copies_once(rng):
     assert thrice.to_numpy() == pytest.approx(once.to_numpy())
 
 
+@pytest.mark.slow
 def test_cooks_distances_are_near_those_of_fitting_again(rng):
     table = generated(rng)
     fit = phreg(table)
@@ -187,6 +190,7 @@ def test_cooks_distances_are_near_those_of_fitting_again(rng):
         assert row.cooks_distance == pytest.approx(exact, rel=0.3)
 
 
+@pytest.mark.slow
 def test_results_depend_on_no_order_unit_or_scale_of_time(rng):
     table = generated(rng, bend=np.abs)
     other = table.assign(time=np.sqrt(table.time), x=1e3 * table.x + 1e4).sample(

@@ -96,6 +96,7 @@ def test_a_value_without_events_says_so(rng):
     assert "level = -2, because too few rows have an event there" in words(curve)
 
 
+@pytest.mark.slow
 def test_a_value_whose_rows_all_die_first_is_named():
     with pytest.raises(ValueError, match=r"furthest at \d+ where celltype"):
         ys.estimate_curve(
@@ -108,6 +109,7 @@ def test_a_difference_in_height_is_found_as_by_the_likelihood_ratio():
     assert ys.estimate_curve(fit, "karno", by="celltype").pvalue_equal < 0.005
 
 
+@pytest.mark.slow
 def test_splitting_the_follow_up_leaves_a_share_as_it_was(rng):
     table = generated(rng, 1000, lambda x: 0.3 * x**2)
     cuts = [0, 0.1, 0.3, 0.7, np.inf]
@@ -138,6 +140,7 @@ def test_a_small_curve_draws_no_single_rows(rng):
     assert "binned data" in [text.get_text() for text in ax.get_legend().get_texts()]
 
 
+@pytest.mark.slow
 def test_curves_by_group_are_compared(rng):
     table = generated(rng, 1200)
     table["time"] *= np.exp(-0.7 * table.x * (table.g == "a") * table.event)
@@ -153,6 +156,7 @@ def test_the_overall_pvalue_takes_no_shortcut_on_many_rows(rng, monkeypatch):
     assert ys.estimate_curve(fit, "x").pvalue_overall == exact
 
 
+@pytest.mark.slow
 @ignore_cautions
 def test_the_flexible_estimate_is_that_of_its_formula(rng):
     table = generated(rng, 600, lambda x: 0.5 * x**2)
@@ -230,6 +234,7 @@ def test_repeated_rows_are_found_by_their_times(rng):
         assert ys.linearity_scan(phreg(table)).cluster == "duplicate rows"
 
 
+@pytest.mark.slow
 def test_memory_is_linear_in_the_rows(rng):
     def peak(nobs):
         table = generated(rng, nobs, late=True)

@@ -151,6 +151,7 @@ def test_a_polynomial_can_separate_what_a_line_does_not(table):
         ys.linear_specification_yatchew(fit, "x", order=2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("link", [LINK.Logit, LINK.Probit, LINK.CLogLog])
 def test_rows_fitted_at_zero_or_one_carry_no_evidence(table, link):
     far = table.index < 60

@@ -22,6 +22,7 @@ yatchew = ys.linear_specification_yatchew
 every_glm = pytest.mark.parametrize("kind", GLMS)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", [case for case in EXTENSIONS if "family" in case])
 def test_reference_values(case):
     table, options = load(case["data"]), {}
@@ -38,6 +39,7 @@ def test_reference_values(case):
             assert (result.nobs, result.cluster) == (case["nobs"], case.get("cluster"))
 
 
+@pytest.mark.slow
 @every_glm
 def test_dense_definition(table, kind):
     fit = glm(kind, table)
@@ -66,6 +68,7 @@ def score_statistics(fit, values):
     return [e @ added @ np.linalg.solve((added.T * s) @ added, e @ added) for s in variances]
 
 
+@pytest.mark.slow
 @every_glm
 def test_link_row(table, kind):
     fit = glm(kind, table)
@@ -99,6 +102,7 @@ def test_the_link_row_ignores_the_unit_of_exposure(table):
     assert_frame_equal(scan_pvalues(in_days), scan_pvalues(glm("poisson", table)), rtol=1e-7)
 
 
+@pytest.mark.slow
 def test_discrete_models_agree_with_their_glms(table, engine):
     table.loc[[3, 40], "x"] = np.nan
     terms = "x + np.log(z) + g"
@@ -137,6 +141,7 @@ def test_shares_with_weights_are_successes_and_failures(table):
     assert first.to_frame().pvalue.notna().all()
 
 
+@pytest.mark.slow
 @every_glm
 def test_order_refits_the_model(table, kind):
     for order, terms in ((0, "x"), (2, "x + z + I(z**2)")):

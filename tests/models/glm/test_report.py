@@ -26,6 +26,7 @@ def findings(fit, **options):
     return " ".join(ys.diagnose(fit, **options).findings)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kind", "rows", "scale"),
     [
@@ -103,6 +104,7 @@ def test_zeros_under_an_estimated_alpha(rng, form):
     assert "hurdle or zero-inflated" in " ".join(inflated.findings)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", ["nb1", "nb2"])
 def test_zeros_allow_for_the_information_in_alpha(table, form):
     """The variance is what the scores leave of the zeros, summed over every possible count."""
@@ -197,6 +199,7 @@ def points(ax):
     return np.asarray(ax.collections[-1].get_offsets()).T
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["logit", "grouped", "poisson", "gamma"])
 def test_plots_draw_binned_means_and_normal_residuals(table, kind):
     fit = glm(kind, table)

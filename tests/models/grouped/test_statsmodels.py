@@ -33,6 +33,7 @@ GEES = {
 }
 
 
+@pytest.mark.slow
 def test_a_mixed_model_gives_the_dense_definition(table):
     fit = mixed("y ~ x + z", table, re_formula="~x")
     result = ys.linear_specification_yatchew(fit, "x", diff_order=4)
@@ -43,12 +44,14 @@ def test_a_mixed_model_gives_the_dense_definition(table):
     assert "mixed model is tested on the pooled fit" in words(result)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", MIXED)
 def test_mixed_models_equal_the_pooled_test(table, kind):
     formula, groups = "y ~ x + z + group", MIXED[kind].get("groups", "unit")
     assert_same_tests(mixed(formula, table, **MIXED[kind]), formula, data=table, cluster=groups)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", GEES)
 def test_gees_equal_the_pooled_test(table, kind):
     outcome, family, columns = GEES[kind]
@@ -171,6 +174,7 @@ def converged_mixed(formula, table):
     return model.fit(method="nm", maxiter=5000)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("fit_model", "outcome"),
     [
@@ -195,6 +199,7 @@ def test_a_suggestion_refits_in_the_users_own_class(table, engine, fit_model, ou
     assert "Fit it with the same groups" in words(suggestion)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("fit_model", "powers", "panels"),
     [
@@ -298,6 +303,7 @@ def test_size_with_random_intercepts_and_slopes(rng):
     assert np.mean(np.array(pvalues) < 0.05) <= 0.075
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("component", ["0 + C(item)", "C(item)"])
 def test_a_component_that_the_groups_share_is_a_dimension_of_clusters(table, component):
     table = table.assign(item=table.period.astype("category"))

@@ -50,6 +50,7 @@ def test_the_reference_value_with_absorbed_effects():
     assert_matches(fit, CASES[-1], table)
 
 
+@pytest.mark.slow
 @settings(max_examples=60)
 @given(
     seeds,
@@ -156,6 +157,7 @@ def test_a_regressor_that_instruments_itself_gives_clustered_ols(table, library,
     assert_allclose(ours.to_frame().pvalue, theirs.to_frame().pvalue, rtol=1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["a", "c"])
 def test_many_rows_are_exact_and_do_not_depend_on_threads(name):
     """With an oblique fit, the general clustered code is exact up to 5,000 rows too."""

@@ -116,6 +116,7 @@ def test_many_instruments_are_scanned_as_one(table):
     assert rows.pvalue[name] == pytest.approx(expected.pvalue)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", ["plain", "lone instrument", "far control", "far instrument"])
 def test_cooks_distances_are_those_of_fitting_again(table, case):
     table = table.assign(lone=1.0 * (table.index == 3))

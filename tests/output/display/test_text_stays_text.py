@@ -77,6 +77,7 @@ class Page(HTMLParser):
         self.text += data
 
 
+@pytest.mark.slow
 def test_html(results):
     for markup in (results[2].to_html(), *(result._repr_html_() for result in results)):
         page = Page(markup)
@@ -86,6 +87,7 @@ def test_html(results):
         assert "tex2jax_ignore" in markup
 
 
+@pytest.mark.slow
 def test_latex_is_escaped(results):
     for result in results:
         latex = result.summary().as_latex()
@@ -93,6 +95,7 @@ def test_latex_is_escaped(results):
         assert r"\$\textbackslash{}nope\{x\$" in latex
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
 def test_latex_compiles_with_no_packages(results, tmp_path):
     body = "\n\n".join(result.summary().as_latex() for result in results)
@@ -100,6 +103,7 @@ def test_latex_compiles_with_no_packages(results, tmp_path):
     assert compiles(source, tmp_path)
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not HAS_BOOKTABS, reason="needs pdflatex and booktabs")
 def test_the_table_compiles_with_booktabs(results, tmp_path):
     preamble = r"\documentclass{article}\usepackage{booktabs}"
@@ -144,6 +148,7 @@ def test_the_spelling_of_other_scripts_is_kept(name):
     assert printable(name) == name
 
 
+@pytest.mark.slow
 def test_plots(results):
     for figure in (
         results[0].plot_path(),
@@ -174,6 +179,7 @@ def test_csv(rng):
     assert min(map(float, studentized)) < 0
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not HAS_BOOKTABS, reason="needs pdflatex and booktabs")
 @pytest.mark.parametrize(
     "library", ["statsmodels", pytest.param("pyfixest", marks=pytest.mark.slow)]

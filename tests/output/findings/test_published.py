@@ -61,6 +61,7 @@ def test_a_cutoff_that_decides_one_factor_of_a_product():
     assert check.warnings[0].startswith("A cutoff in lprewage decides highearn")
 
 
+@pytest.mark.slow
 def test_hedonic_prices_are_judged_by_town():
     fit = smf.ols(HEDONIC, load("R:plm/Hedonic")).fit()
     report, by_town = ys.diagnose(fit), ys.suggest_form(fit, cluster="townid")

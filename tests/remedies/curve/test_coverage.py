@@ -30,10 +30,12 @@ def simulate(rng, draw_x, shape, errors=None, draws=60, **options):
     return np.mean(found, axis=0)
 
 
+@pytest.mark.slow
 def test_a_faint_bend_that_the_estimate_smooths_away(rng):
     assert simulate(rng, lambda: rng.random(200), lambda x: np.abs(x - 0.5))[0] >= 0.9
 
 
+@pytest.mark.slow
 def test_a_hill_in_a_long_tail(rng):
     def hill(x):
         return 1.5 * np.exp(-(((x - 4) / 2) ** 2))
@@ -41,6 +43,7 @@ def test_a_hill_in_a_long_tail(rng):
     assert simulate(rng, lambda: rng.lognormal(size=1000), hill, draws=40)[0] >= 0.85
 
 
+@pytest.mark.slow
 def test_a_long_tail_that_bends_does_not_make_the_bulk_wiggle(rng):
     errors = []
     for _ in range(20):
@@ -51,11 +54,13 @@ def test_a_long_tail_that_bends_does_not_make_the_bulk_wiggle(rng):
     assert np.mean(errors) < 0.08
 
 
+@pytest.mark.slow
 def test_a_root_of_a_very_skewed_variable(rng):
     share, _ = simulate(rng, lambda: rng.lognormal(0, 3, 2000), lambda x: x**0.5 / 11, draws=30)
     assert share >= 0.85
 
 
+@pytest.mark.slow
 def test_a_log_across_many_orders_of_magnitude(rng):
     assert simulate(rng, lambda: rng.lognormal(0, 3, 100), np.log, draws=40)[0] >= 0.85
     assert simulate(rng, lambda: rng.lognormal(0, 3, 100), lambda x: x, draws=10)[1] < 1
@@ -82,6 +87,7 @@ def test_an_outlier_takes_neither_the_knots_nor_the_bends(rng, outlier):
     assert np.std(frame.estimate - np.sin(2 * frame.index)) < 0.05
 
 
+@pytest.mark.slow
 def test_a_shared_error_is_not_taken_for_a_bend(rng):
     clusters = np.arange(800) % 20
     share, width = simulate(
@@ -103,6 +109,7 @@ def test_a_steep_curve_is_not_taken_for_noise(rng):
     assert np.std(frame.estimate - 100 * np.sin(9 * frame.index)) < 0.4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("slope", [0, 1])
 def test_the_splines_do_not_act_as_instruments(rng, slope):
     """That would pull the curve towards OLS's. With a slope, x is also in an interaction."""
@@ -126,6 +133,7 @@ def test_a_thin_point_gets_the_error_of_equal_variances(rng):
     assert frame.se[3] >= smf.ols("y ~ C(x)", table).fit().bse.iloc[2] * 0.99
 
 
+@pytest.mark.slow
 def test_the_ends_of_a_small_skewed_sample(rng):
     """A lone row there cannot show its own variance."""
     assert simulate(rng, lambda: rng.lognormal(0, 3, 40), lambda x: 0 * x, draws=100)[0] >= 0.93
@@ -165,6 +173,7 @@ def test_few_clusters_get_the_error_of_equal_variances(rng):
     assert frame.se[12] > 0.5
 
 
+@pytest.mark.slow
 def test_rare_events(rng):
     """Where none happened, the residuals are all small, and a sandwich finds little variance."""
     found = []

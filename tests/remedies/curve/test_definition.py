@@ -90,6 +90,7 @@ def dense_curve(y, x, others, weights, clusters, grid):
     return functions, inverse(penalty) @ B.T @ e, centre, covariance, equal, df(penalty)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("is_weighted", [False, True])
 @pytest.mark.parametrize(
     ("cluster", "effects"),
@@ -125,6 +126,7 @@ def test_the_figures_follow_the_definition(bent, is_weighted, cluster, effects):
     assert result.largest_gap == edges.abs().max(axis=None)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("smoothness", [0.02, 0.2, 1])
 @pytest.mark.parametrize("alpha", [0.01, 0.05, 0.2])
 def test_the_bound_is_just_above_the_simulated_level(rng, smoothness, alpha):
@@ -200,6 +202,7 @@ def test_differences_on_few_values_are_the_interactions(bent):
     assert result.statistic == pytest.approx(stats.norm.isf(result.pvalue))
 
 
+@pytest.mark.slow
 def test_a_dose_response_is_the_curve_of_the_changes(rng):
     unit, post = np.divmod(np.arange(400), 2)
     dose = rng.integers(0, 5, 200).astype(float)
@@ -220,6 +223,7 @@ def test_a_dose_response_is_the_curve_of_the_changes(rng):
             ys.estimate_curve(formula, "dose", data=table, absorb=absorb)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("terms", ["C(year):dose", "C(year, Treatment(2)) * dose"])
 def test_the_fitted_dose_response_is_a_change_from_the_first_period_too(bent, terms):
     bent["dose"] = bent.unit / 30

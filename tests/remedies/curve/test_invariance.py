@@ -21,6 +21,7 @@ def assert_same_curve(first, second, atol=1e-6):
     assert_allclose(first.iloc[:, -8:-1], second.iloc[:, -8:-1], atol=atol)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "terms",
     [
@@ -43,6 +44,7 @@ def test_every_form_in_the_variable_is_replaced(bent, terms, engine):
     assert_allclose(figures(fit, at=at, reference=at[0]).fitted, own - own[0], atol=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("terms", ["{0}", "{0} * z", "{0} + I({0} ** 2)", "bs({0}, df=4) + {0}:w"])
 @pytest.mark.parametrize("name", ["np.log(x)", "np.log10(x)", "np.log(x + 1)", "np.sqrt(x)"])
 def test_a_named_log_is_the_curve_of_that_log(bent, terms, name):
@@ -80,6 +82,7 @@ def test_names_and_positions(bent):
     assert_same_curve(figures(arrays, 0), figures(fit))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{}, {"by": "g"}, {"cluster": ["unit", "year"]}])
 def test_the_order_of_the_rows(bent, options):
     bent["x"] = bent.x.round(1)
@@ -114,6 +117,7 @@ def test_at_reads_the_same_curve_in_the_order_given(bent):
     assert asked.largest_gap == grid.largest_gap
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("absorb", [["unit"], ["unit", "year"], ["unit", "year", "g"]])
 def test_absorbed_effects_are_dummies(bent, absorb):
     dummies = "y ~ x + z + " + " + ".join(f"C({name})" for name in absorb)

@@ -26,6 +26,7 @@ def jumps(result):
     return [(float(low), float(high)) for low, high in found]
 
 
+@pytest.mark.slow
 def test_the_band_holds_right_up_to_a_jump(rng):
     held = []
     for _ in range(30):
@@ -38,6 +39,7 @@ def test_the_band_holds_right_up_to_a_jump(rng):
     assert np.mean(held) >= 0.85
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("rows", "shape", "least"),
     [
@@ -85,6 +87,7 @@ def test_a_jump_in_a_logit(rng):
     assert 5.7 < low <= 6 <= high < 6.3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("shape", "spread"),
     [

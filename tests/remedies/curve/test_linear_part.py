@@ -98,6 +98,7 @@ def test_a_dummy_of_one_row_has_the_usual_error(few):
     assert ys.estimate_curve("y ~ k + z + one", "k", data=few).bse["one"] == pytest.approx(usual)
 
 
+@pytest.mark.slow
 def test_a_faint_bend_is_not_put_down_to_a_regressor_that_shares_it(rng):
     errors = []
     for _ in range(30):

@@ -162,6 +162,7 @@ def test_the_test_of_groups_says_what_it_leaves_out(bent):
     )
 
 
+@pytest.mark.slow
 def test_the_report_shows_a_curved_focus(bent):
     fit = smf.ols("y ~ x + z", bent).fit()
     report, alone = ys.diagnose(fit, focus="x"), ys.estimate_curve(fit, "x")
@@ -195,6 +196,7 @@ def test_the_finding_stands_without_a_curve(rng):
     assert "The form looks wrong in the focus itself" in words(report)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("variable", "options", "error", "message"),
     [
@@ -258,6 +260,7 @@ def test_an_endogenous_variable_is_refused(bent):
         ys.estimate_curve(fit, "x")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("count", [4, 12, 30])
 def test_dummies_that_fix_the_variable_absorb_it(bent, count):
     """Each dummy is a function of the tax rate, but is an effect and no part of its form."""

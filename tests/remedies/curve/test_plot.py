@@ -82,6 +82,7 @@ def test_a_vast_band_does_not_flatten_the_curve():
     assert frame.band_upper.max() > high > frame.estimate.max()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("terms", "scale"),
     [

@@ -24,6 +24,7 @@ def rejections(table, formula="y ~ x + z", **options):
     return {name for name in names if getattr(result, f"pvalue_{name}") < 0.002}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("terms", ["x", "np.log(x)", "bs(x, df=5)"])
 @pytest.mark.parametrize(
     ("model", "cluster"), [(smf.ols, False), (smf.ols, "unit"), (smf.logit, False)]
@@ -48,6 +49,7 @@ def test_each_rejects_its_own_null(noise):
     )
 
 
+@pytest.mark.slow
 def test_levels_whose_effects_cancel(noise):
     x, y, sign = noise.x - 4, noise.y, np.select([noise.g == "a", noise.g == "b"], [1, -1])
     assert rejections(noise, by="g") == set()
@@ -106,6 +108,7 @@ def test_a_level_in_few_clusters_has_their_degrees_of_freedom(bent):
     assert reach.tolist() == pytest.approx([2.005, 2.776], abs=1e-3)  # t on 54 and 4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dose", [lambda unit: unit % 5 * 1.0, lambda unit: unit / 30])
 def test_a_dose_that_the_first_period_lacks(rng, dose):
     unit, t = np.divmod(np.arange(360), 3)

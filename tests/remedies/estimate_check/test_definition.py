@@ -33,6 +33,7 @@ def leverage_adjusted(fit, clusters):
     return adjusted
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("setting", ["plain", "weights", "clusters", "effects"])
 def test_errors_and_the_shift_are_the_dense_ones(confounded, setting):
     table, has_effects = confounded, setting == "effects"
@@ -64,6 +65,7 @@ def test_errors_and_the_shift_are_the_dense_ones(confounded, setting):
     assert check.pvalue < 0.001
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["logit", "probit"])
 @pytest.mark.parametrize("focus", ["d", "dose"])
 def test_binary_models_compare_average_effects(confounded, model, focus):
@@ -124,6 +126,7 @@ def test_a_hac_fit_gets_time_blocks(confounded):
     assert ys.check_estimate(fit, "d").n_clusters == 20
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("focus", ["d", "dose"])
 def test_row_order_threads_and_units_change_nothing(confounded, focus):
     formula, before = f"y ~ {focus} + x + z + g", confounded.copy()

@@ -44,6 +44,7 @@ def test_the_interval_covers(rng, name):
     assert covered >= 24
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CURVES)
 def test_the_formula_gives_the_estimate(rng, engine, name):
     formula, table = confounded(rng, CURVES[name])

@@ -14,6 +14,7 @@ from tests.models.glm.models import quiet_libraries
 pytestmark = [*np.atleast_1d(quiet_libraries), ignore_cautions]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "terms, focus, where",
     [
@@ -52,6 +53,7 @@ def test_a_column_of_a_spline_is_refused(confounded, engine):
         ys.check_estimate(fit, fit.params.index[2])
 
 
+@pytest.mark.slow
 def test_the_modelled_level_is_named(confounded):
     table = confounded.assign(ok=confounded.event == 1)
     fit = smf.glm("ok ~ d + x", table, family=sm.families.Binomial()).fit()

@@ -68,6 +68,7 @@ FITS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", FITS)
 def test_both_rows_are_the_librarys_own(grouped, name):
     outcome, fit_to = FITS[name]
@@ -81,6 +82,7 @@ def test_both_rows_are_the_librarys_own(grouped, name):
     assert not any("converge" in text for text in check.warnings)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["exchangeable", "autoregressive", "poisson"])
 def test_a_gees_error_is_near_its_own_sandwich(grouped, name):
     outcome, fit_to = FITS[name]
@@ -105,6 +107,7 @@ def test_a_logistic_gee_has_its_own_average_effect(grouped):
     assert ys.check_estimate(fit, "dose").to_frame().estimate["fitted"] == pytest.approx(slope)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["slopes", "exchangeable"])
 def test_row_order_changes_nothing_and_the_fit_is_left_alone(grouped, name):
     fit, shuffled = (

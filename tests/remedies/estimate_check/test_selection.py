@@ -40,6 +40,7 @@ def assert_same_estimate(formula, focus, table, changed):
     assert abs(one.estimate - other.estimate)["flexible"] < 0.1 * one.se["flexible"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name, formula",
     [
@@ -61,6 +62,7 @@ def test_origins_and_codings_do_not_matter(name, formula):
         assert_same_estimate(formula, focus, table, table.assign(**changed))
 
 
+@pytest.mark.slow
 def test_the_base_level_does_not_matter(rng):
     for _ in range(5):
         table = draw(rng, 400).assign(g=rng.choice(list("abc"), 400))
@@ -78,6 +80,7 @@ def test_a_cell_of_a_few_rows_gets_no_product(rng):
     assert "x1 * x2" in check(table, 5 * table.x1 * table.x2)[0].formula
 
 
+@pytest.mark.slow
 def test_no_term_rests_on_a_handful_of_rows(rng):
     for _ in range(5):
         table = draw(rng, 500).assign(x2=np.arange(500) < 6).astype(float)
@@ -88,16 +91,19 @@ def test_no_term_rests_on_a_handful_of_rows(rng):
             assert np.sort(influence)[-9:].sum() < 0.92 * influence.sum()
 
 
+@pytest.mark.slow
 def test_kinks_that_help_only_together_are_taken(rng):
     tables = [draw(rng, 200, 3) for _ in range(30)]
     assert np.mean([bias(one, 1.1 * np.sin(3 * one.x0)) for one in tables]) < 0.3
 
 
+@pytest.mark.slow
 def test_a_control_that_clearly_bends_gets_terms_more_easily(rng):
     tables = [draw(rng, 300, 10) for _ in range(30)]
     assert np.mean([bias(one, 1.1 * np.sin(3 * one.x0)) for one in tables]) < 0.19
 
 
+@pytest.mark.slow
 def test_terms_that_later_ones_make_needless_are_taken_out(rng):
     tables = [draw(rng, 500, 1) for _ in range(16)]
     bends = [1.0 * (one.x0 > 0.3) + 2 * np.sin(2 * one.x0) for one in tables]
@@ -122,12 +128,14 @@ def test_a_mass_point_gets_a_dummy(rng):
     assert "I(1 * (x0 == 0.25))" in added(check(table, 2 * (table.x0 == 0.25))[0])
 
 
+@pytest.mark.slow
 def test_the_focus_gets_a_term_on_slighter_evidence_than_the_outcome(rng):
     tables = [draw(rng, 1000, 1) for _ in range(20)]
     for_focus = sum(bool(added(check(one, in_focus=one.x0**2 / 16)[0])) for one in tables)
     assert for_focus >= 18
 
 
+@pytest.mark.slow
 def test_many_controls_bring_few_terms_by_chance(rng):
     results = [check(draw(rng, 300, 12))[0].to_frame().se for _ in range(5)]
     assert np.mean([one["flexible"] / one["fitted"] for one in results]) < 1.06
@@ -137,11 +145,13 @@ def test_a_term_too_small_to_matter_is_passed_over(rng):
     assert added(check(draw(rng, 100_000, 3))[0]) == []
 
 
+@pytest.mark.slow
 def test_a_plain_curve_gets_a_short_formula(rng):
     tables = [draw(rng, 1000, 1) for _ in range(10)]
     assert np.mean([len(added(check(one, one.x0**2, one.x0**2)[0])) for one in tables]) < 4
 
 
+@pytest.mark.slow
 def test_unequal_variances_buy_no_term_for_the_outcome(rng):
     def terms(table):
         quiet = table.assign(d=np.resize([1, -1], len(table))[table.x0.argsort().argsort()])
@@ -150,6 +160,7 @@ def test_unequal_variances_buy_no_term_for_the_outcome(rng):
     assert sum(terms(draw(rng, 1000, 1)) for _ in range(20)) <= 20  # By the usual t, 160.
 
 
+@pytest.mark.slow
 def test_chance_in_a_focus_that_is_shared_by_clusters_buys_few_terms(rng):
     units = np.arange(2000) // 40
     tables = [draw(rng, 50).iloc[units].reset_index(drop=True) for _ in range(5)]

@@ -119,6 +119,7 @@ def test_the_plot_has_the_intervals_and_parts_that_add_up(confounded):
     assert {label.get_text() for label in parts.get_yticklabels()[:2]} == {"x", "z:g"}
 
 
+@pytest.mark.slow
 @ignore_cautions
 def test_the_report_leads_with_the_check(confounded):
     report = ys.diagnose(FORMULA, data=confounded, focus="d")
@@ -167,6 +168,7 @@ def test_too_few_rows_for_all_the_curves_are_warned_of(rng):
     assert any("more new terms than the 3" in str(warning.message) for warning in caught)
 
 
+@pytest.mark.slow
 def test_two_confounders_are_found_among_150_controls(rng):
     x = rng.normal(size=(3000, 150))
     bend = x[:, 7] ** 2 + x[:, 3] * x[:, 99]

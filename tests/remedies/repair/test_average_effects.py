@@ -40,6 +40,7 @@ def assert_row(row, before, after):
     assert row["shift"] == pytest.approx((row.after - row.before) / row.se)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shape", ["log", "square", "kink", "spline", "interaction"])
 @pytest.mark.parametrize("formula", [FORMULA, "y ~ x * d + z + g"])
 def test_average_slopes_are_those_of_the_predictions(shape, formula):
@@ -54,6 +55,7 @@ def test_average_slopes_are_those_of_the_predictions(shape, formula):
     assert row.se_after == pytest.approx(error, rel=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["ols", "logit"])
 def test_average_differences_of_each_level(model, rng, engine):
     table = table_with(None, n=3000)
@@ -72,6 +74,7 @@ def test_average_differences_of_each_level(model, rng, engine):
         assert_row(suggestion.average_effects.loc[f"g[T.{level}]"], *changes)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cov_type", ["nonrobust", "HC0", "HC1", "HC2", "HC3", "cluster"])
 def test_the_new_standard_errors_are_those_of_a_refit(cov_type):
     def fit(formula):

@@ -88,6 +88,7 @@ def test_rows_that_were_dropped_stay_dropped(engine):
     assert check("y ~ x + z + d", table).nobs == 598
 
 
+@pytest.mark.slow
 def test_interactions_with_factors_and_stored_dummies(engine):
     table = table_with(None)
     table = table.assign(b=1.0 * (table.g == "b"), c=1.0 * (table.g == "c"))
@@ -124,6 +125,7 @@ GLMS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", GLMS)
 def test_glms(kind, rng):
     table = table_with(None, n=2500)

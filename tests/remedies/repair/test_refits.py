@@ -101,6 +101,7 @@ BLANK = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", REFITTED)
 def test_the_flexible_estimate(name):
     outcome, fit_of = REFITTED[name]
@@ -111,6 +112,7 @@ def test_the_flexible_estimate(name):
     assert not any("converge" in text for text in check.warnings)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [*REFITTED, *COMPUTED])
 def test_a_repairs_new_estimate_and_error(name):
     outcome, fit_of = (REFITTED | COMPUTED)[name]
@@ -156,6 +158,7 @@ def test_a_stored_nb1_fit_gives_the_same_check():
     pd.testing.assert_frame_equal(loaded, fresh)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("units", [(1e9, 1e7), (1e-7, 1e-8), (1e9, 1e-3)])
 @pytest.mark.parametrize("constant", ["1", "0"])
 def test_a_product_of_vast_or_tiny_values(units, constant):
@@ -197,6 +200,7 @@ def test_nothing_is_compared_with_a_fit_that_did_not_converge():
     )
 
 
+@pytest.mark.slow
 def test_a_variance_that_the_wrong_form_had_hidden():
     data = DATA[DATA.g > 0].assign(arm=DATA.g % 2)
     data["y"] = 5 * (data.t - 2) ** 2 + np.sin(7 * data.g) + np.cos(data.index) / 2

@@ -57,6 +57,7 @@ def test_at_most_400_characters(rng):
     assert 200 < suggestion.changes.term.str.len().sum() <= 400
 
 
+@pytest.mark.slow
 def test_a_further_change_must_matter(rng):
     table = uniform(rng, 40_000)
     suggestion = suggest(table, 30 * table.a**2 + table.b**2)
@@ -82,6 +83,7 @@ def test_a_spline_has_fewer_columns_than_its_variable_has_values(rng):
     assert suggestion.scan is not None
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "mean",
     [lambda t: 2 * np.logaddexp(0, 12 * (t.a - 0.6)) / 6, lambda t: np.tanh(9 * t.a - 5)],
@@ -93,12 +95,14 @@ def test_a_smooth_curve_is_seldom_called_a_threshold(rng, mean):
     assert found["a", "kink"] + found["a", "step"] <= 3
 
 
+@pytest.mark.slow
 def test_a_transform_takes_its_variables_place_unless_the_line_is_needed(rng):
     tables = [uniform(rng, 1000) for _ in range(20)]
     formulas = Counter(suggest(one, 2 * np.log(one.a), "a").formula for one in tables)
     assert formulas["y ~ np.log(a)"] >= 17
 
 
+@pytest.mark.slow
 def test_a_square_is_preferred_to_a_root_or_a_spline_that_fits_as_well(rng):
     assert over_draws(rng, lambda t: 3 * (t.a - 0.5) ** 2, draws=30)["a", "square"] >= 26
 
@@ -113,6 +117,7 @@ def test_a_variable_gets_one_step_at_most(rng):
         assert suggest(rows, fault, "a").changes.term[0].count("(a >") <= 1
 
 
+@pytest.mark.slow
 def test_the_plasticiser_in_concrete_keeps_its_sign():
     """Two steps in water, close together, once reversed it."""
     table = load("R:modeldata/concrete")
@@ -154,6 +159,7 @@ def test_pairs_that_the_scan_does_not_name_are_found(rng):
     assert set(shapes_of(suggest(table, mean, " + ".join(LETTERS)))) == {"a:b", "c:d", "e:f"}
 
 
+@pytest.mark.slow
 def test_such_a_pair_is_seldom_found_by_chance(rng):
     found = over_draws(rng, lambda t: 5 * t.a * t.b, n=300, draws=40, terms=" + ".join(LETTERS))
     assert found.total() - found["a:b", "interaction"] <= 2
@@ -165,6 +171,7 @@ def test_a_fault_that_a_larger_one_hides_is_found_by_the_next_scan(rng):
     assert shapes_of(suggestion) == {"a": "square", "b": "square"}
 
 
+@pytest.mark.slow
 def test_a_shape_is_chosen_again_once_the_noise_is_known(rng):
     def mean(t):
         return 20 * np.abs(t.a - 0.55) + 17 * (t.b - 0.55) ** 2
@@ -174,6 +181,7 @@ def test_a_shape_is_chosen_again_once_the_noise_is_known(rng):
     assert found["kink"] == 10
 
 
+@pytest.mark.slow
 def test_unequal_variances_buy_no_shape(rng):
     def changes():
         table = uniform(rng, 1000).assign(b=lambda t: -np.log(t.b - 0.099))
@@ -183,6 +191,7 @@ def test_unequal_variances_buy_no_shape(rng):
     assert sum("b" in changes() for _ in range(20)) <= 1
 
 
+@pytest.mark.slow
 def test_of_two_near_copies_the_stronger_gets_the_curve(rng):
     def changed():
         table = uniform(rng, 2000)
@@ -193,6 +202,7 @@ def test_of_two_near_copies_the_stronger_gets_the_curve(rng):
     assert [changed() for _ in range(8)] == [["a"]] * 8
 
 
+@pytest.mark.slow
 def test_of_two_near_copies_with_like_effects_the_curved_one_gets_it(rng):
     for _ in range(10):
         table = uniform(rng, 1000).assign(b=lambda t: 0.9 * t.a + 0.1 * t.b)
@@ -206,6 +216,7 @@ def test_an_outlier_that_is_not_wild_buys_no_term(x, y):
     assert ys.suggest_form("y ~ x + z + d", data=table, alpha=0.99, cluster=False).changes.empty
 
 
+@pytest.mark.slow
 def test_on_few_rows_no_shape_is_bought_that_predicts_wildly(rng):
     for _ in range(25):
         table = uniform(rng, 2060).assign(a=rng.lognormal(0, 1.2, 2060))

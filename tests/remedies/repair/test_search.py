@@ -20,6 +20,7 @@ def prose(result):
     return " ".join(str(result).split())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shape", SHAPES)
 def test_each_shape_is_named_and_its_formula_runs(shape, engine):
     table = table_with(shape)
@@ -33,6 +34,7 @@ def test_each_shape_is_named_and_its_formula_runs(shape, engine):
     assert "optimistic" in prose(suggestion)
 
 
+@pytest.mark.slow
 def test_knots_are_round_and_a_transform_replaces_its_variable():
     formulas = {
         shape: ys.suggest_form(FORMULA, data=table_with(shape, n=30_000), alpha=0.01).formula
@@ -155,6 +157,7 @@ def test_fixed_effects_do_not_crowd_the_summary():
     assert "[T." not in prose(suggestion)
 
 
+@pytest.mark.slow
 def test_rows_threads_and_units_do_not_matter():
     table = table_with("spline", n=25_000)
     kept = table.copy()

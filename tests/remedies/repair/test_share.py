@@ -11,6 +11,7 @@ from tests.datasets import ols
 from .cases import SHAPES, table_with
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("robust", [True, False])
 @pytest.mark.parametrize("shape", SHAPES)
 def test_share_is_what_the_true_term_removes(shape, robust):

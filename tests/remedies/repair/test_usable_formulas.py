@@ -90,6 +90,7 @@ def test_deaths_at_the_drinking_age_get_their_interaction():
     assert suggestion.scan.pvalue > 0.05
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shape", ["square", "spline"])
 def test_a_name_with_a_dot(engine, shape):
     table = table_with(shape).rename(columns={"x": "Petal.Length"})

@@ -99,6 +99,7 @@ untidy_tables = given(
 )
 
 
+@pytest.mark.slow
 @settings(max_examples=15)
 @untidy_tables
 def test_statsmodels(engine, table):
@@ -185,6 +186,7 @@ def test_a_spline_stands_beside_its_variable_even_if_that_has_a_gap(engine):
     assert smf.ols(beside, table).fit().nobs == 299
 
 
+@pytest.mark.slow
 def test_if_no_spelling_passes_it_is_said(monkeypatch):
     """This engine runs the model's own terms, and silently gives zeros for any other."""
 
