@@ -1,4 +1,4 @@
-"""Size and power with dependent errors. Prints the tables in docs/evidence/clusters.md."""
+"""Size and power with dependent errors. Prints the tables in docs/evidence/dependence.md."""
 
 import contextlib
 import io

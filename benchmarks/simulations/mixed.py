@@ -1,4 +1,4 @@
-"""Size with random intercepts and slopes. Prints the tables in docs/evidence/mixed-models.md."""
+"""Size with random intercepts and slopes. Prints the tables in docs/evidence/dependence.md."""
 
 from functools import cache
 from itertools import product

@@ -1,4 +1,4 @@
-"""Size and power with two-way clusters. Prints the tables in docs/evidence/two-way.md."""
+"""Size and power with two-way clusters. Prints the tables in docs/evidence/dependence.md."""
 
 from itertools import product
 from unittest import mock

@@ -1,4 +1,4 @@
-"""Calls with no options on related errors, for docs/evidence/related-errors.md."""
+"""Calls with no options on related errors, for docs/evidence/dependence.md."""
 
 from functools import cache, partial
 

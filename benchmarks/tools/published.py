@@ -1,4 +1,4 @@
-"""The length of the report on published regressions, for docs/evidence/published.md.
+"""The length of the report on published regressions, for docs/evidence/everyday.md.
 
 With --print, it prints the reports themselves.
 """

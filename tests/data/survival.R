@@ -1,4 +1,4 @@
-# Writes the values that tests/cox/test_against_r.py pins: Rscript survival.R > survival.json
+# Writes the values that tests/models/cox/test_against_r.py pins: Rscript survival.R > survival.json
 library(survival)
 
 lung <- na.omit(lung[c("time", "status", "age", "sex", "ph.ecog", "ph.karno", "inst")])
