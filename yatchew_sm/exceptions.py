@@ -37,7 +37,7 @@ class FitWarning(SpecificationWarning):
 
 
 class DependenceWarning(SpecificationWarning):
-    """The errors may be related in a way that the p-value does not allow for."""
+    """The errors may be related in a way that your fit, or the result, does not allow for."""
 
 
 class ApproximationWarning(SpecificationWarning):

@@ -1,6 +1,7 @@
 """Labels and numbers as they come out of spreadsheets, CSV files and Stata."""
 
 import io
+import re
 
 import numpy as np
 import pandas as pd
@@ -88,6 +89,7 @@ def test_statas_blank_string(towns):
         (lambda k: f"{k + 1}.000,5", '"1.000,5"'),
         (lambda k: f"{k + 1},00,000", '"1,00,000"'),
         (lambda k: f"{k}%", '"0%"'),
+        (lambda k: f"{k + 20}", '"20"'),
         (lambda k: f"{k}" if k else ".", '"1" and "."'),
         (lambda k: f"{k + 20}" if k else "refused", '"21" and "refused"'),
         (lambda k: f"{k / 2}" if k else "<0.5", '"0.5" and "<0.5"'),
@@ -127,6 +129,43 @@ def test_the_cell_that_made_the_outcome_text_is_shown(frame):
         ys.linearity_scan("y ~ x", data=frame)
 
 
+def test_whole_numbers_that_pandas_holds_as_objects(frame):
+    frame["age"] = pd.Series(20 + frame.index % 40, dtype=object)
+    with pytest.warns(ys.FitWarning, match="age has text such as 20, and each of its 40"):
+        ys.linear_specification_yatchew("y ~ x + age", data=frame)
+
+
+@pytest.mark.parametrize("spelling", ["%Y-%m-%d", "%d/%m/%Y", "%d%b%Y"])
+def test_dates_as_text_get_the_note_that_real_dates_do(frame, spelling):
+    frame["day"] = pd.Timestamp("2021-01-01") + pd.to_timedelta(frame.index % 15, "D")
+    frame["year"] = (2019 + frame.index % 2).astype(str)
+    expected = ys.linear_specification_yatchew("y ~ x + day + year", data=frame).notes
+    frame["day"] = frame.day.dt.strftime(spelling)
+    assert ys.linear_specification_yatchew("y ~ x + day + year", data=frame).notes == expected
+    assert [note.split()[0] for note in expected if "its own dummy" in note] == ["day"]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("square", ["z^2", "z**2", "I(z^2)"])
+def test_a_misread_power_in_a_linearmodels_formula(frame, square):
+    lm, table = pytest.importorskip("linearmodels"), frame.astype({"z": int})
+    table["v"] = table.x + table.w
+    fit = lm.IV2SLS.from_formula(f"y ~ 1 + z + {square} + [v ~ x]", table).fit()
+    with pytest.warns(ys.FitWarning, match="not a power"):
+        ys.linear_specification_yatchew(fit)
+    fit = lm.IV2SLS.from_formula("y ~ 1 + z + I(z**2) + [v ~ x]", table).fit()
+    assert not ys.linear_specification_yatchew(fit).warnings
+
+
+@pytest.mark.parametrize(
+    ("formula", "remedy"),
+    [("y ~ x + i.g", "C(g)"), ("y ~ x#z", "x:z"), ("y/w ~ x", "I(y / n)"), ("y ~ ln(x)", "np.log")],
+)
+def test_a_formula_in_statas_habits_is_told_what_to_write(frame, formula, remedy):
+    with pytest.raises(ValueError, match=re.escape(remedy)):
+        ys.linearity_scan(formula, data=frame)
+
+
 def test_day_first_dates_as_the_time_order(frame):
     real = pd.date_range("2021-01-01", periods=len(frame))
     frame["date"] = real.strftime("%d/%m/%Y")
@@ -142,6 +181,8 @@ def test_day_first_dates_as_the_time_order(frame):
     [
         ["2019", "2020", "2021"],
         ["0", "1", "2", "3+"],
+        [*map(str, range(1, 13))],
+        [f"{k:02}" for k in range(1, 20)],
         ["0-9", "10-19", "20+"],
         ["1", "2", "no", "yes"],
         ["AA", "Aa", "aa"],

@@ -95,7 +95,7 @@ class DiagnosticReport(Result):
         What `check_estimate` gives, if there is a `focus`.
     curve : CurveResult or None
         The curve of the `focus`, if its own form looks wrong. If the focus enters the model only
-        as ``np.log(x)``, this is a curve in ``np.log(x)``, whereas `estimate_curve` uses ``x``.
+        as ``np.log(x)``, this is a curve in ``np.log(x)``.
     collinearity : CollinearityResult
         How nearly the regressors depend on one another.
     influence : DataFrame

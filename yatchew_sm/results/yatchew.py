@@ -121,7 +121,7 @@ class YatchewResult(HypothesisResult):
             which = (
                 "each path" if len(rows) == len(strongest) else f"the {len(rows)} strongest paths"
             )
-            note += f" The table has the best along {which}, and .paths has them all."
+            note += f" The table has the most significant along {which}, and .paths has them all."
         cells = [
             [row.along, f"{row.diff_order:,}", number(row.statistic), probability(row.pvalue)]
             for row in rows

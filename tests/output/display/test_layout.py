@@ -59,6 +59,14 @@ def test_the_legend_and_the_footnote_cover_no_residual(rng):
     assert_well_laid_out(figure)
 
 
+def test_a_small_sample_has_all_its_residuals_in_view(rng):
+    x = rng.lognormal(size=31)
+    (ax,) = ys.linearity_scan("y ~ x", data={"x": x, "y": x**2 + rng.normal(size=31)}).plot().axes
+    points = ax.collections[0].get_offsets()
+    assert len(points) == 31
+    assert all(ax.viewLim.contains(*point) for point in points)
+
+
 @pytest.mark.slow
 @ignore_cautions
 def test_every_plot_has_room_for_long_names(long_names):

@@ -1,7 +1,6 @@
 """Finding the columns that hold times."""
 
 import re
-import warnings
 from collections.abc import Iterator
 from contextlib import suppress
 from typing import NamedTuple
@@ -9,14 +8,19 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from yatchew_sm.sample.inputs.values import are_calendar_times, is_numeric, sort_key
+from yatchew_sm.sample.inputs.values import (
+    are_calendar_times,
+    are_written_dates,
+    is_numeric,
+    read_dates,
+    sort_key,
+)
 from yatchew_sm.sample.sample import Sample
 
 from .labels import MOST_MISSING, as_argument
 
 TIME_WORDS = {"year", "yr", "quarter", "qtr", "month", "week", "day", "date", "time", "period", "t"}
 WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+")
-DATE_LIKE = re.compile(r"\D{0,10}(.{0,6}(1[7-9]|20)\d\d(\D.{0,30})?|\d\d?[./-]\d\d?[./-]\d\d)")
 SCREENED_ROWS, FEWEST_TIMES = 20, 4
 # Numbers are times only if this share of their gaps are equal, and so are their numbers of rows.
 REGULAR = 2 / 3
@@ -38,7 +42,7 @@ def shown_times(sample: Sample) -> Iterator[Times]:
         some = _plain(some.dropna())
         if some.empty or name in {sample.outcome_name, *sample.outcome_inputs}:
             continue
-        is_text = _are_written_dates(some)
+        is_text = are_written_dates(some)
         if is_text or are_calendar_times(some) or (is_numeric(some) and _is_named_for_time(name)):
             with suppress(TypeError, ValueError):  # The other rows may hold anything.
                 yield from filter(None, [_as_times(sample, name, is_text)])
@@ -50,7 +54,7 @@ def _as_times(sample: Sample, name: str, is_text: bool) -> Times | None:
     codes, distinct = pd.factorize(column)
     times = _plain(pd.Series(distinct))
     if is_text:
-        times, argument = _as_dates(times), f"the dates in {name} as time_order"
+        times, argument = read_dates(times), f"the dates in {name} as time_order"
     keys = np.full(len(times) + 1, np.nan)  # The last is for the code of a missing value, -1.
     keys[np.flatnonzero(times.notna())] = sort_key(times.dropna(), name)
     ascending, steps = np.unique(keys[codes], return_inverse=True)
@@ -62,26 +66,10 @@ def _as_times(sample: Sample, name: str, is_text: bool) -> Times | None:
     return Times(pd.Series(steps, name=name), argument)
 
 
-def _are_written_dates(values: pd.Series) -> bool:
-    look_alike = all(isinstance(one, str) and DATE_LIKE.fullmatch(one) for one in values)
-    return look_alike and bool(_as_dates(values).notna().all())
-
-
 def _plain(column: pd.Series) -> pd.Series:
     """The values of a categorical column in their own type."""
     is_categorical = isinstance(column.dtype, pd.CategoricalDtype)
     return column.astype(column.cat.categories.dtype) if is_categorical else column
-
-
-def _as_dates(text: pd.Series) -> pd.Series:
-    """Read with the month first or the day first, whichever suits more of them."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # pandas remarks on each format that it guesses.
-        readings = [
-            pd.to_datetime(text, errors="coerce", dayfirst=dayfirst, utc=True)
-            for dayfirst in (False, True)
-        ]
-    return max(readings, key=pd.Series.count)
 
 
 def _is_named_for_time(name: str) -> bool:

@@ -26,7 +26,8 @@ from yatchew_sm.sample.inputs.formulas.text import (
     powers_of_one_name,
 )
 from yatchew_sm.sample.inputs.lookup import Lookup
-from yatchew_sm.sample.inputs.values import is_dated
+from yatchew_sm.sample.inputs.untidy_text import MOST_LEVELS
+from yatchew_sm.sample.inputs.values import are_written_dates, is_dated
 from yatchew_sm.sample.inputs.variables import Term
 
 LARGEST_EXACT_INTEGER = 2**53
@@ -62,18 +63,24 @@ def _faults(
 ) -> tuple[Finding, ...]:
     """A finding for each misread power sign or bar in the formula, and each overflow."""
     codes = expressions_of(outcome, design.terms)
-    misread = [code for code in codes if misuses_power_sign(code, design.scope)]
-    faults: list[Finding] = [*map(BitwisePower, misread)]
-    for name, sign in powers_of_one_name(formula):
-        start = f"{name}{sign}".replace(" ", "")
-        if not any(code.replace(" ", "").startswith(start) for code in misread):
-            faults.append(PowerBetweenTerms(name, sign))
+    faults = list(misread_powers(formula, codes, design.scope))
     barred = (lookup.numbers(code) for code in codes if _is_bitwise_or(code, design.scope))
     if any(values is not None and values.max() > 1 for values in barred):
         faults.append(BitwiseBar())
     for code in overflowing(codes, lookup):
         is_rounded = getattr(design.scope.evaluate(code), "dtype", None) == np.float16
         faults.append(NarrowIntegers(code, sorted(names_in(code, design.scope)), is_rounded))
+    return tuple(faults)
+
+
+def misread_powers(formula: str, codes: Iterable[str], scope: Scope) -> tuple[Finding, ...]:
+    """A finding for each ^ in these pieces of code, and for each power between the terms."""
+    misread = [code for code in codes if misuses_power_sign(code, scope)]
+    faults: list[Finding] = [*map(BitwisePower, misread)]
+    for name, sign in powers_of_one_name(formula):
+        start = f"{name}{sign}".replace(" ", "")
+        if not any(code.replace(" ", "").startswith(start) for code in misread):
+            faults.append(PowerBetweenTerms(name, sign))
     return tuple(faults)
 
 
@@ -125,6 +132,8 @@ def date_remarks(design: FormulaDesign) -> tuple[str, ...]:
         if part.categorical and part.bare:
             column = pd.Series(design.scope.evaluate(part.code))
             levels = column.cat.categories.to_series() if column.dtype == "category" else column
-            if is_dated(levels):
+            labels = levels.dropna().drop_duplicates()
+            # A few years as text are a usual way to ask for their dummies.
+            if is_dated(levels) or (len(labels) > MOST_LEVELS and are_written_dates(labels)):
                 remarks.append(dates_as_dummies(part.variable))
     return tuple(remarks)

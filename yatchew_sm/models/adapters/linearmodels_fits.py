@@ -30,6 +30,7 @@ from yatchew_sm.sample.sample import Sample
 from yatchew_sm.sample.users_fit import Estimates
 
 from . import refusals
+from .formula_fields import misread_powers
 from .linearmodels_parts import (
     Parts,
     absorbing_parts,
@@ -86,6 +87,8 @@ def _sample_of(results: Any, parts: Parts, table: Table | None) -> Sample:
     design, *instruments = (_design_of(one, dict(zip(names, terms, strict=True))) for one in frames)
     fitted = (zip(one.names, one.matrix.T, strict=True) for one in (design, *instruments))
     lost = _plain_regressors(formula) if formula and parts.effects else set()
+    # In brackets, a name such as I(x ^ 2) is read as code, and not as a column of our own table.
+    calls = [f"({name})" for name in names if "(" in name]
     only_missing = getattr(results.model, "_singleton_index", None) is None
     sample = Sample(
         outcome=outcome,
@@ -109,6 +112,7 @@ def _sample_of(results: Any, parts: Parts, table: Table | None) -> Sample:
         effects=tuple(Grouping(str(one.name), pd.factorize(one)[0]) for one in parts.effects),
         lost_to_effects=tuple(sorted(x for x in lost if not any(mentions(n, x) for n in names))),
         stated=parts.stated,
+        formula_faults=() if described is None else misread_powers(formula, calls, described.scope),
         source=Source(
             formula if isinstance(formula, str) else "",
             effect_terms=tuple(

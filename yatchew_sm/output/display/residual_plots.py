@@ -31,6 +31,7 @@ if TYPE_CHECKING:
 
 # Drawing more points than this takes longer and shows no more.
 MAX_POINTS = 4000
+FEW_POINTS = 100  # Among so few, each point is evidence, so the axes cover them all.
 EXTREMES = 25  # how many of the lowest and of the highest values are always drawn
 # Fitted means that span more than this ratio get logarithmic axes.
 WIDE_RANGE = 30
@@ -82,6 +83,8 @@ def _scatter_with_mean(ax: Axes, x: Floats, y: Floats, bins: Bins, *, zoom: bool
     ax.fill_between(centres, low, high, color=LINE, alpha=0.2, lw=0)
     legend = f"local mean {band_name(are_clustered)}"
     ax.plot(centres, means, color=LINE, marker="o", markersize=4 if zoom else 3, label=legend)
+    if len(x) <= FEW_POINTS:
+        return
     bulk = (0.0, 0.0) if zoom else np.quantile(y, [0.02, 0.98])
     left, right = _limits(x, centres[0], centres[-1], 0.3)
     bottom, top = _limits(

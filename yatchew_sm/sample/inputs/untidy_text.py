@@ -27,8 +27,9 @@ NUMBER = re.compile(
 )
 # The share of the labels with a digit that must be numbers. The rest may be "<0.5" or "90+".
 MOSTLY = 0.9
-# Up to this many values with a unit are taken for the arms of a trial, as "10 mg" and "20 mg" are.
-MOST_ARMS = 12
+# Up to this many whole numbers, or values with a unit, are taken for a factor's levels: months, or
+# the "10 mg" and "20 mg" arms of a trial.
+MOST_LEVELS = 12
 # Whole numbers that all have the same length, of at least this, are taken for zip codes or years.
 SHORTEST_CODE = 4
 
@@ -88,13 +89,15 @@ def _as_numbers(spellings: Mapping[str, list[object]]) -> list[object]:
     numbers = [text for text in units if units[text] == unit]
     others = [text for text in spellings if text not in units or units[text] != unit]
     with_digits = [text for text in others if any(map(str.isdigit, text))]
-    needed = max(MOST_ARMS if unit else 1, len(others)) + 1
+    needed = max(MOST_LEVELS if unit else 1, len(others)) + 1
     if len(numbers) < max(needed, MOSTLY * (len(numbers) + len(with_digits))):
         return []
     not_whole = [text for text in numbers if not text.removeprefix("-").isdigit()]
     if not not_whole:
-        # Whole numbers alone are a usual way to ask for dummies, and so are codes such as "207a".
+        is_a_short_list = not others and len(numbers) <= MOST_LEVELS
         has_one_length = len(set(map(len, numbers))) == 1 and len(numbers[0]) >= SHORTEST_CODE
-        if not others or has_one_length or any(map(str.isalnum, with_digits)):
+        is_padded = any(text.startswith("0") and text != "0" for text in numbers)
+        are_codes = has_one_length or is_padded or any(map(str.isalnum, with_digits))  # or "207a"
+        if is_a_short_list or are_codes:
             return []
     return [spellings[text][0] for text in [(not_whole or numbers)[0], *others[:1]]]

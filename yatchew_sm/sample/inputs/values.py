@@ -1,5 +1,8 @@
 """From a pandas column of any dtype to checked float64 values."""
 
+import re
+import warnings
+
 import numpy as np
 import pandas as pd
 from pandas.api import types
@@ -8,6 +11,7 @@ from yatchew_sm.arrays import Floats, Ints
 from yatchew_sm.exceptions import NotApplicable
 
 NUMERIC_OBJECTS = {"integer", "floating", "mixed-integer-float", "decimal", "boolean"}
+DATE_LIKE = re.compile(r"\D{0,10}(.{0,6}(1[7-9]|20)\d\d(\D.{0,30})?|\d\d?[./-]\d\d?[./-]\d\d)")
 
 
 def is_numeric(column: pd.Series) -> bool:
@@ -121,3 +125,20 @@ def sorted_levels(labels: pd.Series) -> tuple[Ints, pd.Index]:
         return pd.factorize(labels, sort=True)
     except TypeError:  # Labels of mixed types have no order but that of their text.
         return pd.factorize(labels.astype(str), sort=True)
+
+
+def are_written_dates(values: pd.Series) -> bool:
+    """Whether every value is text that reads as a date."""
+    look_alike = all(isinstance(one, str) and DATE_LIKE.fullmatch(one) for one in values)
+    return look_alike and bool(read_dates(values).notna().all())
+
+
+def read_dates(text: pd.Series) -> pd.Series:
+    """Read text as dates, with the month first or the day first, whichever suits more of it."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # pandas remarks on each format that it guesses.
+        readings = [
+            pd.to_datetime(text, errors="coerce", dayfirst=dayfirst, utc=True)
+            for dayfirst in (False, True)
+        ]
+    return max(readings, key=pd.Series.count)

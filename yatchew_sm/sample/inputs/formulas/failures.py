@@ -22,8 +22,9 @@ from .syntax import Factors, called, nodes_of, statsmodels_uses_formulaic
 from .text import mentions, outside_calls, without_quotes
 
 HOW_TO_WRITE = (
-    "List the terms with + between them, and write each in Python: np.log(x) for a logarithm, "
-    'I(x**2) for a power or other code, C(g) for a factor, and Q("my x") for a name with a space.'
+    "List the terms with + between them. Write np.log(x) for a logarithm, C(g) for a factor, x:z "
+    "for an interaction, I(x**2) or I((x > 0) & (z > 0)) for other Python code, and "
+    'Q("my x") for a name with a space.'
 )
 
 
@@ -73,11 +74,16 @@ def _for_unknown_names(factors: Factors, scope: Scope, table: Table) -> Iterator
             if scope.is_column(name) or name in scope.names:
                 continue
             if name in map(called, nodes_of(code)):
-                yield f"Unknown function {name!r}. Define or import it first. {HOW_TO_WRITE}"
+                yield (
+                    f"Unknown function {name!r}. {HOW_TO_WRITE} Define or import any other "
+                    "function first."
+                )
             elif name in ("np", "pd"):
                 yield f"First run: import {'numpy' if name == 'np' else 'pandas'} as {name}."
             else:
-                yield str(unknown_column(name, table.labels))
+                # Stata's i.region and c.age are read as attributes of the columns i and c.
+                advice = f" {HOW_TO_WRITE}" if f"{name}." in code else ""
+                yield f"{unknown_column(name, table.labels)}{advice}"
 
 
 def _for_the_data(factors: Factors, scope: Scope) -> Iterator[str]:
@@ -92,7 +98,10 @@ def _for_the_data(factors: Factors, scope: Scope) -> Iterator[str]:
             for name in filter(scope.is_column, sorted(scope.names_read(code))):
                 yield from _for_a_column(name, scope.evaluate(name))
         elif code in factors.left and (factors.left[1:] or not _is_one_number_each(value)):
-            yield "The outcome is not one column of numbers. Give one column, as numbers."
+            yield (
+                "The outcome is not one column of numbers. Give one column, as numbers, and put "
+                "any arithmetic in I(), as in I(y / n)."
+            )
             if scope.is_column(code):
                 yield from _for_a_column(code, value)
     if lacks_a_value.all():
