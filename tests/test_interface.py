@@ -219,6 +219,7 @@ def test_two_stage_results_are_stored_from_0_8():
     assert "First stage of x" in str(report)
 
 
+@pytest.mark.slow
 def test_weights_and_periods_are_stored_from_0_9():
     stored = [result for result, _ in pickle.loads((DATA / "results-0.9.0.pickle").read_bytes())]
     person_time, dose = stored[5], stored[-1]

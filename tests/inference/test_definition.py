@@ -20,6 +20,7 @@ from yatchew_sm.ordering.stops import sort_column
 LINEAR_CASES = [case for case in EXTENSIONS if "family" not in case]
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:The design matrix is rank-deficient")
 @pytest.mark.parametrize("case", LINEAR_CASES, ids=lambda case: case["formula"])
 def test_reference_values(case):
@@ -48,6 +49,7 @@ def test_reference_values(case):
             assert_allclose(tuple(found), (expected["statistic"], expected["pvalue"]), rtol=1e-8)
 
 
+@pytest.mark.slow
 @given(seeds, column_kinds, st.integers(2, 90), st.integers(1, 12), st.integers(1, 100))
 def test_kernels(seed, kind, n, count, reach):
     rng = np.random.default_rng(seed)

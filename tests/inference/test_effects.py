@@ -174,6 +174,7 @@ def test_limits_are_explained(movers, as_if_large, monkeypatch):
     assert yatchew("y ~ x", data=movers, absorb=["unit", "period"], time_order="period").pvalue > 0
 
 
+@pytest.mark.slow
 def test_no_dummies_of_a_large_factor_are_formed(rng):
     table = panel(rng, units=8000, periods=5)
     tracemalloc.start()

@@ -74,6 +74,7 @@ def treated(rng, states, size):
     return table.assign(on=np.sign(since), y=table.x + size * since**2 + rng.normal(size=640))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("states", range(1, 9))
 def test_untestable_is_said_just_when_a_vast_departure_passes(rng, states):
     vast, none = (scan("y ~ since", data=treated(rng, states, k), **EFFECTS) for k in (100, 0))
@@ -105,6 +106,7 @@ def test_an_event_study_has_no_form_to_test(rng):
     assert "wrong" not in finding
 
 
+@pytest.mark.slow
 def test_every_entry_point_takes_the_arguments_alike(rng):
     table = panel(rng).assign(y=lambda t: t.y + 0.3 * t.x**2)
     for options in (

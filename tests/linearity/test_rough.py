@@ -80,6 +80,7 @@ def test_every_result_says_so_and_none_repairs_it(rng, shape):
     assert ys.specification_table([fit]).to_frame().loc["suspect"].item() == "x (rough)"
 
 
+@pytest.mark.slow
 def test_a_curve_among_shared_errors_is_repaired_without_steps(rng):
     for table in (table_of(rng, "shared errors", n=8000) for _ in range(4)):
         suggestion = ys.suggest_form("y ~ x + z", data=table.assign(y=table.y + table.x**2 / 80))

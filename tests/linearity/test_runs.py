@@ -96,6 +96,7 @@ def test_one_vast_residual_leaves_the_statistic_its_digits(rng):
     assert along_x(fit)[1, 0] == pytest.approx(expected[0], rel=1e-3)
 
 
+@pytest.mark.slow
 def test_runs_ignore_threads_row_order_and_direction(rng):
     x = rng.random((25_001, 2)).round(3)
     y, rows = rng.normal(size=len(x)), rng.permutation(len(x))

@@ -23,6 +23,7 @@ def robust_score_pvalue(fit, added):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("robust", [False, True])
 def test_each_entry_is_the_documented_test(frame, robust):
     fit = smf.wls("y ~ x + z + d", frame, weights=frame.w).fit()

@@ -51,6 +51,7 @@ def test_calibrated_path_on_extreme_magnitudes(points):
     assert_array_equal(nearest_neighbor_path(points), expected)
 
 
+@pytest.mark.slow
 @given(seeds, st.integers(2, 900), st.integers(1, 4), column_kinds)
 def test_classic_path_is_the_brute_force_one(seed, n, width, kind):
     rng = np.random.default_rng(seed)
@@ -155,6 +156,7 @@ def test_a_window_stays_on_its_path():
             call()
 
 
+@pytest.mark.slow
 @given(seeds, st.integers(1, 1100), st.integers(1, 5), st.sampled_from("CF"))
 def test_row_passes(seed, n, width, layout):
     rng = np.random.default_rng(seed)

@@ -58,6 +58,7 @@ def test_anscombes_fourth_set():
     assert "<img" in report.to_html()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "terms", ["x + g", "x + C(g, Sum) - 1", "x * g", "x + g * d", "x + lone", "x + b + c + pair"]
 )

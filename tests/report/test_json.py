@@ -31,6 +31,7 @@ def strictly(values):
     return json.loads(json.dumps(values, allow_nan=False))
 
 
+@pytest.mark.slow
 def test_every_result_is_plain_values_and_keeps_them_when_stored(fit):
     for result in one_of_each(fit):
         values = result.to_dict()

@@ -62,6 +62,7 @@ def test_tests_that_do_not_apply_give_their_reason(frame, formula, rows, skipped
     assert "<img" in report.to_html()
 
 
+@pytest.mark.slow
 def test_fifty_regressors(rng):
     report = diagnose(ols(rng.normal(size=600), rng.normal(size=(600, 50))))
     table = report.to_frame()

@@ -15,6 +15,7 @@ BARS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", BARS)
 def test_bars_fill_only_on_request(fit, name, capsys):
     call, totals = BARS[name]

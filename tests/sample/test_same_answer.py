@@ -61,6 +61,7 @@ def test_tables_with_missing_rows(frame, engine, form):
     assert (result.nobs, result.notes) == (240, ("Rows left out for missing values: 3.",))
 
 
+@pytest.mark.slow
 @ignore_singular_fit
 @pytest.mark.parametrize(
     ("y_unit", "x_units"),

@@ -199,6 +199,7 @@ def test_white_on_a_stata_file(terms, fitted):
     assert list(report.scan.to_frame().index) == ["s", "expr", "(pairs)", "(joint)"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("degree", [2, 3, 4])
 @pytest.mark.parametrize("step", [1, 1 / 12])
 def test_rank_of_high_raw_powers(rng, degree, step):

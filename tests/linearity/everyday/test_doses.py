@@ -175,6 +175,7 @@ def test_a_trend_for_each_unit_is_no_dose(table):
     assert result.path.tolist() == ys.nearest_neighbor_path(table[["x", "year"]]).tolist()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("terms", ["C(year):dose", "dose:post"])
 @pytest.mark.parametrize(("units", "years"), [(14, 6), (14, 30)])
 def test_the_units_are_the_clusters_however_few_they_are(rng, terms, units, years):
@@ -185,6 +186,7 @@ def test_the_units_are_the_clusters_however_few_they_are(rng, terms, units, year
         assert_allclose(tuple(result), expected, rtol=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("units", "years"), [(15, 6), (30, 6), (10, 14)])
 def test_names_do_not_decide_what_is_a_dose(rng, units, years):
     table = designs.dose_panel(rng, units=units, years=years)

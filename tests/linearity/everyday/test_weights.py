@@ -123,6 +123,7 @@ def test_a_share_is_a_part_of_the_weighted_variance(rng, monkeypatch):
         assert result.sigma2_diff / result.sigma2_lin == pytest.approx(1 / 1.125, abs=0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("design", [designs.survey, designs.case_control, designs.person_time])
 def test_only_a_wrong_form_is_repaired(rng, monkeypatch, design):
     monkeypatch.setattr(designs, "ROWS", 3000)

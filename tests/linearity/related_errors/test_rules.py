@@ -153,6 +153,7 @@ def test_towns_are_found_under_weights_that_follow_the_errors(rng):
     assert advice(None, smf.wls(FORMULA, table, weights=table.w).fit()) == BY_TOWN
 
 
+@pytest.mark.slow
 def test_towns_are_found_under_very_uneven_weights(rng):
     tables = (towns(rng, 300, 15) for _ in range(20))
     fits = (smf.wls(FORMULA, one, weights=rng.lognormal(0, 1.5, 300)).fit() for one in tables)
@@ -296,6 +297,7 @@ def test_a_regressor_with_a_few_ties_is_not_measured_by_group(rng):
     assert advice(table.sample(frac=1, random_state=rng)) == ""
 
 
+@pytest.mark.slow
 def test_an_omitted_number_with_a_smooth_effect_is_not_a_label(rng):
     def make():
         table = towns(rng, 1000, 100, 0).rename(columns={"town": "age"})
@@ -305,6 +307,7 @@ def test_an_omitted_number_with_a_smooth_effect_is_not_a_label(rng):
     assert share_advised(make) <= 0.1
 
 
+@pytest.mark.slow
 def test_a_rapid_curve_in_a_regressor_that_is_measured_by_town(rng):
     make = lambda: towns(rng, 1500, 150, 0).assign(y=lambda t: t.y + 2 * np.sin(90 * t.x))  # noqa: E731
     assert share_advised(make) <= 0.1
@@ -354,6 +357,7 @@ def test_a_file_that_is_sorted_by_a_regressor(rng):
 # The harm that a relation does
 
 
+@pytest.mark.slow
 def test_a_relation_among_unlike_rows_explains_nothing(rng):
     assert share_advised(lambda: towns(rng).assign(x=rng.random(400), y=lambda t: t.y - t.x)) <= 0.1
 
@@ -506,6 +510,7 @@ def test_a_rounded_outcome_on_a_steep_line_is_not_copied(rng):
     assert advice(table, "y ~ x") == ""
 
 
+@pytest.mark.slow
 def test_an_omitted_number_with_a_slight_effect_is_not_a_label(rng):
     def make():
         table = towns(rng, 1500, 60, 0).rename(columns={"town": "age"})
@@ -521,6 +526,7 @@ def test_a_slight_correlation_needs_stronger_evidence():
     assert found._replace(pvalue=0.001).is_real(1)
 
 
+@pytest.mark.slow
 def test_towns_are_found_when_a_few_rows_have_all_the_weight(rng):
     tables = (towns(rng, 300, 15) for _ in range(20))
     fits = (smf.wls(FORMULA, one, weights=rng.lognormal(0, 4, 300)).fit() for one in tables)

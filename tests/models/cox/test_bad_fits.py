@@ -74,6 +74,7 @@ def test_what_needs_least_squares_is_refused(table, call):
         call(phreg(table))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("maxiter", [1, 100])
 def test_a_fit_that_did_not_converge_is_a_fault_and_gets_the_results_of_the_maximum(maxiter):
     diverging = model(real("pbc"), "age + bili + albumin + edema")

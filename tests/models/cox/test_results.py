@@ -74,6 +74,7 @@ def test_the_default_reference_is_rounded_only_if_the_curve_is_there(rng):
     assert curve.plot().axes
 
 
+@pytest.mark.slow
 @ignore_cautions
 def test_a_curve_far_from_its_line_is_reached_by_short_steps(rng):
     table = generated(rng, 1000, lambda x: 6.0 * (np.abs(x) > 2.3))
@@ -148,6 +149,7 @@ def test_curves_by_group_are_compared(rng):
     assert ys.estimate_curve(phreg(table, "x + z + g"), "z", by="g").pvalue > 0.01
 
 
+@pytest.mark.slow
 def test_the_overall_pvalue_takes_no_shortcut_on_many_rows(rng, monkeypatch):
     """With late entry, the Poisson problem has many times the information on x."""
     fit = phreg(generated(rng, 600, lambda x: 0.5 * x, late=True), entry="entry")
@@ -202,6 +204,7 @@ def test_the_tests_are_robust_whatever_is_asked(pbc):
     assert ys.linear_specification_yatchew(pbc, "bili", order=3).pvalue > 1e-3
 
 
+@pytest.mark.slow
 @ignore_cautions
 def test_too_few_clusters_become_strata(rng):
     table = generated(rng).assign(site=rng.integers(2, size=300))

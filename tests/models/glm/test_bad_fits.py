@@ -119,6 +119,7 @@ def test_least_squares_tests_name_an_alternative(table, test, alternative):
         test(logit(table))
 
 
+@pytest.mark.slow
 def test_separation_is_found_where_a_linear_program_finds_it(rng):
     verdicts = []
     for _ in range(60):

@@ -186,6 +186,7 @@ def test_overdispersion_alone_makes_no_row_influential(table):
     assert not any(text.startswith("Row") for text in report.findings)
 
 
+@pytest.mark.slow
 def test_findings_name_the_scale_and_the_link(rng):
     design = sm.add_constant(rng.normal(size=(6000, 8)))
     index = design[:, 1:].sum(axis=1) / 2

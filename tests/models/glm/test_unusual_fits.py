@@ -34,6 +34,7 @@ def curved(rng):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "outcome, kind, variance",
     [
@@ -72,6 +73,7 @@ def test_tweedie_of_power_zero_is_gaussian(curved, link, shift):
     assert_frame_equal(tweedie.to_frame(), gaussian.to_frame(), rtol=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model, outcome", [("logit", "event"), ("negativebinomial", "count")])
 def test_a_fit_that_skipped_its_hessian(curved, model, outcome):
     whole, skipped = (

@@ -59,6 +59,7 @@ def test_the_page_does_not_depend_on_the_style(fit, style):
     assert same
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "labels",
     [

@@ -26,6 +26,7 @@ def test_kiel_and_mcclains_shift_could_be_chance():
     assert "includes zero" not in text
 
 
+@pytest.mark.slow
 def test_a_precise_estimate_can_move_a_little_and_significantly():
     formula = "np.log(wage) ~ experience + I(experience**2) + education + ethnicity + parttime"
     check = ys.check_estimate(formula, "education", data=load("R:AER/CPS1988"))

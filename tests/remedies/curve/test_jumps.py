@@ -126,6 +126,7 @@ def test_a_step_to_a_mass_point_is_replaced(bent):
     assert_allclose(first.to_frame().estimate, second.to_frame().estimate, atol=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("wave", ["np.sin(x * np.pi / 6) + np.cos(x * np.pi / 6)", "C(x % 12)"])
 def test_a_yearly_wave_stays_beside_the_trend(rng, wave):
     x = np.arange(240)

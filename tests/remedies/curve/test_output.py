@@ -58,6 +58,7 @@ def test_the_gap_bounds_a_fault_that_is_too_small_to_see(rng):
     assert len(str(result).splitlines()) <= 12
 
 
+@pytest.mark.slow
 def test_a_band_that_fails_is_neither_tabulated_nor_drawn(rng):
     x = rng.integers(80, size=4000)
     table = pd.DataFrame({"x": x, "y": x / 50 + 2 * (x % 10 == 0) + rng.normal(size=4000)})
@@ -175,6 +176,7 @@ def test_the_report_shows_a_curved_focus(bent):
     assert ys.diagnose(fit).curve is ys.diagnose(fit, focus="z").curve is None
 
 
+@pytest.mark.slow
 def test_the_reports_slopes_compare_with_a_logged_focus(bent, rng):
     bent["y"] = np.log(bent.x) ** 2 + 0.05 * rng.normal(size=360)
     report = ys.diagnose("y ~ np.log(x) + z", data=bent, focus="np.log(x)")

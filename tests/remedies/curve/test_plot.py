@@ -28,6 +28,7 @@ def drawn(ax, style):
     return next(line for line in ax.lines[1:] if line.get_linestyle() == style).get_ydata()
 
 
+@pytest.mark.slow
 @ignore_cautions
 @pytest.mark.parametrize(
     ("model", "reference", "label"),

@@ -59,6 +59,7 @@ def test_levels_whose_effects_cancel(noise):
         assert len(rejections(noise.assign(y=y + sign * x**2 / 6), formula, by="g")) == 3
 
 
+@pytest.mark.slow
 def test_an_interaction_is_an_effect_and_a_line(noise):
     table = noise.assign(y=noise.y + 2 * (noise.x - 4) * (noise.w - 1.25))
     for terms in ("x * w", "bs(x, df=4) * w"):
@@ -82,6 +83,7 @@ def test_a_strong_effect_in_few_rows_or_clusters():
     assert result.pvalue_overall < 1e-15
 
 
+@pytest.mark.slow
 def test_what_has_no_test(bent, rng):
     def curve(formula="y ~ x + z", **options):
         return ys.estimate_curve(formula, "x", data=bent, **options)

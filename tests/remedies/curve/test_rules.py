@@ -55,6 +55,7 @@ def test_a_bend_that_too_few_clusters_bear_on_gets_no_pass(rng):
     assert ys.estimate_curve("y ~ x", "x", data=table, cluster="unit").pvalue_nonlinear is None
 
 
+@pytest.mark.slow
 def test_curves_that_share_a_jump_are_parallel(rng):
     table = uniform(rng, 2000)
     table["x"] = table.x ** np.where(table.g, 4, 0.25)

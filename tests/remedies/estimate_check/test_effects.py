@@ -180,6 +180,7 @@ def test_a_threshold_that_differs_between_rows_is_crossed_too():
     assert fitted(fit, "x") == pytest.approx(expected, rel=0.05)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("levels", [6, 9, 14])
 def test_a_step_in_whole_numbers_counts_for_one_value(levels):
     table = draw(9, 60 * levels).assign(x=np.arange(60 * levels) % levels)
@@ -188,6 +189,7 @@ def test_a_step_in_whole_numbers_counts_for_one_value(levels):
     assert fitted(fit, "x") == pytest.approx(fit.params.x + fit.params.iloc[1] / levels)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "control",
     [
@@ -206,6 +208,7 @@ def test_a_control_that_is_only_related_to_the_focus_is_held_fixed(rng, control)
     assert fitted(fit, "x") == pytest.approx(fit.get_margeff().margeff[0], 1e-5)
 
 
+@pytest.mark.slow
 def test_marriage_and_income_on_the_401k_data():
     table = load("wooldridge:401ksubs").assign(both=lambda table: table.marr * table.inc)
     written, stored = (

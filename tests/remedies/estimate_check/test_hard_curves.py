@@ -56,6 +56,7 @@ def test_the_formula_gives_the_estimate(rng, engine, name):
     assert smf.ols(check.formula, table).fit().params.d == pytest.approx(row.estimate, rel=1e-5)
 
 
+@pytest.mark.slow
 def test_an_index_is_left_out_where_plain_terms_do(rng):
     for curve in (lambda t: t.x0**2 + t.x0, lambda t: t.x0 * t.x1 + t.x0 + t.x1):
         formula, table = confounded(rng, curve)

@@ -92,6 +92,7 @@ def test_a_gees_error_is_near_its_own_sandwich(grouped, name):
     assert fit.bse.dose < ours < reduced  # CR2 lies between CR0 and CR3.
 
 
+@pytest.mark.slow
 def test_a_mixed_model_moves_where_the_pooled_fit_hardly_does(grouped):
     fit = smf.mixedlm("y ~ dose + x + z", grouped, groups="unit").fit()
     own = ys.check_estimate(fit, "dose")
@@ -125,6 +126,7 @@ def test_row_order_changes_nothing_and_the_fit_is_left_alone(grouped, name):
     assert structure is None or structure.model is fit.model
 
 
+@pytest.mark.slow
 def test_a_fit_that_did_not_converge_is_warned_of(grouped):
     model = smf.mixedlm("y ~ dose + x + z", grouped, groups="unit", re_formula="z")
     check = ys.check_estimate(model.fit(method="cg", maxiter=1), "dose")

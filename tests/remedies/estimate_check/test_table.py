@@ -63,6 +63,7 @@ def test_a_test_that_does_not_apply_is_blank_with_a_note(confounded):
     assert table.notes[0].startswith("In column (1): The scan does not apply.")
 
 
+@pytest.mark.slow
 def test_the_table_says_which_columns_are_not_coefficients(confounded, fits):
     logit = smf.logit("event ~ d + x", confounded).fit(disp=False)
     latex = ys.specification_table([fits["short"], logit], "d").to_latex()

@@ -131,6 +131,7 @@ def test_the_report_leads_with_the_check(confounded):
     assert ys.diagnose(FORMULA, data=confounded).estimate_check is None
 
 
+@pytest.mark.slow
 @ignore_cautions
 def test_a_repair_leaves_the_focus_alone(confounded):
     table = confounded.assign(y=confounded.y + 3 * confounded.d * confounded.w)

@@ -107,6 +107,7 @@ def test_two_numbers_are_both_centred_and_the_text_covers_them():
     assert "average effect" in str(suggestion)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "other, names",
     [("g", ["g = a", "g = b", "g = c"]), ("d", ["d = 0", "d = 1"]), ("z", ["z near"] * 3)],

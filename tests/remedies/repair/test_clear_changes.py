@@ -41,6 +41,7 @@ def shapes(suggestion):
     return dict(zip(suggestion.changes.regressor, suggestion.changes["shape"], strict=True))
 
 
+@pytest.mark.slow
 def test_five_kinks_need_one_more_scan_and_no_more_paths(table, monkeypatch):
     scans = count_calls(monkeypatch, models, "run_scan")
     paths = count_calls(monkeypatch, groundwork, "calibrated_path")

@@ -136,6 +136,7 @@ def test_a_new_error_that_we_cannot_match_is_blank(name):
     assert np.isnan(row.se_after)
 
 
+@pytest.mark.slow
 def test_the_error_of_a_gee_whose_weights_vary_within_groups():
     data = panel(400, 4)
     weights, structure = 1.6 ** data.t.to_numpy(), STRUCTURES.Exchangeable()

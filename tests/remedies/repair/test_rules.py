@@ -34,6 +34,7 @@ def over_draws(rng, mean, n=1000, draws=20, terms="a"):
     return Counter(one for t in tables for one in shapes_of(suggest(t, mean(t), terms)).items())
 
 
+@pytest.mark.slow
 def test_at_most_five_changes_and_what_is_left(rng):
     table = uniform(rng, 3000)
     suggestion = suggest(table, 20 * ((table[LETTERS] - 0.5) ** 2).sum(axis=1), " + ".join(LETTERS))
@@ -296,6 +297,7 @@ def test_a_slope_by_many_levels_is_one_term_and_keeps_the_line_that_it_needs(rng
     assert np.linalg.matrix_rank(design) == design.shape[1]
 
 
+@pytest.mark.slow
 def test_three_odd_houses_get_neither_a_cubic_nor_a_step():
     houses = load("R:modeldata/ames")
     formula = "Sale_Price ~ Gr_Liv_Area + Total_Bsmt_SF + Year_Built + Lot_Area + Garage_Area"
@@ -334,6 +336,7 @@ def test_the_chicks_get_the_interaction_that_the_scan_names():
     assert "logging" not in words(suggestion)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("wave", [0, 0.05])
 def test_logs_that_gain_little_are_advised_only_if_they_pass(rng, wave):
     table = uniform(rng, 4000)

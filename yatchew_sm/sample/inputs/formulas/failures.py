@@ -75,8 +75,8 @@ def _for_unknown_names(factors: Factors, scope: Scope, table: Table) -> Iterator
                 continue
             if name in map(called, nodes_of(code)):
                 yield (
-                    f"Unknown function {name!r}. {HOW_TO_WRITE} Define or import any other "
-                    "function first."
+                    f"Unknown function {name!r}. Define or import it if it is your own. "
+                    + HOW_TO_WRITE
                 )
             elif name in ("np", "pd"):
                 yield f"First run: import {'numpy' if name == 'np' else 'pandas'} as {name}."
