@@ -141,6 +141,16 @@ def test_linearmodels(kind, formula, has_data, table):
     assert_formulas_refit(fit, formula, table, data=table if has_data else None)
 
 
+@pytest.mark.slow
+def test_a_nullable_regressor_does_not_keep_a_panels_terms_from_being_checked():
+    def fit(formula, table):
+        results = linearmodels().PooledOLS.from_formula(formula, table).fit()
+        return results, results.params
+
+    table = panel(untidy_table(0, "Int16", "brackets", None, "slope", False))
+    assert_formulas_refit(fit, "y ~ 1 + d + x + z + C(g)", table, data=table)
+
+
 def test_the_plainest_spelling_that_passes_is_taken():
     def term(number, levels, bend):
         table = untidy_table(0, number, levels, None, bend, False)

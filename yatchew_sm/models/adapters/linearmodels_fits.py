@@ -147,7 +147,9 @@ def _build(
     from linearmodels.iv.model import IVFormulaParser
 
     formula = f"y ~ {terms}{' + [x ~ z]' * has_instruments}"  # Only the terms are evaluated.
-    return IVData(IVFormulaParser(formula, frame, context=names).exog).pandas
+    built = IVFormulaParser(formula, frame, context=names).exog
+    # Under older pandas, the parser turns nullable numbers into objects, which IVData refuses.
+    return IVData(built.infer_objects()).pandas
 
 
 def _design_of(frame: pd.DataFrame, terms: Mapping[str, Term]) -> Design:
