@@ -89,6 +89,7 @@ def _sample_of(results: Any, parts: Parts, table: Table | None) -> Sample:
     lost = _plain_regressors(formula) if formula and parts.effects else set()
     # In brackets, a name such as I(x ^ 2) is read as code, and not as a column of our own table.
     calls = [f"({name})" for name in names if "(" in name]
+    is_panel = ".panel." in type(results.model).__module__
     only_missing = getattr(results.model, "_singleton_index", None) is None
     sample = Sample(
         outcome=outcome,
@@ -122,7 +123,7 @@ def _sample_of(results: Any, parts: Parts, table: Table | None) -> Sample:
             implies_constant=False,
             keeps_table=False,
             allows_collinear=False,
-            build=partial(_build, has_instruments=bool(instruments)),
+            build=partial(_build, has_instruments=bool(instruments), is_panel=is_panel),
         ),
     )
     if not instruments:
@@ -140,7 +141,12 @@ def _plain_regressors(formula: str) -> set[str]:
 
 
 def _build(
-    terms: str, frame: pd.DataFrame, names: Mapping[str, Any], *, has_instruments: bool
+    terms: str,
+    frame: pd.DataFrame,
+    names: Mapping[str, Any],
+    *,
+    has_instruments: bool,
+    is_panel: bool,
 ) -> pd.DataFrame:
     """Build the design of these terms with linearmodels' parser, which treats ~ and [ specially."""
     from linearmodels.iv.data import IVData
@@ -148,8 +154,9 @@ def _build(
 
     formula = f"y ~ {terms}{' + [x ~ z]' * has_instruments}"  # Only the terms are evaluated.
     built = IVFormulaParser(formula, frame, context=names).exog
-    # Under older pandas, the parser turns nullable numbers into objects, which IVData refuses.
-    return IVData(built.infer_objects()).pandas
+    # Under older pandas, this parser turns nullable numbers into objects. The IV models refuse
+    # those, as IVData does, but the panel models take them.
+    return IVData(built.infer_objects() if is_panel else built).pandas
 
 
 def _design_of(frame: pd.DataFrame, terms: Mapping[str, Term]) -> Design:
