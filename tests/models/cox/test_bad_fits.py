@@ -209,8 +209,14 @@ class TestLifelines:
 
 @pytest.mark.slow
 @ignore_cautions
-def test_a_curve_that_runs_away_is_refused():
-    # The draw on which this was found: the curve can put the events of one tail in their order.
+def test_a_curve_that_runs_away_is_never_returned():
+    # The curve can put the events of one tail in their order. Whether it then runs away depends on
+    # rounding: it does with NumPy 2.4, and converges with 2.6.
     table = generated(np.random.default_rng(64), 100, lambda x: 8 * x**2, late=True)
-    with pytest.raises(ValueError, match="The curve of x did not converge"):
-        ys.estimate_curve(phreg(table[table.time > table.entry], entry="entry"), "x")
+    try:
+        curve = ys.estimate_curve(phreg(table[table.time > table.entry], entry="entry"), "x")
+    except ValueError as refusal:
+        assert "The curve of x did not converge" in str(refusal)
+    else:
+        assert np.isfinite(curve.resid).all()
+        assert curve.to_frame().estimate.abs().max() < 100  # The true curve rises by about 30.
