@@ -153,7 +153,7 @@ def _build(
     from linearmodels.iv.model import IVFormulaParser
 
     formula = f"y ~ {terms}{' + [x ~ z]' * has_instruments}"  # Only the terms are evaluated.
-    built = IVFormulaParser(formula, frame, context=names).exog
+    built: pd.DataFrame = IVFormulaParser(formula, frame, context=names).exog
     # Under older pandas, this parser turns nullable numbers into objects. The IV models refuse
     # those, as IVData does, but the panel models take them.
     return IVData(built.infer_objects() if is_panel else built).pandas
