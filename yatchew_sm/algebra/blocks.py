@@ -81,14 +81,6 @@ def long_runs(nobs: int, width: int, overhead: int) -> list[slice]:
     return [slice(*ends) for ends in pairwise(nobs * k // count for k in range(count + 1))]
 
 
-def blocks_within(run: slice, width: int) -> Iterable[slice]:
-    """Cut one of the `long_runs` into blocks, in order."""
-    size = _block_rows(width)
-    for first in range(run.start, run.stop, size):
-        checkpoint()
-        yield slice(first, min(first + size, run.stop))
-
-
 def _total(parts: Iterable[Floats]) -> Floats:
     remaining = iter(parts)
     total = next(remaining)

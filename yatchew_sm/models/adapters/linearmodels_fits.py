@@ -89,6 +89,7 @@ def _sample_of(results: Any, parts: Parts, table: Table | None) -> Sample:
     lost = _plain_regressors(formula) if formula and parts.effects else set()
     # In brackets, a name such as I(x ^ 2) is read as code, and not as a column of our own table.
     calls = [f"({name})" for name in names if "(" in name]
+    text = formula if isinstance(formula, str) else ""
     is_panel = ".panel." in type(results.model).__module__
     only_missing = getattr(results.model, "_singleton_index", None) is None
     sample = Sample(
@@ -113,9 +114,9 @@ def _sample_of(results: Any, parts: Parts, table: Table | None) -> Sample:
         effects=tuple(Grouping(str(one.name), pd.factorize(one)[0]) for one in parts.effects),
         lost_to_effects=tuple(sorted(x for x in lost if not any(mentions(n, x) for n in names))),
         stated=parts.stated,
-        formula_faults=() if described is None else misread_powers(formula, calls, described.scope),
+        formula_faults=() if described is None else misread_powers(text, calls, described.scope),
         source=Source(
-            formula if isinstance(formula, str) else "",
+            text,
             effect_terms=tuple(
                 term for flag, term in EFFECT_TERMS.items() if getattr(results.model, flag, False)
             ),
